@@ -1,0 +1,25 @@
+# Each target works alone on a machine with Python 3.11 or later: it installs what it needs.
+PYTHON ?= python3
+UV := .uv/bin/uv
+RUN := $(UV) run --quiet --python $(PYTHON)
+
+.PHONY: demo test lint benchmark
+
+demo: $(UV)
+	$(RUN) --no-dev allocsim run
+
+test: $(UV)
+	$(RUN) pytest -q -n auto
+
+lint: $(UV)
+	$(RUN) ruff check .
+	$(RUN) ruff format --check .
+	$(RUN) mypy
+	$(RUN) lint-imports
+
+benchmark: $(UV)
+	$(RUN) python -m allocsim.tools._benchmark
+
+$(UV):
+	$(PYTHON) -m pip install --quiet --target .uv uv \
+		|| { $(PYTHON) -m venv --clear .uv && .uv/bin/pip install --quiet uv; }

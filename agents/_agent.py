@@ -1,0 +1,221 @@
+"""The agent's trio task, written once for every algorithm."""
+
+import hashlib
+import itertools
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from allocsim.agents._algorithm import SAME, Algorithm, Briefing, Row
+from allocsim.agents._epochs import Epochs
+from allocsim.agents._inbox import Reader
+from allocsim.agents._streams import RewardStream
+from allocsim.network._clock import Clock
+from allocsim.network._coordinator import Reset
+from allocsim.network._log import Log, SinkError
+from allocsim.network._mailbox import Envelope
+from allocsim.network._port import Port
+from allocsim.network._time import Turn, VirtualTime
+from allocsim.network._wire import Encoder, checksum
+
+
+@dataclass(frozen=True, kw_only=True)
+class Habits:
+    """How an agent runs, whatever its algorithm. Times are in its own ticks."""
+
+    clock: Clock
+    period: float
+    grace: float
+    accept_stale: bool = False
+    heartbeat: int = 1  # an unchanged message is sent again after this many ticks
+
+
+@dataclass(frozen=True)
+class Grounds:
+    """What an agent knew when it last committed its claims: the evidence for a verdict."""
+
+    epoch: int
+    ticks: int  # that it spent in that period
+    first_estimate: Row
+    last_estimate: Row
+    state: Mapping[str, Any]
+
+
+class AgentError(Exception):
+    """An algorithm raised the exception that is this one's cause."""
+
+    def __init__(self, agent: Briefing, now: int) -> None:
+        super().__init__(agent.name, now)
+        self.name, self.index, self.now = agent.name, agent.index, now
+
+
+class Agent:
+    """Holds its own weights, reward stream, log and port, and nothing of anyone else's."""
+
+    def __init__(
+        self,
+        algorithm: type[Algorithm],
+        me: Briefing,
+        habits: Habits,
+        rewards: RewardStream,
+        port: Port,
+        log: Log,
+        task_names: Sequence[str],
+    ) -> None:
+        self.rewards = rewards
+        self.log = log
+        self.weights: Row = np.zeros(me.tasks)  # as committed at the end of its last period
+        self.course = hashlib.blake2b(digest_size=16)
+        self._algorithm_type = algorithm
+        self._me = me
+        self._habits = habits
+        self._port = port
+        self._task_names = task_names
+        self._reader = Reader(port.outbox.traffic, log, accept_stale=habits.accept_stale)
+        self._encoder = Encoder()
+        self._crashes = self._pauses = 0  # counts, because faults may overlap
+        self._algorithm: Algorithm  # made at the first tick, and again after a crash
+        self._lose_state()
+
+    def _lose_state(self) -> None:
+        self._epochs = Epochs(self._habits.period, self._habits.grace)
+        self._ticks = self._period_began = self._heartbeat_due = 0
+        self._stopped = False
+        self.grounds: Grounds | None = None
+        self._message: object = None
+        self._frame: bytes | None = None
+
+    @property
+    def is_up(self) -> bool:
+        return not (self._crashes or self._pauses)
+
+    @property
+    def unread(self) -> int:
+        return self._port.mailbox.in_flight + len(self._reader.backlog)
+
+    async def run(self, time: VirtualTime) -> None:
+        mailbox, control, clock = self._port.mailbox, self._port.control, self._habits.clock
+        phase, tick, turn = clock.phase, clock.real_tick, int(Turn.AGENTS)
+        for t in itertools.count():
+            now = phase + round(t * tick)
+            await time.sleep_until(now, turn)
+            mail = mailbox.channel.receive_nowait() if mailbox.deliver(now) else []
+            orders = control.channel.receive_nowait() if control.deliver(now) else None
+            if self._crashes:
+                self._reader.discard(now, mail)
+            elif self._pauses:
+                self._reader.hold(now, mail)
+            else:
+                try:
+                    self._tick(now, t, mail, orders)
+                except Exception as error:
+                    raise self._blame(error, now) from error
+
+    def _blame(self, error: Exception, now: int) -> Exception:
+        return SinkError(*error.args) if isinstance(error, SinkError) else AgentError(self._me, now)
+
+    def _tick(self, now: int, t: int, mail: list[Envelope], orders: list[Envelope] | None) -> None:
+        inbox = self._reader.read(now, mail, self._epochs.current)
+        if self._stopped:
+            self._reader.ahead.clear()
+            return
+        z = self.rewards.estimate(t)
+        if orders or self._reader.ahead or self._ticks >= self._epochs.deadline:
+            inbox = self._turn_period(now, z, inbox, orders or [])
+            if self._stopped:
+                return
+
+        if self.log.verbose:
+            w = np.array(self._algorithm.w)  # w(t): the step turns it into w(t + 1)
+            message = self._algorithm.step(z, inbox)
+            self.log.debug(now, "tick", **{"tick": t, "w": w, "z": z, **self._algorithm.state()})
+        else:
+            message = self._algorithm.step(z, inbox)
+        self._ticks += 1
+        self._last_estimate = z
+        if message is not None:
+            self._send(now, message)
+
+    def _turn_period(
+        self, now: int, z: Row, inbox: list[tuple[str, Any]], orders: list[Envelope]
+    ) -> list[tuple[str, Any]]:
+        """Begin a new period if one is due, and return the messages that still count."""
+        ahead, self._reader.ahead = self._reader.ahead, []
+        resets = [Reset.from_frame(frame) for *_, frame in orders]
+        heard = max((epoch for epoch, _, _ in ahead), default=-1)
+        is_first = self._epochs.current < 0
+        cause = self._epochs.update(self._ticks, resets, heard)
+        if cause is None:
+            return inbox
+        if is_first:
+            self._algorithm = self._algorithm_type(self._me)
+        else:
+            self._commit(now)
+        epoch = self.log.epoch = self._epochs.current
+        self._period_began, self._frame = self._ticks, None
+        if Reset(epoch, is_last=True) in resets:
+            self._stopped = True
+            return []
+        self.log.info(now, "reset", cause=cause)
+        self._first_estimate = z
+        self._algorithm.reset(epoch, z)
+        return [(sender, message) for its_epoch, sender, message in ahead if its_epoch == epoch]
+
+    def _send(self, now: int, message: object) -> None:
+        outbox = self._port.outbox
+        if message is not SAME or self._frame is None:
+            self._message = self._message if message is SAME else message
+            if self._message is None:
+                return
+            frame = self._encoder.encode(self._epochs.current, self._message)
+            if frame != self._frame:
+                self._frame, self._heartbeat_due = frame, 0
+                self.course.update(b"%d%b" % (now, checksum(frame)))
+        if self._ticks >= self._heartbeat_due or outbox.has_new_listener:
+            self._heartbeat_due = self._ticks + self._habits.heartbeat
+            outbox.broadcast(now, self._frame)
+
+    def _commit(self, now: int) -> None:
+        w = np.array(self._algorithm.w, dtype=np.float64)
+        if w.shape != self.weights.shape or not (w.min() >= 0 and w.max() <= 1):
+            raise ValueError(f"w must hold {self._me.tasks} weights from 0 to 1, but it is {w}")
+        self._adopt(now, w)
+        self.grounds = Grounds(
+            self.log.epoch,
+            self._ticks - self._period_began,
+            self._first_estimate,
+            self._last_estimate,
+            self._algorithm.state(),
+        )
+
+    def _adopt(self, now: int, w: Row) -> None:
+        for task in ((w == 1) != (self.weights == 1)).nonzero()[0].tolist():
+            self.log.info(now, "claim" if w[task] == 1 else "release", task=self._task_names[task])
+        self.weights = w
+        self.course.update(b"%d %d" % (now, self._reader.arrival_times) + w.astype("<f8").tobytes())
+
+    def finish(self, now: int) -> None:
+        """The run is over. An agent that missed the last reset commits if it had time to agree."""
+        if self.is_up and self._ticks - self._period_began > self._me.window:
+            try:
+                self._commit(now)
+            except Exception as error:
+                raise self._blame(error, now) from error
+
+    def crash(self, now: int) -> None:
+        self._crashes += 1
+        self._adopt(now, np.zeros(self._me.tasks))
+        self._reader.discard(now, [])
+        self.rewards.forget()
+        self._lose_state()
+
+    def restart(self) -> None:
+        self._crashes -= 1
+
+    def pause(self) -> None:
+        self._pauses += 1
+
+    def resume(self) -> None:
+        self._pauses -= 1

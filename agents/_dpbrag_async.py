@@ -1,0 +1,59 @@
+"""d-PBRAG for real networks: top-two agreement, ties broken, and steps with no unit."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from allocsim.agents._algorithm import SAME, Algorithm, Inbox, Row
+
+NONE = -np.inf
+
+
+class DPBRAGAsync(Algorithm):
+    """The message is ([M, S], holder), where `holder` is the first agent to have M.
+
+    Merging is idempotent, commutative and associative, so no message needs merging twice, and
+    duplicates and reordering cannot hurt.
+    """
+
+    def reset(self, epoch: int, z: Row) -> None:
+        self.e = self.M = z
+        self.S = np.full_like(z, NONE)
+        self.holder = np.full(len(z), self.me.index, np.min_scalar_type(self.me.agents))
+        self._t = 0
+        self._merged: list[object] = []
+        self._moved = False
+
+    def step(self, z: Row, inbox: Inbox) -> object:
+        merged = set(map(id, self._merged))
+        news = [message for _, message in inbox if id(message) not in merged]
+        changed = bool(news) and self._agree(news)
+        if news:
+            self._merged = [message for _, message in inbox]
+        if self._t >= self.me.window and (changed or not self._moved):
+            self.w = np.clip(self.w + self._move(), 0.0, 1.0)
+            self._moved = True  # each move is a whole step, so a second would change nothing
+        self._t += 1
+        return (np.array((self.M, self.S)), self.holder) if changed or self._t == 1 else SAME
+
+    def _agree(self, news: list[tuple[Row, Row]]) -> bool:
+        values = np.array([(self.M, self.S), *[pair for pair, _ in news]])
+        holders = np.array([self.holder, *[holder for _, holder in news]])
+        M = values[:, 0].max(axis=0)
+        S = np.where(values < M, values, NONE).max(axis=(0, 1))
+        holder = np.where(values[:, 0] == M, holders, self.me.agents).min(axis=0)
+        changed = (M != self.M).any() or (S != self.S).any() or (holder != self.holder).any()
+        self.M, self.S, self.holder = M, S, holder
+        return bool(changed)
+
+    def _move(self) -> Row:
+        """(11a) with e for z and γ = 2/(M − S), in a form that rounding cannot spoil."""
+        e, M, S = self.e, self.M, self.S
+        move = np.where((self.holder == self.me.index) & (e > NONE), 1.0, -1.0)
+        beaten = (e < M) & (e > NONE)
+        e, M, S = e[beaten], M[beaten], S[beaten]
+        move[beaten] = ((e - S) - (M - e)) / (M - S)
+        return move
+
+    def state(self) -> Mapping[str, object]:
+        return {"M": self.M, "S": self.S, "holder": self.holder}

@@ -1,0 +1,54 @@
+"""Graphs that change with time."""
+
+import itertools
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from allocsim.network._generators import within_range
+from allocsim.network._graph import Graph
+from allocsim.network._randomness import stream
+from allocsim.network._units import SECOND
+
+
+class ChangingGraph(Protocol):
+    def timeline(self) -> Iterator[tuple[int, Graph]]:
+        """Each graph with the time at which it takes over: from time 0, and without end."""
+        ...
+
+
+@dataclass(frozen=True)
+class Rotation:
+    """Graphs that take turns, each for `dwell` microseconds."""
+
+    graphs: tuple[Graph, ...]
+    dwell: int
+
+    def timeline(self) -> Iterator[tuple[int, Graph]]:
+        return zip(itertools.count(0, self.dwell), itertools.cycle(self.graphs))
+
+
+@dataclass(frozen=True)
+class Motion:
+    """Random waypoints in a square: each agent heads for a random point, then picks another."""
+
+    names: tuple[str, ...]
+    side: float
+    speed: float  # per second
+    radio_range: float
+    every: int  # microseconds between two looks at who is in range
+    seed: int
+
+    def timeline(self) -> Iterator[tuple[int, Graph]]:
+        walkers = [stream(self.seed, "motion", name) for name in self.names]
+        positions = np.array([walker.uniform(0, self.side, 2) for walker in walkers])
+        goals = np.array([walker.uniform(0, self.side, 2) for walker in walkers])
+        stride = self.speed * self.every / SECOND
+        for now in itertools.count(0, self.every):
+            yield now, within_range(positions, self.radio_range)
+            distances = np.hypot(*(goals - positions).T)
+            positions += (goals - positions) * (stride / np.maximum(distances, stride))[:, None]
+            for arrived in np.flatnonzero(distances <= stride):
+                goals[arrived] = walkers[arrived].uniform(0, self.side, 2)

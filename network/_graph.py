@@ -1,0 +1,112 @@
+"""The directed graph: who can send to whom, and how far apart agents are."""
+
+import bisect
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+Edge = tuple[int, int]
+
+_MOST_FLOOD_ROUNDS = 100
+_MOST_NODES_FOR_EXACT_DISTANCES = 1500
+
+
+@dataclass(frozen=True)
+class Graph:
+    """Nodes 0 to `size` − 1. Edges are sorted and distinct, and none is a self-loop."""
+
+    size: int
+    edges: tuple[Edge, ...]
+
+    @classmethod
+    def of(cls, size: int, edges: Iterable[Edge], *, two_way: bool = False) -> "Graph":
+        distinct = {(a, b) for a, b in edges if a != b}
+        if two_way:
+            distinct |= {(b, a) for a, b in distinct}
+        return cls(size, tuple(sorted(distinct)))
+
+    def __contains__(self, edge: Edge) -> bool:
+        place = bisect.bisect_left(self.edges, edge)
+        return self.edges[place : place + 1] == (edge,)
+
+    @cached_property
+    def diameter(self) -> int:
+        """The most hops on a shortest path, among the pairs that have a path."""
+        # Flooding bit sets is far quicker than a search from each node, unless paths are long.
+        heard = [1 << node for node in range(self.size)]
+        for hops in range(_MOST_FLOOD_ROUNDS):
+            heard, before = flood_once(heard, self.edges), heard
+            if heard == before:
+                return hops
+        return _longest_distance(_matrix(self.size, dict.fromkeys(self.edges, 1)))
+
+    @cached_property
+    def parts(self) -> list[list[int]]:
+        """The strongly connected parts, largest first."""
+        reverse = [(b, a) for a, b in self.edges]
+        if len(reached(self.edges, 0)) == len(reached(reverse, 0)) == self.size:
+            return [list(range(self.size))]  # the usual case, which so needs no scipy import
+        from scipy.sparse.csgraph import connected_components
+
+        matrix = _matrix(self.size, dict.fromkeys(self.edges, 1))
+        members: dict[int, list[int]] = {}
+        for node, part in enumerate(connected_components(matrix, connection="strong")[1]):
+            members.setdefault(part, []).append(node)
+        return sorted(members.values(), key=len, reverse=True)
+
+    def pair_without_path(self) -> Edge:
+        """For a graph of several parts: some (a, b) such that a cannot reach b."""
+        a, b = self.parts[1][0], self.parts[0][0]
+        return (b, a) if b in reached(self.edges, a) else (a, b)
+
+    def longest_trip(self, lengths: Mapping[Edge, int]) -> int:
+        """The diameter when edges have these lengths; on a large graph, a bound on it."""
+        longest_edge = max((lengths[edge] for edge in self.edges), default=0)
+        if all(lengths[edge] == longest_edge for edge in self.edges):
+            return self.diameter * longest_edge
+        matrix = _matrix(self.size, {edge: lengths[edge] for edge in self.edges})
+        if self.size <= _MOST_NODES_FOR_EXACT_DISTANCES:
+            return _longest_distance(matrix)
+        from scipy.sparse.csgraph import dijkstra
+
+        via_first_node = dijkstra(matrix.T, indices=0).max() + dijkstra(matrix, indices=0).max()
+        return int(min(via_first_node, self.diameter * longest_edge))
+
+
+def flood_once(heard: list[int], edges: Iterable[Edge]) -> list[int]:
+    """Pass each node's set of known nodes, held as bits, one hop along."""
+    after = heard.copy()
+    for sender, receiver in edges:
+        after[receiver] |= heard[sender]
+    return after
+
+
+def reached(edges: Iterable[Edge], start: int) -> set[int]:
+    onward: dict[int, list[int]] = {}
+    for sender, receiver in edges:
+        onward.setdefault(sender, []).append(receiver)
+    seen, frontier = {start}, {start}
+    while frontier:
+        frontier = {b for a in frontier for b in onward.get(a, ())} - seen
+        seen |= frontier
+    return seen
+
+
+def _matrix(size: int, lengths: Mapping[Edge, int]) -> Any:
+    from scipy.sparse import csr_array
+
+    ends = np.array(list(lengths), dtype=np.int32).reshape(-1, 2)
+    return csr_array((list(lengths.values()), (ends[:, 0], ends[:, 1])), (size, size), dtype=float)
+
+
+def _longest_distance(matrix: Any) -> int:
+    from scipy.sparse.csgraph import dijkstra
+
+    size, longest = matrix.shape[0], 0.0
+    for first in range(0, size, 256):  # in slices, so that memory stays linear
+        distances = dijkstra(matrix, indices=range(first, min(first + 256, size)))
+        longest = max(longest, distances[np.isfinite(distances)].max())
+    return int(longest)

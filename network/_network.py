@@ -1,0 +1,99 @@
+"""All the links of a run: it wires them to the ports, rewires them, and casts spells on them."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+
+from allocsim.network._changing import ChangingGraph
+from allocsim.network._graph import Edge, Graph
+from allocsim.network._link import Link, LinkModel, Spell
+from allocsim.network._log import Log
+from allocsim.network._port import Port
+from allocsim.network._time import Turn, VirtualTime
+
+Covers = Callable[[Edge], bool]
+
+
+@dataclass(frozen=True)
+class Topology:
+    """A network on paper. Where the graph changes, `graph` unites the graphs that it shows."""
+
+    graph: Graph
+    model: LinkModel = field(default_factory=LinkModel)
+    exceptions: Mapping[Edge, LinkModel] = field(default_factory=dict)
+    changing: ChangingGraph | None = None
+
+    def model_of(self, edge: Edge) -> LinkModel:
+        return self.exceptions.get(edge, self.model)
+
+
+class Network:
+    def __init__(self, topology: Topology, logs: Sequence[Log], seed: int) -> None:
+        self.ports = [Port(log) for log in logs]
+        self._topology = topology
+        self._logs = logs
+        self._seed = seed
+        self._links: dict[Edge, Link] = {}
+        self._spells: dict[Spell, Covers] = {}
+        self._listeners: list[list[int]] = [[] for _ in logs]
+        self._last_seen: dict[Edge, int] = {}
+        if topology.changing is None:
+            self._wire(topology.graph)
+
+    async def follow_graph(self, time: VirtualTime) -> None:
+        if self._topology.changing is None:
+            return
+        for now, graph in self._topology.changing.timeline():
+            await time.sleep_until(now, Turn.GRAPH)
+            self._last_seen.update(dict.fromkeys(self._edges(), now))
+            for sender in self._wire(graph):
+                names = [self._logs[receiver].owner for receiver in self._listeners[sender]]
+                self._logs[sender].debug(now, "rewire", to=names)
+
+    def cast(self, spell: Spell, covers: Covers) -> None:
+        self._spells[spell] = covers
+        self._review_spells()
+
+    def lift(self, spell: Spell) -> None:
+        del self._spells[spell]
+        self._review_spells()
+
+    def working_edges(self, since: int) -> list[Edge]:
+        """The edges that existed at some time after `since` and that are not cut now."""
+        edges = {*self._edges(), *(edge for edge, seen in self._last_seen.items() if seen > since)}
+        return [
+            edge
+            for edge in sorted(edges)
+            if self._topology.model_of(edge).loss < 1
+            and all(spell.loss < 1 for spell in self._spells_on(edge))
+        ]
+
+    def _edges(self) -> list[Edge]:
+        return [(a, b) for a, listeners in enumerate(self._listeners) for b in listeners]
+
+    def _wire(self, graph: Graph) -> list[int]:
+        """Give each sender its out-links in `graph`. Returns the senders whose links changed."""
+        listeners: list[list[int]] = [[] for _ in self.ports]
+        for sender, receiver in graph.edges:
+            listeners[sender].append(receiver)
+        changed = [a for a, before in enumerate(self._listeners) if before != listeners[a]]
+        for sender in changed:
+            self.ports[sender].outbox.connect([self._link((sender, b)) for b in listeners[sender]])
+        self._listeners = listeners
+        return changed
+
+    def _link(self, edge: Edge) -> Link:
+        if edge not in self._links:
+            sender, receiver = (self._logs[end].owner for end in edge)
+            post, model = self.ports[edge[1]].mailbox.post, self._topology.model_of(edge)
+            # With no delay at all, the order in which trio runs two agents would decide
+            # whether one hears the other within the same instant.
+            self._links[edge] = Link(sender, receiver, post, model, self._seed, least_delay=1)
+            self._links[edge].suffer(self._spells_on(edge))
+        return self._links[edge]
+
+    def _spells_on(self, edge: Edge) -> tuple[Spell, ...]:
+        return tuple(spell for spell, covers in self._spells.items() if covers(edge))
+
+    def _review_spells(self) -> None:
+        for edge, link in self._links.items():
+            link.suffer(self._spells_on(edge))

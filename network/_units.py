@@ -1,0 +1,69 @@
+"""Durations and data rates as people write them. All times are whole microseconds."""
+
+import re
+from decimal import Decimal
+
+MILLISECOND = 1_000
+SECOND = 1_000_000
+LONGEST = 10**15  # about 31 years; sums of such times still fit 64 bits
+
+_MICROSECONDS = {
+    "us": 1,
+    "µs": 1,
+    "μs": 1,
+    "ms": MILLISECOND,
+    "s": SECOND,
+    "min": 60 * SECOND,
+    "h": 3600 * SECOND,
+}
+_BYTES_PER_SECOND = {
+    f"{prefix}{unit}": Decimal(factor) / divisor
+    for prefix, factor in {"": 1, "k": 10**3, "K": 10**3, "M": 10**6, "G": 10**9}.items()
+    for unit, divisor in {"B/s": 1, "bit/s": 8, "bps": 8}.items()
+}
+_QUANTITY = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d{1,3})?)\s*(\S*)\s*")
+
+
+def parse_duration(text: str) -> int:
+    """Turn "20ms" into microseconds. Raises ValueError with the remedy."""
+    match = _QUANTITY.fullmatch(text)
+    if not match:
+        raise ValueError(f'"{text}" is not a duration; write a number and a unit, such as "20ms"')
+    number, unit = match.groups()
+    if unit not in _MICROSECONDS:
+        problem = f'the unknown unit "{unit}"' if unit else "no unit"
+        raise ValueError(
+            f'the duration "{text.strip()}" has {problem}; '
+            f'use us, ms, s, min or h, as in "{number}ms"'
+        )
+    value = Decimal(number) * _MICROSECONDS[unit]
+    if not 0 <= value <= LONGEST:
+        raise ValueError(f'the duration "{text}" must be between 0 and 30 years')
+    if 0 < value < 1:
+        raise ValueError(f'the duration "{text}" is below 1us, the grain of virtual time')
+    return round(value)
+
+
+def format_duration(time: int) -> str:
+    """The exact inverse of `parse_duration`, in the unit that reads best."""
+    unit = "s" if time >= SECOND else "ms"
+    return f"{(Decimal(time) / _MICROSECONDS[unit]).normalize():f}{unit}"
+
+
+def parse_rate(text: str) -> float:
+    """Turn "250kbit/s" into bytes per second."""
+    match = _QUANTITY.fullmatch(text)
+    if not match or match[2] not in _BYTES_PER_SECOND or not 0.001 <= float(match[1]) <= 1e15:
+        raise ValueError(
+            f'"{text}" is not a data rate; write a positive number and a unit, '
+            'such as "250kbit/s", "1Mbps" or "20kB/s"'
+        )
+    return float(Decimal(match[1]) * _BYTES_PER_SECOND[match[2]])
+
+
+def split_call(text: str) -> tuple[str, list[str]]:
+    """Turn "uniform(0ms, 30ms)" into its name and arguments. A bare name has none."""
+    match = re.fullmatch(r"\s*([\w-]+)\s*\((.*)\)\s*", text, re.DOTALL)
+    if not match:
+        return text.strip(), []
+    return match[1], [part.strip() for part in match[2].split(",")] if match[2].strip() else []

@@ -1,0 +1,72 @@
+"""The wire format: the msgpack array [epoch, body], then its CRC-32 as a msgpack uint32."""
+
+import struct
+from typing import Any
+from zlib import crc32
+
+import msgpack
+import numpy as np
+
+_CHECKSUM = struct.Struct(">BI")
+_UINT32 = 0xCE
+
+# An array is an extension: its code gives the type and the number of axes, its data the length
+# of each axis and then the values, all little-endian.
+_TYPES = ("<f8", "<f4", "<i8", "<i4", "<i2", "|i1", "<u8", "<u4", "<u2", "|u1", "|b1")
+_MOST_AXES = 7
+_LAYOUTS = tuple(
+    (np.dtype(name), struct.Struct(f"<{axes}I"))
+    for name in _TYPES
+    for axes in range(_MOST_AXES + 1)
+)
+_FIRST_CODE = {np.dtype(name): index * (_MOST_AXES + 1) for index, name in enumerate(_TYPES)}
+
+
+class CorruptFrameError(ValueError):
+    """The bytes do not match their checksum."""
+
+
+class Encoder:
+    """Makes frames. Each sender keeps its own, since a fresh packer is slow to set up."""
+
+    def __init__(self) -> None:
+        self._pack = msgpack.Packer(default=_pack_numpy, buf_size=256).pack
+
+    def encode(self, epoch: int, body: object) -> bytes:
+        packed: bytes = self._pack((epoch, body))
+        return packed + _CHECKSUM.pack(_UINT32, crc32(packed))
+
+
+def decode(frame: bytes) -> tuple[int, Any]:
+    """The epoch and the body. Lists come back as tuples, and arrays are read-only."""
+    packed = frame[: -_CHECKSUM.size]
+    if checksum(frame) != _CHECKSUM.pack(_UINT32, crc32(packed)):
+        raise CorruptFrameError
+    message: tuple[int, Any] = msgpack.unpackb(
+        packed, ext_hook=_unpack_array, use_list=False, strict_map_key=False
+    )
+    return message
+
+
+def checksum(frame: bytes) -> bytes:
+    return frame[-_CHECKSUM.size :]
+
+
+def _pack_numpy(value: object) -> object:
+    if isinstance(value, np.ndarray):
+        if value.dtype not in _FIRST_CODE:
+            value = value.astype(value.dtype.newbyteorder("<"))
+        if value.dtype in _FIRST_CODE and value.ndim <= _MOST_AXES:
+            code = _FIRST_CODE[value.dtype] + value.ndim
+            return msgpack.ExtType(code, _LAYOUTS[code][1].pack(*value.shape) + value.tobytes())
+    elif isinstance(value, np.generic):
+        return value.item()
+    raise TypeError(
+        f"a message cannot hold this {type(value).__name__}; use numbers, text, bytes, None, "
+        "lists, tuples, dicts and numpy arrays of numbers"
+    )
+
+
+def _unpack_array(code: int, data: bytes) -> object:
+    dtype, shape = _LAYOUTS[code]
+    return np.ndarray(shape.unpack_from(data), dtype, data, shape.size)
