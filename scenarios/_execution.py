@@ -1,0 +1,59 @@
+"""Carries out a plan: in memory, or into a run folder."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from allocsim.network._log import SinkError
+from allocsim.scenarios._errors import WriteError
+from allocsim.scenarios._plan import Plan
+from allocsim.scenarios._result import Result
+from allocsim.scenarios._simulation import Observers, Simulation
+from allocsim.scenarios._summary import summarise
+
+if TYPE_CHECKING:
+    from allocsim.scenarios._folder import LogLevel
+
+
+def execute(plan: Plan, observers: Observers | None = None) -> Result:
+    simulation = Simulation(plan, observers or Observers())
+    simulation.run()
+    referee = simulation.referee
+    return Result(
+        summarise(simulation),
+        referee.true_values,
+        np.array(list(referee.history.entries.values())),
+        np.array(list(referee.history.entries), dtype=np.int64),
+        None,
+    )
+
+
+def execute_into(
+    path: Path, plan: Plan, level: "LogLevel", on_progress: Callable[[float], None] | None = None
+) -> Result:
+    """`path` is an empty folder. Whatever stops the run, all that was logged is kept."""
+    from allocsim.scenarios._folder import RunFolder  # structlog is slow to import
+
+    try:
+        folder = RunFolder(path, plan, level)
+        try:
+            result = execute(plan, Observers(folder.log_for, folder.add_period, on_progress))
+        except BaseException:
+            with suppress(SinkError):
+                folder.flush()
+            raise
+        folder.flush()
+        folder.finish(result)
+    except (OSError, SinkError) as error:
+        reason = (
+            error if isinstance(error, SinkError) else f"{error.filename or path}: {error.strerror}"
+        )
+        raise WriteError(
+            f"cannot write {reason}. The run is unfinished, and what was logged is kept; "
+            "make room, or log less"
+        ) from error
+    result.folder = path
+    return result

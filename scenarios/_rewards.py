@@ -1,0 +1,129 @@
+"""From the [rewards] section to a problem, and other settings with a number for each reward."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from allocsim.agents._steps import LARGEST
+from allocsim.network._randomness import stream
+from allocsim.scenarios._errors import Key, SettingError, blaming, counted, listing, quote
+from allocsim.scenarios._limits import check_size
+from allocsim.scenarios._problem import Problem, Table, first_repeat, numbered
+from allocsim.scenarios._readers.reward_table import read_reward_table
+from allocsim.scenarios._scenario import Scenario
+from allocsim.scenarios._schema import RandomRewards
+
+
+def read_problem(scenario: Scenario, nodes: Sequence[str] | None, notes: list[str]) -> Problem:
+    """`nodes` are the graph's, if it names any: they become the agents of random rewards."""
+    rewards = scenario.settings.rewards
+    if rewards.file is not None:
+        problem = read_reward_table(scenario.file("rewards", "file"))
+    elif rewards.values is not None:
+        problem = _table_at(scenario, ("rewards", "values"), rewards.values)
+    elif rewards.r is not None or rewards.phi is not None:
+        if rewards.r is None or rewards.phi is None:
+            raise SettingError("rewards", "r and phi go together; give both, or give f as values")
+        problem = _table_at(scenario, ("rewards", "phi"), rewards.phi)
+    else:
+        problem = _random_problem(scenario, nodes, notes)
+    problem = replace(
+        problem,
+        agents=_renamed(problem.agents, rewards.agents, "agent"),
+        tasks=_renamed(problem.tasks, rewards.tasks, "task"),
+    )
+    if rewards.r is None:
+        return problem
+    f = problem.values * spread(scenario, ("rewards", "r"), rewards.r, problem)
+    if (f > LARGEST).any():
+        raise SettingError("rewards.r", f"r × phi must stay below {LARGEST:g}; scale them down")
+    return replace(problem, values=f)
+
+
+def spread(scenario: Scenario, key: Key, numbers: Any, problem: Problem) -> Table:
+    """A number for each agent and task: from one number, one row, one column or a whole table."""
+    table = _table_at(scenario, key, numbers if isinstance(numbers, list | str) else [numbers])
+    shape, values = problem.values.shape, table.values
+    if any(size not in (1, wanted) for size, wanted in zip(values.shape, shape, strict=True)):
+        raise SettingError(
+            key,
+            f"has {counted(len(values), 'row')} of {counted(values.shape[1], 'number')}, but there "
+            f"are {counted(shape[0], 'agent')} and {counted(shape[1], 'task')}; "
+            "give a row for each agent, or one row for all",
+        )
+    if np.isnan(values).any():
+        raise SettingError(key, "has an empty cell; give a number for each")
+    for axis, (given, names) in enumerate(
+        [(table.agents, problem.agents), (table.tasks, problem.tasks)]
+    ):
+        if len(given) != len(names) or given in (names, numbered(len(given))):
+            continue
+        if set(given) != set(names):
+            strangers = listing(name for name in given if name not in names)
+            raise SettingError(key, f"names {strangers}, which the rewards do not; use their names")
+        values = values.take([given.index(name) for name in names], axis)
+    return np.broadcast_to(values, shape)
+
+
+def _table_at(scenario: Scenario, key: Key, numbers: Any) -> Problem:
+    if isinstance(numbers, str):
+        return read_reward_table(scenario.file(*key))
+    if not isinstance(numbers, list):
+        raise SettingError(key, "must be a list of rows, such as [[3, 1], [2, 4]]")
+    rows = numbers if any(isinstance(row, list) for row in numbers) else [numbers]
+    for at, row in enumerate(rows, 1):
+        if not isinstance(row, list) or not row:
+            raise SettingError(key, f"row {at} must be a list of numbers, such as [3, 1]")
+        if len(row) != len(rows[0]):
+            raise SettingError(
+                key,
+                f"row {at} has {counted(len(row), 'number')}, but row 1 has {len(rows[0])}; "
+                "give each row a number for each task",
+            )
+        for column, cell in enumerate(row, 1):
+            if type(cell) not in (int, float) or cell < 0 or cell > LARGEST:
+                raise SettingError(
+                    key,
+                    f"row {at}, column {column}: {cell!r} must be a number from 0 to {LARGEST:g}",
+                )
+    with blaming(key):
+        check_size(len(rows), len(rows[0]))
+    values = np.array(rows, dtype=float) + 0.0  # the sum turns -0.0 into 0.0
+    return Problem(numbered(len(rows)), numbered(len(rows[0])), values)
+
+
+def _random_problem(scenario: Scenario, nodes: Sequence[str] | None, notes: list[str]) -> Problem:
+    settings = scenario.settings
+    shape = settings.rewards.random or RandomRewards()
+    names = settings.rewards.agents or nodes or ()
+    if not (shape.agents or names):
+        raise SettingError(
+            "rewards",
+            "there are no rewards; give a file, values or random = { agents = 5, tasks = 8 }",
+        )
+    with blaming("rewards.random"):
+        check_size(shape.agents or len(names), shape.tasks)
+    agents = numbered(shape.agents) if shape.agents else tuple(names)
+    if settings.rewards.random is None:
+        notes.append(
+            f"No rewards were given, so they are random: {counted(shape.tasks, 'task')}, "
+            f"uniform from 0 to 1, from seed {settings.seed}."
+        )
+    values = stream(settings.seed, "rewards").random((len(agents), shape.tasks))
+    return Problem(agents, numbered(shape.tasks), values)
+
+
+def _renamed(old: tuple[str, ...], names: list[str] | None, noun: str) -> tuple[str, ...]:
+    if names is None:
+        return old
+    key = f"rewards.{noun}s"
+    if len(names) != len(old):
+        raise SettingError(
+            key,
+            f"has {counted(len(names), 'name')} for {counted(len(old), noun)}; give one for each",
+        )
+    if repeat := first_repeat(names):
+        raise SettingError(key, f"the name {quote(names[repeat[0]])} is repeated; rename one")
+    return tuple(names)

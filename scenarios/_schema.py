@@ -1,0 +1,221 @@
+"""The scenario format. docs/scenarios.md describes each key."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import Field
+
+from allocsim.scenarios._values import (
+    Count,
+    DelaySpec,
+    Duration,
+    Edges,
+    Name,
+    Names,
+    Numbers,
+    Period,
+    Positive,
+    PositiveDuration,
+    Probability,
+    Rate,
+    Section,
+    StepSequence,
+    Text,
+    Whole,
+    Window,
+)
+
+FORMAT = 1
+Drift = Annotated[float, Field(ge=-0.1, le=0.1)]
+Fraction = Annotated[float, Field(gt=0, lt=1)]
+
+
+class RandomRewards(Section):
+    agents: Count | None = None
+    tasks: Count = 10
+
+
+class Rewards(Section):
+    file: Text | None = None
+    values: Numbers = None
+    random: RandomRewards | None = None
+    r: Numbers = None
+    phi: Numbers = None
+    agents: Names | None = None
+    tasks: Names | None = None
+    estimate: Literal["exact", "damped-cosine", "noisy-mean"] = "exact"
+    noise: Annotated[float, Field(ge=0, le=1000)] = 0.1
+
+
+class Burst(Section):
+    enter: Probability
+    leave: Probability
+    loss: Probability = 1.0
+
+
+class LinkSettings(Section):
+    delay: DelaySpec = "none"
+    loss: Probability = 0.0
+    burst: Burst | None = None
+    duplicate: Probability = 0.0
+    corrupt: Probability = 0.0
+    reorder: Probability = 0.0
+    reorder_delay: Duration = "30ms"
+    fifo: bool = False
+    bandwidth: Rate | None = None
+    queue: Annotated[Whole, Field(le=10_000)] = 16
+
+
+class Ends(Section):
+    sender: Name = Field(alias="from")
+    receiver: Name = Field(alias="to")
+    two_way: bool = False
+
+
+class OneLink(Ends, LinkSettings):
+    """Only the keys that it sets differ from the network's."""
+
+
+class Motion(Section):
+    side: Positive
+    speed: Positive
+    range: Positive
+    every: PositiveDuration = "100ms"
+
+
+class Network(LinkSettings):
+    graph: Text | None = None
+    edges: Edges | None = None
+    sequence: Annotated[list[Edges], Field(min_length=1)] | None = None
+    dwell: PositiveDuration | None = None
+    motion: Motion | None = None
+    two_way: bool | None = None
+    match: Literal["name", "position"] = "name"
+    link: list[OneLink] = Field(default_factory=list)
+
+
+class OneClock(Section):
+    name: Name
+    tick: PositiveDuration | None = None
+    phase: Duration | None = None
+    drift: Drift | None = None
+
+
+class Clocks(Section):
+    phase: DelaySpec = "none"
+    drift: Annotated[Drift, Field(ge=0)] = 0.0
+    agent: list[OneClock] = Field(default_factory=list)
+
+
+class Coordinator(Section):
+    delay: DelaySpec = "none"
+    loss: Probability = 0.0
+
+
+class AlgorithmSettings(Section):
+    name: Text = "dpbrag"
+    period: Period = "auto"
+    window: Window = "auto"
+    stale: Literal["drop", "accept"] = "drop"
+    send: Literal["always", "on-change"] = "always"
+    heartbeat: Annotated[Count, Field(le=10_000)] = 5
+    initial: Numbers = 0
+    steps: Literal["vanishing", "constant"] = "vanishing"
+    alpha: StepSequence | None = None
+    beta: StepSequence | None = None
+    epsilon: Fraction = 0.5
+    nu: Fraction = 0.1
+    scale: Numbers = 1
+    options: dict[str, Any] = Field(default_factory=dict)
+
+
+class Scheduled(Section):
+    at: Duration
+    until: Duration | None = None
+
+
+class Outage(Scheduled):
+    kind: Literal["crash", "pause"]
+    agent: Name
+
+
+class Join(Section):
+    kind: Literal["join"]
+    agent: Name
+    at: Duration
+
+
+class Partition(Scheduled):
+    kind: Literal["partition"]
+    groups: Annotated[list[Names], Field(min_length=1)]
+
+
+class Cut(Ends, Scheduled):
+    kind: Literal["cut"]
+
+
+class LinkSpell(Scheduled):
+    sender: Name | None = Field(None, alias="from")
+    receiver: Name | None = Field(None, alias="to")
+    two_way: bool = False
+
+
+class DelaySpell(LinkSpell):
+    kind: Literal["delay"]
+    delay: DelaySpec
+
+
+class LossSpell(LinkSpell):
+    kind: Literal["loss"]
+    loss: Probability
+
+
+class RewardChange(Scheduled):
+    kind: Literal["reward"]
+    agent: Name
+    task: Name
+    value: Annotated[float, Field(ge=0, le=1e150)]
+
+
+class CoordinatorDown(Scheduled):
+    kind: Literal["coordinator-down"]
+
+
+class Churn(Scheduled):
+    kind: Literal["churn"]
+    at: Duration = "0s"
+    up: PositiveDuration
+    down: PositiveDuration
+    agents: Names | None = None
+
+
+Fault = (
+    Outage
+    | Join
+    | Partition
+    | Cut
+    | DelaySpell
+    | LossSpell
+    | RewardChange
+    | CoordinatorDown
+    | Churn
+)
+
+
+class Settings(Section):
+    format: Count = FORMAT
+    seed: Whole = 0
+    tick: PositiveDuration = "10ms"
+    periods: Count = 20
+    rewards: Rewards = Rewards()
+    network: Network = Network()
+    clocks: Clocks = Clocks()
+    coordinator: Coordinator = Coordinator()
+    algorithm: AlgorithmSettings = AlgorithmSettings()
+    fault: list[Annotated[Fault, Field(discriminator="kind")]] = Field(default_factory=list)
+
+
+# Groups of keys that give the same thing in different ways. An override of one drops the others.
+ALTERNATIVES = {
+    "rewards": [("file",), ("values",), ("random",), ("r", "phi")],
+    "network": [("graph",), ("edges",), ("sequence", "dwell"), ("motion",)],
+}

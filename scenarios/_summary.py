@@ -1,0 +1,118 @@
+"""What a finished run amounts to: the content of summary.json."""
+
+import hashlib
+import json
+import platform
+from collections import Counter
+from importlib.metadata import version
+from typing import Any
+
+import numpy as np
+
+from allocsim.scenarios._causes import describe_causes
+from allocsim.scenarios._diagnosis import Diagnosis
+from allocsim.scenarios._plan import Plan
+from allocsim.scenarios._schema import FORMAT
+from allocsim.scenarios._simulation import Simulation
+from allocsim.scenarios._verdict import judge
+
+Summary = dict[str, Any]
+
+
+def opening_summary(plan: Plan) -> Summary:
+    """What is known before the run. It marks the run as unfinished until the whole replaces it."""
+    return {
+        "format": FORMAT,
+        "finished": False,
+        "algorithm": plan.settings.algorithm.name,
+        "seed": plan.settings.seed,
+        "agents": len(plan.problem.agents),
+        "tasks": len(plan.problem.tasks),
+        "diameter": plan.topology.graph.diameter,
+        "period": plan.timing.period,
+        "window": plan.timing.window,
+        "warnings": list(plan.notes),
+        "agent_names": list(plan.problem.agents),
+        "task_names": list(plan.problem.tasks),
+    }
+
+
+def summarise(simulation: Simulation) -> Summary:
+    plan, referee = simulation.plan, simulation.referee
+    agents, tasks, judgement = plan.problem.agents, plan.problem.tasks, referee.judgement
+    diagnosis = Diagnosis(simulation)
+    parts = (
+        [_judge_part(simulation, part) for part in diagnosis.parts]
+        if len(diagnosis.parts) > 1
+        else []
+    )
+    messages = _messages(simulation)
+    return opening_summary(plan) | {
+        "finished": True,
+        "verdict": judgement.verdict,
+        "causes": describe_causes(simulation, diagnosis, parts, messages),
+        "value": judgement.value,
+        "optimum": judgement.optimum,
+        "allocation": {
+            task: [agents[agent] for agent in claims.nonzero()[0]]
+            for task, claims in zip(tasks, referee.claims.T, strict=True)
+        },
+        "impossible_tasks": [tasks[task] for task in judgement.impossible.nonzero()[0]],
+        "agents_down": [agents[agent] for agent in (~referee.live).nonzero()[0]],
+        "parts": parts,
+        "settled_period": referee.settled_period,
+        "optimal_since": referee.optimal_since
+        and {key: referee.optimal_since[key] for key in ("period", "time_ms", "sent", "bytes")},
+        "messages": messages,
+        "faults": referee.recoveries.report(),
+        "digest": _digest(simulation, messages),
+        "periods": list(referee.records.entries.values()),
+    }
+
+
+def versions() -> dict[str, str]:
+    """Of all that can change a run's course."""
+    packages = ("allocsim", "numpy", "scipy", "networkx", "msgpack")
+    return {name: version(name) for name in packages} | {
+        "python": platform.python_version(),
+        "machine": platform.machine(),
+    }
+
+
+def _judge_part(simulation: Simulation, part: list[int]) -> dict[str, Any]:
+    problem, referee = simulation.plan.problem, simulation.referee
+    members = np.zeros(len(problem.agents), dtype=bool)
+    members[part] = True
+    judgement = judge(problem, referee.true_values, referee.claims, members)
+    return {
+        "agents": [problem.agents[agent] for agent in part],
+        "verdict": judgement.verdict,
+        "value": judgement.value,
+        "optimum": judgement.optimum,
+    }
+
+
+def _messages(simulation: Simulation) -> dict[str, Any]:
+    tallies = [port.outbox.traffic for port in simulation.network.ports]
+    lost: Counter[str] = Counter()
+    for tally in tallies:
+        lost.update(tally.lost)
+    return {
+        "sent": sum(tally.sent for tally in tallies),
+        "duplicated": sum(tally.duplicated for tally in tallies),
+        "delivered": sum(tally.delivered for tally in tallies),
+        "lost": lost.total(),
+        "lost_by_reason": dict(sorted(lost.items())),
+        "in_flight": sum(agent.unread for agent in simulation.agents),
+        "stale": sum(tally.stale for tally in tallies),
+        "bytes": sum(tally.bytes for tally in tallies),
+    }
+
+
+def _digest(simulation: Simulation, messages: dict[str, Any]) -> str:
+    problem = simulation.plan.problem
+    opening = [simulation.plan.settings.seed, problem.agents, problem.tasks, messages]
+    digest = hashlib.blake2b(json.dumps(opening).encode(), digest_size=16)
+    for agent in simulation.agents:
+        digest.update(agent.course.digest())
+    return digest.hexdigest()

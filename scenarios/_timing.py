@@ -1,0 +1,146 @@
+"""Chooses the window and the period from the graph, its links, its clocks and its faults."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+
+from allocsim.network._clock import Clock
+from allocsim.network._crossing import Sending, almost_longest, ticks_across
+from allocsim.network._delays import parse_delay
+from allocsim.network._link import Spell
+from allocsim.network._network import Covers, Topology
+from allocsim.network._randomness import stream
+from allocsim.network._units import parse_duration
+from allocsim.scenarios._faults import Fault
+from allocsim.scenarios._schema import Settings
+
+_CHURN_SAMPLES = 20
+_DOWN = Spell("down", loss=1.0)
+
+
+@dataclass(frozen=True)
+class Pace:
+    """What the network and the clocks allow, in the scenario's ticks."""
+
+    crossing: int  # D: news reaches everyone within this
+    lateness: int  # a reset takes effect at most this long after it was sent
+    spread: int  # agents begin one period at most this far apart
+    drift: float  # the largest, either way
+    slowest_tick: float
+
+
+@dataclass(frozen=True)
+class Timing:
+    tick: int
+    period: int
+    window: int
+    grace: int  # ticks that an agent waits for a reset before it trusts its own timer
+    judging_lag: int  # ticks after a period's end by which every agent has committed
+    periods: int
+
+    def judging_time(self, period: int) -> int:
+        """When period 1, 2, … is judged."""
+        return (period * self.period + self.judging_lag) * self.tick
+
+    @property
+    def end(self) -> int:
+        return self.judging_time(self.periods)
+
+
+def measure_pace(
+    settings: Settings,
+    topology: Topology,
+    clocks: Sequence[Clock],
+    faults: Sequence[Fault],
+    frame_size: int,
+) -> Pace:
+    tick = parse_duration(settings.tick)
+    real_ticks = [clock.real_tick for clock in clocks]
+    in_step = set(clocks) == {Clock(tick)}
+    heartbeat = settings.algorithm.heartbeat if settings.algorithm.send == "on-change" else 1
+    sending = Sending(max(real_ticks), min(real_ticks), frame_size, heartbeat, in_step)
+    slowest_tick = sending.tick / tick
+    own_ticks = max(
+        ticks_across(topology, sending, spells) for spells in _situations(faults, settings.seed)
+    )
+    crossing = math.ceil(own_ticks * slowest_tick)
+
+    reset_delay = almost_longest(parse_delay(settings.coordinator.delay))
+    lateness = math.ceil((reset_delay + (0 if in_step else sending.tick)) / tick)
+    misses_resets = settings.coordinator.loss or any(f.kind == "coordinator-down" for f in faults)
+    timers_differ = lateness or any(fault.stops_agents for fault in faults)
+    # An agent that misses a reset, and whose timer is off, must wait to hear of the new epoch.
+    spread = lateness + (crossing if misses_resets and timers_differ else 0)
+    return Pace(crossing, lateness, spread, max(abs(clock.drift) for clock in clocks), slowest_tick)
+
+
+def choose_timing(
+    settings: Settings,
+    pace: Pace,
+    window_needed: Callable[[int], int],
+    ticks_after_window: int,
+    notes: list[str],
+) -> Timing:
+    def period_for(window: int) -> int:
+        steps = math.ceil(ticks_after_window * pace.slowest_tick)
+        return math.ceil(window / (1 - pace.drift)) + steps + pace.spread
+
+    asked = settings.algorithm
+    needed = math.ceil(window_needed(pace.crossing + pace.spread) * (1 + pace.drift))
+    window = needed if asked.window == "auto" else asked.window
+    period = period_for(window) if asked.period == "auto" else asked.period
+    if asked.window == "auto" and period < period_for(needed):
+        window = max(0, min(needed, period - 2 - pace.spread))
+    if asked.period != "auto" and period < (enough := period_for(max(window, needed))):
+        notes.append(
+            f"A period of {period} ticks is too short for this network, which needs {enough}. "
+            'It is run as given; algorithm.period = "auto" chooses a safe one.'
+        )
+    elif window < needed:
+        notes.append(
+            f"A window of {window} ticks is too short for this network, which needs {needed}. "
+            "It is run as given."
+        )
+    grace = pace.lateness + math.ceil(pace.drift * (period + pace.lateness))
+    lag = min(pace.spread, period - 1)
+    return Timing(parse_duration(settings.tick), period, window, grace, lag, settings.periods)
+
+
+def _situations(faults: Sequence[Fault], seed: int) -> Iterator[list[tuple[Spell, Covers]]]:
+    """Each combination of faults that holds at some time, as spells on links."""
+    moments = {0} | {time for fault in faults for time in (fault.at, fault.until) if time}
+    combinations = {
+        tuple(at for at, fault in enumerate(faults) if fault.is_active(time) and _lengthens(fault))
+        for time in moments
+    }
+    for combination in sorted(combinations | {()}):
+        active = [faults[at] for at in combination]
+        spells: list[tuple[Spell, Covers]] = [(f.spell, f.covers) for f in active if f.spell]
+        for down in _agents_down(active, seed):
+            yield [*spells, (_DOWN, _touching(down))] if down else spells
+
+
+def _lengthens(fault: Fault) -> bool:
+    """A passing spell of delay or loss is a fault to recover from, not one to wait out."""
+    if fault.spell is None:
+        return fault.stops_agents
+    return fault.spell.loss == 1 or fault.until is None
+
+
+def _agents_down(active: Sequence[Fault], seed: int) -> set[frozenset[int]]:
+    stopped = {a for f in active if f.stops_agents and f.kind != "churn" for a in f.agents}
+    churns = [fault for fault in active if fault.kind == "churn"]
+    if not churns:
+        return {frozenset(stopped)}
+    luck = stream(seed, "churn-samples")
+
+    def sample() -> Iterator[int]:
+        for churn in churns:
+            share_down = churn.mean_down / (churn.mean_down + churn.mean_up)
+            yield from (agent for agent in churn.agents if luck.random() < share_down)
+
+    return {frozenset(stopped.union(sample())) for _ in range(_CHURN_SAMPLES)}
+
+
+def _touching(agents: frozenset[int]) -> Covers:
+    return lambda edge: not agents.isdisjoint(edge)

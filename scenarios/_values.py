@@ -1,0 +1,85 @@
+"""The kinds of value that settings have. Text is checked here, and kept as it was written."""
+
+from collections.abc import Callable
+from typing import Annotated, Any, Literal
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, PlainValidator
+
+from allocsim.agents._steps import Sequence
+from allocsim.network._delays import parse_delay
+from allocsim.network._units import parse_duration, parse_rate
+from allocsim.scenarios._readers.text import clean_name
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False)
+
+
+def _is_number(value: object) -> bool:
+    return isinstance(value, int | float) and not isinstance(value, bool)
+
+
+def _as_text(value: object) -> object:
+    return str(value) if _is_number(value) else value
+
+
+def _as_list(value: object) -> object:
+    return value if isinstance(value, list) else [value]
+
+
+def _as_whole(value: object) -> object:
+    return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
+def _readable_by(parse: Callable[[str], object]) -> AfterValidator:
+    def check(text: str) -> str:
+        parse(text)
+        return text
+
+    return AfterValidator(check)
+
+
+def _positive_duration(text: str) -> None:
+    if not parse_duration(text):
+        raise ValueError("must be longer than 0")
+
+
+def _probability(value: object) -> float:
+    if not (isinstance(value, int | float) and _is_number(value) and 0 <= value <= 1):
+        raise ValueError(f"{value!r} is not a probability; give a number from 0 to 1, such as 0.1")
+    return float(value)
+
+
+def _ticks_or_auto(least: int) -> PlainValidator:
+    def check(value: object) -> object:
+        value = _as_whole(value)
+        if value != "auto" and not (type(value) is int and value >= least):
+            raise ValueError(f'{value!r} must be "auto" or a whole number of ticks from {least} up')
+        return value
+
+    return PlainValidator(check)
+
+
+def _numbers(value: object) -> object:
+    if not (_is_number(value) or isinstance(value, list | str)):
+        raise ValueError("must be a number, a list of rows, or the name of a file")
+    return value
+
+
+Text = Annotated[str, BeforeValidator(_as_text)]
+Name = Annotated[Text, AfterValidator(clean_name)]
+Names = Annotated[list[Name], BeforeValidator(_as_list)]
+Whole = Annotated[int, BeforeValidator(_as_whole), Field(ge=0, lt=2**63)]
+Count = Annotated[int, BeforeValidator(_as_whole), Field(ge=1, lt=2**63)]
+Positive = Annotated[float, Field(gt=0, le=1e150)]
+Probability = Annotated[float, PlainValidator(_probability)]
+Duration = Annotated[Text, _readable_by(parse_duration)]
+PositiveDuration = Annotated[Text, _readable_by(_positive_duration)]
+DelaySpec = Annotated[Text, _readable_by(parse_delay)]
+Rate = Annotated[Text, _readable_by(parse_rate)]
+StepSequence = Annotated[Text, _readable_by(Sequence)]
+Period = Annotated[int | Literal["auto"], _ticks_or_auto(least=1)]
+Window = Annotated[int | Literal["auto"], _ticks_or_auto(least=0)]
+Edges = list[Annotated[list[Name], Field(min_length=2, max_length=2)]]
+# Its cells are checked once the agents and tasks are known, so that an error can name them.
+Numbers = Annotated[Any, PlainValidator(_numbers)]
