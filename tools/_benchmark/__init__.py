@@ -1,0 +1,1 @@
+"""The benchmark: allocsim beside a straightforward SimPy model of the same work."""

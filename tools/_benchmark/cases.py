@@ -1,0 +1,22 @@
+"""The work that the benchmark times."""
+
+from collections.abc import Mapping
+
+from allocsim.scenarios._plan import Plan, make_plan
+from allocsim.scenarios._scenario import Override, load
+
+LONGEST_DELAY = 30_000
+OWN_CLOCKS = {"clocks.phase": "uniform(0ms,10ms)", "clocks.drift": 0.001}
+
+
+def plan_for(agents: int, tasks: int, periods: int, more: Mapping[str, object] = {}) -> Plan:
+    """Out-degree 4, delays uniform over 0 to 3 ticks, and T = 50."""
+    settings = {
+        "rewards.random": {"agents": agents, "tasks": tasks},
+        "network.graph": "regular(4)",
+        "network.delay": f"uniform(0us,{LONGEST_DELAY}us)",
+        "algorithm.period": 50,
+        "periods": periods,
+        **more,
+    }
+    return make_plan(load(None, [Override.of(key, value, key) for key, value in settings.items()]))

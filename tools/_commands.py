@@ -1,0 +1,89 @@
+"""Each command's flags and help. The work is done in the module that it imports."""
+
+import os
+import sys
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Exit, Option
+
+from allocsim.tools._options import takes_scenario
+
+if TYPE_CHECKING:
+    from allocsim.scenarios._scenario import Scenario
+
+
+class Recorded(StrEnum):
+    off = "off"
+    info = "info"
+    debug = "debug"
+
+
+class Shown(StrEnum):
+    info = "info"
+    debug = "debug"
+
+
+Run = Annotated[Path, Argument(metavar="RUN", help="A run folder.", show_default=False)]
+Out = Annotated[Path | None, Option(metavar="DIR", help="A new folder. Default: one under runs/.")]
+
+
+@takes_scenario
+def run(
+    scenario: "Scenario",
+    log_level: Annotated[
+        Recorded, Option(help="debug adds each message and tick.")
+    ] = Recorded.info,
+    out: Out = None,
+    as_json: Annotated[bool, Option("--json", help="Print the summary as JSON.")] = False,
+    check: Annotated[bool, Option("--check", help="Exit with 1 unless it is optimal.")] = False,
+) -> None:
+    """Run a scenario and save it in a run folder.
+
+    Flags override the scenario. With no scenario and no input, the bundled demo runs.
+
+    \b
+    Examples:
+      allocsim run
+      allocsim run --rewards scores.csv --graph net.graphml --delay "uniform(5ms,40ms)"
+      allocsim run robots.toml --seed 3 --set algorithm.period=40 --json
+    """
+    from allocsim.tools._run import run_scenario
+
+    verdict = run_scenario(scenario, log_level.value, out, as_json=as_json)
+    raise Exit(int(check and verdict != "optimal"))
+
+
+def logs(
+    folder: Run,
+    agent: Annotated[list[str] | None, Option(metavar="A", help="Only this agent's log.")] = None,
+    task: Annotated[str | None, Option(metavar="Q", help="Only lines about this task.")] = None,
+    event: Annotated[list[str] | None, Option(metavar="E", help="Only this event.")] = None,
+    since: Annotated[str | None, Option(metavar="T", help="From this virtual time on.")] = None,
+    until: Annotated[str | None, Option(metavar="T", help="Up to and including this time.")] = None,
+    level: Annotated[Shown | None, Option(help="Default: all that was recorded.")] = None,
+    as_json: Annotated[bool, Option("--json", help="Print JSON Lines.")] = False,
+) -> None:
+    """Show the agents' logs, merged in time order.
+
+    \b
+    Examples:
+      allocsim logs runs/demo-1 --agent ada
+      allocsim logs runs/demo-1 --task weld --since 200ms --until 2s
+      allocsim logs runs/demo-1 --event claim --event release --json | jq .task
+    """
+    from allocsim.tools._logs import show_logs
+
+    try:
+        show_logs(folder, agent, task, event, since, until, level and level.value, as_json=as_json)
+    except BrokenPipeError:
+        silence_output()
+
+
+def silence_output() -> None:
+    """The reader, such as `head`, has seen enough. That is no error."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
+ALL = (run, logs)

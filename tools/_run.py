@@ -1,0 +1,140 @@
+"""`allocsim run`: runs a scenario and tells how it went."""
+
+import sys
+import traceback
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from typer import Exit
+
+from allocsim.scenarios._causes import describe_split
+from allocsim.scenarios._errors import AlgorithmError, counted, listing, named
+from allocsim.scenarios._execution import execute_into
+from allocsim.scenarios._folder import LogLevel, claim_folder, claim_numbered_folder, format_summary
+from allocsim.scenarios._plan import make_plan
+from allocsim.scenarios._scenario import Scenario
+from allocsim.tools._terminal import (
+    command,
+    milliseconds,
+    printable,
+    progress,
+    say,
+    size,
+    table,
+    warn,
+)
+
+STOPPED, INTERRUPTED = 3, 130
+_MOST_ROWS = 40
+
+
+def output_folder(out: Path | None, name: str) -> Path:
+    return claim_numbered_folder(Path("runs"), name) if out is None else claim_folder(out)
+
+
+def run_scenario(scenario: Scenario, level: LogLevel, out: Path | None, *, as_json: bool) -> str:
+    plan = make_plan(scenario)
+    folder = output_folder(out, scenario.name)
+    for note in plan.notes:
+        warn(note)
+    try:
+        with progress("Running") as on_progress:
+            result = execute_into(folder, plan, level, on_progress)
+    except KeyboardInterrupt:
+        warn(f"the run is unfinished; what was logged is kept in {folder}", "interrupted")
+        raise Exit(INTERRUPTED) from None
+    except AlgorithmError as error:
+        for line in "".join(traceback.format_exception(error.__cause__)).splitlines():
+            print(printable(line), file=sys.stderr)
+        warn(f"{error}. The logs are kept in {folder}", "error")
+        raise Exit(STOPPED) from None
+    if as_json:
+        print(format_summary(result.summary), end="")
+    else:
+        _show(result.summary, folder)
+    return result.verdict
+
+
+def _show(summary: dict[str, Any], folder: Path) -> None:
+    say(
+        f"{summary['algorithm']}, seed {summary['seed']}: {counted(summary['agents'], 'agent')}, "
+        f"{counted(summary['tasks'], 'task')}, diameter {summary['diameter']}, "
+        f"period {summary['period']} ticks (window {summary['window']})"
+    )
+    say()
+    tasks_of: dict[str, list[str]] = {agent: [] for agent in summary["agent_names"]}
+    for task, claimants in summary["allocation"].items():
+        for agent in claimants:
+            tasks_of[agent].append(task)
+    rows = [(agent, _joined(tasks)) for agent, tasks in tasks_of.items() if tasks]
+    if rows:
+        table(("Agent", "Tasks"), rows[:_MOST_ROWS])
+        if len(rows) > _MOST_ROWS:
+            say(f"and {counted(len(rows) - _MOST_ROWS, 'more agent')}; --json lists all")
+        say()
+    for label, text in _facts(summary):
+        say(f"{label:<9}{text}")
+    say(f"{'Saved':<9}{folder}")
+    if summary["log_level"] != "off":
+        agent = rows[0][0] if rows else summary["agent_names"][0]
+        say(f"{'Next':<9}{command('logs', folder, '--agent', agent)}")
+
+
+def _joined(tasks: list[str]) -> str:
+    more = f" and {len(tasks) - _MOST_ROWS:,} more" if len(tasks) > _MOST_ROWS else ""
+    return ", ".join(tasks[:_MOST_ROWS]) + more
+
+
+def _facts(summary: dict[str, Any]) -> Iterator[tuple[str, str]]:
+    yield (
+        "Verdict",
+        f"{summary['verdict']}: value {summary['value']:.10g}, optimum {summary['optimum']:.10g}",
+    )
+    for cause in summary["causes"]:
+        yield "Cause", cause
+    if summary["parts"] and not summary["causes"]:
+        yield "Split", describe_split(summary["parts"])
+    for part in summary["parts"][:8]:
+        yield "Part", f"{listing(part['agents'])}: {part['verdict']} by itself"
+    if summary["agents_down"]:
+        yield "Down", named("agent", summary["agents_down"])
+    if summary["impossible_tasks"]:
+        yield "Left", f"no live agent can do {named('task', summary['impossible_tasks'])}"
+
+    last, settled = summary["periods"][-1], summary["settled_period"]
+    time = next((p["time_ms"] for p in summary["periods"] if p["period"] == settled), None)
+    when = "" if time is None else f", at {milliseconds(time)} of {milliseconds(last['time_ms'])}"
+    yield "Settled", f"in period {settled} of {last['period']}{when}"
+    for fault in summary["faults"][:_MOST_ROWS]:
+        yield "Fault", describe_fault(fault, last["time_ms"])
+
+    messages = summary["messages"]
+    reasons = ", ".join(f"{reason} {n:,}" for reason, n in messages["lost_by_reason"].items())
+    duplicated = f"{messages['duplicated']:,} duplicated, " if messages["duplicated"] else ""
+    yield (
+        "Traffic",
+        f"{messages['sent']:,} sent ({size(messages['bytes'])}), {duplicated}"
+        f"{messages['delivered']:,} delivered ({messages['stale']:,} stale), "
+        f"{messages['lost']:,} lost{f' ({reasons})' if reasons else ''}, "
+        f"{messages['in_flight']:,} in flight",
+    )
+
+
+def describe_fault(fault: dict[str, Any], end_ms: float) -> str:
+    target = f" of {fault['agent']}" if "agent" in fault else ""
+    target += f" {fault['from']} → {fault['to']}" if "from" in fault else ""
+    span = f"from {milliseconds(fault['at_ms'])}"
+    span += "" if fault["until_ms"] is None else f" to {milliseconds(fault['until_ms'])}"
+    if fault["kind"] == "join":
+        span = f"at {milliseconds(fault['until_ms'])}"
+    if fault["at_ms"] >= end_ms:
+        outcome = "after the run's end"
+    elif fault["recovery_ms"] is None:
+        outcome = "not recovered"
+    else:
+        recovery = fault["recovery_ms"]
+        outcome = (
+            f"recovered in {milliseconds(recovery)}" if recovery else "nothing to recover from"
+        )
+    return f"{fault['kind']}{target} {span}: {outcome}"

@@ -1,0 +1,82 @@
+"""Output for people. Results go to standard output, all else to standard error."""
+
+import re
+import shlex
+import sys
+import time
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+
+# Control characters, and the marks that reorder a line's text.
+_UNSAFE = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
+_SECONDS_BEFORE_PROGRESS = 0.5
+
+
+def printable(text: str) -> str:
+    """Users' text stays text: it cannot move the cursor, change colours or start a line."""
+    return _UNSAFE.sub(lambda match: ascii(match[0])[1:-1], text)
+
+
+def say(text: str = "") -> None:
+    print(printable(text))
+
+
+def warn(text: str, label: str = "warning") -> None:
+    print(f"{label}: {printable(text)}", file=sys.stderr)
+
+
+def command(*words: object) -> str:
+    return shlex.join(["allocsim", *map(str, words)])
+
+
+def table(header: Sequence[str], rows: Iterable[Sequence[str]], right: Sequence[int] = ()) -> None:
+    """Columns at the places in `right` are aligned right. Piped output is never wrapped."""
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table
+    from rich.text import Text
+
+    grid = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    for place, title in enumerate(header):
+        justify = "right" if place in right else "left"
+        grid.add_column(Text(printable(title)), justify=justify, overflow="fold")  # type: ignore[arg-type]
+    for row in rows:
+        grid.add_row(*(Text(printable(cell)) for cell in row))
+    console = Console(width=None if sys.stdout.isatty() else 10_000)
+    with console.capture() as captured:
+        console.print(grid)
+    print("\n".join(line.rstrip() for line in captured.get().splitlines()))
+
+
+@contextmanager
+def progress(label: str) -> Iterator[Callable[[float], None] | None]:
+    """A bar on standard error, if that is a terminal and the work turns out to be long."""
+    if not sys.stderr.isatty():
+        yield None
+        return
+    from rich.console import Console
+    from rich.progress import Progress
+
+    bar = Progress(console=Console(stderr=True), transient=True, redirect_stdout=False)
+    job, began = bar.add_task(label, total=1.0), time.monotonic()
+
+    def show(share: float) -> None:
+        bar.update(job, completed=share)
+        if time.monotonic() - began > _SECONDS_BEFORE_PROGRESS:
+            bar.start()
+
+    try:
+        yield show
+    finally:
+        bar.stop()
+
+
+def milliseconds(time_ms: float) -> str:
+    return f"{time_ms / 1000:.6g} s" if time_ms >= 1000 else f"{time_ms:.6g} ms"
+
+
+def size(count: float) -> str:
+    for unit, factor in (("GB", 1e9), ("MB", 1e6), ("kB", 1e3)):
+        if count >= factor:
+            return f"{count / factor:.1f} {unit}"
+    return f"{count:.0f} B"
