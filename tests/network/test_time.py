@@ -1,0 +1,35 @@
+from functools import partial
+
+import trio
+
+from allocsim.network._mailbox import Mailbox
+from allocsim.network._time import Turn, VirtualTime
+
+
+async def test_tasks_wake_in_order_of_time_and_turn():
+    time, woken = VirtualTime(), []
+
+    async def sleeper(turn, moments):
+        for moment in moments:
+            await time.sleep_until(moment, turn)
+            await trio.lowlevel.checkpoint()  # time must wait for a task that dawdles
+            woken.append((moment, turn))
+
+    async with trio.open_nursery() as nursery:
+        time.start(nursery, partial(sleeper, Turn.REFEREE, [0, 5, 10**12]), "referee")
+        for _ in range(2):
+            time.start(nursery, partial(sleeper, Turn.AGENTS, [0, 3, 4, 5, 9]), "agent")
+        time.start(nursery, partial(sleeper, Turn.FAULTS, [5, 5]), "faults")
+    assert len(woken) == 15
+    assert woken == sorted(woken)
+
+
+async def test_a_mailbox_delivers_what_has_arrived_by_time_sender_and_number():
+    mailbox = Mailbox()
+    due = [(4, "b", 9, b""), (5, "a", 1, b""), (5, "a", 2, b""), (5, "b", 1, b"")]
+    for envelope in [(6, "a", 3, b""), *reversed(due)]:
+        mailbox.post(envelope)
+    assert not mailbox.deliver(3)
+    assert mailbox.deliver(5)
+    assert await mailbox.channel.receive() == due
+    assert mailbox.in_flight == 1

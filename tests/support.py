@@ -1,0 +1,99 @@
+import itertools
+import os
+import subprocess
+import sys
+from collections import defaultdict
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import strategies as st
+
+from allocsim.network._log import Log
+from allocsim.scenarios._execution import execute
+from allocsim.scenarios._objects import as_setting
+from allocsim.scenarios._plan import make_plan
+from allocsim.scenarios._scenario import Override, load
+from allocsim.scenarios._simulation import Observers
+
+ROOT = Path(__file__).parent.parent
+ALLOCSIM = str(Path(sys.executable).parent / "allocsim")
+TABLE_1 = np.array(load("table-1").raw["rewards"]["values"])
+TABLE_1_OWNERS = list("31424413")
+
+
+def real_file(name):
+    """Other people's data, which the project does not carry."""
+    path = Path(os.environ.get("ALLOCSIM_DATA", ROOT.parent / "shared" / "data")) / name
+    if not path.exists():
+        pytest.skip(f"{name} is not here; set ALLOCSIM_DATA to the folder of real input")
+    return path
+
+
+def plan_of(settings, scenario=None):
+    overrides = [Override.of(key, as_setting(value), key) for key, value in settings.items()]
+    return make_plan(load(scenario, overrides))
+
+
+def traced(settings, scenario=None):
+    """The result, and every debug event by its name."""
+    events = defaultdict(list)
+
+    def log_for(_, name):
+        return Log(name, lambda event: events[event["event"]].append(event), verbose=True)
+
+    result = execute(plan_of(settings, scenario), Observers(log_for))
+    for same_name in events.values():
+        same_name.sort(key=lambda event: (event["time_ms"], event["agent"]))
+    return result, events
+
+
+def series(events, key):
+    """ticks × agents × tasks, for agents that are named by numbers and tick together."""
+    ticks = sorted(events["tick"], key=lambda event: (event["tick"], int(event["agent"])))
+    agents = len({event["agent"] for event in ticks})
+    return np.array([event[key] for event in ticks]).reshape(-1, agents, len(ticks[0][key]))
+
+
+def owners(result):
+    return ["+".join(agents) for agents in result.allocation.values()]
+
+
+def shell(command, **options):
+    environment = os.environ | {"PATH": f"{Path(ALLOCSIM).parent}{os.pathsep}{os.environ['PATH']}"}
+    environment |= options.pop("env", {})
+    return subprocess.run(
+        ["bash", "-o", "pipefail", "-c", command],
+        capture_output=True,
+        text=True,
+        timeout=200,
+        env=environment,
+        **options,
+    )
+
+
+@st.composite
+def connected_edges(draw, most=6):
+    """A strongly connected digraph on 1 to n, grown ear by ear, which can give any such graph."""
+    size = draw(st.integers(2, most))
+    order = draw(st.permutations(range(1, size + 1)))
+    edges, placed = set(), 1
+    while placed < size:
+        length = draw(st.integers(1, size - placed))
+        start, end = (draw(st.sampled_from(order[:placed])) for _ in range(2))
+        path = [start, *order[placed : placed + length], end]
+        edges |= set(itertools.pairwise(path))
+        placed += length
+    node = st.integers(1, size)
+    edges |= {(a, b) for a, b in draw(st.lists(st.tuples(node, node), max_size=3)) if a != b}
+    return size, sorted(edges)
+
+
+def reward_tables(agents, most_tasks=3):
+    """Small whole numbers make ties common."""
+    cell = st.integers(0, 4) | st.floats(0.01, 100)
+    return st.integers(1, most_tasks).flatmap(
+        lambda tasks: st.lists(
+            st.lists(cell, min_size=tasks, max_size=tasks), min_size=agents, max_size=agents
+        )
+    )

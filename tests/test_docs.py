@@ -1,0 +1,57 @@
+"""Runs each page's examples in order, in one scratch folder.
+
+A block with title="name" is written to that file. A console block's commands are run, and must
+print what follows them, where "..." stands for any text. A python block is run as a doctest.
+"""
+
+import doctest
+import re
+import shlex
+from pathlib import Path
+
+import pytest
+
+from support import ROOT, shell
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+BLOCK = re.compile(r'^```(\w+)(?: title="([^"]+)")?\n(.*?)^```', re.MULTILINE | re.DOTALL)
+FLAGS = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
+
+
+def name_of(page):
+    return page.name
+
+
+@pytest.mark.parametrize("page", PAGES, ids=name_of)
+def test_examples(page, cli):
+    names = {}
+    for language, title, text in BLOCK.findall(page.read_text()):
+        if title:
+            Path(title).write_text(text)
+        elif language == "console":
+            for example in re.split(r"^\$ ", text, flags=re.MULTILINE)[1:]:
+                command, _, expected = example.replace("\\\n", "").partition("\n")
+                printed = run_command(command, cli)
+                assert doctest.OutputChecker().check_output(expected, printed, FLAGS), printed
+        elif language in ("python", "pycon"):
+            test = doctest.DocTestParser().get_doctest(text, names, page.name, None, 0)
+            outcome = doctest.DocTestRunner(optionflags=FLAGS).run(test, clear_globs=False)
+            assert (outcome.failed, outcome.attempted > 0) == (0, True)
+            names = test.globs
+        else:
+            assert language in ("sh", "text"), f"no way to test this {language} block"
+
+
+def run_command(command, cli):
+    program, *arguments = shlex.split(command)
+    if program == "allocsim" and "|" not in arguments:
+        outcome = cli(*arguments)
+        return outcome.err + outcome.out
+    done = shell(command)
+    return done.stderr + done.stdout
+
+
+@pytest.mark.parametrize("page", PAGES, ids=name_of)
+def test_links_lead_somewhere(page):
+    targets = re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text())
+    assert [target for target in targets if not (page.parent / target).exists()] == []

@@ -1,0 +1,12 @@
+import numpy as np
+
+from allocsim.scenarios._execution import execute
+from allocsim.tools._benchmark.cases import plan_for
+from allocsim.tools._benchmark.simpy_model import simulate
+
+
+def test_the_simpy_model_does_the_same_work():
+    plan = plan_for(12, 5, 2, {"network.delay": "none"})
+    weights = execute(plan).weights
+    assert weights.any()
+    np.testing.assert_array_equal(simulate(plan, longest_delay=0), weights)
