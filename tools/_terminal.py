@@ -10,6 +10,7 @@ from contextlib import contextmanager
 # Control characters, and the marks that reorder a line's text.
 _UNSAFE = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
 _SECONDS_BEFORE_PROGRESS = 0.5
+_LONGEST_RULE = 100
 
 
 def printable(text: str) -> str:
@@ -45,7 +46,8 @@ def table(header: Sequence[str], rows: Iterable[Sequence[str]], right: Sequence[
     console = Console(width=None if sys.stdout.isatty() else 10_000)
     with console.capture() as captured:
         console.print(grid)
-    print("\n".join(line.rstrip() for line in captured.get().splitlines()))
+    for line in captured.get().splitlines():
+        print(line[:_LONGEST_RULE] if set(line) == {"─"} else line.rstrip())
 
 
 @contextmanager
