@@ -38,7 +38,8 @@ class Briefing:
 class Algorithm(ABC):
     """One agent's logic. It claims the tasks where `w` is 1 at the end of a period.
 
-    Estimates `z` are read-only rows, with -inf for a task that this agent cannot do.
+    Estimates `z` are read-only rows, with -inf for a task that this agent cannot do. Larger is
+    better, so costs arrive negated.
     """
 
     respects_capacity: ClassVar[bool] = False

@@ -21,7 +21,7 @@ class DPBRAG(Algorithm):
 
     def reset(self, epoch: int, z: Row) -> None:
         """σ_sw (12), and with it (11d)."""
-        # An agent that cannot do a task has f = 0 for it, as with φ = 0, and never claims it.
+        # An agent that cannot do a task has the least f for it, as with φ = 0, and never claims it.
         self._unable = np.isneginf(z) if z.min() == -np.inf else None
         self.e = self.M = self.S = self._finite(z)
         self._alpha, self._beta = self._steps.of_period(epoch)
@@ -68,7 +68,7 @@ class DPBRAG(Algorithm):
         return False
 
     def _finite(self, z: Row) -> Row:
-        return z if self._unable is None else np.where(self._unable, 0.0, z)
+        return z if self._unable is None else np.where(self._unable, self.me.options["floor"], z)
 
     def state(self) -> Mapping[str, object]:
         return {"M": self.M, "S": self.S}

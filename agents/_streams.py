@@ -15,7 +15,7 @@ class RewardStream:
         """The world changed the true rewards."""
         self._f = f.copy()  # a view would lead back to the whole table
         self._f.flags.writeable = False
-        self._size = np.where(np.isfinite(f), f, 0.0)
+        self._size = np.where(np.isfinite(f), np.abs(f), 0.0)
 
     def forget(self) -> None:
         """The agent crashed, and lost what it had learned."""
@@ -52,3 +52,15 @@ class NoisyMean(RewardStream):
         self._total += self._f + self._size * self._luck.normal(0, self._noise, len(self._f))
         self._count += 1
         return self._total / self._count
+
+
+class Recorded(RewardStream):
+    """The running mean of recorded samples, given as its distance from f after each sample."""
+
+    def __init__(self, f: Row, errors: Row, ticks_per_sample: int) -> None:
+        super().__init__(f)
+        self._errors, self._ticks_per_sample = errors.copy(), ticks_per_sample
+
+    def estimate(self, t: int) -> Row:
+        sample = t // self._ticks_per_sample
+        return self._f + self._errors[sample] if sample < len(self._errors) else self._f

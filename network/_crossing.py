@@ -17,7 +17,7 @@ from allocsim.network._units import LONGEST
 RISK = 1e-4  # the accepted chance that one link is slower than its allowance
 _HOPELESS = 20_000  # ticks; a link that needs more counts as cut
 _FLOODS = 30
-_MOST_HOPS_IN_A_FLOOD = 2_000
+_MOST_STEPS_IN_A_FLOOD = 2_000
 
 
 @dataclass(frozen=True)
@@ -54,10 +54,21 @@ def ticks_across(
     return graph.longest_trip(lengths)
 
 
+def hopeless_edges(topology: Topology, sending: Sending) -> list[Edge]:
+    """Links that do deliver, but too seldom or too late to wait for."""
+
+    @cache
+    def is_hopeless(model: LinkModel) -> bool:
+        return not model.loses_all and ticks_to_cross(model, sending) is None
+
+    edges = topology.graph.edges if is_hopeless(topology.model) else sorted(topology.exceptions)
+    return [edge for edge in edges if is_hopeless(topology.model_of(edge))]
+
+
 def ticks_to_cross(model: LinkModel, sending: Sending, spells: Sequence[Spell] = ()) -> int | None:
     """The ticks in which some copy of a value crosses, but for `RISK`. None if it never does."""
     survival = (1 - model.loss) * (1 - model.corrupt) * math.prod(1 - s.loss for s in spells)
-    if not survival:
+    if not survival or model.loses_all:
         return None
     gap = sending.heartbeat * sending.tick
     wait = model.sending_time(sending.frame_size)
@@ -131,22 +142,27 @@ def _hops_to_flood(
     changing: ChangingGraph, hop_time: float, allowance: Callable[[Edge], int | None]
 ) -> int:
     """Flood the coming graphs again and again, and return the slowest flood's hops."""
-    timeline = changing.timeline()
-    (_, graph), (next_change, next_graph) = next(timeline), next(timeline)
-    edges = [edge for edge in graph.edges if allowance(edge)]
-    now, slowest, everyone = 0.0, 0, (1 << graph.size) - 1
+    timeline = itertools.chain(changing.timeline(), itertools.repeat((math.inf, None)))
+    next_change, next_graph = next(timeline)
+    assert next_graph is not None
+    size, edges, slowest = next_graph.size, list[Edge](), 0.0
+    now = 0.0
     for _ in range(_FLOODS):
-        heard = [1 << node for node in range(graph.size)]
-        for hops in range(1, _MOST_HOPS_IN_A_FLOOD + 1):
-            while next_change <= now:
+        heard, start = [1 << node for node in range(size)], now
+        for _ in range(_MOST_STEPS_IN_A_FLOOD):
+            while next_graph is not None and next_change <= now:
                 edges = [edge for edge in next_graph.edges if allowance(edge)]
                 next_change, next_graph = next(timeline)
             heard, before = flood_once(heard, edges), heard
-            now += hop_time
             if heard != before:
-                slowest = max(slowest, hops)
-            if all(known == everyone for known in heard):
+                now += hop_time
+                slowest = max(slowest, now - start)
+                continue
+            now = max(now, next_change)  # nothing more can happen until the graph changes
+            if now == math.inf or set(heard) == {(1 << size) - 1}:
                 break
         else:
             break  # some agents may never meet; more floods would only take long
-    return slowest
+        if now == math.inf:
+            break
+    return math.ceil(slowest / hop_time)

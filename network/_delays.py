@@ -1,8 +1,10 @@
 """Delay distributions: how to draw from each, and how likely a delay is to be within a time."""
 
+import bisect
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -112,6 +114,23 @@ class Pareto(Delay):
 
     def chance_within(self, time: float) -> float:
         return 1 - math.pow(self.least / time, self.shape) if time > self.least else 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class Empirical(Delay):
+    """Each draw is one of the measured `times`, which are sorted."""
+
+    times: tuple[int, ...]
+
+    @cached_property
+    def _array(self) -> Floats:
+        return np.array(self.times, dtype=float)
+
+    def _draw(self, generator: np.random.Generator, count: int) -> Floats:
+        return self._array.take((generator.random(count) * len(self.times)).astype(np.int64))
+
+    def chance_within(self, time: float) -> float:
+        return bisect.bisect_right(self.times, time) / len(self.times)
 
 
 def _standard_normal(score: float) -> float:

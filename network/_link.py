@@ -49,6 +49,11 @@ class LinkModel:
         faults = (self.loss, self.burst, self.duplicate, self.corrupt, self.reorder, self.bandwidth)
         return not (self.fifo or any(faults))
 
+    @property
+    def loses_all(self) -> bool:
+        is_stuck = self.burst is not None and self.burst.bad_share * self.burst.loss == 1
+        return is_stuck or 1 in (self.loss, self.corrupt)
+
     def sending_time(self, size: int) -> int:
         return math.ceil(size * SECOND / self.bandwidth) if self.bandwidth else 0
 
@@ -106,7 +111,9 @@ class Link:
 
         arrivals = []
         for flight in (delay, next(state.copy_delays)) if doubled else (delay,):
-            arrival = leaves + flight + extra
+            # The least delay holds for the whole trip, and must not come on top of other delays.
+            flight = flight if flight > self._least_delay else 0
+            arrival = max(leaves + flight + extra, now + self._least_delay)
             if model.fifo:
                 arrival = state.last_arrival = max(arrival, state.last_arrival)
             self.post((arrival, self.sender, number, frame))

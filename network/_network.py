@@ -63,7 +63,7 @@ class Network:
         return [
             edge
             for edge in sorted(edges)
-            if self._topology.model_of(edge).loss < 1
+            if not self._topology.model_of(edge).loses_all
             and all(spell.loss < 1 for spell in self._spells_on(edge))
         ]
 

@@ -8,7 +8,7 @@ from typing import Any, Literal
 
 from allocsim.scenarios._errors import InputError
 from allocsim.scenarios._execution import execute, execute_into
-from allocsim.scenarios._objects import as_graph_setting, as_rewards_setting, as_setting
+from allocsim.scenarios._objects import as_setting, graph_settings, reward_settings
 from allocsim.scenarios._plan import make_plan
 from allocsim.scenarios._result import Result
 from allocsim.scenarios._scenario import Override, load
@@ -48,9 +48,9 @@ def run(
         raise InputError(f'log_level: must be "off", "info" or "debug", not {log_level!r}')
     overrides = []
     if rewards is not None:
-        overrides.append(Override.of(*as_rewards_setting(rewards), "rewards"))
+        overrides += [Override.of(*pair, "rewards") for pair in reward_settings(rewards).items()]
     if graph is not None:
-        overrides.append(Override.of(*as_graph_setting(graph), "graph"))
+        overrides += [Override.of(*pair, "graph") for pair in graph_settings(graph).items()]
     simple = {
         "delay": delay,
         "loss": loss,

@@ -14,7 +14,8 @@ REMEDIES = {
     "estimates": "run more periods",
     "stale": 'set algorithm.stale = "drop"',
     "period": 'lengthen algorithm.period, or leave it at "auto"',
-    "partition": "no algorithm can agree across a split",
+    "links": "run more periods after the last fault, or lengthen algorithm.period",
+    "partition": "mend the network, and run a period beyond that",
     "crash": "run more periods after the last outage, on a graph that can spare the agent",
     "change": "run more periods after the change",
     "unknown": "",
@@ -56,7 +57,7 @@ def describe_causes(
         and not any(kind in ("tie", "steps") for _, kind in groups)
     ):
         sentences.append(
-            'With "dpbrag-async", the best agent claims a task even if it hears nobody.'
+            'Unlike dpbrag, "dpbrag-async" claims a task without needing to hear a second value.'
         )
     return sentences
 

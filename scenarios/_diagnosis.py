@@ -16,7 +16,7 @@ from allocsim.scenarios._simulation import Simulation
 
 @dataclass(frozen=True)
 class Cause:
-    kind: str  # tie, partition, crash, change, stale, estimates, period, steps or unknown
+    kind: str  # a key of REMEDIES in _causes.py
     evidence: str
 
 
@@ -55,7 +55,7 @@ class Diagnosis:
             or self._changed_reward(task)
             or self._old_value(task, wrong)
             or self._estimates(task, best, wrong)
-            or self._too_short(task, best, wrong)
+            or self._unheard(task, best, wrong)
             or self._small_steps(task, best, wrong)
             or Cause("unknown", "the agents' last state does not show why")
         )
@@ -63,6 +63,9 @@ class Diagnosis:
     def _tie(self, best: list[int], claimants: list[int]) -> Cause | None:
         if self._plan.algorithm is not DPBRAG:
             return None
+        if len(self._live) == 1:
+            kind = "tie" if len(self._names) == 1 else "crash"
+            return Cause(kind, f"{self._agents(best)} is alone, and hears no second value to beat")
         if len(best) == len(self._live) and len(claimants) != 1:
             return Cause(
                 "tie", "all agents have the same reward, so no weight has a reason to move"
@@ -127,7 +130,7 @@ class Diagnosis:
 
     def _estimates(self, task: int, best: list[int], wrong: list[int]) -> Cause | None:
         sampled = self._sampled(task)
-        if self._plan.settings.rewards.estimate == "exact" or not sampled:
+        if self._plan.estimate == "exact" or not sampled:
             return None
         leader = max(sampled, key=sampled.__getitem__)
         if leader not in best and best[0] in sampled:
@@ -138,7 +141,7 @@ class Diagnosis:
                 f"{self._agents(best[:1])} with {sampled[best[0]]:.6g} "
                 f"(truly {self._rewards[best[0], task]:.6g})",
             )
-        if self._plan.algorithm is not DPBRAG or self._too_short(task, best, wrong):
+        if self._plan.algorithm is not DPBRAG or self._unheard(task, best, wrong):
             return None
         for agent in filter(self._grounds.__contains__, wrong):
             z = self._grounds[agent].last_estimate[task]
@@ -151,26 +154,34 @@ class Diagnosis:
                 )
         return None
 
-    def _too_short(self, task: int, best: list[int], wrong: list[int]) -> Cause | None:
+    def _unheard(self, task: int, best: list[int], wrong: list[int]) -> Cause | None:
+        gap = self._gap_in_agreement(task, best, wrong)
+        if gap is None:
+            return None
+        timing = self._plan.timing
+        for fault in self._plan.faults:
+            lasts = fault.at < timing.end and (fault.until or timing.end) > self._period_began
+            if lasts and fault.spell and fault.spell.loss == 1 and timing.is_ample:
+                return Cause("partition", f"a {fault.kind} reached into the last period, and {gap}")
+        if timing.is_ample:
+            return Cause("links", f"messages were later or scarcer than allowed for, and {gap}")
+        return Cause("period", f"a period of {timing.period} ticks was too short: {gap}")
+
+    def _gap_in_agreement(self, task: int, best: list[int], wrong: list[int]) -> str | None:
         sampled = self._sampled(task)
         if not self._agrees_on_top_two or not sampled:
             return None
-        leader = max(sampled, key=sampled.__getitem__)
-        period = f"a period of {self._plan.timing.period} ticks"
+        leader, timing = max(sampled, key=sampled.__getitem__), self._plan.timing
         for agent in filter(self._grounds.__contains__, wrong):
             grounds, who = self._grounds[agent], self._agents([agent])
             M, S = self._state(agent, "M", task), self._state(agent, "S", task)
             holder = self._state(agent, "holder", task) if "holder" in grounds.state else leader
             if sampled[leader] > M or holder != leader:
-                source = self._agents([leader])
-                return Cause("period", f"{period} was too short for {who} to hear from {source}")
+                return f"{who} did not hear from {self._agents([leader])} in time"
             if M == S and min(sampled.values()) < M and agent in best:
-                return Cause("period", f"{period} was too short for {who} to hear a second value")
-            if (
-                grounds.ticks
-                <= self._plan.timing.window * self._plan.timing.tick / self._plan.clocks[agent].tick
-            ):
-                return Cause("period", f"{period} ended before the window of {who} did")
+                return f"{who} heard no second value in time"
+            if grounds.ticks * self._plan.clocks[agent].tick <= timing.window * timing.tick:
+                return f"the window of {who} had not ended"
         return None
 
     def _small_steps(self, task: int, best: list[int], wrong: list[int]) -> Cause | None:

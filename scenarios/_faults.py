@@ -13,7 +13,8 @@ from allocsim.network._randomness import stream
 from allocsim.network._units import parse_duration
 from allocsim.scenarios import _schema as schema
 from allocsim.scenarios._errors import Key, SettingError, blaming, index_of, quote
-from allocsim.scenarios._problem import Problem, first_repeat
+from allocsim.scenarios._names import first_repeat
+from allocsim.scenarios._problem import Problem
 from allocsim.scenarios._topology import edges_between
 
 Span = tuple[int, int | None]  # from, until; None is for good

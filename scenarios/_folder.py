@@ -73,6 +73,7 @@ def resolved_settings(plan: Plan) -> dict[str, Any]:
     """Every default and automatic choice written out, so that no later release can change them."""
     settings = plan.settings.model_dump(by_alias=True, exclude_none=True)
     settings["algorithm"] |= {"period": plan.timing.period, "window": plan.timing.window}
+    settings["rewards"] |= {"estimate": plan.estimate, "costs": plan.problem.are_costs}
     settings["network"]["link"] = [
         link.model_dump(by_alias=True, exclude_unset=True) for link in plan.settings.network.link
     ]

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,27 +12,33 @@ from allocsim.agents._algorithm import Algorithm
 from allocsim.agents._dpbrag import DPBRAG
 from allocsim.network._changing import Rotation
 from allocsim.network._clock import Clock
+from allocsim.network._crossing import hopeless_edges
+from allocsim.network._graph import Edge
 from allocsim.network._network import Topology
 from allocsim.network._randomness import stream
 from allocsim.network._units import LONGEST, format_duration
 from allocsim.scenarios import _limits as limits
 from allocsim.scenarios._algorithms import find_algorithm
 from allocsim.scenarios._clocks import build_clocks
-from allocsim.scenarios._errors import SettingError
+from allocsim.scenarios._errors import SettingError, named
 from allocsim.scenarios._faults import Fault, build_faults
 from allocsim.scenarios._problem import Problem, Table
-from allocsim.scenarios._rewards import read_problem, spread
+from allocsim.scenarios._rewards import choose_estimate, note_gaps, read_problem, spread
 from allocsim.scenarios._scenario import Scenario
 from allocsim.scenarios._schema import Settings
-from allocsim.scenarios._step_sizes import build_steps
-from allocsim.scenarios._timing import Pace, Timing, choose_timing, measure_pace
-from allocsim.scenarios._topology import build_topology, read_named_graph
+from allocsim.scenarios._step_sizes import StepSizes
+from allocsim.scenarios._timing import Pace, Timing, find_timing, how_agents_send, measure_pace
+from allocsim.scenarios._topology import build_topology
+from allocsim.scenarios._user_graph import read_named_graph, seat_agents
+
+_LONG_RUN = 20_000_000  # steps of all agents together; some minutes
 
 
 @dataclass(frozen=True)
 class Plan:
     scenario: Scenario
     problem: Problem
+    estimate: str
     topology: Topology
     clocks: Sequence[Clock]
     faults: Sequence[Fault]
@@ -49,36 +56,42 @@ class Plan:
 
 def make_plan(scenario: Scenario) -> Plan:
     settings = scenario.settings
-    notes: list[str] = []
+    notes = list(scenario.source.notes if scenario.source else ())
     with scenario.locating_errors():
         algorithm = find_algorithm(settings.algorithm, notes)
-        given = read_named_graph(scenario)
+        given = read_named_graph(scenario, notes)
         problem = read_problem(scenario, None if given is None else given.nodes, notes)
+        if given is not None:
+            given, problem = seat_agents(settings.network, given, problem, notes)
+        note_gaps(problem, notes)
+        estimate = choose_estimate(settings.rewards, problem, notes)
         topology = build_topology(scenario, given, problem.agents, notes)
         clocks = build_clocks(settings, problem.agents)
         faults = build_faults(settings, problem, topology.graph)
         agents, tasks = problem.values.shape
         _check_dwell(topology, clocks)
 
-        pace = measure_pace(settings, topology, clocks, faults, _frame_size(algorithm, tasks))
+        sending = how_agents_send(settings, clocks, _frame_size(algorithm, tasks))
+        _note_hopeless_links(hopeless_edges(topology, sending), problem.agents, notes)
+        step_sizes = StepSizes(scenario, problem, notes) if algorithm is DPBRAG else None
+
+        def needs(crossing: int) -> tuple[int, int]:
+            after_window = step_sizes.ticks_after_window(crossing) if step_sizes else 2
+            return algorithm.window_needed(crossing, agents, tasks), after_window
+
+        measure = partial(measure_pace, settings, topology, clocks, sending)
+        pace, timing = find_timing(settings, faults, measure, needs, notes)
         options: list[Mapping[str, Any]] = [settings.algorithm.options] * agents
-        ticks_after_window = 2
-        if algorithm is DPBRAG:
-            steps, ticks_after_window = build_steps(scenario, problem, pace.crossing + pace.spread)
-            options = [{"steps": own} for own in steps]
-        timing = choose_timing(
-            settings,
-            pace,
-            lambda crossing: algorithm.window_needed(crossing, agents, tasks),
-            ticks_after_window,
-            notes,
-        )
-        _check_length(timing, clocks)
-        initial = _initial_weights(scenario, problem)
+        if step_sizes:
+            floor, steps = problem.floor, step_sizes.for_agents(pace.crossing + pace.spread)
+            options = [{"steps": own, "floor": floor} for own in steps]
+        _check_length(timing, clocks, notes)
+        initial = _initial_weights(scenario, problem, notes)
     notes += _late_faults(scenario, faults, timing.end)
     return Plan(
         scenario,
         problem,
+        estimate,
         topology,
         clocks,
         faults,
@@ -95,12 +108,12 @@ def _frame_size(algorithm: type[Algorithm], tasks: int) -> int:
     return 32 + (16 if algorithm is DPBRAG else 18) * tasks
 
 
-def _initial_weights(scenario: Scenario, problem: Problem) -> Table:
+def _initial_weights(scenario: Scenario, problem: Problem, notes: list[str]) -> Table:
     settings = scenario.settings
     if settings.algorithm.initial == "random":
         rows = (stream(settings.seed, "initial", name) for name in problem.agents)
         return np.array([row.random(len(problem.tasks)) for row in rows])
-    weights = spread(scenario, ("algorithm", "initial"), settings.algorithm.initial, problem)
+    weights = spread(scenario, ("algorithm", "initial"), settings.algorithm.initial, problem, notes)
     if weights.max() > 1:
         raise SettingError("algorithm.initial", f"{weights.max():g} is not a weight; use 0 to 1")
     return weights
@@ -115,13 +128,27 @@ def _check_dwell(topology: Topology, clocks: Sequence[Clock]) -> None:
         )
 
 
-def _check_length(timing: Timing, clocks: Sequence[Clock]) -> None:
+def _note_hopeless_links(edges: Sequence[Edge], agents: Sequence[str], notes: list[str]) -> None:
+    if edges:
+        names = [f"{agents[a]} → {agents[b]}" for a, b in edges]
+        notes.append(
+            f"The automatic period does not wait for {named('link', names)}: "
+            "too slow or too lossy for this tick."
+        )
+
+
+def _check_length(timing: Timing, clocks: Sequence[Clock], notes: list[str]) -> None:
     ticks = timing.end // min(clock.tick for clock in clocks)
     if ticks > limits.TICKS or timing.end > LONGEST:
         raise SettingError(
             "periods",
             f"{timing.periods:,} periods of {timing.period:,} ticks are over the limit of "
             f"{limits.TICKS:,} ticks for an agent, or 30 years; use fewer or shorter periods",
+        )
+    if ticks * len(clocks) > _LONG_RUN:
+        notes.append(
+            f"This is a long run: {ticks:,} ticks for each of {len(clocks):,} agents. "
+            "Fewer periods, or a longer tick on slow links, would shorten it."
         )
 
 
@@ -131,6 +158,7 @@ def _late_faults(scenario: Scenario, faults: Sequence[Fault], end: int) -> list[
         start = fault.until or 0 if fault.kind == "join" else fault.at
         if start >= end:
             key, time, effect = "at", start, "it never happens"
+            effect = "the agent never joins" if fault.kind == "join" else effect
         elif fault.until is not None and fault.until >= end:
             key, time, effect = "until", fault.until, "it lasts to the end"
         else:

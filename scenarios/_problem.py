@@ -1,7 +1,7 @@
 """The allocation problem: who the agents are, what the tasks are, and what each is worth."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,21 +13,34 @@ Table = NDArray[np.float64]  # a row for each agent, a column for each task
 class Problem:
     agents: tuple[str, ...]
     tasks: tuple[str, ...]
-    values: Table  # NaN where the agent cannot do the task
+    values: Table  # as the user gave them; NaN where the agent cannot do the task
+    are_costs: bool = False
+    # Of a recorded stream: running mean minus final mean, agents × samples × tasks.
+    sample_errors: Table | None = None
+
+    @property
+    def sign(self) -> float:
+        return -1.0 if self.are_costs else 1.0
+
+    @property
+    def floor(self) -> float:
+        """A reward that no agent is below, to stand in for -inf where arithmetic needs a number."""
+        return -2 * float(np.nanmax(self.values)) or -1.0 if self.are_costs else 0.0
 
     def as_rewards(self, values: Table) -> Table:
         """Values as agents see them: the larger the better, with -inf for a task out of reach."""
-        return np.where(np.isnan(values), -np.inf, values)
+        return np.where(np.isnan(values), -np.inf, self.sign * values + 0.0)
 
+    def only(self, agents: Sequence[int], tasks: Sequence[int] | None = None) -> "Problem":
+        rows, columns = list(agents), list(range(len(self.tasks)) if tasks is None else tasks)
+        errors = self.sample_errors
+        return replace(
+            self,
+            agents=tuple(self.agents[row] for row in rows),
+            tasks=tuple(self.tasks[column] for column in columns),
+            values=self.values[np.ix_(rows, columns)],
+            sample_errors=None if errors is None else errors[rows][:, :, columns],
+        )
 
-def numbered(count: int) -> tuple[str, ...]:
-    return tuple(str(number + 1) for number in range(count))
-
-
-def first_repeat(names: Sequence[str]) -> tuple[int, int] | None:
-    """The two places of the first name that stands twice."""
-    seen: dict[str, int] = {}
-    for place, name in enumerate(names):
-        if seen.setdefault(name, place) != place:
-            return seen[name], place
-    return None
+    def transposed(self) -> "Problem":
+        return replace(self, agents=self.tasks, tasks=self.agents, values=self.values.T.copy())

@@ -15,13 +15,16 @@ class _Watch:
 
     start: int
     stop: float
+    period: int
     optimal_since: int | None = None
     was_disturbed: bool = False
+    is_confirmed: bool = False  # by a whole period after the start, so the fault had time to bite
 
     def observe(self, now: int, is_optimal: bool) -> None:
-        # Once another fault has struck, only a recovery still outstanding is followed further.
-        if now < self.start or (now >= self.stop and self.optimal_since is not None):
+        # Once another fault has struck, only a recovery still in doubt is followed further.
+        if now < self.start or (now >= self.stop and self.is_confirmed):
             return
+        self.is_confirmed = is_optimal and now >= self.start + self.period
         self.was_disturbed |= not is_optimal
         self.optimal_since = (self.optimal_since or now) if is_optimal else None
 
@@ -35,13 +38,15 @@ class _Watch:
 class Recoveries:
     """Counts from a fault's end, or from its start if it lasts to the end of the run."""
 
-    def __init__(self, faults: Sequence[Fault], end: int) -> None:
+    def __init__(self, faults: Sequence[Fault], end: int, period: int) -> None:
         moments = {time for fault in faults for time in (fault.at, fault.until) if time is not None}
         self._watches = []
         for fault in faults:
             start = fault.at if fault.until is None or fault.until >= end else fault.until
+            if fault.kind == "join":
+                start = fault.until or 0
             stop = min((time for time in moments if start < time < end), default=math.inf)
-            self._watches.append((fault, _Watch(start if start < end else end + 1, stop)))
+            self._watches.append((fault, _Watch(start if start < end else end + 1, stop, period)))
         self._last = 0, True
 
     def observe(self, now: int, is_optimal: bool) -> None:

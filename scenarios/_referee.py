@@ -29,7 +29,9 @@ class Referee:
         room = min(MOST_RECORDS, HISTORY_BYTES // true_values.nbytes)
         self.history: Thinned[Table] = Thinned(periods, room)
         self.records: Thinned[Record] = Thinned(periods, MOST_RECORDS)
-        self.recoveries = Recoveries(plan.faults, plan.timing.end)
+        self.recoveries = Recoveries(
+            plan.faults, plan.timing.end, plan.timing.period * plan.timing.tick
+        )
         self.settled_period = 1
         self.optimal_since: Record | None = None
         self.claims: Mask = np.zeros(true_values.shape, dtype=bool)

@@ -8,43 +8,78 @@ import numpy as np
 
 from allocsim.agents._steps import LARGEST
 from allocsim.network._randomness import stream
-from allocsim.scenarios._errors import Key, SettingError, blaming, counted, listing, quote
+from allocsim.scenarios._errors import Key, SettingError, blaming, counted, listing, named, quote
 from allocsim.scenarios._limits import check_size
-from allocsim.scenarios._problem import Problem, Table, first_repeat, numbered
-from allocsim.scenarios._readers.reward_table import read_reward_table
+from allocsim.scenarios._names import first_repeat, numbered
+from allocsim.scenarios._problem import Problem, Table
+from allocsim.scenarios._readers.rewards import read_rewards
+from allocsim.scenarios._readers.source import Source
 from allocsim.scenarios._scenario import Scenario
-from allocsim.scenarios._schema import RandomRewards
+from allocsim.scenarios._schema import RandomRewards, Rewards
 
 
 def read_problem(scenario: Scenario, nodes: Sequence[str] | None, notes: list[str]) -> Problem:
     """`nodes` are the graph's, if it names any: they become the agents of random rewards."""
     rewards = scenario.settings.rewards
     if rewards.file is not None:
-        problem = read_reward_table(scenario.file("rewards", "file"))
+        problem = read_rewards(
+            Source(scenario.file("rewards", "file"), rewards, "rewards", notes), rewards
+        )
     elif rewards.values is not None:
-        problem = _table_at(scenario, ("rewards", "values"), rewards.values)
+        problem = _table_at(scenario, ("rewards", "values"), rewards.values, notes)
+        problem = problem.transposed() if rewards.layout == "agents-in-columns" else problem
     elif rewards.r is not None or rewards.phi is not None:
         if rewards.r is None or rewards.phi is None:
             raise SettingError("rewards", "r and phi go together; give both, or give f as values")
-        problem = _table_at(scenario, ("rewards", "phi"), rewards.phi)
+        problem = _table_at(scenario, ("rewards", "phi"), rewards.phi, notes)
     else:
         problem = _random_problem(scenario, nodes, notes)
     problem = replace(
         problem,
         agents=_renamed(problem.agents, rewards.agents, "agent"),
         tasks=_renamed(problem.tasks, rewards.tasks, "task"),
+        are_costs=problem.are_costs if rewards.costs is None else rewards.costs,
     )
-    if rewards.r is None:
-        return problem
-    f = problem.values * spread(scenario, ("rewards", "r"), rewards.r, problem)
-    if (f > LARGEST).any():
-        raise SettingError("rewards.r", f"r × phi must stay below {LARGEST:g}; scale them down")
-    return replace(problem, values=f)
+    if rewards.r is not None:
+        f = problem.values * spread(scenario, ("rewards", "r"), rewards.r, problem, notes)
+        if (f > LARGEST).any():
+            raise SettingError("rewards.r", f"r × phi must stay below {LARGEST:g}; scale them down")
+        problem = replace(problem, values=f)
+    if np.isnan(problem.values).all():
+        raise SettingError("rewards", "every cell is empty; give at least one reward")
+    return problem
 
 
-def spread(scenario: Scenario, key: Key, numbers: Any, problem: Problem) -> Table:
+def choose_estimate(rewards: Rewards, problem: Problem, notes: list[str]) -> str:
+    if problem.sample_errors is None:
+        if rewards.estimate == "recorded":
+            raise SettingError(
+                "rewards.estimate", "needs a long table with several rows for an agent and task"
+            )
+        return rewards.estimate or "exact"
+    if rewards.estimate is None:
+        notes.append(
+            f"The rewards have up to {problem.sample_errors.shape[1]:,} samples each, which are "
+            'played back as a running mean; rewards.estimate = "exact" gives agents the means.'
+        )
+    return rewards.estimate or "recorded"
+
+
+def note_gaps(problem: Problem, notes: list[str]) -> None:
+    empty = np.isnan(problem.values)
+    if empty.any():
+        count = int(empty.sum())
+        verb = "is" if count == 1 else "are"
+        notes.append(f"{counted(count, 'cell')} {verb} empty: that agent cannot do that task.")
+    if orphans := [problem.tasks[task] for task in np.flatnonzero(empty.all(axis=0))]:
+        notes.append(f"No agent can do {named('task', orphans)}; the verdict is on the others.")
+
+
+def spread(scenario: Scenario, key: Key, numbers: Any, problem: Problem, notes: list[str]) -> Table:
     """A number for each agent and task: from one number, one row, one column or a whole table."""
-    table = _table_at(scenario, key, numbers if isinstance(numbers, list | str) else [numbers])
+    table = _table_at(
+        scenario, key, numbers if isinstance(numbers, list | str) else [numbers], notes
+    )
     shape, values = problem.values.shape, table.values
     if any(size not in (1, wanted) for size, wanted in zip(values.shape, shape, strict=True)):
         raise SettingError(
@@ -67,9 +102,9 @@ def spread(scenario: Scenario, key: Key, numbers: Any, problem: Problem) -> Tabl
     return np.broadcast_to(values, shape)
 
 
-def _table_at(scenario: Scenario, key: Key, numbers: Any) -> Problem:
+def _table_at(scenario: Scenario, key: Key, numbers: Any, notes: list[str]) -> Problem:
     if isinstance(numbers, str):
-        return read_reward_table(scenario.file(*key))
+        return read_rewards(Source(scenario.file(*key), notes=notes), Rewards())
     if not isinstance(numbers, list):
         raise SettingError(key, "must be a list of rows, such as [[3, 1], [2, 4]]")
     rows = numbers if any(isinstance(row, list) for row in numbers) else [numbers]
@@ -83,14 +118,16 @@ def _table_at(scenario: Scenario, key: Key, numbers: Any) -> Problem:
                 "give each row a number for each task",
             )
         for column, cell in enumerate(row, 1):
-            if type(cell) not in (int, float) or cell < 0 or cell > LARGEST:
+            if cell != "" and not (type(cell) in (int, float) and 0 <= cell <= LARGEST):
                 raise SettingError(
                     key,
-                    f"row {at}, column {column}: {cell!r} must be a number from 0 to {LARGEST:g}",
+                    f"row {at}, column {column}: {cell!r} must be a number from 0 to {LARGEST:g}, "
+                    'or "" if the agent cannot do the task',
                 )
     with blaming(key):
         check_size(len(rows), len(rows[0]))
-    values = np.array(rows, dtype=float) + 0.0  # the sum turns -0.0 into 0.0
+    cells = [[np.nan if cell == "" else cell for cell in row] for row in rows]
+    values = np.array(cells, dtype=float) + 0.0  # the sum turns -0.0 into 0.0
     return Problem(numbered(len(rows)), numbered(len(rows[0])), values)
 
 
@@ -124,6 +161,8 @@ def _renamed(old: tuple[str, ...], names: list[str] | None, noun: str) -> tuple[
             key,
             f"has {counted(len(names), 'name')} for {counted(len(old), noun)}; give one for each",
         )
+    if "" in names:
+        raise SettingError(key, "a name is empty; give each one")
     if repeat := first_repeat(names):
         raise SettingError(key, f"the name {quote(names[repeat[0]])} is repeated; rename one")
     return tuple(names)

@@ -14,6 +14,7 @@ from allocsim.network._generators import is_generator
 from allocsim.scenarios._errors import InputError, Key, SettingError, nearest, quote
 from allocsim.scenarios._readers.files import InputFile, read_file
 from allocsim.scenarios._readers.scenario_file import line_of, read_scenario
+from allocsim.scenarios._readers.source import Source
 from allocsim.scenarios._schema import ALTERNATIVES, Settings
 from allocsim.scenarios._validation import validate
 
@@ -40,7 +41,7 @@ class Scenario:
 
     name: str
     raw: dict[str, Any] = field(default_factory=dict)
-    source: InputFile | None = None
+    source: Source | None = None
     folder: Path = Path()
     overrides: tuple[Override, ...] = ()
     files: dict[Key, InputFile] = field(default_factory=dict)
@@ -55,7 +56,7 @@ class Scenario:
         raw, files = copy.deepcopy(self.raw), dict(self.files)
         for override in overrides:
             key, value = override.key, override.value
-            for gone in (key, *_drop_alternatives(raw, key)):
+            for gone in (key, *_drop_alternatives(raw, key, {each.key for each in overrides})):
                 files = {at: file for at, file in files.items() if at[: len(gone)] != gone}
             if isinstance(value, InputFile):
                 files[key], value = value, value.name
@@ -95,7 +96,7 @@ class Scenario:
         if self.source is None:
             return dotted(key)
         line = line_of(self.source, key)
-        return f"{self.source.name}{f', line {line}' if line else ''}: {dotted(key)}"
+        return f"{self.source.file.name}{f', line {line}' if line else ''}: {dotted(key)}"
 
     def _override_of(self, key: Key) -> Override | None:
         for override in reversed(self.overrides):
@@ -120,8 +121,10 @@ def load(source: str | Path | None, overrides: Iterable[Override] = ()) -> Scena
         )
     else:
         file = read_file(path / "scenario.toml" if (path / "scenario.toml").is_file() else path)
-    scenario = Scenario(path.stem, read_scenario(file), file, Path(file.name).parent)
-    return scenario.overridden(overrides)
+    text = Source(file)
+    return Scenario(path.stem, read_scenario(text), text, Path(file.name).parent).overridden(
+        overrides
+    )
 
 
 def bundled() -> dict[str, bytes]:
@@ -153,13 +156,14 @@ def _brings_input(override: Override) -> bool:
     return bool(groups) and (name is None or any(name in group for group in groups))
 
 
-def _drop_alternatives(raw: dict[str, Any], key: Key) -> list[Key]:
+def _drop_alternatives(raw: dict[str, Any], key: Key, overridden: set[Key]) -> list[Key]:
     groups, section = ALTERNATIVES.get(str(key[0]), []), raw.get(str(key[0]))
     if len(key) < 2 or not isinstance(section, dict) or not any(key[1] in g for g in groups):
         return []
     names = [name for group in groups if key[1] not in group for name in group]
     dropped = [name for name in names if section.pop(name, None) is not None]
     if dropped and key[0] == "rewards":  # names belong to the table that they stood beside
-        section.pop("agents", None)
-        section.pop("tasks", None)
+        for name in ("agents", "tasks"):
+            if (key[0], name) not in overridden:
+                section.pop(name, None)
     return [(key[0], name) for name in dropped]

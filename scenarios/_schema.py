@@ -5,10 +5,13 @@ from typing import Annotated, Any, Literal
 from pydantic import Field
 
 from allocsim.scenarios._values import (
+    Column,
+    Columns,
     Count,
     DelaySpec,
     Duration,
     Edges,
+    Encoding,
     Name,
     Names,
     Numbers,
@@ -18,6 +21,7 @@ from allocsim.scenarios._values import (
     Probability,
     Rate,
     Section,
+    SkippedRows,
     StepSequence,
     Text,
     Whole,
@@ -29,12 +33,27 @@ Drift = Annotated[float, Field(ge=-0.1, le=0.1)]
 Fraction = Annotated[float, Field(gt=0, lt=1)]
 
 
+Unit = Literal["us", "ms", "s"]
+
+
+class FileOptions(Section):
+    """How to read a file. What is left out is told from the file itself."""
+
+    encoding: Encoding | None = None
+    separator: Literal[",", ";", "\t", "|", " "] | None = None
+    decimal: Literal[".", ","] | None = None
+    sheet: Text | None = None
+    header: bool | None = None
+    skip_rows: SkippedRows | None = None
+    skip_columns: Columns | None = None
+
+
 class RandomRewards(Section):
     agents: Count | None = None
     tasks: Count = 10
 
 
-class Rewards(Section):
+class Rewards(FileOptions):
     file: Text | None = None
     values: Numbers = None
     random: RandomRewards | None = None
@@ -42,8 +61,25 @@ class Rewards(Section):
     phi: Numbers = None
     agents: Names | None = None
     tasks: Names | None = None
-    estimate: Literal["exact", "damped-cosine", "noisy-mean"] = "exact"
+    costs: bool | None = None
+    estimate: Literal["exact", "damped-cosine", "noisy-mean", "recorded"] | None = None
     noise: Annotated[float, Field(ge=0, le=1000)] = 0.1
+    ticks_per_sample: Count = 1
+    format: Literal["table", "orlib-assignment", "orlib-gap"] | None = None
+    problem: Count = 1
+    layout: Literal["agents-in-rows", "agents-in-columns", "long"] | None = None
+    name_column: Columns | None = None
+    task_column: Column | None = None
+    value_column: Column | None = None
+    missing: Names | None = None
+    keep: Names | None = None
+
+
+class Measured(FileOptions):
+    file: Text
+    column: Column | None = None
+    unit: Unit | None = None
+    round_trip: bool | None = None
 
 
 class Burst(Section):
@@ -55,6 +91,7 @@ class Burst(Section):
 class LinkSettings(Section):
     delay: DelaySpec = "none"
     loss: Probability = 0.0
+    measured: Measured | None = None
     burst: Burst | None = None
     duplicate: Probability = 0.0
     corrupt: Probability = 0.0
@@ -82,7 +119,7 @@ class Motion(Section):
     every: PositiveDuration = "100ms"
 
 
-class Network(LinkSettings):
+class Network(FileOptions, LinkSettings):
     graph: Text | None = None
     edges: Edges | None = None
     sequence: Annotated[list[Edges], Field(min_length=1)] | None = None
@@ -90,6 +127,13 @@ class Network(LinkSettings):
     motion: Motion | None = None
     two_way: bool | None = None
     match: Literal["name", "position"] = "name"
+    disconnected: Literal["refuse", "largest-part", "run"] = "refuse"
+    format: Literal["edges", "adjacency", "latency"] | None = None
+    unit: Unit | None = None
+    round_trip: bool | None = None
+    range: Positive | None = None
+    delay_per_km: Duration | None = None
+    repeat: bool | None = None
     link: list[OneLink] = Field(default_factory=list)
 
 
@@ -185,7 +229,7 @@ class Churn(Scheduled):
     at: Duration = "0s"
     up: PositiveDuration
     down: PositiveDuration
-    agents: Names | None = None
+    agents: Annotated[Names, Field(min_length=1)] | None = None
 
 
 Fault = (

@@ -12,7 +12,7 @@ import trio
 
 from allocsim.agents._agent import Agent, AgentError, Habits
 from allocsim.agents._algorithm import Briefing
-from allocsim.agents._streams import DampedCosine, NoisyMean, RewardStream
+from allocsim.agents._streams import DampedCosine, NoisyMean, Recorded, RewardStream
 from allocsim.network._coordinator import COORDINATOR, Coordinator
 from allocsim.network._delays import parse_delay
 from allocsim.network._link import LinkModel
@@ -127,10 +127,12 @@ def _build_agent(plan: Plan, index: int, port: Port, log: Log) -> Agent:
 
 def _reward_stream(plan: Plan, index: int) -> RewardStream:
     rewards, f = plan.settings.rewards, plan.problem.as_rewards(plan.problem.values[index])
-    if rewards.estimate == "exact":
+    if plan.estimate == "exact":
         return RewardStream(f)
+    if plan.estimate == "recorded" and (errors := plan.problem.sample_errors) is not None:
+        return Recorded(f, plan.problem.sign * errors[index], rewards.ticks_per_sample)
     luck = stream(plan.settings.seed, "estimate", plan.problem.agents[index])
-    if rewards.estimate == "damped-cosine":
+    if plan.estimate == "damped-cosine":
         return DampedCosine(f, luck)
     return NoisyMean(f, luck, rewards.noise)
 

@@ -30,36 +30,48 @@ def ticks_to_settle(f: Table, alpha: float, nu: float) -> int:
     return math.floor(1 / max(alpha * mu, 1 / LARGEST)) + 1
 
 
-def build_steps(scenario: Scenario, problem: Problem, d: int) -> tuple[list[Steps], int]:
-    """Each agent's steps, and the ticks that they need after the window."""
-    settings = scenario.settings.algorithm
-    scale = spread(scenario, ("algorithm", "scale"), settings.scale, problem)
-    if not scale.all():
-        raise SettingError("algorithm.scale", "a step cannot be 0; give positive numbers")
-    ticks_after_window = 2
-    if settings.steps == "vanishing":
-        steps = Steps(
-            Sequence(settings.alpha or DEFAULT_ALPHA), Sequence(settings.beta or DEFAULT_BETA)
-        )
-        for name, sequence in (("alpha", steps.alpha), ("beta", steps.beta)):
-            with blaming(("algorithm", name)):
-                if getattr(settings, name) is not None:
-                    for k in range(min(scenario.settings.periods, 10_000) + 1):
-                        sequence(k)
-    else:
-        if settings.beta is not None:
+class StepSizes:
+    """Where `d` appears, it is the diameter in ticks."""
+
+    def __init__(self, scenario: Scenario, problem: Problem, notes: list[str]) -> None:
+        self._settings = settings = scenario.settings.algorithm
+        self._problem = problem
+        self._scale = spread(scenario, ("algorithm", "scale"), settings.scale, problem, notes)
+        if not self._scale.all():
+            raise SettingError("algorithm.scale", "a step cannot be 0; give positive numbers")
+        if settings.steps == "constant" and settings.beta is not None:
             raise SettingError("algorithm.beta", "constant steps have no beta; remove it")
-        if "k" in (settings.alpha or ""):
+        if settings.steps == "constant" and "k" in (settings.alpha or ""):
             raise SettingError(
                 "algorithm.alpha", "constant steps cannot depend on k; give a number"
             )
-        f = np.maximum(problem.as_rewards(problem.values), 0.0)
-        alpha = (
-            Sequence(settings.alpha)(0) if settings.alpha else largest_alpha(f, d, settings.epsilon)
-        )
-        scale = np.minimum(scale * np.minimum(alpha, LARGEST), LARGEST)
-        steps = Steps(Sequence("1"), Sequence("1"))
-        ticks_after_window = ticks_to_settle(f, float(scale.min()), settings.nu)
-    if scale.min() == scale.max():
-        return [replace(steps, scale=float(scale.min()))] * len(scale), ticks_after_window
-    return [replace(steps, scale=row.copy()) for row in scale], ticks_after_window
+        for name, text in (("alpha", settings.alpha), ("beta", settings.beta)):
+            if text is not None:
+                with blaming(("algorithm", name)):
+                    list(map(Sequence(text), range(min(scenario.settings.periods, 10_000) + 1)))
+
+    def ticks_after_window(self, d: int) -> int:
+        if self._settings.steps == "vanishing":
+            return 2
+        return ticks_to_settle(self._f, float(self._constant(d).min()), self._settings.nu)
+
+    def for_agents(self, d: int) -> list[Steps]:
+        alpha, beta, scale = "1", "1", self._scale
+        if self._settings.steps == "vanishing":
+            alpha, beta = self._settings.alpha or DEFAULT_ALPHA, self._settings.beta or DEFAULT_BETA
+        else:
+            scale = self._constant(d)
+        steps = Steps(Sequence(alpha), Sequence(beta), float(scale.min()))
+        if scale.min() == scale.max():
+            return [steps] * len(scale)
+        return [replace(steps, scale=row.copy()) for row in scale]
+
+    @property
+    def _f(self) -> Table:
+        return np.maximum(self._problem.as_rewards(self._problem.values), self._problem.floor)
+
+    def _constant(self, d: int) -> Table:
+        given = self._settings.alpha
+        alpha = Sequence(given)(0) if given else largest_alpha(self._f, d, self._settings.epsilon)
+        steps: Table = np.minimum(self._scale * np.minimum(alpha, LARGEST), LARGEST)
+        return steps

@@ -31,6 +31,7 @@ def opening_summary(plan: Plan) -> Summary:
         "diameter": plan.topology.graph.diameter,
         "period": plan.timing.period,
         "window": plan.timing.window,
+        "costs": plan.problem.are_costs,
         "warnings": list(plan.notes),
         "agent_names": list(plan.problem.agents),
         "task_names": list(plan.problem.tasks),

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from allocsim.network._clock import Clock
 from allocsim.network._crossing import Sending, almost_longest, ticks_across
@@ -11,7 +11,7 @@ from allocsim.network._link import Spell
 from allocsim.network._network import Covers, Topology
 from allocsim.network._randomness import stream
 from allocsim.network._units import parse_duration
-from allocsim.scenarios._faults import Fault
+from allocsim.scenarios._faults import Fault, Span
 from allocsim.scenarios._schema import Settings
 
 _CHURN_SAMPLES = 20
@@ -37,6 +37,7 @@ class Timing:
     grace: int  # ticks that an agent waits for a reset before it trusts its own timer
     judging_lag: int  # ticks after a period's end by which every agent has committed
     periods: int
+    is_ample: bool  # the period is at least the automatic one
 
     def judging_time(self, period: int) -> int:
         """When period 1, 2, … is judged."""
@@ -47,18 +48,90 @@ class Timing:
         return self.judging_time(self.periods)
 
 
+def how_agents_send(settings: Settings, clocks: Sequence[Clock], frame_size: int) -> Sending:
+    real_ticks = [clock.real_tick for clock in clocks]
+    in_step = set(clocks) == {Clock(parse_duration(settings.tick))}
+    heartbeat = settings.algorithm.heartbeat if settings.algorithm.send == "on-change" else 1
+    return Sending(max(real_ticks), min(real_ticks), frame_size, heartbeat, in_step)
+
+
+def find_timing(
+    settings: Settings,
+    faults: Sequence[Fault],
+    measure: Callable[[Sequence[Fault]], Pace],
+    needs: Callable[[int], tuple[int, int]],
+    notes: list[str],
+) -> tuple[Pace, Timing]:
+    """`needs` gives the algorithm's window, and its ticks after the window, for a crossing time.
+
+    Which faults count depends on the run's length, which depends on the period. So the period
+    grows until it allows for all the faults that it brings within the run.
+    """
+    asked, tick = settings.algorithm, parse_duration(settings.tick)
+    paces: dict[tuple[Span, ...], Pace] = {}
+
+    def pace_at(period: int) -> Pace:
+        end = period * settings.periods * tick
+        within = [
+            f if (f.until or 0) < end else replace(f, until=None) for f in faults if f.at < end
+        ]
+        spans = tuple((fault.at, fault.until) for fault in within)
+        if spans not in paces:
+            paces[spans] = measure(within)
+        return paces[spans]
+
+    period, window = 0, 0
+    if asked.period != "auto":
+        period = asked.period
+    while True:
+        pace = pace_at(period)
+        needed, enough = _requirements(pace, needs, asked.window)
+        window = max(window, needed)
+        if asked.period != "auto" or period >= enough:
+            break
+        period = enough
+    if asked.period == "auto" and asked.window != "auto" and asked.window < needed:
+        period -= needed - asked.window
+        pace, enough = pace_at(period), period
+
+    if period < enough:
+        notes.append(
+            f"A period of {period} ticks is too short for this network, which needs {enough}. "
+            'It is run as given; algorithm.period = "auto" chooses a safe one.'
+        )
+        window = max(0, min(window, period - 2 - pace.spread))
+    elif asked.window != "auto" and asked.window < needed:
+        notes.append(
+            f"A window of {asked.window} ticks is too short for this network, which needs "
+            f"{needed}. It is run as given."
+        )
+    window = window if asked.window == "auto" else asked.window
+    grace = pace.lateness + math.ceil(pace.drift * (period + pace.lateness))
+    lag = min(pace.spread, period - 1)
+    return pace, Timing(
+        tick, period, window, grace, lag, settings.periods, is_ample=period >= enough
+    )
+
+
+def _requirements(
+    pace: Pace, needs: Callable[[int], tuple[int, int]], own_window: int | str
+) -> tuple[int, int]:
+    """The window that agreement needs, and the period for that or the user's longer window."""
+    window, ticks_after = needs(pace.crossing + pace.spread)
+    needed = math.ceil(window * (1 + pace.drift))
+    longest = max(needed, own_window) if isinstance(own_window, int) else needed
+    steps = math.ceil(ticks_after * pace.slowest_tick)
+    return needed, math.ceil(longest / (1 - pace.drift)) + steps + pace.spread
+
+
 def measure_pace(
     settings: Settings,
     topology: Topology,
     clocks: Sequence[Clock],
+    sending: Sending,
     faults: Sequence[Fault],
-    frame_size: int,
 ) -> Pace:
-    tick = parse_duration(settings.tick)
-    real_ticks = [clock.real_tick for clock in clocks]
-    in_step = set(clocks) == {Clock(tick)}
-    heartbeat = settings.algorithm.heartbeat if settings.algorithm.send == "on-change" else 1
-    sending = Sending(max(real_ticks), min(real_ticks), frame_size, heartbeat, in_step)
+    tick, in_step = parse_duration(settings.tick), sending.in_step
     slowest_tick = sending.tick / tick
     own_ticks = max(
         ticks_across(topology, sending, spells) for spells in _situations(faults, settings.seed)
@@ -72,38 +145,6 @@ def measure_pace(
     # An agent that misses a reset, and whose timer is off, must wait to hear of the new epoch.
     spread = lateness + (crossing if misses_resets and timers_differ else 0)
     return Pace(crossing, lateness, spread, max(abs(clock.drift) for clock in clocks), slowest_tick)
-
-
-def choose_timing(
-    settings: Settings,
-    pace: Pace,
-    window_needed: Callable[[int], int],
-    ticks_after_window: int,
-    notes: list[str],
-) -> Timing:
-    def period_for(window: int) -> int:
-        steps = math.ceil(ticks_after_window * pace.slowest_tick)
-        return math.ceil(window / (1 - pace.drift)) + steps + pace.spread
-
-    asked = settings.algorithm
-    needed = math.ceil(window_needed(pace.crossing + pace.spread) * (1 + pace.drift))
-    window = needed if asked.window == "auto" else asked.window
-    period = period_for(window) if asked.period == "auto" else asked.period
-    if asked.window == "auto" and period < period_for(needed):
-        window = max(0, min(needed, period - 2 - pace.spread))
-    if asked.period != "auto" and period < (enough := period_for(max(window, needed))):
-        notes.append(
-            f"A period of {period} ticks is too short for this network, which needs {enough}. "
-            'It is run as given; algorithm.period = "auto" chooses a safe one.'
-        )
-    elif window < needed:
-        notes.append(
-            f"A window of {window} ticks is too short for this network, which needs {needed}. "
-            "It is run as given."
-        )
-    grace = pace.lateness + math.ceil(pace.drift * (period + pace.lateness))
-    lag = min(pace.spread, period - 1)
-    return Timing(parse_duration(settings.tick), period, window, grace, lag, settings.periods)
 
 
 def _situations(faults: Sequence[Fault], seed: int) -> Iterator[list[tuple[Spell, Covers]]]:

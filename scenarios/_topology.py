@@ -1,22 +1,24 @@
 """From the [network] section to a topology: the graph, and each link's model."""
 
+import statistics
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-from allocsim.network._changing import Motion, Rotation
-from allocsim.network._delays import parse_delay
-from allocsim.network._generators import GENERATORS, generate, is_generator
+from allocsim.network._changing import ChangingGraph, Motion, Rotation
+from allocsim.network._delays import NO_DELAY, Delay, Fixed, parse_delay
+from allocsim.network._generators import generate
 from allocsim.network._graph import Edge, Graph
 from allocsim.network._link import Burst, LinkModel
 from allocsim.network._network import Topology
-from allocsim.network._units import parse_duration, parse_rate, split_call
-from allocsim.scenarios._errors import Key, SettingError, blaming, index_of, listing, nearest, quote
-from allocsim.scenarios._matching import match_nodes
-from allocsim.scenarios._readers.graphs import read_graph
+from allocsim.network._units import parse_duration, parse_rate
+from allocsim.scenarios._errors import Key, SettingError, blaming, counted, index_of, listing, quote
 from allocsim.scenarios._readers.named_graph import NamedGraph
-from allocsim.scenarios._scenario import Scenario
-from allocsim.scenarios._schema import ALTERNATIVES, LinkSettings, Network
+from allocsim.scenarios._readers.samples import read_samples
+from allocsim.scenarios._readers.source import Source
+from allocsim.scenarios._scenario import Scenario, dotted
+from allocsim.scenarios._schema import LinkSettings, Network
+from allocsim.scenarios._user_graph import graph_key
 
 _PARSERS: dict[str, Any] = {
     "delay": parse_delay,
@@ -26,50 +28,31 @@ _PARSERS: dict[str, Any] = {
 }
 
 
-def read_named_graph(scenario: Scenario) -> NamedGraph | None:
-    """The user's own graph. None for one that is made to fit the agents."""
-    network = scenario.settings.network
-    if network.edges is not None or network.sequence is not None:
-        edges = network.edges or [edge for graph in network.sequence or [] for edge in graph]
-        return NamedGraph.from_pairs([(a, b) for a, b in edges], two_way=bool(network.two_way))
-    if network.graph is None or is_generator(network.graph):
-        return None
-    try:
-        file = scenario.file("network", "graph")
-    except SettingError:
-        if "." in split_call(network.graph)[0] or "/" in network.graph:
-            raise
-        raise SettingError(
-            "network.graph",
-            f"{quote(network.graph)} is neither a file nor a known graph; "
-            f"{nearest(split_call(network.graph)[0], GENERATORS)}",
-        ) from None
-    return read_graph(file, two_way=network.two_way)
-
-
 def build_topology(
     scenario: Scenario, given: NamedGraph | None, agents: Sequence[str], notes: list[str]
 ) -> Topology:
-    settings, network = scenario.settings, scenario.settings.network
-    model = _changed(LinkModel(), network, set(LinkSettings.model_fields))
-    with blaming(_graph_key(network)):
+    """`given` is the user's own graph, with its nodes in the agents' order."""
+    network, seed = scenario.settings.network, scenario.settings.seed
+    changing: ChangingGraph | None = None
+    with blaming(graph_key(network)):
         if given is not None:
-            by_position = network.match == "position"
-            seats = match_nodes(given, agents, notes, by_position=by_position)
-            topology = _seated(given, seats, network, model)
-        elif network.motion is not None:
-            side, speed, reach = network.motion.side, network.motion.speed, network.motion.range
-            every = parse_duration(network.motion.every)
-            motion = Motion(tuple(agents), side, speed, reach, every, settings.seed)
-            topology = Topology(generate("complete", len(agents), 0), model, changing=motion)
+            graph = Graph(len(agents), given.edges)
+            changing = _rotation(network, given) if network.sequence else given.trace
+        elif (motion := network.motion) is not None:
+            graph, every = generate("complete", len(agents), seed), parse_duration(motion.every)
+            changing = Motion(tuple(agents), motion.side, motion.speed, motion.range, every, seed)
         else:
-            topology = Topology(
-                generate(network.graph or "ring", len(agents), settings.seed), model
-            )
-        _check_connected(topology.graph, agents)
+            graph = generate(network.graph or "ring", len(agents), seed)
     if network.dwell and not network.sequence:
         raise SettingError("network.dwell", "applies only to a sequence of graphs; remove it")
-    return _with_own_links(topology, network, agents)
+
+    model = _changed(LinkModel(), scenario, ("network",), network, notes)
+    exceptions = _links_from_file(network, given, model, notes)
+    for place, link in enumerate(network.link):
+        key = ("network", "link", place)
+        for edge in edges_between(key, link.sender, link.receiver, link.two_way, agents, graph):
+            exceptions[edge] = _changed(exceptions.get(edge, model), scenario, key, link, notes)
+    return Topology(graph, model, exceptions, changing)
 
 
 def edges_between(
@@ -92,47 +75,76 @@ def edges_between(
     return edges
 
 
-def _graph_key(network: Network) -> Key:
-    keys = (group[0] for group in ALTERNATIVES["network"])
-    return "network", next((key for key in keys if getattr(network, key) is not None), "graph")
-
-
-def _seated(given: NamedGraph, seats: list[int], network: Network, model: LinkModel) -> Topology:
-    graph = Graph.of(len(seats), ((seats[a], seats[b]) for a, b in given.edges))
-    if network.sequence is None:
-        return Topology(graph, model)
+def _rotation(network: Network, given: NamedGraph) -> Rotation:
     if network.dwell is None:
         raise ValueError('say how long each graph lasts, as in dwell = "50ms"')
-    seat = dict(zip(given.nodes, seats, strict=True))
-    turns = tuple(
-        Graph.of(len(seats), ((seat[a], seat[b]) for a, b in edges), two_way=bool(network.two_way))
-        for edges in network.sequence
+    seat = {name: at for at, name in enumerate(given.nodes)}
+    turns = (
+        [(seat[a], seat[b]) for a, b in edges if a in seat and b in seat]
+        for edges in network.sequence or ()
     )
-    return Topology(graph, model, changing=Rotation(turns, parse_duration(network.dwell)))
+    graphs = tuple(Graph.of(len(seat), edges, two_way=bool(network.two_way)) for edges in turns)
+    return Rotation(graphs, parse_duration(network.dwell))
 
 
-def _check_connected(graph: Graph, agents: Sequence[str]) -> None:
-    if len(graph.parts) > 1:
-        a, b = graph.pair_without_path()
-        raise ValueError(
-            f"the graph is not strongly connected: {quote(agents[a])} cannot reach "
-            f"{quote(agents[b])}. It has {len(graph.parts)} parts, and the largest holds "
-            f"{len(graph.parts[0])} of {graph.size} agents. Add links"
+def _changed(
+    model: LinkModel, scenario: Scenario, key: Key, settings: LinkSettings, notes: list[str]
+) -> LinkModel:
+    """The whole network takes every default; one link takes only what it sets."""
+    keys = LinkSettings.model_fields.keys() - {"measured"}
+    keys = keys if isinstance(settings, Network) else keys & settings.model_fields_set
+    given = {name: value for name in keys if (value := getattr(settings, name)) is not None}
+    model = replace(model, **{k: _PARSERS[k](v) if k in _PARSERS else v for k, v in given.items()})
+    if settings.measured is None:
+        return model
+    if settings.delay != "none":
+        raise SettingError((*key, "delay"), "cannot stand beside measured delays; keep one")
+    key = (*key, "measured")
+    source = Source(scenario.file(*key, "file"), settings.measured, dotted(key), notes)
+    delay, loss = read_samples(source, settings.measured)
+    return replace(model, delay=delay, loss=1 - (1 - loss) * (1 - settings.loss))
+
+
+def _links_from_file(
+    network: Network, given: NamedGraph | None, model: LinkModel, notes: list[str]
+) -> dict[Edge, LinkModel]:
+    delays = _distance_delays(network, given, notes) | dict(given.delays if given else {})
+    losses = given.losses if given else {}
+    for what, own, general in (
+        ("delay", delays, model.delay != NO_DELAY),
+        ("loss", losses, model.loss),
+    ):
+        if given and 0 < len(own) < len(given.edges):
+            rest = counted(len(given.edges) - len(own), "link")
+            notes.append(f"The graph gives no {what} for {rest}, so network.{what} holds there.")
+        elif own and general:
+            notes.append(
+                f"The graph gives {counted(len(own), 'link')} a {what} of their own, "
+                f"in place of network.{what}."
+            )
+    return {
+        edge: replace(model, delay=delays.get(edge, model.delay), loss=losses.get(edge, model.loss))
+        for edge in delays.keys() | losses.keys()
+    }
+
+
+def _distance_delays(
+    network: Network, given: NamedGraph | None, notes: list[str]
+) -> dict[Edge, Delay]:
+    if network.delay_per_km is None:
+        return {}
+    if given is None or not given.kilometres:
+        raise SettingError(
+            "network.delay_per_km", "needs a graph whose nodes have a latitude and a longitude"
         )
-
-
-def _with_own_links(topology: Topology, network: Network, agents: Sequence[str]) -> Topology:
-    exceptions = dict(topology.exceptions)
-    for place, link in enumerate(network.link):
-        key = ("network", "link", place)
-        for edge in edges_between(
-            key, link.sender, link.receiver, link.two_way, agents, topology.graph
-        ):
-            own = link.model_fields_set & LinkSettings.model_fields.keys()
-            exceptions[edge] = _changed(exceptions.get(edge, topology.model), link, own)
-    return replace(topology, exceptions=exceptions)
-
-
-def _changed(model: LinkModel, settings: LinkSettings, keys: set[str]) -> LinkModel:
-    given = {key: value for key in keys if (value := getattr(settings, key)) is not None}
-    return replace(model, **{k: _PARSERS[k](v) if k in _PARSERS else v for k, v in given.items()})
+    lengths = dict(given.kilometres)
+    unknown = [edge for edge in given.edges if edge not in lengths]
+    if unknown and network.delay == "none":
+        median = statistics.median(lengths.values())
+        lengths |= dict.fromkeys(unknown, median)
+        notes.append(
+            f"{counted(len(unknown), 'link')} have an end without coordinates, so they count as "
+            f"the median length, {median:,.0f} km; network.delay would set theirs."
+        )
+    per_km = parse_duration(network.delay_per_km)
+    return {edge: Fixed(round(length * per_km)) for edge, length in lengths.items()}

@@ -8,7 +8,7 @@ from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Fie
 from allocsim.agents._steps import Sequence
 from allocsim.network._delays import parse_delay
 from allocsim.network._units import parse_duration, parse_rate
-from allocsim.scenarios._readers.text import clean_name
+from allocsim.scenarios._names import clean_name
 
 
 class Section(BaseModel):
@@ -24,7 +24,7 @@ def _as_text(value: object) -> object:
 
 
 def _as_list(value: object) -> object:
-    return value if isinstance(value, list) else [value]
+    return value if isinstance(value, list) else [] if value is False else [value]
 
 
 def _as_whole(value: object) -> object:
@@ -66,6 +66,25 @@ def _numbers(value: object) -> object:
     return value
 
 
+def _column(value: object) -> object:
+    if not (isinstance(value, str) or (type(value) is int and value > 0)):
+        raise ValueError(f"{value!r} must be a name in quotes, or a place counted from 1")
+    return clean_name(value) if isinstance(value, str) else value
+
+
+def _skipped_rows(value: object) -> object:
+    if type(value) is int and value >= 0:
+        return value
+    return [_column(row) for row in (value if isinstance(value, list) else [value])]
+
+
+def _encoding(name: str) -> None:
+    try:
+        "a".encode(name)
+    except (LookupError, UnicodeError):
+        raise ValueError(f'unknown encoding "{name}"; name one such as "cp1252"') from None
+
+
 Text = Annotated[str, BeforeValidator(_as_text)]
 Name = Annotated[Text, AfterValidator(clean_name)]
 Names = Annotated[list[Name], BeforeValidator(_as_list)]
@@ -81,5 +100,9 @@ StepSequence = Annotated[Text, _readable_by(Sequence)]
 Period = Annotated[int | Literal["auto"], _ticks_or_auto(least=1)]
 Window = Annotated[int | Literal["auto"], _ticks_or_auto(least=0)]
 Edges = list[Annotated[list[Name], Field(min_length=2, max_length=2)]]
+Encoding = Annotated[str, _readable_by(_encoding)]
+Column = Annotated[int | str, PlainValidator(_column)]
+Columns = Annotated[list[Column], BeforeValidator(_as_list)]
+SkippedRows = Annotated[int | list[int | str], PlainValidator(_skipped_rows)]
 # Its cells are checked once the agents and tasks are known, so that an error can name them.
 Numbers = Annotated[Any, PlainValidator(_numbers)]

@@ -49,9 +49,15 @@ def judge(problem: Problem, values: Table, claims: Mask, live: Mask) -> Judgemen
     else:
         verdict = "suboptimal" if misplaced.any() else "optimal"
     return Judgement(
-        verdict, _total(reached), _total(best), unclaimed, shared, misplaced, impossible
+        verdict,
+        _total(problem.sign * reached),
+        _total(problem.sign * best),
+        unclaimed,
+        shared,
+        misplaced,
+        impossible,
     )
 
 
 def _total(worth: Table) -> float:
-    return math.fsum(worth[np.isfinite(worth)].tolist())
+    return math.fsum(worth[np.isfinite(worth)].tolist()) + 0.0

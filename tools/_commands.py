@@ -26,6 +26,7 @@ class Shown(StrEnum):
 
 
 Run = Annotated[Path, Argument(metavar="RUN", help="A run folder.", show_default=False)]
+AsJson = Annotated[bool, Option("--json", help="Print the result as JSON.")]
 Out = Annotated[Path | None, Option(metavar="DIR", help="A new folder. Default: one under runs/.")]
 
 
@@ -36,7 +37,7 @@ def run(
         Recorded, Option(help="debug adds each message and tick.")
     ] = Recorded.info,
     out: Out = None,
-    as_json: Annotated[bool, Option("--json", help="Print the summary as JSON.")] = False,
+    as_json: AsJson = False,
     check: Annotated[bool, Option("--check", help="Exit with 1 unless it is optimal.")] = False,
 ) -> None:
     """Run a scenario and save it in a run folder.
@@ -81,9 +82,39 @@ def logs(
         silence_output()
 
 
+@takes_scenario
+def check(scenario: "Scenario", as_json: AsJson = False) -> None:
+    """Show how the input was understood, without running it.
+
+    \b
+    Examples:
+      allocsim check robots.toml
+      allocsim check --rewards scores.xlsx --graph net.gml --delay 20ms
+    """
+    from allocsim.tools._check import check_scenario
+
+    check_scenario(scenario, as_json=as_json)
+
+
+def init(
+    file: Annotated[Path, Argument(metavar="FILE", help="Where to write it.")] = Path(
+        "scenario.toml"
+    ),
+) -> None:
+    """Write a commented scenario to start from.
+
+    \b
+    Example:
+      allocsim init robots.toml && allocsim run robots.toml
+    """
+    from allocsim.tools._init import write_template
+
+    write_template(file)
+
+
 def silence_output() -> None:
     """The reader, such as `head`, has seen enough. That is no error."""
     os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
-ALL = (run, logs)
+ALL = (run, check, init, logs)

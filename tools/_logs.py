@@ -16,7 +16,7 @@ from allocsim.network._units import MILLISECOND, parse_duration
 from allocsim.scenarios._errors import InputError, index_of
 from allocsim.scenarios._folder import log_path
 from allocsim.scenarios._log_files import to_json
-from allocsim.scenarios._readers.text import clean_name
+from allocsim.scenarios._names import clean_name
 from allocsim.scenarios._saved import SavedRun
 from allocsim.tools._terminal import printable, warn
 
@@ -73,7 +73,8 @@ def show_logs(
 ) -> None:
     run = SavedRun.open(folder)
     everyone = [*run.agents, COORDINATOR]
-    chosen = sorted({find("--agent", name, everyone, "agent") for name in agents or ()})
+    names = {everyone[find("--agent", name, everyone, "agent")] for name in agents or ()}
+    chosen = [at for at, name in enumerate(everyone) if name in names]
     owners = [None if at == len(everyone) - 1 else at for at in chosen or range(len(everyone))]
     known = [*EVENTS["info"], *EVENTS["debug"]]
     asked = [known[find("--event", event, known, "event")] for event in events or ()]

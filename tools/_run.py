@@ -89,7 +89,8 @@ def _joined(tasks: list[str]) -> str:
 def _facts(summary: dict[str, Any]) -> Iterator[tuple[str, str]]:
     yield (
         "Verdict",
-        f"{summary['verdict']}: value {summary['value']:.10g}, optimum {summary['optimum']:.10g}",
+        f"{summary['verdict']}: {'cost' if summary['costs'] else 'value'} "
+        f"{summary['value']:.10g}, optimum {summary['optimum']:.10g}",
     )
     for cause in summary["causes"]:
         yield "Cause", cause
@@ -128,7 +129,7 @@ def describe_fault(fault: dict[str, Any], end_ms: float) -> str:
     span += "" if fault["until_ms"] is None else f" to {milliseconds(fault['until_ms'])}"
     if fault["kind"] == "join":
         span = f"at {milliseconds(fault['until_ms'])}"
-    if fault["at_ms"] >= end_ms:
+    if fault["until_ms" if fault["kind"] == "join" else "at_ms"] >= end_ms:
         outcome = "after the run's end"
     elif fault["recovery_ms"] is None:
         outcome = "not recovered"

@@ -32,7 +32,7 @@ def test_independent_chances():
     assert_share([len(fate) == 2 for fate in fates if fate != "loss"], 0.2)
     once = {number: (arrival, frame) for arrival, _, number, frame in posted}
     assert_share([frame != FRAME for _, frame in once.values()], 0.1)
-    assert_share([arrival - n * TICK > 25_000 for n, (arrival, _) in once.items()], 0.05)
+    assert_share([arrival - n * TICK == 25_000 for n, (arrival, _) in once.items()], 0.05)
 
 
 def test_bursts_have_geometric_lengths():
@@ -63,7 +63,7 @@ def test_only_fifo_keeps_the_order(fifo):
 def test_bandwidth_queues_messages_and_drops_those_without_room():
     fates, _ = carry(LinkModel(bandwidth=4000, queue=2), count=8)  # 25 ms for each message
     full = "queue-full"
-    assert fates == [(25_001,), (50_001,), (75_001,), (100_001,), full, (125_001,), full, full]
+    assert fates == [(25_000,), (50_000,), (75_000,), (100_000,), full, (125_000,), full, full]
 
 
 def test_adding_loss_leaves_the_delays_as_they_were():

@@ -287,3 +287,53 @@ def test_a_fault_after_the_end_is_a_warning():
         assert with_faults({"kind": "crash", "agent": 3, "at": "1000s"}).value == pytest.approx(
             3.6276
         )
+
+
+def async_table_1(settings):
+    return run("table-1", algorithm="dpbrag-async", settings=settings).summary
+
+
+@pytest.mark.parametrize(
+    ("settings", "period"),
+    [
+        ({"fault": [{"kind": "delay", "delay": "50ms", "at": "0s"}]}, 17),
+        ({"fault": [{"kind": "delay", "delay": "50ms", "at": "0s", "until": "1h"}]}, 17),
+        ({"fault": [{"kind": "delay", "delay": "50ms", "at": "0s", "until": "100ms"}]}, 5),
+        ({"fault": [{"kind": "delay", "delay": "2s", "at": "1h"}]}, 5),
+        ({"network": {"reorder": 1, "reorder_delay": "20ms"}}, 8),
+    ],
+)
+def test_the_period_allows_for_just_the_delays_that_last(settings, period):
+    summary = async_table_1(settings)
+    assert (summary["period"], summary["verdict"]) == (period, "optimal")
+
+
+def test_a_hopeless_link_is_named():
+    (warning,) = async_table_1({"network.link": [{"from": 1, "to": 2, "delay": "1h"}]})["warnings"]
+    assert 'does not wait for link "1 → 2"' in warning
+
+
+def test_a_second_fault_does_not_absolve_the_first():
+    split = {"kind": "partition", "groups": [[1, 2]], "at": "200ms"}
+    blip = {"kind": "coordinator-down", "at": "210ms", "until": "220ms"}
+    assert async_table_1({"fault": [split, blip]})["faults"][0]["recovery_ms"] is None
+
+
+@pytest.mark.parametrize(
+    ("settings", "phrase"),
+    [
+        ({"network.corrupt": 1}, "network is split"),
+        ({"network.burst": {"enter": 0.5, "leave": 0}}, "network is split"),
+        (
+            {"fault": [{"kind": "partition", "groups": [[1, 2]], "at": "0s", "until": "990ms"}]},
+            "a partition reached into the last period",
+        ),
+        (
+            {"fault": [{"kind": "loss", "loss": 0.99, "at": "0s", "until": "990ms"}]},
+            "later or scarcer than allowed for",
+        ),
+    ],
+)
+def test_an_automatic_period_is_not_blamed_for_the_links(settings, phrase):
+    causes = " ".join(async_table_1(settings)["causes"])
+    assert (phrase in causes, "too short" in causes) == (True, False)

@@ -1,0 +1,117 @@
+"""Reward tables with a row for each sample: agent, task, value."""
+
+import math
+
+import numpy as np
+
+from allocsim.scenarios._errors import listing, quote
+from allocsim.scenarios._limits import REWARDS, check_count, check_size
+from allocsim.scenarios._problem import Problem
+from allocsim.scenarios._readers.grid import Grid
+from allocsim.scenarios._readers.labels import (
+    AGENT_TITLE,
+    TASK_TITLE,
+    TOTAL_TITLE,
+    fits,
+    without_totals,
+)
+from allocsim.scenarios._readers.wide_table import reward_cells
+from allocsim.scenarios._schema import Rewards
+
+_VALUE_TITLE = r"(reward|value|score|cost|profit|utility)s?|f"
+
+
+def is_long(grid: Grid, options: Rewards) -> bool:
+    if options.layout or options.task_column or options.value_column or options.name_column:
+        return options.layout == "long" or bool(options.task_column or options.value_column)
+    if len(grid.places) < 3:
+        return False
+    if None not in (grid.titled(AGENT_TITLE), grid.titled(TASK_TITLE)):
+        return True
+    if len(grid.places) > 3 or not (grid.cells[:, :2] != "").all():
+        return False
+    repeats = all(len(set(grid.cells[:, column])) < len(grid.lines) for column in (0, 1))
+    if repeats and grid.is_text[:, 0].all() and (grid.is_text[:, 1].all() or grid.header):
+        remedy = grid.source.remedy('layout = "long"', 'layout = "agents-in-rows"')
+        grid.source.note(f"took the columns as agent, task and reward; {remedy} to be sure.")
+        return True
+    ids, values = grid.numbers[:, :2], grid.numbers[:, 2]
+    is_product = len({*map(tuple, ids)}) == len(ids) == len(set(ids[:, 0])) * len(set(ids[:, 1]))
+    if repeats and (ids == ids.round()).all() and (is_product or (values != values.round()).any()):
+        remedy = grid.source.remedy('layout = "long"', 'layout = "agents-in-rows"')
+        raise grid.source.error(
+            f"the columns may be agent, task and reward, or three tasks; {remedy}"
+        )
+    return False
+
+
+def read_long(grid: Grid, options: Rewards) -> Problem:
+    source = grid.source
+    naming, task_column, value_column = _columns(grid, options)
+    names = [" ".join(filter(None, part)) for part in zip(*map(grid.column, naming), strict=True)]
+    pairs = list(zip(names, grid.column(task_column), strict=True))
+    for row, pair in enumerate(pairs):
+        if not all(pair) and not fits(TOTAL_TITLE, "".join(pair)):
+            raise source.error("this row lacks an agent or a task; name both", grid.lines[row])
+    rows = [row for row, pair in enumerate(pairs) if all(pair)]
+    if len(rows) < len(pairs):
+        source.note("left out the rows that are named like totals.")
+        grid, pairs = grid.only(rows), [pairs[row] for row in rows]
+    samples = reward_cells(grid, [value_column], tuple(agent for agent, _ in pairs), options)[:, 0]
+
+    agents: dict[str, int] = {}
+    tasks: dict[str, int] = {}
+    seen: dict[tuple[str, str], int] = {}
+    places = []
+    for pair, is_given in zip(pairs, (~np.isnan(samples)).tolist(), strict=True):
+        agent, task = agents.setdefault(pair[0], len(agents)), tasks.setdefault(pair[1], len(tasks))
+        if is_given:
+            turn = seen[pair] = seen.get(pair, -1) + 1
+            places.append((agent, turn, task))
+    shape = len(agents), max(seen.values(), default=0) + 1, len(tasks)
+    with source.blamed():
+        check_size(len(agents), len(tasks))
+        check_count(shape[0] * shape[1] * shape[2], REWARDS, "rewards (agents × samples × tasks)")
+    table = np.full(shape, np.nan)
+    table[tuple(np.array(places, dtype=int).reshape(-1, 3).T)] = samples[~np.isnan(samples)]
+
+    counts = np.cumsum(~np.isnan(table), axis=1)
+    with np.errstate(invalid="ignore"):  # a pair with no sample has no mean
+        means = np.nancumsum(table, axis=1) / counts
+        # Summed exactly, so that samples with the same sum tie in whatever order they come.
+        sums = (
+            table[:, 0]
+            if shape[1] == 1
+            else np.apply_along_axis(math.fsum, 1, np.nan_to_num(table))
+        )
+        final = sums / counts[:, -1]
+    errors = np.nan_to_num(means - means[:, -1:]) if shape[1] > 1 else None
+    problem = Problem(tuple(agents), tuple(tasks), final, sample_errors=errors)
+    return without_totals(source, problem, options.keep or [])
+
+
+def _columns(grid: Grid, options: Rewards) -> tuple[list[int], int, int]:
+    naming = [grid.find(column) for column in options.name_column or ()]
+    chosen = {
+        "name_column": naming[0] if naming else grid.titled(AGENT_TITLE),
+        "task_column": grid.find(options.task_column)
+        if options.task_column
+        else grid.titled(TASK_TITLE),
+        "value_column": grid.find(options.value_column)
+        if options.value_column
+        else grid.titled(_VALUE_TITLE),
+    }
+    free = [c for c in range(len(grid.places)) if c not in (*naming, *chosen.values())]
+    open_keys = [key for key, column in chosen.items() if column is None]
+    if open_keys and len(free) != len(open_keys):
+        titles = listing(grid.header[c] if grid.header else str(grid.places[c]) for c in free)
+        raise grid.source.error(
+            f"cannot tell which column is the {open_keys[0].removesuffix('_column')}; "
+            f"{grid.source.remedy(f'{open_keys[0]} = …')}{f', to one of {titles}' if free else ''}"
+        )
+    agent, task, value = (free.pop(0) if column is None else column for column in chosen.values())
+    if len({agent, task, value}) < 3:
+        raise grid.source.error(
+            f"agent, task and value need three columns, not {quote(grid.title(task))} twice"
+        )
+    return naming or [agent], task, value

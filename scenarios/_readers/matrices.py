@@ -1,0 +1,99 @@
+"""Square matrices: adjacency, or the latency from each row's node to each column's."""
+
+import numpy as np
+
+from allocsim.network._delays import Fixed
+from allocsim.network._generators import check_link_count
+from allocsim.network._graph import Graph
+from allocsim.scenarios._errors import counted, quote
+from allocsim.scenarios._names import first_repeat, numbered
+from allocsim.scenarios._problem import Table
+from allocsim.scenarios._readers.attributed import one_way_delay
+from allocsim.scenarios._readers.grid import Grid
+from allocsim.scenarios._readers.named_graph import NamedGraph
+from allocsim.scenarios._readers.source import Source
+from allocsim.scenarios._schema import Network
+
+_NO_LINK = {"-", "–", "inf", "nan", "na", "n/a"}
+
+
+def read_matrix_grid(grid: Grid, options: Network) -> NamedGraph | None:
+    """None if the table is not a square of numbers, with or without the same names on its sides."""
+    rows, columns = grid.cells.shape
+    if abs(rows - columns) > 1:
+        return None
+    across, down = grid.row(0), grid.column(0)
+    names: list[str] | None = None
+    below, beside = grid.only(list(range(1, rows))), grid.only(columns=list(range(1, columns)))
+    if rows == columns > 2 and np.isnan(grid.numbers[0, 0]) and _same_names(across[1:], down[1:]):
+        names = down[1:]
+        grid = below.only(columns=[across.index(name, 1) for name in names])
+    elif rows == columns + 1 > 3 and grid.is_text[0].all() and _is_matrix(below):
+        names, grid = across, below
+    elif rows == columns - 1 > 2 and grid.is_text[:, 0].all() and _is_matrix(beside):
+        names, grid = down, beside
+    elif rows != columns or not (options.format or _is_matrix(grid)):
+        return None
+    for row, column in np.argwhere(grid.is_text).tolist():
+        if str(grid.cells[row, column]).casefold() not in _NO_LINK:
+            raise grid.cell_error(row, column, "is not a number; leave it empty for no link")
+    if names and (repeat := first_repeat(names)):
+        raise grid.source.error(f"the name {quote(names[repeat[0]])} is repeated; rename one")
+    return read_matrix(grid.source, options, grid.numbers, names)
+
+
+def read_matrix(
+    source: Source, options: Network, matrix: Table, names: list[str] | None
+) -> NamedGraph:
+    size = len(matrix)
+    linked = (np.nan_to_num(matrix) > 0) & np.isfinite(matrix) & ~np.eye(size, dtype=bool)
+    is_plain = options.unit is None and options.format != "latency" and (matrix[linked] == 1).all()
+    with source.blamed():
+        if matrix.shape != (size, size):
+            raise ValueError(f"a graph's matrix must be square, not {size} × {matrix.shape[1]}")
+        check_link_count(int(linked.sum()))
+        edges = [(a, b) for a, b in np.argwhere(linked).tolist()]
+        delays = {}
+        if not (is_plain or options.format == "adjacency"):
+            if options.unit is None or options.round_trip is None:
+                raise ValueError(
+                    f"""for latencies, {source.remedy('unit = "ms"')} (or "us", "s") and """
+                    f"{source.remedy('round_trip = true')} (or false); for links alone, "
+                    + source.remedy('format = "adjacency"')
+                )
+            delays = {
+                edge: Fixed(one_way_delay(time, options.unit, is_round_trip=options.round_trip))
+                for edge, time in zip(edges, matrix[linked].tolist(), strict=True)
+            }
+            if gaps := size * (size - 1) - len(edges):
+                source.note(
+                    f"{counted(gaps, 'latency value')} are empty, 0 or less, so they give no link."
+                )
+            if options.two_way:
+                delays = {(b, a): delay for (a, b), delay in delays.items()} | delays
+        return NamedGraph(
+            tuple(names or numbered(size)),
+            Graph.of(size, edges, two_way=bool(options.two_way)).edges,
+            has_names=names is not None,
+            delays=delays,
+        )
+
+
+def _same_names(across: list[str], down: list[str]) -> bool:
+    """A symmetric matrix also has the same first row and column, so numbers must count up."""
+    if sorted(across) != sorted(down) or "" in across:
+        return False
+    if not all(name.replace(".", "", 1).isdecimal() for name in across):
+        return True
+    return across == down and any(
+        across == [str(s + n) for n in range(len(across))] for s in (0, 1)
+    )
+
+
+def _is_matrix(square: Grid) -> bool:
+    """A small square could as well be a few edges, each with a delay and a loss."""
+    numbers = square.numbers
+    if square.is_text.mean() > 0.25:
+        return False
+    is_binary = np.isin(numbers[~np.isnan(numbers)], (0, 1)).all()
+    return bool(len(numbers) > 4 or is_binary or not np.nan_to_num(numbers.diagonal()).any())

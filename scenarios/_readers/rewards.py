@@ -1,0 +1,65 @@
+"""Reads a reward file of any kind."""
+
+import re
+from contextlib import suppress
+
+from allocsim.scenarios._errors import InputError
+from allocsim.scenarios._limits import AGENTS, TASKS, check_count
+from allocsim.scenarios._problem import Problem
+from allocsim.scenarios._readers.arrays import is_npy, problem_of, read_npy
+from allocsim.scenarios._readers.files import InputFile
+from allocsim.scenarios._readers.grid import read_grid
+from allocsim.scenarios._readers.json_table import json_grid
+from allocsim.scenarios._readers.long_table import is_long, read_long
+from allocsim.scenarios._readers.nested import looks_like_json, read_json
+from allocsim.scenarios._readers.or_library import read_or_library
+from allocsim.scenarios._readers.source import Source
+from allocsim.scenarios._readers.wide_table import has_header, read_wide
+from allocsim.scenarios._readers.workbook import is_workbook
+from allocsim.scenarios._schema import Rewards
+
+_PREVIEW = 200  # lines
+
+
+def read_rewards(source: Source, options: Rewards) -> Problem:
+    """The kind of file is told by its content, unless `options.format` says it."""
+    bare = None
+    if is_npy(source):
+        bare = problem_of(source, read_npy(source))
+    elif is_workbook(source):
+        grid = read_grid(source)
+    elif options.format is None and looks_like_json(source):
+        grid = json_grid(source, read_json(source))
+    elif options.format == "table" or (bare := read_or_library(source, options)) is None:
+        with source.blamed():
+            _refuse_too_many_rows(source, options)
+        grid = read_grid(source)
+    if bare is not None:
+        return _trimmed(source, bare, options)
+    grid = grid.with_header(has_header(grid))
+    return read_long(grid, options) if is_long(grid, options) else read_wide(grid, options)
+
+
+def _refuse_too_many_rows(source: Source, options: Rewards) -> None:
+    """Only a long table may have this many rows, and its first few show whether it is one."""
+    if source.text.count("\n") <= AGENTS + _PREVIEW:
+        return
+    start = "\n".join(source.text.split("\n", _PREVIEW)[:_PREVIEW])
+    preview = Source(
+        InputFile(source.file.name, start.encode()), options.model_copy(update={"encoding": None})
+    )
+    with suppress(InputError):
+        grid = read_grid(preview)
+        grid = grid.with_header(has_header(grid))
+        if not is_long(grid, options):
+            read_wide(grid, options)
+            rows = len(re.findall(r"(?m)^.*?\d", source.text)) - 1
+            is_transposed = options.layout == "agents-in-columns"
+            limit, what = (TASKS, "tasks") if is_transposed else (AGENTS, "agents")
+            check_count(rows if rows > limit + _PREVIEW else 0, limit, what)
+
+
+def _trimmed(source: Source, problem: Problem, options: Rewards) -> Problem:
+    if options.skip_rows or options.skip_columns or options.name_column or options.layout == "long":
+        raise source.error("a bare array has no rows or columns to pick; cut it before you save it")
+    return problem.transposed() if options.layout == "agents-in-columns" else problem

@@ -1,0 +1,17 @@
+import json
+from pathlib import Path
+
+
+def test_check_tells_what_a_run_would_use_and_writes_nothing(cli):
+    Path("f.csv").write_text("name,a,b,c\nx,5,1,\ny,5,2,3\n")
+    flags = ("--rewards", "f.csv", "--delay", "25ms", "--json")
+    facts = json.loads(cli("check", *flags).out)
+    assert not Path("runs").exists()
+    assert (facts["tied_tasks"], facts["empty_cells"], facts["optimum"]) == (["a"], 1, 10)
+    assert facts["period"] == json.loads(cli("run", *flags).out)["period"] == 9
+
+
+def test_init_writes_a_scenario_that_runs_and_never_overwrites(cli):
+    assert cli("init").status == cli("run", "scenario.toml", "--check").status == 0
+    Path("scenario.toml").write_text("mine")
+    assert (cli("init").status, Path("scenario.toml").read_text()) == (2, "mine")
