@@ -38,6 +38,7 @@ class Grounds:
 
     epoch: int
     ticks: int  # that it spent in that period
+    last_news: int  # when its message last changed
     first_estimate: Row
     last_estimate: Row
     state: Mapping[str, Any]
@@ -81,7 +82,7 @@ class Agent:
 
     def _lose_state(self) -> None:
         self._epochs = Epochs(self._habits.period, self._habits.grace)
-        self._ticks = self._period_began = self._heartbeat_due = 0
+        self._ticks = self._period_began = self._heartbeat_due = self._last_news = 0
         self._stopped = False
         self.grounds: Grounds | None = None
         self._message: object = None
@@ -171,7 +172,7 @@ class Agent:
                 return
             frame = self._encoder.encode(self._epochs.current, self._message)
             if frame != self._frame:
-                self._frame, self._heartbeat_due = frame, 0
+                self._frame, self._heartbeat_due, self._last_news = frame, 0, now
                 self.course.update(b"%d%b" % (now, checksum(frame)))
         if self._ticks >= self._heartbeat_due or outbox.has_new_listener:
             self._heartbeat_due = self._ticks + self._habits.heartbeat
@@ -185,6 +186,7 @@ class Agent:
         self.grounds = Grounds(
             self.log.epoch,
             self._ticks - self._period_began,
+            self._last_news,
             self._first_estimate,
             self._last_estimate,
             self._algorithm.state(),

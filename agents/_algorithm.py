@@ -26,6 +26,8 @@ class Briefing:
     tasks: int
     capacity: int
     """The most tasks that it may claim."""
+    crossing: int
+    """Its own ticks within which news crosses the whole network."""
     window: int
     """Its own ticks, after a reset, that are set aside for agreement."""
     initial_weights: Row
@@ -43,15 +45,23 @@ class Algorithm(ABC):
     """
 
     respects_capacity: ClassVar[bool] = False
+    """Whether it claims at most `me.capacity` tasks. If not, a scenario with a limit is refused."""
+    one_task_each: ClassVar[bool] = False
+    """Whether it always gives an agent one task. It is then judged with a capacity of 1."""
 
     def __init__(self, me: Briefing) -> None:
         self.me = me
         self.w: Row = me.initial_weights.copy()
 
     @classmethod
-    def window_needed(cls, crossing: int, agents: int, tasks: int) -> int:
-        """The ticks that agreement takes, if news crosses the network in `crossing` ticks."""
+    def window_needed(cls, crossing: int, agents: int, tasks: int, slots: int) -> int:
+        """The ticks that agreement takes. `slots` is the sum of the agents' capacities."""
         return crossing
+
+    @classmethod
+    def _frame_size(cls, agents: int, tasks: int, slots: int) -> int:
+        """The bytes of a message, which the automatic period needs where bandwidth is limited."""
+        return 32 + 18 * tasks
 
     @abstractmethod
     def reset(self, epoch: int, z: Row) -> None:

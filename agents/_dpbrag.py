@@ -12,8 +12,12 @@ class DPBRAG(Algorithm):
     """The message is the 2 × m array [M, S]."""
 
     @classmethod
-    def window_needed(cls, crossing: int, agents: int, tasks: int) -> int:
+    def window_needed(cls, crossing: int, agents: int, tasks: int, slots: int) -> int:
         return 2 * crossing + 1  # the paper's Lemma 6.1 says 2d, which can be one short
+
+    @classmethod
+    def _frame_size(cls, agents: int, tasks: int, slots: int) -> int:
+        return 24 + 16 * tasks
 
     def __init__(self, me: Briefing) -> None:
         super().__init__(me)

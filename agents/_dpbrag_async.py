@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from allocsim.agents._algorithm import SAME, Algorithm, Inbox, Row
+from allocsim.agents._news import News
 
 NONE = -np.inf
 
@@ -21,15 +22,12 @@ class DPBRAGAsync(Algorithm):
         self.S = np.full_like(z, NONE)
         self.holder = np.full(len(z), self.me.index, np.min_scalar_type(self.me.agents))
         self._t = 0
-        self._merged: list[object] = []
+        self._news = News()
         self._moved = False
 
     def step(self, z: Row, inbox: Inbox) -> object:
-        merged = set(map(id, self._merged))
-        news = [message for _, message in inbox if id(message) not in merged]
+        news = self._news.sift(inbox)
         changed = bool(news) and self._agree(news)
-        if news:
-            self._merged = [message for _, message in inbox]
         if self._t >= self.me.window and (changed or not self._moved):
             self.w = np.clip(self.w + self._move(), 0.0, 1.0)
             self._moved = True  # each move is a whole step, so a second would change nothing

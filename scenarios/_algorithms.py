@@ -1,29 +1,100 @@
-"""Finds an algorithm by its name, and checks that the settings suit it."""
+"""Finds an algorithm by its name: built in, installed through an entry point, or in a file."""
+
+import inspect
+import sys
+import traceback
+import types
+from importlib.metadata import entry_points
+from pathlib import Path
 
 from allocsim.agents._algorithm import Algorithm
+from allocsim.agents._auction import Auction
+from allocsim.agents._cbba import CBBA
 from allocsim.agents._dpbrag import DPBRAG
 from allocsim.agents._dpbrag_async import DPBRAGAsync
-from allocsim.scenarios._errors import SettingError, nearest, quote
-from allocsim.scenarios._schema import AlgorithmSettings
+from allocsim.agents._hungarian import Hungarian
+from allocsim.agents._pbrag import PBRAG
+from allocsim.scenarios._errors import InputError, SettingError, nearest, quote
+from allocsim.scenarios._readers.files import InputFile, read_file
+from allocsim.scenarios._scenario import Scenario
 
-BUILT_IN: dict[str, type[Algorithm]] = {"dpbrag": DPBRAG, "dpbrag-async": DPBRAGAsync}
-_STEP_KEYS = ("steps", "alpha", "beta", "epsilon", "nu", "scale")
+BUILT_IN: dict[str, type[Algorithm]] = {
+    "dpbrag": DPBRAG,
+    "dpbrag-async": DPBRAGAsync,
+    "pbrag": PBRAG,
+    "hungarian": Hungarian,
+    "auction": Auction,
+    "cbba": CBBA,
+}
+ENTRY_POINTS = "allocsim.algorithms"
+_KEY = ("algorithm", "name")
 
 
-def find_algorithm(settings: AlgorithmSettings, notes: list[str]) -> type[Algorithm]:
-    name = settings.name
-    if name not in BUILT_IN:
+def find_algorithm(scenario: Scenario) -> type[Algorithm]:
+    name = scenario.settings.algorithm.name
+    if name in BUILT_IN:
+        return BUILT_IN[name]
+    if ":" not in name:
+        return _checked(_installed(name), name)
+    if not scenario.is_overridden(_KEY):
         raise SettingError(
-            "algorithm.name", f"unknown algorithm {quote(name)}; {nearest(name, BUILT_IN)}"
+            _KEY, f"a file may not name code to run; if you trust it, add --algorithm {name}"
         )
-    algorithm = BUILT_IN[name]
-    if algorithm is DPBRAG and settings.send == "on-change":
+    path, _, attribute = name.rpartition(":")
+    if name not in scenario.code:
+        try:
+            scenario.code[name] = read_file(Path(path).expanduser())
+        except InputError as error:
+            raise SettingError(_KEY, str(error)) from None
+    code = scenario.code[name]
+    return _checked(_defined_in(code, attribute) if isinstance(code, InputFile) else code, name)
+
+
+def _installed(name: str) -> object:
+    installed = entry_points(group=ENTRY_POINTS)
+    if name not in installed.names:
+        hint = nearest(name, [*BUILT_IN, *sorted(installed.names)])
+        hint = f"write it as {name}:ClassName" if name.endswith(".py") else hint
+        raise SettingError(_KEY, f"unknown algorithm {quote(name)}; {hint}")
+    try:
+        return installed[name].load()
+    except Exception as error:
         raise SettingError(
-            "algorithm.send",
-            'dpbrag must hear S again after M has risen, so it needs send = "always"; '
-            'use name = "dpbrag-async" to send only on change',
-        )
-    unused = settings.model_dump(include=set(_STEP_KEYS), exclude_defaults=True)
-    if algorithm is not DPBRAG and unused:
-        notes.append(f"{name} does not use algorithm.{', algorithm.'.join(unused)}.")
-    return algorithm
+            _KEY, f"loading {installed[name].value} raised {error!r}; mend it"
+        ) from error
+
+
+def _defined_in(file: InputFile, attribute: str) -> object:
+    """The file is run afresh for each plan, so its globals cannot leak from one run to the next."""
+    module = types.ModuleType("allocsim_user_algorithm")
+    module.__file__, sys.modules[module.__name__] = file.name, module
+    folder = str(Path(file.name).parent.absolute())
+    if folder not in sys.path:
+        sys.path.append(folder)  # as for a script, it may import the files beside it
+    try:
+        exec(compile(file.data, file.name, "exec"), vars(module))
+    except Exception as error:
+        frames = traceback.extract_tb(error.__traceback__)
+        lines = [frame.lineno for frame in frames if frame.filename == file.name]
+        line = lines[-1] if lines else getattr(error, "lineno", None)
+        raise file.error(
+            f"loading it raised {type(error).__name__}: {error}; mend it", line
+        ) from error
+    if not hasattr(module, attribute):
+        classes = [name for name, value in vars(module).items() if _is_algorithm(value)]
+        hint = nearest(attribute, classes) if classes else "define a subclass of Algorithm"
+        raise file.error(f"there is no {quote(attribute)} in this file; {hint}")
+    return getattr(module, attribute)
+
+
+def _is_algorithm(value: object) -> bool:
+    return isinstance(value, type) and issubclass(value, Algorithm) and value is not Algorithm
+
+
+def _checked(value: object, name: str) -> type[Algorithm]:
+    if not (isinstance(value, type) and issubclass(value, Algorithm)):
+        raise SettingError(_KEY, f"{name} must be a subclass of allocsim.agents.Algorithm")
+    if inspect.isabstract(value):
+        missing = " and ".join(sorted(value.__abstractmethods__))
+        raise SettingError(_KEY, f"{name} must define {missing}")
+    return value

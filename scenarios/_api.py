@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, Literal
 
+from allocsim.agents._algorithm import Algorithm
 from allocsim.scenarios._errors import InputError
 from allocsim.scenarios._execution import execute, execute_into
 from allocsim.scenarios._objects import as_setting, graph_settings, reward_settings
@@ -31,7 +32,7 @@ def run(
     graph: Any = None,
     delay: str | None = None,
     loss: float | None = None,
-    algorithm: str | None = None,
+    algorithm: str | type[Algorithm] | None = None,
     seed: int | None = None,
     periods: int | None = None,
     settings: Mapping[str, Any] | None = None,

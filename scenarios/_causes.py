@@ -9,7 +9,7 @@ from allocsim.scenarios._simulation import Simulation
 from allocsim.scenarios._verdict import Judgement
 
 REMEDIES = {
-    "tie": 'dpbrag cannot break ties; algorithm "dpbrag-async" does',
+    "tie": 'use "dpbrag-async", which breaks ties',
     "steps": 'run more periods, or use "dpbrag-async", whose steps have no unit',
     "estimates": "run more periods",
     "stale": 'set algorithm.stale = "drop"',
@@ -18,6 +18,8 @@ REMEDIES = {
     "partition": "mend the network, and run a period beyond that",
     "crash": "run more periods after the last outage, on a graph that can spare the agent",
     "change": "run more periods after the change",
+    "greedy": 'use "auction" for the optimum',
+    "increment": "lower algorithm.increment",
     "unknown": "",
 }
 
@@ -65,6 +67,8 @@ def describe_causes(
 def trouble(judgement: Judgement, task: int) -> str:
     if judgement.unclaimed[task]:
         return "claimed by nobody"
+    if judgement.overloaded[task]:
+        return "claimed by an agent that is over its capacity"
     return "claimed more than once" if judgement.shared[task] else "claimed by the wrong agent"
 
 

@@ -6,18 +6,25 @@ from functools import cached_property
 
 import numpy as np
 
+from allocsim.agents._auction import Auction
+from allocsim.agents._cbba import CBBA
 from allocsim.agents._dpbrag import DPBRAG
 from allocsim.agents._dpbrag_async import DPBRAGAsync
+from allocsim.agents._pbrag import PBRAG
 from allocsim.network._graph import Graph, reached
 from allocsim.scenarios._errors import named
 from allocsim.scenarios._problem import Table
 from allocsim.scenarios._simulation import Simulation
+from allocsim.scenarios._verdict import judge
 
 
 @dataclass(frozen=True)
 class Cause:
     kind: str  # a key of REMEDIES in _causes.py
     evidence: str
+
+
+_UNKNOWN = Cause("unknown", "the agents' last state does not show why")
 
 
 class Diagnosis:
@@ -42,6 +49,8 @@ class Diagnosis:
         return [part for part in self._graph.parts if part[0] in live]
 
     def of(self, task: int) -> Cause:
+        if self._plan.problem.capacity is not None:
+            return self._of_whole_allocation
         rewards = self._rewards[:, task]
         top = rewards[self._live].max()
         best = [agent for agent in self._live if rewards[agent] == top]
@@ -57,10 +66,51 @@ class Diagnosis:
             or self._estimates(task, best, wrong)
             or self._unheard(task, best, wrong)
             or self._small_steps(task, best, wrong)
-            or Cause("unknown", "the agents' last state does not show why")
+            or self._unfinished()
+            or _UNKNOWN
         )
 
+    @cached_property
+    def _of_whole_allocation(self) -> Cause:
+        """Under a capacity each task's fate hangs on the others', so they share one cause."""
+        if len(self.parts) > 1:
+            return Cause("partition", "the network is split, so its parts cannot agree")
+        tasks, plan = range(len(self._plan.problem.tasks)), self._plan
+        cause = (
+            self._outage(0, list(range(len(self._names))), [])
+            or next(filter(None, map(self._changed_reward, tasks)), None)
+            or self._unfinished()
+        )
+        if cause or len(self._grounds) < len(self._live):
+            return cause or _UNKNOWN
+        estimates = plan.problem.values.copy()
+        for agent, grounds in self._grounds.items():
+            estimates[agent] = plan.problem.sign * grounds.first_estimate
+        estimates[np.isinf(estimates)] = np.nan
+        by_estimates = judge(plan.problem, estimates, self._claims, self._simulation.referee.live)
+        if by_estimates.verdict == "optimal":
+            return Cause("estimates", "it is optimal for the estimates, which had not converged")
+        if plan.algorithm is CBBA and not by_estimates.shared.any():
+            return Cause("greedy", "cbba is greedy, and promises only half of the optimum")
+        if plan.algorithm is Auction and by_estimates.verdict == "suboptimal":
+            return Cause("increment", "an auction may end up to slots × increment short")
+        return _UNKNOWN
+
+    def _unfinished(self) -> Cause | None:
+        """The rivals say when they have finished. Of any other, only a short period is known."""
+        busy = [a for a, grounds in self._grounds.items() if grounds.state.get("finished") is False]
+        if busy and self._plan.timing.is_ample:
+            return Cause("links", f"{self._agents(busy)} had not finished when the period ended")
+        shared = self._simulation.referee.judgement.shared.any()
+        if (busy or shared) and not (self._plan.timing.is_ample or self._agrees_on_top_two):
+            return Cause(
+                "period", f"a period of {self._plan.timing.period} ticks was too short to finish"
+            )
+        return None
+
     def _tie(self, best: list[int], claimants: list[int]) -> Cause | None:
+        if self._plan.algorithm is PBRAG and len(best) > 1 and set(claimants) <= set(best):
+            return Cause("tie", f"{self._agents(best)} tie for the best reward")
         if self._plan.algorithm is not DPBRAG:
             return None
         if len(self._live) == 1:
@@ -185,7 +235,7 @@ class Diagnosis:
         return None
 
     def _small_steps(self, task: int, best: list[int], wrong: list[int]) -> Cause | None:
-        if self._plan.algorithm is not DPBRAG or wrong[0] not in self._grounds:
+        if self._plan.algorithm not in (DPBRAG, PBRAG) or wrong[0] not in self._grounds:
             return None
         weight = self._simulation.agents[wrong[0]].weights[task]
         if wrong[0] in best and weight < 1:

@@ -8,6 +8,7 @@ CELLS = 12_000_000
 AGENTS = 50_000
 TASKS = 100_000
 REWARDS = 10_000_000
+SLOT_CELLS = 50_000_000  # capacities × tasks: the size of the central optimum
 TICKS = 100_000_000
 
 

@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 
 from allocsim.agents._algorithm import Algorithm
-from allocsim.agents._dpbrag import DPBRAG
 from allocsim.network._changing import Rotation
 from allocsim.network._clock import Clock
 from allocsim.network._crossing import hopeless_edges
@@ -22,11 +21,11 @@ from allocsim.scenarios._algorithms import find_algorithm
 from allocsim.scenarios._clocks import build_clocks
 from allocsim.scenarios._errors import SettingError, named
 from allocsim.scenarios._faults import Fault, build_faults
+from allocsim.scenarios._fitting import Fitting, problem_for
 from allocsim.scenarios._problem import Problem, Table
 from allocsim.scenarios._rewards import choose_estimate, note_gaps, read_problem, spread
 from allocsim.scenarios._scenario import Scenario
 from allocsim.scenarios._schema import Settings
-from allocsim.scenarios._step_sizes import StepSizes
 from allocsim.scenarios._timing import Pace, Timing, find_timing, how_agents_send, measure_pace
 from allocsim.scenarios._topology import build_topology
 from allocsim.scenarios._user_graph import read_named_graph, seat_agents
@@ -58,33 +57,25 @@ def make_plan(scenario: Scenario) -> Plan:
     settings = scenario.settings
     notes = list(scenario.source.notes if scenario.source else ())
     with scenario.locating_errors():
-        algorithm = find_algorithm(settings.algorithm, notes)
+        algorithm = find_algorithm(scenario)
         given = read_named_graph(scenario, notes)
         problem = read_problem(scenario, None if given is None else given.nodes, notes)
         if given is not None:
             given, problem = seat_agents(settings.network, given, problem, notes)
+        problem = problem_for(algorithm, settings.algorithm.name, problem, notes)
         note_gaps(problem, notes)
         estimate = choose_estimate(settings.rewards, problem, notes)
         topology = build_topology(scenario, given, problem.agents, notes)
         clocks = build_clocks(settings, problem.agents)
         faults = build_faults(settings, problem, topology.graph)
-        agents, tasks = problem.values.shape
         _check_dwell(topology, clocks)
 
-        sending = how_agents_send(settings, clocks, _frame_size(algorithm, tasks))
+        fitting = Fitting(algorithm, scenario, problem, topology, notes)
+        sending = how_agents_send(settings, clocks, fitting.frame_size)
         _note_hopeless_links(hopeless_edges(topology, sending), problem.agents, notes)
-        step_sizes = StepSizes(scenario, problem, notes) if algorithm is DPBRAG else None
-
-        def needs(crossing: int) -> tuple[int, int]:
-            after_window = step_sizes.ticks_after_window(crossing) if step_sizes else 2
-            return algorithm.window_needed(crossing, agents, tasks), after_window
-
         measure = partial(measure_pace, settings, topology, clocks, sending)
-        pace, timing = find_timing(settings, faults, measure, needs, notes)
-        options: list[Mapping[str, Any]] = [settings.algorithm.options] * agents
-        if step_sizes:
-            floor, steps = problem.floor, step_sizes.for_agents(pace.crossing + pace.spread)
-            options = [{"steps": own, "floor": floor} for own in steps]
+        pace, timing = find_timing(settings, faults, measure, fitting.needs, notes)
+        options = fitting.options(pace.crossing + pace.spread)
         _check_length(timing, clocks, notes)
         initial = _initial_weights(scenario, problem, notes)
     notes += _late_faults(scenario, faults, timing.end)
@@ -102,10 +93,6 @@ def make_plan(scenario: Scenario) -> Plan:
         timing,
         notes,
     )
-
-
-def _frame_size(algorithm: type[Algorithm], tasks: int) -> int:
-    return 32 + (16 if algorithm is DPBRAG else 18) * tasks
 
 
 def _initial_weights(scenario: Scenario, problem: Problem, notes: list[str]) -> Table:

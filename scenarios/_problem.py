@@ -15,8 +15,15 @@ class Problem:
     tasks: tuple[str, ...]
     values: Table  # as the user gave them; NaN where the agent cannot do the task
     are_costs: bool = False
+    capacity: NDArray[np.int64] | None = None  # the most tasks for each agent; None for no limit
     # Of a recorded stream: running mean minus final mean, agents × samples × tasks.
     sample_errors: Table | None = None
+
+    @property
+    def slots(self) -> NDArray[np.int64]:
+        return (
+            np.full(len(self.agents), len(self.tasks)) if self.capacity is None else self.capacity
+        )
 
     @property
     def sign(self) -> float:
@@ -39,6 +46,7 @@ class Problem:
             agents=tuple(self.agents[row] for row in rows),
             tasks=tuple(self.tasks[column] for column in columns),
             values=self.values[np.ix_(rows, columns)],
+            capacity=None if self.capacity is None else self.capacity[rows],
             sample_errors=None if errors is None else errors[rows][:, :, columns],
         )
 

@@ -32,7 +32,7 @@ class Referee:
         self.recoveries = Recoveries(
             plan.faults, plan.timing.end, plan.timing.period * plan.timing.tick
         )
-        self.settled_period = 1
+        self.settled: Record = {}  # the period since whose end the allocation has not changed
         self.optimal_since: Record | None = None
         self.claims: Mask = np.zeros(true_values.shape, dtype=bool)
         self.true_values = true_values
@@ -54,8 +54,8 @@ class Referee:
         self.live = np.array([agent.is_up for agent in self._agents])
         weights = np.array([agent.weights for agent in self._agents])
         claims = (weights == 1) & self.live[:, None]
-        if not np.array_equal(claims, self.claims):
-            self.claims, self.settled_period = claims, period
+        has_changed = period == 1 or not np.array_equal(claims, self.claims)
+        self.claims, self.weights = claims, weights
         self.judgement = judge(self._plan.problem, self.true_values, claims, self.live)
 
         tasks, is_optimal = self._plan.problem.tasks, self.judgement.verdict == "optimal"
@@ -71,6 +71,9 @@ class Referee:
             "sent": sum(traffic.sent for traffic in self._traffic),
             "bytes": sum(traffic.bytes for traffic in self._traffic),
         }
+        if has_changed:
+            news = [agent.grounds.last_news for agent in self._agents if agent.grounds]
+            self.settled = record | {"agreed_ms": max(news, default=0) / MILLISECOND}
         self.optimal_since = (self.optimal_since or record) if is_optimal else None
         self.recoveries.observe(now, is_optimal)
         self.history.offer(period, lambda: weights)

@@ -5,12 +5,22 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from allocsim.agents._steps import LARGEST
 from allocsim.network._randomness import stream
-from allocsim.scenarios._errors import Key, SettingError, blaming, counted, listing, named, quote
-from allocsim.scenarios._limits import check_size
-from allocsim.scenarios._names import first_repeat, numbered
+from allocsim.scenarios._errors import (
+    Key,
+    SettingError,
+    blaming,
+    counted,
+    index_of,
+    listing,
+    named,
+    quote,
+)
+from allocsim.scenarios._limits import SLOT_CELLS, check_count, check_size
+from allocsim.scenarios._names import clean_name, first_repeat, numbered
 from allocsim.scenarios._problem import Problem, Table
 from allocsim.scenarios._readers.rewards import read_rewards
 from allocsim.scenarios._readers.source import Source
@@ -47,7 +57,30 @@ def read_problem(scenario: Scenario, nodes: Sequence[str] | None, notes: list[st
         problem = replace(problem, values=f)
     if np.isnan(problem.values).all():
         raise SettingError("rewards", "every cell is empty; give at least one reward")
-    return problem
+    with blaming("rewards.capacity"):
+        return replace(problem, capacity=_capacities(rewards.capacity, problem))
+
+
+def _capacities(given: Any, problem: Problem) -> NDArray[np.int64] | None:
+    agents, tasks = problem.values.shape
+    if isinstance(given, dict):
+        places = {
+            index_of(clean_name(name), problem.agents, "agent"): c for name, c in given.items()
+        }
+        given = [places.get(agent, tasks) for agent in range(agents)]
+    if not isinstance(given, list):
+        given = [tasks if given is None else given] * agents
+    if len(given) != agents:
+        raise ValueError(
+            f"has {counted(len(given), 'number')} for {agents} agents; give one for each"
+        )
+    if min(given) >= tasks:
+        return None
+    if not any(given):
+        raise ValueError("no agent may take any task; give a limit of 1 or more")
+    capacity = np.array([min(each, tasks) for each in given], dtype=np.int64)
+    check_count(int(capacity.sum()) * tasks, SLOT_CELLS, "pairs of a slot and a task")
+    return capacity
 
 
 def choose_estimate(rewards: Rewards, problem: Problem, notes: list[str]) -> str:

@@ -45,6 +45,7 @@ class Scenario:
     folder: Path = Path()
     overrides: tuple[Override, ...] = ()
     files: dict[Key, InputFile] = field(default_factory=dict)
+    code: dict[str, InputFile | type] = field(default_factory=dict)  # the user's own algorithms
 
     @cached_property
     def settings(self) -> Settings:
@@ -53,13 +54,16 @@ class Scenario:
 
     def overridden(self, overrides: Iterable[Override]) -> "Scenario":
         overrides = tuple(overrides)
-        raw, files = copy.deepcopy(self.raw), dict(self.files)
+        raw, files, code = copy.deepcopy(self.raw), dict(self.files), dict(self.code)
         for override in overrides:
             key, value = override.key, override.value
             for gone in (key, *_drop_alternatives(raw, key, {each.key for each in overrides})):
                 files = {at: file for at, file in files.items() if at[: len(gone)] != gone}
             if isinstance(value, InputFile):
                 files[key], value = value, value.name
+            elif isinstance(value, type):
+                name = f"{value.__module__}.py:{value.__name__}"
+                code[name], value = value, name
             try:
                 put(raw, key, copy.deepcopy(value))
             except (LookupError, TypeError, AttributeError):
@@ -67,7 +71,7 @@ class Scenario:
                     f"{override.origin}: the scenario has no place for {dotted(key)}; "
                     "name a key inside a table, or an existing entry of a list, counted from 0"
                 ) from None
-        return replace(self, raw=raw, files=files, overrides=self.overrides + overrides)
+        return replace(self, raw=raw, files=files, code=code, overrides=self.overrides + overrides)
 
     def file(self, *key: str | int) -> InputFile:
         """The file named at `key`: beside the scenario file, or from here if it is an override."""
@@ -98,6 +102,9 @@ class Scenario:
         line = line_of(self.source, key)
         return f"{self.source.file.name}{f', line {line}' if line else ''}: {dotted(key)}"
 
+    def is_overridden(self, key: Key) -> bool:
+        return self._override_of(key) is not None
+
     def _override_of(self, key: Key) -> Override | None:
         for override in reversed(self.overrides):
             shared = min(len(key), len(override.key))
@@ -106,13 +113,15 @@ class Scenario:
         return None
 
 
-def load(source: str | Path | None, overrides: Iterable[Override] = ()) -> Scenario:
+def load(
+    source: str | Path | None, overrides: Iterable[Override] = (), *, bundled_only: bool = False
+) -> Scenario:
     """`source` is a file or a bundled name. With none, and no input either, it is the demo."""
     overrides = tuple(overrides)
     if source is None and any(map(_brings_input, overrides)):
         return Scenario("run").overridden(overrides)
     path = Path(DEMO if source is None else source)
-    if (source is None or not path.is_file()) and str(path) in bundled():
+    if (source is None or bundled_only or not path.is_file()) and str(path) in bundled():
         file = InputFile(str(path), bundled()[str(path)])
     elif not path.suffix and len(path.parts) == 1 and not path.exists():
         raise InputError(

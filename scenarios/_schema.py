@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal
 from pydantic import Field
 
 from allocsim.scenarios._values import (
+    Capacity,
     Column,
     Columns,
     Count,
@@ -61,6 +62,7 @@ class Rewards(FileOptions):
     phi: Numbers = None
     agents: Names | None = None
     tasks: Names | None = None
+    capacity: Capacity = None
     costs: bool | None = None
     estimate: Literal["exact", "damped-cosine", "noisy-mean", "recorded"] | None = None
     noise: Annotated[float, Field(ge=0, le=1000)] = 0.1
@@ -169,6 +171,9 @@ class AlgorithmSettings(Section):
     epsilon: Fraction = 0.5
     nu: Fraction = 0.1
     scale: Numbers = 1
+    gamma: Numbers = 1e6
+    keep_last: bool = True
+    increment: Positive | None = None
     options: dict[str, Any] = Field(default_factory=dict)
 
 

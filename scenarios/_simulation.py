@@ -109,7 +109,10 @@ def _build_agent(plan: Plan, index: int, port: Port, log: Log) -> Agent:
         index=index,
         agents=len(problem.agents),
         tasks=len(problem.tasks),
-        capacity=len(problem.tasks),
+        capacity=len(problem.tasks) if problem.capacity is None else int(problem.capacity[index]),
+        crossing=math.ceil(
+            (plan.pace.crossing + plan.pace.spread) * (1 + plan.pace.drift) * own_ticks
+        ),
         window=math.ceil(timing.window * own_ticks),
         initial_weights=plan.initial_weights[index].copy(),
         options=copy.deepcopy(plan.options[index]),

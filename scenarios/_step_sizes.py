@@ -1,33 +1,17 @@
 """From the [algorithm] section to d-PBRAG's step sizes. Theorem 6.3 gives the constant ones."""
 
-import math
 from dataclasses import replace
 
 import numpy as np
 
 from allocsim.agents._steps import LARGEST, Sequence, Steps
 from allocsim.scenarios._errors import SettingError, blaming
+from allocsim.scenarios._game_maths import largest_alpha, ticks_to_settle
 from allocsim.scenarios._problem import Problem, Table
 from allocsim.scenarios._rewards import spread
 from allocsim.scenarios._scenario import Scenario
 
 DEFAULT_ALPHA, DEFAULT_BETA = "10^-(k+1)", "10^k"
-
-
-def largest_alpha(f: Table, d: int, epsilon: float) -> Table:
-    """α = ε/(2dΔ) for each task. A task with Δ = 0 moves no weight, so any α serves it."""
-    delta = np.ptp(f, axis=0)
-    delta[delta == 0] = delta.max() or 1.0
-    alpha: Table = epsilon / (2 * max(d, 1) * delta)
-    return alpha
-
-
-def ticks_to_settle(f: Table, alpha: float, nu: float) -> int:
-    """The least whole number above 1/(αμ). Theorem 6.3's T is 2d + 1 plus this."""
-    best = f.max(axis=0)
-    gaps = best - np.where(f < best, f, -np.inf).max(axis=0)
-    mu = (1 - nu) * float(gaps.min()) / 2
-    return math.floor(1 / max(alpha * mu, 1 / LARGEST)) + 1
 
 
 class StepSizes:

@@ -11,12 +11,14 @@ import numpy as np
 
 from allocsim.scenarios._causes import describe_causes
 from allocsim.scenarios._diagnosis import Diagnosis
+from allocsim.scenarios._game_maths import deviation_gains
 from allocsim.scenarios._plan import Plan
 from allocsim.scenarios._schema import FORMAT
 from allocsim.scenarios._simulation import Simulation
 from allocsim.scenarios._verdict import judge
 
 Summary = dict[str, Any]
+_MILESTONE = ("period", "time_ms", "sent", "bytes")
 
 
 def opening_summary(plan: Plan) -> Summary:
@@ -32,6 +34,7 @@ def opening_summary(plan: Plan) -> Summary:
         "period": plan.timing.period,
         "window": plan.timing.window,
         "costs": plan.problem.are_costs,
+        "capacity": None if plan.problem.capacity is None else plan.problem.capacity.tolist(),
         "warnings": list(plan.notes),
         "agent_names": list(plan.problem.agents),
         "task_names": list(plan.problem.tasks),
@@ -61,9 +64,11 @@ def summarise(simulation: Simulation) -> Summary:
         "impossible_tasks": [tasks[task] for task in judgement.impossible.nonzero()[0]],
         "agents_down": [agents[agent] for agent in (~referee.live).nonzero()[0]],
         "parts": parts,
-        "settled_period": referee.settled_period,
+        "settled_period": referee.settled["period"],
+        "settled": {key: referee.settled[key] for key in (*_MILESTONE, "agreed_ms")},
         "optimal_since": referee.optimal_since
-        and {key: referee.optimal_since[key] for key in ("period", "time_ms", "sent", "bytes")},
+        and {key: referee.optimal_since[key] for key in _MILESTONE},
+        "equilibrium": _equilibrium(simulation),
         "messages": messages,
         "faults": referee.recoveries.report(),
         "digest": _digest(simulation, messages),
@@ -90,6 +95,20 @@ def _judge_part(simulation: Simulation, part: list[int]) -> dict[str, Any]:
         "verdict": judgement.verdict,
         "value": judgement.value,
         "optimum": judgement.optimum,
+    }
+
+
+def _equilibrium(simulation: Simulation) -> dict[str, Any]:
+    """In the weight game among the live agents. Costs play as their distance from the floor."""
+    problem, referee = simulation.plan.problem, simulation.referee
+    live = referee.live.nonzero()[0]
+    f = np.maximum(problem.as_rewards(referee.true_values[live]) - problem.floor, 0.0)
+    capacity = None if problem.capacity is None else problem.capacity[live]
+    gains = deviation_gains(f, referee.weights[live], capacity) if len(live) else np.zeros(1)
+    return {
+        "is_nash": not gains.any(),
+        "largest_gain": float(gains.max()),
+        "agent": problem.agents[live[gains.argmax()]] if gains.any() else None,
     }
 
 

@@ -78,6 +78,17 @@ def _skipped_rows(value: object) -> object:
     return [_column(row) for row in (value if isinstance(value, list) else [value])]
 
 
+def _capacity(value: object) -> object:
+    each = (
+        value.values() if isinstance(value, dict) else value if isinstance(value, list) else [value]
+    )
+    if not all(type(whole := _as_whole(count)) is int and whole >= 0 for count in each):
+        raise ValueError(
+            "must be a whole number of tasks, or a list or table with one for each agent"
+        )
+    return value
+
+
 def _encoding(name: str) -> None:
     try:
         "a".encode(name)
@@ -104,5 +115,6 @@ Encoding = Annotated[str, _readable_by(_encoding)]
 Column = Annotated[int | str, PlainValidator(_column)]
 Columns = Annotated[list[Column], BeforeValidator(_as_list)]
 SkippedRows = Annotated[int | list[int | str], PlainValidator(_skipped_rows)]
+Capacity = Annotated[Any, PlainValidator(_capacity)]
 # Its cells are checked once the agents and tasks are known, so that an error can name them.
 Numbers = Annotated[Any, PlainValidator(_numbers)]

@@ -7,6 +7,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
+from allocsim.scenarios._optimum import best_under_capacity
 from allocsim.scenarios._problem import Problem, Table
 
 Verdict = Literal["optimal", "tied", "suboptimal", "invalid"]
@@ -23,11 +24,12 @@ class Judgement:
     unclaimed: Mask
     shared: Mask
     misplaced: Mask  # claimed by an agent that should not have it
+    overloaded: Mask  # held by an agent that is over its capacity
     impossible: Mask  # no live agent can do it, so it is nobody's fault
 
     @property
     def wrong(self) -> Mask:
-        return self.unclaimed | self.shared | self.misplaced
+        return self.unclaimed | self.shared | self.misplaced | self.overloaded
 
 
 def judge(problem: Problem, values: Table, claims: Mask, live: Mask) -> Judgement:
@@ -41,23 +43,27 @@ def judge(problem: Problem, values: Table, claims: Mask, live: Mask) -> Judgemen
     out_of_reach = (claims & np.isneginf(worth)).any(axis=0)
     misplaced = (claims & (worth < best)).any(axis=0) | out_of_reach
 
+    overloaded = claims[claims.sum(axis=1) > problem.slots[live]].any(axis=0)
+    value, optimum = _total(reached), _total(best)
+    if problem.capacity is not None and live.any():
+        ideal = best_under_capacity(worth, problem.capacity[live])
+        optimum = _total(worth[ideal])
+        # Tasks for which there is no slot are nobody's fault, and neither is rounding.
+        unclaimed &= (claimants > 0).sum() < ideal.sum()
+        falls_short = value < optimum - 1e-12 * abs(optimum)
+        misplaced = ((claims & ~ideal).any(axis=0) & falls_short) | out_of_reach
+
+    is_tie = not misplaced.any() and problem.capacity is None
     verdict: Verdict
-    if unclaimed.any() or out_of_reach.any() or (shared.any() and misplaced.any()):
+    if (unclaimed | out_of_reach | overloaded).any() or (shared.any() and not is_tie):
         verdict = "invalid"
     elif shared.any():
         verdict = "tied"
     else:
         verdict = "suboptimal" if misplaced.any() else "optimal"
-    return Judgement(
-        verdict,
-        _total(problem.sign * reached),
-        _total(problem.sign * best),
-        unclaimed,
-        shared,
-        misplaced,
-        impossible,
-    )
+    value, optimum = problem.sign * value + 0.0, problem.sign * optimum + 0.0
+    return Judgement(verdict, value, optimum, unclaimed, shared, misplaced, overloaded, impossible)
 
 
 def _total(worth: Table) -> float:
-    return math.fsum(worth[np.isfinite(worth)].tolist()) + 0.0
+    return math.fsum(worth[np.isfinite(worth)].tolist())

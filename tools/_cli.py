@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from allocsim.tools import _commands
-from allocsim.tools._terminal import warn
+from allocsim.tools._terminal import show_traceback, warn
 
 BAD_INPUT, STOPPED = 2, 3
 
@@ -64,9 +64,11 @@ def main() -> None:
 
 
 def _report(error: Exception) -> int:
-    from allocsim.scenarios._errors import InputError
+    from allocsim.scenarios._errors import AlgorithmError, InputError
 
-    if not isinstance(error, InputError | OSError):
+    if not isinstance(error, InputError | OSError | AlgorithmError):
         raise error
+    if isinstance(error, AlgorithmError):
+        show_traceback(error)
     warn(str(error), "error")
     return BAD_INPUT if isinstance(error, InputError) else STOPPED

@@ -112,9 +112,47 @@ def init(
     write_template(file)
 
 
+def reproduce(out: Out = None, as_json: AsJson = False) -> None:
+    """Run the paper's experiments, draw its figures, and check each claim.
+
+    It exits with 1 if a claim fails.
+
+    \b
+    Example:
+      allocsim reproduce --out paper
+    """
+    from allocsim.tools._reproduce.command import reproduce_paper
+
+    raise Exit(0 if reproduce_paper(out, as_json=as_json) else 1)
+
+
+@takes_scenario
+def compare(
+    scenario: "Scenario",
+    algorithms: Annotated[
+        list[str] | None,
+        Option(metavar="A,B,…", help="Default: all built-in ones that fit, and --algorithm."),
+    ] = None,
+    seeds: Annotated[int, Option(metavar="N", min=1, help="Runs for each algorithm.")] = 5,
+    out: Out = None,
+    as_json: AsJson = False,
+) -> None:
+    """Run several algorithms on one scenario and the same seeds.
+
+    \b
+    Examples:
+      allocsim compare demo --loss 0.2
+      allocsim compare robots.toml --algorithms auction,cbba,mine.py:Greedy --seeds 20
+    """
+    from allocsim.tools._compare import compare_algorithms
+
+    names = [name.strip() for group in algorithms or () for name in group.split(",")]
+    compare_algorithms(scenario, names, seeds, out, as_json=as_json)
+
+
 def silence_output() -> None:
     """The reader, such as `head`, has seen enough. That is no error."""
     os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
-ALL = (run, check, init, logs)
+ALL = (run, check, init, logs, reproduce, compare)

@@ -55,7 +55,13 @@ def scenario_from_flags(
     loss: Annotated[
         str | None, Option(metavar="P", help="The chance that a message is lost.")
     ] = None,
-    algorithm: Annotated[str | None, Option(metavar="NAME", help="dpbrag or dpbrag-async.")] = None,
+    algorithm: Annotated[
+        str | None,
+        Option(
+            metavar="NAME",
+            help="dpbrag, dpbrag-async, pbrag, hungarian, auction, cbba, or FILE.py:Class.",
+        ),
+    ] = None,
     seed: Annotated[int | None, Option(metavar="N", help="Fixes all chance.")] = None,
     periods: Annotated[int | None, Option(metavar="K", help="The length of the run.")] = None,
     assignments: Annotated[

@@ -1,7 +1,5 @@
 """`allocsim run`: runs a scenario and tells how it went."""
 
-import sys
-import traceback
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -9,17 +7,23 @@ from typing import Any
 from typer import Exit
 
 from allocsim.scenarios._causes import describe_split
-from allocsim.scenarios._errors import AlgorithmError, counted, listing, named
+from allocsim.scenarios._errors import AlgorithmError, counted, listing, named, quote
 from allocsim.scenarios._execution import execute_into
-from allocsim.scenarios._folder import LogLevel, claim_folder, claim_numbered_folder, format_summary
+from allocsim.scenarios._folder import (
+    SCENARIO,
+    LogLevel,
+    claim_folder,
+    claim_numbered_folder,
+    format_summary,
+)
 from allocsim.scenarios._plan import make_plan
 from allocsim.scenarios._scenario import Scenario
 from allocsim.tools._terminal import (
     command,
     milliseconds,
-    printable,
     progress,
     say,
+    show_traceback,
     size,
     table,
     warn,
@@ -45,9 +49,10 @@ def run_scenario(scenario: Scenario, level: LogLevel, out: Path | None, *, as_js
         warn(f"the run is unfinished; what was logged is kept in {folder}", "interrupted")
         raise Exit(INTERRUPTED) from None
     except AlgorithmError as error:
-        for line in "".join(traceback.format_exception(error.__cause__)).splitlines():
-            print(printable(line), file=sys.stderr)
+        show_traceback(error)
         warn(f"{error}. The logs are kept in {folder}", "error")
+        again = command("run", folder / SCENARIO, "--algorithm", plan.settings.algorithm.name)
+        warn(again, "to repeat it")
         raise Exit(STOPPED) from None
     if as_json:
         print(format_summary(result.summary), end="")
@@ -103,10 +108,13 @@ def _facts(summary: dict[str, Any]) -> Iterator[tuple[str, str]]:
     if summary["impossible_tasks"]:
         yield "Left", f"no live agent can do {named('task', summary['impossible_tasks'])}"
 
-    last, settled = summary["periods"][-1], summary["settled_period"]
-    time = next((p["time_ms"] for p in summary["periods"] if p["period"] == settled), None)
-    when = "" if time is None else f", at {milliseconds(time)} of {milliseconds(last['time_ms'])}"
-    yield "Settled", f"in period {settled} of {last['period']}{when}"
+    equilibrium = summary["equilibrium"]
+    gain = f"no: {quote(equilibrium['agent'] or '')} could gain {equilibrium['largest_gain']:.6g}"
+    yield "Nash", "yes: no agent gains by deviating" if equilibrium["is_nash"] else gain
+
+    last, settled = summary["periods"][-1], summary["settled"]
+    when = f"at {milliseconds(settled['time_ms'])} of {milliseconds(last['time_ms'])}"
+    yield "Settled", f"in period {settled['period']} of {last['period']}, {when}"
     for fault in summary["faults"][:_MOST_ROWS]:
         yield "Fault", describe_fault(fault, last["time_ms"])
 

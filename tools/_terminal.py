@@ -4,6 +4,7 @@ import re
 import shlex
 import sys
 import time
+import traceback
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 
@@ -24,6 +25,24 @@ def say(text: str = "") -> None:
 
 def warn(text: str, label: str = "warning") -> None:
     print(f"{label}: {printable(text)}", file=sys.stderr)
+
+
+def show_traceback(error: BaseException) -> None:
+    """That of an algorithm's own exception, from where allocsim called into its code."""
+    report = traceback.TracebackException.from_exception(error.__cause__ or error)
+    while len(report.stack) > 1 and report.stack[0].filename.endswith("_agent.py"):
+        del report.stack[0]
+    for line in "".join(report.format()).splitlines():
+        print(printable(line), file=sys.stderr)
+
+
+@contextmanager
+def drawing(what: str) -> Iterator[None]:
+    """A picture is never worth losing results for."""
+    try:
+        yield
+    except Exception as error:
+        warn(f"could not draw {what}: {error!r}")
 
 
 def command(*words: object) -> str:

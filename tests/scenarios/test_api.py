@@ -15,6 +15,10 @@ PUBLIC = {
     "network": [],
     "agents": ["SAME", "Algorithm", "Briefing"],
     "scenarios": ["AlgorithmError", "InputError", "Result", "run"],
+    "scenarios.games": [
+        *("best_response", "claims", "constant_steps", "equilibria", "gains", "is_equilibrium"),
+        *("optimal_partitions", "partition_utilities", "step_bound", "weight_utilities"),
+    ],
     "tools": [],
 }
 

@@ -1,0 +1,1 @@
+"""`allocsim reproduce`: the paper's experiments, on the simulator."""

@@ -1,0 +1,136 @@
+"""Each of the paper's experiments: it runs, draws its figure, and yields its claims."""
+
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from allocsim.scenarios import games
+from allocsim.scenarios._execution import execute
+from allocsim.scenarios._game_maths import least_gap
+from allocsim.scenarios._plan import Plan, make_plan
+from allocsim.scenarios._problem import Table
+from allocsim.scenarios._scenario import Override, load
+from allocsim.scenarios._watching import weights_by_tick
+from allocsim.tools._reproduce import figures
+
+
+class Claim(NamedTuple):
+    where: str
+    what: str
+    expected: str
+    measured: str
+    holds: bool
+
+
+def equal(where: str, what: str, expected: str, measured: str) -> Claim:
+    return Claim(where, what, expected, measured, expected == measured)
+
+
+def _plan(name: str, settings: Mapping[str, object] = {}) -> Plan:
+    changes = [Override.of(key, value, key) for key, value in settings.items()]
+    return make_plan(load(name, changes, bundled_only=True))
+
+
+def _claimed(weights: Table) -> str:
+    """For each row, the columns where it is 1, counted from 1."""
+    return ", ".join("+".join(map(str, np.flatnonzero(row == 1) + 1)) or "none" for row in weights)
+
+
+def table_1(_: Path) -> Iterator[Claim]:
+    result = execute(_plan("table-1"))
+    yield equal(
+        "Table I", "owners of tasks 1 to 8", "3, 1, 4, 2, 4, 4, 1, 3", _claimed(result.weights.T)
+    )
+    yield equal("Table I", "J", "3.6276", f"{result.value:.4f}")
+    yield equal("Table I", "least gap δ", "0.0064", f"{least_gap(result.rewards):.4f}")
+
+
+def example_4_5(_: Path) -> Iterator[Claim]:
+    def written(strategies: list[Any]) -> str:
+        sets = (["".join(np.array(["a", "b"])[row]) or "∅" for row in V] for V in strategies)
+        return " ".join(sorted(f"({first},{second})" for first, second in sets))
+
+    f = [[0.5, 0.7], [0.5, 0.3]]
+    yield equal(
+        "Example 4.5", "optimal partitions", "(ab,∅) (b,a)", written(games.optimal_partitions(f))
+    )
+    yield equal("Example 4.5", "equilibria", "(ab,a) (ab,∅) (b,a)", written(games.equilibria(f)))
+    grid = [np.reshape(cells, (2, 2)) / 4 for cells in np.ndindex(5, 5, 5, 5)]
+    agreeing = sum(
+        games.is_equilibrium(f, W) == (W[:, 0].max() == 1 and W[:, 1].tolist() == [1, 0])
+        for W in grid
+    )
+    yield equal(
+        "Example 4.5", "weight equilibria, on a grid", "625 of 625", f"{agreeing} of {len(grid)}"
+    )
+
+
+def figure_1(folder: Path) -> Iterator[Claim]:
+    for gamma, expected in ((1e6, 2), (157, 2), (156, 3), (100, 3), (10, 17), (1, 139)):
+        plan = _plan("figure-1", {"algorithm.gamma": gamma, "algorithm.period": 400})
+        weights = weights_by_tick(plan)[0][1:]  # the first tick only sends f·w(0)
+        f = plan.problem.values
+        steps = 1 + int(np.flatnonzero((weights != (f == f.max(axis=0))).any(axis=(1, 2))).max())
+        measured = f"{steps} (bound {games.step_bound(f, gamma)})"
+        holds = steps == expected <= games.step_bound(f, gamma)
+        yield Claim("Figure 1", f"steps with γ = {gamma:g}", str(expected), measured, holds)
+        if gamma == 1e6:
+            figures.by_agent(folder / "figure-1", weights[:6], "step t", markers=True)
+
+
+def figure_2(folder: Path) -> Iterator[Claim]:
+    # On the paper's ring each agent hears a better one first, so no other weight ever rises.
+    # The reversed ring puts the theorem's bound to a real test.
+    rings = {"ring": [[i, i % 8 + 1] for i in range(1, 9)]}
+    rings["reversed ring"] = [edge[::-1] for edge in rings["ring"]]
+    panels = {}
+    for epsilon, expected in ((0.9, "6.679e-05, 348"), (0.3, "2.226e-05, 1014")):
+        for ring, edges in rings.items():
+            plan = _plan("figure-2", {"algorithm.epsilon": epsilon, "network.edges": edges})
+            alpha, period = plan.options[0]["steps"].of_period(0)[0], plan.timing.period
+            panels[epsilon, ring] = weights = weights_by_tick(plan)[0][:, :, 0]
+            first, others = weights[-2 * period :, 0].min(), weights[-2 * period :, 1:].max()
+            if ring == "ring":
+                yield equal(
+                    "Figure 2", f"α, T with ε = {epsilon}", expected, f"{alpha:.4g}, {period}"
+                )
+            yield Claim(
+                "Figure 2",
+                f"in the end, on the {ring}",
+                f"w₁ = 1, others ≤ {epsilon}",
+                f"w₁ = {first:.4g}, others ≤ {others:.2g}",
+                first == 1 and others <= epsilon,
+            )
+    figures.constant_steps(folder / "figure-2", panels)
+
+
+def figure_3(folder: Path) -> Iterator[Claim]:
+    weights, simulation = weights_by_tick(_plan("figure-3"))
+    figures.by_agent(folder / "figure-3", weights, "tick t")
+    referee = simulation.referee
+    yield equal(
+        "Figure 3", "tasks of agents 1 to 4", "2, 4, 1, 3", _claimed(referee.claims.astype(float))
+    )
+    yield equal("Figure 3", "J", "1.8198", f"{referee.judgement.value:.4f}")
+
+
+def figure_4(folder: Path) -> Iterator[Claim]:
+    panels = {}
+    for keep_last, title in ((False, "restarted"), (True, "keeping its last answer")):
+        panels[title] = weights = weights_by_tick(
+            _plan("figure-4", {"algorithm.keep_last": keep_last})
+        )[0][:, 1]
+        changes = int(np.diff(weights[len(weights) // 2 - 1 :], axis=0).any(axis=1).sum())
+        yield Claim(
+            "Figure 4",
+            f"agent 2, {title}",
+            "settles" if keep_last else "oscillates",
+            f"{changes} changes in 3 periods",
+            changes == 0 and weights[-1].any() if keep_last else changes >= 6,
+        )
+    figures.hungarian(folder / "figure-4", panels)
+
+
+ALL = (table_1, example_4_5, figure_1, figure_2, figure_3, figure_4)
