@@ -20,6 +20,9 @@ from allocsim.network._port import Port
 from allocsim.network._time import Turn, VirtualTime
 from allocsim.network._wire import Encoder, checksum
 
+# Keys that an algorithm's state cannot have in a log line.
+_TAKEN = frozenset("time_ms agent event epoch level tick w z now self method_name".split())  # noqa: SIM905
+
 
 @dataclass(frozen=True, kw_only=True)
 class Habits:
@@ -111,10 +114,10 @@ class Agent:
             else:
                 try:
                     self._tick(now, t, mail, orders)
-                except Exception as error:
+                except (Exception, SystemExit) as error:
                     raise self._blame(error, now) from error
 
-    def _blame(self, error: Exception, now: int) -> Exception:
+    def _blame(self, error: BaseException, now: int) -> Exception:
         return SinkError(*error.args) if isinstance(error, SinkError) else AgentError(self._me, now)
 
     def _tick(self, now: int, t: int, mail: list[Envelope], orders: list[Envelope] | None) -> None:
@@ -129,9 +132,12 @@ class Agent:
                 return
 
         if self.log.verbose:
-            w = np.array(self._algorithm.w)  # w(t): the step turns it into w(t + 1)
+            w = np.array(self._algorithm.w, dtype=float)  # w(t): the step turns it into w(t + 1)
             message = self._algorithm.step(z, inbox)
-            self.log.debug(now, "tick", **{"tick": t, "w": w, "z": z, **self._algorithm.state()})
+            state = {
+                f"own_{k}" if k in _TAKEN else str(k): v for k, v in self._algorithm.state().items()
+            }
+            self.log.debug(now, "tick", tick=t, w=w, z=z, **state)
         else:
             message = self._algorithm.step(z, inbox)
         self._ticks += 1

@@ -37,7 +37,7 @@ class Auction(RollCall):
 
     @classmethod
     def _frame_size(cls, agents: int, tasks: int, slots: int) -> int:
-        return 80 + 8 * agents + 12 * (tasks if slots == agents * tasks else max(slots, tasks))
+        return 88 + 8 * agents + 12 * (tasks if slots == agents * tasks else max(slots, tasks))
 
     def begin(self) -> None:
         tasks, slots = self.me.tasks, sum(self.capacities.values())
@@ -48,16 +48,16 @@ class Auction(RollCall):
         if slots < tasks and self.me.index == min(self.capacities, default=-1):
             self._bidders.append((self.me.agents, tasks - slots, np.zeros(lots)))
         self._tastes = self.me.random.random(lots)
-        self._first_epsilon = (self.penalty if self.has_gaps else self.spread) / _SHRINK
-        default = 1 / (lots + 1) if self.are_whole else _PRECISION * self.spread / lots
+        scale = max(self.spread, self.penalty)
+        self._first_epsilon = scale / _SHRINK
+        # One huge cost must not blur the differences among the others.
+        error = min(_PRECISION * self.spread, self.least_gap / 1000)
+        default = 1 / (lots + 1) if self.are_whole else error / lots
         # Prices must still rise by ε after rounding.
-        self._last_epsilon = max(self.me.options["increment"] or default, 1e-13 * self.penalty)
-        if (
-            self._is_uncontested and self.me.capacity
-        ):  # with room for all, it bids each task's worth
-            self._prices, self._holders = self.gains, np.full(lots, self.me.index, np.int32)
-        elif self._is_uncontested:
-            self._prices = np.full(lots, -np.inf)
+        self._last_epsilon = max(self.me.options["increment"] or default, 1e-14 * scale * lots)
+        if self._is_uncontested:  # with room for every task, an agent bids what each is worth
+            self._prices = self.e if self.me.capacity else np.full(lots, -np.inf)
+            self._holders = np.full(lots, self.me.index, np.int32)
 
     def advance(self, bodies: list[Any]) -> object:
         bodies = [(self._phase, self._prices, self._holders), *bodies]

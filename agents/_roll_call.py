@@ -14,14 +14,16 @@ class RollCall(Algorithm):
     """Both methods need every agent's move, so they must know who is up, and a common scale.
 
     The message is (roll, body). The roll holds each agent's capacity, or -1 while unheard of, and
-    four facts about all estimates; it spreads by max-consensus. The method begins once the roll
+    five facts about all estimates; it spreads by max-consensus. The method begins once the roll
     has had time to cross the network, and begins again if it still grows.
     """
 
     def reset(self, epoch: int, z: Row) -> None:
         able = z[np.isfinite(z)]
+        best = able.max(initial=-np.inf)
         facts = [
-            able.max(initial=-np.inf),
+            best,
+            (able[able < best] - best).max(initial=-np.inf),
             (-able).max(initial=-np.inf),
             (able != able.round()).any(),
             len(able) < len(z),
@@ -50,13 +52,17 @@ class RollCall(Algorithm):
         return roll, self.advance(bodies) if self._has_begun else None
 
     def _read_roll(self) -> None:
-        *capacities, highest, negated_lowest, has_fractions, has_gaps = self._roll.tolist()
-        lowest = -negated_lowest if highest > -np.inf else 0.0
+        *capacities, highest, negated_gap, negated_lowest, has_fractions, has_gaps = (
+            self._roll.tolist()
+        )
         self.capacities = {agent: int(c) for agent, c in enumerate(capacities) if c > 0}
+        self.are_whole, self.least_gap = not has_fractions, -negated_gap
+        # A task out of reach earns nothing. With costs, where nothing would be best, it instead
+        # costs more than any choice among the others can win back.
+        is_penalised = has_gaps and self.me.options["costs"]
+        lowest = 0.0 if highest == -np.inf or (has_gaps and not is_penalised) else -negated_lowest
         self.spread = max(highest - lowest, 0.0) or 1.0
-        self.are_whole, self.has_gaps = not has_fractions, bool(has_gaps)
-        # A task out of reach costs more than any choice among the others can win back.
-        self.penalty = self.spread * (self.me.tasks + 1)
+        self.penalty = self.spread * (self.me.tasks + 1) if is_penalised else 0.0
         self.gains = np.where(np.isfinite(self.e), self.e - lowest, -self.penalty)
 
     def hold(self, tasks: object) -> None:

@@ -55,14 +55,22 @@ def ticks_across(
 
 
 def hopeless_edges(topology: Topology, sending: Sending) -> list[Edge]:
-    """Links that do deliver, but too seldom or too late to wait for."""
+    """Links that do deliver, but too seldom or too late to wait for, if the graph needs them."""
 
     @cache
     def is_hopeless(model: LinkModel) -> bool:
         return not model.loses_all and ticks_to_cross(model, sending) is None
 
     edges = topology.graph.edges if is_hopeless(topology.model) else sorted(topology.exceptions)
-    return [edge for edge in edges if is_hopeless(topology.model_of(edge))]
+    hopeless, graph = (
+        [edge for edge in edges if is_hopeless(topology.model_of(edge))],
+        topology.graph,
+    )
+    if hopeless and len(Graph.of(graph.size, set(graph.edges) - set(hopeless)).parts) > len(
+        graph.parts
+    ):
+        return hopeless
+    return []
 
 
 def ticks_to_cross(model: LinkModel, sending: Sending, spells: Sequence[Spell] = ()) -> int | None:

@@ -95,6 +95,13 @@ def reached(edges: Iterable[Edge], start: int) -> set[int]:
     return seen
 
 
+def shortest_path(graph: Graph, start: int, goal: int) -> list[int]:
+    import networkx
+
+    path: list[int] = networkx.shortest_path(networkx.DiGraph(graph.edges), start, goal)
+    return path
+
+
 def _matrix(size: int, lengths: Mapping[Edge, int]) -> Any:
     from scipy.sparse import csr_array
 

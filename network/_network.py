@@ -44,7 +44,7 @@ class Network:
             return
         for now, graph in self._topology.changing.timeline():
             await time.sleep_until(now, Turn.GRAPH)
-            self._last_seen.update(dict.fromkeys(self._edges(), now))
+            self._last_seen.update(dict.fromkeys(self.edges(), now))
             for sender in self._wire(graph):
                 names = [self._logs[receiver].owner for receiver in self._listeners[sender]]
                 self._logs[sender].debug(now, "rewire", to=names)
@@ -59,7 +59,7 @@ class Network:
 
     def working_edges(self, since: int) -> list[Edge]:
         """The edges that existed at some time after `since` and that are not cut now."""
-        edges = {*self._edges(), *(edge for edge, seen in self._last_seen.items() if seen > since)}
+        edges = {*self.edges(), *(edge for edge, seen in self._last_seen.items() if seen > since)}
         return [
             edge
             for edge in sorted(edges)
@@ -67,7 +67,7 @@ class Network:
             and all(spell.loss < 1 for spell in self._spells_on(edge))
         ]
 
-    def _edges(self) -> list[Edge]:
+    def edges(self) -> list[Edge]:
         return [(a, b) for a, listeners in enumerate(self._listeners) for b in listeners]
 
     def _wire(self, graph: Graph) -> list[int]:

@@ -11,11 +11,12 @@ from trio.lowlevel import Abort, Task, current_task, reschedule, wait_task_resch
 class Turn(IntEnum):
     """The order of things that happen at the same instant."""
 
-    FAULTS = 0
-    GRAPH = 1
-    COORDINATOR = 2
-    AGENTS = 3
-    REFEREE = 4
+    WATCHERS = 0
+    FAULTS = 1
+    GRAPH = 2
+    COORDINATOR = 3
+    AGENTS = 4
+    REFEREE = 5
 
 
 _TURNS = len(Turn)

@@ -76,3 +76,18 @@ def run(
     from allocsim.scenarios._folder import claim_folder
 
     return execute_into(claim_folder(Path(out)), plan, log_level)
+
+
+def load_run(
+    folder: str | os.PathLike[str], *, algorithm: str | type[Algorithm] | None = None
+) -> Result:
+    """Open a run folder. Plots of a run of your own algorithm need that `algorithm` again.
+
+    An unfinished run gives a warning, and the result of its whole periods.
+    """
+    from allocsim.scenarios._saved import SavedRun
+
+    saved = SavedRun.open(Path(folder), algorithm)
+    if not saved.is_finished:
+        warnings.warn(saved.caveats()[0], stacklevel=2)
+    return saved.result()

@@ -59,6 +59,7 @@ class Diagnosis:
         wrong = [agent for agent in claimants if agent not in best] or claimants or best
         return (
             self._tie(best, claimants)
+            or self._worthless(task, best)
             or self._split(best, wrong, claimants)
             or self._outage(task, best, wrong)
             or self._changed_reward(task)
@@ -91,7 +92,9 @@ class Diagnosis:
         if by_estimates.verdict == "optimal":
             return Cause("estimates", "it is optimal for the estimates, which had not converged")
         if plan.algorithm is CBBA and not by_estimates.shared.any():
-            return Cause("greedy", "cbba is greedy, and promises only half of the optimum")
+            return Cause(
+                "greedy", "cbba is greedy: an early pick stands in the way of a better whole"
+            )
         if plan.algorithm is Auction and by_estimates.verdict == "suboptimal":
             return Cause("increment", "an auction may end up to slots × increment short")
         return _UNKNOWN
@@ -122,6 +125,12 @@ class Diagnosis:
             )
         if len(claimants) > 1 and set(claimants) <= set(best):
             return Cause("tie", f"{self._agents(claimants)} tie for the best reward")
+        return None
+
+    def _worthless(self, task: int, best: list[int]) -> Cause | None:
+        is_gradient = self._plan.algorithm in (DPBRAG, PBRAG) and not self._claims[:, task].any()
+        if is_gradient and self._rewards[best[0], task] == self._plan.problem.floor:
+            return Cause("tie", "its best reward is 0, the same as not doing it")
         return None
 
     def _split(self, best: list[int], wrong: list[int], claimants: list[int]) -> Cause | None:

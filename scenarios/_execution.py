@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -18,6 +19,10 @@ if TYPE_CHECKING:
     from allocsim.scenarios._folder import LogLevel
 
 
+def _same(plan: Plan) -> Plan:
+    return plan
+
+
 def execute(plan: Plan, observers: Observers | None = None) -> Result:
     simulation = Simulation(plan, observers or Observers())
     simulation.run()
@@ -28,6 +33,7 @@ def execute(plan: Plan, observers: Observers | None = None) -> Result:
         np.array(list(referee.history.entries.values())),
         np.array(list(referee.history.entries), dtype=np.int64),
         None,
+        partial(_same, plan),  # unlike a lambda, this can be pickled
     )
 
 

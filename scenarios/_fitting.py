@@ -115,6 +115,7 @@ class Fitting:
         if self._algorithm is PBRAG:
             return [{"gamma": row.copy()} for row in self._gamma]
         own = {key: getattr(self._settings, key) for key in _OWN_KEYS.get(self._algorithm, ())}
+        own |= {"costs": self._problem.are_costs} if own else {}
         return [own or self._settings.options] * len(self._problem.agents)
 
 

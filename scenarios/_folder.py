@@ -1,5 +1,6 @@
 """Writes a run folder. docs/run-folder.md describes its files."""
 
+import hashlib
 import itertools
 import json
 import re
@@ -13,6 +14,7 @@ from allocsim.network._log import Log, SinkError
 from allocsim.scenarios._errors import InputError
 from allocsim.scenarios._log_files import LineFile, LogFile, to_json
 from allocsim.scenarios._plan import Plan
+from allocsim.scenarios._readers.files import read_file
 from allocsim.scenarios._referee import Record
 from allocsim.scenarios._result import Result
 from allocsim.scenarios._scenario import put
@@ -38,6 +40,14 @@ def log_path(folder: Path, index: int | None, name: str) -> Path:
     """The number keeps apart names that differ only in case, or in signs that were left out."""
     stem = "coordinator" if index is None else f"agent-{index + 1:04}-{safe_name(name)}".rstrip("-")
     return folder / "logs" / f"{stem}.jsonl"
+
+
+def fingerprint(path: Path) -> str | None:
+    """Line ends do not count, since git and editors change them without changing the run."""
+    try:
+        return hashlib.sha256(read_file(path).data.replace(b"\r\n", b"\n")).hexdigest()[:32]
+    except InputError:
+        return None
 
 
 def claim_folder(path: Path) -> Path:
@@ -109,7 +119,7 @@ class RunFolder:
     def __init__(self, path: Path, plan: Plan, level: LogLevel) -> None:
         self.path = path
         self._level = level
-        self._about = {"log_level": level, "versions": versions()}
+        self._about: Summary = {"log_level": level, "versions": versions(), "files": {}}
         self._buffer_size = min(16_384, max(512, _ALL_BUFFERS // len(plan.problem.agents)))
         try:
             with (path / SUMMARY).open("x", encoding="utf-8") as file:
@@ -119,6 +129,9 @@ class RunFolder:
                 f"{path}: another run has just taken this folder; choose another"
             ) from None
         write_scenario(plan, resolved_settings(plan), path / SCENARIO)
+        for copy in (path / SCENARIO, *sorted(path.glob("inputs/*"))):
+            self._about["files"][copy.relative_to(path).as_posix()] = fingerprint(copy)
+        self._replace_summary(opening_summary(plan) | self._about)
         (path / "logs").mkdir()
         self._periods = LineFile(path / PERIODS, 16_384)
         self._files = [self._periods]
@@ -152,9 +165,12 @@ class RunFolder:
             weights=result.history,
             rewards=result.rewards,
         )
+        self._replace_summary(result.summary)
+
+    def _replace_summary(self, summary: Summary) -> None:
         draft = self.path / f"{SUMMARY}.part"
         try:
-            draft.write_text(format_summary(result.summary), encoding="utf-8")
+            draft.write_text(format_summary(summary), encoding="utf-8")
             draft.replace(self.path / SUMMARY)
         finally:
             draft.unlink(missing_ok=True)

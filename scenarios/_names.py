@@ -1,7 +1,16 @@
 """Names of agents, tasks and nodes."""
 
+import re
 import unicodedata
 from collections.abc import Sequence
+
+# Control characters, and the marks that reorder a line's text.
+_UNSAFE = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
+
+
+def printable(text: str) -> str:
+    """Users' text stays text: it cannot move the cursor, change colours or start a line."""
+    return _UNSAFE.sub(lambda match: ascii(match[0])[1:-1], text)
 
 
 def clean_name(name: str) -> str:

@@ -1,23 +1,36 @@
 """Opens a run folder."""
 
 import json
-from collections.abc import Sequence
-from dataclasses import dataclass
+import zipfile
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from allocsim.scenarios._errors import InputError
-from allocsim.scenarios._folder import SUMMARY
+import numpy as np
+
+from allocsim.agents._algorithm import Algorithm
+from allocsim.scenarios._errors import InputError, counted
+from allocsim.scenarios._execution import execute
+from allocsim.scenarios._folder import HISTORY, PERIODS, SCENARIO, SUMMARY, fingerprint
+from allocsim.scenarios._plan import Plan, make_plan
+from allocsim.scenarios._result import Result
+from allocsim.scenarios._scenario import Override, load
 from allocsim.scenarios._schema import FORMAT
+from allocsim.scenarios._summary import versions
+
+_OPENING_KEYS = {"agent_names", "task_names", "finished", "log_level", "versions", "files"}
 
 
 @dataclass(frozen=True)
 class SavedRun:
     path: Path
     summary: dict[str, Any]
+    algorithm: str | type[Algorithm] | None = None  # the user's own, which a folder cannot name
 
     @classmethod
-    def open(cls, path: Path) -> "SavedRun":
+    def open(cls, path: Path, algorithm: str | type[Algorithm] | None = None) -> "SavedRun":
         path = path.parent if path.name == SUMMARY else path
         try:
             summary = json.loads((path / SUMMARY).read_bytes())
@@ -25,9 +38,9 @@ class SavedRun:
             if version > FORMAT:
                 raise InputError(
                     f"{path}: this run folder has format {version}, and allocsim reads up to "
-                    f"{FORMAT}; upgrade it"
+                    f"format {FORMAT}; upgrade allocsim"
                 )
-            if {"agent_names", "task_names", "finished", "log_level"} - summary.keys():
+            if _OPENING_KEYS - summary.keys() or (summary["finished"] and "digest" not in summary):
                 raise KeyError
         except OSError as error:
             raise InputError(
@@ -39,9 +52,9 @@ class SavedRun:
         except (ValueError, LookupError, TypeError, RecursionError):
             raise InputError(
                 f"{path / SUMMARY}: this is not a whole summary of a run; "
-                f"run {path / 'scenario.toml'} again"
+                f"run {path / SCENARIO} again"
             ) from None
-        return cls(path, summary)
+        return cls(path, summary, algorithm)
 
     @property
     def agents(self) -> Sequence[str]:
@@ -50,3 +63,63 @@ class SavedRun:
     @property
     def tasks(self) -> Sequence[str]:
         return list(self.summary["task_names"])
+
+    @property
+    def is_finished(self) -> bool:
+        return bool(self.summary["finished"])
+
+    def periods(self) -> Iterator[dict[str, Any]]:
+        """The record of each period, as far as they are whole."""
+        with suppress(OSError, ValueError), (self.path / PERIODS).open("rb") as file:
+            for line in file:
+                yield json.loads(line)
+
+    def caveats(self) -> list[str]:
+        """What the reader of anything that is got by running it again should know."""
+        if self.is_finished:
+            return self.changes()
+        done = counted(sum(1 for _ in self.periods()), "whole period")
+        return [
+            f"{self.path} is an unfinished run, with {done}; this is what there is.",
+            *self.changes(),
+        ]
+
+    def changes(self) -> list[str]:
+        """What could make the run take another course today."""
+        now, then = versions(), self.summary["versions"]
+        return [
+            f"The run was made with {name} {then.get(name)}, and this is {now[name]}."
+            for name in now
+            if now[name] != then.get(name)
+        ] + [
+            f"{self.path / name} has changed since the run."
+            for name, expected in self.summary["files"].items()
+            if fingerprint(self.path / name) != expected
+        ]
+
+    def plan(self, spare_periods: int = 0) -> Plan:
+        """That of an unfinished run ends where the run did, or `spare_periods` later."""
+        own = (
+            [Override(("algorithm", "name"), self.algorithm, "--algorithm")]
+            if self.algorithm
+            else []
+        )
+        plan = make_plan(load(self.path / SCENARIO, own))
+        if self.is_finished:
+            return plan
+        periods = max(1, sum(1 for _ in self.periods()) + spare_periods)
+        return replace(plan, timing=replace(plan.timing, periods=min(periods, plan.timing.periods)))
+
+    def result(self) -> Result:
+        if self.is_finished:
+            try:
+                with np.load(self.path / HISTORY, allow_pickle=False) as arrays:
+                    parts = arrays["rewards"], arrays["weights"], arrays["periods"]
+            except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile):
+                raise InputError(
+                    f"{self.path / HISTORY} is missing or damaged; run {self.path / SCENARIO} again"
+                ) from None
+            return Result(self.summary, *parts, self.path, self.plan)
+        result = execute(self.plan())
+        result.summary["finished"], result.folder = False, self.path
+        return result

@@ -51,6 +51,7 @@ class Simulation:
             for index, port in enumerate(self.network.ports)
         ]
         self._observers = observers
+        self._calls: list[tuple[int, Turn, Callable[[], None]]] = []
         self._time = VirtualTime()
         self._coordinator = Coordinator(
             self._time,
@@ -61,6 +62,10 @@ class Simulation:
         )
         self.director = Director(plan.problem, self.agents, self.network, self._coordinator)
         self.referee = Referee(plan, self.agents, self.network, self.director.true_values)
+
+    def call_at(self, time: int, turn: Turn, watcher: Callable[[], None]) -> None:
+        """For a look at the run while it goes. A watcher may raise `SinkError` to end it."""
+        self._calls.append((time, turn, watcher))
 
     def run(self) -> None:
         try:
@@ -92,6 +97,12 @@ class Simulation:
             time.start(nursery, partial(self.network.follow_graph, time), "graph")
             time.start(nursery, judge_then_stop, "referee")
             time.start(nursery, self._report_progress, "progress")
+            time.start(nursery, self._make_calls, "watchers")
+
+    async def _make_calls(self) -> None:
+        for time, turn, watcher in sorted(self._calls, key=lambda call: call[:2]):
+            await self._time.sleep_until(time, turn)
+            watcher()
 
     async def _report_progress(self) -> None:
         if self._observers.on_progress is not None:

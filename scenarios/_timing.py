@@ -37,7 +37,11 @@ class Timing:
     grace: int  # ticks that an agent waits for a reset before it trusts its own timer
     judging_lag: int  # ticks after a period's end by which every agent has committed
     periods: int
-    is_ample: bool  # the period is at least the automatic one
+    enough: int  # the period that this network needs
+
+    @property
+    def is_ample(self) -> bool:
+        return self.period >= self.enough
 
     def judging_time(self, period: int) -> int:
         """When period 1, 2, … is judged."""
@@ -108,9 +112,7 @@ def find_timing(
     window = window if asked.window == "auto" else asked.window
     grace = pace.lateness + math.ceil(pace.drift * (period + pace.lateness))
     lag = min(pace.spread, period - 1)
-    return pace, Timing(
-        tick, period, window, grace, lag, settings.periods, is_ample=period >= enough
-    )
+    return pace, Timing(tick, period, window, grace, lag, settings.periods, enough=enough)
 
 
 def _requirements(

@@ -46,10 +46,13 @@ def judge(problem: Problem, values: Table, claims: Mask, live: Mask) -> Judgemen
     overloaded = claims[claims.sum(axis=1) > problem.slots[live]].any(axis=0)
     value, optimum = _total(reached), _total(best)
     if problem.capacity is not None and live.any():
-        ideal = best_under_capacity(worth, problem.capacity[live])
+        ideal = best_under_capacity(worth, problem.capacity[live], are_costs=problem.are_costs)
         optimum = _total(worth[ideal])
         # Tasks for which there is no slot are nobody's fault, and neither is rounding.
-        unclaimed &= (claimants > 0).sum() < ideal.sum()
+        if problem.are_costs or np.isfinite(worth).all():
+            unclaimed &= (claimants > 0).sum() < ideal.sum()
+        else:
+            unclaimed &= (worth[claims.sum(axis=1) < problem.capacity[live]] > 0).any(axis=0)
         falls_short = value < optimum - 1e-12 * abs(optimum)
         misplaced = ((claims & ~ideal).any(axis=0) & falls_short) | out_of_reach
 

@@ -20,6 +20,42 @@ ROOT = Path(__file__).parent.parent
 ALLOCSIM = str(Path(sys.executable).parent / "allocsim")
 TABLE_1 = np.array(load("table-1").raw["rewards"]["values"])
 TABLE_1_OWNERS = list("31424413")
+AWKWARD_NAMES = [
+    "</script><script>alert(1)</script>",
+    "<img src=x>",
+    "[red]",
+    "$x^$",
+    "=SUM(A1)",
+    "\x1b[2J",
+]
+EVERY_FAULT = {
+    "periods": 8,
+    "network": {
+        "graph": "two-way-ring",
+        "delay": "exponential(8ms)",
+        "loss": 0.1,
+        "burst": {"enter": 0.05, "leave": 0.6},
+        "duplicate": 0.1,
+        "corrupt": 0.1,
+        "reorder": 0.1,
+        "link": [{"from": 1, "to": 2, "bandwidth": "10kB/s", "queue": 1, "fifo": True}],
+    },
+    "clocks": {"phase": "uniform(0ms,10ms)", "drift": 0.01},
+    "coordinator": {"delay": "uniform(0ms,20ms)", "loss": 0.2},
+    "algorithm.period": 40,
+    "fault": [
+        {"kind": "partition", "groups": [[1, 2]], "at": "300ms", "until": "500ms"},
+        {"kind": "cut", "from": 3, "to": 4, "at": "400ms", "until": "900ms"},
+        {"kind": "delay", "delay": "uniform(0ms,50ms)", "at": "100ms", "until": "1s"},
+        {"kind": "loss", "loss": 0.5, "at": "1s", "until": "1200ms"},
+        {"kind": "crash", "agent": 1, "at": "600ms", "until": "800ms"},
+        {"kind": "pause", "agent": 2, "at": "700ms", "until": "1100ms"},
+        {"kind": "join", "agent": 4, "at": "150ms"},
+        {"kind": "reward", "agent": 1, "task": 1, "value": 2, "at": "1s", "until": "2s"},
+        {"kind": "coordinator-down", "at": "500ms", "until": "1500ms"},
+        {"kind": "churn", "up": "500ms", "down": "100ms", "until": "2s"},
+    ],
+}
 
 
 def real_file(name):

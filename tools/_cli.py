@@ -8,7 +8,6 @@ from typing import Annotated
 import typer
 
 from allocsim.tools import _commands
-from allocsim.tools._terminal import show_traceback, warn
 
 BAD_INPUT, STOPPED = 2, 3
 
@@ -65,6 +64,7 @@ def main() -> None:
 
 def _report(error: Exception) -> int:
     from allocsim.scenarios._errors import AlgorithmError, InputError
+    from allocsim.tools._terminal import show_traceback, warn
 
     if not isinstance(error, InputError | OSError | AlgorithmError):
         raise error

@@ -11,6 +11,7 @@ from typer import Argument, Exit, Option
 from allocsim.tools._options import takes_scenario
 
 if TYPE_CHECKING:
+    from allocsim.scenarios._saved import SavedRun
     from allocsim.scenarios._scenario import Scenario
 
 
@@ -26,6 +27,9 @@ class Shown(StrEnum):
 
 
 Run = Annotated[Path, Argument(metavar="RUN", help="A run folder.", show_default=False)]
+OwnAlgorithm = Annotated[
+    str | None, Option(metavar="FILE.py:Class", help="Your own algorithm, if the run used one.")
+]
 AsJson = Annotated[bool, Option("--json", help="Print the result as JSON.")]
 Out = Annotated[Path | None, Option(metavar="DIR", help="A new folder. Default: one under runs/.")]
 
@@ -63,7 +67,10 @@ def logs(
     event: Annotated[list[str] | None, Option(metavar="E", help="Only this event.")] = None,
     since: Annotated[str | None, Option(metavar="T", help="From this virtual time on.")] = None,
     until: Annotated[str | None, Option(metavar="T", help="Up to and including this time.")] = None,
-    level: Annotated[Shown | None, Option(help="Default: all that was recorded.")] = None,
+    level: Annotated[
+        Shown | None, Option(help="Default: what was recorded. More is got by replay.")
+    ] = None,
+    algorithm: OwnAlgorithm = None,
     as_json: Annotated[bool, Option("--json", help="Print JSON Lines.")] = False,
 ) -> None:
     """Show the agents' logs, merged in time order.
@@ -71,13 +78,22 @@ def logs(
     \b
     Examples:
       allocsim logs runs/demo-1 --agent ada
-      allocsim logs runs/demo-1 --task weld --since 200ms --until 2s
+      allocsim logs runs/demo-1 --task weld --level debug --since 200ms --until 2s
       allocsim logs runs/demo-1 --event claim --event release --json | jq .task
     """
-    from allocsim.tools._logs import show_logs
+    from allocsim.tools._logs import Request, show_logs
 
+    request = Request(
+        agents=agent or [],
+        task=task,
+        events=event or [],
+        since=since,
+        until=until,
+        level=level and level.value,
+        as_json=as_json,
+    )
     try:
-        show_logs(folder, agent, task, event, since, until, level and level.value, as_json=as_json)
+        show_logs(_opened(folder, algorithm), request)
     except BrokenPipeError:
         silence_output()
 
@@ -150,9 +166,79 @@ def compare(
     compare_algorithms(scenario, names, seeds, out, as_json=as_json)
 
 
+def explain(
+    folder: Run,
+    task: Annotated[str, Option(metavar="Q", help="The task's name.", show_default=False)],
+    agent: Annotated[
+        str | None, Option(metavar="A", help="Tell it from this agent's view.")
+    ] = None,
+    algorithm: OwnAlgorithm = None,
+    as_json: AsJson = False,
+) -> None:
+    """Tell why a task ended where it did.
+
+    \b
+    Example:
+      allocsim explain runs/demo-1 --task weld --agent flux
+    """
+    from allocsim.tools._explain import explain_task
+
+    explain_task(_opened(folder, algorithm), task, agent, as_json=as_json)
+
+
+def replay(folder: Run, algorithm: OwnAlgorithm = None, as_json: AsJson = False) -> None:
+    """Run a run folder again and check its digest. It exits with 1 on a mismatch.
+
+    \b
+    Example:
+      allocsim replay runs/demo-1
+    """
+    from allocsim.tools._replay import replay_run
+
+    raise Exit(0 if replay_run(_opened(folder, algorithm), as_json=as_json) else 1)
+
+
+def report(
+    folder: Run,
+    out: Annotated[Path | None, Option(metavar="FILE", help="Default: RUN/report.html.")] = None,
+    algorithm: OwnAlgorithm = None,
+) -> None:
+    """Write one HTML page about a run, which works offline.
+
+    \b
+    Example:
+      allocsim report runs/demo-1
+    """
+    from allocsim.tools._report.command import write_report
+
+    write_report(_opened(folder, algorithm), out)
+
+
+def export(folder: Run, algorithm: OwnAlgorithm = None) -> None:
+    """Write allocation.csv and history.csv into a run folder.
+
+    \b
+    Example:
+      allocsim export runs/demo-1
+    """
+    from allocsim.tools._terminal import say, warn
+
+    saved = _opened(folder, algorithm)
+    if not saved.is_finished:
+        warn(saved.caveats()[0])
+    saved.result().export_csv(saved.path)
+    say(f"Wrote allocation.csv and history.csv in {saved.path}.")
+
+
+def _opened(folder: Path, algorithm: str | None) -> "SavedRun":
+    from allocsim.scenarios._saved import SavedRun
+
+    return SavedRun.open(folder, algorithm)
+
+
 def silence_output() -> None:
     """The reader, such as `head`, has seen enough. That is no error."""
     os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
-ALL = (run, check, init, logs, reproduce, compare)
+ALL = (run, check, init, logs, explain, replay, report, export, reproduce, compare)

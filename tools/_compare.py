@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from allocsim.scenarios._algorithms import BUILT_IN
-from allocsim.scenarios._errors import InputError
+from allocsim.scenarios._errors import AlgorithmError, InputError
 from allocsim.scenarios._execution import execute
 from allocsim.scenarios._plan import Plan, make_plan
 from allocsim.scenarios._scenario import Override, Scenario
@@ -15,7 +15,6 @@ from allocsim.tools._run import output_folder
 from allocsim.tools._terminal import (
     drawing,
     milliseconds,
-    printable,
     progress,
     say,
     size,
@@ -39,7 +38,11 @@ def compare_algorithms(
             summaries = []
             for seed in range(plan.settings.seed, plan.settings.seed + seeds):
                 seeded = plan.scenario.overridden([Override(("seed",), seed, "--seeds")])
-                summaries.append(execute(make_plan(seeded)).summary)
+                try:
+                    summaries.append(execute(make_plan(seeded)).summary)
+                except AlgorithmError as error:
+                    again = f"to repeat it, use `allocsim run --algorithm {name} --seed {seed}`"
+                    raise AlgorithmError(f"{error}; {again}") from error.__cause__
                 if on_progress:
                     on_progress((len(rows) * seeds + len(summaries)) / (len(plans) * seeds))
             rows.append(_row(name, plan, summaries))
@@ -133,9 +136,9 @@ def _show(rows: list[Row], folder: Path) -> None:
 
 
 def _plot(stem: Path, rows: list[Row]) -> None:
-    from allocsim.scenarios._style import COLOURS, saved_figure
+    from allocsim.scenarios._insight.style import COLOURS, label, saved_figure
 
-    labels = [f"{printable(row['algorithm'])[-30:]}\n{row['problem']}" for row in rows]
+    labels = [f"{label(row['algorithm'])}\n{row['problem']}" for row in rows]
     panels: tuple[tuple[str, str, Any], ...] = (
         ("share_of_optimum", "Share of the optimum", "{:.1%}".format),
         ("settled_ms", "Time to settle", milliseconds),

@@ -3,7 +3,7 @@
 import functools
 import inspect
 import tomllib
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
@@ -21,6 +21,16 @@ def parse_value(text: str) -> object:
             return float(text) if any(map(str.isdigit, text)) else text  # TOML has no ".5"
         except ValueError:
             return text
+
+
+def find(flag: str, name: str, names: Sequence[str], noun: str) -> int:
+    from allocsim.scenarios._errors import InputError, index_of
+    from allocsim.scenarios._names import clean_name
+
+    try:
+        return index_of(clean_name(name), names, noun)
+    except ValueError as error:
+        raise InputError(f"{flag}: {error}") from None
 
 
 def split_assignment(flag: str, text: str) -> tuple[str, str]:

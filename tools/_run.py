@@ -78,12 +78,16 @@ def _show(summary: dict[str, Any], folder: Path) -> None:
         if len(rows) > _MOST_ROWS:
             say(f"and {counted(len(rows) - _MOST_ROWS, 'more agent')}; --json lists all")
         say()
-    for label, text in _facts(summary):
+    for label, text in facts_of(summary):
         say(f"{label:<9}{text}")
     say(f"{'Saved':<9}{folder}")
-    if summary["log_level"] != "off":
-        agent = rows[0][0] if rows else summary["agent_names"][0]
-        say(f"{'Next':<9}{command('logs', folder, '--agent', agent)}")
+    last = summary["periods"][-1]
+    task = next(iter([*last["unclaimed"], *last["shared"], *summary["task_names"]]))
+    agent = rows[0][0] if rows else summary["agent_names"][0]
+    own = () if ":" not in summary["algorithm"] else ("--algorithm", summary["algorithm"])
+    say(f"{'Next':<9}{command('logs', folder, '--agent', agent)}")
+    say(f"{'':<9}{command('explain', folder, '--task', task, *own)}")
+    say(f"{'':<9}{command('report', folder, *own)}")
 
 
 def _joined(tasks: list[str]) -> str:
@@ -91,7 +95,7 @@ def _joined(tasks: list[str]) -> str:
     return ", ".join(tasks[:_MOST_ROWS]) + more
 
 
-def _facts(summary: dict[str, Any]) -> Iterator[tuple[str, str]]:
+def facts_of(summary: dict[str, Any]) -> Iterator[tuple[str, str]]:
     yield (
         "Verdict",
         f"{summary['verdict']}: {'cost' if summary['costs'] else 'value'} "

@@ -1,6 +1,5 @@
 """Output for people. Results go to standard output, all else to standard error."""
 
-import re
 import shlex
 import sys
 import time
@@ -8,15 +7,10 @@ import traceback
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 
-# Control characters, and the marks that reorder a line's text.
-_UNSAFE = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
+from allocsim.scenarios._names import printable
+
 _SECONDS_BEFORE_PROGRESS = 0.5
 _LONGEST_RULE = 100
-
-
-def printable(text: str) -> str:
-    """Users' text stays text: it cannot move the cursor, change colours or start a line."""
-    return _UNSAFE.sub(lambda match: ascii(match[0])[1:-1], text)
 
 
 def say(text: str = "") -> None:

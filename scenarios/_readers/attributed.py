@@ -33,6 +33,7 @@ class Connection(NamedTuple):
     receiver: str
     attributes: Attributes
     line: int | None = None
+    two_way: bool = False
 
 
 def build_graph(
@@ -47,7 +48,7 @@ def build_graph(
     place = {name: at for at, name in enumerate(nodes)}
     skipped = {str(name).casefold() for name in options.skip_columns or ()}
     links: dict[Edge, tuple[Delay | None, float | None]] = {}
-    for sender, receiver, attributes, line in connections:
+    for sender, receiver, attributes, line, is_undirected in connections:
         if sender not in place or receiver not in place:
             unknown = receiver if sender in place else sender
             raise source.error(
@@ -58,7 +59,7 @@ def build_graph(
         except ValueError as error:
             raise source.error(f"edge {quote(sender)} → {quote(receiver)}: {error}", line) from None
         a, b = place[sender], place[receiver]
-        for edge in ((a, b), (b, a)) if two_way else ((a, b),):
+        for edge in ((a, b), (b, a)) if two_way or is_undirected else ((a, b),):
             if a != b and (edge not in links or _rank(quality) < _rank(links[edge])):
                 links[edge] = quality
 

@@ -11,7 +11,7 @@ from allocsim.scenarios._errors import quote
 from allocsim.scenarios._readers.attributed import DELAY_TITLE, LOSS_TITLE, Connection, build_graph
 from allocsim.scenarios._readers.delimited import last_comment
 from allocsim.scenarios._readers.grid import Grid
-from allocsim.scenarios._readers.labels import fits
+from allocsim.scenarios._readers.labels import ID_TITLE, fits
 from allocsim.scenarios._readers.named_graph import NamedGraph, ordered
 from allocsim.scenarios._readers.source import Source
 from allocsim.scenarios._readers.workbook import is_workbook
@@ -21,12 +21,12 @@ _SENDER = r"(source|src|from|sender|tail|origin|start|node[ _]?[1a])([ _]?(node|
 _RECEIVER = (
     r"(target|dst|dest|destination|to|receiver|head|end|node[ _]?[2b])([ _]?(node|id|nodeid))?"
 )
-_NETWORKX_LINE = re.compile(r"\s*(\S+)\s+(\S+)\s+(\{.*\})\s*")
+_NETWORKX_LINE = re.compile(r"\s*(\([^()]*\)|\S+)\s+(\([^()]*\)|\S+)\s+(\{.*\})\s*")
 
 
 def read_networkx_edges(source: Source, options: Network) -> NamedGraph | None:
     """networkx's own edge lists end each line in a dict. None for any other file."""
-    if not re.search(r"(?m)^\S+ \S+ \{.*\} *$", source.text[:10_000]):
+    if not re.search(r"(?m)^[^#{]+ \{.*\} *$", source.text[:10_000]):
         return None
     connections = []
     for line, text in enumerate(source.text.split("\n"), 1):
@@ -35,7 +35,7 @@ def read_networkx_edges(source: Source, options: Network) -> NamedGraph | None:
             try:
                 attributes = {str(k): v for k, v in ast.literal_eval(match[3]).items()}  # type: ignore[index]
             except (ValueError, SyntaxError, TypeError, AttributeError, MemoryError):
-                raise source.error("expected two nodes and a dict of plain values", line) from None
+                raise source.error("expected two names without spaces, and a dict", line) from None
             connections.append(Connection(match[1], match[2], attributes, line))  # type: ignore[index]
     return _graph(source, options, connections)
 
@@ -47,8 +47,12 @@ def read_edge_list(grid: Grid, options: Network) -> NamedGraph:
         raise source.error("an edge list needs two nodes on each line; check the separator")
     sender, receiver = grid.titled(_SENDER), grid.titled(_RECEIVER)
     if sender is None or receiver is None:
-        sender, receiver = 0, 1
-    others = [column for column in range(len(grid.places)) if column not in (sender, receiver)]
+        unnumbered = [c for c, t in enumerate(grid.header or ()) if not fits(f"|{ID_TITLE}", t)]
+        sender, receiver = unnumbered[:2] if len(unnumbered) > 1 else (0, 1)
+    kind = grid.titled("type")
+    others = [
+        column for column in range(len(grid.places)) if column not in (sender, receiver, kind)
+    ]
     titles = _attribute_titles(grid, others, options)
     connections = []
     for row, (a, b) in enumerate(zip(grid.column(sender), grid.column(receiver), strict=True)):
@@ -56,15 +60,19 @@ def read_edge_list(grid: Grid, options: Network) -> NamedGraph:
             remedy = source.remedy(f"skip_rows = [{grid.lines[row]}]")
             raise source.error(f"this edge lacks an end; name both, or {remedy}", grid.lines[row])
         attributes = {title: _value(grid, row, column) for column, title in titles.items()}
-        connections.append(Connection(a, b, attributes, grid.lines[row]))
+        two_way = kind is not None and str(grid.cells[row, kind]).lower() == "undirected"
+        connections.append(Connection(a, b, attributes, grid.lines[row], two_way))
     return _graph(source, options, connections)
 
 
 def _graph(source: Source, options: Network, connections: list[Connection]) -> NamedGraph:
     nodes = ordered([name for connection in connections for name in connection[:2]])
-    return build_graph(
-        source, options, {node: {} for node in nodes}, connections, two_way=bool(options.two_way)
-    )
+    two_way = options.two_way
+    if two_way is None and not is_workbook(source):
+        two_way = bool(re.search(r"(?im)^#.*\bundirected\b|^% sym\b", source.text[:2000]))
+        if two_way:
+            source.note("its comment says that it is undirected, so its edges go both ways.")
+    return build_graph(source, options, {n: {} for n in nodes}, connections, two_way=bool(two_way))
 
 
 def _value(grid: Grid, row: int, column: int) -> Any:
@@ -79,6 +87,8 @@ def _with_titles(grid: Grid) -> Grid:
     if grid.header is not None or source.options.header is not None:
         return grid.with_header(bool(source.options.header))
     if any(fits(_SENDER, x) for x in first) and any(fits(_RECEIVER, x) for x in first):
+        return grid.with_header(True)
+    if not first[0] and grid.is_text[0, 1:].all():  # pandas leaves its row numbers untitled
         return grid.with_header(True)
     # Two nodes that stand nowhere else would be an island; far likelier, they are titles.
     stands_alone = len(grid.lines) > 2 and not set(first[:2]) & set(grid.cells[1:, :2].flat)

@@ -4,6 +4,7 @@ import io
 import re
 import warnings
 from collections import Counter
+from collections.abc import Callable, Collection
 from typing import Any
 from xml.parsers import expat
 
@@ -16,6 +17,9 @@ from allocsim.scenarios._readers.nested import TOO_DEEP, check_nesting
 from allocsim.scenarios._readers.source import Source
 from allocsim.scenarios._schema import Network
 
+# networkx refuses parallel edges unless they are declared and their keys differ.
+_GML_MENDS = {"key": "edge_key", "multigraph": "declared", "NaN": '""', "Inf": '""'}
+
 
 def read_graphml(source: Source, options: Network) -> NamedGraph:
     import networkx
@@ -27,12 +31,16 @@ def read_graphml(source: Source, options: Network) -> NamedGraph:
         source = Source(source.file, encoded, source.section, source.notes)
     text = re.sub(r"^\s*<\?xml[^>]*>", "", source.text)
     _check_markup(source, text, "<node", "<edge")
-    _check_xml(source, text)
+    both_ways = _scan_xml(source, text)
+    # networkx refuses edges of both kinds in one graph, so it gets them all as directed.
+    text = re.sub(r"""\b(edgedefault|directed)\s*=\s*["']\w+["']""", "", text)
+    data = re.sub(r"<graph\b", '<graph edgedefault="directed" ', text).encode()
     return _convert(
         source,
         options,
         "GraphML",
-        lambda: networkx.read_graphml(io.BytesIO(text.encode()), force_multigraph=True),
+        lambda: networkx.read_graphml(io.BytesIO(data), force_multigraph=True),
+        both_ways,
     )
 
 
@@ -42,17 +50,16 @@ def read_gml(source: Source, options: Network) -> NamedGraph:
     _check_markup(source, source.text, "node [", "edge [")
     check_nesting(source)
 
-    def relax(match: re.Match[str]) -> str:
-        """networkx refuses parallel edges unless they are declared and their keys differ."""
-        if match[0].startswith('"'):
-            return " ".join(match[0].splitlines())
-        return {"key": "edge_key", "multigraph": "declared"}.get(match[0], "graph [ multigraph 1 ")
+    def mend(match: re.Match[str]) -> str:
+        token = match[0]
+        if token.startswith('"'):
+            return " ".join(token.splitlines())
+        if token[0] in "+-0123456789":  # networkx reads 1e-05 as 1, followed by a key "e"
+            return re.sub("[eE]", ".0e", token)
+        return _GML_MENDS.get(token, "graph [ multigraph 1 ")
 
-    text = re.sub(
-        r'"[^"]*"|\bkey\b|\bmultigraph\b|\bgraph\s*\[',
-        relax,
-        re.sub(r"(?m)^\s*#.*", "", source.text),
-    )
+    tokens = r'"[^"]*"|(?<![\w.])[-+]?\d+[eE][-+]?\d+|\b(key|multigraph|NaN|Inf)\b|\bgraph\s*\['
+    text = re.sub(tokens, mend, re.sub(r"(?m)^\s*#.*", "", source.text))
     return _convert(source, options, "GML", lambda: networkx.parse_gml(text, label=None))
 
 
@@ -62,10 +69,17 @@ def _check_markup(source: Source, text: str, node: str, edge: str) -> None:
         check_link_count(text.count(edge))
 
 
-def _check_xml(source: Source, text: str) -> None:
+def _scan_xml(source: Source, text: str) -> set[tuple[str, str]]:
+    """Refuses what is unsafe, and returns the edges that go both ways."""
     parser, depth = expat.ParserCreate(), Counter[str]()
+    both_ways: set[tuple[str, str]] = set()
+    default = ["false"]
 
-    def enter(*_: object) -> None:
+    def enter(tag: str, attributes: dict[str, str]) -> None:
+        if tag == "graph":
+            default[0] = str(attributes.get("edgedefault") == "directed").lower()
+        elif tag == "edge" and attributes.get("directed", default[0]) in ("false", "0"):
+            both_ways.add((attributes.get("source", ""), attributes.get("target", "")))
         depth["open"] += 1
         if depth["open"] > NESTING:
             raise source.error(TOO_DEEP, parser.CurrentLineNumber)
@@ -81,22 +95,32 @@ def _check_xml(source: Source, text: str) -> None:
     except expat.ExpatError as error:
         problem = expat.ErrorString(error.code)
         raise source.error(f"not valid XML: {problem}; is the file whole?", error.lineno) from None
+    return both_ways
 
 
-def _convert(source: Source, options: Network, kind: str, parse: Any) -> NamedGraph:
+def _convert(
+    source: Source,
+    options: Network,
+    kind: str,
+    parse: Callable[[], Any],
+    both_ways: Collection[tuple[str, str]] = (),
+) -> NamedGraph:
     try:
         with warnings.catch_warnings(action="ignore"):
             graph = parse()
     except Exception as error:  # networkx raises all manner of things on a malformed file
         raise source.error(f"not valid {kind}: {error}; mend it or export it again") from None
     defaults = graph.graph.get("edge_default", {})
-    return build_graph(
-        source,
-        options,
-        {clean_name(str(node)): own for node, own in graph.nodes(data=True)},
-        (
-            Connection(clean_name(str(a)), clean_name(str(b)), defaults | own)
-            for a, b, own in graph.edges(data=True)
-        ),
-        two_way=bool(options.two_way) or not graph.is_directed(),
+    nodes = {
+        clean_name(str(node)): own
+        | (own["graphics"] if isinstance(own.get("graphics"), dict) else {})
+        for node, own in graph.nodes(data=True)
+    }
+    connections = (
+        Connection(
+            clean_name(str(a)), clean_name(str(b)), defaults | own, two_way=(a, b) in both_ways
+        )
+        for a, b, own in graph.edges(data=True)
     )
+    two_way = bool(options.two_way) or not graph.is_directed()
+    return build_graph(source, options, nodes, connections, two_way=two_way)

@@ -195,9 +195,10 @@ def _check_widths(source: Source, rows: Rows) -> int:
     width = _filled(first)[-1] + 1 if others - {len(first)} else len(first)
     for line, row in rows:
         if len(row) < width or any(cell != "" for cell in row[max(width, len(first)) :]):
+            odd = first_line if len(others) == 1 and len(rows) > 2 else line
             raise source.error(
                 f"this row has {counted(len(row), 'cell')}, but line {first_line} has {len(first)}"
-                f"; give every row as many, or {source.remedy(f'skip_rows = [{line}]')}",
+                f"; give every row as many, or {source.remedy(f'skip_rows = [{odd}]')}",
                 line,
             )
     return max(width, *(_filled(row)[-1] + 1 for _, row in rows if len(row) > width), 0)

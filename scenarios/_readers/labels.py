@@ -11,15 +11,18 @@ from allocsim.scenarios._problem import Problem, Table
 from allocsim.scenarios._readers.source import Source
 
 AGENT_TITLE = (
-    r"(agent|robot|worker|drone|uav|vehicle|machine|model|node|person|player)s?([ _-]?(id|name))?"
+    r"(agent|robot|worker|drone|uav|vehicle|machine|model|node|person|player|employee|staff)s?"
+    r"([ _-]?(id|name))?"
 )
 TASK_TITLE = r"(task|job|target|dataset|benchmark|item)s?([ _-]?(id|name))?"
-ID_TITLE = r"id|.*[ _-]id|#|no\.?|nr\.?|number|index|idx|row|unnamed: ?0"
+ID_TITLE = r"id|.*[ _-]id|.+(?-i:I[Dd])|rank|#|no\.?|nr\.?|number|index|idx|row|unnamed: ?0"
 NAME_TITLE = rf"|name|label|who|{ID_TITLE}|({AGENT_TITLE}|{TASK_TITLE}|from)( ?[/\\].*)?"
-TOTAL_TITLE = (
-    r"((grand|row|column|col)[ _])?(totals?|totale|totaal|sum|summe|suma|somme|gesamt|average|avg|"
-    r"mean|mittelwert|moyenne|итого|всего|合计|合計|总计|합계|σ)([\W_].*)?"
+_TOTAL_WORD = (
+    r"totals?|totale|totaal|subtotal|sum|summe|suma|somme|gesamt|average|avg|mean|mittelwert|"
+    r"moyenne|итого|всего|合计|合計|总计|합계"
 )
+_SURELY_TOTAL = rf"((grand|row|column|col)[ _])?({_TOTAL_WORD})([\W_].*)?"
+TOTAL_TITLE = rf"{_SURELY_TOTAL}|all|overall|.*[\W_]({_TOTAL_WORD})|.*total.*"
 
 
 def fits(pattern: str, name: str) -> bool:
@@ -40,7 +43,7 @@ def are_labels(first: Table, rest: Table) -> Literal["yes", "maybe", "no"]:
     counts_up, stands_out = (steps == 1).all(), (rest != np.round(rest)).mean() > 0.5
     if counts_up and is_long and stands_out and first[0] in (0, 1):
         return "yes"
-    is_above = (steps > 0).all() and first[0] > rest.max()
+    is_above = first.min() > rest.max() * (1 if (steps > 0).all() else 5)
     if (is_long and (counts_up or stands_out or is_above)) or (
         stands_out and (counts_up or is_above)
     ):
@@ -79,6 +82,10 @@ def _check(
         if not name or (is_titled and _summarises(lines[at], others)):
             source.note(f"left out the {noun} {quote(name)}, which sums up the others.")
             plain = [other for other in plain if other != at]
+            continue
+        if is_titled and not fits(_SURELY_TOTAL, name):
+            source.note(f"kept the {noun} {quote(name)}, which is not the others' sum or mean.")
+            plain = sorted([*plain, at])
             continue
         doubt = "is named like a total" if is_titled else "is the sum of the others"
         skip = f"skip_{noun}s = [{quote(name) if is_titled or not name.isdigit() else '…'}]"

@@ -26,8 +26,13 @@ def is_long(grid: Grid, options: Rewards) -> bool:
         return options.layout == "long" or bool(options.task_column or options.value_column)
     if len(grid.places) < 3:
         return False
-    if None not in (grid.titled(AGENT_TITLE), grid.titled(TASK_TITLE)):
-        return True
+    agent, task = grid.titled(AGENT_TITLE), grid.titled(TASK_TITLE)
+    if agent is not None and task is not None:
+        # A wide table may have a task that is called "target".
+        has_repeats = any(len(set(grid.cells[:, c])) < len(grid.lines) for c in (agent, task))
+        return not (grid.numbers[:, task] % 1 > 0).any() and bool(
+            has_repeats or grid.is_text[:, task].all() or grid.titled(_VALUE_TITLE) is not None
+        )
     if len(grid.places) > 3 or not (grid.cells[:, :2] != "").all():
         return False
     repeats = all(len(set(grid.cells[:, column])) < len(grid.lines) for column in (0, 1))
@@ -36,8 +41,13 @@ def is_long(grid: Grid, options: Rewards) -> bool:
         grid.source.note(f"took the columns as agent, task and reward; {remedy} to be sure.")
         return True
     ids, values = grid.numbers[:, :2], grid.numbers[:, 2]
-    is_product = len({*map(tuple, ids)}) == len(ids) == len(set(ids[:, 0])) * len(set(ids[:, 1]))
-    if repeats and (ids == ids.round()).all() and (is_product or (values != values.round()).any()):
+    are_pairs = len({*map(tuple, ids)}) == len(ids) and (ids == ids.round()).all()
+    is_listed = len(ids) > 3 and (np.diff(ids[:, 0]) >= 0).all() and ids.max() <= len(ids)
+    if (
+        repeats
+        and (ids == ids.round()).all()
+        and ((are_pairs and is_listed) or (values % 1 > 0).any())
+    ):
         remedy = grid.source.remedy('layout = "long"', 'layout = "agents-in-rows"')
         raise grid.source.error(
             f"the columns may be agent, task and reward, or three tasks; {remedy}"
@@ -86,7 +96,12 @@ def read_long(grid: Grid, options: Rewards) -> Problem:
         )
         final = sums / counts[:, -1]
     errors = np.nan_to_num(means - means[:, -1:]) if shape[1] > 1 else None
-    problem = Problem(tuple(agents), tuple(tasks), final, sample_errors=errors)
+    are_costs = value_column == grid.titled("costs?") and options.costs is None
+    if are_costs:
+        source.note(
+            f"took the values as costs, by their title; if not, {source.remedy('costs = false')}."
+        )
+    problem = Problem(tuple(agents), tuple(tasks), final, are_costs, sample_errors=errors)
     return without_totals(source, problem, options.keep or [])
 
 

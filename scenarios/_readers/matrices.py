@@ -1,5 +1,7 @@
 """Square matrices: adjacency, or the latency from each row's node to each column's."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from allocsim.network._delays import Fixed
@@ -22,13 +24,19 @@ def read_matrix_grid(grid: Grid, options: Network) -> NamedGraph | None:
     rows, columns = grid.cells.shape
     if abs(rows - columns) > 1:
         return None
+    if rows > 1 and str(grid.cells[-1, -1]).lower() in ("true", "false"):
+        truth = np.char.lower(grid.cells.astype(str))
+        grid = replace(
+            grid, numbers=np.select([truth == "true", truth == "false"], [1, 0], grid.numbers)
+        )
     across, down = grid.row(0), grid.column(0)
     names: list[str] | None = None
     below, beside = grid.only(list(range(1, rows))), grid.only(columns=list(range(1, columns)))
-    if rows == columns > 2 and np.isnan(grid.numbers[0, 0]) and _same_names(across[1:], down[1:]):
+    is_titled = grid.is_text[0].all() or options.header or options.format or _counts_up(across)
+    if rows == columns > 2 and options.header is not False and _has_names_on_both_sides(grid):
         names = down[1:]
         grid = below.only(columns=[across.index(name, 1) for name in names])
-    elif rows == columns + 1 > 3 and grid.is_text[0].all() and _is_matrix(below):
+    elif rows == columns + 1 > 3 and is_titled and (options.format or _is_matrix(below)):
         names, grid = across, below
     elif rows == columns - 1 > 2 and grid.is_text[:, 0].all() and _is_matrix(beside):
         names, grid = down, beside
@@ -79,15 +87,17 @@ def read_matrix(
         )
 
 
-def _same_names(across: list[str], down: list[str]) -> bool:
-    """A symmetric matrix also has the same first row and column, so numbers must count up."""
-    if sorted(across) != sorted(down) or "" in across:
+def _counts_up(names: list[str]) -> bool:
+    return any(names == [str(start + n) for n in range(len(names))] for start in (0, 1))
+
+
+def _has_names_on_both_sides(square: Grid) -> bool:
+    """A symmetric matrix with an empty diagonal also has the same first row and column."""
+    across, down = square.row(0)[1:], square.column(0)[1:]
+    if sorted(across) != sorted(down) or "" in across or not np.isnan(square.numbers[0, 0]):
         return False
-    if not all(name.replace(".", "", 1).isdecimal() for name in across):
-        return True
-    return across == down and any(
-        across == [str(s + n) for n in range(len(across))] for s in (0, 1)
-    )
+    could_be_values = across == down and len(set(square.cells.diagonal())) == 1
+    return not could_be_values or bool(square.is_text[0, 1:].any()) or _counts_up(across)
 
 
 def _is_matrix(square: Grid) -> bool:

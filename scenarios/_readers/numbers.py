@@ -23,7 +23,7 @@ def parse_number(text: str, decimal: str = ".") -> float:
     """NaN if it is no number under this decimal sign."""
     if not text.isascii():
         text = unicodedata.normalize("NFKC", text).replace("−", "-")
-    match = _PATTERNS[decimal].fullmatch(text)
+    match = _PATTERNS[decimal].fullmatch(text.strip("$€£¥ "))
     if not match:
         return math.nan
     whole = re.sub(r"[^-\d]", "", match[1])
@@ -43,7 +43,9 @@ def number_parser(decimal: str) -> Callable[[Cell], float]:
             except ValueError:
                 pass
         return (
-            parse_number(cell, decimal) if cell[:1].isdigit() or cell[:1] in "+-−.," else math.nan
+            parse_number(cell, decimal)
+            if cell[:1].isdigit() or cell[:1] in "+-−.,$€£¥"
+            else math.nan
         )
 
     return parse

@@ -15,17 +15,16 @@ from allocsim.scenarios._readers.workbook import is_workbook
 from allocsim.scenarios._schema import Measured
 
 # Linux, BSD, macOS and BusyBox number their replies. Windows does not, and speaks many languages.
-_REPLY = re.compile(r"(?=.*\bttl=|.*: time[=<]).*?\w([=<])\s*([\d.,]+) ?ms\b", re.IGNORECASE)
+_REPLY = re.compile(r"(?=.*\b(?:ttl|hlim)=|.*: \w+[=<]).*?\w([=<])\s*([\d.,]+) ?(?:ms|мс)\b", re.I)
 _NUMBER = re.compile(r"seq[= ](\d+)")
 _SENT = re.compile(r"(\d+) packets transmitted|\b(?:Sent|Gesendet|envoyés|enviados) = (\d+)")
-_UNANSWERED = re.compile(r"timed out|unreachable", re.IGNORECASE)
 _LOST = {"", "lost", "timeout", "nan", "na", "n/a", "-", "*"}
 
 
 def read_samples(source: Source, options: Measured) -> tuple[Empirical, float]:
     """The distribution of the one-way delay, and the chance of loss one way."""
     is_ping = not is_workbook(source) and re.search(
-        r"(?i)\bttl=|^\s*ping(ing)? ", source.text[:20_000]
+        r"(?i)\b(ttl|hlim)=|^\s*ping(ing)? ", source.text[:20_000]
     )
     samples, sent, unit = _ping(source) if is_ping else _column(source, options)
     is_round_trip = bool(is_ping) if options.round_trip is None else options.round_trip
@@ -49,7 +48,9 @@ def _ping(source: Source) -> tuple[list[float], int, str]:
         if reply and "DUP!" not in text:
             time = parse_number(reply[2].replace(",", "."))
             times.append(time / 2 if reply[1] == "<" else time)
-        unanswered += not reply and bool(_UNANSWERED.search(text))
+        # Whatever the language, Windows gives each request one line, between lines that end in ":".
+        is_heading = text.rstrip().endswith(":") or text.startswith((" ", "\t"))
+        unanswered += bool(text.strip()) and not (reply or is_heading)
         if number:
             numbers.append(int(number[1][:9]))
     if totals := _SENT.findall(source.text):
@@ -83,4 +84,6 @@ def _column(source: Source, options: Measured) -> tuple[list[float], int, str]:
             raise grid.cell_error(
                 row, column, 'is not a delay; give a number of 0 or more, or "lost"'
             )
-    return numbers[numbers >= 0].tolist(), len(numbers), unit
+    # In a file of one column, pandas writes a missing sample as "", and the grid skips that row.
+    blanks = 0 if is_workbook(source) else source.text.split("\n").count('""')
+    return numbers[numbers >= 0].tolist(), len(numbers) + blanks, unit

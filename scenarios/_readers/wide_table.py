@@ -46,7 +46,7 @@ def has_header(grid: Grid) -> bool:
         raise source.error(f"these numbers may be names or rewards; {remedy}", grid.lines[0])
     if verdict == "yes":
         source.note(f"took the numbers on line {grid.lines[0]} as names; {remedy} to be sure.")
-    elif names_below.any():
+    elif names_below.any() or (labels[:2].tolist() == [0, 1] and np.nanmax(grid.numbers) > 1):
         source.note(f"took line {grid.lines[0]} as rewards, not as a header; {remedy} to be sure.")
     return verdict == "yes"
 
@@ -88,6 +88,8 @@ def reward_cells(
                 "is not a finite number; mend it. If the agent cannot do the task, "
                 f"leave the cell empty or {as_missing}"
             )
+        if str(cells[row, column]).startswith("="):
+            problem = "is a formula with no saved value; open the workbook and save it again"
         raise grid.cell_error(row, columns[column], problem, rows[row])
     return values
 

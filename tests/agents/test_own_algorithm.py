@@ -90,3 +90,15 @@ def test_bad_algorithm_files(source, name, message):
     Path("mine.py").write_text(source)
     with pytest.raises(InputError, match=message):
         run(algorithm=name)
+
+
+def test_an_exit_is_an_error_and_any_state_can_be_logged(cli):
+    source = SOURCE[: SOURCE.index("return 1 /")] + "self.epoch and __import__('sys').exit(0)\n"
+    source += "    state = lambda _: {'event': 1, 'agent': 2, 7: {3}, 'x': float('inf')}\n"
+    Path("mine.py").write_text(source)
+    outcome = cli(
+        "run", "table-1", "--algorithm", "mine.py:Mine", "--log-level", "debug", "--out", "out"
+    )
+    assert (outcome.status, "SystemExit" in outcome.err) == (3, True)
+    tick = json.loads(cli("logs", "out", "--event", "tick", "--json").out.splitlines()[0])
+    assert tick.items() >= {"agent": "1", "own_agent": 2, "7": [3], "x": None}.items()

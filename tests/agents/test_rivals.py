@@ -43,8 +43,8 @@ def one_period(name, f, network, **rewards):
     return run(periods=1, settings=scenario)
 
 
-def brute_force(f, capacity):
-    """The most tasks that can be placed, and the best value with that many."""
+def brute_force(f, capacity, costs):
+    """The best value; for costs, the least among the allocations that place most tasks."""
     outcomes = []
     for holders in itertools.product(range(-1, len(f)), repeat=f.shape[1]):
         values = [f[agent, task] for task, agent in enumerate(holders) if agent >= 0]
@@ -52,8 +52,8 @@ def brute_force(f, capacity):
             all(holders.count(a) <= c for a, c in enumerate(capacity))
             and not np.isnan(values).any()
         ):
-            outcomes.append((len(values), sum(values)))
-    return max(outcomes)
+            outcomes.append((len(values), -sum(values)) if costs else (0, sum(values)))
+    return abs(max(outcomes)[1])
 
 
 @settings(max_examples=60)
@@ -74,9 +74,9 @@ def test_hungarian_equals_scipy(f, network, costs):
 def test_whole_numbers_and_gaps_against_brute_force(data, f, name):
     f = f[:4, :4]
     capacity = data.draw(capacities(f)) if name == "auction" else [1] * len(f)
-    result = one_period(name, f, {"graph": "ring"}, capacity=capacity)
-    placed = sum(map(len, result.allocation.values()))
-    assert (result.verdict, placed, result.value) == ("optimal", *brute_force(f, capacity))
+    costs = data.draw(st.booleans())
+    result = one_period(name, f, {"graph": "ring"}, capacity=capacity, costs=costs)
+    assert (result.verdict, result.value) == ("optimal", brute_force(f, capacity, costs))
 
 
 @settings(max_examples=30)
@@ -181,3 +181,14 @@ def test_verdicts_with_fewer_slots_than_tasks(claims, verdict):
 def test_refusals(name, capacity, message):
     with pytest.raises(InputError, match=message):
         run("table-1", algorithm=name, settings={"rewards.capacity": capacity})
+
+
+@pytest.mark.parametrize("name", ["hungarian", "auction", "cbba"])
+def test_one_rich_task_may_beat_two_poor_ones(name):
+    result = one_period(name, [[100, 1], [1, None]], {}, capacity=1)
+    assert (result.verdict, result.value) == ("optimal", 100)
+
+
+def test_a_huge_cost_does_not_blur_the_auction():
+    f = [[1e9, 1.5, 2.5], [1.1, 1e9, 3.2], [2.2, 4.1, 1e9]]
+    assert one_period("auction", f, {}, capacity=1, costs=True).value == pytest.approx(6.9)

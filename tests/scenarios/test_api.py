@@ -14,7 +14,7 @@ from support import TABLE_1, real_file
 PUBLIC = {
     "network": [],
     "agents": ["SAME", "Algorithm", "Briefing"],
-    "scenarios": ["AlgorithmError", "InputError", "Result", "run"],
+    "scenarios": ["AlgorithmError", "InputError", "Result", "load_run", "run"],
     "scenarios.games": [
         *("best_response", "claims", "constant_steps", "equilibria", "gains", "is_equilibrium"),
         *("optimal_partitions", "partition_utilities", "step_bound", "weight_utilities"),

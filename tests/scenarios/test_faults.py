@@ -9,36 +9,7 @@ from hypothesis import strategies as st
 from allocsim.agents._inbox import BACKLOG
 from allocsim.scenarios import InputError, run
 from allocsim.scenarios._execution import execute
-from support import connected_edges, owners, plan_of, reward_tables, traced
-
-EVERY_FAULT = {
-    "periods": 8,
-    "network": {
-        "graph": "two-way-ring",
-        "delay": "exponential(8ms)",
-        "loss": 0.1,
-        "burst": {"enter": 0.05, "leave": 0.6},
-        "duplicate": 0.1,
-        "corrupt": 0.1,
-        "reorder": 0.1,
-        "link": [{"from": 1, "to": 2, "bandwidth": "10kB/s", "queue": 1, "fifo": True}],
-    },
-    "clocks": {"phase": "uniform(0ms,10ms)", "drift": 0.01},
-    "coordinator": {"delay": "uniform(0ms,20ms)", "loss": 0.2},
-    "algorithm.period": 40,
-    "fault": [
-        {"kind": "partition", "groups": [[1, 2]], "at": "300ms", "until": "500ms"},
-        {"kind": "cut", "from": 3, "to": 4, "at": "400ms", "until": "900ms"},
-        {"kind": "delay", "delay": "uniform(0ms,50ms)", "at": "100ms", "until": "1s"},
-        {"kind": "loss", "loss": 0.5, "at": "1s", "until": "1200ms"},
-        {"kind": "crash", "agent": 1, "at": "600ms", "until": "800ms"},
-        {"kind": "pause", "agent": 2, "at": "700ms", "until": "1100ms"},
-        {"kind": "join", "agent": 4, "at": "150ms"},
-        {"kind": "reward", "agent": 1, "task": 1, "value": 2, "at": "1s", "until": "2s"},
-        {"kind": "coordinator-down", "at": "500ms", "until": "1500ms"},
-        {"kind": "churn", "up": "500ms", "down": "100ms", "until": "2s"},
-    ],
-}
+from support import EVERY_FAULT, connected_edges, owners, plan_of, reward_tables, traced
 
 
 def assert_accounted_for(messages):

@@ -9,10 +9,10 @@ import numpy as np
 from allocsim.scenarios import games
 from allocsim.scenarios._execution import execute
 from allocsim.scenarios._game_maths import least_gap
+from allocsim.scenarios._insight.watching import weights_by_tick
 from allocsim.scenarios._plan import Plan, make_plan
 from allocsim.scenarios._problem import Table
 from allocsim.scenarios._scenario import Override, load
-from allocsim.scenarios._watching import weights_by_tick
 from allocsim.tools._reproduce import figures
 
 

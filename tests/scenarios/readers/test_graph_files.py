@@ -63,6 +63,16 @@ FILES = {
         "\n".join(nx.generate_graphml(nx.DiGraph(sorted(RING)))).encode("utf-16"),
         RING,
     ),
+    "declared undirected": ("# Undirected graph\na b\nb c", LINE),
+    "gephi": ("Source,Target,Type\na,b,Undirected\nb,c,Directed\nc,b,Directed", LINE),
+    "row numbers": (",u,v\n0,a,b\n1,b,c\n2,c,a", RING),
+    "true and false": (",a,b,c\na,False,True,False\nb,False,False,True\nc,True,False,False", RING),
+    "edges of both kinds": (
+        '<graphml><graph edgedefault="directed"><node id="a"/><node id="b"/><node id="c"/>'
+        '<edge source="a" target="b" directed="false"/><edge source="b" target="c"/>'
+        '<edge source="c" target="b"/></graph></graphml>',
+        LINE,
+    ),
     "gml": (GML, LINE),
 }
 
@@ -176,6 +186,14 @@ def test_a_contact_trace_is_a_changing_graph():
             0.5,
         ),
         ("n,delay_ms\n1,7\n2,lost\n3,5\n4,5", {"round_trip": False}, (5000, 5000, 7000), 0.25),
+        ('delay_ms\n7\n""\n', {"round_trip": False}, (7000,), 0.5),
+        (
+            "Обмен:\nОтвет от h: время=14мс TTL=57\nОбщий сбой.",
+            {"round_trip": False},
+            (14_000,),
+            0.5,
+        ),
+        ("16 bytes from h, icmp_seq=0 hlim=57 time=12 ms", {}, (6000,), 0),
         ("0.02\n0.04\n", {"round_trip": True, "unit": "s"}, (10_000, 20_000), 0),
     ],
 )
@@ -230,3 +248,29 @@ def test_any_text_is_read_or_refused_in_words(text):
         assert read(text).problem.agents
     except InputError as error:
         assert str(error).startswith(("g", "network"))
+
+
+def test_gml_numbers_keep_their_exponents():
+    edge = "edge [ source 0 target 1 loss 1e-05 delay_s 2E-3 weight NaN ]"
+    model = links(read(f"graph [ node [ id 0 ] node [ id 1 ] {edge} ]"))["0", "1"]
+    assert (model.loss, model.delay) == (1e-5, Fixed(2000))
+
+
+@pytest.mark.parametrize(
+    ("content", "options", "nodes"),
+    [
+        (
+            ",10,30,20\n10,0,5,9\n30,5,0,4\n20,9,4,0",
+            {"unit": "ms", "round_trip": True},
+            ("10", "30", "20"),
+        ),
+        ("id,7,8\n7,0,1\n8,1,0", {}, ("7", "8")),
+        (",5,9\n5,,4\n9,4,", {"format": "adjacency"}, ("1", "2", "3")),
+        ("0,1,2\n0,1,0\n1,0,1\n0,1,0", {}, ("0", "1", "2")),
+        ("(0, 0) (0, 1) {}", {"two_way": True}, ("(0, 0)", "(0, 1)")),
+        (",name,x,y\n0,a,0,0\n1,b,3,4", {"range": 5}, ("a", "b")),
+        ("0.5 0.5 1\n3.5 0.5 1", {"range": 5}, ("1", "2")),
+    ],
+)
+def test_numbers_as_node_names(content, options, nodes):
+    assert read(content, **options).problem.agents == nodes

@@ -134,6 +134,12 @@ def test_other_scripts_in_their_code_pages(encoding, names):
         ("n,a,b\n1,0.5,0.2\n2,0.1,0.3\n3,0.7,0.6", "123", "ab"),
         ("x,0.5,0.2\ny,0.1,0.3", "xy", "12"),
         ("name,a\n#1,1\nnan,2\nMax,3", ["#1", "nan", "Max"], "a"),
+        ("EmployeeID,a,b\n43,5,3\n7,2,9", ["43", "7"], "ab"),
+        ("name,RobotID,a,b\nx,17,.5,.3\ny,4,.2,.9", "xy", "ab"),
+        ("name,a,b,All\nx,1,4,2.5\ny,3,6,4.5\nAll,2,5,3.5", "xy", "ab"),
+        ("name,a,b,TotalScore,Rank\nx,1,2,3,2\ny,4,5,9,1\nSubtotal,5,7,12,3", "xy", "ab"),
+        ("model,target,speed\nx,0.9,0.2\ny,0.3,0.4", "xy", ["target", "speed"]),
+        ("name,a\nx,$10\ny,12 €", "xy", "a"),
         ("name,a,b\nx,1,2\ny,2,1\nz,3,3", "xyz", "ab"),
     ],
 )
@@ -150,14 +156,18 @@ def test_numbers_as_names_and_as_rewards(content, agents, tasks):
         ("n,a,b\n17,0.5,0.2\n42,0.1,0.3\n8,0.7,0.6", "name_column", {"name_column": 1}, (3, 2)),
         ("n,a,b\n1,5,2\n2,1,3\n3,7,6", "name_column", {"name_column": False}, (3, 3)),
         (
-            "name,rank,a\nx,1,0.5\ny,2,0.1\nz,3,0.7",
+            "name,seat,a\nx,1,0.5\ny,2,0.1\nz,3,0.7",
             "skip_columns",
-            {"skip_columns": "rank"},
+            {"skip_columns": "seat"},
             (3, 1),
         ),
         ('name,a\nx,"1,234"\ny,5', "decimal", {"decimal": "."}, (2, 1)),
         ("name;a\nx;1.234\ny;987", "decimal", {"decimal": ","}, (2, 1)),
-        (CLEAN + "All,1.7,1.15,1401.7", "skip_rows", {"skip_rows": ["All"]}, (3, 3)),
+        (CLEAN + "Crew,1.7,1.15,1401.7", "skip_rows", {"skip_rows": ["Crew"]}, (3, 3)),
+        ("101,205,150\n5,3,8\n2,9,4", "header", {"header": True}, (2, 3)),
+        ("badge,a,b\n101,5,3\n205,2,9\n150,7,1", "name_column", {"name_column": 1}, (3, 2)),
+        ("i,j,c\n1,1,5\n1,2,3\n2,1,4\n2,3,9\n3,2,7", "layout", {"layout": "long"}, (3, 3)),
+        ("2 3\n7 2 3\n4 5 6", r"skip_rows = \[1\]", {"skip_rows": [1]}, (2, 3)),
         (CLEAN + "Total,1,2,3", "keep", {"keep": ["Total"]}, (4, 3)),
         (CLEAN.replace("0.8", "n/a"), "missing", {"missing": "n/a"}, (3, 3)),
         ("task,1,2,3\nx,5,7,1\ny,3,9,2", "layout", {"layout": "agents-in-columns"}, (3, 2)),
@@ -280,3 +290,8 @@ def test_a_pickle_is_never_loaded():
     np.save("f.npy", np.array([[{}]], dtype=object))
     with pytest.raises(InputError, match="not object"):
         run(rewards="f.npy")
+
+
+def test_a_long_table_of_costs_is_minimised_and_says_so():
+    plan = read("agent,task,cost\na,x,1\nb,x,8")
+    assert (plan.problem.are_costs, "as costs" in plan.notes[0]) == (True, True)

@@ -9,6 +9,8 @@ from typing import Any
 import matplotlib
 from matplotlib.figure import Figure
 
+from allocsim.scenarios._names import printable
+
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
 DASHES = ("-", "--", "-.", ":")
@@ -21,9 +23,13 @@ _SETTINGS: Any = {
     "legend.frameon": False,
     "lines.linewidth": 1.3,
     "pdf.fonttype": 42,  # journals refuse the default, Type 3
-    "text.parse_math": False,  # a name such as $x^$ stays text
     "text.usetex": False,
 }
+
+
+def label(name: str) -> str:
+    """A user's name as text: matplotlib would take $x^$ for mathematics."""
+    return printable(name if len(name) <= 30 else f"{name[:29]}…").replace("$", r"\$")
 
 
 def line_style(index: int) -> dict[str, Any]:

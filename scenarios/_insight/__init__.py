@@ -1,0 +1,1 @@
+"""Looks inside a run by running it again. A seed fixes a run, so no detail is ever lost."""

@@ -1,0 +1,46 @@
+"""Places a graph's nodes on a page, so that distances there follow the hops between them."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from allocsim.network._graph import Graph
+from allocsim.scenarios._problem import Table
+
+MOST_DRAWN = 1000
+_ROUNDS = 120
+
+
+def lay_out(graph: Graph, nodes: Sequence[int]) -> Table:
+    """x and y from 0 to 1 for each of `nodes`, by stress majorization from classical scaling.
+
+    networkx's layouts take ten times as long on graphs of several hundred nodes.
+    """
+    from scipy.sparse.csgraph import shortest_path
+
+    count, place = len(nodes), {node: at for at, node in enumerate(nodes)}
+    linked = np.zeros((count, count), dtype=bool)
+    for a, b in graph.edges:
+        if a in place and b in place:
+            linked[place[a], place[b]] = True
+    hops = shortest_path(linked, directed=False, unweighted=True)
+    hops[np.isinf(hops)] = hops[np.isfinite(hops)].max() + 1
+    angles = 2 * np.pi * np.arange(count) / count
+    points = np.column_stack([np.sin(angles), -np.cos(angles)])
+    if hops.max() > 1:
+        centred = (
+            hops**2 - (hops**2).mean(axis=0) - (hops**2).mean(axis=1)[:, None] + (hops**2).mean()
+        )
+        strengths, axes = np.linalg.eigh(-centred / 2)
+        # A little of the circle parts the nodes that scaling puts on one spot.
+        points = axes[:, :-3:-1] * np.sqrt(np.abs(strengths[:-3:-1])) + 0.3 * points
+        pulls = 1 / np.where(hops > 0, hops, np.inf) ** 2
+        for _ in range(_ROUNDS):
+            squares = (points**2).sum(axis=1)
+            apart = np.sqrt(np.maximum(squares + squares[:, None] - 2 * points @ points.T, 1e-6))
+            pushes = pulls * hops / apart
+            moved = (pulls - pushes) @ points + pushes.sum(axis=1)[:, None] * points
+            points = (points + moved / pulls.sum(axis=1)[:, None]) / 2
+    points -= (points.min(axis=0) + points.max(axis=0)) / 2
+    placed: Table = 0.5 + points / (np.ptp(points, axis=0).max() or 1)
+    return placed

@@ -1,0 +1,97 @@
+import json
+
+import pytest
+
+from allocsim.scenarios import run
+from allocsim.tools._explain import TITLES
+from support import TABLE_1
+
+TWO_WAY = {"network.graph": "two-way-ring"}
+GOES_WRONG = {
+    "stale": ("stale-messages", "weld", {}),
+    "period": ("table-1", "1", {"algorithm.period": 3}),
+    "partition": (
+        "table-1",
+        "1",
+        TWO_WAY | {"fault": [{"kind": "partition", "groups": [[1, 2]], "at": "1ms"}]},
+    ),
+    "crash": (
+        "table-1",
+        "1",
+        TWO_WAY | {"fault": [{"kind": "crash", "agent": 3, "at": "1395ms"}], "algorithm.period": 7},
+    ),
+    "tie": (None, "1", {"rewards.values": [[5], [5], [1]]}),
+    "estimates": (
+        None,
+        "1",
+        {
+            "rewards": {"values": [[1.0], [0.99], [0.98]], "estimate": "noisy-mean", "noise": 1},
+            "seed": 1,
+            "periods": 5,
+        },
+    ),
+    "steps": (None, "5", {"rewards.values": TABLE_1 * 1e-9, "periods": 8}),
+    "change": (
+        "table-1",
+        "1",
+        {"fault": [{"kind": "reward", "agent": 1, "task": 1, "value": 9, "at": "1799ms"}]},
+    ),
+    "greedy": (
+        None,
+        "1",
+        {"rewards": {"values": [[10, 9], [9, 1]], "capacity": 1}, "algorithm.name": "cbba"},
+    ),
+}
+
+
+@pytest.mark.parametrize("cause", GOES_WRONG)
+def test_the_cause_is_named_and_no_other(cli, cause):
+    scenario, task, settings = GOES_WRONG[cause]
+    assert run(scenario, settings=settings, out="out", log_level="off").verdict != "optimal"
+    text = cli("explain", "out", "--task", task).out
+    assert [kind for kind, title in TITLES.items() if f"{title}:" in text] == [cause]
+    assert json.loads(cli("explain", "out", "--task", task, "--json").out)["cause"] == cause
+
+
+def test_a_crash_that_breaks_a_ring_is_a_crash(cli):
+    run("table-1", settings={"fault": [{"kind": "crash", "agent": 4, "at": "1ms"}]}, out="out")
+    assert 'outage: with agent "4" down' in cli("explain", "out", "--task", "1").out
+
+
+def test_the_hops_and_their_times(cli):
+    run("table-1", delay="25ms", periods=4, out="out")  # each hop takes 3 ticks of a period of 21
+    text = cli("explain", "out", "--task", "1", "--agent", "2").out
+    assert (
+        '0.7656 reached "2" in 3 hops: '
+        '"3" at 630 ms → "4" at 660 ms → "1" at 690 ms → "2" at 720 ms' in text
+    )
+    assert '"3" 0.7656, "2" 0.7504, "1" 0.4536' in text
+    assert "Cause" not in text
+
+
+def test_the_moment_that_a_weight_hit_1(cli):
+    run(rewards=[[2], [1]], algorithm="dpbrag-async", delay="30ms", out="out")
+    text = cli("explain", "out", "--task", "1").out
+    assert 'w of "1" hit 1 at 30 ms' in text
+    assert 'w of "2" never left 0' in text
+
+
+def test_a_rival_gets_its_history_of_claims(cli):
+    fault = {"kind": "crash", "agent": 3, "at": "100ms"}
+    run("table-1", algorithm="auction", settings=TWO_WAY | {"fault": [fault]}, out="out")
+    text = cli("explain", "out", "--task", "1").out
+    assert '"3" claimed it at 60 ms; "3" released it at 100 ms; "2" claimed it at 180 ms' in text
+
+
+def test_where_it_cannot_tell_it_says_so(cli, tmp_path):
+    source = "from allocsim.agents import Algorithm\nclass Idle(Algorithm):\n"
+    (tmp_path / "idle.py").write_text(source + "    reset = step = lambda *_: None\n")
+    run("table-1", algorithm="idle.py:Idle", out="out")
+    assert "--algorithm idle.py:Idle" in cli("explain", "out", "--task", "1").err
+    assert "cannot tell" in cli("explain", "out", "--task", "1", "--algorithm", "idle.py:Idle").out
+
+
+def test_unknown_names_get_the_nearest(cli):
+    run(periods=1, out="out")
+    assert 'did you mean "weld"' in cli("explain", "out", "--task", "wield").err
+    assert 'did you mean "ada"' in cli("explain", "out", "--task", "weld", "--agent", "Ada").err

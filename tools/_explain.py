@@ -1,0 +1,222 @@
+"""`allocsim explain`: why one task ended where it did."""
+
+import json
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from allocsim.agents._dpbrag import DPBRAG
+from allocsim.agents._dpbrag_async import DPBRAGAsync
+from allocsim.network._graph import shortest_path
+from allocsim.scenarios._causes import REMEDIES, trouble
+from allocsim.scenarios._diagnosis import Cause, Diagnosis
+from allocsim.scenarios._errors import counted, listing, named, quote
+from allocsim.scenarios._insight.recorders import leading_agents
+from allocsim.scenarios._insight.story import Hop, Story
+from allocsim.scenarios._insight.watching import watched
+from allocsim.scenarios._saved import SavedRun
+from allocsim.scenarios._simulation import Simulation
+from allocsim.scenarios._summary import summarise
+from allocsim.tools._options import find
+from allocsim.tools._terminal import milliseconds, progress, say, warn
+
+TITLES = {
+    "stale": "a stale message",
+    "period": "the period is too short",
+    "partition": "a partition",
+    "crash": "a crash or other outage",
+    "tie": "a tie",
+    "estimates": "estimates not yet converged",
+    "steps": "steps still too small",
+    "change": "a late change of reward",
+    "links": "slow or lossy links",
+    "greedy": "a greedy choice",
+    "increment": "a coarse increment",
+    "unknown": "cannot tell",
+}
+_MOST_HOPS = 10
+Line = tuple[str, str]
+
+
+def explain_task(run: SavedRun, task_name: str, agent_name: str | None, *, as_json: bool) -> None:
+    task = find("--task", task_name, run.tasks, "task")
+    asked = None if agent_name is None else find("--agent", agent_name, run.agents, "agent")
+    for caveat in run.caveats():
+        warn(caveat)
+    plan, result = run.plan(), run.result()
+    rewards = plan.problem.as_rewards(result.rewards)
+    followed = {
+        *leading_agents(rewards, result.weights, task, 8),
+        *([] if asked is None else [asked]),
+    }
+    story = Story(task, run.tasks[task], follows_maximum=plan.algorithm in (DPBRAG, DPBRAGAsync))
+    # The period before the last shows what any stale messages held.
+    start = max(0, plan.timing.periods - 2) * plan.timing.period * plan.timing.tick
+    with progress("Replaying") as on_progress:
+        simulation = watched(
+            plan, [story], followed, all_verbose_from=start, on_progress=on_progress
+        )
+        simulation.run()
+    if run.is_finished and summarise(simulation)["digest"] != run.summary["digest"]:
+        warn("the replay took another course than the run; this explains the replay")
+
+    explanation = _Explanation(simulation, story, task, followed)
+    lines = list(explanation.lines(asked))
+    if as_json:
+        cause = explanation.cause and explanation.cause.kind
+        facts = {"task": run.tasks[task], "claimants": explanation.claimant_names, "cause": cause}
+        print(json.dumps(facts | {"lines": [list(line) for line in lines]}, indent=2))
+    else:
+        for title, text in lines:
+            say(f"{title:<9}{text}")
+
+
+class _Explanation:
+    def __init__(self, simulation: Simulation, story: Story, task: int, followed: set[int]) -> None:
+        self._simulation, self._story, self._task, self._followed = (
+            simulation,
+            story,
+            task,
+            followed,
+        )
+        self._problem, referee = simulation.plan.problem, simulation.referee
+        self._names = self._problem.agents
+        self._rewards = self._problem.as_rewards(referee.true_values)[:, task]
+        ranked: list[int] = np.argsort(-self._rewards, kind="stable").tolist()
+        self._ranked = [a for a in ranked if referee.live[a] and self._rewards[a] > -np.inf]
+        self._better_but_down = [
+            a
+            for a in ranked
+            if not referee.live[a]
+            and self._rewards[a] > self._rewards[self._ranked].max(initial=-np.inf)
+        ]
+        self._claimants = [a for a in ranked if referee.claims[a, task]]
+        self.claimant_names = [self._names[agent] for agent in self._claimants]
+        self.cause: Cause | None = None
+        if not referee.live.any():
+            self.cause = Cause("crash", "every agent is down")
+        elif referee.judgement.wrong[task]:
+            self.cause = Diagnosis(simulation).of(task)
+
+    def lines(self, asked: int | None) -> Iterator[Line]:
+        yield "Outcome", self._outcome()
+        yield from self._leaders()
+        if self._ranked:
+            focus = self._focus() if asked is None else asked
+            yield from self._route(focus)
+            for agent in dict.fromkeys([*(self._claimants or self._ranked)[:1], focus]):
+                yield from self._weight(agent)
+        yield from self._claims()
+        if self.cause is not None:
+            yield "Cause", f"{TITLES[self.cause.kind]}: {self.cause.evidence}"
+            if REMEDIES[self.cause.kind]:
+                yield "Remedy", REMEDIES[self.cause.kind]
+
+    def _outcome(self) -> str:
+        judgement = self._simulation.referee.judgement
+        task = f"task {quote(self._problem.tasks[self._task])}"
+        if judgement.wrong[self._task]:
+            who = f": {listing(self.claimant_names)}" if self._claimants else ""
+            return f"{task} is {trouble(judgement, self._task)}{who}"
+        if self._claimants:
+            is_best = self._rewards[self._claimants[0]] == self._rewards[self._ranked[0]]
+            why = "rightly" if is_best else "not its best agent, which serves better elsewhere"
+            return f"{task} went to {named('agent', self.claimant_names)}: {why}"
+        reason = (
+            "no live agent can do it" if judgement.impossible[self._task] else "every slot is taken"
+        )
+        return f"{task} is left over: {reason}"
+
+    def _leaders(self) -> Iterator[Line]:
+        sign, agents = self._problem.sign, self._simulation.agents
+        estimates = {
+            agent: float(grounds.first_estimate[self._task])
+            for agent in self._ranked
+            if (grounds := agents[agent].grounds)
+        }
+        parts = []
+        for agent in sorted(estimates, key=lambda agent: -estimates[agent])[:3]:
+            estimate, truth = (
+                f"{sign * x + 0:.6g}" for x in (estimates[agent], self._rewards[agent])
+            )
+            parts.append(
+                f"{quote(self._names[agent])} {estimate}"
+                + f" (truly {truth})" * (estimate != truth)
+            )
+        if parts:
+            yield "Leaders", f"{', '.join(parts)}, as they saw it at the last reset"
+        if self._better_but_down:
+            yield (
+                "Down",
+                f"{named('agent', [self._names[a] for a in self._better_but_down])} would be best",
+            )
+
+    def _focus(self) -> int:
+        """Whose view tells most: a wrong claimant's, a missing one's, or else the runner-up's."""
+        others = [agent for agent in self._claimants if agent != self._ranked[0]]
+        if self.cause is not None:
+            return others[0] if others else self._ranked[0]
+        return next(
+            (agent for agent in self._ranked if agent not in self._claimants), self._ranked[0]
+        )
+
+    def _route(self, agent: int) -> Iterator[Line]:
+        name, best = self._names[agent], self._ranked[0]
+        if not self._simulation.referee.live[agent]:
+            yield "Route", f"agent {quote(name)} is down at the end"
+            return
+        if (hop := self._story.hops.get(name)) is None:
+            return
+        path, value = hop.path(), f"{self._problem.sign * hop.value + 0:.6g}"
+        if len(path) == 1 and hop.sender is None:
+            yield "Route", f"{quote(name)} heard of nothing better than its own {value}"
+        else:
+            hops = sum(step.sender is not None for step in path)
+            yield "Route", f"{value} reached {quote(name)} in {counted(hops, 'hop')}: {_told(path)}"
+        if self.cause is not None and self.cause.kind == "period" and agent != best:
+            way = shortest_path(self._simulation.plan.topology.graph, best, agent)
+            timing = self._simulation.plan.timing
+            yield (
+                "Path",
+                f"from {quote(self._names[best])} it is {counted(len(way) - 1, 'hop')} away; "
+                f"the period has {timing.period} ticks, and this network needs {timing.enough}",
+            )
+
+    def _weight(self, agent: int) -> Iterator[Line]:
+        weight = self._story.weights.get(self._names[agent])
+        if weight is None or not self._simulation.referee.live[agent]:
+            return
+        weight.see(float(self._simulation.agents[agent].weights[self._task]))
+        who = f"w of {quote(self._names[agent])}"
+        if weight.value not in (0, 1):
+            yield "Weight", f"{who} is {weight.value:.4g} at the end"
+        elif weight.since_ms is None:
+            since = "never left" if agent in self._followed else "has for two periods been"
+            yield "Weight", f"{who} {since} {weight.value:g}"
+        else:
+            yield (
+                "Weight",
+                f"{who} hit {weight.value:g} at {milliseconds(weight.since_ms)}, and stayed there",
+            )
+
+    def _claims(self) -> Iterator[Line]:
+        def told(event: dict[str, Any]) -> str:
+            verb = "claimed" if event["event"] == "claim" else "released"
+            return f"{quote(event['agent'])} {verb} it at {milliseconds(event['time_ms'])}"
+
+        earlier = self._story.claim_count - len(self._story.claims)
+        before = [f"{counted(earlier, 'earlier change')}"] if earlier else []
+        yield "Claims", "; ".join([*before, *map(told, self._story.claims)]) or "none, at any time"
+
+
+def _told(path: list[Hop]) -> str:
+    steps = [f"{quote(hop.agent)} at {milliseconds(hop.time_ms)}" for hop in path]
+    if len(steps) > _MOST_HOPS:
+        steps[4:-4] = [f"{len(steps) - 8} more"]
+    if path[0].sender is not None:
+        message = (
+            f"stale message {path[0].message}" if path[0].is_stale else f"message {path[0].message}"
+        )
+        steps.insert(0, f"{quote(path[0].sender)}, by the {message}")
+    return " → ".join(steps)

@@ -1,0 +1,1 @@
+"""`allocsim report`: one self-contained HTML page."""
