@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from trio.lowlevel import current_task, wait_task_rescheduled
 
 from allocsim.agents._algorithm import SAME, Algorithm, Briefing, Row
 from allocsim.agents._epochs import Epochs
@@ -18,7 +19,7 @@ from allocsim.network._log import Log, SinkError
 from allocsim.network._mailbox import Envelope
 from allocsim.network._port import Port
 from allocsim.network._time import Turn, VirtualTime
-from allocsim.network._wire import Encoder, checksum
+from allocsim.network._wire import Encoder, Frame, checksum
 
 # Keys that an algorithm's state cannot have in a log line.
 _TAKEN = frozenset("time_ms agent event epoch level tick w z now self method_name".split())  # noqa: SIM905
@@ -89,7 +90,7 @@ class Agent:
         self._stopped = False
         self.grounds: Grounds | None = None
         self._message: object = None
-        self._frame: bytes | None = None
+        self._frame: Frame | None = None
 
     @property
     def is_up(self) -> bool:
@@ -97,16 +98,19 @@ class Agent:
 
     @property
     def unread(self) -> int:
-        return self._port.mailbox.in_flight + len(self._reader.backlog)
+        return len(self._port.mailbox.in_flight) + len(self._reader.backlog)
 
     async def run(self, time: VirtualTime) -> None:
         mailbox, control, clock = self._port.mailbox, self._port.control, self._habits.clock
         phase, tick, turn = clock.phase, clock.real_tick, int(Turn.AGENTS)
+        task, receive = current_task(), mailbox.channel.receive_nowait
         for t in itertools.count():
             now = phase + round(t * tick)
-            await time.sleep_until(now, turn)
-            mail = mailbox.channel.receive_nowait() if mailbox.deliver(now) else []
-            orders = control.channel.receive_nowait() if control.deliver(now) else None
+            if time.set_alarm(task, now, turn):  # `time.sleep_until`, without its cost
+                await wait_task_rescheduled(time.abort)
+            mail = receive() if mailbox.deliver(now) else []
+            has_orders = control.in_flight and control.deliver(now)
+            orders = control.channel.receive_nowait() if has_orders else None
             if self._crashes:
                 self._reader.discard(now, mail)
             elif self._pauses:

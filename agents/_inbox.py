@@ -6,7 +6,7 @@ from typing import Any
 from allocsim.network._log import Log, message_id
 from allocsim.network._mailbox import Envelope
 from allocsim.network._traffic import Traffic
-from allocsim.network._wire import CorruptFrameError, decode
+from allocsim.network._wire import CorruptFrameError, Frame, decode
 
 BACKLOG = 1024  # messages kept for a paused agent; older ones are dropped
 _CORRUPT = (-2, None)  # no agent is ever in this epoch
@@ -20,7 +20,6 @@ class Reader:
         self._traffic = traffic
         self._log = log
         self._accept_stale = accept_stale
-        self._opened: dict[bytes, tuple[int, Any]] = {}  # most frames repeat; decode each once
 
     def read(self, now: int, mail: list[Envelope], epoch: int) -> list[tuple[str, Any]]:
         """The messages that count in `epoch`. Those of newer epochs go to `ahead`."""
@@ -28,11 +27,11 @@ class Reader:
             mail = [*self.backlog, *mail]
             self.backlog.clear()
         self._traffic.delivered += len(mail)
-        inbox, opened, verbose, arrival_times = [], self._opened, self._log.verbose, 0
+        inbox, verbose, arrival_times = [], self._log.verbose, 0
         for envelope in mail:
             arrival, sender, _, frame = envelope
             arrival_times += arrival
-            its_epoch, message = opened.get(frame) or self._open(frame, len(mail))
+            its_epoch, message = frame.content or _open(frame)
             if its_epoch == epoch:
                 inbox.append((sender, message))
             elif its_epoch > epoch:
@@ -62,16 +61,6 @@ class Reader:
             self._lose(now, envelope, "receiver-down")
         self.backlog.clear()
 
-    def _open(self, frame: bytes, mail_size: int) -> tuple[int, Any]:
-        try:
-            content = decode(frame)
-        except CorruptFrameError:
-            return _CORRUPT
-        if len(self._opened) > 2 * mail_size + 8:
-            self._opened.clear()
-        self._opened[frame] = content
-        return content
-
     def _lose(self, now: int, envelope: Envelope, reason: str) -> None:
         self._traffic.lost[reason] += 1
         self._note(now, "drop", envelope, reason=reason)
@@ -81,3 +70,11 @@ class Reader:
             _, sender, number, _ = envelope
             about = {"id": message_id(sender, self._log.owner, number), "from": sender}
             self._log.debug(now, event, **about, **details)
+
+
+def _open(frame: Frame) -> tuple[int, Any]:
+    try:
+        frame.content = decode(frame)
+    except CorruptFrameError:
+        return _CORRUPT
+    return frame.content

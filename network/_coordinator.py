@@ -31,7 +31,7 @@ class Coordinator:
         self._time = time
         # The coordinator's turn comes before the agents', so a reset may arrive in no time.
         self._links = [
-            Link(COORDINATOR, name, port.control.post, model, seed, least_delay=0)
+            Link(COORDINATOR, name, port.control.in_flight, model, seed, least_delay=0)
             for name, port in ports.items()
         ]
 
@@ -45,7 +45,10 @@ class Coordinator:
                 continue
             is_last = epoch == periods
             frame = encoder.encode(epoch, is_last)
-            fates = {link.receiver: link.carry(now, epoch, frame) for link in self._links}
+            fates = {
+                link.receiver: link.carry(now, next(link.delays), epoch, frame)
+                for link in self._links
+            }
             lost = [name for name, fate in fates.items() if isinstance(fate, str)]
             self.log.info(
                 now, "stop" if is_last else "reset", **({"lost_to": lost} if lost else {})

@@ -6,13 +6,15 @@ from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property, partial
+from heapq import heappush
 
 import numpy as np
 
 from allocsim.network._delays import NO_DELAY, Delay, Fixed
-from allocsim.network._mailbox import Post
+from allocsim.network._mailbox import Envelope
 from allocsim.network._randomness import coin_flips, draws, stream
 from allocsim.network._units import SECOND
+from allocsim.network._wire import Frame
 
 # The reason for a drop, or the arrival time of each copy.
 Fate = str | tuple[int, ...]
@@ -70,14 +72,20 @@ class Spell:
 class Link:
     """Each kind of chance has a stream of its own, so adding loss leaves the delays as they were.
 
-    While `is_plain`, `carry` amounts to posting the message with the next of `delays`.
+    `carry` takes the next of `delays`. While `is_plain`, it only puts the message in flight.
     """
 
     def __init__(
-        self, sender: str, receiver: str, post: Post, model: LinkModel, seed: int, least_delay: int
+        self,
+        sender: str,
+        receiver: str,
+        in_flight: list[Envelope],
+        model: LinkModel,
+        seed: int,
+        least_delay: int,
     ) -> None:
         self.sender, self.receiver = sender, receiver
-        self.post = post
+        self.in_flight = in_flight  # the heap of the receiver's mailbox
         self.is_plain = model.only_delays
         self._model = model
         self._seed = seed
@@ -89,10 +97,10 @@ class Link:
         self._spells = spells
         self.is_plain = self._model.only_delays and not spells
 
-    def carry(self, now: int, number: int, frame: bytes) -> Fate:
+    def carry(self, now: int, delay: int, number: int, frame: Frame) -> Fate:
         model, state = self._model, self._state
         # Drawn whatever the fate, so that one message's fate never shifts the next one's luck.
-        delay, lost, in_burst = next(self.delays), next(state.lost), next(state.in_burst)
+        lost, in_burst = next(state.lost), next(state.in_burst)
         held, doubled, garbled = next(state.held), next(state.doubled), next(state.garbled)
 
         extra = model.reorder_delay if held else 0
@@ -116,7 +124,7 @@ class Link:
             arrival = max(leaves + flight + extra, now + self._least_delay)
             if model.fifo:
                 arrival = state.last_arrival = max(arrival, state.last_arrival)
-            self.post((arrival, self.sender, number, frame))
+            heappush(self.in_flight, (arrival, self.sender, number, frame))
             arrivals.append(arrival)
         return tuple(arrivals)
 
@@ -185,8 +193,8 @@ def _burst_losses(burst: Burst | None, luck: Iterator[float]) -> Iterator[bool]:
         bad = next(luck) >= burst.leave if bad else next(luck) < burst.enter
 
 
-def _flip_a_bit(frame: bytes, where: float) -> bytes:
+def _flip_a_bit(frame: Frame, where: float) -> Frame:
     byte, bit = divmod(int(where * len(frame) * 8), 8)
     damaged = bytearray(frame)
     damaged[byte] ^= 1 << bit
-    return bytes(damaged)
+    return Frame(damaged)

@@ -77,17 +77,18 @@ class Network:
             listeners[sender].append(receiver)
         changed = [a for a, before in enumerate(self._listeners) if before != listeners[a]]
         for sender in changed:
-            self.ports[sender].outbox.connect([self._link((sender, b)) for b in listeners[sender]])
+            links = [self._link((sender, receiver)) for receiver in listeners[sender]]
+            self.ports[sender].outbox.connect(links, for_good=self._topology.changing is None)
         self._listeners = listeners
         return changed
 
     def _link(self, edge: Edge) -> Link:
         if edge not in self._links:
             sender, receiver = (self._logs[end].owner for end in edge)
-            post, model = self.ports[edge[1]].mailbox.post, self._topology.model_of(edge)
+            queue, model = self.ports[edge[1]].mailbox.in_flight, self._topology.model_of(edge)
             # With no delay at all, the order in which trio runs two agents would decide
             # whether one hears the other within the same instant.
-            self._links[edge] = Link(sender, receiver, post, model, self._seed, least_delay=1)
+            self._links[edge] = Link(sender, receiver, queue, model, self._seed, least_delay=1)
             self._links[edge].suffer(self._spells_on(edge))
         return self._links[edge]
 
@@ -97,3 +98,5 @@ class Network:
     def _review_spells(self) -> None:
         for edge, link in self._links.items():
             link.suffer(self._spells_on(edge))
+        for port in self.ports:
+            port.outbox.review()

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-_BLOCK = 64
+_BLOCK = 256
 
 
 def stream(seed: int, *owner: str | int) -> np.random.Generator:
@@ -23,10 +23,10 @@ def draws(
 ) -> Iterator[Any]:
     """One owner's endless draws, made in blocks because each numpy call has a fixed cost."""
 
-    def blocks() -> Iterator[list[Any]]:
+    def blocks() -> Iterator[memoryview]:
         generator = stream(seed, *owner)
         while True:
-            yield draw(generator, _BLOCK).tolist()
+            yield draw(generator, _BLOCK).data  # far more compact than a list
 
     return itertools.chain.from_iterable(blocks())
 

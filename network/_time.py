@@ -44,11 +44,21 @@ class VirtualTime:
             if not self._awake:
                 self._advance(None)
 
+        self.start_endless(nursery, attend, name)
+
+    def start_endless(
+        self, nursery: trio.Nursery, job: Callable[[], Awaitable[None]], name: str
+    ) -> None:
+        """The same for a job that never returns, which saves a layer on each of its wake-ups."""
         self._awake += 1
-        nursery.start_soon(attend, name=name)
+        nursery.start_soon(job, name=name)
 
     async def sleep_until(self, time: int, turn: int) -> None:
-        task = current_task()
+        if self.set_alarm(current_task(), time, turn):
+            await wait_task_rescheduled(self.abort)
+
+    def set_alarm(self, task: Task, time: int, turn: int) -> bool:
+        """True if the running `task` must now wait to be rescheduled, with `abort` to cancel."""
         alarm = time * _TURNS + turn
         sleepers = self._sleepers.get(alarm)
         if sleepers is None:
@@ -57,8 +67,7 @@ class VirtualTime:
         else:
             sleepers.append(task)
         self._awake -= 1
-        if self._awake or not self._advance(task):
-            await wait_task_rescheduled(self._abort)
+        return self._awake > 0 or not self._advance(task)
 
     def _advance(self, running: Task | None) -> bool:
         """Wake the next sleepers. True if `running` is one: it then simply carries on."""
@@ -74,7 +83,7 @@ class VirtualTime:
                 reschedule(task)
         return carries_on
 
-    def _abort(self, _: object) -> Abort:
+    def abort(self, _: object) -> Abort:
         # A cancelled sleeper stays on the lists, so time must never move again.
         self._cancelled = True
         return Abort.SUCCEEDED

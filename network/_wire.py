@@ -1,6 +1,7 @@
 """The wire format: the msgpack array [epoch, body], then its CRC-32 as a msgpack uint32."""
 
 import struct
+from types import MappingProxyType
 from typing import Any
 from zlib import crc32
 
@@ -26,24 +27,35 @@ class CorruptFrameError(ValueError):
     """The bytes do not match their checksum."""
 
 
+class Frame(bytes):
+    """The bytes of one broadcast. What they decode to cannot be changed, so one decoding serves
+    every receiver, and every tick on which the frame is sent again."""
+
+    content: tuple[int, Any] | None = None
+
+
 class Encoder:
     """Makes frames. Each sender keeps its own, since a fresh packer is slow to set up."""
 
     def __init__(self) -> None:
         self._pack = msgpack.Packer(default=_pack_numpy, buf_size=256).pack
 
-    def encode(self, epoch: int, body: object) -> bytes:
+    def encode(self, epoch: int, body: object) -> Frame:
         packed: bytes = self._pack((epoch, body))
-        return packed + _CHECKSUM.pack(_UINT32, crc32(packed))
+        return Frame(packed + _CHECKSUM.pack(_UINT32, crc32(packed)))
 
 
 def decode(frame: bytes) -> tuple[int, Any]:
-    """The epoch and the body. Lists come back as tuples, and arrays are read-only."""
+    """The epoch and the body. Lists come back as tuples; arrays and dicts are read-only."""
     packed = frame[: -_CHECKSUM.size]
-    if checksum(frame) != _CHECKSUM.pack(_UINT32, crc32(packed)):
+    if frame[-_CHECKSUM.size :] != _CHECKSUM.pack(_UINT32, crc32(packed)):
         raise CorruptFrameError
     message: tuple[int, Any] = msgpack.unpackb(
-        packed, ext_hook=_unpack_array, use_list=False, strict_map_key=False
+        packed,
+        ext_hook=_unpack_array,
+        object_hook=MappingProxyType,
+        use_list=False,
+        strict_map_key=False,
     )
     return message
 
@@ -54,13 +66,17 @@ def checksum(frame: bytes) -> bytes:
 
 def _pack_numpy(value: object) -> object:
     if isinstance(value, np.ndarray):
-        if value.dtype not in _FIRST_CODE:
+        first_code = _FIRST_CODE.get(value.dtype)
+        if first_code is None:
             value = value.astype(value.dtype.newbyteorder("<"))
-        if value.dtype in _FIRST_CODE and value.ndim <= _MOST_AXES:
-            code = _FIRST_CODE[value.dtype] + value.ndim
+            first_code = _FIRST_CODE.get(value.dtype)
+        if first_code is not None and value.ndim <= _MOST_AXES:
+            code = first_code + value.ndim
             return msgpack.ExtType(code, _LAYOUTS[code][1].pack(*value.shape) + value.tobytes())
     elif isinstance(value, np.generic):
         return value.item()
+    elif isinstance(value, MappingProxyType):
+        return dict(value)
     raise TypeError(
         f"a message cannot hold this {type(value).__name__}; use numbers, text, bytes, None, "
         "lists, tuples, dicts and numpy arrays of numbers"

@@ -1,10 +1,12 @@
 """Wires one run, and runs it in one trio nursery."""
 
 import copy
+import gc
 import math
 import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
 
@@ -45,11 +47,12 @@ class Simulation:
         settings, names = plan.settings, plan.problem.agents
         logs = [observers.log_for(index, name) for index, name in enumerate(names)]
         self.plan = plan
-        self.network = Network(plan.topology, logs, settings.seed)
-        self.agents = [
-            _build_agent(plan, index, port, logs[index])
-            for index, port in enumerate(self.network.ports)
-        ]
+        with _patient_collector():
+            self.network = Network(plan.topology, logs, settings.seed)
+            self.agents = [
+                _build_agent(plan, index, port, logs[index])
+                for index, port in enumerate(self.network.ports)
+            ]
         self._observers = observers
         self._calls: list[tuple[int, Turn, Callable[[], None]]] = []
         self._time = VirtualTime()
@@ -69,7 +72,8 @@ class Simulation:
 
     def run(self) -> None:
         try:
-            _run_trio(self.main)
+            with _patient_collector():
+                _run_trio(self.main)
         except BaseExceptionGroup as group:
             error = min(_leaves(group), key=lambda error: getattr(error, "index", -1))
             if not isinstance(error, AgentError):
@@ -89,7 +93,7 @@ class Simulation:
 
         async with trio.open_nursery() as nursery:
             for agent in self.agents:
-                time.start(nursery, partial(agent.run, time), f"agent {agent.log.owner}")
+                time.start_endless(nursery, partial(agent.run, time), f"agent {agent.log.owner}")
             period = timing.period * timing.tick
             time.start(nursery, partial(self._coordinator.run, period, timing.periods), COORDINATOR)
             faults = partial(self.director.run, time, plan.faults, plan.settings.seed, timing.end)
@@ -115,6 +119,7 @@ class Simulation:
 def _build_agent(plan: Plan, index: int, port: Port, log: Log) -> Agent:
     settings, timing, problem, clock = plan.settings, plan.timing, plan.problem, plan.clocks[index]
     own_ticks = timing.tick / clock.tick  # an agent knows its tick's length, but not its drift
+    options = plan.options[index]  # the user's own may be mutable, so each agent gets a copy
     me = Briefing(
         name=log.owner,
         index=index,
@@ -126,7 +131,7 @@ def _build_agent(plan: Plan, index: int, port: Port, log: Log) -> Agent:
         ),
         window=math.ceil(timing.window * own_ticks),
         initial_weights=plan.initial_weights[index].copy(),
-        options=copy.deepcopy(plan.options[index]),
+        options=copy.deepcopy(options) if options is settings.algorithm.options else options,
         random=stream(settings.seed, "algorithm", log.owner),
     )
     habits = Habits(
@@ -149,6 +154,17 @@ def _reward_stream(plan: Plan, index: int) -> RewardStream:
     if plan.estimate == "damped-cosine":
         return DampedCosine(f, luck)
     return NoisyMean(f, luck, rewards.noise)
+
+
+@contextmanager
+def _patient_collector() -> Iterator[None]:
+    """Each tick makes enough messages to set off the garbage collector, though none is garbage."""
+    usual = gc.get_threshold()
+    gc.set_threshold(200_000)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*usual)
 
 
 def _run_trio(main: Callable[[], object]) -> None:

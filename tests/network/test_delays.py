@@ -17,9 +17,9 @@ DISTRIBUTIONS = {
 @pytest.mark.parametrize("spec", DISTRIBUTIONS)
 def test_delays_on_a_link_follow_their_distribution(spec):
     posted = []
-    link = Link("a", "b", posted.append, LinkModel(parse_delay(spec)), seed=1, least_delay=1)
+    link = Link("a", "b", posted, LinkModel(parse_delay(spec)), seed=1, least_delay=1)
     for number in range(5000):
-        link.carry(0, number, b"")
+        link.carry(0, next(link.delays), number, b"")
     assert stats.kstest([arrival for arrival, *_ in posted], DISTRIBUTIONS[spec].cdf).pvalue > 0.01
 
 

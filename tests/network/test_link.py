@@ -14,9 +14,9 @@ COUNT, TICK, FRAME = 20_000, 10_000, bytes(100)
 def carry(model, spells=(), count=COUNT):
     """The fates of one message a tick, and what was posted."""
     posted = []
-    link = Link("a", "b", posted.append, model, seed=4, least_delay=1)
+    link = Link("a", "b", posted, model, seed=4, least_delay=1)
     link.suffer(spells)
-    return [link.carry(n * TICK, n, FRAME) for n in range(count)], posted
+    return [link.carry(n * TICK, next(link.delays), n, FRAME) for n in range(count)], posted
 
 
 def assert_share(hits, chance):

@@ -1,4 +1,5 @@
 from functools import partial
+from heapq import heappush
 
 import trio
 
@@ -28,8 +29,8 @@ async def test_a_mailbox_delivers_what_has_arrived_by_time_sender_and_number():
     mailbox = Mailbox()
     due = [(4, "b", 9, b""), (5, "a", 1, b""), (5, "a", 2, b""), (5, "b", 1, b"")]
     for envelope in [(6, "a", 3, b""), *reversed(due)]:
-        mailbox.post(envelope)
+        heappush(mailbox.in_flight, envelope)
     assert not mailbox.deliver(3)
     assert mailbox.deliver(5)
     assert await mailbox.channel.receive() == due
-    assert mailbox.in_flight == 1
+    assert len(mailbox.in_flight) == 1

@@ -9,7 +9,7 @@ from collections.abc import Generator
 import numpy as np
 import simpy
 
-from allocsim.agents._dpbrag import max2
+from allocsim.agents._dpbrag import HALF, ONE, ZERO, agreed
 from allocsim.network._wire import Encoder, decode
 from allocsim.scenarios._plan import Plan
 from allocsim.scenarios._problem import Table
@@ -40,13 +40,11 @@ def simulate(plan: Plan, longest_delay: int) -> Table:
             if env.now // period > epoch:
                 epoch, t, e, M, S = epoch + 1, 0, z, z, z
             heard = [body for its_epoch, body in messages if its_epoch == epoch]
-            M, S = (
-                np.maximum.reduce([M, *[M_j for M_j, _ in heard]]),
-                max2(np.array([S, *[S_j for _, S_j in heard], M, e])),
-            )
+            message = agreed(M, S, e, heard)
+            M, S = message[0], message[1]
             gamma = 10.0 ** -(epoch + 1) if t < timing.window else 10.0**epoch
-            weights[me] = w = np.minimum(np.maximum(w + gamma * (z - (M + S) / 2), 0.0), 1.0)
-            frame = encoder.encode(epoch, np.array((M, S)))
+            weights[me] = w = np.minimum(np.maximum(w + gamma * (z - (M + S) * HALF), ZERO), ONE)
+            frame = encoder.encode(epoch, message)
             for receiver in listeners[me]:
                 env.process(deliver(receiver, frame))
             t += 1
