@@ -2,6 +2,7 @@
 
 import hashlib
 import itertools
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -9,7 +10,7 @@ from typing import Any
 import numpy as np
 from trio.lowlevel import current_task, wait_task_rescheduled
 
-from allocsim.agents._algorithm import SAME, Algorithm, Briefing, Row
+from allocsim.agents._algorithm import SAME, Algorithm, Briefing, Inbox, Row
 from allocsim.agents._epochs import Epochs
 from allocsim.agents._inbox import Reader
 from allocsim.agents._streams import RewardStream
@@ -100,12 +101,30 @@ class Agent:
     def unread(self) -> int:
         return len(self._port.mailbox.in_flight) + len(self._reader.backlog)
 
+    @property
+    def settled_frame(self) -> Frame | None:
+        """Its message, if hearing the same from everyone would leave that as it is."""
+        is_calm = self.is_up and not (
+            self._habits.accept_stale or self.log.verbose or self._stopped
+        )
+        if is_calm and self._frame and not (self._port.control.in_flight or self._reader.backlog):
+            return self._frame if self._algorithm._is_settled() else None
+        return None
+
+    def timer_due(self, now: int) -> int:
+        """Its own timer begins no new period before this time."""
+        ticks = min(self._epochs.deadline - self._ticks, 1000)
+        return now + math.floor((ticks - 1) * self._habits.clock.real_tick)
+
     async def run(self, time: VirtualTime) -> None:
         mailbox, control, clock = self._port.mailbox, self._port.control, self._habits.clock
         phase, tick, turn = clock.phase, clock.real_tick, int(Turn.AGENTS)
-        task, receive = current_task(), mailbox.channel.receive_nowait
+        task, receive, margin = current_task(), mailbox.channel.receive_nowait, math.ceil(tick) + 1
         for t in itertools.count():
             now = phase + round(t * tick)
+            if now + margin < time.lull_until:  # its mail can wait for the lull's last tick
+                self._step(now, self.rewards.estimate(t), (), t)
+                continue
             if time.set_alarm(task, now, turn):  # `time.sleep_until`, without its cost
                 await wait_task_rescheduled(time.abort)
             mail = receive() if mailbox.deliver(now) else []
@@ -134,7 +153,9 @@ class Agent:
             inbox = self._turn_period(now, z, inbox, orders or [])
             if self._stopped:
                 return
+        self._step(now, z, inbox, t)
 
+    def _step(self, now: int, z: Row, inbox: Inbox, t: int) -> None:
         if self.log.verbose:
             w = np.array(self._algorithm.w, dtype=float)  # w(t): the step turns it into w(t + 1)
             message = self._algorithm.step(z, inbox)
@@ -146,8 +167,13 @@ class Agent:
             message = self._algorithm.step(z, inbox)
         self._ticks += 1
         self._last_estimate = z
-        if message is not None:
-            self._send(now, message)
+        is_framed = message is SAME and self._frame is not None
+        if not is_framed and (message is None or not self._reframe(now, message)):
+            return
+        outbox = self._port.outbox
+        if self._ticks >= self._heartbeat_due or outbox.has_new_listener:
+            self._heartbeat_due = self._ticks + self._habits.heartbeat
+            outbox.broadcast(now, self._frame)  # type: ignore[arg-type]
 
     def _turn_period(
         self, now: int, z: Row, inbox: list[tuple[str, Any]], orders: list[Envelope]
@@ -174,19 +200,16 @@ class Agent:
         self._algorithm.reset(epoch, z)
         return [(sender, message) for its_epoch, sender, message in ahead if its_epoch == epoch]
 
-    def _send(self, now: int, message: object) -> None:
-        outbox = self._port.outbox
-        if message is not SAME or self._frame is None:
-            self._message = self._message if message is SAME else message
-            if self._message is None:
-                return
-            frame = self._encoder.encode(self._epochs.current, self._message)
-            if frame != self._frame:
-                self._frame, self._heartbeat_due, self._last_news = frame, 0, now
-                self.course.update(b"%d%b" % (now, checksum(frame)))
-        if self._ticks >= self._heartbeat_due or outbox.has_new_listener:
-            self._heartbeat_due = self._ticks + self._habits.heartbeat
-            outbox.broadcast(now, self._frame)
+    def _reframe(self, now: int, message: object) -> bool:
+        """Encode the message. False if it is SAME, and there has been none to repeat."""
+        self._message = self._message if message is SAME else message
+        if self._message is None:
+            return False
+        frame = self._encoder.encode(self._epochs.current, self._message)
+        if frame != self._frame:
+            self._frame, self._heartbeat_due, self._last_news = frame, 0, now
+            self.course.update(b"%d%b" % (now, checksum(frame)))
+        return True
 
     def _commit(self, now: int) -> None:
         w = np.array(self._algorithm.w, dtype=np.float64)

@@ -74,6 +74,10 @@ class Algorithm(ABC):
         Do not change the messages in `inbox`: a repeated message may be the very same object.
         """
 
+    def _is_settled(self) -> bool:
+        """Whether, once all agents send its message, nothing sent in this period can change it."""
+        return False
+
     def state(self) -> Mapping[str, object]:
         """What the debug log shows of each tick, beside w and z."""
         return {}

@@ -44,5 +44,8 @@ class CBBA(Algorithm):
         self._bids, self._winners, self.w = bids, winners, (winners == me).astype(float)
         return bids, winners
 
+    def _is_settled(self) -> bool:
+        return True
+
     def state(self) -> Mapping[str, object]:
         return {"bid": self._bids}

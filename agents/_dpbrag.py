@@ -1,6 +1,7 @@
 """d-PBRAG: equations (11) and (12) of the paper, under its own symbols."""
 
 from collections.abc import Mapping
+from functools import reduce
 
 import numpy as np
 
@@ -36,6 +37,7 @@ class DPBRAG(Algorithm):
         self._t = 0
         self._message = np.array((self.M, self.S))
         self._absorbed: dict[int, object] | None = {}
+        self._M_has_rested = False
         self._move_for: Row | None = None
 
     def step(self, z: Row, inbox: Inbox) -> object:
@@ -54,7 +56,11 @@ class DPBRAG(Algorithm):
 
     def _agree(self, inbox: Inbox) -> bool:
         heard = [message for _, message in inbox]
-        message = agreed(self.M, self.S, self.e, heard)
+        message = reduce(np.maximum, heard, self._message) if self._M_has_rested else None
+        # Once M rests above every S, max2 comes down to that plain maximum, which is far cheaper.
+        if message is None or b"\0" in (message[1] < self.M).tobytes():
+            message = agreed(self.M, self.S, self.e, heard)
+        self._M_has_rested = message[0].tobytes() == self.M.tobytes()
         if message.tobytes() == self._message.tobytes():
             self._absorbed = (self._absorbed or {}) | {id(each): each for each in heard}
             return False
@@ -76,6 +82,9 @@ class DPBRAG(Algorithm):
 
     def _finite(self, z: Row) -> Row:
         return z if self._unable is None else np.where(self._unable, self.me.options["floor"], z)
+
+    def _is_settled(self) -> bool:
+        return self._absorbed is not None
 
     def state(self) -> Mapping[str, object]:
         return {"M": self.M, "S": self.S}

@@ -53,5 +53,8 @@ class DPBRAGAsync(Algorithm):
         move[beaten] = ((e - S) - (M - e)) / (M - S)
         return move
 
+    def _is_settled(self) -> bool:
+        return True
+
     def state(self) -> Mapping[str, object]:
         return {"M": self.M, "S": self.S, "holder": self.holder}

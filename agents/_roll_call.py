@@ -79,5 +79,8 @@ class RollCall(Algorithm):
     def advance(self, bodies: list[Any]) -> object:
         """Merge the neighbours' bodies, make this agent's move, and return its own body."""
 
+    def _is_settled(self) -> bool:
+        return self.is_finished
+
     def state(self) -> Mapping[str, object]:
         return {"finished": self.is_finished}

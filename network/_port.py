@@ -40,7 +40,7 @@ class Outbox:
     def connect(self, links: list[Link], *, for_good: bool = False) -> None:
         self.has_new_listener |= not set(links) <= set(self._links)
         self._links = links
-        # The links' delays in turn. Large runs wait on memory, so these are packed where they can be.
+        # The links' delays in turn. Large runs wait on memory, so these are packed if they can be.
         self._delays = chain.from_iterable(zip(*(link.delays for link in links), strict=True))
         if for_good and links:
             self._delays = chain.from_iterable(

@@ -15,8 +15,9 @@ class Turn(IntEnum):
     FAULTS = 1
     GRAPH = 2
     COORDINATOR = 3
-    AGENTS = 4
-    REFEREE = 5
+    LULLS = 4
+    AGENTS = 5
+    REFEREE = 6
 
 
 _TURNS = len(Turn)
@@ -33,6 +34,7 @@ class VirtualTime:
         self._alarms: list[int] = []
         self._sleepers: dict[int, list[Task]] = {}
         self._awake = 0
+        self.lull_until = 0  # before this, an agent may do its ticks without waiting for time
         self._cancelled = False
 
     def start(self, nursery: trio.Nursery, job: Callable[[], Awaitable[None]], name: str) -> None:
@@ -68,6 +70,10 @@ class VirtualTime:
             sleepers.append(task)
         self._awake -= 1
         return self._awake > 0 or not self._advance(task)
+
+    def next_event(self) -> int:
+        """When a task other than an agent next wakes."""
+        return min(alarm for alarm in self._alarms if alarm % _TURNS != Turn.AGENTS) // _TURNS
 
     def _advance(self, running: Task | None) -> bool:
         """Wake the next sleepers. True if `running` is one: it then simply carries on."""

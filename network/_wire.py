@@ -14,6 +14,7 @@ _UINT32 = 0xCE
 # An array is an extension: its code gives the type and the number of axes, its data the length
 # of each axis and then the values, all little-endian.
 _TYPES = ("<f8", "<f4", "<i8", "<i4", "<i2", "|i1", "<u8", "<u4", "<u2", "|u1", "|b1")
+_FLOAT = np.dtype("<f8")
 _MOST_AXES = 7
 _LAYOUTS = tuple(
     (np.dtype(name), struct.Struct(f"<{axes}I"))
@@ -39,9 +40,18 @@ class Encoder:
 
     def __init__(self) -> None:
         self._pack = msgpack.Packer(default=_pack_numpy, buf_size=256).pack
+        self._heading = b""  # all that came before the values, when the last body was one array
+        self._heading_for: object = None
 
     def encode(self, epoch: int, body: object) -> Frame:
-        packed: bytes = self._pack((epoch, body))
+        if type(body) is np.ndarray and body.dtype is _FLOAT:  # the usual case, so worth a shortcut
+            if self._heading_for != (epoch, body.shape):
+                packed: bytes = self._pack((epoch, body))
+                self._heading = packed[: len(packed) - body.nbytes]
+                self._heading_for = epoch, body.shape
+            packed = self._heading + body.tobytes()
+        else:
+            packed = self._pack((epoch, body))
         return Frame(packed + _CHECKSUM.pack(_UINT32, crc32(packed)))
 
 

@@ -26,10 +26,11 @@ from allocsim.network._time import Turn, VirtualTime
 from allocsim.network._units import format_duration
 from allocsim.scenarios._director import Director
 from allocsim.scenarios._errors import AlgorithmError, quote
+from allocsim.scenarios._lulls import find_lulls
 from allocsim.scenarios._plan import Plan
 from allocsim.scenarios._referee import Record, Referee
 
-_STEPS_BETWEEN_REPORTS = 2000
+_STEPS_BETWEEN_REPORTS = 10_000
 
 
 @dataclass(frozen=True)
@@ -102,6 +103,7 @@ class Simulation:
             time.start(nursery, judge_then_stop, "referee")
             time.start(nursery, self._report_progress, "progress")
             time.start(nursery, self._make_calls, "watchers")
+            time.start(nursery, partial(find_lulls, time, self.agents, timing.tick), "lulls")
 
     async def _make_calls(self) -> None:
         for time, turn, watcher in sorted(self._calls, key=lambda call: call[:2]):
