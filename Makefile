@@ -18,7 +18,7 @@ lint: $(UV)
 	$(RUN) lint-imports
 
 benchmark: $(UV)
-	$(RUN) python -m allocsim.tools._benchmark
+	$(RUN) python -m allocsim.tools._benchmark $(PARTS)
 
 $(UV):
 	$(PYTHON) -m pip install --quiet --target .uv uv \

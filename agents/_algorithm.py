@@ -71,7 +71,7 @@ class Algorithm(ABC):
     def step(self, z: Row, inbox: Inbox) -> object:
         """Do one tick. Return a message for all out-neighbours, `SAME`, or None to stay silent.
 
-        Do not change the messages in `inbox`: a repeated message may be the very same object.
+        The messages in `inbox` are read-only: lists arrive as tuples.
         """
 
     def _is_settled(self) -> bool:

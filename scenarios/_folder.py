@@ -17,7 +17,7 @@ from allocsim.scenarios._plan import Plan
 from allocsim.scenarios._readers.files import read_file
 from allocsim.scenarios._referee import Record
 from allocsim.scenarios._result import Result
-from allocsim.scenarios._scenario import put
+from allocsim.scenarios._scenario import Scenario, put
 from allocsim.scenarios._summary import Summary, opening_summary, versions
 
 LogLevel = Literal["off", "info", "debug"]
@@ -28,6 +28,7 @@ SUMMARY, SCENARIO, HISTORY, PERIODS = (
     "history.npz",
     "periods.jsonl",
 )
+_INNERMOST_LIST = re.compile(r"\[\n((?: ++[^\[\]{\n].*,\n)++) *\]")
 _ALL_BUFFERS = 4 * 2**20
 
 
@@ -50,11 +51,15 @@ def fingerprint(path: Path) -> str | None:
         return None
 
 
+def check_unused(path: Path) -> None:
+    if path.exists() and (not path.is_dir() or any(path.iterdir())):
+        raise InputError(f"{path}: this output folder is in use; choose another, or remove it")
+
+
 def claim_folder(path: Path) -> Path:
     """Make sure that `path` is an empty folder."""
     try:
-        if path.exists() and (not path.is_dir() or any(path.iterdir())):
-            raise InputError(f"{path}: this output folder is in use; choose another, or remove it")
+        check_unused(path)
         path.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise InputError(
@@ -91,9 +96,9 @@ def resolved_settings(plan: Plan) -> dict[str, Any]:
     return settings
 
 
-def write_scenario(plan: Plan, settings: dict[str, Any], path: Path) -> None:
+def write_scenario(scenario: Scenario, settings: dict[str, Any], path: Path) -> None:
     """Write `settings`, with copies of the scenario's input files in a folder beside them."""
-    for key, file in plan.scenario.files.items():
+    for key, file in scenario.files.items():
         name = PurePath(file.name)
         suffixes = "".join(
             f".{safe_name(suffix)}" for suffix in name.suffixes[-2:] if safe_name(suffix)
@@ -102,7 +107,14 @@ def write_scenario(plan: Plan, settings: dict[str, Any], path: Path) -> None:
         (path.parent / copy).parent.mkdir(exist_ok=True)
         (path.parent / copy).write_bytes(file.data)
         put(settings, key, copy.as_posix())
-    path.write_text(tomli_w.dumps(_without_empty(settings)), encoding="utf-8")
+    text = tomli_w.dumps(_without_empty(settings))
+    # tomli-w gives each number of a row a line of its own.
+    text = _INNERMOST_LIST.sub(_on_one_line, text)
+    path.write_text(text, encoding="utf-8")
+
+
+def _on_one_line(match: re.Match[str]) -> str:
+    return "[" + ", ".join(re.findall(r" +(.*),\n", match[1])) + "]"
 
 
 def _without_empty(table: dict[str, Any]) -> dict[str, Any]:
@@ -128,7 +140,7 @@ class RunFolder:
             raise InputError(
                 f"{path}: another run has just taken this folder; choose another"
             ) from None
-        write_scenario(plan, resolved_settings(plan), path / SCENARIO)
+        write_scenario(plan.scenario, resolved_settings(plan), path / SCENARIO)
         for copy in (path / SCENARIO, *sorted(path.glob("inputs/*"))):
             self._about["files"][copy.relative_to(path).as_posix()] = fingerprint(copy)
         self._replace_summary(opening_summary(plan) | self._about)

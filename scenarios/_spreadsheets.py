@@ -1,6 +1,9 @@
 """CSV files in which users' names stay text."""
 
 import csv
+import io
+import itertools
+import re
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
@@ -10,12 +13,21 @@ from allocsim.scenarios._names import printable
 def as_text(text: str) -> str:
     """A spreadsheet would run a cell that begins like a formula; an apostrophe stops that."""
     text = printable(text)
-    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
+    is_formula = text.lstrip().startswith(("=", "+", "-", "@")) and not re.fullmatch(
+        r"-[\d.]+", text
+    )
+    return f"'{text}" if is_formula else text
+
+
+def csv_line(cells: Iterable[object]) -> str:
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerow(
+        as_text(c) if isinstance(c, str) else c for c in cells
+    )
+    return text.getvalue()
 
 
 def write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    # The byte-order mark makes Excel read UTF-8; pandas and R skip it.
-    with path.open("w", encoding="utf-8-sig", newline="") as file:
-        writer = csv.writer(file)
-        writer.writerow(header)
-        writer.writerows([as_text(c) if isinstance(c, str) else c for c in row] for row in rows)
+    text = "".join(map(csv_line, itertools.chain([header], rows)))
+    # Excel needs a byte-order mark to read UTF-8, and other tools are happier without one.
+    path.write_bytes(text.encode("ascii" if text.isascii() else "utf-8-sig"))

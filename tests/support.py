@@ -133,3 +133,61 @@ def reward_tables(agents, most_tasks=3):
             st.lists(cell, min_size=tasks, max_size=tasks), min_size=agents, max_size=agents
         )
     )
+
+
+@st.composite
+def passing_faults(draw, size, edges, tasks):
+    agent, at = st.integers(1, size), draw(st.integers(0, 400))
+    link = st.sampled_from(edges).map(lambda edge: {"from": edge[0], "to": edge[1]})
+    some_links = link | st.just({})
+    span = {"at": f"{at}ms", "until": f"{at + draw(st.integers(1, 400))}ms"}
+    kind = draw(st.sampled_from([fault["kind"] for fault in EVERY_FAULT["fault"]]))
+    details = {
+        "partition": st.sets(agent, min_size=1, max_size=size - 1).map(
+            lambda s: {"groups": [sorted(s)]}
+        ),
+        "cut": link,
+        "delay": some_links.map(lambda ends: ends | {"delay": "uniform(0ms,30ms)"}),
+        "loss": st.tuples(some_links, st.floats(0, 1)).map(lambda p: p[0] | {"loss": p[1]}),
+        "reward": st.fixed_dictionaries(
+            {"agent": agent, "task": st.integers(1, tasks), "value": st.integers(0, 200)}
+        ),
+        "coordinator-down": st.just({}),
+        "churn": st.just({"up": "100ms", "down": "50ms"}),
+    }.get(kind, st.fixed_dictionaries({"agent": agent}))
+    return {"kind": kind, **draw(details), **({"at": span["until"]} if kind == "join" else span)}
+
+
+@st.composite
+def faulty_scenarios(draw):
+    size, edges = draw(connected_edges(most=5))
+    f = draw(reward_tables(size))
+
+    def some(**choices):
+        optional = {key: st.sampled_from(values) for key, values in choices.items()}
+        return draw(st.fixed_dictionaries({}, optional=optional))
+
+    graph = {"edges": edges}
+    if draw(st.booleans()):
+        graph = {"sequence": [edges[::2], edges[1::2]], "dwell": "25ms"}
+    return {
+        "seed": draw(st.integers(0, 999)),
+        "rewards.values": f,
+        "network": graph
+        | some(
+            delay=["15ms", "uniform(0ms,30ms)"],
+            duplicate=[0.5],
+            reorder=[0.3],
+            fifo=[True],
+            bandwidth=["30kB/s", "5kB/s"],
+        )
+        | {"queue": 1},
+        "clocks": some(
+            phase=["uniform(0ms,10ms)"],
+            drift=[0.001, 0.05],
+            agent=[[{"name": 1, "tick": "17ms"}], [{"name": 2, "tick": "4ms"}]],
+        ),
+        "coordinator": some(delay=["uniform(0ms,40ms)"], loss=[0.4]),
+        "algorithm": {"name": "dpbrag-async"} | some(send=["on-change"], initial=["random", 1]),
+        "fault": draw(st.lists(passing_faults(size, edges, len(f[0])), min_size=1, max_size=5)),
+    }

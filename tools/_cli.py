@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 
 from allocsim.tools import _commands
+from allocsim.tools._commands.inside import silence_output
 
 BAD_INPUT, STOPPED = 2, 3
 
@@ -59,7 +60,7 @@ def main() -> None:
         try:
             sys.stdout.flush()
         except BrokenPipeError:
-            _commands.silence_output()
+            silence_output()
 
 
 def _report(error: Exception) -> int:
@@ -68,7 +69,7 @@ def _report(error: Exception) -> int:
 
     if not isinstance(error, InputError | OSError | AlgorithmError):
         raise error
-    if isinstance(error, AlgorithmError):
+    if isinstance(error, AlgorithmError) and error.__cause__:
         show_traceback(error)
     warn(str(error), "error")
     return BAD_INPUT if isinstance(error, InputError) else STOPPED

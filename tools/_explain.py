@@ -1,7 +1,10 @@
 """`allocsim explain`: why one task ended where it did."""
 
 import json
+import tempfile
 from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,10 +15,13 @@ from allocsim.network._graph import shortest_path
 from allocsim.scenarios._causes import REMEDIES, trouble
 from allocsim.scenarios._diagnosis import Cause, Diagnosis
 from allocsim.scenarios._errors import counted, listing, named, quote
+from allocsim.scenarios._execution import execute_into
 from allocsim.scenarios._insight.recorders import leading_agents
 from allocsim.scenarios._insight.story import Hop, Story
 from allocsim.scenarios._insight.watching import watched
+from allocsim.scenarios._plan import make_plan
 from allocsim.scenarios._saved import SavedRun
+from allocsim.scenarios._scenario import Override, load
 from allocsim.scenarios._simulation import Simulation
 from allocsim.scenarios._summary import summarise
 from allocsim.tools._options import find
@@ -37,6 +43,18 @@ TITLES = {
 }
 _MOST_HOPS = 10
 Line = tuple[str, str]
+
+
+@contextmanager
+def run_folder(path: Path, algorithm: str | None) -> Iterator[Path]:
+    """A scenario file is first run, into a folder that is thrown away afterwards."""
+    if path.suffix.lower() != ".toml" or path.is_dir():
+        yield path
+        return
+    own = [Override(("algorithm", "name"), algorithm, "--algorithm")] if algorithm else []
+    with tempfile.TemporaryDirectory() as folder:
+        execute_into(Path(folder), make_plan(load(path, own)), "off")
+        yield Path(folder)
 
 
 def explain_task(run: SavedRun, task_name: str, agent_name: str | None, *, as_json: bool) -> None:

@@ -4,12 +4,16 @@ import functools
 import inspect
 import tomllib
 from collections.abc import Callable, Sequence
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
 if TYPE_CHECKING:
     from allocsim.scenarios._scenario import Scenario
+
+AsJson = Annotated[bool, Option("--json", help="Print the result as JSON.")]
+Out = Annotated[Path | None, Option(metavar="DIR", help="A new folder. Default: one under runs/.")]
 
 
 def parse_value(text: str) -> object:

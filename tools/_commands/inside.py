@@ -1,4 +1,4 @@
-"""Each command's flags and help. The work is done in the module that it imports."""
+"""Commands that look inside a run."""
 
 import os
 import sys
@@ -8,17 +8,10 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Exit, Option
 
-from allocsim.tools._options import takes_scenario
+from allocsim.tools._options import AsJson
 
 if TYPE_CHECKING:
     from allocsim.scenarios._saved import SavedRun
-    from allocsim.scenarios._scenario import Scenario
-
-
-class Recorded(StrEnum):
-    off = "off"
-    info = "info"
-    debug = "debug"
 
 
 class Shown(StrEnum):
@@ -30,34 +23,6 @@ Run = Annotated[Path, Argument(metavar="RUN", help="A run folder.", show_default
 OwnAlgorithm = Annotated[
     str | None, Option(metavar="FILE.py:Class", help="Your own algorithm, if the run used one.")
 ]
-AsJson = Annotated[bool, Option("--json", help="Print the result as JSON.")]
-Out = Annotated[Path | None, Option(metavar="DIR", help="A new folder. Default: one under runs/.")]
-
-
-@takes_scenario
-def run(
-    scenario: "Scenario",
-    log_level: Annotated[
-        Recorded, Option(help="debug adds each message and tick.")
-    ] = Recorded.info,
-    out: Out = None,
-    as_json: AsJson = False,
-    check: Annotated[bool, Option("--check", help="Exit with 1 unless it is optimal.")] = False,
-) -> None:
-    """Run a scenario and save it in a run folder.
-
-    Flags override the scenario. With no scenario and no input, the bundled demo runs.
-
-    \b
-    Examples:
-      allocsim run
-      allocsim run --rewards scores.csv --graph net.graphml --delay "uniform(5ms,40ms)"
-      allocsim run robots.toml --seed 3 --set algorithm.period=40 --json
-    """
-    from allocsim.tools._run import run_scenario
-
-    verdict = run_scenario(scenario, log_level.value, out, as_json=as_json)
-    raise Exit(int(check and verdict != "optimal"))
 
 
 def logs(
@@ -98,76 +63,8 @@ def logs(
         silence_output()
 
 
-@takes_scenario
-def check(scenario: "Scenario", as_json: AsJson = False) -> None:
-    """Show how the input was understood, without running it.
-
-    \b
-    Examples:
-      allocsim check robots.toml
-      allocsim check --rewards scores.xlsx --graph net.gml --delay 20ms
-    """
-    from allocsim.tools._check import check_scenario
-
-    check_scenario(scenario, as_json=as_json)
-
-
-def init(
-    file: Annotated[Path, Argument(metavar="FILE", help="Where to write it.")] = Path(
-        "scenario.toml"
-    ),
-) -> None:
-    """Write a commented scenario to start from.
-
-    \b
-    Example:
-      allocsim init robots.toml && allocsim run robots.toml
-    """
-    from allocsim.tools._init import write_template
-
-    write_template(file)
-
-
-def reproduce(out: Out = None, as_json: AsJson = False) -> None:
-    """Run the paper's experiments, draw its figures, and check each claim.
-
-    It exits with 1 if a claim fails.
-
-    \b
-    Example:
-      allocsim reproduce --out paper
-    """
-    from allocsim.tools._reproduce.command import reproduce_paper
-
-    raise Exit(0 if reproduce_paper(out, as_json=as_json) else 1)
-
-
-@takes_scenario
-def compare(
-    scenario: "Scenario",
-    algorithms: Annotated[
-        list[str] | None,
-        Option(metavar="A,B,…", help="Default: all built-in ones that fit, and --algorithm."),
-    ] = None,
-    seeds: Annotated[int, Option(metavar="N", min=1, help="Runs for each algorithm.")] = 5,
-    out: Out = None,
-    as_json: AsJson = False,
-) -> None:
-    """Run several algorithms on one scenario and the same seeds.
-
-    \b
-    Examples:
-      allocsim compare demo --loss 0.2
-      allocsim compare robots.toml --algorithms auction,cbba,mine.py:Greedy --seeds 20
-    """
-    from allocsim.tools._compare import compare_algorithms
-
-    names = [name.strip() for group in algorithms or () for name in group.split(",")]
-    compare_algorithms(scenario, names, seeds, out, as_json=as_json)
-
-
 def explain(
-    folder: Run,
+    folder: Annotated[Path, Argument(metavar="RUN", help="A run folder, or a scenario file.")],
     task: Annotated[str, Option(metavar="Q", help="The task's name.", show_default=False)],
     agent: Annotated[
         str | None, Option(metavar="A", help="Tell it from this agent's view.")
@@ -181,9 +78,10 @@ def explain(
     Example:
       allocsim explain runs/demo-1 --task weld --agent flux
     """
-    from allocsim.tools._explain import explain_task
+    from allocsim.tools._explain import explain_task, run_folder
 
-    explain_task(_opened(folder, algorithm), task, agent, as_json=as_json)
+    with run_folder(folder, algorithm) as path:
+        explain_task(_opened(path, algorithm), task, agent, as_json=as_json)
 
 
 def replay(folder: Run, algorithm: OwnAlgorithm = None, as_json: AsJson = False) -> None:
@@ -239,6 +137,3 @@ def _opened(folder: Path, algorithm: str | None) -> "SavedRun":
 def silence_output() -> None:
     """The reader, such as `head`, has seen enough. That is no error."""
     os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-
-
-ALL = (run, check, init, logs, explain, replay, report, export, reproduce, compare)

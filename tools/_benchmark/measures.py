@@ -1,0 +1,115 @@
+"""Each figure of the benchmark. Times are medians of ratios, from runs made in turn."""
+
+import gc
+import json
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from allocsim.scenarios._execution import execute, execute_into
+from allocsim.scenarios._plan import Plan
+from allocsim.scenarios._readers.files import InputFile
+from allocsim.scenarios._readers.rewards import read_rewards
+from allocsim.scenarios._readers.source import Source
+from allocsim.scenarios._schema import Rewards
+from allocsim.tools._benchmark.cases import LONGEST_DELAY, OWN_CLOCKS, plan_for
+from allocsim.tools._benchmark.simpy_model import simulate
+
+Figure = tuple[str, str]
+Work = Callable[[], object]
+
+
+def _seconds(work: Work) -> float:
+    gc.collect()
+    began = time.perf_counter()
+    work()
+    return time.perf_counter() - began
+
+
+def _paired(base: Work, other: Work, pairs: int) -> tuple[float, str]:
+    """The time of `base`, and how many times as long `other` takes."""
+    times = [(_seconds(base), _seconds(other)) for _ in range(pairs)]
+    ratios = sorted(b / a for a, b in times)
+    told = f"{statistics.median(ratios):.2f} × ({ratios[0]:.2f} to {ratios[-1]:.2f})"
+    return statistics.median(a for a, _ in times), told
+
+
+def simpy() -> Iterator[Figure]:
+    for name, plan, pairs in (
+        ("200 × 32", plan_for(200, 32, 6), 5),
+        ("2,000 × 32", plan_for(2000, 32, 2), 3),
+        ("100 × 1,000", plan_for(100, 1000, 4), 5),
+        ("200 × 32, own clocks", plan_for(200, 32, 3, OWN_CLOCKS), 5),
+    ):
+        ours, ratio = _paired(partial(execute, plan), partial(simulate, plan, LONGEST_DELAY), pairs)
+        steps = len(plan.problem.agents) * plan.timing.periods * plan.timing.period
+        yield name, f"{1e6 * ours / steps:.0f} µs for an agent's tick; SimPy takes {ratio}"
+
+
+def logs() -> Iterator[Figure]:
+    def into_folder(plan: Plan, level: str) -> None:
+        with tempfile.TemporaryDirectory() as folder:
+            execute_into(Path(folder), plan, "info" if level == "info" else "off")
+
+    plan = plan_for(200, 32, 10)
+    yield (
+        "info logs",
+        _paired(partial(into_folder, plan, "off"), partial(into_folder, plan, "info"), 5)[1],
+    )
+
+
+def _in_own_process(agents: int, periods: int, period: object = 50) -> tuple[float, float]:
+    """Seconds and peak megabytes of a whole run, planning included."""
+    arguments = json.dumps([agents, periods, period])
+    command = [sys.executable, "-m", "allocsim.tools._benchmark.one_run", arguments]
+    seconds, megabytes = json.loads(subprocess.run(command, capture_output=True, check=True).stdout)
+    return seconds, megabytes
+
+
+def scaling() -> Iterator[Figure]:
+    small, large = (
+        np.median([_in_own_process(n, 2) for _ in range(3)], axis=0) for n in (200, 2000)
+    )
+    time_ratio, memory_ratio = large / small
+    yield "200 to 2,000 agents", f"{time_ratio:.1f} × the time, {memory_ratio:.1f} × the memory"
+    for what, short, long in (
+        ("periods", (5, 50), (50, 50)),
+        ("ticks in a period", (2, 125), (2, 1250)),
+    ):
+        before, after = (_in_own_process(200, *length)[1] for length in (short, long))
+        yield f"ten times the {what}", f"{before:.0f} MB, then {after:.0f} MB"
+    seconds, megabytes = _in_own_process(10_000, 2, "auto")
+    yield "10,000 × 32, automatic period", f"{megabytes:.0f} MB, {seconds:.0f} s for 2 periods"
+
+
+def start() -> Iterator[Figure]:
+    def call(*command: str) -> Work:
+        return partial(subprocess.run, command, capture_output=True, check=True)
+
+    program = str(Path(sys.executable).with_name("allocsim"))
+    yield (
+        "--help beside importing numpy",
+        _paired(call(sys.executable, "-c", "import numpy"), call(program, "--help"), 9)[1],
+    )
+
+
+def reading() -> Iterator[Figure]:
+    def read(rows: int) -> Work:
+        values = np.random.default_rng(0).random((rows, 1000)).round(4)
+        lines = [["name", *(f"t{task}" for task in range(1000))]]
+        lines += [[f"a{agent}", *map(str, row)] for agent, row in enumerate(values)]
+        file = InputFile("big.csv", "\n".join(map(",".join, lines)).encode())
+        return lambda: read_rewards(Source(file), Rewards())
+
+    seconds, ratio = _paired(read(1000), read(2000), 3)
+    yield "reading 1,000 × 1,000", f"{seconds:.1f} s; twice the rows take {ratio}"
+
+
+ALL = {measure.__name__: measure for measure in (simpy, logs, scaling, start, reading)}

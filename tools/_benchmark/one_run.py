@@ -1,0 +1,20 @@
+"""One run in a process of its own, so that its peak memory can be told."""
+
+import json
+import re
+import sys
+import time
+from pathlib import Path
+
+import networkx  # noqa: F401 - imported here so that the import is not timed
+
+from allocsim.scenarios._execution import execute
+from allocsim.tools._benchmark.cases import plan_for
+
+if __name__ == "__main__":
+    agents, periods, period = json.loads(sys.argv[1])
+    began = time.perf_counter()
+    execute(plan_for(agents, 32, periods, {"algorithm.period": period}))
+    # Linux only. getrusage would count the parent's peak too.
+    (kilobytes,) = re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())
+    print(json.dumps([time.perf_counter() - began, int(kilobytes) / 1000]))

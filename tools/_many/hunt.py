@@ -1,0 +1,195 @@
+"""`allocsim hunt`: finds faults that an algorithm does not recover from, and shrinks them."""
+
+import copy
+import itertools
+import json
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from allocsim.network._units import parse_duration
+from allocsim.scenarios._errors import AlgorithmError, InputError, counted
+from allocsim.scenarios._execution import execute_into
+from allocsim.scenarios._folder import check_unused, claim_folder, write_scenario
+from allocsim.scenarios._objects import as_setting
+from allocsim.scenarios._plan import Plan, make_plan
+from allocsim.scenarios._scenario import Scenario
+from allocsim.tools._many.outcome import Row, outcome_of, with_settings
+from allocsim.tools._many.schedules import Fault, random_schedule, smaller_schedules
+from allocsim.tools._many.workers import workers
+from allocsim.tools._run import output_folder
+from allocsim.tools._terminal import command, progress, say, warn
+
+FAILURE = "failure.toml"
+_LEAST_RECOVERY = 4  # periods
+# Settings that a failure may not need. Without one, the scenario is still about the same problem.
+_BACKGROUND = {
+    "network": (
+        "link",
+        "delay",
+        "loss",
+        "burst",
+        "duplicate",
+        "corrupt",
+        "reorder",
+        "fifo",
+        "bandwidth",
+    ),
+    "clocks": ("agent", "phase", "drift"),
+    "coordinator": ("delay", "loss"),
+    "algorithm": ("initial", "send", "stale"),
+}
+
+
+class _Quarry:
+    """A scenario without faults, and what counts as failing to recover in it."""
+
+    def __init__(self, scenario: Scenario, recovery: int) -> None:
+        self.scenario, self._recovery = scenario, recovery
+        self.calm = outcome_of(self.under([]))
+        self._sign = make_plan(scenario).problem.sign
+
+    def under(self, schedule: list[Fault]) -> Scenario:
+        """The run goes on for the time to recover after the last fault has ended."""
+        ends = [parse_duration(fault.get("until") or fault.get("at", "0s")) for fault in schedule]
+        periods = self._recovery
+        while True:  # the automatic period depends on which faults fall within the run
+            scenario = with_settings(self.scenario, "hunt", {"fault": schedule, "periods": periods})
+            timing = make_plan(scenario).timing
+            needed = self._recovery - (-max(ends, default=0) // (timing.period * timing.tick))
+            if periods >= needed:
+                return scenario
+            periods = needed
+
+    def failure(self, row: Row) -> str | None:
+        """An algorithm that falls short of the optimum even in calm is held to its calm result."""
+        if row["verdict"] in ("error", "invalid", "optimal"):
+            return {"error": "error", "invalid": "verdict"}.get(row["verdict"])
+        if row["verdict"] != self.calm["verdict"]:
+            return "verdict"
+        return "verdict" if self._sign * (row["value"] - self.calm["value"]) < 0 else None
+
+    def fails(self, schedule: list[Fault], how: str) -> bool:
+        return self.failure(outcome_of(self.under(schedule))) == how
+
+    def simpler(self) -> Iterator["_Quarry"]:
+        for scenario in itertools.chain(self._without_a_setting(), self._with_half_the_tasks()):
+            with suppress(InputError):
+                quarry = _Quarry(scenario, self._recovery)
+                if quarry.calm["verdict"] == self.calm["verdict"]:
+                    yield quarry
+
+    def _without_a_setting(self) -> Iterator[Scenario]:
+        for section, keys in _BACKGROUND.items():
+            for key in keys:
+                raw = copy.deepcopy(self.scenario.raw)
+                if raw.get(section, {}).pop(key, None) is not None:
+                    files = {
+                        at: f for at, f in self.scenario.files.items() if at[:2] != (section, key)
+                    }
+                    yield replace(self.scenario, raw=raw, files=files)
+
+    def _with_half_the_tasks(self) -> Iterator[Scenario]:
+        plan = make_plan(self.scenario)
+        problem, count = plan.problem, len(plan.problem.tasks)
+        if count == 1 or problem.capacity is not None or plan.estimate != "exact":
+            return
+        for tasks in (range(count // 2), range(count // 2, count)):
+            part = problem.only(range(len(problem.agents)), tasks)
+            rewards: Row = {"agents": part.agents, "tasks": part.tasks, "values": part.values}
+            rewards |= {"costs": True} if part.are_costs else {}
+            yield with_settings(self.scenario, "hunt", {"rewards": as_setting(rewards)})
+
+
+def hunt_failure(
+    scenario: Scenario, tries: int, worker_count: int | None, out: Path | None, *, as_json: bool
+) -> bool:
+    """True on a find."""
+    plan = make_plan(scenario)
+    if out is not None:
+        check_unused(out)
+    for note in plan.notes:
+        warn(note)
+    if plan.faults:
+        warn("the scenario's own faults are set aside, and random ones take their place")
+    recovery = max(plan.timing.periods, _LEAST_RECOVERY)
+    quarry = _Quarry(with_settings(scenario, "hunt", {"fault": []}), recovery)
+    plan = make_plan(quarry.scenario)
+
+    attempt, how = 0, quarry.failure(quarry.calm)
+    if how is None:
+        attempt, how = _search(quarry, plan, tries, worker_count)
+    if how is None:
+        if as_json:
+            print(json.dumps({"found": False, "tries": tries}, indent=2))
+        else:
+            say(f"No failure in {counted(tries, 'schedule')}: each healed in {recovery} periods.")
+        return False
+    quarry, schedule = _shrink(quarry, random_schedule(plan, attempt) if attempt else [], how, plan)
+    folder = output_folder(out, f"hunt-{scenario.name}")
+    _present(quarry.under(schedule), attempt, folder, as_json=as_json)
+    return True
+
+
+def _search(
+    quarry: _Quarry, plan: Plan, tries: int, worker_count: int | None
+) -> tuple[int, str | None]:
+    """The first try that fails, whichever worker happens to finish first."""
+    finds: dict[int, str] = {}
+    attempts = itertools.takewhile(lambda _: not finds, range(1, tries + 1))
+    jobs = ((attempt, quarry.under(random_schedule(plan, attempt))) for attempt in attempts)
+    with workers(worker_count) as run_all, progress("Hunting") as on_progress:
+        for done, (attempt, row) in enumerate(run_all(jobs), 1):
+            if how := quarry.failure(row):
+                finds[attempt] = how
+            if on_progress:
+                on_progress(done / tries)
+    return min(finds.items(), default=(0, None))
+
+
+def _shrink(
+    quarry: _Quarry, schedule: list[Fault], how: str, plan: Plan
+) -> tuple[_Quarry, list[Fault]]:
+    """Take any smaller case that fails in the same way, until there is none."""
+    while True:
+        cases = itertools.chain(
+            ((quarry, smaller) for smaller in smaller_schedules(schedule, plan.timing.tick)),
+            ((simpler, schedule) for simpler in quarry.simpler()),
+        )
+        for candidate, faults in cases:
+            with suppress(InputError):  # such as a fault on a task that has been left out
+                if candidate.fails(faults, how):
+                    quarry, schedule = candidate, faults
+                    break
+        else:
+            return quarry, schedule
+
+
+def _present(scenario: Scenario, attempt: int, folder: Path, *, as_json: bool) -> None:
+    plan, faults = make_plan(scenario), scenario.raw["fault"]
+    write_scenario(
+        scenario, {"format": plan.settings.format} | copy.deepcopy(scenario.raw), folder / FAILURE
+    )
+    own = [word for name in scenario.code for word in ("--algorithm", name)]
+    steps = [command("run", folder / FAILURE, *own)]
+    try:
+        summary: dict[str, Any] = execute_into(claim_folder(folder / "run"), plan, "info").summary
+        causes, last = summary["causes"], summary["periods"][-1]
+        task = next(iter([*last["unclaimed"], *last["shared"], *plan.problem.tasks]))
+        steps.append(command("explain", folder / "run", "--task", task, *own))
+    except AlgorithmError as error:
+        causes = [str(error)]
+    if as_json:
+        facts = {"found": True, "tries": attempt, "faults": faults, "causes": causes}
+        print(json.dumps(facts | {"scenario": str(folder / FAILURE)}, indent=2))
+        return
+    found = f"Try {attempt} failed to recover. It shrinks to {counted(len(faults), 'fault')}."
+    say(found if faults else "It fails with no fault at all.")
+    for fault in faults:
+        say(f"{'Fault':<9}{', '.join(f'{key} = {value}' for key, value in fault.items())}")
+    for cause in causes:
+        say(f"{'Cause':<9}{cause}")
+    for title, step in zip(("Next", ""), steps, strict=False):
+        say(f"{title:<9}{step}")
