@@ -41,7 +41,6 @@ class Habits:
 class Grounds:
     """What an agent knew when it last committed its claims: the evidence for a verdict."""
 
-    epoch: int
     ticks: int  # that it spent in that period
     last_news: int  # when its message last changed
     first_estimate: Row
@@ -82,6 +81,7 @@ class Agent:
         self._reader = Reader(port.outbox.traffic, log, accept_stale=habits.accept_stale)
         self._encoder = Encoder()
         self._crashes = self._pauses = 0  # counts, because faults may overlap
+        self._last_crash_epoch = -1
         self._algorithm: Algorithm  # made at the first tick, and again after a crash
         self._lose_state()
 
@@ -104,12 +104,14 @@ class Agent:
     @property
     def settled_frame(self) -> Frame | None:
         """Its message, if hearing the same from everyone would leave that as it is."""
-        is_calm = self.is_up and not (
-            self._habits.accept_stale or self.log.verbose or self._stopped
-        )
-        if is_calm and self._frame and not (self._port.control.in_flight or self._reader.backlog):
-            return self._frame if self._algorithm._is_settled() else None
-        return None
+        if not self.is_up or self._frame is None or self.log.verbose:
+            return None
+        # Old messages could still bring news: stale ones, or its own from before a crash.
+        if self._habits.accept_stale or self._epochs.current <= self._last_crash_epoch:
+            return None
+        if self._port.control.in_flight or self._reader.backlog:
+            return None
+        return self._frame if self._algorithm._is_settled() else None
 
     def timer_due(self, now: int) -> int:
         """Its own timer begins no new period before this time."""
@@ -217,7 +219,6 @@ class Agent:
             raise ValueError(f"w must hold {self._me.tasks} weights from 0 to 1, but it is {w}")
         self._adopt(now, w)
         self.grounds = Grounds(
-            self.log.epoch,
             self._ticks - self._period_began,
             self._last_news,
             self._first_estimate,
@@ -241,6 +242,7 @@ class Agent:
 
     def crash(self, now: int) -> None:
         self._crashes += 1
+        self._last_crash_epoch = max(self._last_crash_epoch, self._epochs.current)
         self._adopt(now, np.zeros(self._me.tasks))
         self._reader.discard(now, [])
         self.rewards.forget()

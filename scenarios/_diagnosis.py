@@ -1,6 +1,6 @@
 """Why a task ended wrongly, from what each agent knew when it last committed its claims."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -56,12 +56,12 @@ class Diagnosis:
         best = [agent for agent in self._live if rewards[agent] == top]
         claimants = [agent for agent in self._live if self._claims[agent, task]]
         # The agents at fault: those that claim wrongly, else those that should have claimed.
-        wrong = [agent for agent in claimants if agent not in best] or claimants or best
+        wrong = [agent for agent in claimants if rewards[agent] < top] or claimants or best
         return (
             self._tie(best, claimants)
             or self._worthless(task, best)
             or self._split(best, wrong, claimants)
-            or self._outage(task, best, wrong)
+            or self._outage(lambda agent: rewards[agent] >= top or agent in wrong)
             or self._changed_reward(task)
             or self._old_value(task, wrong)
             or self._estimates(task, best, wrong)
@@ -78,7 +78,7 @@ class Diagnosis:
             return Cause("partition", "the network is split, so its parts cannot agree")
         tasks, plan = range(len(self._plan.problem.tasks)), self._plan
         cause = (
-            self._outage(0, list(range(len(self._names))), [])
+            self._outage(lambda _: True)
             or next(filter(None, map(self._changed_reward, tasks)), None)
             or self._unfinished()
         )
@@ -144,22 +144,15 @@ class Diagnosis:
             gap = f"the best, {self._agents(best[:1])}, hears nobody"
         else:
             return None
-        down = [agent for agent in range(len(self._names)) if agent not in set(self._live)]
+        down = np.flatnonzero(~self._simulation.referee.live).tolist()
         if down and len(Graph.of(len(self._names), self._edges).parts) == 1:
             return Cause("crash", f"with {self._agents(down)} down, {gap}")
         return Cause("partition", f"the network is split: {gap}")
 
-    def _outage(self, task: int, best: list[int], wrong: list[int]) -> Cause | None:
-        recent = [
-            agent
-            for agent, since in self._simulation.director.last_outage_change.items()
-            if since > self._period_began
-        ]
-        top = self._rewards[best[0], task]
-        for agent in recent:
-            is_up = agent in self._live
-            if agent in best or agent in wrong or self._rewards[agent, task] > top:
-                change = "came back" if is_up else "went down"
+    def _outage(self, matters: Callable[[int], bool]) -> Cause | None:
+        for agent, since in self._simulation.director.last_outage_change.items():
+            if since > self._period_began and matters(agent):
+                change = "came back" if self._simulation.referee.live[agent] else "went down"
                 return Cause("crash", f"{self._agents([agent])} {change} during the last period")
         return None
 
@@ -222,6 +215,8 @@ class Diagnosis:
             lasts = fault.at < timing.end and (fault.until or timing.end) > self._period_began
             if lasts and fault.spell and fault.spell.loss == 1 and timing.is_ample:
                 return Cause("partition", f"a {fault.kind} reached into the last period, and {gap}")
+        if timing.is_ample and (outage := self._outage(lambda _: True)):
+            return Cause("crash", f"{outage.evidence}, and {gap}")
         if timing.is_ample:
             return Cause("links", f"messages were later or scarcer than allowed for, and {gap}")
         return Cause("period", f"a period of {timing.period} ticks was too short: {gap}")

@@ -22,6 +22,17 @@ def test_running_ahead_changes_nothing(scenario, name, estimate, loss):
     assert execute(plan_of(scenario)).summary == traced(scenario)[0].summary
 
 
+def test_a_message_from_before_a_crash_is_not_overtaken():
+    faults = [
+        {"kind": "reward", "agent": 1, "task": 1, "value": 9, "at": "0s", "until": "5ms"},
+        {"kind": "delay", "delay": "400ms", "at": "0s", "until": "5ms"},
+        {"kind": "crash", "agent": 1, "at": "5ms", "until": "6ms"},
+    ]
+    algorithm = {"name": "dpbrag-async", "period": 100}
+    scenario = {"rewards.values": [[1], [2]], "fault": faults, "algorithm": algorithm, "periods": 1}
+    assert execute(plan_of(scenario)).summary == traced(scenario)[0].summary
+
+
 def test_agents_do_run_ahead(monkeypatch):
     alarms, set_alarm = [], VirtualTime.set_alarm
     monkeypatch.setattr(

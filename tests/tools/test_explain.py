@@ -58,6 +58,12 @@ def test_a_crash_that_breaks_a_ring_is_a_crash(cli):
     assert 'outage: with agent "4" down' in cli("explain", "out", "--task", "1").out
 
 
+def test_a_relay_that_was_down_is_a_crash(cli):
+    fault = {"kind": "pause", "agent": 4, "at": "0s", "until": "49ms"}
+    run("table-1", algorithm="dpbrag-async", periods=1, settings={"fault": [fault]}, out="out")
+    assert 'outage: agent "4" came back' in cli("explain", "out", "--task", "1").out
+
+
 def test_the_hops_and_their_times(cli):
     run("table-1", delay="25ms", periods=4, out="out")  # each hop takes 3 ticks of a period of 21
     text = cli("explain", "out", "--task", "1", "--agent", "2").out
