@@ -27,7 +27,7 @@ _TAKEN = frozenset("time_ms agent event epoch level tick w z now self method_nam
 
 
 @dataclass(frozen=True, kw_only=True)
-class Habits:
+class Routine:
     """How an agent runs, whatever its algorithm. Times are in its own ticks."""
 
     clock: Clock
@@ -38,7 +38,7 @@ class Habits:
 
 
 @dataclass(frozen=True)
-class Grounds:
+class Evidence:
     """What an agent knew when it last committed its claims: the evidence for a verdict."""
 
     ticks: int  # that it spent in that period
@@ -63,7 +63,7 @@ class Agent:
         self,
         algorithm: type[Algorithm],
         me: Briefing,
-        habits: Habits,
+        routine: Routine,
         rewards: RewardStream,
         port: Port,
         log: Log,
@@ -72,13 +72,13 @@ class Agent:
         self.rewards = rewards
         self.log = log
         self.weights: Row = np.zeros(me.tasks)  # as committed at the end of its last period
-        self.course = hashlib.blake2b(digest_size=16)
+        self.course = hashlib.blake2b(digest_size=16)  # its part of the run's digest
         self._algorithm_type = algorithm
         self._me = me
-        self._habits = habits
+        self._routine = routine
         self._port = port
         self._task_names = task_names
-        self._reader = Reader(port.outbox.traffic, log, accept_stale=habits.accept_stale)
+        self._reader = Reader(port.outbox.traffic, log, accept_stale=routine.accept_stale)
         self._encoder = Encoder()
         self._crashes = self._pauses = 0  # counts, because faults may overlap
         self._last_crash_epoch = -1
@@ -86,10 +86,10 @@ class Agent:
         self._lose_state()
 
     def _lose_state(self) -> None:
-        self._epochs = Epochs(self._habits.period, self._habits.grace)
+        self._epochs = Epochs(self._routine.period, self._routine.grace)
         self._ticks = self._period_began = self._heartbeat_due = self._last_news = 0
         self._stopped = False
-        self.grounds: Grounds | None = None
+        self.evidence: Evidence | None = None
         self._message: object = None
         self._frame: Frame | None = None
 
@@ -107,7 +107,7 @@ class Agent:
         if not self.is_up or self._frame is None or self.log.verbose:
             return None
         # Old messages could still bring news: stale ones, or its own from before a crash.
-        if self._habits.accept_stale or self._epochs.current <= self._last_crash_epoch:
+        if self._routine.accept_stale or self._epochs.current <= self._last_crash_epoch:
             return None
         if self._port.control.in_flight or self._reader.backlog:
             return None
@@ -116,10 +116,10 @@ class Agent:
     def timer_due(self, now: int) -> int:
         """Its own timer begins no new period before this time."""
         ticks = min(self._epochs.deadline - self._ticks, 1000)
-        return now + math.floor((ticks - 1) * self._habits.clock.real_tick)
+        return now + math.floor((ticks - 1) * self._routine.clock.real_tick)
 
     async def run(self, time: VirtualTime) -> None:
-        mailbox, control, clock = self._port.mailbox, self._port.control, self._habits.clock
+        mailbox, control, clock = self._port.mailbox, self._port.control, self._routine.clock
         phase, tick, turn = clock.phase, clock.real_tick, int(Turn.AGENTS)
         task, receive, margin = current_task(), mailbox.channel.receive_nowait, math.ceil(tick) + 1
         for t in itertools.count():
@@ -130,29 +130,31 @@ class Agent:
             if time.set_alarm(task, now, turn):  # `time.sleep_until`, without its cost
                 await wait_task_rescheduled(time.abort)
             mail = receive() if mailbox.deliver(now) else []
-            has_orders = control.in_flight and control.deliver(now)
-            orders = control.channel.receive_nowait() if has_orders else None
+            has_control_mail = control.in_flight and control.deliver(now)
+            control_mail = control.channel.receive_nowait() if has_control_mail else None
             if self._crashes:
                 self._reader.discard(now, mail)
             elif self._pauses:
                 self._reader.hold(now, mail)
             else:
                 try:
-                    self._tick(now, t, mail, orders)
+                    self._tick(now, t, mail, control_mail)
                 except (Exception, SystemExit) as error:
                     raise self._blame(error, now) from error
 
     def _blame(self, error: BaseException, now: int) -> Exception:
         return SinkError(*error.args) if isinstance(error, SinkError) else AgentError(self._me, now)
 
-    def _tick(self, now: int, t: int, mail: list[Envelope], orders: list[Envelope] | None) -> None:
+    def _tick(
+        self, now: int, t: int, mail: list[Envelope], control_mail: list[Envelope] | None
+    ) -> None:
         inbox = self._reader.read(now, mail, self._epochs.current)
         if self._stopped:
             self._reader.ahead.clear()
             return
         z = self.rewards.estimate(t)
-        if orders or self._reader.ahead or self._ticks >= self._epochs.deadline:
-            inbox = self._turn_period(now, z, inbox, orders or [])
+        if control_mail or self._reader.ahead or self._ticks >= self._epochs.deadline:
+            inbox = self._turn_period(now, z, inbox, control_mail or [])
             if self._stopped:
                 return
         self._step(now, z, inbox, t)
@@ -174,15 +176,15 @@ class Agent:
             return
         outbox = self._port.outbox
         if self._ticks >= self._heartbeat_due or outbox.has_new_listener:
-            self._heartbeat_due = self._ticks + self._habits.heartbeat
+            self._heartbeat_due = self._ticks + self._routine.heartbeat
             outbox.broadcast(now, self._frame)  # type: ignore[arg-type]
 
     def _turn_period(
-        self, now: int, z: Row, inbox: list[tuple[str, Any]], orders: list[Envelope]
+        self, now: int, z: Row, inbox: list[tuple[str, Any]], control_mail: list[Envelope]
     ) -> list[tuple[str, Any]]:
         """Begin a new period if one is due, and return the messages that still count."""
         ahead, self._reader.ahead = self._reader.ahead, []
-        resets = [Reset.from_frame(frame) for *_, frame in orders]
+        resets = [Reset.from_frame(frame) for *_, frame in control_mail]
         heard = max((epoch for epoch, _, _ in ahead), default=-1)
         is_first = self._epochs.current < 0
         cause = self._epochs.update(self._ticks, resets, heard)
@@ -218,7 +220,7 @@ class Agent:
         if w.shape != self.weights.shape or not (w.min() >= 0 and w.max() <= 1):
             raise ValueError(f"w must hold {self._me.tasks} weights from 0 to 1, but it is {w}")
         self._adopt(now, w)
-        self.grounds = Grounds(
+        self.evidence = Evidence(
             self._ticks - self._period_began,
             self._last_news,
             self._first_estimate,

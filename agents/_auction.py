@@ -48,10 +48,10 @@ class Auction(RollCall):
         if slots < tasks and self.me.index == min(self.capacities, default=-1):
             self._bidders.append((self.me.agents, tasks - slots, np.zeros(lots)))
         self._tastes = self.me.random.random(lots)
-        scale = max(self.spread, self.penalty)
+        scale = max(self.reward_range, self.penalty)
         self._first_epsilon = scale / _SHRINK
         # One huge cost must not blur the differences among the others.
-        error = min(_PRECISION * self.spread, self.least_gap / 1000)
+        error = min(_PRECISION * self.reward_range, self.least_gap / 1000)
         default = 1 / (lots + 1) if self.are_whole else error / lots
         # Prices must still rise by ε after rounding.
         self._last_epsilon = max(self.me.options["increment"] or default, 1e-14 * scale * lots)

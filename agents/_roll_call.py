@@ -61,8 +61,8 @@ class RollCall(Algorithm):
         # costs more than any choice among the others can win back.
         is_penalised = has_gaps and self.me.options["costs"]
         lowest = 0.0 if highest == -np.inf or (has_gaps and not is_penalised) else -negated_lowest
-        self.spread = max(highest - lowest, 0.0) or 1.0
-        self.penalty = self.spread * (self.me.tasks + 1) if is_penalised else 0.0
+        self.reward_range = max(highest - lowest, 0.0) or 1.0
+        self.penalty = self.reward_range * (self.me.tasks + 1) if is_penalised else 0.0
         self.gains = np.where(np.isfinite(self.e), self.e - lowest, -self.penalty)
 
     def hold(self, tasks: object) -> None:

@@ -25,7 +25,7 @@ _OPERATORS: dict[type[ast.AST], Callable[..., float]] = {
 }
 
 
-class Sequence:
+class StepFormula:
     """Arithmetic in the period number k, such as "10(k+1)". It is interpreted, never executed."""
 
     def __init__(self, text: str) -> None:

@@ -60,7 +60,11 @@ class Recorded(RewardStream):
     def __init__(self, f: Row, errors: Row, ticks_per_sample: int) -> None:
         super().__init__(f)
         self._errors, self._ticks_per_sample = errors.copy(), ticks_per_sample
+        self.forget()
+
+    def forget(self) -> None:
+        self._ticks = 0
 
     def estimate(self, t: int) -> Row:
-        sample = t // self._ticks_per_sample
+        sample, self._ticks = self._ticks // self._ticks_per_sample, self._ticks + 1
         return self._f + self._errors[sample] if sample < len(self._errors) else self._f

@@ -93,7 +93,7 @@ class Link:
         self._spells: tuple[Spell, ...] = ()
         self.delays = self._delays("delay")
 
-    def suffer(self, spells: tuple[Spell, ...]) -> None:
+    def set_spells(self, spells: tuple[Spell, ...]) -> None:
         self._spells = spells
         self.is_plain = self._model.only_delays and not spells
 

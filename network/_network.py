@@ -1,4 +1,4 @@
-"""All the links of a run: it wires them to the ports, rewires them, and casts spells on them."""
+"""All the links of a run: it wires them, rewires them, and applies spells of trouble."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -49,11 +49,11 @@ class Network:
                 names = [self._logs[receiver].owner for receiver in self._listeners[sender]]
                 self._logs[sender].debug(now, "rewire", to=names)
 
-    def cast(self, spell: Spell, covers: Covers) -> None:
+    def add_spell(self, spell: Spell, covers: Covers) -> None:
         self._spells[spell] = covers
         self._review_spells()
 
-    def lift(self, spell: Spell) -> None:
+    def remove_spell(self, spell: Spell) -> None:
         del self._spells[spell]
         self._review_spells()
 
@@ -89,7 +89,7 @@ class Network:
             # With no delay at all, the order in which trio runs two agents would decide
             # whether one hears the other within the same instant.
             self._links[edge] = Link(sender, receiver, queue, model, self._seed, least_delay=1)
-            self._links[edge].suffer(self._spells_on(edge))
+            self._links[edge].set_spells(self._spells_on(edge))
         return self._links[edge]
 
     def _spells_on(self, edge: Edge) -> tuple[Spell, ...]:
@@ -97,6 +97,6 @@ class Network:
 
     def _review_spells(self) -> None:
         for edge, link in self._links.items():
-            link.suffer(self._spells_on(edge))
+            link.set_spells(self._spells_on(edge))
         for port in self.ports:
             port.outbox.review()

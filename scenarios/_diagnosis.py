@@ -38,7 +38,7 @@ class Diagnosis:
         self._live: list[int] = referee.live.nonzero()[0].tolist()
         self._claims = referee.claims
         self._rewards = plan.problem.as_rewards(referee.true_values)
-        self._grounds = {a: g for a in self._live if (g := simulation.agents[a].grounds)}
+        self._evidence = {a: g for a in self._live if (g := simulation.agents[a].evidence)}
         self._period_began = (plan.timing.periods - 1) * plan.timing.period * plan.timing.tick
         self._agrees_on_top_two = plan.algorithm in (DPBRAG, DPBRAGAsync)
 
@@ -82,11 +82,11 @@ class Diagnosis:
             or next(filter(None, map(self._changed_reward, tasks)), None)
             or self._unfinished()
         )
-        if cause or len(self._grounds) < len(self._live):
+        if cause or len(self._evidence) < len(self._live):
             return cause or _UNKNOWN
         estimates = plan.problem.values.copy()
-        for agent, grounds in self._grounds.items():
-            estimates[agent] = plan.problem.sign * grounds.first_estimate
+        for agent, evidence in self._evidence.items():
+            estimates[agent] = plan.problem.sign * evidence.first_estimate
         estimates[np.isinf(estimates)] = np.nan
         by_estimates = judge(plan.problem, estimates, self._claims, self._simulation.referee.live)
         if by_estimates.verdict == "optimal":
@@ -101,7 +101,9 @@ class Diagnosis:
 
     def _unfinished(self) -> Cause | None:
         """The rivals say when they have finished. Of any other, only a short period is known."""
-        busy = [a for a, grounds in self._grounds.items() if grounds.state.get("finished") is False]
+        busy = [
+            a for a, evidence in self._evidence.items() if evidence.state.get("finished") is False
+        ]
         if busy and self._plan.timing.is_ample:
             return Cause("links", f"{self._agents(busy)} had not finished when the period ended")
         shared = self._simulation.referee.judgement.shared.any()
@@ -129,7 +131,7 @@ class Diagnosis:
 
     def _worthless(self, task: int, best: list[int]) -> Cause | None:
         is_gradient = self._plan.algorithm in (DPBRAG, PBRAG) and not self._claims[:, task].any()
-        if is_gradient and self._rewards[best[0], task] == self._plan.problem.floor:
+        if is_gradient and self._rewards[best[0], task] == 0 and not self._plan.problem.are_costs:
             return Cause("tie", "its best reward is 0, the same as not doing it")
         return None
 
@@ -195,8 +197,8 @@ class Diagnosis:
             )
         if self._plan.algorithm is not DPBRAG or self._unheard(task, best, wrong):
             return None
-        for agent in filter(self._grounds.__contains__, wrong):
-            z = self._grounds[agent].last_estimate[task]
+        for agent in filter(self._evidence.__contains__, wrong):
+            z = self._evidence[agent].last_estimate[task]
             bar = (self._state(agent, "M", task) + self._state(agent, "S", task)) / 2
             if (z > bar) != (agent in best):
                 return Cause(
@@ -226,20 +228,20 @@ class Diagnosis:
         if not self._agrees_on_top_two or not sampled:
             return None
         leader, timing = max(sampled, key=sampled.__getitem__), self._plan.timing
-        for agent in filter(self._grounds.__contains__, wrong):
-            grounds, who = self._grounds[agent], self._agents([agent])
+        for agent in filter(self._evidence.__contains__, wrong):
+            evidence, who = self._evidence[agent], self._agents([agent])
             M, S = self._state(agent, "M", task), self._state(agent, "S", task)
-            holder = self._state(agent, "holder", task) if "holder" in grounds.state else leader
+            holder = self._state(agent, "holder", task) if "holder" in evidence.state else leader
             if sampled[leader] > M or holder != leader:
                 return f"{who} did not hear from {self._agents([leader])} in time"
             if M == S and min(sampled.values()) < M and agent in best:
                 return f"{who} heard no second value in time"
-            if grounds.ticks * self._plan.clocks[agent].tick <= timing.window * timing.tick:
+            if evidence.ticks * self._plan.clocks[agent].tick <= timing.window * timing.tick:
                 return f"the window of {who} had not ended"
         return None
 
     def _small_steps(self, task: int, best: list[int], wrong: list[int]) -> Cause | None:
-        if self._plan.algorithm not in (DPBRAG, PBRAG) or wrong[0] not in self._grounds:
+        if self._plan.algorithm not in (DPBRAG, PBRAG) or wrong[0] not in self._evidence:
             return None
         weight = self._simulation.agents[wrong[0]].weights[task]
         if wrong[0] in best and weight < 1:
@@ -264,12 +266,12 @@ class Diagnosis:
         return Graph.of(len(self._names), filter(live.issuperset, self._edges))
 
     def _sampled(self, task: int) -> dict[int, float]:
-        return {agent: float(g.first_estimate[task]) for agent, g in self._grounds.items()}
+        return {agent: float(g.first_estimate[task]) for agent, g in self._evidence.items()}
 
     def _state(self, agent: int, name: str, task: int) -> float:
-        if agent not in self._grounds:
+        if agent not in self._evidence:
             return np.nan
-        row: Table = self._grounds[agent].state[name]
+        row: Table = self._evidence[agent].state[name]
         return float(row[task])
 
     def _agents(self, agents: Sequence[int]) -> str:

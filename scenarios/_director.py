@@ -59,9 +59,9 @@ class Director:
             self.last_outage_change[fault.agents[0]] = now
         if fault.spell is not None:
             if begins:
-                self._network.cast(fault.spell, fault.covers)
+                self._network.add_spell(fault.spell, fault.covers)
             else:
-                self._network.lift(fault.spell)
+                self._network.remove_spell(fault.spell)
         elif fault.kind == "coordinator-down":
             self._coordinator.outages += 1 if begins else -1
         elif fault.kind == "reward":

@@ -17,7 +17,7 @@ from allocsim.scenarios._algorithms import BUILT_IN
 from allocsim.scenarios._errors import SettingError, listing, quote
 from allocsim.scenarios._game_maths import least_gap, steps_to_settle
 from allocsim.scenarios._problem import Problem
-from allocsim.scenarios._rewards import spread
+from allocsim.scenarios._rewards import for_each_reward
 from allocsim.scenarios._scenario import Scenario
 from allocsim.scenarios._step_sizes import StepSizes
 
@@ -68,6 +68,8 @@ class Fitting:
     ) -> None:
         self._algorithm, self._problem = algorithm, problem
         self._settings = settings = scenario.settings.algorithm
+        faults = scenario.settings.fault
+        self._changed_values = [fault.value for fault in faults if fault.kind == "reward"]
         self._sizes = (*problem.values.shape, int(problem.slots.sum()))
         own_keys = _OWN_KEYS.get(algorithm, set() if settings.name in BUILT_IN else {"options"})
         foreign = {"options"}.union(*_OWN_KEYS.values()) - own_keys
@@ -83,7 +85,9 @@ class Fitting:
             self._step_sizes = StepSizes(scenario, problem, notes)
         if algorithm is PBRAG:
             _check_complete(topology, problem)
-            self._gamma = spread(scenario, ("algorithm", "gamma"), settings.gamma, problem, notes)
+            self._gamma = for_each_reward(
+                scenario, ("algorithm", "gamma"), settings.gamma, problem, notes
+            )
             if not self._gamma.all():
                 raise SettingError("algorithm.gamma", "a step cannot be 0; give positive numbers")
 
@@ -110,7 +114,7 @@ class Fitting:
     def options(self, crossing: int) -> list[Mapping[str, Any]]:
         """For each agent."""
         if self._algorithm is DPBRAG:
-            floor = self._problem.floor
+            floor = self._problem.floor(self._changed_values)
             return [{"steps": own, "floor": floor} for own in self._step_sizes.for_agents(crossing)]
         if self._algorithm is PBRAG:
             return [{"gamma": row.copy()} for row in self._gamma]

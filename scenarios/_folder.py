@@ -10,6 +10,7 @@ from typing import Any, Literal
 import numpy as np
 import tomli_w
 
+from allocsim.agents._dpbrag import DPBRAG
 from allocsim.network._log import Log, SinkError
 from allocsim.scenarios._errors import InputError
 from allocsim.scenarios._log_files import LineFile, LogFile, to_json
@@ -18,7 +19,10 @@ from allocsim.scenarios._readers.files import read_file
 from allocsim.scenarios._referee import Record
 from allocsim.scenarios._result import Result
 from allocsim.scenarios._scenario import Scenario, put
+from allocsim.scenarios._step_sizes import DEFAULT_ALPHA, DEFAULT_BETA
 from allocsim.scenarios._summary import Summary, opening_summary, versions
+from allocsim.scenarios._topology import DEFAULT_GRAPH
+from allocsim.scenarios._user_graph import graph_key
 
 LogLevel = Literal["off", "info", "debug"]
 
@@ -85,9 +89,14 @@ def claim_numbered_folder(parent: Path, name: str) -> Path:
 
 
 def resolved_settings(plan: Plan) -> dict[str, Any]:
-    """Every default and automatic choice written out, so that no later release can change them."""
+    """With the defaults and the automatic period written out, so no later release changes them."""
     settings = plan.settings.model_dump(by_alias=True, exclude_none=True)
     settings["algorithm"] |= {"period": plan.timing.period, "window": plan.timing.window}
+    if graph_key(plan.settings.network) == ("network", "graph"):
+        settings["network"].setdefault("graph", DEFAULT_GRAPH)
+    if plan.algorithm is DPBRAG and plan.settings.algorithm.steps == "vanishing":
+        settings["algorithm"].setdefault("alpha", DEFAULT_ALPHA)
+        settings["algorithm"].setdefault("beta", DEFAULT_BETA)
     settings["rewards"] |= {"estimate": plan.estimate, "costs": plan.problem.are_costs}
     settings["network"]["link"] = [
         link.model_dump(by_alias=True, exclude_unset=True) for link in plan.settings.network.link

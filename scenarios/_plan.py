@@ -23,7 +23,7 @@ from allocsim.scenarios._errors import SettingError, named
 from allocsim.scenarios._faults import Fault, build_faults
 from allocsim.scenarios._fitting import Fitting, problem_for
 from allocsim.scenarios._problem import Problem, Table
-from allocsim.scenarios._rewards import choose_estimate, note_gaps, read_problem, spread
+from allocsim.scenarios._rewards import choose_estimate, for_each_reward, note_gaps, read_problem
 from allocsim.scenarios._scenario import Scenario
 from allocsim.scenarios._schema import Settings
 from allocsim.scenarios._timing import Pace, Timing, find_timing, how_agents_send, measure_pace
@@ -75,7 +75,7 @@ def make_plan(scenario: Scenario) -> Plan:
         _note_hopeless_links(hopeless_edges(topology, sending), problem.agents, notes)
         measure = partial(measure_pace, settings, topology, clocks, sending)
         pace, timing = find_timing(settings, faults, measure, fitting.needs, notes)
-        options = fitting.options(pace.crossing + pace.spread)
+        options = fitting.options(pace.crossing + pace.skew)
         _check_length(timing, clocks, notes)
         initial = _initial_weights(scenario, problem, notes)
     notes += _late_faults(scenario, faults, timing.end)
@@ -100,7 +100,9 @@ def _initial_weights(scenario: Scenario, problem: Problem, notes: list[str]) -> 
     if settings.algorithm.initial == "random":
         rows = (stream(settings.seed, "initial", name) for name in problem.agents)
         return np.array([row.random(len(problem.tasks)) for row in rows])
-    weights = spread(scenario, ("algorithm", "initial"), settings.algorithm.initial, problem, notes)
+    weights = for_each_reward(
+        scenario, ("algorithm", "initial"), settings.algorithm.initial, problem, notes
+    )
     if weights.max() > 1:
         raise SettingError("algorithm.initial", f"{weights.max():g} is not a weight; use 0 to 1")
     return weights

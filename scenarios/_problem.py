@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,7 +20,7 @@ class Problem:
     # Of a recorded stream: running mean minus final mean, agents × samples × tasks.
     sample_errors: Table | None = None
 
-    @property
+    @cached_property
     def slots(self) -> NDArray[np.int64]:
         return (
             np.full(len(self.agents), len(self.tasks)) if self.capacity is None else self.capacity
@@ -29,10 +30,11 @@ class Problem:
     def sign(self) -> float:
         return -1.0 if self.are_costs else 1.0
 
-    @property
-    def floor(self) -> float:
-        """A reward that no agent is below, to stand in for -inf where arithmetic needs a number."""
-        return -2 * float(np.nanmax(self.values)) or -1.0 if self.are_costs else 0.0
+    def floor(self, also: Sequence[float] = ()) -> float:
+        """A reward below all, and below any that a fault may bring, to stand in for -inf."""
+        if not self.are_costs:
+            return 0.0
+        return -2 * max([float(np.nanmax(self.values)), *also]) or -1.0
 
     def as_rewards(self, values: Table) -> Table:
         """Values as agents see them: the larger the better, with -inf for a task out of reach."""

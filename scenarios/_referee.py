@@ -72,7 +72,7 @@ class Referee:
             "bytes": sum(traffic.bytes for traffic in self._traffic),
         }
         if has_changed:
-            news = [agent.grounds.last_news for agent in self._agents if agent.grounds]
+            news = [agent.evidence.last_news for agent in self._agents if agent.evidence]
             self.settled = record | {"agreed_ms": max(news, default=0) / MILLISECOND}
         self.optimal_since = (self.optimal_since or record) if is_optimal else None
         self.recoveries.observe(now, is_optimal)

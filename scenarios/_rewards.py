@@ -51,7 +51,7 @@ def read_problem(scenario: Scenario, nodes: Sequence[str] | None, notes: list[st
         are_costs=problem.are_costs if rewards.costs is None else rewards.costs,
     )
     if rewards.r is not None:
-        f = problem.values * spread(scenario, ("rewards", "r"), rewards.r, problem, notes)
+        f = problem.values * for_each_reward(scenario, ("rewards", "r"), rewards.r, problem, notes)
         if (f > LARGEST).any():
             raise SettingError("rewards.r", f"r × phi must stay below {LARGEST:g}; scale them down")
         problem = replace(problem, values=f)
@@ -108,7 +108,9 @@ def note_gaps(problem: Problem, notes: list[str]) -> None:
         notes.append(f"No agent can do {named('task', orphans)}; the verdict is on the others.")
 
 
-def spread(scenario: Scenario, key: Key, numbers: Any, problem: Problem, notes: list[str]) -> Table:
+def for_each_reward(
+    scenario: Scenario, key: Key, numbers: Any, problem: Problem, notes: list[str]
+) -> Table:
     """A number for each agent and task: from one number, one row, one column or a whole table."""
     table = _table_at(
         scenario, key, numbers if isinstance(numbers, list | str) else [numbers], notes

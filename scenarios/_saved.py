@@ -18,9 +18,15 @@ from allocsim.scenarios._plan import Plan, make_plan
 from allocsim.scenarios._result import Result
 from allocsim.scenarios._scenario import Override, load
 from allocsim.scenarios._schema import FORMAT
-from allocsim.scenarios._summary import versions
+from allocsim.scenarios._simulation import Simulation
+from allocsim.scenarios._summary import summarise, versions
 
 _OPENING_KEYS = {"agent_names", "task_names", "finished", "log_level", "versions", "files"}
+
+
+def plan_with(scenario: Path, algorithm: str | type[Algorithm] | None) -> Plan:
+    own = [Override(("algorithm", "name"), algorithm, "--algorithm")] if algorithm else []
+    return make_plan(load(scenario, own))
 
 
 @dataclass(frozen=True)
@@ -99,16 +105,16 @@ class SavedRun:
 
     def plan(self, spare_periods: int = 0) -> Plan:
         """That of an unfinished run ends where the run did, or `spare_periods` later."""
-        own = (
-            [Override(("algorithm", "name"), self.algorithm, "--algorithm")]
-            if self.algorithm
-            else []
-        )
-        plan = make_plan(load(self.path / SCENARIO, own))
+        plan = plan_with(self.path / SCENARIO, self.algorithm)
         if self.is_finished:
             return plan
         periods = max(1, sum(1 for _ in self.periods()) + spare_periods)
         return replace(plan, timing=replace(plan.timing, periods=min(periods, plan.timing.periods)))
+
+    def doubts_about(self, replay: Simulation) -> list[str]:
+        if not self.is_finished or summarise(replay)["digest"] == self.summary["digest"]:
+            return []
+        return ["The replay took another course than the run, so the details are the replay's."]
 
     def result(self) -> Result:
         if self.is_finished:

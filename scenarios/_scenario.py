@@ -32,7 +32,9 @@ class Override:
     @classmethod
     def of(cls, dotted: str, value: object, origin: str) -> "Override":
         parts = re.sub(r"\[(\d+)\]", r".\1", dotted.strip()).split(".")
-        return cls(tuple(int(p) if p.isdecimal() else p for p in parts), value, origin)
+        has_names = parts[:2] in (["rewards", "capacity"], ["algorithm", "options"])
+        key = tuple(int(part) if part.isdecimal() and not has_names else part for part in parts)
+        return cls(key, value, origin)
 
 
 @dataclass(frozen=True)

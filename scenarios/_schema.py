@@ -4,6 +4,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
+from allocsim.agents._steps import LARGEST
 from allocsim.scenarios._values import (
     Capacity,
     Column,
@@ -176,6 +177,10 @@ class AlgorithmSettings(Section):
     increment: Positive | None = None
     options: dict[str, Any] = Field(default_factory=dict)
 
+    @property
+    def ticks_between_repeats(self) -> int:
+        return self.heartbeat if self.send == "on-change" else 1
+
 
 class Scheduled(Section):
     at: Duration
@@ -222,7 +227,7 @@ class RewardChange(Scheduled):
     kind: Literal["reward"]
     agent: Name
     task: Name
-    value: Annotated[float, Field(ge=0, le=1e150)]
+    value: Annotated[float, Field(ge=0, le=LARGEST)]
 
 
 class CoordinatorDown(Scheduled):

@@ -12,7 +12,7 @@ from functools import partial
 
 import trio
 
-from allocsim.agents._agent import Agent, AgentError, Habits
+from allocsim.agents._agent import Agent, AgentError, Routine
 from allocsim.agents._algorithm import Briefing
 from allocsim.agents._streams import DampedCosine, NoisyMean, Recorded, RewardStream
 from allocsim.network._coordinator import COORDINATOR, Coordinator
@@ -43,6 +43,10 @@ class Observers:
     on_progress: Callable[[float], None] | None = None
 
 
+class _StopRunError(Exception):
+    pass
+
+
 class Simulation:
     def __init__(self, plan: Plan, observers: Observers) -> None:
         settings, names = plan.settings, plan.problem.agents
@@ -68,8 +72,16 @@ class Simulation:
         self.referee = Referee(plan, self.agents, self.network, self.director.true_values)
 
     def call_at(self, time: int, turn: Turn, watcher: Callable[[], None]) -> None:
-        """For a look at the run while it goes. A watcher may raise `SinkError` to end it."""
+        """For a look at the run while it goes."""
         self._calls.append((time, turn, watcher))
+
+    def stop_at(self, time: int) -> None:
+        """End the run early, once all that happens at `time` has happened."""
+
+        def stop() -> None:
+            raise _StopRunError
+
+        self.call_at(time + 1, Turn.WATCHERS, stop)
 
     def run(self) -> None:
         try:
@@ -77,6 +89,8 @@ class Simulation:
                 _run_trio(self.main)
         except BaseExceptionGroup as group:
             error = min(_leaves(group), key=lambda error: getattr(error, "index", -1))
+            if isinstance(error, _StopRunError):
+                return
             if not isinstance(error, AgentError):
                 raise error from error.__cause__
             raise AlgorithmError(
@@ -127,23 +141,23 @@ def _build_agent(plan: Plan, index: int, port: Port, log: Log) -> Agent:
         index=index,
         agents=len(problem.agents),
         tasks=len(problem.tasks),
-        capacity=len(problem.tasks) if problem.capacity is None else int(problem.capacity[index]),
+        capacity=int(problem.slots[index]),
         crossing=math.ceil(
-            (plan.pace.crossing + plan.pace.spread) * (1 + plan.pace.drift) * own_ticks
+            (plan.pace.crossing + plan.pace.skew) * (1 + plan.pace.drift) * own_ticks
         ),
         window=math.ceil(timing.window * own_ticks),
         initial_weights=plan.initial_weights[index].copy(),
         options=copy.deepcopy(options) if options is settings.algorithm.options else options,
         random=stream(settings.seed, "algorithm", log.owner),
     )
-    habits = Habits(
+    routine = Routine(
         clock=clock,
         period=timing.period * own_ticks,
         grace=timing.grace * own_ticks,
         accept_stale=settings.algorithm.stale == "accept",
-        heartbeat=settings.algorithm.heartbeat if settings.algorithm.send == "on-change" else 1,
+        heartbeat=settings.algorithm.ticks_between_repeats,
     )
-    return Agent(plan.algorithm, me, habits, _reward_stream(plan, index), port, log, problem.tasks)
+    return Agent(plan.algorithm, me, routine, _reward_stream(plan, index), port, log, problem.tasks)
 
 
 def _reward_stream(plan: Plan, index: int) -> RewardStream:

@@ -102,7 +102,8 @@ def _equilibrium(simulation: Simulation) -> dict[str, Any]:
     """In the weight game among the live agents. Costs play as their distance from the floor."""
     problem, referee = simulation.plan.problem, simulation.referee
     live = referee.live.nonzero()[0]
-    f = np.maximum(problem.as_rewards(referee.true_values[live]) - problem.floor, 0.0)
+    floor = problem.floor([float(np.nanmax(referee.true_values))])
+    f = np.maximum(problem.as_rewards(referee.true_values[live]) - floor, 0.0)
     capacity = None if problem.capacity is None else problem.capacity[live]
     gains = deviation_gains(f, referee.weights[live], capacity) if len(live) else np.zeros(1)
     return {

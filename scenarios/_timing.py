@@ -24,7 +24,7 @@ class Pace:
 
     crossing: int  # D: news reaches everyone within this
     lateness: int  # a reset takes effect at most this long after it was sent
-    spread: int  # agents begin one period at most this far apart
+    skew: int  # agents begin one period at most this far apart
     drift: float  # the largest, either way
     slowest_tick: float
 
@@ -55,7 +55,7 @@ class Timing:
 def how_agents_send(settings: Settings, clocks: Sequence[Clock], frame_size: int) -> Sending:
     real_ticks = [clock.real_tick for clock in clocks]
     in_step = set(clocks) == {Clock(parse_duration(settings.tick))}
-    heartbeat = settings.algorithm.heartbeat if settings.algorithm.send == "on-change" else 1
+    heartbeat = settings.algorithm.ticks_between_repeats
     return Sending(max(real_ticks), min(real_ticks), frame_size, heartbeat, in_step)
 
 
@@ -103,7 +103,7 @@ def find_timing(
             f"A period of {period} ticks is too short for this network, which needs {enough}. "
             'It is run as given; algorithm.period = "auto" chooses a safe one.'
         )
-        window = max(0, min(window, period - 2 - pace.spread))
+        window = max(0, min(window, period - 2 - pace.skew))
     elif asked.window != "auto" and asked.window < needed:
         notes.append(
             f"A window of {asked.window} ticks is too short for this network, which needs "
@@ -111,7 +111,7 @@ def find_timing(
         )
     window = window if asked.window == "auto" else asked.window
     grace = pace.lateness + math.ceil(pace.drift * (period + pace.lateness))
-    lag = min(pace.spread, period - 1)
+    lag = min(pace.skew, period - 1)
     return pace, Timing(tick, period, window, grace, lag, settings.periods, enough=enough)
 
 
@@ -119,11 +119,11 @@ def _requirements(
     pace: Pace, needs: Callable[[int], tuple[int, int]], own_window: int | str
 ) -> tuple[int, int]:
     """The window that agreement needs, and the period for that or the user's longer window."""
-    window, ticks_after = needs(pace.crossing + pace.spread)
+    window, ticks_after = needs(pace.crossing + pace.skew)
     needed = math.ceil(window * (1 + pace.drift))
     longest = max(needed, own_window) if isinstance(own_window, int) else needed
     steps = math.ceil(ticks_after * pace.slowest_tick)
-    return needed, math.ceil(longest / (1 - pace.drift)) + steps + pace.spread
+    return needed, math.ceil(longest / (1 - pace.drift)) + steps + pace.skew
 
 
 def measure_pace(
@@ -145,8 +145,8 @@ def measure_pace(
     misses_resets = settings.coordinator.loss or any(f.kind == "coordinator-down" for f in faults)
     timers_differ = lateness or any(fault.stops_agents for fault in faults)
     # An agent that misses a reset, and whose timer is off, must wait to hear of the new epoch.
-    spread = lateness + (crossing if misses_resets and timers_differ else 0)
-    return Pace(crossing, lateness, spread, max(abs(clock.drift) for clock in clocks), slowest_tick)
+    skew = lateness + (crossing if misses_resets and timers_differ else 0)
+    return Pace(crossing, lateness, skew, max(abs(clock.drift) for clock in clocks), slowest_tick)
 
 
 def _situations(faults: Sequence[Fault], seed: int) -> Iterator[list[tuple[Spell, Covers]]]:

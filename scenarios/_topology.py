@@ -20,6 +20,7 @@ from allocsim.scenarios._scenario import Scenario, dotted
 from allocsim.scenarios._schema import LinkSettings, Network
 from allocsim.scenarios._user_graph import graph_key
 
+DEFAULT_GRAPH = "ring"
 _PARSERS: dict[str, Any] = {
     "delay": parse_delay,
     "reorder_delay": parse_duration,
@@ -42,7 +43,7 @@ def build_topology(
             graph, every = generate("complete", len(agents), seed), parse_duration(motion.every)
             changing = Motion(tuple(agents), motion.side, motion.speed, motion.range, every, seed)
         else:
-            graph = generate(network.graph or "ring", len(agents), seed)
+            graph = generate(network.graph or DEFAULT_GRAPH, len(agents), seed)
     if network.dwell and not network.sequence:
         raise SettingError("network.dwell", "applies only to a sequence of graphs; remove it")
 
@@ -102,7 +103,8 @@ def _changed(
     key = (*key, "measured")
     source = Source(scenario.file(*key, "file"), settings.measured, dotted(key), notes)
     delay, loss = read_samples(source, settings.measured)
-    return replace(model, delay=delay, loss=1 - (1 - loss) * (1 - settings.loss))
+    stated = settings.loss if "loss" in keys else scenario.settings.network.loss
+    return replace(model, delay=delay, loss=1 - (1 - loss) * (1 - stated))
 
 
 def _links_from_file(
@@ -143,8 +145,8 @@ def _distance_delays(
         median = statistics.median(lengths.values())
         lengths |= dict.fromkeys(unknown, median)
         notes.append(
-            f"{counted(len(unknown), 'link')} have an end without coordinates, so they count as "
-            f"the median length, {median:,.0f} km; network.delay would set theirs."
+            f"The median length, {median:,.0f} km, stands in for {counted(len(unknown), 'link')} "
+            "with an end that has no coordinates; network.delay would set their delay."
         )
     per_km = parse_duration(network.delay_per_km)
     return {edge: Fixed(round(length * per_km)) for edge, length in lengths.items()}

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, PlainValidator
 
-from allocsim.agents._steps import Sequence
+from allocsim.agents._steps import LARGEST, StepFormula
 from allocsim.network._delays import parse_delay
 from allocsim.network._units import parse_duration, parse_rate
 from allocsim.scenarios._names import clean_name
@@ -101,13 +101,13 @@ Name = Annotated[Text, AfterValidator(clean_name)]
 Names = Annotated[list[Name], BeforeValidator(_as_list)]
 Whole = Annotated[int, BeforeValidator(_as_whole), Field(ge=0, lt=2**63)]
 Count = Annotated[int, BeforeValidator(_as_whole), Field(ge=1, lt=2**63)]
-Positive = Annotated[float, Field(gt=0, le=1e150)]
+Positive = Annotated[float, Field(gt=0, le=LARGEST)]
 Probability = Annotated[float, PlainValidator(_probability)]
 Duration = Annotated[Text, _readable_by(parse_duration)]
 PositiveDuration = Annotated[Text, _readable_by(_positive_duration)]
 DelaySpec = Annotated[Text, _readable_by(parse_delay)]
 Rate = Annotated[Text, _readable_by(parse_rate)]
-StepSequence = Annotated[Text, _readable_by(Sequence)]
+StepSequence = Annotated[Text, _readable_by(StepFormula)]
 Period = Annotated[int | Literal["auto"], _ticks_or_auto(least=1)]
 Window = Annotated[int | Literal["auto"], _ticks_or_auto(least=0)]
 Edges = list[Annotated[list[Name], Field(min_length=2, max_length=2)]]

@@ -11,6 +11,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from allocsim.agents._steps import LARGEST
 from allocsim.scenarios._errors import InputError
 from allocsim.scenarios._game_maths import (
     deviation_gains,
@@ -133,7 +134,7 @@ def constant_steps(f: ArrayLike, d: int, epsilon: float, nu: float) -> tuple[Tab
     return alpha, 2 * d + 1 + ticks_to_settle(f, float(alpha.min()), nu)
 
 
-def _table(values: ArrayLike, name: str, most: float = 1e150) -> Table:
+def _table(values: ArrayLike, name: str, most: float = LARGEST) -> Table:
     try:
         table = np.asarray(values, dtype=float)
     except (ValueError, TypeError):

@@ -10,8 +10,6 @@ import typer
 from allocsim.tools import _commands
 from allocsim.tools._commands.inside import silence_output
 
-BAD_INPUT, STOPPED = 2, 3
-
 app = typer.Typer(
     add_completion=False,
     no_args_is_help=True,
@@ -65,7 +63,7 @@ def main() -> None:
 
 def _report(error: Exception) -> int:
     from allocsim.scenarios._errors import AlgorithmError, InputError
-    from allocsim.tools._terminal import show_traceback, warn
+    from allocsim.tools._terminal import BAD_INPUT, STOPPED, show_traceback, warn
 
     if not isinstance(error, InputError | OSError | AlgorithmError):
         raise error

@@ -19,11 +19,8 @@ from allocsim.scenarios._execution import execute_into
 from allocsim.scenarios._insight.recorders import leading_agents
 from allocsim.scenarios._insight.story import Hop, Story
 from allocsim.scenarios._insight.watching import watched
-from allocsim.scenarios._plan import make_plan
-from allocsim.scenarios._saved import SavedRun
-from allocsim.scenarios._scenario import Override, load
+from allocsim.scenarios._saved import SavedRun, plan_with
 from allocsim.scenarios._simulation import Simulation
-from allocsim.scenarios._summary import summarise
 from allocsim.tools._options import find
 from allocsim.tools._terminal import milliseconds, progress, say, warn
 
@@ -51,9 +48,8 @@ def run_folder(path: Path, algorithm: str | None) -> Iterator[Path]:
     if path.suffix.lower() != ".toml" or path.is_dir():
         yield path
         return
-    own = [Override(("algorithm", "name"), algorithm, "--algorithm")] if algorithm else []
     with tempfile.TemporaryDirectory() as folder:
-        execute_into(Path(folder), make_plan(load(path, own)), "off")
+        execute_into(Path(folder), plan_with(path, algorithm), "off")
         yield Path(folder)
 
 
@@ -76,8 +72,8 @@ def explain_task(run: SavedRun, task_name: str, agent_name: str | None, *, as_js
             plan, [story], followed, all_verbose_from=start, on_progress=on_progress
         )
         simulation.run()
-    if run.is_finished and summarise(simulation)["digest"] != run.summary["digest"]:
-        warn("the replay took another course than the run; this explains the replay")
+    for doubt in run.doubts_about(simulation):
+        warn(doubt)
 
     explanation = _Explanation(simulation, story, task, followed)
     lines = list(explanation.lines(asked))
@@ -149,9 +145,9 @@ class _Explanation:
     def _leaders(self) -> Iterator[Line]:
         sign, agents = self._problem.sign, self._simulation.agents
         estimates = {
-            agent: float(grounds.first_estimate[self._task])
+            agent: float(evidence.first_estimate[self._task])
             for agent in self._ranked
-            if (grounds := agents[agent].grounds)
+            if (evidence := agents[agent].evidence)
         }
         parts = []
         for agent in sorted(estimates, key=lambda agent: -estimates[agent])[:3]:

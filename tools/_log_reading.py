@@ -16,7 +16,6 @@ from allocsim.scenarios._folder import log_path
 from allocsim.scenarios._log_files import to_json
 from allocsim.scenarios._saved import SavedRun
 from allocsim.scenarios._simulation import Observers, Simulation
-from allocsim.scenarios._summary import summarise
 from allocsim.tools._terminal import warn
 
 INFO_EVENTS = ("reset", "stop", "claim", "release", "fault", "fault-end")
@@ -67,22 +66,19 @@ def by_replay(
         for owner, agent in enumerate(simulation.agents):
             agent.log.verbose = owner in ranks and not set(events) <= set(INFO_EVENTS)
 
-    def stop() -> None:
-        raise SinkError
-
     simulation = Simulation(run.plan(spare_periods=1), Observers(log_for))
     end = simulation.plan.timing.end
     simulation.call_at(max(0, int(span_ms[0] * MILLISECOND) - 1), Turn.WATCHERS, open_up)
     if span_ms[1] * MILLISECOND < end:
-        simulation.call_at(round(span_ms[1] * MILLISECOND) + 1, Turn.WATCHERS, stop)
-    with suppress(SinkError):
+        simulation.stop_at(round(span_ms[1] * MILLISECOND))
+    with suppress(SinkError):  # the output has gone, which the last flush will report
         try:
             simulation.run()
         except AlgorithmError as error:
             warn(f"the run ends here: {error}")
         else:
-            if run.is_finished and summarise(simulation)["digest"] != run.summary["digest"]:
-                warn("the replay took another course than the run; these lines are the replay's")
+            for doubt in run.doubts_about(simulation) if span_ms[1] * MILLISECOND >= end else ():
+                warn(doubt)
     flush()
 
 

@@ -2,6 +2,7 @@
 
 import functools
 import inspect
+import re
 import tomllib
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -21,10 +22,7 @@ def parse_value(text: str) -> object:
     try:
         return tomllib.loads(f"value = {text}")["value"]
     except (ValueError, RecursionError):
-        try:
-            return float(text) if any(map(str.isdigit, text)) else text  # TOML has no ".5"
-        except ValueError:
-            return text
+        return float(text) if re.fullmatch(r"-?\.\d+", text) else text  # TOML has no ".5"
 
 
 def find(flag: str, name: str, names: Sequence[str], noun: str) -> int:

@@ -19,6 +19,8 @@ from allocsim.scenarios._folder import (
 from allocsim.scenarios._plan import make_plan
 from allocsim.scenarios._scenario import Scenario
 from allocsim.tools._terminal import (
+    INTERRUPTED,
+    STOPPED,
     command,
     milliseconds,
     progress,
@@ -29,7 +31,6 @@ from allocsim.tools._terminal import (
     warn,
 )
 
-STOPPED, INTERRUPTED = 3, 130
 _MOST_ROWS = 40
 
 
@@ -81,13 +82,21 @@ def _show(summary: dict[str, Any], folder: Path) -> None:
     for label, text in facts_of(summary):
         say(f"{label:<9}{text}")
     say(f"{'Saved':<9}{folder}")
-    last = summary["periods"][-1]
-    task = next(iter([*last["unclaimed"], *last["shared"], *summary["task_names"]]))
     agent = rows[0][0] if rows else summary["agent_names"][0]
-    own = () if ":" not in summary["algorithm"] else ("--algorithm", summary["algorithm"])
+    task, own = task_to_explain(summary), own_algorithm_flag(summary["algorithm"])
     say(f"{'Next':<9}{command('logs', folder, '--agent', agent)}")
     say(f"{'':<9}{command('explain', folder, '--task', task, *own)}")
     say(f"{'':<9}{command('report', folder, *own)}")
+
+
+def task_to_explain(summary: dict[str, Any]) -> str:
+    last = summary["periods"][-1]
+    return str([*last["unclaimed"], *last["shared"], *summary["task_names"]][0])
+
+
+def own_algorithm_flag(name: str) -> list[str]:
+    """A file cannot name code, so a suggested command must."""
+    return ["--algorithm", name] if ":" in name else []
 
 
 def _joined(tasks: list[str]) -> str:

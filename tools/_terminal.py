@@ -9,6 +9,7 @@ from contextlib import contextmanager
 
 from allocsim.scenarios._names import printable
 
+BAD_INPUT, STOPPED, INTERRUPTED = 2, 3, 130  # exit statuses
 _SECONDS_BEFORE_PROGRESS = 0.5
 _LONGEST_RULE = 100
 

@@ -2,15 +2,12 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
-from contextlib import suppress
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
-from allocsim.network._log import SinkError
-from allocsim.network._time import Turn
 from allocsim.network._units import MILLISECOND
 from allocsim.scenarios._insight.layout import MOST_DRAWN, lay_out
 from allocsim.scenarios._insight.recorders import (
@@ -70,14 +67,10 @@ def task_series(axes: Axes, plan: Plan, task: int, agents: Sequence[int], names:
 
 
 def graph(axes: Axes, plan: Plan, time: int) -> None:
-    def stop() -> None:
-        raise SinkError
-
     simulation = watched(plan, [], ())
     if time < plan.timing.end:
-        simulation.call_at(time, Turn.REFEREE, stop)
-    with suppress(SinkError):
-        simulation.run()
+        simulation.stop_at(time)
+    simulation.run()
     shot = snapshot(simulation, min(time, plan.timing.end))
     nodes = neighbourhood(plan.topology.graph, 0, MOST_DRAWN)
     spot = dict(zip(nodes, lay_out(plan.topology.graph, nodes), strict=True))

@@ -12,7 +12,7 @@ from allocsim.network._delays import Delay, Fixed, parse_delay
 from allocsim.network._generators import within_range
 from allocsim.network._graph import Edge
 from allocsim.network._units import parse_duration
-from allocsim.scenarios._errors import counted, listing, quote
+from allocsim.scenarios._errors import listing, quote
 from allocsim.scenarios._names import clean_name
 from allocsim.scenarios._problem import Table
 from allocsim.scenarios._readers.named_graph import NamedGraph
@@ -153,8 +153,8 @@ def _points(nodes: Mapping[str, Attributes]) -> tuple[Table, bool]:
 def _in_range(nodes: list[str], points: Table, reach: float) -> tuple[Edge, ...]:
     if lost := [nodes[at] for at in np.flatnonzero(np.isnan(points).any(axis=1))]:
         raise ValueError(
-            f"a range needs every position, but {counted(len(lost), 'node')} lack x and y, "
-            f"or latitude and longitude: {listing(lost)}"
+            f"a range needs x and y, or latitude and longitude, for every node; "
+            f"give them for {listing(lost)}"
         )
     return within_range(points, reach).edges
 

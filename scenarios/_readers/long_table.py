@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from allocsim.scenarios._errors import listing, quote
+from allocsim.scenarios._errors import listing
 from allocsim.scenarios._limits import REWARDS, check_count, check_size
 from allocsim.scenarios._problem import Problem
 from allocsim.scenarios._readers.grid import Grid
@@ -126,7 +126,5 @@ def _columns(grid: Grid, options: Rewards) -> tuple[list[int], int, int]:
         )
     agent, task, value = (free.pop(0) if column is None else column for column in chosen.values())
     if len({agent, task, value}) < 3:
-        raise grid.source.error(
-            f"agent, task and value need three columns, not {quote(grid.title(task))} twice"
-        )
+        raise grid.source.error("agent, task and value need three columns, not one twice")
     return naming or [agent], task, value

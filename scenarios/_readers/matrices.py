@@ -75,7 +75,7 @@ def read_matrix(
             }
             if gaps := size * (size - 1) - len(edges):
                 source.note(
-                    f"{counted(gaps, 'latency value')} are empty, 0 or less, so they give no link."
+                    f"no link for {counted(gaps, 'pair')}, whose latency is empty, 0 or less."
                 )
             if options.two_way:
                 delays = {(b, a): delay for (a, b), delay in delays.items()} | delays

@@ -3,6 +3,8 @@
 import re
 from contextlib import suppress
 
+import numpy as np
+
 from allocsim.scenarios._errors import InputError
 from allocsim.scenarios._limits import AGENTS, TASKS, check_count
 from allocsim.scenarios._problem import Problem
@@ -12,6 +14,7 @@ from allocsim.scenarios._readers.grid import read_grid
 from allocsim.scenarios._readers.json_table import json_grid
 from allocsim.scenarios._readers.long_table import is_long, read_long
 from allocsim.scenarios._readers.nested import looks_like_json, read_json
+from allocsim.scenarios._readers.numbers import parse_number
 from allocsim.scenarios._readers.or_library import read_or_library
 from allocsim.scenarios._readers.source import Source
 from allocsim.scenarios._readers.wide_table import has_header, read_wide
@@ -62,4 +65,6 @@ def _refuse_too_many_rows(source: Source, options: Rewards) -> None:
 def _trimmed(source: Source, problem: Problem, options: Rewards) -> Problem:
     if options.skip_rows or options.skip_columns or options.name_column or options.layout == "long":
         raise source.error("a bare array has no rows or columns to pick; cut it before you save it")
+    for marker in options.missing or ():
+        problem.values[problem.values == parse_number(marker)] = np.nan
     return problem.transposed() if options.layout == "agents-in-columns" else problem

@@ -36,7 +36,10 @@ def read_samples(source: Source, options: Measured) -> tuple[Empirical, float]:
     if options.round_trip is None or arrived < 1:
         source.note(
             f"{counted(len(samples), 'sample')}, and {max(0, sent - len(samples)):,} lost."
-            + (" Each way of a round trip gets half the delay and the loss." * is_round_trip)
+            + (
+                " Each way of a round trip gets an equal part of its delay and its loss."
+                * is_round_trip
+            )
         )
     return Empirical(tuple(times)), 1 - (math.sqrt(arrived) if is_round_trip else arrived)
 

@@ -51,11 +51,11 @@ class Source:
         return self.file.error(problem, line)
 
     @contextmanager
-    def blamed(self, line: int | None = None) -> Iterator[None]:
+    def blamed(self) -> Iterator[None]:
         """Lay a ValueError at this file's door."""
         try:
             yield
         except InputError:
             raise
         except ValueError as error:
-            raise self.error(str(error), line) from None
+            raise self.error(str(error)) from None

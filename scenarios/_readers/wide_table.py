@@ -17,6 +17,7 @@ from allocsim.scenarios._readers.labels import (
     fits,
     without_totals,
 )
+from allocsim.scenarios._readers.numbers import parse_number
 from allocsim.scenarios._schema import Rewards
 
 
@@ -78,8 +79,9 @@ def reward_cells(
     values, cells = grid.numbers[:, columns].copy(), grid.cells[:, columns]
     bad = grid.is_text[:, columns] | (values < 0) | (values > LARGEST)
     for marker in options.missing or ():
-        bad &= cells != marker
-        values[cells == marker] = np.nan
+        is_missing = (cells == marker) | (values == parse_number(marker))
+        bad &= ~is_missing
+        values[is_missing] = np.nan
     for row, column in np.argwhere(bad & ~np.asarray(exempt))[:1].tolist():
         problem = f"must be from 0 to {LARGEST:g}; mend it"
         if np.isnan(values[row, column]):

@@ -1,6 +1,6 @@
 import pytest
 
-from allocsim.agents._steps import Sequence
+from allocsim.agents._steps import StepFormula
 
 
 @pytest.mark.parametrize(
@@ -8,11 +8,11 @@ from allocsim.agents._steps import Sequence
     [("10^-(k+1)", 1e-3), ("10(k+1)", 30), ("1/(k+1)", 1 / 3), ("2e-3", 2e-3), ("3k + 1", 7)],
 )
 def test_sequences(text, at_two):
-    assert Sequence(text)(2) == pytest.approx(at_two)
+    assert StepFormula(text)(2) == pytest.approx(at_two)
 
 
 def test_sequences_are_capped():
-    assert (Sequence("10^k")(5000), Sequence("10^-k")(5000)) == (1e150, 1e-150)
+    assert (StepFormula("10^k")(5000), StepFormula("10^-k")(5000)) == (1e150, 1e-150)
 
 
 @pytest.mark.parametrize(
@@ -20,4 +20,4 @@ def test_sequences_are_capped():
 )
 def test_anything_but_positive_arithmetic_is_refused(text):
     with pytest.raises(ValueError, match=r"cannot read|not a positive"):
-        Sequence(text)
+        StepFormula(text)

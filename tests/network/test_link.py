@@ -15,7 +15,7 @@ def carry(model, spells=(), count=COUNT):
     """The fates of one message a tick, and what was posted."""
     posted = []
     link = Link("a", "b", posted, model, seed=4, least_delay=1)
-    link.suffer(spells)
+    link.set_spells(spells)
     return [link.carry(n * TICK, next(link.delays), n, FRAME) for n in range(count)], posted
 
 

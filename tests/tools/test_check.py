@@ -15,3 +15,18 @@ def test_init_writes_a_scenario_that_runs_and_never_overwrites(cli):
     assert cli("init").status == cli("run", "scenario.toml", "--check").status == 0
     Path("scenario.toml").write_text("mine")
     assert (cli("init").status, Path("scenario.toml").read_text()) == (2, "mine")
+
+
+def test_set_keeps_names_that_look_like_numbers(cli):
+    flags = (
+        "--set",
+        "rewards.tasks=007",
+        "--set",
+        "rewards.capacity.2=0",
+        "--algorithm",
+        "cbba",
+        "--loss",
+        ".5",
+    )
+    facts = json.loads(cli("check", "--set", "rewards.values=[[1],[2]]", *flags, "--json").out)
+    assert (facts["task_names"], facts["capacity"]) == (["007"], [1, 0])

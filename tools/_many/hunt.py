@@ -19,7 +19,7 @@ from allocsim.scenarios._scenario import Scenario
 from allocsim.tools._many.outcome import Row, outcome_of, with_settings
 from allocsim.tools._many.schedules import Fault, random_schedule, smaller_schedules
 from allocsim.tools._many.workers import workers
-from allocsim.tools._run import output_folder
+from allocsim.tools._run import output_folder, own_algorithm_flag, task_to_explain
 from allocsim.tools._terminal import command, progress, say, warn
 
 FAILURE = "failure.toml"
@@ -43,12 +43,12 @@ _BACKGROUND = {
 }
 
 
-class _Quarry:
+class _Case:
     """A scenario without faults, and what counts as failing to recover in it."""
 
     def __init__(self, scenario: Scenario, recovery: int) -> None:
         self.scenario, self._recovery = scenario, recovery
-        self.calm = outcome_of(self.under([]))
+        self.fault_free = outcome_of(self.under([]))
         self._sign = make_plan(scenario).problem.sign
 
     def under(self, schedule: list[Fault]) -> Scenario:
@@ -64,22 +64,22 @@ class _Quarry:
             periods = needed
 
     def failure(self, row: Row) -> str | None:
-        """An algorithm that falls short of the optimum even in calm is held to its calm result."""
+        """An algorithm that misses the optimum even with no fault is held to that result."""
         if row["verdict"] in ("error", "invalid", "optimal"):
             return {"error": "error", "invalid": "verdict"}.get(row["verdict"])
-        if row["verdict"] != self.calm["verdict"]:
+        if row["verdict"] != self.fault_free["verdict"]:
             return "verdict"
-        return "verdict" if self._sign * (row["value"] - self.calm["value"]) < 0 else None
+        return "verdict" if self._sign * (row["value"] - self.fault_free["value"]) < 0 else None
 
     def fails(self, schedule: list[Fault], how: str) -> bool:
         return self.failure(outcome_of(self.under(schedule))) == how
 
-    def simpler(self) -> Iterator["_Quarry"]:
+    def simpler(self) -> Iterator["_Case"]:
         for scenario in itertools.chain(self._without_a_setting(), self._with_half_the_tasks()):
             with suppress(InputError):
-                quarry = _Quarry(scenario, self._recovery)
-                if quarry.calm["verdict"] == self.calm["verdict"]:
-                    yield quarry
+                case = _Case(scenario, self._recovery)
+                if case.fault_free["verdict"] == self.fault_free["verdict"]:
+                    yield case
 
     def _without_a_setting(self) -> Iterator[Scenario]:
         for section, keys in _BACKGROUND.items():
@@ -115,56 +115,54 @@ def hunt_failure(
     if plan.faults:
         warn("the scenario's own faults are set aside, and random ones take their place")
     recovery = max(plan.timing.periods, _LEAST_RECOVERY)
-    quarry = _Quarry(with_settings(scenario, "hunt", {"fault": []}), recovery)
-    plan = make_plan(quarry.scenario)
+    case = _Case(with_settings(scenario, "hunt", {"fault": []}), recovery)
+    plan = make_plan(case.scenario)
 
-    attempt, how = 0, quarry.failure(quarry.calm)
+    attempt, how = 0, case.failure(case.fault_free)
     if how is None:
-        attempt, how = _search(quarry, plan, tries, worker_count)
+        attempt, how = _search(case, plan, tries, worker_count)
     if how is None:
         if as_json:
             print(json.dumps({"found": False, "tries": tries}, indent=2))
         else:
             say(f"No failure in {counted(tries, 'schedule')}: each healed in {recovery} periods.")
         return False
-    quarry, schedule = _shrink(quarry, random_schedule(plan, attempt) if attempt else [], how, plan)
+    case, schedule = _shrink(case, random_schedule(plan, attempt) if attempt else [], how, plan)
     folder = output_folder(out, f"hunt-{scenario.name}")
-    _present(quarry.under(schedule), attempt, folder, as_json=as_json)
+    _present(case.under(schedule), attempt, folder, as_json=as_json)
     return True
 
 
 def _search(
-    quarry: _Quarry, plan: Plan, tries: int, worker_count: int | None
+    case: _Case, plan: Plan, tries: int, worker_count: int | None
 ) -> tuple[int, str | None]:
     """The first try that fails, whichever worker happens to finish first."""
     finds: dict[int, str] = {}
     attempts = itertools.takewhile(lambda _: not finds, range(1, tries + 1))
-    jobs = ((attempt, quarry.under(random_schedule(plan, attempt))) for attempt in attempts)
+    jobs = ((attempt, case.under(random_schedule(plan, attempt))) for attempt in attempts)
     with workers(worker_count) as run_all, progress("Hunting") as on_progress:
         for done, (attempt, row) in enumerate(run_all(jobs), 1):
-            if how := quarry.failure(row):
+            if how := case.failure(row):
                 finds[attempt] = how
             if on_progress:
                 on_progress(done / tries)
     return min(finds.items(), default=(0, None))
 
 
-def _shrink(
-    quarry: _Quarry, schedule: list[Fault], how: str, plan: Plan
-) -> tuple[_Quarry, list[Fault]]:
+def _shrink(case: _Case, schedule: list[Fault], how: str, plan: Plan) -> tuple[_Case, list[Fault]]:
     """Take any smaller case that fails in the same way, until there is none."""
     while True:
-        cases = itertools.chain(
-            ((quarry, smaller) for smaller in smaller_schedules(schedule, plan.timing.tick)),
-            ((simpler, schedule) for simpler in quarry.simpler()),
+        candidates = itertools.chain(
+            ((case, smaller) for smaller in smaller_schedules(schedule, plan.timing.tick)),
+            ((simpler, schedule) for simpler in case.simpler()),
         )
-        for candidate, faults in cases:
+        for candidate, faults in candidates:
             with suppress(InputError):  # such as a fault on a task that has been left out
                 if candidate.fails(faults, how):
-                    quarry, schedule = candidate, faults
+                    case, schedule = candidate, faults
                     break
         else:
-            return quarry, schedule
+            return case, schedule
 
 
 def _present(scenario: Scenario, attempt: int, folder: Path, *, as_json: bool) -> None:
@@ -172,12 +170,11 @@ def _present(scenario: Scenario, attempt: int, folder: Path, *, as_json: bool) -
     write_scenario(
         scenario, {"format": plan.settings.format} | copy.deepcopy(scenario.raw), folder / FAILURE
     )
-    own = [word for name in scenario.code for word in ("--algorithm", name)]
+    own = own_algorithm_flag(plan.settings.algorithm.name)
     steps = [command("run", folder / FAILURE, *own)]
     try:
         summary: dict[str, Any] = execute_into(claim_folder(folder / "run"), plan, "info").summary
-        causes, last = summary["causes"], summary["periods"][-1]
-        task = next(iter([*last["unclaimed"], *last["shared"], *plan.problem.tasks]))
+        causes, task = summary["causes"], task_to_explain(summary)
         steps.append(command("explain", folder / "run", "--task", task, *own))
     except AlgorithmError as error:
         causes = [str(error)]

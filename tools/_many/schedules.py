@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from allocsim.agents._steps import LARGEST
 from allocsim.network._randomness import stream
 from allocsim.network._units import format_duration, parse_duration
 from allocsim.scenarios._plan import Plan
@@ -49,7 +50,7 @@ def _random_fault(plan: Plan, luck: np.random.Generator) -> Fault:
             details = {
                 "agent": agents[agent],
                 "task": plan.problem.tasks[task],
-                "value": min(value, 1e150),
+                "value": min(value, LARGEST),
             }
         case "churn":
             details = {"up": format_duration(ticks(3)), "down": format_duration(ticks(1))}

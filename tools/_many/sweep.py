@@ -16,8 +16,9 @@ from allocsim.tools._many.intervals import mean_interval, share_interval
 from allocsim.tools._many.ledger import Ledger, open_ledger
 from allocsim.tools._many.outcome import Row
 from allocsim.tools._many.workers import workers
-from allocsim.tools._run import INTERRUPTED
+from allocsim.tools._run import own_algorithm_flag
 from allocsim.tools._terminal import (
+    INTERRUPTED,
     command,
     drawing,
     milliseconds,
@@ -122,6 +123,6 @@ def _show(grid: Grid, ledger: Ledger, points: list[Row]) -> None:
     if row := next((row for row in ledger.rows() if row["verdict"] != "optimal"), None):
         settings = zip(grid.axes, grid.point(int(row["run"])), strict=True)
         flags = [word for key, text in settings for word in ("--set", f"{key}={text}")]
-        own = [word for name in grid.base.code for word in ("--algorithm", name)]
+        own = own_algorithm_flag(str(grid.base.raw.get("algorithm", {}).get("name")))
         again = command("run", ledger.path.with_name(SCENARIO), *own, *flags, "--seed", row["seed"])
         say(f"The first that is not optimal: {again}")

@@ -104,5 +104,5 @@ def _search(trials: _Trials, automatic: int) -> tuple[int, int | None]:
     for batch in range(1, _MOST_CONFIRMATIONS + 1):
         if (hits := trials.hits(period, batch)) is not None:
             return period, hits
-        period += max(1, batch * period // 20)
-    return period, None
+        tried, period = period, period + max(1, batch * period // 20)
+    return tried, None

@@ -64,6 +64,18 @@ def _as_they_end(
             yield pending.pop(future), future
 
 
+class _Processes(ProcessPoolExecutor):
+    def submit(self, *arguments: Any) -> Future[Row]:  # type: ignore[override]
+        """A worker starts here, and inherits the mask: Ctrl-C cannot hit it while it imports."""
+        if not hasattr(signal, "pthread_sigmask"):
+            return super().submit(*arguments)
+        before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+        try:
+            return super().submit(*arguments)
+        finally:
+            signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
+
 class _LocalPool:
     def __init__(self, count: int) -> None:
         self._count = count
@@ -72,7 +84,7 @@ class _LocalPool:
     def _start(self) -> None:
         # Forking a process that has threads can deadlock, and not every system can fork.
         context = multiprocessing.get_context("spawn")
-        self._executor = ProcessPoolExecutor(self._count, context, initializer=_serve_parent)
+        self._executor = _Processes(self._count, context, initializer=_serve_parent)
 
     def stop(self) -> None:
         for process in multiprocessing.active_children():

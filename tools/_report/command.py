@@ -29,11 +29,8 @@ def write_report(run: SavedRun, out: Path | None) -> None:
     details: dict[str, Any] = {}
     with drawing("the details"), progress("Replaying") as on_progress:
         try:
-            details, left_out, digest = gather_details(run.plan(), result, on_progress)
-            if digest != summary["digest"]:
-                caveats.append(
-                    "The replay took another course: the details below are the replay's."
-                )
+            details, left_out, replay = gather_details(run.plan(), result, on_progress)
+            caveats += run.doubts_about(replay)
         except (InputError, AlgorithmError) as error:
             caveats.append(f"The run cannot be replayed, so the details are missing: {error}")
     for caveat in caveats:
@@ -45,6 +42,10 @@ def write_report(run: SavedRun, out: Path | None) -> None:
     if len(summary["periods"]) < summary["periods"][-1]["period"]:
         left_out.append(
             f"The value is shown for {len(summary['periods']):,} evenly spaced periods."
+        )
+    if len(summary["faults"]) > _MOST_FAULTS:
+        left_out.append(
+            f"Only the first {_MOST_FAULTS} of {len(summary['faults']):,} faults are marked."
         )
     data = details | {
         "costs": summary["costs"],

@@ -25,7 +25,6 @@ from allocsim.scenarios._names import printable
 from allocsim.scenarios._plan import Plan
 from allocsim.scenarios._result import Result
 from allocsim.scenarios._simulation import Simulation
-from allocsim.scenarios._summary import summarise
 from allocsim.tools._logs import describe
 
 _TASKS, _AGENTS_FOR_A_TASK, _POINTS = 40, 5, 120_000
@@ -42,8 +41,8 @@ def short(name: str) -> str:
 
 def gather_details(
     plan: Plan, result: Result, on_progress: Callable[[float], None] | None
-) -> tuple[Data, list[str], str]:
-    """The page's data, what was left out of it, and the replay's digest."""
+) -> tuple[Data, list[str], Simulation]:
+    """The page's data, what was left out of it, and the replay."""
     left_out: list[str] = []
     agents_by_task = _choose_tasks(plan, result, left_out)
     points = _POINTS // (3 * sum(map(len, agents_by_task.values())))
@@ -112,7 +111,7 @@ def gather_details(
     data["tasks"] = {
         task: short(plan.problem.tasks[task]) for task in sorted({*agents_by_task, *frames.tasks})
     }
-    return data, left_out, summarise(simulation)["digest"]
+    return data, left_out, simulation
 
 
 def _flat(series: Sequence[tuple[float, float | None]]) -> list[float | None]:

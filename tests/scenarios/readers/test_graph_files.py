@@ -274,3 +274,10 @@ def test_gml_numbers_keep_their_exponents():
 )
 def test_numbers_as_node_names(content, options, nodes):
     assert read(content, **options).problem.agents == nodes
+
+
+def test_a_measured_link_keeps_the_networks_loss():
+    Path("m").write_text(PING)
+    link = {"from": 1, "to": 2, "measured": {"file": "m", "round_trip": False}}
+    plan = plan_of({"network": {"loss": 0.2, "link": [link]}}, "table-1")
+    assert links(plan)["1", "2"].loss == pytest.approx(1 - 0.8 * 0.5)

@@ -295,3 +295,29 @@ def test_a_pickle_is_never_loaded():
 def test_a_long_table_of_costs_is_minimised_and_says_so():
     plan = read("agent,task,cost\na,x,1\nb,x,8")
     assert (plan.problem.are_costs, "as costs" in plan.notes[0]) == (True, True)
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "n,a,b\nx,999,1\ny,2,3",
+        workbook(s=[["n", "a", "b"], ["x", 999, 1], ["y", 2, 3]]),
+        "[[999, 1], [2, 3]]",
+    ],
+    ids=["csv", "xlsx", "json"],
+)
+def test_a_number_can_mark_a_missing_cell(content):
+    np.testing.assert_array_equal(read(content, missing=999).problem.values, [[np.nan, 1], [2, 3]])
+
+
+def test_a_cost_that_a_fault_raises_still_beats_not_being_able():
+    fault = {"kind": "reward", "agent": 1, "task": 1, "value": 5, "at": "1ms"}
+    result = run(rewards=[[1], [None]], settings={"rewards.costs": True, "fault": [fault]})
+    assert (result.verdict, result.value) == ("optimal", 5)
+
+
+def test_a_crash_starts_a_recorded_stream_again():
+    Path("f.csv").write_text("agent,task,score\n1,t,9\n1,t,1\n")
+    fault = {"kind": "crash", "agent": 1, "at": "15ms", "until": "16ms"}
+    _, events = traced({"rewards.file": "f.csv", "fault": [fault]})
+    assert [tick["z"][0] for tick in events["tick"][:4]] == [9, 5, 9, 5]
