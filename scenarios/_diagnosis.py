@@ -11,8 +11,10 @@ from allocsim.agents._cbba import CBBA
 from allocsim.agents._dpbrag import DPBRAG
 from allocsim.agents._dpbrag_async import DPBRAGAsync
 from allocsim.agents._pbrag import PBRAG
-from allocsim.network._graph import Graph, reached
+from allocsim.network._graph import reached
+from allocsim.scenarios._breaks import Breaks
 from allocsim.scenarios._errors import named
+from allocsim.scenarios._faults import Fault
 from allocsim.scenarios._problem import Table
 from allocsim.scenarios._simulation import Simulation
 from allocsim.scenarios._verdict import judge
@@ -39,14 +41,9 @@ class Diagnosis:
         self._claims = referee.claims
         self._rewards = plan.problem.as_rewards(referee.true_values)
         self._evidence = {a: g for a in self._live if (g := simulation.agents[a].evidence)}
-        self._period_began = (plan.timing.periods - 1) * plan.timing.period * plan.timing.tick
+        self._breaks = Breaks(simulation)
+        self.parts = self._breaks.parts
         self._agrees_on_top_two = plan.algorithm in (DPBRAG, DPBRAGAsync)
-
-    @cached_property
-    def parts(self) -> list[list[int]]:
-        """The strongly connected parts of the live agents, over the links that work."""
-        live = set(self._live)
-        return [part for part in self._graph.parts if part[0] in live]
 
     def of(self, task: int) -> Cause:
         if self._plan.problem.capacity is not None:
@@ -62,11 +59,12 @@ class Diagnosis:
             or self._worthless(task, best)
             or self._split(best, wrong, claimants)
             or self._outage(lambda agent: rewards[agent] >= top or agent in wrong)
-            or self._changed_reward(task)
+            or self._changed_reward(lambda fault: self._could_mislead(fault, task, best, wrong))
             or self._old_value(task, wrong)
             or self._estimates(task, best, wrong)
             or self._unheard(task, best, wrong)
             or self._small_steps(task, best, wrong)
+            or self._interruption(best[0], wrong[0])
             or self._unfinished()
             or _UNKNOWN
         )
@@ -75,11 +73,13 @@ class Diagnosis:
     def _of_whole_allocation(self) -> Cause:
         """Under a capacity each task's fate hangs on the others', so they share one cause."""
         if len(self.parts) > 1:
-            return Cause("partition", "the network is split, so its parts cannot agree")
-        tasks, plan = range(len(self._plan.problem.tasks)), self._plan
+            return self._lasting_split("its parts cannot agree")
+        plan, first = self._plan, self._live[0]
+        ways = (pair for agent in self._live for pair in ((first, agent), (agent, first)))
         cause = (
             self._outage(lambda _: True)
-            or next(filter(None, map(self._changed_reward, tasks)), None)
+            or self._changed_reward(lambda _: True)
+            or next(filter(None, (self._interruption(*pair) for pair in ways)), None)
             or self._unfinished()
         )
         if cause or len(self._evidence) < len(self._live):
@@ -138,31 +138,48 @@ class Diagnosis:
     def _split(self, best: list[int], wrong: list[int], claimants: list[int]) -> Cause | None:
         if len(self.parts) < 2:
             return None
-        hearing = reached(self._graph.edges, best[0])
+        hearing = reached(self._breaks.graph.edges, best[0])
         deaf = [agent for agent in wrong if agent not in hearing]
         if deaf:
             gap = f"{self._agents(deaf)} cannot hear {self._agents(best[:1])}, which is the best"
-        elif not claimants and all(receiver != best[0] for _, receiver in self._graph.edges):
+        elif not claimants and all(receiver != best[0] for _, receiver in self._breaks.graph.edges):
             gap = f"the best, {self._agents(best[:1])}, hears nobody"
         else:
             return None
-        down = np.flatnonzero(~self._simulation.referee.live).tolist()
-        if down and len(Graph.of(len(self._names), self._edges).parts) == 1:
-            return Cause("crash", f"with {self._agents(down)} down, {gap}")
+        return self._lasting_split(gap)
+
+    def _lasting_split(self, gap: str) -> Cause:
+        if self._breaks.is_split_by_outages_alone:
+            return Cause("crash", f"with {self._agents(self._breaks.down)} down, {gap}")
         return Cause("partition", f"the network is split: {gap}")
 
     def _outage(self, matters: Callable[[int], bool]) -> Cause | None:
-        for agent, since in self._simulation.director.last_outage_change.items():
-            if since > self._period_began and matters(agent):
-                change = "came back" if self._simulation.referee.live[agent] else "went down"
-                return Cause("crash", f"{self._agents([agent])} {change} during the last period")
+        for agent in filter(matters, self._breaks.recent_outages):
+            change = "went down" if agent in self._breaks.down else "came back"
+            return Cause("crash", f"{self._agents([agent])} {change} during the last period")
         return None
 
-    def _changed_reward(self, task: int) -> Cause | None:
+    def _interruption(self, source: int, agent: int) -> Cause | None:
+        way = f"the way from {self._agents([source])} to {self._agents([agent])}"
+        if kind := self._breaks.recent_cut_between(source, agent):
+            return Cause("partition", f"a {kind} reached into the last period, and closed {way}")
+        if self._breaks.recent_outage_between(source, agent):
+            outages = self._agents(self._breaks.recent_outages)
+            return Cause("crash", f"in the last period, an outage of {outages} closed {way}")
+        return None
+
+    def _could_mislead(self, change: Fault, task: int, best: list[int], wrong: list[int]) -> bool:
+        sampled = self._sampled(task)
+        has_new_leader = not sampled or max(sampled, key=sampled.__getitem__) not in best
+        return change.task == task and (has_new_leader or change.agents[0] in best + wrong)
+
+    def _changed_reward(self, matters: Callable[[Fault], bool]) -> Cause | None:
         for fault in self._plan.faults:
             times = (fault.at, fault.until or 0)
-            is_recent = any(self._period_began < time < self._plan.timing.end for time in times)
-            if fault.kind == "reward" and fault.task == task and is_recent:
+            is_recent = any(
+                self._breaks.period_began < time < self._plan.timing.end for time in times
+            )
+            if fault.kind == "reward" and is_recent and matters(fault):
                 return Cause(
                     "change",
                     f"the reward of {self._agents(fault.agents)} changed in the last period",
@@ -172,14 +189,17 @@ class Diagnosis:
     def _old_value(self, task: int, wrong: list[int]) -> Cause | None:
         if not self._agrees_on_top_two or self._plan.settings.algorithm.stale != "accept":
             return None
-        top = max(self._sampled(task).values(), default=np.inf)
-        for agent in wrong:
-            if (M := self._state(agent, "M", task)) > top:
-                return Cause(
-                    "stale",
-                    f"{self._agents([agent])} holds M = {M:.6g} from a stale message, though no "
-                    f"estimate of the last period is above {top:.6g}",
-                )
+        sampled = self._sampled(task)
+        top = max(sampled.values(), default=np.inf)
+        for agent in filter(self._evidence.__contains__, wrong):
+            M, state = self._state(agent, "M", task), self._evidence[agent].state
+            held = f"{self._agents([agent])} holds M = {self._shown(M)} from a stale message"
+            if top < M:
+                beyond = "below" if self._plan.problem.are_costs else "above"
+                limit = f"no estimate of the last period is {beyond} {self._shown(top)}"
+                return Cause("stale", f"{held}, though {limit}")
+            if "holder" in state and sampled.get(holder := int(state["holder"][task]), -np.inf) < M:
+                return Cause("stale", f"{held}, as a value that {self._agents([holder])} once had")
         return None
 
     def _estimates(self, task: int, best: list[int], wrong: list[int]) -> Cause | None:
@@ -191,9 +211,10 @@ class Diagnosis:
             return Cause(
                 "estimates",
                 f"the estimates had not converged: {self._agents([leader])} led with "
-                f"{sampled[leader]:.6g} (truly {self._rewards[leader, task]:.6g}), ahead of "
-                f"{self._agents(best[:1])} with {sampled[best[0]]:.6g} "
-                f"(truly {self._rewards[best[0], task]:.6g})",
+                f"{self._shown(sampled[leader])} "
+                f"(truly {self._shown(self._rewards[leader, task])}), ahead of "
+                f"{self._agents(best[:1])} with {self._shown(sampled[best[0]])} "
+                f"(truly {self._shown(self._rewards[best[0], task])})",
             )
         if self._plan.algorithm is not DPBRAG or self._unheard(task, best, wrong):
             return None
@@ -204,40 +225,32 @@ class Diagnosis:
                 return Cause(
                     "estimates",
                     f"the estimates had not converged: that of {self._agents([agent])} moved to "
-                    f"{z:.6g}, across (M + S)/2 = {bar:.6g}",
+                    f"{self._shown(z)}, across (M + S)/2 = {self._shown(bar)}",
                 )
         return None
 
     def _unheard(self, task: int, best: list[int], wrong: list[int]) -> Cause | None:
-        gap = self._gap_in_agreement(task, best, wrong)
-        if gap is None:
-            return None
-        timing = self._plan.timing
-        for fault in self._plan.faults:
-            lasts = fault.at < timing.end and (fault.until or timing.end) > self._period_began
-            if lasts and fault.spell and fault.spell.loss == 1 and timing.is_ample:
-                return Cause("partition", f"a {fault.kind} reached into the last period, and {gap}")
-        if timing.is_ample and (outage := self._outage(lambda _: True)):
-            return Cause("crash", f"{outage.evidence}, and {gap}")
-        if timing.is_ample:
-            return Cause("links", f"messages were later or scarcer than allowed for, and {gap}")
-        return Cause("period", f"a period of {timing.period} ticks was too short: {gap}")
-
-    def _gap_in_agreement(self, task: int, best: list[int], wrong: list[int]) -> str | None:
-        sampled = self._sampled(task)
+        sampled, timing = self._sampled(task), self._plan.timing
         if not self._agrees_on_top_two or not sampled:
             return None
-        leader, timing = max(sampled, key=sampled.__getitem__), self._plan.timing
+        leader, last = (pick(sampled, key=sampled.__getitem__) for pick in (max, min))
         for agent in filter(self._evidence.__contains__, wrong):
             evidence, who = self._evidence[agent], self._agents([agent])
             M, S = self._state(agent, "M", task), self._state(agent, "S", task)
             holder = self._state(agent, "holder", task) if "holder" in evidence.state else leader
             if sampled[leader] > M or holder != leader:
-                return f"{who} did not hear from {self._agents([leader])} in time"
-            if M == S and min(sampled.values()) < M and agent in best:
-                return f"{who} heard no second value in time"
-            if evidence.ticks * self._plan.clocks[agent].tick <= timing.window * timing.tick:
-                return f"the window of {who} had not ended"
+                source, gap = leader, f"{who} did not hear from {self._agents([leader])} in time"
+            elif M == S and sampled[last] < M and agent in best:
+                source, gap = last, f"{who} heard no second value in time"
+            elif evidence.ticks * self._plan.clocks[agent].tick <= timing.window * timing.tick:
+                source, gap = agent, f"the window of {who} had not ended"
+            else:
+                continue
+            if cause := self._interruption(source, agent):
+                return cause
+            if timing.is_ample:
+                return Cause("links", f"messages were later or scarcer than allowed for, and {gap}")
+            return Cause("period", f"a period of {timing.period} ticks was too short: {gap}")
         return None
 
     def _small_steps(self, task: int, best: list[int], wrong: list[int]) -> Cause | None:
@@ -254,17 +267,6 @@ class Diagnosis:
             return Cause("steps", f"the steps are still too small to take {who} off w = 1")
         return None
 
-    @cached_property
-    def _edges(self) -> list[tuple[int, int]]:
-        return self._simulation.network.working_edges(self._period_began)
-
-    @cached_property
-    def _graph(self) -> Graph:
-        live = set(self._live)
-        if len(live) == len(self._names) and tuple(self._edges) == self._plan.topology.graph.edges:
-            return self._plan.topology.graph
-        return Graph.of(len(self._names), filter(live.issuperset, self._edges))
-
     def _sampled(self, task: int) -> dict[int, float]:
         return {agent: float(g.first_estimate[task]) for agent, g in self._evidence.items()}
 
@@ -273,6 +275,9 @@ class Diagnosis:
             return np.nan
         row: Table = self._evidence[agent].state[name]
         return float(row[task])
+
+    def _shown(self, reward: float) -> str:
+        return f"{self._plan.problem.sign * reward + 0:.6g}"
 
     def _agents(self, agents: Sequence[int]) -> str:
         return named("agent", [self._names[agent] for agent in agents])

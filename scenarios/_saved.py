@@ -18,7 +18,7 @@ from allocsim.scenarios._plan import Plan, make_plan
 from allocsim.scenarios._result import Result
 from allocsim.scenarios._scenario import Override, load
 from allocsim.scenarios._schema import FORMAT
-from allocsim.scenarios._simulation import Simulation
+from allocsim.scenarios._simulation import Observers, Simulation
 from allocsim.scenarios._summary import summarise, versions
 
 _OPENING_KEYS = {"agent_names", "task_names", "finished", "log_level", "versions", "files"}
@@ -76,15 +76,15 @@ class SavedRun:
 
     def periods(self) -> Iterator[dict[str, Any]]:
         """The record of each period, as far as they are whole."""
-        with suppress(OSError, ValueError), (self.path / PERIODS).open("rb") as file:
+        with suppress(OSError, ValueError, TypeError), (self.path / PERIODS).open("rb") as file:
             for line in file:
-                yield json.loads(line)
+                yield {**json.loads(line)}
 
     def caveats(self) -> list[str]:
         """What the reader of anything that is got by running it again should know."""
         if self.is_finished:
             return self.changes()
-        done = counted(sum(1 for _ in self.periods()), "whole period")
+        done = counted(self.whole_periods, "whole period")
         return [
             f"{self.path} is an unfinished run, with {done}; this is what there is.",
             *self.changes(),
@@ -103,13 +103,32 @@ class SavedRun:
             if fingerprint(self.path / name) != expected
         ]
 
-    def plan(self, spare_periods: int = 0) -> Plan:
-        """That of an unfinished run ends where the run did, or `spare_periods` later."""
-        plan = plan_with(self.path / SCENARIO, self.algorithm)
+    @property
+    def whole_periods(self) -> int:
+        return sum(1 for _ in self.periods())
+
+    def plan(self) -> Plan:
+        """That of an unfinished run ends with its last whole period."""
+        plan = self._whole_plan()
         if self.is_finished:
             return plan
-        periods = max(1, sum(1 for _ in self.periods()) + spare_periods)
-        return replace(plan, timing=replace(plan.timing, periods=min(periods, plan.timing.periods)))
+        if not self.whole_periods:
+            raise InputError(
+                f"{self.path} is an unfinished run that stopped within its first period; "
+                "`allocsim logs` shows all that there is"
+            )
+        return replace(plan, timing=replace(plan.timing, periods=self.whole_periods))
+
+    def replay(self, observers: Observers, *, with_last_part: bool = False) -> Simulation:
+        """The very same run, not yet started. If it was unfinished, it stops about where it did."""
+        simulation = Simulation(self._whole_plan(), observers)
+        if not self.is_finished:
+            periods = self.whole_periods + with_last_part
+            simulation.stop_at(simulation.plan.timing.judging_time(periods))
+        return simulation
+
+    def _whole_plan(self) -> Plan:
+        return plan_with(self.path / SCENARIO, self.algorithm)
 
     def doubts_about(self, replay: Simulation) -> list[str]:
         if not self.is_finished or summarise(replay)["digest"] == self.summary["digest"]:

@@ -14,7 +14,7 @@ def as_text(text: str) -> str:
     """A spreadsheet would run a cell that begins like a formula; an apostrophe stops that."""
     text = printable(text)
     is_formula = text.lstrip().startswith(("=", "+", "-", "@")) and not re.fullmatch(
-        r"-[\d.]+", text
+        r"-[\d.]+([eE][-+]?\d+)?", text
     )
     return f"'{text}" if is_formula else text
 

@@ -15,7 +15,7 @@ from allocsim.scenarios._errors import AlgorithmError
 from allocsim.scenarios._folder import log_path
 from allocsim.scenarios._log_files import to_json
 from allocsim.scenarios._saved import SavedRun
-from allocsim.scenarios._simulation import Observers, Simulation
+from allocsim.scenarios._simulation import Observers
 from allocsim.tools._terminal import warn
 
 INFO_EVENTS = ("reset", "stop", "claim", "release", "fault", "fault-end")
@@ -66,7 +66,7 @@ def by_replay(
         for owner, agent in enumerate(simulation.agents):
             agent.log.verbose = owner in ranks and not set(events) <= set(INFO_EVENTS)
 
-    simulation = Simulation(run.plan(spare_periods=1), Observers(log_for))
+    simulation = run.replay(Observers(log_for), with_last_part=True)
     end = simulation.plan.timing.end
     simulation.call_at(max(0, int(span_ms[0] * MILLISECOND) - 1), Turn.WATCHERS, open_up)
     if span_ms[1] * MILLISECOND < end:

@@ -102,3 +102,15 @@ def test_an_exit_is_an_error_and_any_state_can_be_logged(cli):
     assert (outcome.status, "SystemExit" in outcome.err) == (3, True)
     tick = json.loads(cli("logs", "out", "--event", "tick", "--json").out.splitlines()[0])
     assert tick.items() >= {"agent": "1", "own_agent": 2, "7": [3], "x": None}.items()
+
+
+def test_the_lines_before_an_exception_can_be_had_by_replay(cli):
+    Path("mine.py").write_text(SOURCE)
+    own = ("--algorithm", "mine.py:Mine")
+    for level in ("info", "debug"):
+        cli("run", "table-1", *own, "--log-level", level, "--out", level)
+    replayed, recorded = (
+        cli("logs", level, "--level", "debug", *own) for level in ("info", "debug")
+    )
+    assert replayed.out == recorded.out
+    assert "ZeroDivisionError" in replayed.err

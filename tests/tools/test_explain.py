@@ -61,7 +61,7 @@ def test_a_crash_that_breaks_a_ring_is_a_crash(cli):
 def test_a_relay_that_was_down_is_a_crash(cli):
     fault = {"kind": "pause", "agent": 4, "at": "0s", "until": "49ms"}
     run("table-1", algorithm="dpbrag-async", periods=1, settings={"fault": [fault]}, out="out")
-    assert 'outage: agent "4" came back' in cli("explain", "out", "--task", "1").out
+    assert 'an outage of agent "4" closed the way' in cli("explain", "out", "--task", "1").out
 
 
 def test_the_hops_and_their_times(cli):
@@ -101,3 +101,62 @@ def test_unknown_names_get_the_nearest(cli):
     run(periods=1, out="out")
     assert 'did you mean "weld"' in cli("explain", "out", "--task", "wield").err
     assert 'did you mean "ada"' in cli("explain", "out", "--task", "weld", "--agent", "Ada").err
+
+
+def late(kind, **keys):
+    return {"kind": kind, "at": "0s", "until": "995ms", **keys}
+
+
+ASYNC = {"name": "dpbrag-async", "period": 20}
+SMALL_CHANGE = {"kind": "reward", "agent": 4, "task": 1, "value": 1.1, "at": "995ms"}
+
+
+@pytest.mark.parametrize(
+    ("settings", "cause"),
+    [
+        (
+            {
+                "algorithm": ASYNC,
+                "fault": [late("crash", agent=2), late("cut", **{"from": 4, "to": 1})],
+            },
+            "crash",
+        ),
+        (
+            {"algorithm": ASYNC, "network.loss": 0.3, "fault": [late("partition", groups=[[1]])]},
+            "partition",
+        ),
+        (
+            {"algorithm": ASYNC | {"name": "cbba"}, "fault": [late("partition", groups=[[1]])]},
+            "partition",
+        ),
+        (
+            {"algorithm.name": "hungarian", "fault": [{"kind": "crash", "agent": 2, "at": "0s"}]},
+            "crash",
+        ),
+        (
+            {"algorithm": {"period": 20, "alpha": 1e-4, "beta": 1e-4}, "fault": [SMALL_CHANGE]},
+            "steps",
+        ),
+        (
+            {
+                "algorithm": ASYNC | {"stale": "accept"},
+                "network.delay": "30ms",
+                "fault": [
+                    SMALL_CHANGE | {"agent": 3, "value": 9, "at": "100ms"},
+                    SMALL_CHANGE | {"agent": 1, "value": 2, "at": "300ms"},
+                ],
+            },
+            "stale",
+        ),
+    ],
+)
+def test_a_bystander_does_not_get_the_blame(cli, settings, cause):
+    run(rewards=[[9], [3], [5], [1]], periods=5, settings=settings, out="out")
+    assert json.loads(cli("explain", "out", "--task", "1", "--json").out)["cause"] == cause
+
+
+def test_costs_are_told_as_costs(cli):
+    fault = {"kind": "reward", "agent": 2, "task": 1, "value": 0.5, "at": "0s", "until": "5ms"}
+    settings = {"rewards.costs": True, "algorithm.stale": "accept", "fault": [fault]}
+    (cause, _) = run(rewards=[[1], [3]], delay="30ms", settings=settings).summary["causes"]
+    assert "M = 0.5 from a stale message, though no estimate of the last period is below 1" in cause

@@ -72,3 +72,8 @@ def test_a_greedy_algorithm_is_held_to_its_own_result(cli):
 def test_a_scenario_that_fails_by_itself_is_a_find(cli):
     outcome = cli("hunt", "table-1", "--set", "algorithm.period=2", "--workers", 1)
     assert (outcome.status, "no fault at all" in outcome.out) == (1, True)
+
+
+def test_noise_is_not_taken_for_a_failure(cli):
+    flags = ("--algorithm", "dpbrag-async", "--set", "rewards.estimate=noisy-mean", "--periods", 4)
+    assert cli("hunt", "table-1", *flags, "--tries", 10, "--workers", 1).status == 0

@@ -131,6 +131,7 @@ def test_a_run_that_raises_or_dies_is_a_row(cli):
         (["--vary", "network.los=0,1"], 'did you mean "loss"'),
         (["--vary", "network.loss=0,0.5,7"], "--vary network.loss=7: 7 is not a probability"),
         (["--vary", "algorithm.name=dpbrag,pbrag"], "complete graph"),
+        (["--vary", "network.loss=0,1", "--vary", "network={}"], "overlaps"),
         (["--vary", "seed=1,2"], "--seeds"),
         (["--vary", "network.loss=0,,1"], "empty"),
     ],

@@ -6,6 +6,7 @@ import json
 import math
 import re
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 
 from allocsim.network._randomness import stream
 from allocsim.scenarios._errors import InputError, quote
@@ -52,6 +53,8 @@ class Grid:
         self.runs = points * seeds
         self.notes: dict[str, None] = {}
         self._scenarios = [self._checked(point) for point in self.points]
+        with suppress(InputError):  # this reads the files that every point replaces, to save them
+            make_plan(base)
         self._first_seed = first_seed(self._scenarios[0].settings.seed, "sweep")
 
     def _checked(self, point: tuple[str, ...]) -> Scenario:
@@ -104,8 +107,9 @@ def _axes(varied: Sequence[str]) -> dict[str, list[str]]:
         values = split_values(text)
         if key == "seed":
             raise InputError("--vary seed: each run gets its own seed already; use --seeds")
-        if key in axes:
-            raise InputError(f"--vary {key}: given twice; put all its values in one list")
+        for other in axes:
+            if f"{key}.".startswith(f"{other}.") or other.startswith(f"{key}."):
+                raise InputError(f"--vary {key}: overlaps --vary {other}; vary it once")
         if "" in values:
             raise InputError(f"--vary {key}: a value is empty; write KEY=A,B,C")
         if repeat := first_repeat(values):

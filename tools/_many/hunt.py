@@ -63,16 +63,22 @@ class _Case:
                 return scenario
             periods = needed
 
-    def failure(self, row: Row) -> str | None:
-        """An algorithm that misses the optimum even with no fault is held to that result."""
-        if row["verdict"] in ("error", "invalid", "optimal"):
-            return {"error": "error", "invalid": "verdict"}.get(row["verdict"])
-        if row["verdict"] != self.fault_free["verdict"]:
-            return "verdict"
-        return "verdict" if self._sign * (row["value"] - self.fault_free["value"]) < 0 else None
+    def failure(self, schedule: list[Fault], row: Row) -> str | None:
+        """Faults are to blame only for what is worse than the same run without them."""
+        if row["verdict"] in ("error", "optimal"):
+            return "error" if row["error"] else None
+        if not schedule:
+            return "verdict" if row["verdict"] == "invalid" else None
+        timing = {"algorithm.period": row["period"], "algorithm.window": row["window"]}
+        control = outcome_of(with_settings(self.under(schedule), "hunt", timing | {"fault": []}))
+        if control["verdict"] in ("error", "invalid"):
+            return None
+        is_worse = self._sign * (row["value"] - control["value"]) < 0
+        is_broken = row["verdict"] == "invalid" or control["verdict"] == "optimal"
+        return "verdict" if is_worse or is_broken else None
 
     def fails(self, schedule: list[Fault], how: str) -> bool:
-        return self.failure(outcome_of(self.under(schedule))) == how
+        return self.failure(schedule, outcome_of(self.under(schedule))) == how
 
     def simpler(self) -> Iterator["_Case"]:
         for scenario in itertools.chain(self._without_a_setting(), self._with_half_the_tasks()):
@@ -114,11 +120,14 @@ def hunt_failure(
         warn(note)
     if plan.faults:
         warn("the scenario's own faults are set aside, and random ones take their place")
+    if plan.estimate == "noisy-mean":
+        warn("estimates are exact here, since bad luck with noise would pass for a failure")
+        scenario = with_settings(scenario, "hunt", {"rewards.estimate": "exact"})
     recovery = max(plan.timing.periods, _LEAST_RECOVERY)
     case = _Case(with_settings(scenario, "hunt", {"fault": []}), recovery)
     plan = make_plan(case.scenario)
 
-    attempt, how = 0, case.failure(case.fault_free)
+    attempt, how = 0, case.failure([], case.fault_free)
     if how is None:
         attempt, how = _search(case, plan, tries, worker_count)
     if how is None:
@@ -142,7 +151,7 @@ def _search(
     jobs = ((attempt, case.under(random_schedule(plan, attempt))) for attempt in attempts)
     with workers(worker_count) as run_all, progress("Hunting") as on_progress:
         for done, (attempt, row) in enumerate(run_all(jobs), 1):
-            if how := case.failure(row):
+            if how := case.failure(random_schedule(plan, attempt), row):
                 finds[attempt] = how
             if on_progress:
                 on_progress(done / tries)
