@@ -18,8 +18,8 @@ class DPBRAGAsync(Algorithm):
     """
 
     def reset(self, epoch: int, z: Row) -> None:
-        self.e = self.M = z
-        self.S = np.full_like(z, NONE)
+        self.e = z
+        self._values = np.array((z, np.full_like(z, NONE)))  # [M, S]
         self.holder = np.full(len(z), self.me.index, np.min_scalar_type(self.me.agents))
         self._t = 0
         self._news = News()
@@ -32,21 +32,23 @@ class DPBRAGAsync(Algorithm):
             self.w = np.clip(self.w + self._move(), 0.0, 1.0)
             self._moved = True  # each move is a whole step, so a second would change nothing
         self._t += 1
-        return (np.array((self.M, self.S)), self.holder) if changed or self._t == 1 else SAME
+        return (self._values, self.holder) if changed or self._t == 1 else SAME
 
     def _agree(self, news: list[tuple[Row, Row]]) -> bool:
-        values = np.array([(self.M, self.S), *[pair for pair, _ in news]])
+        values = np.array([self._values, *[pair for pair, _ in news]])
         holders = np.array([self.holder, *[holder for _, holder in news]])
-        M = values[:, 0].max(axis=0)
-        S = np.where(values < M, values, NONE).max(axis=(0, 1))
-        holder = np.where(values[:, 0] == M, holders, self.me.agents).min(axis=0)
-        changed = (M != self.M).any() or (S != self.S).any() or (holder != self.holder).any()
-        self.M, self.S, self.holder = M, S, holder
-        return bool(changed)
+        top_two = np.maximum.reduce(values)
+        M = top_two[0]
+        top_two[1] = np.maximum.reduce(values, axis=(0, 1), where=values < M, initial=NONE)
+        holder = np.minimum.reduce(holders, where=values[:, 0] == M, initial=self.me.agents)
+        if (top_two.tobytes(), holder.tobytes()) == (self._values.tobytes(), self.holder.tobytes()):
+            return False
+        self._values, self.holder = top_two, holder
+        return True
 
     def _move(self) -> Row:
         """(11a) with e for z and γ = 2/(M − S), in a form that rounding cannot spoil."""
-        e, M, S = self.e, self.M, self.S
+        e, (M, S) = self.e, self._values
         move = np.where((self.holder == self.me.index) & (e > NONE), 1.0, -1.0)
         beaten = (e < M) & (e > NONE)
         e, M, S = e[beaten], M[beaten], S[beaten]
@@ -57,4 +59,4 @@ class DPBRAGAsync(Algorithm):
         return True
 
     def state(self) -> Mapping[str, object]:
-        return {"M": self.M, "S": self.S, "holder": self.holder}
+        return {"M": self._values[0], "S": self._values[1], "holder": self.holder}

@@ -86,6 +86,8 @@ def _named(source: Source, rows: list[list[Any]], names: Any, titles: Any) -> Gr
 
 
 def _headed(grid: Grid) -> Grid:
+    if len(grid.lines) < 2:
+        raise grid.source.error("every record is empty; add the data")
     return replace(grid.only(list(range(1, len(grid.lines)))), header=grid.row(0))
 
 

@@ -211,6 +211,7 @@ def test_an_ambiguous_file_names_the_option_that_settles_it(content, option, set
         (workbook(s=[*ROWS, ["dot", 1, "=1+1", 1]]), r'"=1\+1"'),
         (workbook(s=ROWS)[:900], "not a readable xlsx"),
         ('{"a": {"x": 1}, "a": {"x": 2}}', '"a" is repeated'),
+        ('[{"a": null}]', "every record is empty"),
         ("[[1, 2], [3]]", "row 2 has 1 value"),
         ("[[1, true], [3, 4]]", '"true"'),
     ],
