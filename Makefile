@@ -9,7 +9,7 @@ demo: $(UV)
 	$(RUN) --no-dev allocsim run
 
 test: $(UV)
-	$(RUN) pytest -q -n auto
+	$(RUN) pytest -q -n auto --dist worksteal
 
 lint: $(UV)
 	$(RUN) ruff check .

@@ -109,7 +109,7 @@ def test_known_optima_under_capacity(name, capacity, value):
 
 
 def test_the_auction_solves_assign100_exactly():
-    algorithm = {"name": "auction", "send": "on-change", "heartbeat": 500, "period": 1500}
+    algorithm = {"name": "auction", "send": "on-change", "heartbeat": 500, "period": 1200}
     scenario = {"rewards.capacity": 1, "algorithm": algorithm}
     result = run(
         rewards=real_file("rewards/assign100.txt"), graph="star", periods=1, settings=scenario

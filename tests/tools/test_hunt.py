@@ -32,7 +32,9 @@ def test_stale_messages_are_found_and_shrunk_to_one_fault(cli):
         "network.duplicate=0.1",
     )
     for workers in (1, 2):
-        assert cli("hunt", *flags, "--workers", workers, "--out", workers).status == 1
+        assert (
+            cli("hunt", *flags, "--periods", 5, "--workers", workers, "--out", workers).status == 1
+        )
     text = Path("1/failure.toml").read_text()
     assert text == Path("2/failure.toml").read_text()
     found = tomllib.loads(text)

@@ -2,6 +2,7 @@ import csv
 import json
 import os
 import shlex
+import shutil
 import signal
 import subprocess
 import sys
@@ -31,15 +32,25 @@ SWEEP = (
 )
 
 
+REWARDS = "who,a,b\nx,1,4\ny,2,3\nz,5,1\n"
+
+
 @pytest.fixture(autouse=True)
 def rewards(in_scratch_folder):
-    Path("f.csv").write_text("who,a,b\nx,1,4\ny,2,3\nz,5,1\n")
+    Path("f.csv").write_text(REWARDS)
+
+
+@pytest.fixture(scope="module")
+def on_one_process(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("sweep")
+    (folder / "f.csv").write_text(REWARDS)
+    subprocess.run([ALLOCSIM, *SWEEP, "--workers", "1", "--out", "one"], cwd=folder, check=True)
+    return folder / "one"
 
 
 @pytest.fixture
-def expected(cli):
-    assert cli(*SWEEP, "--workers", 1, "--out", "one").status == 0
-    return Path("one/results.csv").read_text()
+def expected(on_one_process):
+    return (on_one_process / "results.csv").read_text()
 
 
 def rows(folder):
@@ -105,7 +116,8 @@ def test_a_stopped_sweep_resumes_with_no_row_lost_or_repeated(cli, expected, sto
     assert Path("cut/results.csv").read_text() == expected
 
 
-def test_a_changed_scenario_is_not_resumed(cli, expected):
+def test_a_changed_scenario_is_not_resumed(cli, on_one_process, expected):
+    shutil.copytree(on_one_process, "one")
     Path("f.csv").write_text("who,a,b\nx,1,4\ny,2,3\nz,5,9\n")
     outcome = cli(*SWEEP, "--out", "one")
     assert (outcome.status, "cannot resume" in outcome.err) == (2, True)
