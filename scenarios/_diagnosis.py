@@ -54,11 +54,15 @@ class Diagnosis:
         claimants = [agent for agent in self._live if self._claims[agent, task]]
         # The agents at fault: those that claim wrongly, else those that should have claimed.
         wrong = [agent for agent in claimants if rewards[agent] < top] or claimants or best
+        seen = self._evidence.get(wrong[0])
+        holder = (
+            seen.state["holder"][task] if seen and self._plan.algorithm is DPBRAGAsync else None
+        )
         return (
             self._tie(best, claimants)
             or self._worthless(task, best)
             or self._split(best, wrong, claimants)
-            or self._outage(lambda agent: rewards[agent] >= top or agent in wrong)
+            or self._outage(lambda agent: rewards[agent] >= top or agent in (*wrong, holder))
             or self._changed_reward(lambda fault: self._could_mislead(fault, task, best, wrong))
             or self._old_value(task, wrong)
             or self._estimates(task, best, wrong)
@@ -207,7 +211,9 @@ class Diagnosis:
         if self._plan.estimate == "exact" or not sampled:
             return None
         leader = max(sampled, key=sampled.__getitem__)
-        if leader not in best and best[0] in sampled:
+        # Only dpbrag can leave a task unclaimed through wrong estimates alone.
+        had_effect = self._plan.algorithm is DPBRAG or self._claims[leader, task]
+        if had_effect and leader not in best and best[0] in sampled:
             return Cause(
                 "estimates",
                 f"the estimates had not converged: {self._agents([leader])} led with "

@@ -160,3 +160,14 @@ def test_costs_are_told_as_costs(cli):
     settings = {"rewards.costs": True, "algorithm.stale": "accept", "fault": [fault]}
     (cause, _) = run(rewards=[[1], [3]], delay="30ms", settings=settings).summary["causes"]
     assert "M = 0.5 from a stale message, though no estimate of the last period is below 1" in cause
+
+
+def test_the_crash_of_a_false_leader_is_a_crash(cli):
+    _, task, noisy = GOES_WRONG["estimates"]
+    settings = noisy | {"algorithm.name": "dpbrag-async", "periods": 1}
+    (leader,) = run(settings=settings).allocation[task]
+    assert leader != "1"
+    run(
+        settings=settings | {"fault": [{"kind": "crash", "agent": leader, "at": "35ms"}]}, out="out"
+    )
+    assert json.loads(cli("explain", "out", "--task", task, "--json").out)["cause"] == "crash"

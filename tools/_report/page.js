@@ -84,7 +84,7 @@ function drawGraph(section) {
     plot.replaceChildren();
     const svg = shape(plot, "svg", { viewBox: `0 0 ${WIDTH} ${height}`, role: "img", "aria-label": "The graph" });
     const linksOf = state => edges.filter((_, n) => links[n] === state);
-    shape(svg, "path", { d: linksOf("-").map(linkPath).join(""), stroke: GREY, fill: "none" });
+    shape(svg, "path", { d: linksOf("-").map(linkPath).join(""), stroke: GREY, fill: "none", opacity: edges.length > 2000 ? 0.35 : 1 });
     shape(svg, "path", { d: linksOf("x").map(linkPath).join(""), fill: "none", "stroke-width": 1.6, ...cut });
     const labelled = [];
     for (const [agent, [x, y]] of spot) {
@@ -96,7 +96,7 @@ function drawGraph(section) {
       if (isSmall || tasks.length || down.has(agent)) labelled.push([x, y, agent, tasks]);
     }
     const taken = [];
-    for (const [x, y, agent, tasks] of labelled) {
+    for (const [x, y, agent, tasks] of labelled.length > 60 ? [] : labelled) {
       const text = clip(agentName(agent), 24) + (tasks.length ? `: ${clip(tasks.join(", "), 24)}` : "");
       const toLeft = x < WIDTH / 2, width = 6.3 * text.length, start = toLeft ? x - radius - 6 - width : x + radius + 6;
       // A label that would cover another is left to the tooltip.
