@@ -7,6 +7,7 @@ RUN := $(UV) run --quiet --python $(PYTHON)
 
 demo: $(UV)
 	$(RUN) --no-dev allocsim run
+	@echo "To use these commands: source .venv/bin/activate"
 
 test: $(UV)
 	$(RUN) pytest -q -n auto --dist worksteal

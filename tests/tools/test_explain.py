@@ -164,7 +164,7 @@ def test_costs_are_told_as_costs(cli):
 
 def test_the_crash_of_a_false_leader_is_a_crash(cli):
     _, task, noisy = GOES_WRONG["estimates"]
-    settings = noisy | {"algorithm.name": "dpbrag-async", "periods": 1}
+    settings = noisy | {"algorithm.name": "dpbrag-async", "periods": 1, "seed": 2}
     (leader,) = run(settings=settings).allocation[task]
     assert leader != "1"
     run(
