@@ -12,7 +12,7 @@ from allocsim.scenarios._simulation import Simulation
 class Breaks:
     def __init__(self, simulation: Simulation) -> None:
         plan, timing = simulation.plan, simulation.plan.timing
-        self.period_began = (timing.periods - 1) * timing.period * timing.tick
+        self.period_began = (timing.periods - 1) * timing.period_time
         self.down: list[int] = np.flatnonzero(~simulation.referee.live).tolist()
         self.recent_outages = [
             agent

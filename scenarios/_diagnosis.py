@@ -43,7 +43,6 @@ class Diagnosis:
         self._evidence = {a: g for a in self._live if (g := simulation.agents[a].evidence)}
         self._breaks = Breaks(simulation)
         self.parts = self._breaks.parts
-        self._agrees_on_top_two = plan.algorithm in (DPBRAG, DPBRAGAsync)
 
     def of(self, task: int) -> Cause:
         if self._plan.problem.capacity is not None:
@@ -111,7 +110,7 @@ class Diagnosis:
         if busy and self._plan.timing.is_ample:
             return Cause("links", f"{self._agents(busy)} had not finished when the period ended")
         shared = self._simulation.referee.judgement.shared.any()
-        if (busy or shared) and not (self._plan.timing.is_ample or self._agrees_on_top_two):
+        if (busy or shared) and not (self._plan.timing.is_ample or self._plan.agrees_on_top_two):
             return Cause(
                 "period", f"a period of {self._plan.timing.period} ticks was too short to finish"
             )
@@ -191,7 +190,7 @@ class Diagnosis:
         return None
 
     def _old_value(self, task: int, wrong: list[int]) -> Cause | None:
-        if not self._agrees_on_top_two or self._plan.settings.algorithm.stale != "accept":
+        if not self._plan.agrees_on_top_two or self._plan.settings.algorithm.stale != "accept":
             return None
         sampled = self._sampled(task)
         top = max(sampled.values(), default=np.inf)
@@ -237,7 +236,7 @@ class Diagnosis:
 
     def _unheard(self, task: int, best: list[int], wrong: list[int]) -> Cause | None:
         sampled, timing = self._sampled(task), self._plan.timing
-        if not self._agrees_on_top_two or not sampled:
+        if not self._plan.agrees_on_top_two or not sampled:
             return None
         leader, last = (pick(sampled, key=sampled.__getitem__) for pick in (max, min))
         for agent in filter(self._evidence.__contains__, wrong):

@@ -1,6 +1,5 @@
 """A record of the periods that stays within a bound, however long the run."""
 
-from collections.abc import Callable
 from typing import Generic, TypeVar
 
 Entry = TypeVar("Entry")
@@ -14,6 +13,6 @@ class Thinned(Generic[Entry]):
         self._periods = periods
         self._stride = -(-periods // max(room, 1))
 
-    def offer(self, period: int, entry: Callable[[], Entry]) -> None:
+    def offer(self, period: int, entry: Entry) -> None:
         if (self._periods - period) % self._stride == 0:
-            self.entries[period] = entry()
+            self.entries[period] = entry

@@ -9,6 +9,8 @@ from typing import Any
 import numpy as np
 
 from allocsim.agents._algorithm import Algorithm
+from allocsim.agents._dpbrag import DPBRAG
+from allocsim.agents._dpbrag_async import DPBRAGAsync
 from allocsim.network._changing import Rotation
 from allocsim.network._clock import Clock
 from allocsim.network._crossing import hopeless_edges
@@ -51,6 +53,11 @@ class Plan:
     @property
     def settings(self) -> Settings:
         return self.scenario.settings
+
+    @property
+    def agrees_on_top_two(self) -> bool:
+        """Whether agents trade M and S, which causes and routes can then be read from."""
+        return self.algorithm in (DPBRAG, DPBRAGAsync)
 
 
 def make_plan(scenario: Scenario) -> Plan:

@@ -29,9 +29,7 @@ class Referee:
         room = min(MOST_RECORDS, HISTORY_BYTES // true_values.nbytes)
         self.history: Thinned[Table] = Thinned(periods, room)
         self.records: Thinned[Record] = Thinned(periods, MOST_RECORDS)
-        self.recoveries = Recoveries(
-            plan.faults, plan.timing.end, plan.timing.period * plan.timing.tick
-        )
+        self.recoveries = Recoveries(plan.faults, plan.timing.end, plan.timing.period_time)
         self.settled: Record = {}  # the period since whose end the allocation has not changed
         self.optimal_since: Record | None = None
         self.claims: Mask = np.zeros(true_values.shape, dtype=bool)
@@ -76,6 +74,6 @@ class Referee:
             self.settled = record | {"agreed_ms": max(news, default=0) / MILLISECOND}
         self.optimal_since = (self.optimal_since or record) if is_optimal else None
         self.recoveries.observe(now, is_optimal)
-        self.history.offer(period, lambda: weights)
-        self.records.offer(period, lambda: record)
+        self.history.offer(period, weights)
+        self.records.offer(period, record)
         return record

@@ -5,6 +5,7 @@ import zipfile
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -103,7 +104,7 @@ class SavedRun:
             if fingerprint(self.path / name) != expected
         ]
 
-    @property
+    @cached_property
     def whole_periods(self) -> int:
         return sum(1 for _ in self.periods())
 

@@ -109,8 +109,8 @@ class Simulation:
         async with trio.open_nursery() as nursery:
             for agent in self.agents:
                 time.start_endless(nursery, partial(agent.run, time), f"agent {agent.log.owner}")
-            period = timing.period * timing.tick
-            time.start(nursery, partial(self._coordinator.run, period, timing.periods), COORDINATOR)
+            resets = partial(self._coordinator.run, timing.period_time, timing.periods)
+            time.start(nursery, resets, COORDINATOR)
             faults = partial(self.director.run, time, plan.faults, plan.settings.seed, timing.end)
             time.start(nursery, faults, "faults")
             time.start(nursery, partial(self.network.follow_graph, time), "graph")

@@ -43,6 +43,11 @@ class Timing:
     def is_ample(self) -> bool:
         return self.period >= self.enough
 
+    @property
+    def period_time(self) -> int:
+        """One period, in virtual time."""
+        return self.period * self.tick
+
     def judging_time(self, period: int) -> int:
         """When period 1, 2, … is judged."""
         return (period * self.period + self.judging_lag) * self.tick

@@ -11,6 +11,7 @@ from allocsim.scenarios._errors import AlgorithmError, InputError
 from allocsim.scenarios._execution import execute
 from allocsim.scenarios._plan import Plan, make_plan
 from allocsim.scenarios._scenario import Override, Scenario
+from allocsim.tools._many.outcome import Row, with_settings
 from allocsim.tools._run import output_folder
 from allocsim.tools._terminal import (
     drawing,
@@ -21,8 +22,6 @@ from allocsim.tools._terminal import (
     table,
     warn,
 )
-
-Row = dict[str, Any]
 
 
 def compare_algorithms(
@@ -37,7 +36,7 @@ def compare_algorithms(
         for name, plan in plans.items():
             summaries = []
             for seed in range(plan.settings.seed, plan.settings.seed + seeds):
-                seeded = plan.scenario.overridden([Override(("seed",), seed, "--seeds")])
+                seeded = with_settings(plan.scenario, "--seeds", {"seed": seed})
                 try:
                     summaries.append(execute(make_plan(seeded)).summary)
                 except AlgorithmError as error:

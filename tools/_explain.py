@@ -9,8 +9,6 @@ from typing import Any
 
 import numpy as np
 
-from allocsim.agents._dpbrag import DPBRAG
-from allocsim.agents._dpbrag_async import DPBRAGAsync
 from allocsim.network._graph import shortest_path
 from allocsim.scenarios._causes import REMEDIES, trouble
 from allocsim.scenarios._diagnosis import Cause, Diagnosis
@@ -64,9 +62,9 @@ def explain_task(run: SavedRun, task_name: str, agent_name: str | None, *, as_js
         *leading_agents(rewards, result.weights, task, 8),
         *([] if asked is None else [asked]),
     }
-    story = Story(task, run.tasks[task], follows_maximum=plan.algorithm in (DPBRAG, DPBRAGAsync))
+    story = Story(task, run.tasks[task], follows_maximum=plan.agrees_on_top_two)
     # The period before the last shows what any stale messages held.
-    start = max(0, plan.timing.periods - 2) * plan.timing.period * plan.timing.tick
+    start = max(0, plan.timing.periods - 2) * plan.timing.period_time
     with progress("Replaying") as on_progress:
         simulation = watched(
             plan, [story], followed, all_verbose_from=start, on_progress=on_progress

@@ -98,7 +98,7 @@ class MessageRecorder:
         self.flights: dict[int, list[Flight]] = {period: [] for period in periods}
         self.cut_short: set[int] = set()
         self._most = most
-        self._period_ms = plan.timing.period * plan.timing.tick / MILLISECOND
+        self._period_ms = plan.timing.period_time / MILLISECOND
         self._places = {plan.problem.agents[agent]: agent for agent in agents}
         self._open: dict[str, Flight] = {}
 

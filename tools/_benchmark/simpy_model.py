@@ -20,7 +20,7 @@ Process = Generator[simpy.Event, None, None]
 def simulate(plan: Plan, longest_delay: int) -> Table:
     """The final weights, under delays that are uniform from 0 to `longest_delay`."""
     env, luck, timing = simpy.Environment(), random.Random(plan.settings.seed), plan.timing
-    rewards, period = plan.problem.values, timing.period * timing.tick
+    rewards, period = plan.problem.values, timing.period_time
     weights = np.zeros_like(rewards)
     inboxes: list[list[bytes]] = [[] for _ in rewards]
     listeners: list[list[int]] = [[] for _ in rewards]

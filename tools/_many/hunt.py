@@ -14,7 +14,7 @@ from allocsim.scenarios._errors import AlgorithmError, InputError, counted
 from allocsim.scenarios._execution import execute_into
 from allocsim.scenarios._folder import check_unused, claim_folder, write_scenario
 from allocsim.scenarios._objects import as_setting
-from allocsim.scenarios._plan import Plan, make_plan
+from allocsim.scenarios._plan import make_plan
 from allocsim.scenarios._scenario import Scenario
 from allocsim.tools._many.outcome import Row, outcome_of, with_settings
 from allocsim.tools._many.schedules import Fault, random_schedule, smaller_schedules
@@ -49,7 +49,7 @@ class _Case:
     def __init__(self, scenario: Scenario, recovery: int) -> None:
         self.scenario, self._recovery = scenario, recovery
         self.fault_free = outcome_of(self.under([]))
-        self._sign = make_plan(scenario).problem.sign
+        self.plan = make_plan(scenario)
 
     def under(self, schedule: list[Fault]) -> Scenario:
         """The run goes on for the time to recover after the last fault has ended."""
@@ -58,7 +58,7 @@ class _Case:
         while True:  # the automatic period depends on which faults fall within the run
             scenario = with_settings(self.scenario, "hunt", {"fault": schedule, "periods": periods})
             timing = make_plan(scenario).timing
-            needed = self._recovery - (-max(ends, default=0) // (timing.period * timing.tick))
+            needed = self._recovery - (-max(ends, default=0) // timing.period_time)
             if periods >= needed:
                 return scenario
             periods = needed
@@ -73,7 +73,7 @@ class _Case:
         control = outcome_of(with_settings(self.under(schedule), "hunt", timing | {"fault": []}))
         if control["verdict"] in ("error", "invalid"):
             return None
-        is_worse = self._sign * (row["value"] - control["value"]) < 0
+        is_worse = self.plan.problem.sign * (row["value"] - control["value"]) < 0
         is_broken = row["verdict"] == "invalid" or control["verdict"] == "optimal"
         return "verdict" if is_worse or is_broken else None
 
@@ -98,9 +98,8 @@ class _Case:
                     yield replace(self.scenario, raw=raw, files=files)
 
     def _with_half_the_tasks(self) -> Iterator[Scenario]:
-        plan = make_plan(self.scenario)
-        problem, count = plan.problem, len(plan.problem.tasks)
-        if count == 1 or problem.capacity is not None or plan.estimate != "exact":
+        problem, count = self.plan.problem, len(self.plan.problem.tasks)
+        if count == 1 or problem.capacity is not None or self.plan.estimate != "exact":
             return
         for tasks in (range(count // 2), range(count // 2, count)):
             part = problem.only(range(len(problem.agents)), tasks)
@@ -125,44 +124,41 @@ def hunt_failure(
         scenario = with_settings(scenario, "hunt", {"rewards.estimate": "exact"})
     recovery = max(plan.timing.periods, _LEAST_RECOVERY)
     case = _Case(with_settings(scenario, "hunt", {"fault": []}), recovery)
-    plan = make_plan(case.scenario)
 
     attempt, how = 0, case.failure([], case.fault_free)
     if how is None:
-        attempt, how = _search(case, plan, tries, worker_count)
+        attempt, how = _search(case, tries, worker_count)
     if how is None:
         if as_json:
             print(json.dumps({"found": False, "tries": tries}, indent=2))
         else:
             say(f"No failure in {counted(tries, 'schedule')}: each healed in {recovery} periods.")
         return False
-    case, schedule = _shrink(case, random_schedule(plan, attempt) if attempt else [], how, plan)
+    case, schedule = _shrink(case, random_schedule(case.plan, attempt) if attempt else [], how)
     folder = output_folder(out, f"hunt-{scenario.name}")
     _present(case.under(schedule), attempt, folder, as_json=as_json)
     return True
 
 
-def _search(
-    case: _Case, plan: Plan, tries: int, worker_count: int | None
-) -> tuple[int, str | None]:
+def _search(case: _Case, tries: int, worker_count: int | None) -> tuple[int, str | None]:
     """The first try that fails, whichever worker happens to finish first."""
     finds: dict[int, str] = {}
     attempts = itertools.takewhile(lambda _: not finds, range(1, tries + 1))
-    jobs = ((attempt, case.under(random_schedule(plan, attempt))) for attempt in attempts)
+    jobs = ((attempt, case.under(random_schedule(case.plan, attempt))) for attempt in attempts)
     with workers(worker_count) as run_all, progress("Hunting") as on_progress:
         for done, (attempt, row) in enumerate(run_all(jobs), 1):
-            if how := case.failure(random_schedule(plan, attempt), row):
+            if how := case.failure(random_schedule(case.plan, attempt), row):
                 finds[attempt] = how
             if on_progress:
                 on_progress(done / tries)
     return min(finds.items(), default=(0, None))
 
 
-def _shrink(case: _Case, schedule: list[Fault], how: str, plan: Plan) -> tuple[_Case, list[Fault]]:
+def _shrink(case: _Case, schedule: list[Fault], how: str) -> tuple[_Case, list[Fault]]:
     """Take any smaller case that fails in the same way, until there is none."""
     while True:
         candidates = itertools.chain(
-            ((case, smaller) for smaller in smaller_schedules(schedule, plan.timing.tick)),
+            ((case, smaller) for smaller in smaller_schedules(schedule, case.plan.timing.tick)),
             ((simpler, schedule) for simpler in case.simpler()),
         )
         for candidate, faults in candidates:

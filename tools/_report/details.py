@@ -75,7 +75,7 @@ def gather_details(
     data = {
         "end": plan.timing.end / MILLISECOND,
         "tick": plan.timing.tick / MILLISECOND,
-        "period": plan.timing.period * plan.timing.tick / MILLISECOND,
+        "period": plan.timing.period_time / MILLISECOND,
         "series": [
             [
                 task,
@@ -138,9 +138,7 @@ def _choose_periods(plan: Plan, result: Result, talkers: Sequence[int]) -> list[
     each = min(
         _MESSAGES_IN_A_PERIOD, sum(map(among.issuperset, plan.topology.graph.edges)) * timing.period
     )
-    struck = [
-        t // (timing.period * timing.tick) + 1 for f in plan.faults for t in (f.at, f.until or 0)
-    ]
+    struck = [t // timing.period_time + 1 for f in plan.faults for t in (f.at, f.until or 0)]
     wanted = [timing.periods, 1, result.summary["settled_period"], *struck, *range(2, 200)]
     periods = [period for period in dict.fromkeys(wanted) if period <= timing.periods]
     return periods[: min(200, _MESSAGES // max(1, each))]
