@@ -1,5 +1,16 @@
-"""Agents and their algorithms. To write an algorithm of your own, subclass `Algorithm`."""
+"""Agents and their algorithms. To write one of your own, subclass `Algorithm` or a built-in one."""
 
-from allocsim.agents._algorithm import SAME, Algorithm, Briefing
+from allocsim.agents._algorithms import CBBA, DPBRAG, PBRAG, Auction, DPBRAGAsync, Hungarian
+from allocsim.agents._protocol import SAME, Algorithm, Briefing
 
-__all__ = ["SAME", "Algorithm", "Briefing"]
+__all__ = [
+    "CBBA",
+    "DPBRAG",
+    "PBRAG",
+    "SAME",
+    "Algorithm",
+    "Auction",
+    "Briefing",
+    "DPBRAGAsync",
+    "Hungarian",
+]

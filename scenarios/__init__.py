@@ -1,7 +1,7 @@
 """Describe a run, run it, and judge it. This is the only layer with the global view."""
 
 from allocsim.scenarios._api import load_run, run
-from allocsim.scenarios._errors import AlgorithmError, InputError
-from allocsim.scenarios._result import Result
+from allocsim.scenarios._common import AlgorithmError, InputError
+from allocsim.scenarios._runs import Result
 
 __all__ = ["AlgorithmError", "InputError", "Result", "load_run", "run"]

@@ -6,23 +6,11 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, Literal
 
-from allocsim.agents._algorithm import Algorithm
-from allocsim.scenarios._errors import InputError
-from allocsim.scenarios._execution import execute, execute_into
-from allocsim.scenarios._objects import as_setting, graph_settings, reward_settings
-from allocsim.scenarios._plan import make_plan
-from allocsim.scenarios._result import Result
-from allocsim.scenarios._scenario import Override, load
-
-SHORTCUTS = {
-    "rewards": "rewards.file",
-    "graph": "network.graph",
-    "delay": "network.delay",
-    "loss": "network.loss",
-    "algorithm": "algorithm.name",
-    "seed": "seed",
-    "periods": "periods",
-}
+from allocsim.agents._protocol import Algorithm
+from allocsim.scenarios._common import InputError
+from allocsim.scenarios._loading import scenario_from
+from allocsim.scenarios._planning import make_plan
+from allocsim.scenarios._runs import Result, SavedRun, claim_folder, execute, execute_into
 
 
 def run(
@@ -47,34 +35,23 @@ def run(
     """
     if log_level not in ("off", "info", "debug"):
         raise InputError(f'log_level: must be "off", "info" or "debug", not {log_level!r}')
-    overrides = []
-    if rewards is not None:
-        overrides += [Override.of(*pair, "rewards") for pair in reward_settings(rewards).items()]
-    if graph is not None:
-        overrides += [Override.of(*pair, "graph") for pair in graph_settings(graph).items()]
-    simple = {
-        "delay": delay,
-        "loss": loss,
-        "algorithm": algorithm,
-        "seed": seed,
-        "periods": periods,
-    }
-    overrides += [
-        Override.of(SHORTCUTS[name], as_setting(value), name)
-        for name, value in simple.items()
-        if value is not None
-    ]
-    overrides += [
-        Override.of(key, as_setting(value), f"settings {key}")
-        for key, value in (settings or {}).items()
-    ]
-    plan = make_plan(load(None if scenario is None else Path(scenario), overrides))
+    plan = make_plan(
+        scenario_from(
+            scenario,
+            rewards=rewards,
+            graph=graph,
+            delay=delay,
+            loss=loss,
+            algorithm=algorithm,
+            seed=seed,
+            periods=periods,
+            settings=settings,
+        )
+    )
     for note in plan.notes:
         warnings.warn(note, stacklevel=2)
     if out is None:
         return execute(plan)
-    from allocsim.scenarios._folder import claim_folder
-
     return execute_into(claim_folder(Path(out)), plan, log_level)
 
 
@@ -85,8 +62,6 @@ def load_run(
 
     An unfinished run gives a warning, and the result of its whole periods.
     """
-    from allocsim.scenarios._saved import SavedRun
-
     saved = SavedRun.open(Path(folder), algorithm)
     if not saved.is_finished:
         warnings.warn(saved.caveats()[0], stacklevel=2)

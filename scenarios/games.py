@@ -11,17 +11,10 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from allocsim.agents._steps import LARGEST
-from allocsim.scenarios._errors import InputError
-from allocsim.scenarios._game_maths import (
-    deviation_gains,
-    largest_alpha,
-    least_gap,
-    margins,
-    steps_to_settle,
-    ticks_to_settle,
-)
-from allocsim.scenarios._problem import Table
+from allocsim.agents._algorithms import largest_alpha, least_gap, steps_to_settle, ticks_to_settle
+from allocsim.agents._protocol import LARGEST, Table
+from allocsim.scenarios._common import InputError
+from allocsim.scenarios._judging import deviation_gains, margins
 
 __all__ = [
     "best_response",

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import pytest
 from hypothesis import HealthCheck, settings
 
-from allocsim.tools._cli import main
+from allocsim.tools._cli.app import main
 
 settings.register_profile(
     "seeded",

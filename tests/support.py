@@ -9,12 +9,12 @@ import numpy as np
 import pytest
 from hypothesis import strategies as st
 
-from allocsim.network._log import Log
-from allocsim.scenarios._execution import execute
-from allocsim.scenarios._objects import as_setting
-from allocsim.scenarios._plan import make_plan
-from allocsim.scenarios._scenario import Override, load
-from allocsim.scenarios._simulation import Observers
+from allocsim.network._base.log import Log
+from allocsim.scenarios._engines.simulation import Observers
+from allocsim.scenarios._loading.objects import as_setting
+from allocsim.scenarios._loading.scenario import Override, load
+from allocsim.scenarios._planning.plan import make_plan
+from allocsim.scenarios._runs.execution import execute
 
 ROOT = Path(__file__).parent.parent
 ALLOCSIM = str(Path(sys.executable).parent / "allocsim")

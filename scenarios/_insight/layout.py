@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from allocsim.network._graph import Graph
-from allocsim.scenarios._problem import Table
+from allocsim.agents._protocol import Table
+from allocsim.network._graphs import Graph
 
 MOST_DRAWN = 1000
 _ROUNDS = 120

@@ -7,12 +7,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from allocsim.network._graph import Edge, Graph
-from allocsim.network._log import Event
-from allocsim.network._units import MILLISECOND
-from allocsim.scenarios._plan import Plan
-from allocsim.scenarios._problem import Table
-from allocsim.scenarios._simulation import Simulation
+from allocsim.agents._protocol import Table
+from allocsim.network._base import MILLISECOND, Event
+from allocsim.network._graphs import Edge, Graph
+from allocsim.scenarios._engines import Simulation
+from allocsim.scenarios._planning import Plan
 
 Series = list[tuple[float, float | None]]  # (ms, value) wherever the value changes
 

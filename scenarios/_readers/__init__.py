@@ -1,1 +1,7 @@
-"""Readers of users' files: one kind to a module, over one way of decoding text and tables."""
+"""Readers of users' files: text, then tables, then rewards, graphs and measurements."""
+
+from allocsim.scenarios._readers.graphs import NamedGraph, read_graph
+from allocsim.scenarios._readers.measurements import read_samples
+from allocsim.scenarios._readers.rewards import read_rewards
+from allocsim.scenarios._readers.scenario_file import line_of, read_scenario
+from allocsim.scenarios._readers.text import InputFile, Source, read_file

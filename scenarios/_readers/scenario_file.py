@@ -4,10 +4,8 @@ import re
 import tomllib
 from typing import Any
 
-from allocsim.scenarios._errors import Key
-from allocsim.scenarios._limits import SCENARIO_BYTES
-from allocsim.scenarios._readers.nested import check_nesting
-from allocsim.scenarios._readers.source import Source
+from allocsim.scenarios._common import SCENARIO_BYTES, Key
+from allocsim.scenarios._readers.text import Source, check_nesting
 
 _HEADER = re.compile(r"\s*(\[\[?)\s*([A-Za-z_][\w.\s-]*)\]\]?\s*(#.*)?")
 _ASSIGNMENT = re.compile(r"""\s*([\w."'\s-]+?)\s*=""")

@@ -8,18 +8,21 @@ import numpy as np
 import pytest
 
 from allocsim.scenarios import InputError, run
-from allocsim.scenarios._scenario import bundled
+from allocsim.scenarios._loading.scenario import bundled
 from support import TABLE_1, real_file
 
 PUBLIC = {
     "network": [],
-    "agents": ["SAME", "Algorithm", "Briefing"],
+    "agents": [
+        *("CBBA", "DPBRAG", "PBRAG", "SAME", "Algorithm"),
+        *("Auction", "Briefing", "DPBRAGAsync", "Hungarian"),
+    ],
     "scenarios": ["AlgorithmError", "InputError", "Result", "load_run", "run"],
     "scenarios.games": [
         *("best_response", "claims", "constant_steps", "equilibria", "gains", "is_equilibrium"),
         *("optimal_partitions", "partition_utilities", "step_bound", "weight_utilities"),
     ],
-    "tools": [],
+    "tools": ["compare", "hunt", "sweep", "tune"],
 }
 
 

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 from allocsim.scenarios import InputError, games, run
-from allocsim.scenarios._insight.watching import weights_by_tick
+from allocsim.scenarios._insight.observing import weights_by_tick
 from support import TABLE_1, connected_edges, plan_of
 
 shapes = st.sampled_from([(2, 1), (3, 1), (2, 2), (3, 2), (2, 3)])

@@ -1,6 +1,6 @@
 import numpy as np
 
-from allocsim.scenarios._execution import execute
+from allocsim.scenarios._runs.execution import execute
 from allocsim.tools._benchmark.cases import plan_for
 from allocsim.tools._benchmark.simpy_model import simulate
 

@@ -8,7 +8,7 @@ import pytest
 from playwright.sync_api import sync_playwright
 
 from allocsim.scenarios import run
-from allocsim.tools._report import command
+from allocsim.tools._report import page as report_page
 from support import AWKWARD_NAMES, EVERY_FAULT
 
 
@@ -111,7 +111,7 @@ def test_a_large_run_is_summarised_and_says_so(open_report):
 def test_a_failure_to_draw_keeps_the_verdict_and_the_run(cli, monkeypatch):
     run(periods=3, out="out")
     saved = Path("out/summary.json").read_bytes()
-    monkeypatch.setattr(command, "gather_details", lambda *_: 1 / 0)
+    monkeypatch.setattr(report_page, "gather_details", lambda *_: 1 / 0)
     assert "could not draw" in cli("report", "out").err
     assert ">optimal<" in Path("out/report.html").read_text()
     assert Path("out/summary.json").read_bytes() == saved

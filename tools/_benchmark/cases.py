@@ -2,8 +2,8 @@
 
 from collections.abc import Mapping
 
-from allocsim.scenarios._plan import Plan, make_plan
-from allocsim.scenarios._scenario import Override, load
+from allocsim.scenarios._loading import Override, load
+from allocsim.scenarios._planning import Plan, make_plan
 
 LONGEST_DELAY = 30_000
 OWN_CLOCKS = {"clocks.phase": "uniform(0ms,10ms)", "clocks.drift": 0.001}

@@ -13,12 +13,10 @@ from pathlib import Path
 
 import numpy as np
 
-from allocsim.scenarios._execution import execute, execute_into
-from allocsim.scenarios._plan import Plan
-from allocsim.scenarios._readers.files import InputFile
-from allocsim.scenarios._readers.rewards import read_rewards
-from allocsim.scenarios._readers.source import Source
-from allocsim.scenarios._schema import Rewards
+from allocsim.scenarios._planning import Plan
+from allocsim.scenarios._readers import InputFile, Source, read_rewards
+from allocsim.scenarios._runs import execute, execute_into
+from allocsim.scenarios._settings import Rewards
 from allocsim.tools._benchmark.cases import LONGEST_DELAY, OWN_CLOCKS, plan_for
 from allocsim.tools._benchmark.simpy_model import simulate
 

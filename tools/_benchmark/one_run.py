@@ -8,7 +8,7 @@ from pathlib import Path
 
 import networkx  # noqa: F401 - imported here so that the import is not timed
 
-from allocsim.scenarios._execution import execute
+from allocsim.scenarios._runs import execute
 from allocsim.tools._benchmark.cases import plan_for
 
 if __name__ == "__main__":

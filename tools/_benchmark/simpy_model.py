@@ -1,6 +1,6 @@
 """d-PBRAG as one would write it in SimPy: a process for each agent and each message in flight.
 
-It has allocsim's graph, clocks, encoding and numpy maths, and none of its shortcuts.
+It has allocsim's graph, clocks, encoding and equations, and none of its shortcuts.
 """
 
 import random
@@ -9,17 +9,17 @@ from collections.abc import Generator
 import numpy as np
 import simpy
 
-from allocsim.agents._dpbrag import HALF, ONE, ZERO, agreed
-from allocsim.network._wire import Encoder, decode
-from allocsim.scenarios._plan import Plan
-from allocsim.scenarios._problem import Table
+from allocsim.agents._algorithms import next_M, next_S, next_w
+from allocsim.agents._protocol import Table
+from allocsim.network._links import Encoder, decode
+from allocsim.scenarios._planning import Plan
 
 Process = Generator[simpy.Event, None, None]
 
 
 def simulate(plan: Plan, longest_delay: int) -> Table:
     """The final weights, under delays that are uniform from 0 to `longest_delay`."""
-    env, luck, timing = simpy.Environment(), random.Random(plan.settings.seed), plan.timing
+    env, rng, timing = simpy.Environment(), random.Random(plan.settings.seed), plan.timing
     rewards, period = plan.problem.values, timing.period_time
     weights = np.zeros_like(rewards)
     inboxes: list[list[bytes]] = [[] for _ in rewards]
@@ -28,7 +28,7 @@ def simulate(plan: Plan, longest_delay: int) -> Table:
         listeners[sender].append(receiver)
 
     def deliver(receiver: int, frame: bytes) -> Process:
-        yield env.timeout(max(1.0, luck.uniform(0, longest_delay)))
+        yield env.timeout(max(1.0, rng.uniform(0, longest_delay)))
         inboxes[receiver].append(frame)
 
     def agent(me: int) -> Process:
@@ -40,11 +40,11 @@ def simulate(plan: Plan, longest_delay: int) -> Table:
             if env.now // period > epoch:
                 epoch, t, e, M, S = epoch + 1, 0, z, z, z
             heard = [body for its_epoch, body in messages if its_epoch == epoch]
-            message = agreed(M, S, e, heard)
-            M, S = message[0], message[1]
+            pairs = np.array([(M, S), *heard])
+            M, S = next_M(pairs[:, 0]), next_S(pairs[:, 1], M, e)
             gamma = 10.0 ** -(epoch + 1) if t < timing.window else 10.0**epoch
-            weights[me] = w = np.minimum(np.maximum(w + gamma * (z - (M + S) * HALF), ZERO), ONE)
-            frame = encoder.encode(epoch, message)
+            weights[me] = w = next_w(w, gamma, z, M, S)
+            frame = encoder.encode(epoch, np.array((M, S)))
             for receiver in listeners[me]:
                 env.process(deliver(receiver, frame))
             t += 1

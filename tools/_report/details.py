@@ -7,25 +7,24 @@ from typing import Any
 
 import numpy as np
 
-from allocsim.network._coordinator import COORDINATOR
-from allocsim.network._graph import Edge
-from allocsim.network._log import Event
-from allocsim.network._time import Turn
-from allocsim.network._units import MILLISECOND
-from allocsim.scenarios._insight.layout import MOST_DRAWN, lay_out
-from allocsim.scenarios._insight.recorders import (
+from allocsim.network._base import MILLISECOND, Event, Turn
+from allocsim.network._graphs import Edge
+from allocsim.network._links import COORDINATOR
+from allocsim.scenarios._common import printable
+from allocsim.scenarios._engines import Simulation
+from allocsim.scenarios._insight import (
+    MOST_DRAWN,
     MessageRecorder,
     TaskRecorder,
+    lay_out,
     leading_agents,
     neighbourhood,
+    observed,
     snapshot,
 )
-from allocsim.scenarios._insight.watching import watched
-from allocsim.scenarios._names import printable
-from allocsim.scenarios._plan import Plan
-from allocsim.scenarios._result import Result
-from allocsim.scenarios._simulation import Simulation
-from allocsim.tools._logs import describe
+from allocsim.scenarios._planning import Plan
+from allocsim.scenarios._runs import Result
+from allocsim.tools._common import describe_event
 
 _TASKS, _AGENTS_FOR_A_TASK, _POINTS = 40, 5, 120_000
 _MESSAGE_AGENTS, _MESSAGES, _MESSAGES_IN_A_PERIOD = 16, 50_000, 4000
@@ -55,7 +54,7 @@ def gather_details(
     frames, logs = _Frames(plan, centre, left_out), _Logs(plan, centre)
 
     verbose = {*talkers, *(agent for agents in agents_by_task.values() for agent in agents)}
-    simulation = watched(plan, [tasks, messages, logs], verbose, on_progress=on_progress)
+    simulation = observed(plan, [tasks, messages, logs], verbose, on_progress=on_progress)
     for time in _frame_times(plan):
         simulation.call_at(time, Turn.REFEREE, partial(frames.shoot, simulation, time))
     simulation.run()
@@ -230,7 +229,7 @@ class _Logs:
                 self._counts[agent],
                 kind,
                 event["epoch"],
-                short(describe(event)),
+                short(describe_event(event)),
             ]
             self._lines.setdefault((agent, kind == "reset"), deque(maxlen=self._room)).append(line)
 

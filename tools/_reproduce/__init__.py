@@ -1,1 +1,3 @@
 """`allocsim reproduce`: the paper's experiments, on the simulator."""
+
+from allocsim.tools._reproduce.experiments import EXPERIMENTS, Claim

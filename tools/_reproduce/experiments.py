@@ -6,13 +6,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from allocsim.agents._algorithms import least_gap
+from allocsim.agents._protocol import Table
 from allocsim.scenarios import games
-from allocsim.scenarios._execution import execute
-from allocsim.scenarios._game_maths import least_gap
-from allocsim.scenarios._insight.watching import weights_by_tick
-from allocsim.scenarios._plan import Plan, make_plan
-from allocsim.scenarios._problem import Table
-from allocsim.scenarios._scenario import Override, load
+from allocsim.scenarios._insight import weights_by_tick
+from allocsim.scenarios._loading import Override, load
+from allocsim.scenarios._planning import Plan, make_plan
+from allocsim.scenarios._runs import execute
 from allocsim.tools._reproduce import figures
 
 
@@ -133,4 +133,4 @@ def figure_4(folder: Path) -> Iterator[Claim]:
     figures.hungarian(folder / "figure-4", panels)
 
 
-ALL = (table_1, example_4_5, figure_1, figure_2, figure_3, figure_4)
+EXPERIMENTS = (table_1, example_4_5, figure_1, figure_2, figure_3, figure_4)

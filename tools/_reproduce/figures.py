@@ -7,8 +7,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from allocsim.scenarios._insight.style import COLOURS, line_style, saved_figure
-from allocsim.scenarios._problem import Table
+from allocsim.agents._protocol import Table
+from allocsim.scenarios._plots import COLOURS, line_style, saved_figure
 
 _WIDTH = 7.0  # inches: two columns of a journal
 _MARKERS = "osD^v<>x"

@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from allocsim.network._delays import Fixed
+from allocsim.network._links.delays import Fixed
 from allocsim.scenarios import InputError, run
 from support import plan_of, traced
 

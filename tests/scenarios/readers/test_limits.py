@@ -8,7 +8,7 @@ import openpyxl
 import pytest
 
 from allocsim.scenarios import InputError, run
-from allocsim.scenarios._limits import FILE_BYTES
+from allocsim.scenarios._common.limits import FILE_BYTES
 from support import plan_of
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from allocsim.scenarios._execution import execute
+from allocsim.scenarios._runs.execution import execute
 from support import plan_of, real_file
 
 QUICK = {"algorithm": {"name": "dpbrag-async", "send": "on-change", "heartbeat": 20}, "periods": 1}

@@ -11,7 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from allocsim.scenarios import InputError, run
-from allocsim.scenarios._readers.numbers import parse_number
+from allocsim.scenarios._readers.text.numbers import parse_number
 from support import owners, plan_of, series, traced
 
 CLEAN = "robot,weld,paint,lift\nada,0.9,0.25,1400.5\nZoë,0.3,0.8,0.5\ncog,0.5,0.1,0.7\n"

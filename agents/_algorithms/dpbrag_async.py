@@ -1,0 +1,76 @@
+"""d-PBRAG for real networks: top-two agreement, ties broken, and steps with no unit."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from allocsim.agents._algorithms.equations import NONE, project
+from allocsim.agents._algorithms.news import News
+from allocsim.agents._protocol import SAME, Algorithm, Inbox, Profile, Row, Table
+
+
+def top_two(heard: Table, holders: NDArray[Any], nobody: int) -> tuple[Table, NDArray[Any]]:
+    """[M, S] and the holder of M. As in `equations`, this serves one agent or all at once."""
+    values = np.maximum.reduce(heard)
+    M = values[0]
+    values[1] = np.maximum.reduce(heard, axis=(0, 1), where=heard < M, initial=NONE)
+    return values, np.minimum.reduce(holders, where=heard[:, 0] == M, initial=nobody)
+
+
+def whole_step(w: Row, e: Row, values: Table, is_holder: NDArray[np.bool_]) -> Row:
+    """(11a) with e for z and γ = 2/(M − S), in a form that rounding cannot spoil."""
+    M, S = values
+    move = np.where(is_holder & (e > NONE), 1.0, -1.0)
+    beaten = (e < M) & (e > NONE)
+    e, M, S = e[beaten], M[beaten], S[beaten]
+    move[beaten] = ((e - S) - (M - e)) / (M - S)
+    return project(w + move)
+
+
+class DPBRAGAsync(Algorithm):
+    """The message is ([M, S], holder), where `holder` is the first agent to have M.
+
+    Merging is idempotent, commutative and associative, so no message needs merging twice, and
+    duplicates and reordering cannot hurt.
+    """
+
+    def reset(self, epoch: int, z: Row) -> None:
+        self.e = z
+        self._values = np.array((z, np.full_like(z, NONE)))  # [M, S]
+        self.holder = np.full(len(z), self.me.index, np.min_scalar_type(self.me.agents))
+        self._t = 0
+        self._news = News()
+        self._moved = False
+
+    def step(self, z: Row, inbox: Inbox) -> object:
+        news = self._news.sift(inbox)
+        changed = bool(news) and self._agree(news)
+        if self._t >= self.me.window and (changed or not self._moved):
+            self.w = whole_step(self.w, self.e, self._values, self.holder == self.me.index)
+            self._moved = True  # each move is a whole step, so a second would change nothing
+        self._t += 1
+        return (self._values, self.holder) if changed or self._t == 1 else SAME
+
+    def _agree(self, news: list[tuple[Row, Row]]) -> bool:
+        values, holder = top_two(
+            np.array([self._values, *[pair for pair, _ in news]]),
+            np.array([self.holder, *[holder for _, holder in news]]),
+            self.me.agents,
+        )
+        if (values.tobytes(), holder.tobytes()) == (self._values.tobytes(), self.holder.tobytes()):
+            return False
+        self._values, self.holder = values, holder
+        return True
+
+    def _is_settled(self) -> bool:
+        return True
+
+    def state(self) -> Mapping[str, object]:
+        return {"M": self._values[0], "S": self._values[1], "holder": self.holder}
+
+
+class DPBRAGAsyncProfile(Profile):
+    name, algorithm = "dpbrag-async", DPBRAGAsync
+    agrees_on_top_two = True

@@ -1,0 +1,51 @@
+"""The paper's dynamics, under its own symbols and numbers.
+
+Each value is one agent's row, or a table with a row for every agent. A name that ends in `_heard`
+has one more axis in front, over the agent itself and the in-neighbours that it heard.
+"""
+
+import numpy as np
+
+from allocsim.agents._protocol import Row, Table
+
+# numpy takes these faster than Python's own numbers.
+ZERO, ONE, TWO, NONE = map(np.array, (0.0, 1.0, 2.0, -np.inf))
+
+
+def project(w: Row) -> Row:
+    """[w]₀¹"""
+    return np.minimum(np.maximum(w, ZERO), ONE)
+
+
+def max2(values: Table) -> Row:
+    """The second largest distinct value, or else the only one."""
+    largest: Row = np.maximum.reduce(values)
+    second: Row = np.maximum.reduce(values, where=values < largest, initial=-np.inf)
+    return np.where(second > NONE, second, largest)
+
+
+def pbrag_w(w: Row, gamma: Row, f: Row, others_fw: Table) -> Row:
+    """(7) and (8)"""
+    u = f - np.maximum.reduce(others_fw, initial=0.0)
+    return project(w + gamma * u)
+
+
+def next_w(w: Row, gamma: Row | float, z: Row, M: Row, S: Row) -> Row:
+    """(11a)"""
+    return project(w + gamma * (z - (M + S) / TWO))
+
+
+def next_M(M_heard: Table) -> Row:
+    """(11b)"""
+    M: Row = np.maximum.reduce(M_heard)
+    return M
+
+
+def next_S(S_heard: Table, M: Row, e: Row) -> Row:
+    """(11c)"""
+    return max2(np.concatenate((S_heard, M[None], e[None])))
+
+
+def at_reset(z: Row) -> tuple[Row, Row, Row]:
+    """e, M and S under σ_sw: (11d) and (12)"""
+    return z, z, z

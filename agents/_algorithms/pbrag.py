@@ -1,0 +1,72 @@
+"""PBRAG: equation (8) of the paper, for known rewards on a complete graph."""
+
+from typing import Any
+
+import numpy as np
+
+from allocsim.agents._algorithms.equations import pbrag_w
+from allocsim.agents._algorithms.gradient import TIE, GradientProfile
+from allocsim.agents._algorithms.theorems import least_gap, steps_to_settle
+from allocsim.agents._protocol import (
+    Algorithm,
+    Cause,
+    FailedTask,
+    Inbox,
+    Numbers,
+    OptionError,
+    Row,
+    Section,
+    Setup,
+)
+
+_MOST_STEPS = 2_000  # in one period; its weights carry over to the next
+
+
+class PBRAG(Algorithm):
+    """The message is f·w. A reset only forgets the others' messages, and so those who crashed."""
+
+    def reset(self, epoch: int, z: Row) -> None:
+        self._latest: dict[str, Row] = {}
+        self._t = 0
+
+    def step(self, z: Row, inbox: Inbox) -> object:
+        f = np.maximum(z, 0.0)
+        self._latest.update(inbox)
+        if self._t >= self.me.crossing:  # by now it has heard from everyone
+            w = pbrag_w(self.w, self.me.options["gamma"], f, np.array([*self._latest.values()]))
+            self.w = np.where(np.isneginf(z), 0.0, w)
+        self._t += 1
+        return f * self.w
+
+
+class _Keys(Section):
+    gamma: Numbers = 1e6
+
+
+class PBRAGProfile(GradientProfile):
+    name, algorithm, keys = "pbrag", PBRAG, _Keys
+
+    def __init__(self, setup: Setup) -> None:
+        super().__init__(setup)
+        if setup.are_costs:
+            raise OptionError("name", 'pbrag needs rewards, not costs; use "dpbrag-async"')
+        if gap := setup.missing_link():
+            raise OptionError(
+                "name",
+                "pbrag needs a complete graph, since each agent must hear every other's f·w, "
+                f'but {gap}; use --graph complete, or "dpbrag", which works on any connected graph',
+            )
+        self._gamma = setup.steps("gamma")
+
+    def ticks_after_window(self, crossing: int) -> int:
+        delta = least_gap(np.maximum(self.setup.rewards, 0.0))
+        steps = min(steps_to_settle(float(self._gamma.min()), delta), _MOST_STEPS)
+        return steps * max(1, crossing)
+
+    def options_for(self, crossing: int) -> list[dict[str, Any]]:
+        return [{"gamma": row.copy()} for row in self._gamma]
+
+    def tie(self, failed: FailedTask) -> Cause | None:
+        if len(failed.best) > 1 and set(failed.claimants) <= set(failed.best):
+            return TIE.because(f"{failed.named(failed.best)} tie for the best reward")
+        return super().tie(failed)

@@ -1,0 +1,77 @@
+"""Why a task can end wrongly, and what is known of one that has."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+from allocsim.agents._protocol.algorithm import Row
+
+
+@dataclass(frozen=True)
+class Cause:
+    kind: str
+    title: str
+    remedy: str = ""
+    evidence: str = ""
+
+    def because(self, evidence: str) -> "Cause":
+        return replace(self, evidence=evidence)
+
+
+STALE = Cause("stale", "a stale message", 'set algorithm.stale = "drop"')
+PERIOD = Cause(
+    "period", "the period is too short", 'lengthen algorithm.period, or leave it at "auto"'
+)
+LINKS = Cause(
+    "links",
+    "slow or lossy links",
+    "run more periods after the last fault, or lengthen algorithm.period",
+)
+PARTITION = Cause("partition", "a partition", "mend the network, and run a period beyond that")
+CRASH = Cause(
+    "crash",
+    "a crash or other outage",
+    "run more periods after the last outage, on a graph that can spare the agent",
+)
+CHANGE = Cause("change", "a late change of reward", "run more periods after the change")
+ESTIMATES = Cause("estimates", "estimates not yet converged", "run more periods")
+UNKNOWN = Cause("unknown", "cannot tell", evidence="the agents' last state does not show why")
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """What an agent knew when it last committed its claims: the evidence for a verdict."""
+
+    ticks: int  # that it spent in that period
+    last_news: int  # when its message last changed
+    first_estimate: Row
+    last_estimate: Row
+    state: Mapping[str, Any]
+
+
+@dataclass(frozen=True, kw_only=True)
+class FailedTask:
+    """A task that ended wrongly. Agents are given by their places, and only live ones count."""
+
+    task: int
+    rewards: Row  # each agent's true one, larger being better
+    weights: Row
+    live: list[int]
+    best: list[int]
+    claimants: list[int]
+    at_fault: list[int]  # those that claim wrongly, else those that should have claimed
+    evidence: Mapping[int, Evidence]
+    named: Callable[[Sequence[int]], str]
+    shown: Callable[[float], str]  # a reward, as the user would write it
+
+    @cached_property
+    def sampled(self) -> dict[int, float]:
+        """Each agent's estimate at its last reset."""
+        return {a: float(seen.first_estimate[self.task]) for a, seen in self.evidence.items()}
+
+    def state(self, agent: int, name: str) -> float:
+        """NaN if the agent does not show it."""
+        row = self.evidence[agent].state.get(name) if agent in self.evidence else None
+        return math.nan if row is None else float(row[self.task])

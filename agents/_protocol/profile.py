@@ -1,0 +1,85 @@
+"""What the simulator knows of an algorithm, apart from the code that its agents run.
+
+It is kept off `Algorithm`, where any new name could clash with one of a user's subclass.
+"""
+
+from collections.abc import Callable, Collection
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+from allocsim.agents._protocol.algorithm import Algorithm, Table
+from allocsim.agents._protocol.causes import Cause, FailedTask
+from allocsim.agents._protocol.options import OptionError, Section
+
+
+@dataclass(frozen=True, kw_only=True)
+class Setup:
+    """The scenario, as a profile sees it. Agents get only what `Profile.options_for` tells them."""
+
+    options: Any  # the [algorithm] section
+    periods: int
+    rewards: Table  # larger is better, and -inf is a task out of reach
+    are_costs: bool
+    floors: tuple[float, float]
+    slots: int
+    numbers: Callable[[str], Table]  # an option's number for each agent and task
+    missing_link: Callable[[], str | None]  # why the graph is not complete
+
+    def steps(self, key: str) -> Table:
+        steps = self.numbers(key)
+        if not steps.all():
+            raise OptionError(key, "a step cannot be 0; give positive numbers")
+        return steps
+
+
+class Profile:
+    """This one serves users' own algorithms. A built-in algorithm overrides what differs."""
+
+    name: ClassVar[str]
+    algorithm: ClassVar[type[Algorithm]]
+    # With shortcuts that change no result, but that would bypass a subclass's own code.
+    optimized: ClassVar[type[Algorithm] | None] = None
+    keys: ClassVar[type[Section]] = Section  # its own, in the [algorithm] section
+    agrees_on_top_two: ClassVar[bool] = False  # its state has M and S, and perhaps their holder
+    follows_estimates: ClassVar[bool] = False  # at every tick, not only at a reset
+
+    def __init__(self, setup: Setup) -> None:
+        """Raises OptionError for a scenario that the algorithm cannot take."""
+        self.setup = setup
+        self.agents, self.tasks = map(int, setup.rewards.shape)
+
+    @property
+    def frame_size(self) -> int:
+        """The bytes of a message, which the automatic period needs where bandwidth is limited."""
+        return 32 + 18 * self.tasks
+
+    def ticks_after_window(self, crossing: int) -> int:
+        return 2
+
+    def options_for(self, crossing: int) -> list[dict[str, Any]]:
+        """What each agent finds in `me.options`."""
+        return [{}] * self.agents
+
+    def defaults(self) -> dict[str, object]:
+        """Those that `keys` leaves open. A run folder saves them, so that they cannot change."""
+        return {}
+
+    def tie(self, failed: FailedTask) -> Cause | None:
+        """A tie that the algorithm cannot break."""
+        return None
+
+    def misled(self, failed: FailedTask) -> Cause | None:
+        """Estimates that ranked the agents rightly at the reset, and still did harm."""
+        return None
+
+    def unmoved(self, failed: FailedTask) -> Cause | None:
+        """Agreement was right, and the weights did not follow it."""
+        return None
+
+    def shortfall(self, verdict: str, *, is_shared: bool) -> Cause | None:
+        """Under a capacity, what its promise allows. The verdict is on the agents' estimates."""
+        return None
+
+    def advice(self, causes: Collection[Cause], *, has_unclaimed: bool) -> list[str]:
+        """Sentences to follow those on the causes."""
+        return []

@@ -1,0 +1,4 @@
+"""The agent's trio task, which runs any algorithm: its mail, its epochs and its estimates."""
+
+from allocsim.agents._task.agent import Agent, AgentConfig, AgentError
+from allocsim.agents._task.streams import DampedCosine, NoisyMean, Recorded, RewardStream

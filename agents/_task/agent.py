@@ -1,0 +1,249 @@
+"""The agent's trio task, written once for every algorithm."""
+
+import hashlib
+import itertools
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from trio.lowlevel import current_task, wait_task_rescheduled
+
+from allocsim.agents._protocol import SAME, Algorithm, Briefing, Evidence, Inbox, Row
+from allocsim.agents._task.epochs import Epochs
+from allocsim.agents._task.inbox import Reader
+from allocsim.agents._task.streams import RewardStream
+from allocsim.network._base import Clock, Log, SinkError, Turn, VirtualTime
+from allocsim.network._links import Encoder, Envelope, Frame, Port, Reset, checksum
+
+# Keys that an algorithm's state cannot have in a log line.
+_TAKEN = frozenset("time_ms agent event epoch level tick w z now self method_name".split())  # noqa: SIM905
+
+
+@dataclass(frozen=True, kw_only=True)
+class AgentConfig:
+    """How an agent runs, whatever its algorithm. Times are in its own ticks."""
+
+    clock: Clock
+    period: float
+    grace: float
+    accept_stale: bool = False
+    heartbeat: int = 1  # an unchanged message is sent again after this many ticks
+    may_run_ahead: bool = False  # whether to trust the algorithm's `_is_settled`
+
+
+class AgentError(Exception):
+    """An algorithm raised the exception that is this one's cause."""
+
+    def __init__(self, agent: Briefing, now: int) -> None:
+        super().__init__(agent.name, now)
+        self.name, self.index, self.now = agent.name, agent.index, now
+
+
+class Agent:
+    """Holds its own weights, reward stream, log and port, and nothing of anyone else's."""
+
+    def __init__(
+        self,
+        algorithm: type[Algorithm],
+        me: Briefing,
+        config: AgentConfig,
+        rewards: RewardStream,
+        port: Port,
+        log: Log,
+        task_names: Sequence[str],
+    ) -> None:
+        self.rewards = rewards
+        self.log = log
+        self.weights: Row = np.zeros(me.tasks)  # as committed at the end of its last period
+        self.digest = hashlib.blake2b(digest_size=16)  # its part of the run's digest
+        self._algorithm_type = algorithm
+        self._me = me
+        self._config = config
+        self._port = port
+        self._task_names = task_names
+        self._reader = Reader(port.outbox.traffic, log, accept_stale=config.accept_stale)
+        self._encoder = Encoder()
+        self._crashes = self._pauses = 0  # counts, because faults may overlap
+        self._last_crash_epoch = -1
+        self._algorithm: Algorithm  # made at the first tick, and again after a crash
+        self._lose_state()
+
+    def _lose_state(self) -> None:
+        self._epochs = Epochs(self._config.period, self._config.grace)
+        self._ticks = self._period_began = self._heartbeat_due = self._last_news = 0
+        self._stopped = False
+        self.evidence: Evidence | None = None
+        self._message: object = None
+        self._frame: Frame | None = None
+
+    @property
+    def is_up(self) -> bool:
+        return not (self._crashes or self._pauses)
+
+    @property
+    def unread(self) -> int:
+        return len(self._port.mailbox.in_flight) + len(self._reader.backlog)
+
+    @property
+    def settled_frame(self) -> Frame | None:
+        """Its message, if hearing the same from everyone would leave that as it is."""
+        if (
+            not (self._config.may_run_ahead and self.is_up)
+            or self._frame is None
+            or self.log.verbose
+        ):
+            return None
+        # Old messages could still bring news: stale ones, or its own from before a crash.
+        if self._config.accept_stale or self._epochs.current <= self._last_crash_epoch:
+            return None
+        if self._port.control.in_flight or self._reader.backlog:
+            return None
+        return self._frame if self._algorithm._is_settled() else None
+
+    def timer_due(self, now: int) -> int:
+        """Its own timer begins no new period before this time."""
+        ticks = min(self._epochs.deadline - self._ticks, 1000)
+        return now + math.floor((ticks - 1) * self._config.clock.real_tick)
+
+    async def run(self, time: VirtualTime) -> None:
+        mailbox, control, clock = self._port.mailbox, self._port.control, self._config.clock
+        phase, tick, turn = clock.phase, clock.real_tick, int(Turn.AGENTS)
+        task, receive, margin = current_task(), mailbox.channel.receive_nowait, math.ceil(tick) + 1
+        for t in itertools.count():
+            now = phase + round(t * tick)
+            if now + margin < time.quiet_until:  # its mail can wait for the last quiet tick
+                self._step(now, self.rewards.estimate(t), (), t)
+                continue
+            if time.set_alarm(task, now, turn):  # `time.sleep_until`, without its cost
+                await wait_task_rescheduled(time.abort)
+            mail = receive() if mailbox.deliver(now) else []
+            has_control_mail = control.in_flight and control.deliver(now)
+            control_mail = control.channel.receive_nowait() if has_control_mail else None
+            if self._crashes:
+                self._reader.discard(now, mail)
+            elif self._pauses:
+                self._reader.hold(now, mail)
+            else:
+                try:
+                    self._tick(now, t, mail, control_mail)
+                except (Exception, SystemExit) as error:
+                    raise self._blame(error, now) from error
+
+    def _blame(self, error: BaseException, now: int) -> Exception:
+        return SinkError(*error.args) if isinstance(error, SinkError) else AgentError(self._me, now)
+
+    def _tick(
+        self, now: int, t: int, mail: list[Envelope], control_mail: list[Envelope] | None
+    ) -> None:
+        inbox = self._reader.read(now, mail, self._epochs.current)
+        if self._stopped:
+            self._reader.ahead.clear()
+            return
+        z = self.rewards.estimate(t)
+        if control_mail or self._reader.ahead or self._ticks >= self._epochs.deadline:
+            inbox = self._turn_period(now, z, inbox, control_mail or [])
+            if self._stopped:
+                return
+        self._step(now, z, inbox, t)
+
+    def _step(self, now: int, z: Row, inbox: Inbox, t: int) -> None:
+        if self.log.verbose:
+            w = np.array(self._algorithm.w, dtype=float)  # w(t): the step turns it into w(t + 1)
+            message = self._algorithm.step(z, inbox)
+            state = {
+                f"own_{k}" if k in _TAKEN else str(k): v for k, v in self._algorithm.state().items()
+            }
+            self.log.debug(now, "tick", tick=t, w=w, z=z, **state)
+        else:
+            message = self._algorithm.step(z, inbox)
+        self._ticks += 1
+        self._last_estimate = z
+        is_framed = message is SAME and self._frame is not None
+        if not is_framed and (message is None or not self._reframe(now, message)):
+            return
+        outbox = self._port.outbox
+        if self._ticks >= self._heartbeat_due or outbox.has_new_listener:
+            self._heartbeat_due = self._ticks + self._config.heartbeat
+            outbox.broadcast(now, self._frame)  # type: ignore[arg-type]
+
+    def _turn_period(
+        self, now: int, z: Row, inbox: list[tuple[str, Any]], control_mail: list[Envelope]
+    ) -> list[tuple[str, Any]]:
+        """Begin a new period if one is due, and return the messages that still count."""
+        ahead, self._reader.ahead = self._reader.ahead, []
+        resets = [Reset.from_frame(frame) for *_, frame in control_mail]
+        heard = max((epoch for epoch, _, _ in ahead), default=-1)
+        is_first = self._epochs.current < 0
+        cause = self._epochs.update(self._ticks, resets, heard)
+        if cause is None:
+            return inbox
+        if is_first:
+            self._algorithm = self._algorithm_type(self._me)
+        else:
+            self._commit(now)
+        epoch = self.log.epoch = self._epochs.current
+        self._period_began, self._frame = self._ticks, None
+        if Reset(epoch, is_last=True) in resets:
+            self._stopped = True
+            return []
+        self.log.info(now, "reset", cause=cause)
+        self._first_estimate = z
+        self._algorithm.reset(epoch, z)
+        return [(sender, message) for its_epoch, sender, message in ahead if its_epoch == epoch]
+
+    def _reframe(self, now: int, message: object) -> bool:
+        """Encode the message. False if it is SAME, and there has been none to repeat."""
+        self._message = self._message if message is SAME else message
+        if self._message is None:
+            return False
+        frame = self._encoder.encode(self._epochs.current, self._message)
+        if frame != self._frame:
+            self._frame, self._heartbeat_due, self._last_news = frame, 0, now
+            self.digest.update(b"%d%b" % (now, checksum(frame)))
+        return True
+
+    def _commit(self, now: int) -> None:
+        w = np.array(self._algorithm.w, dtype=np.float64)
+        if w.shape != self.weights.shape or not (w.min() >= 0 and w.max() <= 1):
+            raise ValueError(f"w must hold {self._me.tasks} weights from 0 to 1, but it is {w}")
+        self._adopt(now, w)
+        self.evidence = Evidence(
+            self._ticks - self._period_began,
+            self._last_news,
+            self._first_estimate,
+            self._last_estimate,
+            self._algorithm.state(),
+        )
+
+    def _adopt(self, now: int, w: Row) -> None:
+        for task in ((w == 1) != (self.weights == 1)).nonzero()[0].tolist():
+            self.log.info(now, "claim" if w[task] == 1 else "release", task=self._task_names[task])
+        self.weights = w
+        self.digest.update(b"%d %d" % (now, self._reader.arrival_times) + w.astype("<f8").tobytes())
+
+    def finish(self, now: int) -> None:
+        """The run is over. An agent that missed the last reset commits if it had time to agree."""
+        if self.is_up and self._ticks - self._period_began > self._me.window:
+            try:
+                self._commit(now)
+            except Exception as error:
+                raise self._blame(error, now) from error
+
+    def crash(self, now: int) -> None:
+        self._crashes += 1
+        self._last_crash_epoch = max(self._last_crash_epoch, self._epochs.current)
+        self._adopt(now, np.zeros(self._me.tasks))
+        self._reader.discard(now, [])
+        self.rewards.forget()
+        self._lose_state()
+
+    def restart(self) -> None:
+        self._crashes -= 1
+
+    def pause(self) -> None:
+        self._pauses += 1
+
+    def resume(self) -> None:
+        self._pauses -= 1

@@ -1,0 +1,15 @@
+"""What all of the network stands on: units, random streams, virtual time, clocks and logs."""
+
+from allocsim.network._base.clock import Clock
+from allocsim.network._base.log import Event, Log, Sink, SinkError, message_id
+from allocsim.network._base.randomness import coin_flips, draws, stream
+from allocsim.network._base.time import Turn, VirtualTime
+from allocsim.network._base.units import (
+    LONGEST,
+    MILLISECOND,
+    SECOND,
+    format_duration,
+    parse_duration,
+    parse_rate,
+    split_call,
+)

@@ -1,0 +1,95 @@
+"""Virtual time: the simulator's own machinery, which no agent's logic can see or bend."""
+
+from collections.abc import Awaitable, Callable
+from enum import IntEnum
+from heapq import heappop, heappush
+
+import trio
+from trio.lowlevel import Abort, Task, current_task, reschedule, wait_task_rescheduled
+
+
+class Turn(IntEnum):
+    """The order of things that happen at the same instant."""
+
+    OBSERVERS = 0
+    FAULTS = 1
+    GRAPH = 2
+    COORDINATOR = 3
+    RUN_AHEAD = 4
+    AGENTS = 5
+    REFEREE = 6
+
+
+_TURNS = len(Turn)
+
+
+class VirtualTime:
+    """Wakes sleeping trio tasks in order of (time, turn).
+
+    Time moves only when every task sleeps, and the last to fall asleep moves it. Tasks woken
+    together run in trio's shuffled order, so they must not affect one another within that turn.
+    """
+
+    def __init__(self) -> None:
+        self._alarms: list[int] = []
+        self._sleepers: dict[int, list[Task]] = {}
+        self._awake = 0
+        self.quiet_until = 0  # before this, an agent may do its ticks without waiting for time
+        self._cancelled = False
+
+    def start(self, nursery: trio.Nursery, job: Callable[[], Awaitable[None]], name: str) -> None:
+        """Run `job` as a task that time waits for."""
+
+        async def attend() -> None:
+            await job()
+            self._awake -= 1
+            if not self._awake:
+                self._advance(None)
+
+        self.start_endless(nursery, attend, name)
+
+    def start_endless(
+        self, nursery: trio.Nursery, job: Callable[[], Awaitable[None]], name: str
+    ) -> None:
+        """The same for a job that never returns, which saves a layer on each of its wake-ups."""
+        self._awake += 1
+        nursery.start_soon(job, name=name)
+
+    async def sleep_until(self, time: int, turn: int) -> None:
+        if self.set_alarm(current_task(), time, turn):
+            await wait_task_rescheduled(self.abort)
+
+    def set_alarm(self, task: Task, time: int, turn: int) -> bool:
+        """True if the running `task` must now wait to be rescheduled, with `abort` to cancel."""
+        alarm = time * _TURNS + turn
+        sleepers = self._sleepers.get(alarm)
+        if sleepers is None:
+            self._sleepers[alarm] = [task]
+            heappush(self._alarms, alarm)
+        else:
+            sleepers.append(task)
+        self._awake -= 1
+        return self._awake > 0 or not self._advance(task)
+
+    def next_event(self) -> int:
+        """When a task other than an agent next wakes."""
+        return min(alarm for alarm in self._alarms if alarm % _TURNS != Turn.AGENTS) // _TURNS
+
+    def _advance(self, running: Task | None) -> bool:
+        """Wake the next sleepers. True if `running` is one: it then simply carries on."""
+        if self._cancelled or not self._alarms:
+            return False
+        sleepers = self._sleepers.pop(heappop(self._alarms))
+        self._awake = len(sleepers)
+        carries_on = False
+        for task in sleepers:
+            if task is running:
+                carries_on = True
+            else:
+                reschedule(task)
+        return carries_on
+
+    def abort(self, _: object) -> Abort:
+        # A cancelled sleeper stays on the lists, so time must never move again.
+        self._cancelled = True
+        return Abort.SUCCEEDED

@@ -1,0 +1,11 @@
+"""Who can send to whom: fixed graphs, generated ones, and those that change with time."""
+
+from allocsim.network._graphs.changing import ChangingGraph, Motion, Rotation, Trace
+from allocsim.network._graphs.generators import (
+    GENERATORS,
+    check_link_count,
+    generate,
+    is_generator,
+    within_range,
+)
+from allocsim.network._graphs.graph import Edge, Graph, flood_once, reached, shortest_path

@@ -1,0 +1,143 @@
+"""Graphs by name. All but `ring` are two-way, and all are strongly connected."""
+
+import itertools
+import math
+from collections.abc import Callable, Iterable
+
+import numpy as np
+from numpy.typing import NDArray
+
+from allocsim.network._base import split_call, stream
+from allocsim.network._graphs.graph import Edge, Graph
+
+GENERATORS = {
+    "ring": "ring",
+    "two-way-ring": "two-way-ring",
+    "line": "line",
+    "star": "star",
+    "complete": "complete",
+    "grid": "grid(rows,columns)",
+    "regular": "regular(degree)",
+    "small-world": "small-world(degree,rewiring)",
+    "geometric": "geometric(radius)",
+}
+MOST_LINKS = 2_000_000
+_TRIES = 100
+
+
+def is_generator(spec: str) -> bool:
+    return split_call(spec)[0] in GENERATORS
+
+
+def generate(spec: str, size: int, seed: int) -> Graph:
+    """The graph that `spec` names, such as "grid(3,4)". Raises ValueError with the remedy."""
+    name, texts = split_call(spec)
+    most_arguments = len(split_call(GENERATORS[name])[1])
+    try:
+        numbers = [float(text) for text in texts]
+    except ValueError:
+        numbers = [math.nan]
+    if len(numbers) > most_arguments or not all(0 <= number < 1e9 for number in numbers):
+        raise ValueError(f'cannot read "{spec}"; write it as {GENERATORS[name]}')
+
+    nodes, rng = range(size), stream(seed, "graph")
+    edges: Iterable[Edge]
+    match name:
+        case "ring" | "two-way-ring":
+            edges = [(node, (node + 1) % size) for node in nodes]
+        case "line":
+            edges = itertools.pairwise(nodes)
+        case "star":
+            edges = [(0, node) for node in nodes]
+        case "complete":
+            check_link_count(size * (size - 1))
+            edges = itertools.combinations(nodes, 2)
+        case "grid":
+            edges = _grid(size, *map(_whole, numbers))
+        case "regular":
+            edges = _regular(size, rng, *map(_whole, numbers))
+        case "small-world":
+            edges = _small_world(size, rng, *numbers)
+        case _:
+            edges = _geometric(size, rng, *numbers)
+    return Graph.of(size, edges, two_way=name != "ring")
+
+
+def check_link_count(links: int) -> None:
+    if links > MOST_LINKS:
+        raise ValueError(
+            f"this graph has {links:,} links, and the limit is {MOST_LINKS:,}; use a sparser one"
+        )
+
+
+def within_range(positions: NDArray[np.float64], radius: float) -> Graph:
+    """Two-way links between all points that are at most `radius` apart."""
+    from scipy.spatial import KDTree
+
+    tree = KDTree(positions)
+    check_link_count(int(tree.count_neighbors(tree, radius)) - len(positions))
+    return Graph.of(len(positions), tree.query_pairs(radius), two_way=True)
+
+
+def _whole(number: float) -> int:
+    if not number.is_integer():
+        raise ValueError(f"{number} must be a whole number")
+    return int(number)
+
+
+def _grid(size: int, rows: int | None = None, columns: int | None = None) -> list[Edge]:
+    if rows is None:
+        columns = math.isqrt(size - 1) + 1  # near square; the last row may be short
+    elif columns is None or rows * columns != size:
+        raise ValueError(f"grid(rows,columns) needs rows × columns = {size}, the number of agents")
+    across = [(node, node + 1) for node in range(size - 1) if (node + 1) % columns]
+    return across + [(node, node + columns) for node in range(size - columns)]
+
+
+def _regular(size: int, rng: np.random.Generator, degree: int | None = None) -> Iterable[Edge]:
+    import networkx
+
+    degree = min(4, size - 1) if degree is None else degree
+    if degree >= size or degree * size % 2:
+        raise ValueError(
+            f"no regular graph of {size} agents has degree {degree}; "
+            f"the degree must be below {size}, and degree × agents must be even"
+        )
+    check_link_count(size * degree)
+    return _connected(
+        size, lambda: networkx.random_regular_graph(degree, size, _seed(rng)).edges, "degree"
+    )
+
+
+def _small_world(
+    size: int, rng: np.random.Generator, degree: float = 4, rewiring: float = 0.1
+) -> Iterable[Edge]:
+    import networkx
+
+    if degree < 2 or degree % 2 or rewiring > 1:
+        raise ValueError("small-world needs an even degree from 2 up, and rewiring from 0 to 1")
+    neighbours = min(int(degree), size)
+    check_link_count(size * neighbours)
+    return _connected(
+        size,
+        lambda: networkx.watts_strogatz_graph(size, neighbours, rewiring, _seed(rng)).edges,
+        "degree",
+    )
+
+
+def _geometric(size: int, rng: np.random.Generator, radius: float | None = None) -> Iterable[Edge]:
+    if radius is None:  # a little above the radius at which such graphs become connected
+        radius = 1.4 * math.sqrt(math.log(size + 1) / (math.pi * size))
+    return _connected(size, lambda: within_range(rng.random((size, 2)), radius).edges, "radius")
+
+
+def _connected(size: int, draw: Callable[[], Iterable[Edge]], knob: str) -> Iterable[Edge]:
+    for _ in range(_TRIES):
+        graph = Graph.of(size, draw(), two_way=True)
+        if len(graph.parts) == 1:
+            return graph.edges
+    raise ValueError(f"none of {_TRIES} such graphs was connected; raise the {knob}")
+
+
+def _seed(rng: np.random.Generator) -> int:
+    return int(rng.integers(2**32))

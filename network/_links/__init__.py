@@ -1,0 +1,11 @@
+"""How a message travels: its frame, its delay or loss on a link, and the receiver's mailbox."""
+
+from allocsim.network._links.coordinator import COORDINATOR, Coordinator, Reset
+from allocsim.network._links.crossing import Sending, almost_longest, hopeless_edges, ticks_across
+from allocsim.network._links.delays import NO_DELAY, Delay, Empirical, Fixed, parse_delay
+from allocsim.network._links.link import Burst, LinkFault, LinkModel
+from allocsim.network._links.mailbox import Envelope
+from allocsim.network._links.network import Covers, Network, Topology
+from allocsim.network._links.port import Port
+from allocsim.network._links.traffic import Traffic
+from allocsim.network._links.wire import CorruptFrameError, Encoder, Frame, checksum, decode

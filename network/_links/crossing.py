@@ -1,0 +1,177 @@
+"""How long a fresh value takes to cross one link, and the whole network, almost surely."""
+
+import bisect
+import itertools
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cache
+
+from allocsim.network._base import LONGEST
+from allocsim.network._graphs import ChangingGraph, Edge, Graph, Rotation, flood_once
+from allocsim.network._links.delays import NO_DELAY, Delay
+from allocsim.network._links.link import Burst, LinkFault, LinkModel
+from allocsim.network._links.network import Covers, Topology
+
+RISK = 1e-4  # the accepted chance that one link is slower than its allowance
+_HOPELESS = 20_000  # ticks; a link that needs more counts as cut
+_FLOODS = 30
+_MOST_STEPS_IN_A_FLOOD = 2_000
+
+
+@dataclass(frozen=True)
+class Sending:
+    """How agents use their links."""
+
+    tick: float  # of the slowest agent
+    shortest_tick: float
+    frame_size: int
+    heartbeat: int = 1  # ticks between two sends of an unchanged value
+    in_step: bool = True  # all agents tick at the same instants
+
+
+def ticks_across(
+    topology: Topology, sending: Sending, link_faults: Sequence[tuple[LinkFault, Covers]] = ()
+) -> int:
+    """D: the ticks after which a value has reached every agent that it can reach at all."""
+    crossing = cache(ticks_to_cross)
+
+    def allowance(edge: Edge) -> int | None:
+        troubles = tuple(link_fault for link_fault, covers in link_faults if covers(edge))
+        return crossing(topology.model_of(edge), sending, troubles)
+
+    lengths = {edge: ticks for edge in topology.graph.edges if (ticks := allowance(edge))}
+    if not lengths:
+        return 0
+    if isinstance(topology.changing, Rotation):
+        lengths = _add_waits(lengths, topology.changing, sending.tick)
+    elif topology.changing is not None:
+        hop = max(lengths.values())
+        return hop * _hops_to_flood(topology.changing, hop * sending.tick, allowance)
+    intact = len(lengths) == len(topology.graph.edges)
+    graph = topology.graph if intact else Graph.of(topology.graph.size, lengths)
+    return graph.longest_trip(lengths)
+
+
+def hopeless_edges(topology: Topology, sending: Sending) -> list[Edge]:
+    """Links that do deliver, but too seldom or too late to wait for, if the graph needs them."""
+
+    @cache
+    def is_hopeless(model: LinkModel) -> bool:
+        return not model.loses_all and ticks_to_cross(model, sending) is None
+
+    edges = topology.graph.edges if is_hopeless(topology.model) else sorted(topology.exceptions)
+    hopeless, graph = (
+        [edge for edge in edges if is_hopeless(topology.model_of(edge))],
+        topology.graph,
+    )
+    if hopeless and len(Graph.of(graph.size, set(graph.edges) - set(hopeless)).parts) > len(
+        graph.parts
+    ):
+        return hopeless
+    return []
+
+
+def ticks_to_cross(
+    model: LinkModel, sending: Sending, link_faults: Sequence[LinkFault] = ()
+) -> int | None:
+    """The ticks in which some copy of a value crosses, but for `RISK`. None if it never does."""
+    survival = (1 - model.loss) * (1 - model.corrupt) * math.prod(1 - s.loss for s in link_faults)
+    if not survival or model.loses_all:
+        return None
+    gap = sending.heartbeat * sending.tick
+    wait = model.sending_time(sending.frame_size)
+    if wait > sending.shortest_tick:  # the queue fills, and takes a message only as one leaves
+        gap += wait
+        wait = (model.queue + 1) * wait + math.ceil(gap)
+    wait += sum(almost_longest(link_fault.delay) for link_fault in link_faults)
+    if model.fifo:  # a slow message holds up all those behind it
+        wait += almost_longest(model.delay) + (model.reorder_delay if model.reorder else 0)
+        model = replace(model, delay=NO_DELAY, reorder=0.0)
+
+    def suffices(ticks: int) -> bool:
+        time = ticks * sending.tick - wait
+        times_left = (time - attempt * gap for attempt in range(math.floor(time / gap) + 1))
+        # A message sent at the very end would be read a tick later.
+        chances = [survival * _arrives(model, left) for left in times_left if left or wait]
+        return _all_fail(chances, model.burst) <= RISK
+
+    ticks = _least(suffices, _HOPELESS + math.ceil(wait / sending.tick))
+    return None if ticks is None else ticks + (not sending.in_step)
+
+
+def almost_longest(delay: Delay) -> int:
+    """The delay that is exceeded with a chance of at most `RISK`."""
+    if delay.chance_within(0) >= 1 - RISK:
+        return 0
+    return _least(lambda time: delay.chance_within(time) >= 1 - RISK, LONGEST) or LONGEST
+
+
+def _least(holds: Callable[[int], bool], limit: int) -> int | None:
+    """The least number from 1 to `limit` for which a monotone condition holds."""
+    high = 1
+    while not holds(high):
+        if high >= limit:
+            return None
+        high = min(2 * high, limit)
+    return bisect.bisect_left(range(high), True, lo=high // 2, key=holds)
+
+
+def _arrives(model: LinkModel, time: float) -> float:
+    late = time - model.reorder_delay
+    held = model.delay.chance_within(late) if late >= 0 else 0.0
+    return (1 - model.reorder) * model.delay.chance_within(time) + model.reorder * held
+
+
+def _all_fail(chances: Sequence[float], burst: Burst | None) -> float:
+    if burst is None:
+        return math.prod(1 - chance for chance in chances)
+    good, bad = 1 - burst.bad_share, burst.bad_share
+    for chance in chances:
+        good, bad = good * (1 - chance), bad * (1 - chance * (1 - burst.loss))
+        moved = good * burst.enter - bad * burst.leave
+        good, bad = good - moved, bad + moved
+    return good + bad
+
+
+def _add_waits(lengths: dict[Edge, int], rotation: Rotation, tick: float) -> dict[Edge, int]:
+    """A link of a rotation must first come up, and may need several turns."""
+    ticks_per_turn = max(1, math.floor(rotation.dwell / tick))
+    turns = [set(graph.edges) for graph in rotation.graphs] * 2
+    with_waits = {}
+    for edge, ticks in lengths.items():
+        runs = itertools.groupby(edge in turn for turn in turns)
+        longest_absence = max((len(list(run)) for up, run in runs if not up), default=0)
+        wait = math.ceil(longest_absence * rotation.dwell / tick)
+        with_waits[edge] = ticks + math.ceil(ticks / ticks_per_turn) * wait
+    return with_waits
+
+
+def _hops_to_flood(
+    changing: ChangingGraph, hop_time: float, allowance: Callable[[Edge], int | None]
+) -> int:
+    """Flood the coming graphs again and again, and return the slowest flood's hops."""
+    timeline = itertools.chain(changing.timeline(), itertools.repeat((math.inf, None)))
+    next_change, next_graph = next(timeline)
+    assert next_graph is not None
+    size, edges, slowest = next_graph.size, list[Edge](), 0.0
+    now = 0.0
+    for _ in range(_FLOODS):
+        heard, start = [1 << node for node in range(size)], now
+        for _ in range(_MOST_STEPS_IN_A_FLOOD):
+            while next_graph is not None and next_change <= now:
+                edges = [edge for edge in next_graph.edges if allowance(edge)]
+                next_change, next_graph = next(timeline)
+            heard, before = flood_once(heard, edges), heard
+            if heard != before:
+                now += hop_time
+                slowest = max(slowest, now - start)
+                continue
+            now = max(now, next_change)  # nothing more can happen until the graph changes
+            if now == math.inf or set(heard) == {(1 << size) - 1}:
+                break
+        else:
+            break  # some agents may never meet; more floods would only take long
+        if now == math.inf:
+            break
+    return math.ceil(slowest / hop_time)

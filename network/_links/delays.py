@@ -1,0 +1,181 @@
+"""Delay distributions: how to draw from each, and how likely a delay is to be within a time."""
+
+import bisect
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from allocsim.network._base import LONGEST, parse_duration, split_call
+
+Floats = NDArray[np.float64]
+
+
+class Delay(ABC):
+    @abstractmethod
+    def _draw(self, generator: np.random.Generator, count: int) -> Floats: ...
+
+    @abstractmethod
+    def chance_within(self, time: float) -> float:
+        """The cumulative distribution, for a time of 0 or more."""
+
+    def draw(self, generator: np.random.Generator, count: int, least: int = 0) -> NDArray[np.int64]:
+        """Delays in whole microseconds. Draws below `least` are raised to it."""
+        with np.errstate(over="ignore"):
+            delays = np.ceil(self._draw(generator, count))
+        return np.minimum(np.maximum(delays, least), LONGEST).astype(np.int64)
+
+
+@dataclass(frozen=True)
+class Fixed(Delay):
+    time: int = 0
+
+    def _draw(self, generator: np.random.Generator, count: int) -> Floats:
+        return np.full(count, float(self.time))
+
+    def chance_within(self, time: float) -> float:
+        return float(time >= self.time)
+
+
+@dataclass(frozen=True)
+class Uniform(Delay):
+    low: int
+    high: int
+
+    def __post_init__(self) -> None:
+        if self.low > self.high:
+            raise ValueError("uniform(low, high) needs the smaller duration first")
+
+    def _draw(self, generator: np.random.Generator, count: int) -> Floats:
+        return generator.uniform(self.low, self.high, count)
+
+    def chance_within(self, time: float) -> float:
+        if time >= self.high:
+            return 1.0
+        return (time - self.low) / (self.high - self.low) if time > self.low else 0.0
+
+
+@dataclass(frozen=True)
+class Exponential(Delay):
+    mean: int
+
+    def _draw(self, generator: np.random.Generator, count: int) -> Floats:
+        return generator.exponential(self.mean, count)
+
+    def chance_within(self, time: float) -> float:
+        return -math.expm1(-time / self.mean) if self.mean else 1.0
+
+
+@dataclass(frozen=True)
+class Normal(Delay):
+    mean: int
+    deviation: int
+
+    def _draw(self, generator: np.random.Generator, count: int) -> Floats:
+        return generator.normal(self.mean, self.deviation, count)
+
+    def chance_within(self, time: float) -> float:
+        if not self.deviation:
+            return float(time >= self.mean)
+        return _standard_normal((time - self.mean) / self.deviation)
+
+
+@dataclass(frozen=True)
+class Lognormal(Delay):
+    median: int
+    sigma: float
+
+    def __post_init__(self) -> None:
+        if not self.median:
+            raise ValueError("lognormal(median, sigma) needs a median above 0")
+
+    def _draw(self, generator: np.random.Generator, count: int) -> Floats:
+        return self.median * generator.lognormal(0.0, self.sigma, count)
+
+    def chance_within(self, time: float) -> float:
+        return _standard_normal(math.log(time / self.median) / self.sigma) if time else 0.0
+
+
+@dataclass(frozen=True)
+class Pareto(Delay):
+    least: int
+    shape: float
+
+    def __post_init__(self) -> None:
+        if not self.least:
+            raise ValueError("pareto(least, shape) needs a least delay above 0")
+
+    def _draw(self, generator: np.random.Generator, count: int) -> Floats:
+        # numpy draws the Lomax distribution, which starts at 0 instead of 1.
+        return self.least * (1 + generator.pareto(self.shape, count))
+
+    def chance_within(self, time: float) -> float:
+        return 1 - math.pow(self.least / time, self.shape) if time > self.least else 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class Empirical(Delay):
+    """Each draw is one of the measured `times`, which are sorted."""
+
+    times: tuple[int, ...]
+
+    @cached_property
+    def _array(self) -> Floats:
+        return np.array(self.times, dtype=float)
+
+    def _draw(self, generator: np.random.Generator, count: int) -> Floats:
+        return self._array.take((generator.random(count) * len(self.times)).astype(np.int64))
+
+    def chance_within(self, time: float) -> float:
+        return bisect.bisect_right(self.times, time) / len(self.times)
+
+
+def _standard_normal(score: float) -> float:
+    return math.erfc(-score / math.sqrt(2)) / 2
+
+
+NO_DELAY = Fixed(0)
+
+# Each example doubles as the signature: an argument with a unit is a duration.
+_EXAMPLES: dict[str, tuple[type[Delay], str]] = {
+    "fixed": (Fixed, "fixed(20ms)"),
+    "uniform": (Uniform, "uniform(0ms,30ms)"),
+    "exponential": (Exponential, "exponential(10ms)"),
+    "normal": (Normal, "normal(20ms,5ms)"),
+    "lognormal": (Lognormal, "lognormal(20ms,0.5)"),
+    "pareto": (Pareto, "pareto(5ms,2.5)"),
+}
+
+
+def parse_delay(text: str) -> Delay:
+    """Turn "none", "20ms" or "uniform(0ms,30ms)" into a distribution. Raises ValueError."""
+    name, arguments = split_call(text)
+    if name == "none":
+        return NO_DELAY
+    if not name[:1].isalpha():
+        return Fixed(parse_duration(text))
+    if name.lower() not in _EXAMPLES:
+        examples = ", ".join(example for _, example in _EXAMPLES.values())
+        raise ValueError(f'"{text}" is not a delay; write none, 20ms, or one of {examples}')
+    kind, example = _EXAMPLES[name.lower()]
+    _, patterns = split_call(example)
+    if len(arguments) != len(patterns):
+        raise ValueError(f'"{text}" has the wrong number of arguments; write it like {example}')
+    return kind(
+        *(
+            parse_duration(argument) if pattern.endswith("ms") else _shape(argument, example)
+            for argument, pattern in zip(arguments, patterns, strict=True)
+        )
+    )
+
+
+def _shape(text: str, example: str) -> float:
+    try:
+        if 0 < float(text) < math.inf:
+            return float(text)
+    except ValueError:
+        pass
+    raise ValueError(f'"{text}" must be a positive number with no unit, as in {example}')

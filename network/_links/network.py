@@ -1,0 +1,100 @@
+"""All the links of a run: it wires them, rewires them, and applies faults to them."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+
+from allocsim.network._base import Log, Turn, VirtualTime
+from allocsim.network._graphs import ChangingGraph, Edge, Graph
+from allocsim.network._links.link import Link, LinkFault, LinkModel
+from allocsim.network._links.port import Port
+
+Covers = Callable[[Edge], bool]
+
+
+@dataclass(frozen=True)
+class Topology:
+    """A network on paper. Where the graph changes, `graph` unites the graphs that it shows."""
+
+    graph: Graph
+    model: LinkModel = field(default_factory=LinkModel)
+    exceptions: Mapping[Edge, LinkModel] = field(default_factory=dict)
+    changing: ChangingGraph | None = None
+
+    def model_of(self, edge: Edge) -> LinkModel:
+        return self.exceptions.get(edge, self.model)
+
+
+class Network:
+    def __init__(self, topology: Topology, logs: Sequence[Log], seed: int) -> None:
+        self.ports = [Port(log) for log in logs]
+        self._topology = topology
+        self._logs = logs
+        self._seed = seed
+        self._links: dict[Edge, Link] = {}
+        self._link_faults: dict[LinkFault, Covers] = {}
+        self._listeners: list[list[int]] = [[] for _ in logs]
+        self._last_seen: dict[Edge, int] = {}
+        if topology.changing is None:
+            self._wire(topology.graph)
+
+    async def follow_graph(self, time: VirtualTime) -> None:
+        if self._topology.changing is None:
+            return
+        for now, graph in self._topology.changing.timeline():
+            await time.sleep_until(now, Turn.GRAPH)
+            self._last_seen.update(dict.fromkeys(self.edges(), now))
+            for sender in self._wire(graph):
+                names = [self._logs[receiver].owner for receiver in self._listeners[sender]]
+                self._logs[sender].debug(now, "rewire", to=names)
+
+    def add_fault(self, link_fault: LinkFault, covers: Covers) -> None:
+        self._link_faults[link_fault] = covers
+        self._review_faults()
+
+    def remove_fault(self, link_fault: LinkFault) -> None:
+        del self._link_faults[link_fault]
+        self._review_faults()
+
+    def working_edges(self, since: int) -> list[Edge]:
+        """The edges that existed at some time after `since` and that are not cut now."""
+        edges = {*self.edges(), *(edge for edge, seen in self._last_seen.items() if seen > since)}
+        return [
+            edge
+            for edge in sorted(edges)
+            if not self._topology.model_of(edge).loses_all
+            and all(link_fault.loss < 1 for link_fault in self._faults_on(edge))
+        ]
+
+    def edges(self) -> list[Edge]:
+        return [(a, b) for a, listeners in enumerate(self._listeners) for b in listeners]
+
+    def _wire(self, graph: Graph) -> list[int]:
+        """Give each sender its out-links in `graph`. Returns the senders whose links changed."""
+        listeners: list[list[int]] = [[] for _ in self.ports]
+        for sender, receiver in graph.edges:
+            listeners[sender].append(receiver)
+        changed = [a for a, before in enumerate(self._listeners) if before != listeners[a]]
+        for sender in changed:
+            links = [self._link((sender, receiver)) for receiver in listeners[sender]]
+            self.ports[sender].outbox.connect(links, for_good=self._topology.changing is None)
+        self._listeners = listeners
+        return changed
+
+    def _link(self, edge: Edge) -> Link:
+        if edge not in self._links:
+            sender, receiver = (self._logs[end].owner for end in edge)
+            queue, model = self.ports[edge[1]].mailbox.in_flight, self._topology.model_of(edge)
+            # With no delay at all, the order in which trio runs two agents would decide
+            # whether one hears the other within the same instant.
+            self._links[edge] = Link(sender, receiver, queue, model, self._seed, least_delay=1)
+            self._links[edge].set_faults(self._faults_on(edge))
+        return self._links[edge]
+
+    def _faults_on(self, edge: Edge) -> tuple[LinkFault, ...]:
+        return tuple(link_fault for link_fault, covers in self._link_faults.items() if covers(edge))
+
+    def _review_faults(self) -> None:
+        for edge, link in self._links.items():
+            link.set_faults(self._faults_on(edge))
+        for port in self.ports:
+            port.outbox.review()

@@ -1,0 +1,94 @@
+"""All that an agent has of the network: its out-links and its two mailboxes."""
+
+from array import array
+from collections.abc import Iterator
+from heapq import heappush
+from itertools import chain, islice
+
+from allocsim.network._base import MILLISECOND, Log, message_id
+from allocsim.network._links.link import Link
+from allocsim.network._links.mailbox import Mailbox
+from allocsim.network._links.traffic import Traffic
+from allocsim.network._links.wire import Frame
+
+_BROADCASTS_AHEAD = 32
+
+
+def _packed(numbers: Iterator[int], count: int) -> Iterator["array[int]"]:
+    while True:
+        yield array("q", list(islice(numbers, count)))
+
+
+class Outbox:
+    """Sends one frame on every out-link, and accounts for it."""
+
+    __slots__ = (
+        *("_delays", "_links", "_log", "_number", "_plain_queues", "_sender"),
+        *("has_new_listener", "traffic"),
+    )
+
+    def __init__(self, log: Log) -> None:
+        self.traffic = Traffic()
+        self.has_new_listener = False
+        self._log = log
+        self._sender = log.owner
+        self._number = 0
+        self._links: list[Link] = []
+        self.connect([])
+
+    def connect(self, links: list[Link], *, for_good: bool = False) -> None:
+        self.has_new_listener |= not set(links) <= set(self._links)
+        self._links = links
+        # The links' delays in turn. Large runs wait on memory, so these are packed if they can be.
+        self._delays = chain.from_iterable(zip(*(link.delays for link in links), strict=True))
+        if for_good and links:
+            self._delays = chain.from_iterable(
+                _packed(self._delays, _BROADCASTS_AHEAD * len(links))
+            )
+        self.review()
+
+    def review(self) -> None:
+        """Call this when a link's faults have changed."""
+        are_plain = all(link.is_plain for link in self._links)
+        self._plain_queues = [link.in_flight for link in self._links] if are_plain else None
+
+    def broadcast(self, now: int, frame: Frame) -> None:
+        number = self._number = self._number + 1
+        traffic, queues, count = self.traffic, self._plain_queues, len(self._links)
+        traffic.sent += count
+        traffic.bytes += count * len(frame)
+        self.has_new_listener = False
+        if queues is None or self._log.verbose:
+            for link in self._links:
+                self._send(link, now, next(self._delays), number, frame)
+            return
+        delays, sender = self._delays, self._sender
+        for in_flight in queues:
+            heappush(in_flight, (now + next(delays), sender, number, frame))
+
+    def _send(self, link: Link, now: int, delay: int, number: int, frame: Frame) -> None:
+        fate = link.carry(now, delay, number, frame)
+        if isinstance(fate, str):
+            self.traffic.lost[fate] += 1
+        else:
+            self.traffic.duplicated += len(fate) - 1
+        if not self._log.verbose:
+            return
+        about = {"id": message_id(link.sender, link.receiver, number), "to": link.receiver}
+        if isinstance(fate, str):
+            self._log.debug(now, "send", **about, bytes=len(frame))
+            self._log.debug(now, "drop", **about, reason=fate)
+            return
+        first, *copies = ((arrival - now) / MILLISECOND for arrival in fate)
+        self._log.debug(now, "send", **about, bytes=len(frame), delay_ms=first)
+        for copy in copies:
+            self._log.debug(now, "duplicate", **about, delay_ms=copy)
+
+
+class Port:
+    __slots__ = ("control", "mailbox", "outbox")
+
+    def __init__(self, log: Log) -> None:
+        self.outbox = Outbox(log)
+        self.mailbox = Mailbox()
+        self.control = Mailbox()  # for the coordinator's resets

@@ -1,0 +1,24 @@
+"""The count of messages."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+
+
+@dataclass(slots=True)
+class Traffic:
+    """One agent's tally. Over all agents, sent + duplicated = delivered + lost + in flight."""
+
+    sent: int = 0
+    duplicated: int = 0
+    bytes: int = 0
+    delivered: int = 0
+    stale: int = 0  # among the delivered
+    lost: Counter[str] = field(default_factory=Counter)  # by reason
+
+    def add(self, other: "Traffic") -> None:
+        self.sent += other.sent
+        self.duplicated += other.duplicated
+        self.bytes += other.bytes
+        self.delivered += other.delivered
+        self.stale += other.stale
+        self.lost.update(other.lost)

@@ -1,0 +1,37 @@
+"""What every stage uses: errors and their wording, names, limits and the problem."""
+
+from allocsim.scenarios._common.errors import (
+    AlgorithmError,
+    InputError,
+    Key,
+    SettingError,
+    WriteError,
+    blaming,
+    index_of,
+)
+from allocsim.scenarios._common.limits import (
+    AGENTS,
+    CELLS,
+    FILE_BYTES,
+    NESTING,
+    REWARDS,
+    ROWS,
+    SCENARIO_BYTES,
+    SLOT_CELLS,
+    TASKS,
+    TICKS,
+    check_count,
+    check_size,
+)
+from allocsim.scenarios._common.names import clean_name, first_repeat, numbered, printable
+from allocsim.scenarios._common.problem import Problem
+from allocsim.scenarios._common.spreadsheets import csv_line, write_csv
+from allocsim.scenarios._common.wording import (
+    byte_size,
+    counted,
+    listing,
+    milliseconds,
+    named,
+    nearest,
+    quote,
+)

@@ -1,0 +1,56 @@
+"""The allocation problem: who the agents are, what the tasks are, and what each is worth."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from allocsim.agents._protocol import Table
+
+
+@dataclass(frozen=True)
+class Problem:
+    agents: tuple[str, ...]
+    tasks: tuple[str, ...]
+    values: Table  # as the user gave them; NaN where the agent cannot do the task
+    are_costs: bool = False
+    capacity: NDArray[np.int64] | None = None  # the most tasks for each agent; None for no limit
+    # Of a recorded stream: running mean minus final mean, agents × samples × tasks.
+    sample_errors: Table | None = None
+
+    @cached_property
+    def slots(self) -> NDArray[np.int64]:
+        return (
+            np.full(len(self.agents), len(self.tasks)) if self.capacity is None else self.capacity
+        )
+
+    @property
+    def sign(self) -> float:
+        return -1.0 if self.are_costs else 1.0
+
+    def floor(self, also: Sequence[float] = ()) -> float:
+        """A reward below all, and below any that a fault may bring, to stand in for -inf."""
+        if not self.are_costs:
+            return 0.0
+        return -2 * max([float(np.nanmax(self.values)), *also]) or -1.0
+
+    def as_rewards(self, values: Table) -> Table:
+        """Values as agents see them: the larger the better, with -inf for a task out of reach."""
+        return np.where(np.isnan(values), -np.inf, self.sign * values + 0.0)
+
+    def only(self, agents: Sequence[int], tasks: Sequence[int] | None = None) -> "Problem":
+        rows, columns = list(agents), list(range(len(self.tasks)) if tasks is None else tasks)
+        errors = self.sample_errors
+        return replace(
+            self,
+            agents=tuple(self.agents[row] for row in rows),
+            tasks=tuple(self.tasks[column] for column in columns),
+            values=self.values[np.ix_(rows, columns)],
+            capacity=None if self.capacity is None else self.capacity[rows],
+            sample_errors=None if errors is None else errors[rows][:, :, columns],
+        )
+
+    def transposed(self) -> "Problem":
+        return replace(self, agents=self.tasks, tasks=self.agents, values=self.values.T.copy())

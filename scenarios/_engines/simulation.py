@@ -1,0 +1,201 @@
+"""Wires one run, and runs it in one trio nursery."""
+
+import gc
+import warnings
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+import trio
+
+from allocsim.agents._task import AgentError
+from allocsim.network._base import Log, Turn, VirtualTime, format_duration
+from allocsim.network._links import (
+    COORDINATOR,
+    Coordinator,
+    LinkModel,
+    Network,
+    Traffic,
+    parse_delay,
+)
+from allocsim.scenarios._common import AlgorithmError, quote
+from allocsim.scenarios._engines.briefing import build_agent
+from allocsim.scenarios._engines.fault_injector import FaultInjector
+from allocsim.scenarios._engines.final_state import FinalState
+from allocsim.scenarios._engines.run_ahead import find_quiet_stretches
+from allocsim.scenarios._judging import Record, Referee
+from allocsim.scenarios._planning import Plan
+
+_STEPS_BETWEEN_REPORTS = 10_000
+
+
+@dataclass(frozen=True)
+class Observers:
+    """Those who watch a run. Nothing that they do changes its course."""
+
+    # Makes the log of the agent at this place, or of the coordinator for None.
+    log_for: Callable[[int | None, str], Log] = lambda _, name: Log(name)
+    on_period: Callable[[Record], None] = lambda _: None
+    on_progress: Callable[[float], None] | None = None
+
+
+class _StopRunError(Exception):
+    pass
+
+
+class Simulation:
+    def __init__(self, plan: Plan, observers: Observers) -> None:
+        settings, names = plan.settings, plan.problem.agents
+        logs = [observers.log_for(index, name) for index, name in enumerate(names)]
+        self.plan = plan
+        with _infrequent_gc():
+            self.network = Network(plan.topology, logs, settings.seed)
+            self.agents = [
+                build_agent(plan, index, port, logs[index])
+                for index, port in enumerate(self.network.ports)
+            ]
+        self._observers = observers
+        self._calls: list[tuple[int, Turn, Callable[[], None]]] = []
+        self._time = VirtualTime()
+        self._coordinator = Coordinator(
+            self._time,
+            dict(zip(names, self.network.ports, strict=True)),
+            LinkModel(parse_delay(settings.coordinator.delay), settings.coordinator.loss),
+            settings.seed,
+            observers.log_for(None, COORDINATOR),
+        )
+        self.injector = FaultInjector(plan.problem, self.agents, self.network, self._coordinator)
+        self.referee = Referee(plan, self.injector.true_values)
+
+    def call_at(self, time: int, turn: Turn, observer: Callable[[], None]) -> None:
+        """For a look at the run while it goes."""
+        self._calls.append((time, turn, observer))
+
+    def stop_at(self, time: int) -> None:
+        """End the run early, once all that happens at `time` has happened."""
+
+        def stop() -> None:
+            raise _StopRunError
+
+        self.call_at(time + 1, Turn.OBSERVERS, stop)
+
+    def run(self) -> None:
+        try:
+            with _infrequent_gc():
+                _run_trio(self.main)
+        except BaseExceptionGroup as group:
+            error = min(_leaves(group), key=lambda error: getattr(error, "index", -1))
+            if isinstance(error, _StopRunError):
+                return
+            if not isinstance(error, AgentError):
+                raise error from error.__cause__
+            raise AlgorithmError(
+                f"{self.plan.settings.algorithm.name} raised {error.__cause__!r} in agent "
+                f"{quote(error.name)} at {format_duration(error.now)} of virtual time"
+            ) from error.__cause__
+
+    async def main(self) -> None:
+        time, plan, timing = self._time, self.plan, self.plan.timing
+
+        async def judge_then_stop() -> None:
+            await self._judge_periods()
+            nursery.cancel_scope.cancel()
+            await trio.sleep_forever()  # were this task to end, time would move on once more
+
+        async with trio.open_nursery() as nursery:
+            for agent in self.agents:
+                time.start_endless(nursery, partial(agent.run, time), f"agent {agent.log.owner}")
+            resets = partial(self._coordinator.run, timing.period_time, timing.periods)
+            time.start(nursery, resets, COORDINATOR)
+            faults = partial(self.injector.run, time, plan.faults, plan.settings.seed, timing.end)
+            time.start(nursery, faults, "faults")
+            time.start(nursery, partial(self.network.follow_graph, time), "graph")
+            time.start(nursery, judge_then_stop, "referee")
+            time.start(nursery, self._report_progress, "progress")
+            time.start(nursery, self._make_calls, "observers")
+            time.start(
+                nursery, partial(find_quiet_stretches, time, self.agents, timing.tick), "run-ahead"
+            )
+
+    def final_state(self) -> FinalState:
+        traffic = Traffic()
+        for port in self.network.ports:
+            traffic.add(port.outbox.traffic)
+        return FinalState(
+            plan=self.plan,
+            referee=self.referee,
+            evidence={
+                index: agent.evidence
+                for index, agent in enumerate(self.agents)
+                if agent.evidence and self.referee.live[index]
+            },
+            digests=[agent.digest.digest() for agent in self.agents],
+            traffic=traffic,
+            in_flight=sum(agent.unread for agent in self.agents),
+            working_edges=self.network.working_edges(self.plan.timing.last_period_began),
+            last_outage_change=self.injector.last_outage_change,
+        )
+
+    async def _judge_periods(self) -> None:
+        timing, agents = self.plan.timing, self.agents
+        tallies = [port.outbox.traffic for port in self.network.ports]
+        for period in range(1, timing.periods + 1):
+            now = timing.judging_time(period)
+            await self._time.sleep_until(now, Turn.REFEREE)
+            if period == timing.periods:
+                for agent in agents:
+                    agent.finish(now)
+            record = self.referee.judge_period(
+                period,
+                np.array([agent.is_up for agent in agents]),
+                np.array([agent.weights for agent in agents]),
+                sent=sum(tally.sent for tally in tallies),
+                size=sum(tally.bytes for tally in tallies),
+                last_news=max((a.evidence.last_news for a in agents if a.evidence), default=0),
+            )
+            self._observers.on_period(record)
+
+    async def _make_calls(self) -> None:
+        for time, turn, observer in sorted(self._calls, key=lambda call: call[:2]):
+            await self._time.sleep_until(time, turn)
+            observer()
+
+    async def _report_progress(self) -> None:
+        if self._observers.on_progress is not None:
+            end, ticks = self.plan.timing.end, 1 + _STEPS_BETWEEN_REPORTS // len(self.agents)
+            for now in range(0, end, ticks * self.plan.timing.tick):
+                await self._time.sleep_until(now, Turn.REFEREE)
+                self._observers.on_progress(now / end)
+
+
+@contextmanager
+def _infrequent_gc() -> Iterator[None]:
+    """Each tick makes enough messages to set off the garbage collector, though none is garbage."""
+    usual = gc.get_threshold()
+    gc.set_threshold(200_000)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*usual)
+
+
+def _run_trio(main: Callable[[], object]) -> None:
+    if trio.lowlevel.in_trio_run():  # trio cannot be nested within one thread
+        with ThreadPoolExecutor(1) as pool:
+            pool.submit(_run_trio, main).result()
+        return
+    with warnings.catch_warnings():
+        # A notebook's event loop may hold the signal wake-up; trio borrows it and gives it back.
+        warnings.filterwarnings("ignore", "It looks like Trio's signal handling")
+        trio.run(main)  # type: ignore[arg-type]
+
+
+def _leaves(error: BaseException) -> Iterator[BaseException]:
+    if isinstance(error, BaseExceptionGroup):
+        for inner in error.exceptions:
+            yield from _leaves(inner)
+    else:
+        yield error

@@ -1,0 +1,18 @@
+"""A record of the periods that stays within a bound, however long the run."""
+
+from typing import Generic, TypeVar
+
+Entry = TypeVar("Entry")
+
+
+class ThinnedHistory(Generic[Entry]):
+    """Keeps every period's entry if there is room, else evenly spaced ones up to the last."""
+
+    def __init__(self, periods: int, room: int) -> None:
+        self.entries: dict[int, Entry] = {}
+        self._periods = periods
+        self._stride = -(-periods // max(room, 1))
+
+    def offer(self, period: int, entry: Entry) -> None:
+        if (self._periods - period) % self._stride == 0:
+            self.entries[period] = entry

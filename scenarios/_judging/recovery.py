@@ -1,0 +1,72 @@
+"""The time that the allocation takes to recover from each fault."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from allocsim.network._base import MILLISECOND
+from allocsim.scenarios._planning import Fault
+
+
+@dataclass
+class _Recovery:
+    """From one moment until some fault next begins or ends: since when is the verdict optimal?"""
+
+    start: int
+    stop: float
+    period: int
+    optimal_since: int | None = None
+    was_disturbed: bool = False
+    is_confirmed: bool = False  # by a whole period after the start, so the fault had time to bite
+
+    def observe(self, now: int, is_optimal: bool) -> None:
+        # Once another fault has struck, only a recovery still in doubt is followed further.
+        if now < self.start or (now >= self.stop and self.is_confirmed):
+            return
+        self.is_confirmed = is_optimal and now >= self.start + self.period
+        self.was_disturbed |= not is_optimal
+        self.optimal_since = (self.optimal_since or now) if is_optimal else None
+
+    @property
+    def milliseconds(self) -> float | None:
+        if self.optimal_since is None:
+            return None
+        return (self.optimal_since - self.start) / MILLISECOND if self.was_disturbed else 0.0
+
+
+class Recoveries:
+    """Counts from a fault's end, or from its start if it lasts to the end of the run."""
+
+    def __init__(self, faults: Sequence[Fault], end: int, period: int) -> None:
+        moments = {time for fault in faults for time in (fault.at, fault.until) if time is not None}
+        self._recoveries = []
+        for fault in faults:
+            start = fault.at if fault.until is None or fault.until >= end else fault.until
+            if fault.kind == "join":
+                start = fault.until or 0
+            stop = min((time for time in moments if start < time < end), default=math.inf)
+            self._recoveries.append(
+                (fault, _Recovery(start if start < end else end + 1, stop, period))
+            )
+        self._last = 0, True
+
+    def observe(self, now: int, is_optimal: bool) -> None:
+        before, was_optimal = self._last
+        for _, recovery in self._recoveries:
+            if before < recovery.start <= now:  # the state that the fault left behind counts too
+                recovery.was_disturbed = not was_optimal
+            recovery.observe(now, is_optimal)
+        self._last = now, is_optimal
+
+    def report(self) -> list[dict[str, Any]]:
+        return [
+            {
+                "kind": fault.kind,
+                **fault.details,
+                "at_ms": fault.at / MILLISECOND,
+                "until_ms": None if fault.until is None else fault.until / MILLISECOND,
+                "recovery_ms": recovery.milliseconds,
+            }
+            for fault, recovery in self._recoveries
+        ]

@@ -1,0 +1,98 @@
+"""Turns Python objects into what a scenario can hold, so that a run folder can save them."""
+
+import io
+import json
+import math
+import os
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from allocsim.scenarios._common import InputError
+from allocsim.scenarios._readers import InputFile
+
+
+def as_setting(value: Any) -> object:
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    if isinstance(value, Mapping):
+        return {key: as_setting(inner) for key, inner in value.items() if inner is not None}
+    if isinstance(value, list | tuple | range):
+        return ["" if _is_missing(inner) else as_setting(inner) for inner in value]
+    return value
+
+
+def reward_settings(rewards: Any) -> dict[str, object]:
+    """From a path, a data frame, an array, a list of rows, or {agent: {task: reward}}."""
+    if isinstance(rewards, str | os.PathLike):
+        return {"rewards.file": as_setting(rewards)}
+    if hasattr(rewards, "to_csv") or hasattr(rewards, "write_csv"):
+        return _frame_settings(rewards)
+    if isinstance(rewards, Mapping):
+        file = InputFile("rewards.json", _json(rewards))
+        return {"rewards.file": file, "rewards.layout": "agents-in-rows"}
+    if isinstance(rewards, np.ndarray) and rewards.dtype.kind in "buif":
+        return {"rewards.file": _npy("rewards.npy", rewards)}
+    return {"rewards.values": as_setting(rewards)}
+
+
+def graph_settings(graph: Any) -> dict[str, object]:
+    """From a path or a name, a networkx graph, a square matrix, or a list of edges."""
+    if isinstance(graph, str | os.PathLike):
+        return {"network.graph": as_setting(graph)}
+    if hasattr(graph, "is_directed"):
+        document = {
+            "directed": graph.is_directed(),
+            "nodes": [{**_plain(own), "id": str(node)} for node, own in graph.nodes(data=True)],
+            "links": [
+                {**_plain(own), "source": str(a), "target": str(b)}
+                for a, b, own in graph.edges(data=True)
+            ],
+        }
+        return {"network.graph": InputFile("graph.json", _json(document))}
+    if isinstance(graph, np.ndarray) and graph.ndim == 2 and graph.shape[0] == graph.shape[1]:
+        return {"network.graph": _npy("graph.npy", graph)}
+    return {"network.edges": as_setting(graph)}
+
+
+def _is_missing(value: object) -> bool:
+    return value is None or (isinstance(value, float) and math.isnan(value))
+
+
+def _frame_settings(frame: Any) -> dict[str, object]:
+    """pandas and polars, neither of which allocsim needs to have installed."""
+    index = getattr(frame, "index", None)
+    has_names = index is not None and list(index) != list(range(len(frame)))
+    text = frame.write_csv() if index is None else frame.to_csv(index=has_names)
+    settings = {"file": InputFile("rewards.csv", text.encode()), "header": True, "separator": ","}
+    if index is not None and has_names and index.nlevels == 1 and not _is_selection(index):
+        settings["name_column"] = 1
+    return {f"rewards.{key}": value for key, value in settings.items()}
+
+
+def _is_selection(index: Any) -> bool:
+    """Rows picked from a larger frame keep their numbers, which name nothing."""
+    return index.name is None and index.dtype.kind in "iu"
+
+
+def _npy(name: str, array: Any) -> InputFile:
+    file = io.BytesIO()
+    np.save(file, np.ma.filled(array.astype(float), np.nan), allow_pickle=False)
+    return InputFile(name, file.getvalue())
+
+
+def _plain(attributes: Mapping[Any, Any]) -> dict[str, object]:
+    plain = {str(key): as_setting(value) for key, value in attributes.items()}
+    if isinstance(position := plain.get("pos"), list):
+        plain |= dict(zip("xyz", position, strict=False))
+    return {key: value for key, value in plain.items() if isinstance(value, str | int | float)}
+
+
+def _json(document: Mapping[Any, Any]) -> bytes:
+    try:
+        return json.dumps(as_setting(document)).encode()
+    except TypeError as error:
+        raise InputError(f"rewards: {error}; use names and numbers") from None

@@ -1,0 +1,189 @@
+"""A scenario: settings, where each was set, and the bytes of the files that they name."""
+
+import copy
+import re
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from importlib import resources
+from pathlib import Path
+from typing import Any
+
+from allocsim.agents._algorithms import BUILT_IN
+from allocsim.network._graphs import is_generator
+from allocsim.scenarios._common import InputError, Key, SettingError, nearest, quote
+from allocsim.scenarios._readers import InputFile, Source, line_of, read_file, read_scenario
+from allocsim.scenarios._settings import ALTERNATIVES, Settings, validate
+
+DEMO = "demo"
+
+
+@dataclass(frozen=True)
+class Override:
+    """One setting from outside the file. `origin` is how the user gave it, such as "--loss"."""
+
+    key: Key
+    value: object
+    origin: str
+
+    @classmethod
+    def of(cls, dotted: str, value: object, origin: str) -> "Override":
+        parts = re.sub(r"\[(\d+)\]", r".\1", dotted.strip()).split(".")
+        has_names = parts[:2] in (["rewards", "capacity"], ["algorithm", "options"])
+        key = tuple(int(part) if part.isdecimal() and not has_names else part for part in parts)
+        return cls(key, value, origin)
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """Once its files are read, it is complete in itself and can travel to another machine."""
+
+    name: str
+    raw: dict[str, Any] = field(default_factory=dict)
+    source: Source | None = None
+    folder: Path = Path()
+    overrides: tuple[Override, ...] = ()
+    files: dict[Key, InputFile] = field(default_factory=dict)
+    code: dict[str, InputFile | type] = field(default_factory=dict)  # the user's own algorithms
+
+    @cached_property
+    def settings(self) -> Settings:
+        with self.locating_errors():
+            return validate(self.raw)
+
+    def overridden(self, overrides: Iterable[Override]) -> "Scenario":
+        overrides = tuple(overrides)
+        raw, files, code = copy.deepcopy(self.raw), dict(self.files), dict(self.code)
+        for override in overrides:
+            key, value = override.key, override.value
+            for gone in (key, *_drop_alternatives(raw, key, {each.key for each in overrides})):
+                files = {at: file for at, file in files.items() if at[: len(gone)] != gone}
+            if isinstance(value, InputFile):
+                files[key], value = value, value.name
+            elif isinstance(value, type):
+                value = _named(value, code)
+            try:
+                put(raw, key, copy.deepcopy(value))
+            except (LookupError, TypeError, AttributeError):
+                raise InputError(
+                    f"{override.origin}: the scenario has no place for {dotted(key)}; "
+                    "name a key inside a table, or an existing entry of a list, counted from 0"
+                ) from None
+        return replace(self, raw=raw, files=files, code=code, overrides=self.overrides + overrides)
+
+    def with_settings(self, origin: str, settings: Mapping[str, object]) -> "Scenario":
+        return self.overridden(Override.of(key, value, origin) for key, value in settings.items())
+
+    def file(self, *key: str | int) -> InputFile:
+        """The file named at `key`: beside the scenario file, or from here if it is an override."""
+        if key not in self.files:
+            name: Any = self.raw
+            for part in key:
+                name = name[part]
+            folder = Path() if self._override_of(key) else self.folder
+            try:
+                self.files[key] = read_file(folder / Path(str(name)).expanduser())
+            except InputError as error:
+                raise SettingError(key, str(error)) from None
+        return self.files[key]
+
+    @contextmanager
+    def locating_errors(self) -> Iterator[None]:
+        try:
+            yield
+        except SettingError as error:
+            raise InputError(f"{self.place(error.key)}: {error.problem}") from None
+
+    def place(self, key: Key) -> str:
+        if override := self._override_of(key):
+            is_named = override.key == key or override.origin.endswith(dotted(key))
+            return override.origin if is_named else f"{override.origin}: {dotted(key)}"
+        if self.source is None:
+            return dotted(key)
+        line = line_of(self.source, key)
+        return f"{self.source.file.name}{f', line {line}' if line else ''}: {dotted(key)}"
+
+    def is_overridden(self, key: Key) -> bool:
+        return self._override_of(key) is not None
+
+    def _override_of(self, key: Key) -> Override | None:
+        for override in reversed(self.overrides):
+            shared = min(len(key), len(override.key))
+            if key[:shared] == override.key[:shared]:
+                return override
+        return None
+
+
+def load(
+    source: str | Path | None, overrides: Iterable[Override] = (), *, bundled_only: bool = False
+) -> Scenario:
+    """`source` is a file or a bundled name. With none, and no input either, it is the demo."""
+    overrides = tuple(overrides)
+    if source is None and any(map(_brings_input, overrides)):
+        return Scenario("run").overridden(overrides)
+    path = Path(DEMO if source is None else source)
+    if (source is None or bundled_only or not path.is_file()) and str(path) in bundled():
+        file = InputFile(str(path), bundled()[str(path)])
+    elif not path.suffix and len(path.parts) == 1 and not path.exists():
+        raise InputError(
+            f"there is no file or bundled scenario {quote(str(path))}; "
+            f"{nearest(str(path), bundled())}"
+        )
+    else:
+        file = read_file(path / "scenario.toml" if (path / "scenario.toml").is_file() else path)
+    text = Source(file)
+    return Scenario(path.stem, read_scenario(text), text, Path(file.name).parent).overridden(
+        overrides
+    )
+
+
+def bundled() -> dict[str, bytes]:
+    files = resources.files("allocsim.scenarios.bundled").iterdir()
+    return {
+        file.name.removesuffix(".toml"): file.read_bytes()
+        for file in sorted(files, key=lambda file: file.name)
+        if file.name.endswith(".toml")
+    }
+
+
+def dotted(key: Key) -> str:
+    return "".join(f"[{p}]" if isinstance(p, int) else f".{p}" for p in key).removeprefix(".")
+
+
+def put(raw: Any, key: Key, value: object) -> None:
+    for part in key[:-1]:
+        raw = raw[part] if isinstance(part, int) else raw.setdefault(part, {})
+    if isinstance(key[-1], int) and not isinstance(raw, list):
+        raise TypeError
+    raw[key[-1]] = value
+
+
+def _brings_input(override: Override) -> bool:
+    section, name, *_ = (*override.key, None)
+    if (section, name) == ("network", "graph"):
+        return not (isinstance(override.value, str) and is_generator(override.value))
+    groups = ALTERNATIVES.get(str(section), [])
+    return bool(groups) and (name is None or any(name in group for group in groups))
+
+
+def _drop_alternatives(raw: dict[str, Any], key: Key, overridden: set[Key]) -> list[Key]:
+    groups, section = ALTERNATIVES.get(str(key[0]), []), raw.get(str(key[0]))
+    if len(key) < 2 or not isinstance(section, dict) or not any(key[1] in g for g in groups):
+        return []
+    names = [name for group in groups if key[1] not in group for name in group]
+    dropped = [name for name in names if section.pop(name, None) is not None]
+    if dropped and key[0] == "rewards":  # names belong to the table that they stood beside
+        for name in ("agents", "tasks"):
+            if (key[0], name) not in overridden:
+                section.pop(name, None)
+    return [(key[0], name) for name in dropped]
+
+
+def _named(algorithm: type, code: dict[str, InputFile | type]) -> str:
+    for profile in BUILT_IN.values():
+        if algorithm is profile.algorithm:
+            return profile.name
+    name = f"{algorithm.__module__}.py:{algorithm.__name__}"
+    code[name] = algorithm
+    return name

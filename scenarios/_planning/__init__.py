@@ -1,0 +1,6 @@
+"""From a scenario to a plan: all that a run needs. Bad input is refused here at the latest."""
+
+from allocsim.scenarios._planning.faults import Fault, Span
+from allocsim.scenarios._planning.plan import Plan, make_plan
+from allocsim.scenarios._planning.topology import DEFAULT_GRAPH
+from allocsim.scenarios._planning.user_graph import graph_key

@@ -1,0 +1,87 @@
+"""Finds an algorithm by its name: built in, installed through an entry point, or in a file."""
+
+import inspect
+import sys
+import traceback
+import types
+from importlib.metadata import entry_points
+from pathlib import Path
+
+from allocsim.agents._algorithms import BUILT_IN
+from allocsim.agents._protocol import Algorithm
+from allocsim.scenarios._common import InputError, SettingError, nearest, quote
+from allocsim.scenarios._loading import Scenario
+from allocsim.scenarios._readers import InputFile, read_file
+
+ENTRY_POINTS = "allocsim.algorithms"
+_KEY = ("algorithm", "name")
+
+
+def find_algorithm(scenario: Scenario) -> type[Algorithm]:
+    name = scenario.settings.algorithm.name
+    if name in BUILT_IN:
+        return BUILT_IN[name].algorithm
+    if ":" not in name:
+        return _checked(_installed(name), name)
+    if not scenario.is_overridden(_KEY):
+        raise SettingError(
+            _KEY, f"a file may not name code to run; if you trust it, add --algorithm {name}"
+        )
+    path, _, attribute = name.rpartition(":")
+    if name not in scenario.code:
+        try:
+            scenario.code[name] = read_file(Path(path).expanduser())
+        except InputError as error:
+            raise SettingError(_KEY, str(error)) from None
+    code = scenario.code[name]
+    return _checked(_defined_in(code, attribute) if isinstance(code, InputFile) else code, name)
+
+
+def _installed(name: str) -> object:
+    installed = entry_points(group=ENTRY_POINTS)
+    if name not in installed.names:
+        hint = nearest(name, [*BUILT_IN, *sorted(installed.names)])
+        hint = f"write it as {name}:ClassName" if name.endswith(".py") else hint
+        raise SettingError(_KEY, f"unknown algorithm {quote(name)}; {hint}")
+    try:
+        return installed[name].load()
+    except Exception as error:
+        raise SettingError(
+            _KEY, f"loading {installed[name].value} raised {error!r}; mend it"
+        ) from error
+
+
+def _defined_in(file: InputFile, attribute: str) -> object:
+    """The file is run afresh for each plan, so its globals cannot leak from one run to the next."""
+    module = types.ModuleType("allocsim_user_algorithm")
+    module.__file__, sys.modules[module.__name__] = file.name, module
+    folder = str(Path(file.name).parent.absolute())
+    if folder not in sys.path:
+        sys.path.append(folder)  # as for a script, it may import the files beside it
+    try:
+        exec(compile(file.data, file.name, "exec"), vars(module))
+    except Exception as error:
+        frames = traceback.extract_tb(error.__traceback__)
+        lines = [frame.lineno for frame in frames if frame.filename == file.name]
+        line = lines[-1] if lines else getattr(error, "lineno", None)
+        raise file.error(
+            f"loading it raised {type(error).__name__}: {error}; mend it", line
+        ) from error
+    if not hasattr(module, attribute):
+        classes = [name for name, value in vars(module).items() if _is_algorithm(value)]
+        hint = nearest(attribute, classes) if classes else "define a subclass of Algorithm"
+        raise file.error(f"there is no {quote(attribute)} in this file; {hint}")
+    return getattr(module, attribute)
+
+
+def _is_algorithm(value: object) -> bool:
+    return isinstance(value, type) and issubclass(value, Algorithm) and value is not Algorithm
+
+
+def _checked(value: object, name: str) -> type[Algorithm]:
+    if not (isinstance(value, type) and issubclass(value, Algorithm)):
+        raise SettingError(_KEY, f"{name} must be a subclass of allocsim.agents.Algorithm")
+    if inspect.isabstract(value):
+        missing = " and ".join(sorted(value.__abstractmethods__))
+        raise SettingError(_KEY, f"{name} must define {missing}")
+    return value

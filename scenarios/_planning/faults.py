@@ -1,0 +1,168 @@
+"""From the [[fault]] tables to checked faults, with times and agents as numbers."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from allocsim.network._base import parse_duration, stream
+from allocsim.network._graphs import Edge, Graph
+from allocsim.network._links import LinkFault, parse_delay
+from allocsim.scenarios._common import (
+    Key,
+    Problem,
+    SettingError,
+    blaming,
+    first_repeat,
+    index_of,
+    quote,
+)
+from allocsim.scenarios._planning.topology import edges_between
+from allocsim.scenarios._settings import (
+    Churn,
+    CoordinatorDown,
+    Cut,
+    ExtraDelay,
+    ExtraLoss,
+    FaultSettings,
+    Join,
+    OnLinks,
+    Outage,
+    Partition,
+    RewardChange,
+    Settings,
+)
+
+Span = tuple[int, int | None]  # from, until; None is for good
+
+
+@dataclass(frozen=True)
+class Fault:
+    kind: str
+    at: int
+    until: int | None
+    details: dict[str, Any]  # as written, for logs and the summary
+    agents: tuple[int, ...] = ()  # those that it strikes, whose logs show it
+    link_fault: LinkFault | None = None
+    edges: frozenset[Edge] | None = None  # those under the link fault; None is all
+    sides: dict[int, int] = field(default_factory=dict)  # of a partition: agent → group
+    task: int = 0
+    value: float = 0.0
+    mean_up: int = 0
+    mean_down: int = 0
+
+    @property
+    def stops_agents(self) -> bool:
+        return self.kind in ("crash", "pause", "join", "churn")
+
+    def covers(self, edge: Edge) -> bool:
+        if self.sides:
+            return self.sides.get(edge[0]) != self.sides.get(edge[1])
+        return self.edges is None or edge in self.edges
+
+    def is_active(self, time: int) -> bool:
+        return self.at <= time and (self.until is None or time < self.until)
+
+    def churn_spans(self, seed: int, agent: str) -> Iterator[Span]:
+        rng = stream(seed, "churn", agent, self.at)
+        now = self.at
+        while True:
+            now += 1 + int(rng.exponential(self.mean_up))
+            if self.until is not None and now >= self.until:
+                return
+            down, now = now, now + 1 + int(rng.exponential(self.mean_down))
+            yield down, now if self.until is None else min(now, self.until)
+
+
+def build_faults(settings: Settings, problem: Problem, graph: Graph) -> list[Fault]:
+    tick = parse_duration(settings.tick)
+    return [
+        _build(("fault", place), written, problem, graph, tick)
+        for place, written in enumerate(settings.fault)
+    ]
+
+
+def _build(key: Key, written: FaultSettings, problem: Problem, graph: Graph, tick: int) -> Fault:
+    def agent(name: str, at: str = "agent") -> int:
+        with blaming((*key, at)):
+            return index_of(name, problem.agents, "agent")
+
+    details = written.model_dump(
+        by_alias=True, exclude_defaults=True, exclude={"kind", "at", "until"}
+    )
+    fault = Fault(written.kind, *_span(key, written), details)
+    match written:
+        case Outage() | Join():
+            return replace(fault, agents=(agent(written.agent),))
+        case Churn():
+            names = written.agents or problem.agents
+            up, down = parse_duration(written.up), parse_duration(written.down)
+            if up + down < tick:
+                raise SettingError((*key, "up"), "up + down is shorter than a tick; lengthen them")
+            agents = [agent(n, "agents") for n in names] if written.agents else range(len(names))
+            return replace(fault, agents=tuple(dict.fromkeys(agents)), mean_up=up, mean_down=down)
+        case RewardChange():
+            with blaming((*key, "task")):
+                row, task = agent(written.agent), index_of(written.task, problem.tasks, "task")
+            if np.isnan(problem.values[row, task]):
+                raise SettingError(
+                    (*key, "task"), "the agent cannot do this task; give it a reward to start from"
+                )
+            return replace(fault, agents=(row,), task=task, value=written.value)
+        case Partition():
+            names = [name for group in written.groups for name in group]
+            if repeat := first_repeat(names):
+                raise SettingError(
+                    (*key, "groups"), f"{quote(names[repeat[0]])} stands twice; keep one"
+                )
+            sides = {
+                agent(name, "groups"): side
+                for side, group in enumerate(written.groups)
+                for name in group
+            }
+            if len({sides.get(node) for node in range(graph.size)}) < 2:
+                raise SettingError((*key, "groups"), "this splits nothing; give two groups or more")
+            return _on_links(replace(fault, sides=sides), LinkFault("partition", loss=1.0), graph)
+        case Cut() | ExtraDelay() | ExtraLoss():
+            fault = replace(fault, edges=_named_edges(key, written, problem.agents, graph))
+            return _on_links(fault, _link_fault(written), graph)
+        case CoordinatorDown():
+            return fault
+
+
+def _span(key: Key, written: FaultSettings) -> Span:
+    at = parse_duration(written.at)
+    if isinstance(written, Join):
+        return 0, at
+    until = None if written.until is None else parse_duration(written.until)
+    if until is not None and until <= at:
+        raise SettingError(
+            (*key, "until"),
+            f"{written.until} is not after at = {written.at}; give a later time, "
+            "or leave it out for a fault that lasts",
+        )
+    return at, until
+
+
+def _link_fault(written: Cut | ExtraDelay | ExtraLoss) -> LinkFault:
+    if isinstance(written, ExtraDelay):
+        return LinkFault("delay", delay=parse_delay(written.delay))
+    if isinstance(written, ExtraLoss):
+        return LinkFault("loss-spell", loss=written.loss)
+    return LinkFault("cut", loss=1.0)
+
+
+def _named_edges(
+    key: Key, ends: Cut | OnLinks, agents: Sequence[str], graph: Graph
+) -> frozenset[Edge] | None:
+    if ends.sender is None and ends.receiver is None:
+        return None
+    if ends.sender is None or ends.receiver is None:
+        raise SettingError(key, "give both from and to for one link, or neither for all links")
+    return frozenset(edges_between(key, ends.sender, ends.receiver, ends.two_way, agents, graph))
+
+
+def _on_links(fault: Fault, link_fault: LinkFault, graph: Graph) -> Fault:
+    touched = {end for edge in graph.edges if fault.covers(edge) for end in edge}
+    return replace(fault, link_fault=link_fault, agents=tuple(sorted(touched)))

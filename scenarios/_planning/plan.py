@@ -1,0 +1,172 @@
+"""Turns a scenario into everything that a run needs. All bad input is refused here."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from allocsim.agents._protocol import Algorithm, Profile, Table
+from allocsim.network._base import LONGEST, Clock, format_duration, stream
+from allocsim.network._graphs import Edge, Rotation
+from allocsim.network._links import Topology, hopeless_edges
+from allocsim.scenarios._common import TICKS, Problem, SettingError, named
+from allocsim.scenarios._loading import Scenario
+from allocsim.scenarios._planning.algorithms import find_algorithm
+from allocsim.scenarios._planning.clocks import build_clocks
+from allocsim.scenarios._planning.faults import Fault, build_faults
+from allocsim.scenarios._planning.profiles import build_profile, problem_for, ticks_needed
+from allocsim.scenarios._planning.rewards import (
+    choose_estimate,
+    for_each_reward,
+    note_gaps,
+    read_problem,
+)
+from allocsim.scenarios._planning.timing import (
+    Latency,
+    Timing,
+    find_timing,
+    how_agents_send,
+    measure_latency,
+)
+from allocsim.scenarios._planning.topology import build_topology
+from allocsim.scenarios._planning.user_graph import match_agents, read_named_graph
+from allocsim.scenarios._settings import Settings
+
+_LONG_RUN = 20_000_000  # steps of all agents together; some minutes
+
+
+@dataclass(frozen=True)
+class Plan:
+    scenario: Scenario
+    problem: Problem
+    estimate: str
+    topology: Topology
+    clocks: Sequence[Clock]
+    faults: Sequence[Fault]
+    algorithm: type[Algorithm]
+    profile: Profile
+    options: Sequence[Mapping[str, Any]]  # for each agent
+    initial_weights: Table
+    latency: Latency
+    timing: Timing
+    notes: Sequence[str]  # what the user should hear: warnings, and how input was understood
+
+    @property
+    def settings(self) -> Settings:
+        return self.scenario.settings
+
+    @property
+    def is_built_in(self) -> bool:
+        """Only then is it known which shortcuts leave a run as it is."""
+        return type(self.profile) is not Profile and self.algorithm is self.profile.algorithm
+
+
+def make_plan(scenario: Scenario) -> Plan:
+    settings = scenario.settings
+    notes = list(scenario.source.notes if scenario.source else ())
+    with scenario.locating_errors():
+        algorithm = find_algorithm(scenario)
+        given = read_named_graph(scenario, notes)
+        problem = read_problem(scenario, None if given is None else given.nodes, notes)
+        if given is not None:
+            given, problem = match_agents(settings.network, given, problem, notes)
+        problem = problem_for(algorithm, settings.algorithm.name, problem, notes)
+        note_gaps(problem, notes)
+        estimate = choose_estimate(settings.rewards, problem, notes)
+        topology = build_topology(scenario, given, problem.agents, notes)
+        clocks = build_clocks(settings, problem.agents)
+        faults = build_faults(settings, problem, topology.graph)
+        _check_dwell(topology, clocks)
+
+        profile = build_profile(algorithm, scenario, problem, topology, notes)
+        sending = how_agents_send(settings, clocks, profile.frame_size)
+        _note_hopeless_links(hopeless_edges(topology, sending), problem.agents, notes)
+        measure = partial(measure_latency, settings, topology, clocks, sending)
+        needs = partial(ticks_needed, algorithm, profile)
+        latency, timing = find_timing(settings, faults, measure, needs, notes)
+        options = profile.options_for(latency.crossing + latency.skew)
+        _check_length(timing, clocks, notes)
+        initial = _initial_weights(scenario, problem, notes)
+    notes += _late_faults(scenario, faults, timing.end)
+    return Plan(
+        scenario,
+        problem,
+        estimate,
+        topology,
+        clocks,
+        faults,
+        algorithm,
+        profile,
+        options,
+        initial,
+        latency,
+        timing,
+        notes,
+    )
+
+
+def _initial_weights(scenario: Scenario, problem: Problem, notes: list[str]) -> Table:
+    settings = scenario.settings
+    if settings.algorithm.initial == "random":
+        rows = (stream(settings.seed, "initial", name) for name in problem.agents)
+        return np.array([row.random(len(problem.tasks)) for row in rows])
+    weights = for_each_reward(
+        scenario, ("algorithm", "initial"), settings.algorithm.initial, problem, notes
+    )
+    if weights.max() > 1:
+        raise SettingError("algorithm.initial", f"{weights.max():g} is not a weight; use 0 to 1")
+    return weights
+
+
+def _check_dwell(topology: Topology, clocks: Sequence[Clock]) -> None:
+    slowest = math.ceil(max(clock.real_tick for clock in clocks))
+    if isinstance(topology.changing, Rotation) and topology.changing.dwell < slowest:
+        raise SettingError(
+            "network.dwell",
+            f"a graph could pass between two ticks; give at least {format_duration(slowest)}",
+        )
+
+
+def _note_hopeless_links(edges: Sequence[Edge], agents: Sequence[str], notes: list[str]) -> None:
+    if edges:
+        names = [f"{agents[a]} → {agents[b]}" for a, b in edges]
+        notes.append(
+            f"The automatic period does not wait for {named('link', names)}: "
+            "too slow or too lossy for this tick."
+        )
+
+
+def _check_length(timing: Timing, clocks: Sequence[Clock], notes: list[str]) -> None:
+    ticks = timing.end // min(clock.tick for clock in clocks)
+    if ticks > TICKS or timing.end > LONGEST:
+        raise SettingError(
+            "periods",
+            f"{timing.periods:,} periods of {timing.period:,} ticks are over the limit of "
+            f"{TICKS:,} ticks for an agent, or 30 years; use fewer or shorter periods",
+        )
+    if ticks * len(clocks) > _LONG_RUN:
+        notes.append(
+            f"This is a long run: {ticks:,} ticks for each of {len(clocks):,} agents. "
+            "Fewer periods, or a longer tick on slow links, would shorten it."
+        )
+
+
+def _late_faults(scenario: Scenario, faults: Sequence[Fault], end: int) -> list[str]:
+    notes = []
+    for place, fault in enumerate(faults):
+        start = fault.until or 0 if fault.kind == "join" else fault.at
+        if start >= end:
+            key, time, effect = "at", start, "it never happens"
+            effect = "the agent never joins" if fault.kind == "join" else effect
+        elif fault.until is not None and fault.until >= end:
+            key, time, effect = "until", fault.until, "it lasts to the end"
+        else:
+            continue
+        notes.append(
+            f"{scenario.place(('fault', place, key))}: {format_duration(time)} is not before the "
+            f"run's end at {format_duration(end)}, so {effect}. Raise periods to get that far."
+        )
+    return notes

@@ -1,0 +1,116 @@
+"""The user's own graph: reading it, and matching the agents to its nodes."""
+
+from collections.abc import Sequence
+
+from allocsim.network._base import split_call
+from allocsim.network._graphs import GENERATORS, Graph, is_generator
+from allocsim.scenarios._common import (
+    Key,
+    Problem,
+    SettingError,
+    blaming,
+    counted,
+    listing,
+    named,
+    nearest,
+    quote,
+)
+from allocsim.scenarios._loading import Scenario
+from allocsim.scenarios._readers import NamedGraph, Source, read_graph
+from allocsim.scenarios._settings import ALTERNATIVES, Network
+
+
+def graph_key(network: Network) -> Key:
+    keys = (group[0] for group in ALTERNATIVES["network"])
+    return "network", next((key for key in keys if getattr(network, key) is not None), "graph")
+
+
+def read_named_graph(scenario: Scenario, notes: list[str]) -> NamedGraph | None:
+    """None for a graph that is made to fit the agents."""
+    network = scenario.settings.network
+    if network.edges is not None or network.sequence is not None:
+        edges = network.edges or [edge for graph in network.sequence or [] for edge in graph]
+        with blaming(graph_key(network)):
+            return NamedGraph.from_pairs([(a, b) for a, b in edges], two_way=bool(network.two_way))
+    if network.graph is None or is_generator(network.graph):
+        return None
+    try:
+        file = scenario.file("network", "graph")
+    except SettingError:
+        if "." in split_call(network.graph)[0] or "/" in network.graph:
+            raise
+        raise SettingError(
+            "network.graph",
+            f"{quote(network.graph)} is neither a file nor a known graph; "
+            f"{nearest(split_call(network.graph)[0], GENERATORS)}",
+        ) from None
+    return read_graph(Source(file, network, "network", notes), network)
+
+
+def match_agents(
+    network: Network, given: NamedGraph, problem: Problem, notes: list[str]
+) -> tuple[NamedGraph, Problem]:
+    """The graph with its nodes in the agents' order. Both shrink if only a part is to be used."""
+    by_position, shrinks = network.match == "position", network.disconnected == "largest-part"
+    largest = Graph(len(given.nodes), given.edges).parts[0]
+    if shrinks and len(problem.agents) == len(largest):  # the rewards cover only that part
+        given = given.renumbered(largest)
+    with blaming(graph_key(network)):
+        places = _match_nodes(given, problem.agents, notes, by_position=by_position)
+        given = given.renumbered(sorted(range(len(places)), key=places.__getitem__))
+        graph = Graph(len(places), given.edges)
+        if len(graph.parts) == 1 or network.disconnected == "run":
+            return given, problem
+        if not shrinks:
+            raise ValueError(_not_connected(graph, problem.agents))
+    left_out = [problem.agents[agent] for part in graph.parts[1:] for agent in part]
+    notes.append(
+        f"Only the graph's largest part is used, which leaves out {named('agent', left_out)}."
+    )
+    return given.renumbered(graph.parts[0]), problem.only(graph.parts[0])
+
+
+def _not_connected(graph: Graph, agents: Sequence[str]) -> str:
+    a, b = graph.pair_without_path()
+    joins_up = len(Graph.of(graph.size, graph.edges, two_way=True).parts) == 1
+    return (
+        f"the graph is not strongly connected: {quote(agents[a])} cannot reach {quote(agents[b])}. "
+        + ("If its edges go both ways, set network.two_way = true. " if joins_up else "")
+        + f'Set network.disconnected = "largest-part" to use {len(graph.parts[0])} of its '
+        f'{graph.size} agents, or "run" to run it as it is'
+    )
+
+
+def _match_nodes(
+    graph: NamedGraph, agents: Sequence[str], notes: list[str], *, by_position: bool
+) -> list[int]:
+    """The agent of each node. Raises ValueError if they do not fit."""
+    places = {name: place for place, name in enumerate(agents)}
+    nodes = graph.nodes
+    if not by_position and graph.has_names:
+        for names in (nodes, graph.ids):
+            if len(names) == len(agents) and places.keys() == set(names):
+                return [places[name] for name in names]
+    if len(nodes) == len(agents) and (
+        by_position or not graph.has_names or places.keys().isdisjoint(nodes)
+    ):
+        if not by_position and tuple(agents) != nodes:
+            notes.append(
+                "No graph node has an agent's name, so they are matched by position: "
+                f"agent {quote(agents[0])} is node {quote(nodes[0])}, and so on."
+            )
+        return list(range(len(agents)))
+
+    known = set(nodes)
+    left_over = {
+        "agents without a node": [name for name in agents if name not in known],
+        "nodes without an agent": [name for name in nodes if name not in places],
+    }
+    details = "; ".join(f"{what}: {listing(names)}" for what, names in left_over.items() if names)
+    remedy = "Give each agent one node of the same name"
+    if len(nodes) == len(agents):
+        remedy += ', or match them in order with network.match = "position"'
+    raise ValueError(
+        f"the graph's {counted(len(nodes), 'node')} do not fit the "
+        f"{counted(len(agents), 'agent')} ({details}). {remedy}"
+    )

@@ -1,0 +1,137 @@
+"""Edge lists: a sender and a receiver on each row, perhaps with a delay and a loss."""
+
+import ast
+import re
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from allocsim.scenarios._common import quote
+from allocsim.scenarios._readers.graphs.attributed import (
+    DELAY_TITLE,
+    LOSS_TITLE,
+    Connection,
+    build_graph,
+)
+from allocsim.scenarios._readers.graphs.named_graph import NamedGraph, ordered
+from allocsim.scenarios._readers.tables import ID_TITLE, Grid, fits, is_workbook, last_comment
+from allocsim.scenarios._readers.text import Source
+from allocsim.scenarios._settings import Network
+
+_SENDER = r"(source|src|from|sender|tail|origin|start|node[ _]?[1a])([ _]?(node|id|nodeid))?"
+_RECEIVER = (
+    r"(target|dst|dest|destination|to|receiver|head|end|node[ _]?[2b])([ _]?(node|id|nodeid))?"
+)
+_NETWORKX_LINE = re.compile(r"\s*(\([^()]*\)|\S+)\s+(\([^()]*\)|\S+)\s+(\{.*\})\s*")
+
+
+def read_networkx_edges(source: Source, options: Network) -> NamedGraph | None:
+    """networkx's own edge lists end each line in a dict. None for any other file."""
+    if not re.search(r"(?m)^[^#{]+ \{.*\} *$", source.text[:10_000]):
+        return None
+    connections = []
+    for line, text in enumerate(source.text.split("\n"), 1):
+        if text.strip() and not text.lstrip().startswith("#"):
+            match = _NETWORKX_LINE.fullmatch(text[:1000])
+            try:
+                attributes = {str(k): v for k, v in ast.literal_eval(match[3]).items()}  # type: ignore[index]
+            except (ValueError, SyntaxError, TypeError, AttributeError, MemoryError):
+                raise source.error("expected two names without spaces, and a dict", line) from None
+            connections.append(Connection(match[1], match[2], attributes, line))  # type: ignore[index]
+    return _graph(source, options, connections)
+
+
+def read_edge_list(grid: Grid, options: Network) -> NamedGraph:
+    source = grid.source
+    grid = _with_titles(grid)
+    if len(grid.places) < 2:
+        raise source.error("an edge list needs two nodes on each line; check the separator")
+    sender, receiver = grid.titled(_SENDER), grid.titled(_RECEIVER)
+    if sender is None or receiver is None:
+        unnumbered = [c for c, t in enumerate(grid.header or ()) if not fits(f"|{ID_TITLE}", t)]
+        sender, receiver = unnumbered[:2] if len(unnumbered) > 1 else (0, 1)
+    kind = grid.titled("type")
+    others = [
+        column for column in range(len(grid.places)) if column not in (sender, receiver, kind)
+    ]
+    titles = _attribute_titles(grid, others, options)
+    connections = []
+    for row, (a, b) in enumerate(zip(grid.column(sender), grid.column(receiver), strict=True)):
+        if not (a and b):
+            remedy = source.remedy(f"skip_rows = [{grid.lines[row]}]")
+            raise source.error(f"this edge lacks an end; name both, or {remedy}", grid.lines[row])
+        attributes = {title: _value(grid, row, column) for column, title in titles.items()}
+        two_way = kind is not None and str(grid.cells[row, kind]).lower() == "undirected"
+        connections.append(Connection(a, b, attributes, grid.lines[row], two_way))
+    return _graph(source, options, connections)
+
+
+def _graph(source: Source, options: Network, connections: list[Connection]) -> NamedGraph:
+    nodes = ordered([name for connection in connections for name in connection[:2]])
+    two_way = options.two_way
+    if two_way is None and not is_workbook(source):
+        two_way = bool(re.search(r"(?im)^#.*\bundirected\b|^% sym\b", source.text[:2000]))
+        if two_way:
+            source.note("its comment says that it is undirected, so its edges go both ways.")
+    return build_graph(source, options, {n: {} for n in nodes}, connections, two_way=bool(two_way))
+
+
+def _value(grid: Grid, row: int, column: int) -> Any:
+    cell, number = grid.cells[row, column], grid.numbers[row, column]
+    if np.isnan(number):
+        return cell
+    return f"{100 * number:.12g}%" if "%" in str(cell) else float(number)
+
+
+def _with_titles(grid: Grid) -> Grid:
+    source, first = grid.source, grid.row(0)
+    if grid.header is not None or source.options.header is not None:
+        return grid.with_header(bool(source.options.header))
+    if any(fits(_SENDER, x) for x in first) and any(fits(_RECEIVER, x) for x in first):
+        return grid.with_header(True)
+    if not first[0] and grid.is_text[0, 1:].all():  # pandas leaves its row numbers untitled
+        return grid.with_header(True)
+    # Two nodes that stand nowhere else would be an island; far likelier, they are titles.
+    stands_alone = len(grid.lines) > 2 and not set(first[:2]) & set(grid.cells[1:, :2].flat)
+    over_numbers = (
+        len(grid.lines) > 1 and grid.is_text[0].all() and not grid.is_text[1:].any(axis=0).all()
+    )
+    if grid.is_text[0, :2].all() and (stands_alone or over_numbers):
+        remedy = source.remedy("header = false")
+        source.note(f"took line {grid.lines[0]} as a header; if it is an edge, {remedy}.")
+        return grid.with_header(True)
+    titles = [] if is_workbook(source) else re.split(r"[\s,;]+", last_comment(source))
+    if len(titles) == len(first) and fits(_SENDER, titles[0]):
+        grid = replace(grid, header=titles)
+    return grid.with_header(False)
+
+
+def _attribute_titles(grid: Grid, others: list[int], options: Network) -> dict[int, str]:
+    source = grid.source
+    if grid.header is not None:
+        titles = {
+            c: grid.header[c] for c in others if fits(f"{DELAY_TITLE}|{LOSS_TITLE}", grid.header[c])
+        }
+    elif others and (
+        options.unit or fits(r"[\d.]+ ?(us|ms|s)|\w+\(.*", str(grid.cells[0, others[0]]))
+    ):
+        titles = dict(zip(others, ("delay", "loss"), strict=False))
+    else:
+        titles = {}
+    if _looks_like_positions(grid):
+        remedy = source.remedy("range = …", 'format = "edges"')
+        if options.format is None:
+            raise source.error(f"these look like positions, not edges; {remedy}")
+    if unused := [grid.title(column) for column in others if column not in titles]:
+        hint = f"title them {quote('delay_ms')} and {quote('loss')}"
+        source.note(f"{', '.join(unused[:8])}: not used. If they hold delay and loss, {hint}.")
+    return titles
+
+
+def _looks_like_positions(grid: Grid) -> bool:
+    names = grid.column(0)
+    if len(grid.places) not in (3, 4) or len(set(names)) < len(names) or grid.is_text[:, 1:].any():
+        return False
+    strangers = len(set(grid.column(1)) - set(names))
+    return strangers > 1 and grid.titled(_SENDER) is None

@@ -1,0 +1,16 @@
+"""Finished runs: results, and the run folders that they are saved in."""
+
+from allocsim.scenarios._runs.execution import execute, execute_into
+from allocsim.scenarios._runs.folder import (
+    SCENARIO,
+    LogLevel,
+    check_unused,
+    claim_folder,
+    format_summary,
+    log_path,
+    output_folder,
+    write_scenario,
+)
+from allocsim.scenarios._runs.log_files import to_json
+from allocsim.scenarios._runs.result import Result
+from allocsim.scenarios._runs.saved import SavedRun, plan_with

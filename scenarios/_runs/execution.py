@@ -1,0 +1,60 @@
+"""Carries out a plan: in memory, or into a run folder."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from allocsim.network._base import SinkError
+from allocsim.scenarios._common import WriteError
+from allocsim.scenarios._engines import Observers, Simulation
+from allocsim.scenarios._planning import Plan
+from allocsim.scenarios._runs.folder import LogLevel, RunFolder
+from allocsim.scenarios._runs.result import Result
+from allocsim.scenarios._summary import summarise
+
+
+def _same(plan: Plan) -> Plan:
+    return plan
+
+
+def execute(plan: Plan, observers: Observers | None = None) -> Result:
+    simulation = Simulation(plan, observers or Observers())
+    simulation.run()
+    referee = simulation.referee
+    return Result(
+        summarise(simulation.final_state()),
+        referee.true_values,
+        np.array(list(referee.history.entries.values())),
+        np.array(list(referee.history.entries), dtype=np.int64),
+        None,
+        partial(_same, plan),  # unlike a lambda, this can be pickled
+    )
+
+
+def execute_into(
+    path: Path, plan: Plan, level: LogLevel, on_progress: Callable[[float], None] | None = None
+) -> Result:
+    """`path` is an empty folder. Whatever stops the run, all that was logged is kept."""
+    try:
+        folder = RunFolder(path, plan, level)
+        try:
+            result = execute(plan, Observers(folder.log_for, folder.add_period, on_progress))
+        except BaseException:
+            with suppress(SinkError):
+                folder.flush()
+            raise
+        folder.flush()
+        folder.finish(result)
+    except (OSError, SinkError) as error:
+        reason = (
+            error if isinstance(error, SinkError) else f"{error.filename or path}: {error.strerror}"
+        )
+        raise WriteError(
+            f"cannot write {reason}. The run is unfinished, and what was logged is kept; "
+            "make room, or log less"
+        ) from error
+    result.folder = path
+    return result

@@ -1,0 +1,200 @@
+"""Writes a run folder. docs/run-folder.md describes its files."""
+
+import hashlib
+import itertools
+import json
+import re
+from pathlib import Path, PurePath
+from typing import Any, Literal
+
+import numpy as np
+import tomli_w
+
+from allocsim.network._base import Log, SinkError
+from allocsim.scenarios._common import InputError
+from allocsim.scenarios._judging import Record
+from allocsim.scenarios._loading import Scenario, put
+from allocsim.scenarios._planning import DEFAULT_GRAPH, Plan, graph_key
+from allocsim.scenarios._readers import read_file
+from allocsim.scenarios._runs.log_files import LineFile, LogFile, to_json
+from allocsim.scenarios._runs.result import Result
+from allocsim.scenarios._summary import Summary, opening_summary, versions
+
+LogLevel = Literal["off", "info", "debug"]
+
+SUMMARY, SCENARIO, HISTORY, PERIODS = (
+    "summary.json",
+    "scenario.toml",
+    "history.npz",
+    "periods.jsonl",
+)
+_INNERMOST_LIST = re.compile(r"\[\n((?: ++[^\[\]{\n].*,\n)++) *\]")
+_ALL_BUFFERS = 4 * 2**20
+
+
+def safe_name(name: str) -> str:
+    """Letters and digits only, so that no name can point elsewhere or upset a file system."""
+    return re.sub(r"[^A-Za-z0-9]+", "-", name)[:40].strip("-")
+
+
+def log_path(folder: Path, index: int | None, name: str) -> Path:
+    """The number keeps apart names that differ only in case, or in signs that were left out."""
+    stem = "coordinator" if index is None else f"agent-{index + 1:04}-{safe_name(name)}".rstrip("-")
+    return folder / "logs" / f"{stem}.jsonl"
+
+
+def fingerprint(path: Path) -> str | None:
+    """Line ends do not count, since git and editors change them without changing the run."""
+    try:
+        return hashlib.sha256(read_file(path).data.replace(b"\r\n", b"\n")).hexdigest()[:32]
+    except InputError:
+        return None
+
+
+def check_unused(path: Path) -> None:
+    if path.exists() and (not path.is_dir() or any(path.iterdir())):
+        raise InputError(f"{path}: this output folder is in use; choose another, or remove it")
+
+
+def claim_folder(path: Path) -> Path:
+    """Make sure that `path` is an empty folder."""
+    try:
+        check_unused(path)
+        path.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(
+            f"{path}: cannot make this folder: {error.strerror}; choose another"
+        ) from None
+    return path
+
+
+def claim_numbered_folder(parent: Path, name: str) -> Path:
+    """The first of name-1, name-2, … that is free. Making it is what claims it."""
+    paths = (parent / f"{safe_name(name) or 'run'}-{number}" for number in itertools.count(1))
+    while True:
+        path = next(paths)
+        try:
+            path.mkdir(parents=True)
+        except OSError as error:
+            if not (isinstance(error, FileExistsError) and parent.is_dir()):
+                raise InputError(
+                    f"{path}: cannot make this folder: {error.strerror}; choose another with --out"
+                ) from None
+        else:
+            return path
+
+
+def resolved_settings(plan: Plan) -> dict[str, Any]:
+    """With the defaults and the automatic period written out, so no later release changes them."""
+    settings = plan.settings.model_dump(by_alias=True, exclude_none=True)
+    settings["algorithm"] |= {"period": plan.timing.period, "window": plan.timing.window}
+    if graph_key(plan.settings.network) == ("network", "graph"):
+        settings["network"].setdefault("graph", DEFAULT_GRAPH)
+    for key, default in plan.profile.defaults().items():
+        settings["algorithm"].setdefault(key, default)
+    settings["rewards"] |= {"estimate": plan.estimate, "costs": plan.problem.are_costs}
+    settings["network"]["link"] = [
+        link.model_dump(by_alias=True, exclude_unset=True) for link in plan.settings.network.link
+    ]
+    settings["fault"] = [{"kind": fault["kind"], **fault} for fault in settings["fault"]]
+    return settings
+
+
+def write_scenario(scenario: Scenario, settings: dict[str, Any], path: Path) -> None:
+    """Write `settings`, with copies of the scenario's input files in a folder beside them."""
+    for key, file in scenario.files.items():
+        name = PurePath(file.name)
+        suffixes = "".join(
+            f".{safe_name(suffix)}" for suffix in name.suffixes[-2:] if safe_name(suffix)
+        )
+        copy = PurePath("inputs", safe_name("-".join(map(str, key))) + suffixes)
+        (path.parent / copy).parent.mkdir(exist_ok=True)
+        (path.parent / copy).write_bytes(file.data)
+        put(settings, key, copy.as_posix())
+    text = tomli_w.dumps(_without_empty(settings))
+    # tomli-w gives each number of a row a line of its own.
+    text = _INNERMOST_LIST.sub(_on_one_line, text)
+    path.write_text(text, encoding="utf-8")
+
+
+def _on_one_line(match: re.Match[str]) -> str:
+    return "[" + ", ".join(re.findall(r" +(.*),\n", match[1])) + "]"
+
+
+def _without_empty(table: dict[str, Any]) -> dict[str, Any]:
+    return {
+        key: _without_empty(value) if isinstance(value, dict) and key != "options" else value
+        for key, value in table.items()
+        if not (key in ("link", "agent", "fault", "options") and not value)
+    }
+
+
+class RunFolder:
+    """The summary says "unfinished" from the first moment, so that no ending can leave it false."""
+
+    def __init__(self, path: Path, plan: Plan, level: LogLevel) -> None:
+        self.path = path
+        self._level = level
+        self._about: Summary = {"log_level": level, "versions": versions(), "files": {}}
+        self._buffer_size = min(16_384, max(512, _ALL_BUFFERS // len(plan.problem.agents)))
+        try:
+            with (path / SUMMARY).open("x", encoding="utf-8") as file:
+                file.write(format_summary(opening_summary(plan) | self._about))
+        except FileExistsError:
+            raise InputError(
+                f"{path}: another run has just taken this folder; choose another"
+            ) from None
+        write_scenario(plan.scenario, resolved_settings(plan), path / SCENARIO)
+        for copy in (path / SCENARIO, *sorted(path.glob("inputs/*"))):
+            self._about["files"][copy.relative_to(path).as_posix()] = fingerprint(copy)
+        self._replace_summary(opening_summary(plan) | self._about)
+        (path / "logs").mkdir()
+        self._periods = LineFile(path / PERIODS, 16_384)
+        self._files = [self._periods]
+
+    def log_for(self, index: int | None, name: str) -> Log:
+        if self._level == "off":
+            return Log(name)
+        file = LogFile(log_path(self.path, index, name), self._buffer_size)
+        self._files.append(file)
+        return Log(name, file.write, verbose=self._level == "debug")
+
+    def add_period(self, record: Record) -> None:
+        self._periods.append(to_json(record))
+
+    def flush(self) -> None:
+        """Save as much as can be saved, and only then report a failure."""
+        failures = []
+        for file in self._files:
+            try:
+                file.flush()
+            except SinkError as failure:
+                failures.append(failure)
+        if failures:
+            raise failures[0]
+
+    def finish(self, result: Result) -> None:
+        result.summary.update(self._about)
+        np.savez_compressed(
+            self.path / HISTORY,
+            periods=result.history_periods,
+            weights=result.history,
+            rewards=result.rewards,
+        )
+        self._replace_summary(result.summary)
+
+    def _replace_summary(self, summary: Summary) -> None:
+        draft = self.path / f"{SUMMARY}.part"
+        try:
+            draft.write_text(format_summary(summary), encoding="utf-8")
+            draft.replace(self.path / SUMMARY)
+        finally:
+            draft.unlink(missing_ok=True)
+
+
+def format_summary(summary: Summary) -> str:
+    return json.dumps(summary, indent=2, allow_nan=False) + "\n"
+
+
+def output_folder(out: Path | None, name: str) -> Path:
+    return claim_numbered_folder(Path("runs"), name) if out is None else claim_folder(out)

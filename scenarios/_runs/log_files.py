@@ -1,0 +1,91 @@
+"""Writes JSON Lines files: in whole lines, and with no file held open."""
+
+import json
+import math
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from trio.lowlevel import enable_ki_protection
+
+from allocsim.network._base import Event, SinkError
+
+
+def plain(value: object) -> object:
+    """A numpy value as JSON can hold it. JSON has no infinity, so "none" and "cannot" are null."""
+    if isinstance(value, np.ndarray | np.generic):
+        is_gappy = value.dtype.kind == "f" and not np.isfinite(value).all()
+        return (
+            np.where(np.isfinite(value), value, np.array(None)).tolist()
+            if is_gappy
+            else value.tolist()
+        )
+    if isinstance(value, set | frozenset):
+        return sorted(value, key=repr)
+    return repr(value) if isinstance(value, bytes) else f"<{type(value).__name__}>"
+
+
+def _finite(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {str(key): _finite(inner) for key, inner in value.items()}
+    if isinstance(value, list | tuple):
+        return [_finite(inner) for inner in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+_encode = json.JSONEncoder(separators=(",", ":"), default=plain, allow_nan=False).encode
+
+
+def to_json(event: Event, **_: object) -> str:
+    try:
+        return _encode(event)
+    except (ValueError, TypeError):  # an algorithm's own state may hold an infinity or odd keys
+        return _encode(_finite(event))
+
+
+class LineFile:
+    def __init__(self, path: Path, buffer_size: int) -> None:
+        self._path = path
+        self._buffer_size = buffer_size
+        self._buffer = bytearray()
+        path.touch()
+
+    def append(self, line: str) -> None:
+        self._buffer += f"{line}\n".encode()
+        if len(self._buffer) > self._buffer_size:
+            self.flush()
+
+    @enable_ki_protection
+    def flush(self) -> None:
+        if not self._buffer:
+            return
+        lines, self._buffer = self._buffer, bytearray()
+        try:
+            with self._path.open("ab", buffering=0) as file:
+                start, written = file.seek(0, os.SEEK_END), 0
+                try:
+                    while written < len(lines):
+                        written += file.write(lines[written:])
+                finally:
+                    if written < len(lines):
+                        file.truncate(start + lines.rfind(b"\n", 0, written) + 1)
+        except OSError as error:
+            raise SinkError(f"{self._path}: {error.strerror}") from error
+
+
+class LogFile(LineFile):
+    """A structlog logger's destination. Every choice is explicit, so global settings stay out."""
+
+    def __init__(self, path: Path, buffer_size: int) -> None:
+        import structlog  # it is slow to import, and many runs keep no logs
+
+        super().__init__(path, buffer_size)
+        self._logger = structlog.BoundLogger(
+            self,
+            processors=[structlog.processors.JSONRenderer(to_json)],
+            context=dict.fromkeys(("time_ms", "agent", "event")),  # these lead each line
+        )
+
+    def write(self, event: Event) -> None:
+        self._logger.append(**event)

@@ -1,0 +1,272 @@
+"""The scenario format. docs/scenarios.md describes each key."""
+
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+
+from pydantic import Field, create_model
+
+from allocsim.agents._algorithms import BUILT_IN, DEFAULT_ALGORITHM
+from allocsim.agents._protocol import LARGEST, Numbers, Positive, Section, Text
+from allocsim.scenarios._settings.values import (
+    Capacity,
+    Column,
+    Columns,
+    Count,
+    DelaySpec,
+    Duration,
+    Edges,
+    Encoding,
+    Name,
+    Names,
+    Period,
+    PositiveDuration,
+    Probability,
+    Rate,
+    SkippedRows,
+    Whole,
+    Window,
+)
+
+FORMAT = 1
+Drift = Annotated[float, Field(ge=-0.1, le=0.1)]
+
+
+Unit = Literal["us", "ms", "s"]
+
+
+class FileOptions(Section):
+    """How to read a file. What is left out is told from the file itself."""
+
+    encoding: Encoding | None = None
+    separator: Literal[",", ";", "\t", "|", " "] | None = None
+    decimal: Literal[".", ","] | None = None
+    sheet: Text | None = None
+    header: bool | None = None
+    skip_rows: SkippedRows | None = None
+    skip_columns: Columns | None = None
+
+
+class RandomRewards(Section):
+    agents: Count | None = None
+    tasks: Count = 10
+
+
+class Rewards(FileOptions):
+    file: Text | None = None
+    values: Numbers = None
+    random: RandomRewards | None = None
+    r: Numbers = None
+    phi: Numbers = None
+    agents: Names | None = None
+    tasks: Names | None = None
+    capacity: Capacity = None
+    costs: bool | None = None
+    estimate: Literal["exact", "damped-cosine", "noisy-mean", "recorded"] | None = None
+    noise: Annotated[float, Field(ge=0, le=1000)] = 0.1
+    ticks_per_sample: Count = 1
+    format: Literal["table", "orlib-assignment", "orlib-gap"] | None = None
+    problem: Count = 1
+    layout: Literal["agents-in-rows", "agents-in-columns", "long"] | None = None
+    name_column: Columns | None = None
+    task_column: Column | None = None
+    value_column: Column | None = None
+    missing: Names | None = None
+    keep: Names | None = None
+
+
+class Measured(FileOptions):
+    file: Text
+    column: Column | None = None
+    unit: Unit | None = None
+    round_trip: bool | None = None
+
+
+class Burst(Section):
+    enter: Probability
+    leave: Probability
+    loss: Probability = 1.0
+
+
+class LinkSettings(Section):
+    delay: DelaySpec = "none"
+    loss: Probability = 0.0
+    measured: Measured | None = None
+    burst: Burst | None = None
+    duplicate: Probability = 0.0
+    corrupt: Probability = 0.0
+    reorder: Probability = 0.0
+    reorder_delay: Duration = "30ms"
+    fifo: bool = False
+    bandwidth: Rate | None = None
+    queue: Annotated[Whole, Field(le=10_000)] = 16
+
+
+class Ends(Section):
+    sender: Name = Field(alias="from")
+    receiver: Name = Field(alias="to")
+    two_way: bool = False
+
+
+class OneLink(Ends, LinkSettings):
+    """Only the keys that it sets differ from the network's."""
+
+
+class Motion(Section):
+    side: Positive
+    speed: Positive
+    range: Positive
+    every: PositiveDuration = "100ms"
+
+
+class Network(FileOptions, LinkSettings):
+    graph: Text | None = None
+    edges: Edges | None = None
+    sequence: Annotated[list[Edges], Field(min_length=1)] | None = None
+    dwell: PositiveDuration | None = None
+    motion: Motion | None = None
+    two_way: bool | None = None
+    match: Literal["name", "position"] = "name"
+    disconnected: Literal["refuse", "largest-part", "run"] = "refuse"
+    format: Literal["edges", "adjacency", "latency"] | None = None
+    unit: Unit | None = None
+    round_trip: bool | None = None
+    range: Positive | None = None
+    delay_per_km: Duration | None = None
+    repeat: bool | None = None
+    link: list[OneLink] = Field(default_factory=list)
+
+
+class OneClock(Section):
+    name: Name
+    tick: PositiveDuration | None = None
+    phase: Duration | None = None
+    drift: Drift | None = None
+
+
+class Clocks(Section):
+    phase: DelaySpec = "none"
+    drift: Annotated[Drift, Field(ge=0)] = 0.0
+    agent: list[OneClock] = Field(default_factory=list)
+
+
+class Coordinator(Section):
+    delay: DelaySpec = "none"
+    loss: Probability = 0.0
+
+
+class AlgorithmSettings(Section):
+    name: Text = DEFAULT_ALGORITHM
+    period: Period = "auto"
+    window: Window = "auto"
+    stale: Literal["drop", "accept"] = "drop"
+    send: Literal["always", "on-change"] = "always"
+    heartbeat: Annotated[Count, Field(le=10_000)] = 5
+    initial: Numbers = 0
+    options: dict[str, Any] = Field(default_factory=dict)
+
+    @property
+    def ticks_between_repeats(self) -> int:
+        return self.heartbeat if self.send == "on-change" else 1
+
+
+ALGORITHMS_KEYS: dict[str, Any] = {
+    key: (field.annotation, field)
+    for profile in BUILT_IN.values()
+    for key, field in profile.keys.model_fields.items()
+}
+if not TYPE_CHECKING:  # the section also has the keys that each built-in algorithm declares
+    AlgorithmSettings = create_model(
+        "AlgorithmSettings", __base__=AlgorithmSettings, **ALGORITHMS_KEYS
+    )
+
+
+class Scheduled(Section):
+    at: Duration
+    until: Duration | None = None
+
+
+class Outage(Scheduled):
+    kind: Literal["crash", "pause"]
+    agent: Name
+
+
+class Join(Section):
+    kind: Literal["join"]
+    agent: Name
+    at: Duration
+
+
+class Partition(Scheduled):
+    kind: Literal["partition"]
+    groups: Annotated[list[Names], Field(min_length=1)]
+
+
+class Cut(Ends, Scheduled):
+    kind: Literal["cut"]
+
+
+class OnLinks(Scheduled):
+    sender: Name | None = Field(None, alias="from")
+    receiver: Name | None = Field(None, alias="to")
+    two_way: bool = False
+
+
+class ExtraDelay(OnLinks):
+    kind: Literal["delay"]
+    delay: DelaySpec
+
+
+class ExtraLoss(OnLinks):
+    kind: Literal["loss"]
+    loss: Probability
+
+
+class RewardChange(Scheduled):
+    kind: Literal["reward"]
+    agent: Name
+    task: Name
+    value: Annotated[float, Field(ge=0, le=LARGEST)]
+
+
+class CoordinatorDown(Scheduled):
+    kind: Literal["coordinator-down"]
+
+
+class Churn(Scheduled):
+    kind: Literal["churn"]
+    at: Duration = "0s"
+    up: PositiveDuration
+    down: PositiveDuration
+    agents: Annotated[Names, Field(min_length=1)] | None = None
+
+
+FaultSettings = (
+    Outage
+    | Join
+    | Partition
+    | Cut
+    | ExtraDelay
+    | ExtraLoss
+    | RewardChange
+    | CoordinatorDown
+    | Churn
+)
+
+
+class Settings(Section):
+    format: Count = FORMAT
+    seed: Whole = 0
+    tick: PositiveDuration = "10ms"
+    periods: Count = 20
+    rewards: Rewards = Rewards()
+    network: Network = Network()
+    clocks: Clocks = Clocks()
+    coordinator: Coordinator = Coordinator()
+    algorithm: AlgorithmSettings = AlgorithmSettings()
+    fault: list[Annotated[FaultSettings, Field(discriminator="kind")]] = Field(default_factory=list)
+
+
+# Groups of keys that give the same thing in different ways. An override of one drops the others.
+ALTERNATIVES = {
+    "rewards": [("file",), ("values",), ("random",), ("r", "phi")],
+    "network": [("graph",), ("edges",), ("sequence", "dwell"), ("motion",)],
+}

@@ -1,0 +1,63 @@
+"""Whether the network stood between two agents in the last period, and why."""
+
+from collections.abc import Iterable
+from functools import cached_property
+
+import numpy as np
+
+from allocsim.network._graphs import Edge, Graph, reached
+from allocsim.scenarios._engines import FinalState
+
+
+class Connectivity:
+    def __init__(self, final: FinalState) -> None:
+        plan, timing = final.plan, final.plan.timing
+        self.period_began = timing.last_period_began
+        self.down: list[int] = np.flatnonzero(~final.referee.live).tolist()
+        self.recent_outages = [
+            agent for agent, since in final.last_outage_change.items() if since > self.period_began
+        ]
+        self._recent_cuts = [
+            fault
+            for fault in plan.faults
+            if fault.link_fault and fault.link_fault.loss == 1 and fault.at < timing.end
+            if (fault.until or timing.end) > self.period_began
+        ]
+        self._whole = plan.topology.graph
+        self._edges = final.working_edges
+
+    @cached_property
+    def graph(self) -> Graph:
+        """The live agents, over the links that work at the end."""
+        if not self.down and tuple(self._edges) == self._whole.edges:
+            return self._whole
+        return self._without(self.down, self._edges)
+
+    @cached_property
+    def parts(self) -> list[list[int]]:
+        down = set(self.down)
+        return [part for part in self.graph.parts if part[0] not in down]
+
+    @cached_property
+    def is_split_by_outages_alone(self) -> bool:
+        return bool(self.down) and len(self._without([], self._edges).parts) == 1
+
+    def recent_cut_between(self, source: int, agent: int) -> str | None:
+        """The kind of fault that for some of the last period left no way from one to the other."""
+        if not self._recent_cuts or agent in reached(self._uncut_edges, source):
+            return None
+        return self._recent_cuts[0].kind
+
+    def recent_outage_between(self, source: int, agent: int) -> bool:
+        return bool(self.recent_outages) and agent not in reached(self._steady_edges, source)
+
+    @cached_property
+    def _uncut_edges(self) -> list[Edge]:
+        return [e for e in self.graph.edges if not any(cut.covers(e) for cut in self._recent_cuts)]
+
+    @cached_property
+    def _steady_edges(self) -> tuple[Edge, ...]:
+        return self._without(self.recent_outages, self.graph.edges).edges
+
+    def _without(self, agents: Iterable[int], edges: Iterable[Edge]) -> Graph:
+        return Graph.of(self._whole.size, filter(set(agents).isdisjoint, edges))

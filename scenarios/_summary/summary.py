@@ -1,0 +1,131 @@
+"""What a finished run amounts to: the content of summary.json."""
+
+import hashlib
+import json
+import platform
+from importlib.metadata import version
+from typing import Any
+
+import numpy as np
+
+from allocsim.scenarios._engines import FinalState
+from allocsim.scenarios._judging import deviation_gains, judge
+from allocsim.scenarios._planning import Plan
+from allocsim.scenarios._settings import FORMAT
+from allocsim.scenarios._summary.causes import describe_causes
+from allocsim.scenarios._summary.diagnosis import Diagnosis
+
+Summary = dict[str, Any]
+_MILESTONE = ("period", "time_ms", "sent", "bytes")
+
+
+def opening_summary(plan: Plan) -> Summary:
+    """What is known before the run. It marks the run as unfinished until the whole replaces it."""
+    return {
+        "format": FORMAT,
+        "finished": False,
+        "algorithm": plan.settings.algorithm.name,
+        "seed": plan.settings.seed,
+        "agents": len(plan.problem.agents),
+        "tasks": len(plan.problem.tasks),
+        "diameter": plan.topology.graph.diameter,
+        "period": plan.timing.period,
+        "window": plan.timing.window,
+        "costs": plan.problem.are_costs,
+        "capacity": None if plan.problem.capacity is None else plan.problem.capacity.tolist(),
+        "warnings": list(plan.notes),
+        "agent_names": list(plan.problem.agents),
+        "task_names": list(plan.problem.tasks),
+    }
+
+
+def summarise(final: FinalState) -> Summary:
+    plan, referee = final.plan, final.referee
+    agents, tasks, judgement = plan.problem.agents, plan.problem.tasks, referee.judgement
+    diagnosis = Diagnosis(final)
+    parts = (
+        [_judge_part(final, part) for part in diagnosis.parts] if len(diagnosis.parts) > 1 else []
+    )
+    messages = _messages(final)
+    return opening_summary(plan) | {
+        "finished": True,
+        "verdict": judgement.verdict,
+        "causes": describe_causes(final, diagnosis, parts, messages),
+        "value": judgement.value,
+        "optimum": judgement.optimum,
+        "allocation": {
+            task: [agents[agent] for agent in claims.nonzero()[0]]
+            for task, claims in zip(tasks, referee.claims.T, strict=True)
+        },
+        "impossible_tasks": [tasks[task] for task in judgement.impossible.nonzero()[0]],
+        "agents_down": [agents[agent] for agent in (~referee.live).nonzero()[0]],
+        "parts": parts,
+        "settled_period": referee.settled["period"],
+        "settled": {key: referee.settled[key] for key in (*_MILESTONE, "agreed_ms")},
+        "optimal_since": referee.optimal_since
+        and {key: referee.optimal_since[key] for key in _MILESTONE},
+        "equilibrium": _equilibrium(final),
+        "messages": messages,
+        "faults": referee.recoveries.report(),
+        "digest": _digest(final, messages),
+        "periods": list(referee.records.entries.values()),
+    }
+
+
+def versions() -> dict[str, str]:
+    """Of all that can change a run's course."""
+    packages = ("allocsim", "numpy", "scipy", "networkx", "msgpack")
+    return {name: version(name) for name in packages} | {
+        "python": platform.python_version(),
+        "machine": platform.machine(),
+    }
+
+
+def _judge_part(final: FinalState, part: list[int]) -> dict[str, Any]:
+    problem, referee = final.plan.problem, final.referee
+    members = np.zeros(len(problem.agents), dtype=bool)
+    members[part] = True
+    judgement = judge(problem, referee.true_values, referee.claims, members)
+    return {
+        "agents": [problem.agents[agent] for agent in part],
+        "verdict": judgement.verdict,
+        "value": judgement.value,
+        "optimum": judgement.optimum,
+    }
+
+
+def _equilibrium(final: FinalState) -> dict[str, Any]:
+    """In the weight game among the live agents. Costs play as their distance from the floor."""
+    problem, referee = final.plan.problem, final.referee
+    live = referee.live.nonzero()[0]
+    floor = problem.floor([float(np.nanmax(referee.true_values))])
+    f = np.maximum(problem.as_rewards(referee.true_values[live]) - floor, 0.0)
+    capacity = None if problem.capacity is None else problem.capacity[live]
+    gains = deviation_gains(f, referee.weights[live], capacity) if len(live) else np.zeros(1)
+    return {
+        "is_nash": not gains.any(),
+        "largest_gain": float(gains.max()),
+        "agent": problem.agents[live[gains.argmax()]] if gains.any() else None,
+    }
+
+
+def _messages(final: FinalState) -> dict[str, Any]:
+    traffic = final.traffic
+    return {
+        "sent": traffic.sent,
+        "duplicated": traffic.duplicated,
+        "delivered": traffic.delivered,
+        "lost": traffic.lost.total(),
+        "lost_by_reason": dict(sorted(traffic.lost.items())),
+        "in_flight": final.in_flight,
+        "stale": traffic.stale,
+        "bytes": traffic.bytes,
+    }
+
+
+def _digest(final: FinalState, messages: dict[str, Any]) -> str:
+    problem = final.plan.problem
+    opening = [final.plan.settings.seed, problem.agents, problem.tasks, messages]
+    digest = hashlib.blake2b(json.dumps(opening).encode(), digest_size=16)
+    digest.update(b"".join(final.digests))
+    return digest.hexdigest()

@@ -1,0 +1,55 @@
+import gc
+import types
+
+import numpy as np
+import pytest
+import trio
+
+from allocsim.agents._task.agent import Agent
+from allocsim.network._graphs.graph import Graph
+from allocsim.scenarios._engines.simulation import Observers, Simulation
+from allocsim.scenarios._runs.folder import RunFolder
+from support import TABLE_1, plan_of, series, traced
+
+
+def reachable_from(root):
+    """Everything that attributes, containers, closures and array views lead to, private or not."""
+    found, waiting = {}, [root]
+    while waiting:
+        thing = waiting.pop()
+        if id(thing) in found or isinstance(thing, type | types.ModuleType):
+            continue
+        found[id(thing)] = thing
+        if isinstance(thing, types.FunctionType):
+            waiting += [thing.__closure__, thing.__defaults__]
+        else:
+            waiting += [
+                *gc.get_referents(thing),
+                getattr(thing, "base", None) if isinstance(thing, np.ndarray) else None,
+            ]
+    return list(found.values())
+
+
+@pytest.mark.parametrize("estimate", ["exact", "damped-cosine"])
+def test_an_agent_can_reach_no_other_agents_rewards(estimate, tmp_path):
+    # With every message lost, any foreign number could only have come by a back door.
+    plan = plan_of({"rewards.estimate": estimate, "network.loss": 1, "periods": 2}, "table-1")
+    simulation = Simulation(plan, Observers(RunFolder(tmp_path, plan, "debug").log_for))
+    simulation.run()
+    for index, agent in enumerate(simulation.agents):
+        things = reachable_from(agent)
+        arrays = [thing.ravel() for thing in things if isinstance(thing, np.ndarray)]
+        numbers = {*np.concatenate(arrays).tolist(), *(t for t in things if isinstance(t, float))}
+        assert numbers & set(TABLE_1.ravel()) == set(TABLE_1[index])
+        assert [t for t in things if isinstance(t, Agent | Graph | trio.lowlevel.Task)] == [agent]
+    assert {id(plan.problem.values), id(agent)} <= set(map(id, reachable_from(simulation)))
+
+
+def test_another_agents_rewards_have_no_effect_before_a_message_could_bring_them():
+    changed = TABLE_1.copy()
+    changed[1] += 5  # agent 2 is three hops upstream of agent 1
+    before, after = (
+        series(traced({"rewards.values": f, "periods": 1})[1], "M")[:, 0]
+        for f in (TABLE_1, changed)
+    )
+    assert (before == after).all(axis=1).tolist()[:4] == [True, True, True, False]

@@ -1,0 +1,47 @@
+"""import-linter checks the order of the parts. These tests check how they are entered."""
+
+import ast
+import re
+from pathlib import Path
+
+from allocsim.agents._algorithms.registry import BUILT_IN
+from support import ROOT
+
+SOURCES = {
+    path.relative_to(ROOT): ast.parse(path.read_text())
+    for top in ("agents", "network", "scenarios", "tools")
+    for path in (ROOT / top).rglob("*.py")
+}
+
+
+def imports(tree):
+    return [node for node in ast.walk(tree) if isinstance(node, ast.ImportFrom)]
+
+
+def test_a_part_is_entered_only_through_its_init():
+    parts = {
+        path.parent
+        for path in SOURCES
+        if path.name == "__init__.py" and len(path.parts) > 2 and path.parent.name != "output"
+    } - {Path("tools/_cli/commands")}
+    assert Path("scenarios/_readers/graphs") in parts
+    intrusions = [
+        (str(path), node.module)
+        for path, tree in SOURCES.items()
+        for node in imports(tree)
+        for part in parts.intersection(Path(*node.module.split(".")[1:]).parents)
+        if node.module.startswith("allocsim.") and part not in path.parents
+    ]
+    assert intrusions == []
+
+
+def test_only_the_agents_know_the_built_in_algorithms_apart():
+    classes = {each.__name__ for p in BUILT_IN.values() for each in (p, p.algorithm)}
+    names = "|".join(BUILT_IN)
+    for path, tree in SOURCES.items():
+        if path.parts[0] != "agents":
+            assert classes.isdisjoint(a.name for node in imports(tree) for a in node.names), path
+            tests = [
+                ast.unparse(n) for n in ast.walk(tree) if isinstance(n, ast.Compare | ast.Match)
+            ]
+            assert not re.findall(f"'({names})'", " ".join(tests)), path

@@ -1,0 +1,73 @@
+"""The `allocsim` command. Commands import their work only when they run, so --help is quick."""
+
+import io
+import signal
+import sys
+from typing import Annotated
+
+import typer
+
+from allocsim.tools._cli import commands
+from allocsim.tools._cli.commands.inspecting import silence_output
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+for each in commands.ALL:
+    app.command()(each)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(f"allocsim {version('allocsim')}")
+        raise typer.Exit
+
+
+@app.callback()
+def allocsim(
+    _: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version and exit.")
+    ] = False,
+) -> None:
+    """Simulate decentralized task allocation on a network with delays and faults.
+
+    \b
+    Examples:
+      allocsim run                                     the bundled demo
+      allocsim run --rewards scores.csv --delay 20ms   your own rewards
+      allocsim logs runs/demo-1 --agent ada            what one agent did
+    """
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")  # any name, on any terminal
+    signal.signal(signal.SIGTERM, lambda *_: signal.raise_signal(signal.SIGINT))
+    try:
+        app(prog_name="allocsim")
+    except Exception as error:
+        sys.exit(_report(error))
+    finally:
+        try:
+            sys.stdout.flush()
+        except BrokenPipeError:
+            silence_output()
+
+
+def _report(error: Exception) -> int:
+    from allocsim.scenarios._common import AlgorithmError, InputError
+    from allocsim.tools._cli.output.terminal import BAD_INPUT, STOPPED, show_traceback, warn
+
+    if not isinstance(error, InputError | OSError | AlgorithmError):
+        raise error
+    if isinstance(error, AlgorithmError) and error.__cause__:
+        show_traceback(error)
+    warn(str(error), "error")
+    return BAD_INPUT if isinstance(error, InputError) else STOPPED

@@ -1,0 +1,72 @@
+"""`allocsim check`: how the input was understood."""
+
+from typing import Any
+
+import numpy as np
+
+from allocsim.network._base import MILLISECOND
+from allocsim.scenarios._common import counted, listing, milliseconds
+from allocsim.scenarios._judging import judge
+from allocsim.scenarios._loading import Scenario
+from allocsim.scenarios._planning import Plan, make_plan
+from allocsim.scenarios._summary import opening_summary
+from allocsim.tools._cli.output.terminal import say, show_json, warn
+
+
+def check_scenario(scenario: Scenario, *, as_json: bool) -> None:
+    plan = make_plan(scenario)
+    for note in plan.notes:
+        warn(note)
+    facts = _facts(plan)
+    if as_json:
+        show_json(facts)
+        return
+    noun, tied = "Costs" if facts["costs"] else "Rewards", facts["tied_tasks"]
+    connection = "strongly connected" if facts["parts"] == 1 else f"in {facts['parts']} parts"
+    changes = ", changing with time" if plan.topology.changing else ""
+    for label, text in (
+        ("Agents", f"{facts['agents']:,}: {listing(facts['agent_names'])}"),
+        ("Tasks", f"{facts['tasks']:,}: {listing(facts['task_names'])}"),
+        (
+            noun,
+            f"{facts['least']:.6g} to {facts['greatest']:.6g}, "
+            f"{counted(facts['empty_cells'], 'empty cell')}, estimate {plan.estimate}",
+        ),
+        ("Optimum", f"{facts['optimum']:.10g}"),
+        ("Ties", f"{len(tied):,} for the best: {listing(tied)}" if tied else "none for the best"),
+        (
+            "Graph",
+            f"{counted(facts['links'], 'one-way link')}, diameter {facts['diameter']}, "
+            f"{connection}{changes}",
+        ),
+        ("Crossing", f"news reaches every agent within {counted(plan.latency.crossing, 'tick')}"),
+        (
+            "Period",
+            f"{facts['period']:,} ticks (window {facts['window']:,}) for {facts['algorithm']}",
+        ),
+        (
+            "Run",
+            f"{counted(plan.timing.periods, 'period')}, {milliseconds(facts['end_ms'])}, "
+            f"{counted(len(plan.faults), 'fault')}",
+        ),
+    ):
+        say(f"{label:<10}{text}")
+
+
+def _facts(plan: Plan) -> dict[str, Any]:
+    problem = plan.problem
+    rewards, values = problem.as_rewards(problem.values), problem.values
+    ties = ((rewards == rewards.max(axis=0)) & np.isfinite(rewards)).sum(axis=0) > 1
+    nobody, everybody = np.zeros(values.shape, dtype=bool), np.ones(len(values), dtype=bool)
+    facts = opening_summary(plan)
+    del facts["finished"]
+    return facts | {
+        "least": float(np.nanmin(values)),
+        "greatest": float(np.nanmax(values)),
+        "empty_cells": int(np.isnan(values).sum()),
+        "optimum": judge(problem, values, nobody, everybody).optimum,
+        "tied_tasks": [problem.tasks[task] for task in ties.nonzero()[0]],
+        "links": len(plan.topology.graph.edges),
+        "parts": len(plan.topology.graph.parts),
+        "end_ms": plan.timing.end / MILLISECOND,
+    }

@@ -1,0 +1,57 @@
+"""`allocsim hunt`."""
+
+from functools import partial
+from pathlib import Path
+
+from allocsim.scenarios._common import counted
+from allocsim.scenarios._loading import Scenario
+from allocsim.scenarios._runs import check_unused, output_folder
+from allocsim.tools._cli.output.terminal import (
+    command,
+    monitored,
+    own_algorithm_flag,
+    say,
+    show_json,
+)
+from allocsim.tools._common import task_to_explain
+from allocsim.tools._experiments import FAILURE, Hunt, run_hunt
+
+
+def show_hunt(
+    scenario: Scenario, tries: int, workers: int | None, out: Path | None, *, as_json: bool
+) -> bool:
+    """True on a find."""
+    if out is not None:
+        check_unused(out)
+    make_folder = partial(output_folder, out, f"hunt-{scenario.name}")
+    with monitored("Hunting") as monitor:
+        hunt = run_hunt(scenario, tries, workers, make_folder, monitor)
+    facts = {"found": hunt.found, "tries": hunt[-1]["try"]}
+    if hunt.folder is not None:
+        facts |= {
+            "faults": hunt.faults,
+            "causes": hunt.causes,
+            "scenario": str(hunt.folder / FAILURE),
+        }
+    if as_json:
+        show_json(facts)
+    elif hunt.folder is None:
+        periods = hunt.periods_to_recover
+        say(f"No failure in {counted(tries, 'schedule')}: each healed in {periods} periods.")
+    else:
+        _show_find(hunt, hunt.folder, own_algorithm_flag(scenario.settings.algorithm.name))
+    return hunt.found
+
+
+def _show_find(hunt: Hunt, folder: Path, own: list[str]) -> None:
+    shrunk = f"It shrinks to {counted(len(hunt.faults), 'fault')}."
+    found = f"Try {hunt[-1]['try']} failed to recover. {shrunk}"
+    say(found if hunt.faults else "It fails with no fault at all.")
+    for fault in hunt.faults:
+        say(f"{'Fault':<9}{', '.join(f'{key} = {value}' for key, value in fault.items())}")
+    for cause in hunt.causes:
+        say(f"{'Cause':<9}{cause}")
+    say(f"{'Next':<9}{command('run', folder / FAILURE, *own)}")
+    if hunt.result is not None:
+        task = task_to_explain(hunt.result.summary)
+        say(f"{'':<9}{command('explain', folder / 'run', '--task', task, *own)}")

@@ -1,0 +1,71 @@
+"""`allocsim logs`, `explain`, `replay`, `report` and `export`."""
+
+import sys
+from pathlib import Path
+
+from allocsim.network._base import Event
+from allocsim.network._links import COORDINATOR
+from allocsim.scenarios._common import byte_size, clean_name, counted, printable
+from allocsim.scenarios._runs import SavedRun, to_json
+from allocsim.tools._cli.output.terminal import monitored, say, show_json, warn
+from allocsim.tools._common import describe_event
+from allocsim.tools._inspection import LogFilter, explain_task, read_logs, replay_run
+from allocsim.tools._report import write_report
+
+
+def show_logs(run: SavedRun, wanted: LogFilter, *, as_json: bool) -> None:
+    names = [clean_name(name) for name in wanted.agents] or [COORDINATOR, *run.agents]
+    width = min(24, max(len(printable(name)) for name in names))
+
+    def show(event: Event) -> None:
+        sys.stdout.write(f"{to_json(event) if as_json else _as_text(event, width)}\n")
+
+    read_logs(run, wanted, show, warn)
+    sys.stdout.flush()
+
+
+def _as_text(event: Event, width: int) -> str:
+    return printable(
+        f"{event['time_ms']:>11.3f} ms  {event['agent']!s:<{width}}  epoch {event['epoch']!s:<3} "
+        f"{event['event']:<9} {describe_event(event)}".rstrip()
+    )
+
+
+def show_explanation(run: SavedRun, task: str, agent: str | None, *, as_json: bool) -> None:
+    with monitored("Replaying") as monitor:
+        explanation = explain_task(run, task, agent, monitor)
+    if as_json:
+        show_json(explanation)
+    else:
+        for title, text in explanation["lines"]:
+            say(f"{title:<9}{text}")
+
+
+def show_replay(run: SavedRun, *, as_json: bool) -> bool:
+    with monitored("Replaying") as monitor:
+        differences = replay_run(run, monitor)
+    digest = run.summary.get("digest")
+    if as_json:
+        show_json({"same": not differences, "digest": digest, "differences": differences})
+    elif differences:
+        say("Mismatch: the replay differs from the run.")
+        for difference in differences:
+            say(f"  {difference}")
+    elif run.is_finished:
+        say(f"Same run: digest {digest}, {run.summary['verdict']}.")
+    else:
+        say(f"Same course for {counted(run.whole_periods, 'period')}.")
+    return not differences
+
+
+def show_report(run: SavedRun, out: Path | None) -> None:
+    with monitored("Replaying") as monitor:
+        path = write_report(run, out, monitor)
+    say(f"Wrote {path} ({byte_size(path.stat().st_size)}). It works offline in any browser.")
+
+
+def show_export(run: SavedRun) -> None:
+    if not run.is_finished:
+        warn(run.caveats()[0])
+    run.result().export_csv(run.path)
+    say(f"Wrote allocation.csv and history.csv in {run.path}.")

@@ -1,0 +1,81 @@
+"""`allocsim run`: runs a scenario and tells how it went."""
+
+from pathlib import Path
+from typing import Any
+
+from typer import Exit
+
+from allocsim.scenarios._common import AlgorithmError, counted
+from allocsim.scenarios._loading import Scenario
+from allocsim.scenarios._planning import make_plan
+from allocsim.scenarios._runs import SCENARIO, LogLevel, execute_into, format_summary, output_folder
+from allocsim.tools._cli.output.terminal import (
+    INTERRUPTED,
+    STOPPED,
+    command,
+    monitored,
+    own_algorithm_flag,
+    say,
+    show_traceback,
+    table,
+    warn,
+)
+from allocsim.tools._common import facts_of, task_to_explain
+
+_MOST_ROWS = 40
+
+
+def run_scenario(scenario: Scenario, level: LogLevel, out: Path | None, *, as_json: bool) -> str:
+    plan = make_plan(scenario)
+    folder = output_folder(out, scenario.name)
+    for note in plan.notes:
+        warn(note)
+    try:
+        with monitored("Running") as monitor:
+            result = execute_into(folder, plan, level, monitor.on_progress)
+    except KeyboardInterrupt:
+        warn(f"the run is unfinished; what was logged is kept in {folder}", "interrupted")
+        raise Exit(INTERRUPTED) from None
+    except AlgorithmError as error:
+        show_traceback(error)
+        warn(f"{error}. The logs are kept in {folder}", "error")
+        again = command("run", folder / SCENARIO, "--algorithm", plan.settings.algorithm.name)
+        warn(again, "to repeat it")
+        raise Exit(STOPPED) from None
+    if as_json:
+        print(format_summary(result.summary), end="")
+    else:
+        _show(result.summary, folder)
+    return result.verdict
+
+
+def _show(summary: dict[str, Any], folder: Path) -> None:
+    say(
+        f"{summary['algorithm']}, seed {summary['seed']}: {counted(summary['agents'], 'agent')}, "
+        f"{counted(summary['tasks'], 'task')}, diameter {summary['diameter']}, "
+        f"period {summary['period']} ticks (window {summary['window']})"
+    )
+    say()
+    tasks_of: dict[str, list[str]] = {agent: [] for agent in summary["agent_names"]}
+    for task, claimants in summary["allocation"].items():
+        for agent in claimants:
+            tasks_of[agent].append(task)
+    rows = [(agent, _joined(tasks)) for agent, tasks in tasks_of.items() if tasks]
+    if rows:
+        table(("Agent", "Tasks"), rows[:_MOST_ROWS])
+        if len(rows) > _MOST_ROWS:
+            say(f"and {counted(len(rows) - _MOST_ROWS, 'more agent')}; --json lists all")
+        say()
+    for label, text in facts_of(summary):
+        say(f"{label:<9}{text}")
+    say(f"{'Saved':<9}{folder}")
+    agent = rows[0][0] if rows else summary["agent_names"][0]
+    task, own = task_to_explain(summary), own_algorithm_flag(summary["algorithm"])
+    say(f"{'Next':<9}{command('logs', folder, '--agent', agent)}")
+    say(f"{'':<9}{command('explain', folder, '--task', task, *own)}")
+    say(f"{'':<9}{command('report', folder, *own)}")
+
+
+def _joined(tasks: list[str]) -> str:
+    more = f" and {len(tasks) - _MOST_ROWS:,} more" if len(tasks) > _MOST_ROWS else ""
+    return ", ".join(tasks[:_MOST_ROWS]) + more

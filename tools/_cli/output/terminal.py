@@ -1,0 +1,91 @@
+"""Output for people. Results go to standard output, all else to standard error."""
+
+import json
+import shlex
+import sys
+import time
+import traceback
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+
+from allocsim.scenarios._common import printable
+from allocsim.tools._common import Monitor
+
+BAD_INPUT, STOPPED, INTERRUPTED = 2, 3, 130  # exit statuses
+_SECONDS_BEFORE_PROGRESS = 0.5
+_LONGEST_RULE = 100
+_AGENT_FILE = str(Path("_task", "agent.py"))
+
+
+def say(text: str = "") -> None:
+    print(printable(text))
+
+
+def warn(text: str, label: str = "warning") -> None:
+    print(f"{label}: {printable(text)}", file=sys.stderr)
+
+
+def show_json(facts: object) -> None:
+    print(json.dumps(facts, indent=2))
+
+
+def show_traceback(error: BaseException) -> None:
+    """That of an algorithm's own exception, from where allocsim called into its code."""
+    report = traceback.TracebackException.from_exception(error.__cause__ or error)
+    while len(report.stack) > 1 and report.stack[0].filename.endswith(_AGENT_FILE):
+        del report.stack[0]
+    for line in "".join(report.format()).splitlines():
+        print(printable(line), file=sys.stderr)
+
+
+def command(*words: object) -> str:
+    return shlex.join(["allocsim", *map(str, words)])
+
+
+def table(header: Sequence[str], rows: Iterable[Sequence[str]], right: Sequence[int] = ()) -> None:
+    """Columns at the places in `right` are aligned right. Piped output is never wrapped."""
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table
+    from rich.text import Text
+
+    grid = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    for place, title in enumerate(header):
+        justify = "right" if place in right else "left"
+        grid.add_column(Text(printable(title)), justify=justify, overflow="fold")  # type: ignore[arg-type]
+    for row in rows:
+        grid.add_row(*(Text(printable(cell)) for cell in row))
+    console = Console(width=None if sys.stdout.isatty() else 10_000)
+    with console.capture() as captured:
+        console.print(grid)
+    for line in captured.get().splitlines():
+        print(line[:_LONGEST_RULE] if set(line) == {"─"} else line.rstrip())
+
+
+@contextmanager
+def monitored(label: str) -> Iterator[Monitor]:
+    """Warnings, and on a terminal a bar if the work turns out to be long, go to standard error."""
+    if not sys.stderr.isatty():
+        yield Monitor(warn)
+        return
+    from rich.console import Console
+    from rich.progress import Progress
+
+    bar = Progress(console=Console(stderr=True), transient=True, redirect_stdout=False)
+    job, began = bar.add_task(label, total=1.0), time.monotonic()
+
+    def show(share: float) -> None:
+        bar.update(job, completed=share)
+        if time.monotonic() - began > _SECONDS_BEFORE_PROGRESS:
+            bar.start()
+
+    try:
+        yield Monitor(warn, show)
+    finally:
+        bar.stop()
+
+
+def own_algorithm_flag(name: str) -> list[str]:
+    """A file cannot name code, so a suggested command must."""
+    return ["--algorithm", name] if ":" in name else []

@@ -1,0 +1,33 @@
+"""`allocsim tune`."""
+
+from allocsim.scenarios._loading import Scenario
+from allocsim.tools._cli.output.terminal import monitored, say, show_json
+from allocsim.tools._experiments import run_tuning
+
+
+def show_tuning(
+    scenario: Scenario, share: float, seeds: int, workers: int | None, *, as_json: bool
+) -> bool:
+    with monitored("Tuning") as monitor:
+        tuning = run_tuning(scenario, share, seeds, workers, monitor)
+    hits, interval = tuning.optimal_runs, tuning.interval
+    if as_json:
+        facts = {"period": tuning.period, "automatic_period": tuning.automatic_period}
+        show_json(
+            facts | {"share": share, "runs": seeds, "optimal_runs": hits, "interval": interval}
+        )
+    elif hits is None or interval is None:
+        say(f"No period up to {tuning[-1]['period']} ticks is optimal in {share:.4g} of the runs.")
+        say("The period may not be the trouble: `allocsim run` names the cause of a failing run.")
+    else:
+        say(f"algorithm.period = {tuning.period}")
+        if scenario.settings.algorithm.window != "auto":
+            say('algorithm.window = "auto"')
+        say(
+            f"On fresh seeds it is optimal in {hits} of {seeds} runs "
+            f"({hits / seeds:.1%}; 95% interval {interval[0]:.1%} to {interval[1]:.1%})."
+        )
+        say(f"The automatic period is {tuning.automatic_period}.")
+        if interval[0] < share:
+            say(f"The interval reaches below {share:.4g}; more --seeds would narrow it.")
+    return hits is not None

@@ -1,0 +1,86 @@
+"""Summaries and log lines in words, for the terminal and the report."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from allocsim.network._base import Event
+from allocsim.scenarios._common import byte_size, listing, milliseconds, named, quote
+from allocsim.scenarios._summary import describe_split
+
+_MOST_FAULTS = 40
+_STAMP = ("time_ms", "agent", "event", "epoch", "level")
+
+
+def facts_of(summary: dict[str, Any]) -> Iterator[tuple[str, str]]:
+    yield (
+        "Verdict",
+        f"{summary['verdict']}: {'cost' if summary['costs'] else 'value'} "
+        f"{summary['value']:.10g}, optimum {summary['optimum']:.10g}",
+    )
+    for cause in summary["causes"]:
+        yield "Cause", cause
+    if summary["parts"] and not summary["causes"]:
+        yield "Split", describe_split(summary["parts"])
+    for part in summary["parts"][:8]:
+        yield "Part", f"{listing(part['agents'])}: {part['verdict']} by itself"
+    if summary["agents_down"]:
+        yield "Down", named("agent", summary["agents_down"])
+    if summary["impossible_tasks"]:
+        yield "Left", f"no live agent can do {named('task', summary['impossible_tasks'])}"
+
+    equilibrium = summary["equilibrium"]
+    gain = f"no: {quote(equilibrium['agent'] or '')} could gain {equilibrium['largest_gain']:.6g}"
+    yield "Nash", "yes: no agent gains by deviating" if equilibrium["is_nash"] else gain
+
+    last, settled = summary["periods"][-1], summary["settled"]
+    when = f"at {milliseconds(settled['time_ms'])} of {milliseconds(last['time_ms'])}"
+    yield "Settled", f"in period {settled['period']} of {last['period']}, {when}"
+    for fault in summary["faults"][:_MOST_FAULTS]:
+        yield "Fault", describe_fault(fault, last["time_ms"])
+
+    messages = summary["messages"]
+    reasons = ", ".join(f"{reason} {n:,}" for reason, n in messages["lost_by_reason"].items())
+    duplicated = f"{messages['duplicated']:,} duplicated, " if messages["duplicated"] else ""
+    yield (
+        "Traffic",
+        f"{messages['sent']:,} sent ({byte_size(messages['bytes'])}), {duplicated}"
+        f"{messages['delivered']:,} delivered ({messages['stale']:,} stale), "
+        f"{messages['lost']:,} lost{f' ({reasons})' if reasons else ''}, "
+        f"{messages['in_flight']:,} in flight",
+    )
+
+
+def describe_fault(fault: dict[str, Any], end_ms: float) -> str:
+    target = f" of {fault['agent']}" if "agent" in fault else ""
+    target += f" {fault['from']} → {fault['to']}" if "from" in fault else ""
+    span = f"from {milliseconds(fault['at_ms'])}"
+    span += "" if fault["until_ms"] is None else f" to {milliseconds(fault['until_ms'])}"
+    if fault["kind"] == "join":
+        span = f"at {milliseconds(fault['until_ms'])}"
+    if fault["until_ms" if fault["kind"] == "join" else "at_ms"] >= end_ms:
+        outcome = "after the run's end"
+    elif fault["recovery_ms"] is None:
+        outcome = "not recovered"
+    else:
+        recovery = fault["recovery_ms"]
+        outcome = (
+            f"recovered in {milliseconds(recovery)}" if recovery else "nothing to recover from"
+        )
+    return f"{fault['kind']}{target} {span}: {outcome}"
+
+
+def task_to_explain(summary: dict[str, Any]) -> str:
+    last = summary["periods"][-1]
+    return str([*last["unclaimed"], *last["shared"], *summary["task_names"]][0])
+
+
+def describe_event(event: Event) -> str:
+    return " ".join(f"{key}={_brief(value)}" for key, value in event.items() if key not in _STAMP)
+
+
+def _brief(value: Any) -> str:
+    if isinstance(value, list):
+        return f"[{' '.join(map(_brief, value))}]"
+    if isinstance(value, str):
+        return f'"{value}"' if " " in value or not value else value
+    return f"{value:.6g}" if isinstance(value, float) else "none" if value is None else str(value)

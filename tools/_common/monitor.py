@@ -1,0 +1,39 @@
+"""How work that prints nothing tells its caller how it goes."""
+
+import warnings
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Protocol
+
+
+def _warn(text: str, label: str = "warning") -> None:
+    warnings.warn(text, stacklevel=2)
+
+
+class Warn(Protocol):
+    def __call__(self, text: str, label: str = ...) -> None: ...
+
+
+@dataclass(frozen=True)
+class Monitor:
+    """The defaults suit a Python program."""
+
+    warn: Warn = _warn
+    on_progress: Callable[[float], None] | None = None
+
+    def warn_of(self, notes: Iterable[str]) -> None:
+        for note in notes:
+            self.warn(note)
+
+    def progress(self, share: float) -> None:
+        if self.on_progress:
+            self.on_progress(min(share, 1.0))
+
+    @contextmanager
+    def drawing(self, what: str) -> Iterator[None]:
+        """A picture is never worth losing results for."""
+        try:
+            yield
+        except Exception as error:
+            self.warn(f"could not draw {what}: {error!r}")

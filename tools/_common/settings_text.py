@@ -1,0 +1,57 @@
+"""Settings as they are typed on a command line."""
+
+import json
+import re
+import tomllib
+from collections.abc import Sequence
+
+from allocsim.scenarios._common import InputError, clean_name, index_of, quote
+
+
+def parse_value(text: str) -> object:
+    """A TOML value if it is one, else plain text: 40, true, [1, 2], 20ms."""
+    try:
+        return tomllib.loads(f"value = {text}")["value"]
+    except (ValueError, RecursionError):
+        return float(text) if re.fullmatch(r"-?\.\d+", text) else text  # TOML has no ".5"
+
+
+def format_value(value: object) -> str:
+    """As it would be typed."""
+    if isinstance(value, type):
+        return value.__name__
+    return value if isinstance(value, str) and parse_value(value) == value else _toml(value)
+
+
+def _toml(value: object) -> str:
+    if isinstance(value, dict):
+        return "{" + ",".join(f"{_toml(k)}={_toml(inner)}" for k, inner in value.items()) + "}"
+    if isinstance(value, list):
+        return f"[{','.join(map(_toml, value))}]"
+    return json.dumps(value, ensure_ascii=False, default=str)
+
+
+def split_values(text: str) -> list[str]:
+    """At commas, except those inside brackets or quotes."""
+    values, depth = [""], 0
+    for token in re.findall(r""""(?:[^"\\]|\\.)*"|'[^']*'|.""", text, re.DOTALL):
+        depth += (token in "([{") - (token in ")]}")
+        if token == "," and depth == 0:
+            values.append("")
+        else:
+            values[-1] += token
+    return [value.strip() for value in values]
+
+
+def split_assignment(flag: str, text: str) -> tuple[str, str]:
+    key, equals, value = text.partition("=")
+    if not (key.strip() and equals):
+        raise InputError(f"{flag} {quote(text)}: write KEY=VALUE, such as network.loss=0.1")
+    return key.strip(), value.strip()
+
+
+def find_name(flag: str, name: str, names: Sequence[str], noun: str) -> int:
+    try:
+        return index_of(clean_name(name), names, noun)
+    except ValueError as error:
+        raise InputError(f"{flag}: {error}") from None

@@ -1,0 +1,10 @@
+"""Experiments of many runs. They return data, and print nothing."""
+
+from allocsim.tools._experiments.api import compare, hunt, sweep, tune
+from allocsim.tools._experiments.comparing import plans_to_compare, run_comparison
+from allocsim.tools._experiments.grid import Axis, SweepGrid
+from allocsim.tools._experiments.hunting import FAILURE, Hunt, run_hunt
+from allocsim.tools._experiments.sweep_folder import RESULTS
+from allocsim.tools._experiments.sweeping import Sweep, as_typed, run_sweep
+from allocsim.tools._experiments.tuning import run_tuning
+from allocsim.tools._experiments.workers import open_workers

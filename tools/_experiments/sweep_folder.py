@@ -1,0 +1,102 @@
+"""A sweep's folder. results.csv grows a whole line at a time, so a sweep can always resume."""
+
+import copy
+import csv
+import json
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from allocsim.scenarios._common import InputError, csv_line
+from allocsim.scenarios._judging import Record
+from allocsim.scenarios._runs import SCENARIO, claim_folder, write_scenario
+from allocsim.scenarios._settings import FORMAT
+from allocsim.scenarios._summary import versions
+from allocsim.tools._common import Warn
+from allocsim.tools._experiments.grid import SweepGrid
+from allocsim.tools._experiments.rows import FIGURES
+
+RESULTS, ABOUT = "results.csv", "sweep.json"
+
+
+class SweepResults:
+    """The figures of each run that is done. With a `path`, they are also kept there."""
+
+    def __init__(self, path: Path | None, grid: SweepGrid) -> None:
+        self._path, self._grid = path, grid
+        self._header = ["run", *grid.axes, "seed", *FIGURES]
+        self.done = dict(self._saved(path)) if path and path.exists() else {}
+        self.rewrite()
+
+    def add(self, run: int, figures: Record) -> None:
+        if self._path:
+            with self._path.open("a", encoding="utf-8", newline="") as file:
+                file.write(self._line(run, figures))
+        self.done[run] = figures
+
+    def rewrite(self) -> None:
+        """In the order of the runs, and without a line that a kill has cut off."""
+        if self._path:
+            draft = self._path.with_suffix(".part")
+            with draft.open("w", encoding="utf-8", newline="") as file:
+                file.write(csv_line(self._header))
+                file.writelines(self._line(run, self.done[run]) for run in sorted(self.done))
+            draft.replace(self._path)
+
+    def _line(self, run: int, figures: Record) -> str:
+        return csv_line([run, *self._grid.point(run), self._grid.seed(run), *figures.values()])
+
+    def _saved(self, path: Path) -> Iterator[tuple[int, Record]]:
+        text = path.read_text(encoding="utf-8-sig", errors="replace")
+        for number, line in enumerate(text.split("\n")[1:-1], 2):
+            try:
+                cells = dict(zip(self._header, next(csv.reader([line]), []), strict=True))
+                run = int(cells["run"])
+                if not (0 <= run < self._grid.runs and int(cells["seed"]) == self._grid.seed(run)):
+                    raise ValueError
+                yield run, {k: kind(cells[k]) if cells[k] else None for k, kind in FIGURES.items()}
+            except ValueError:
+                raise InputError(
+                    f"{path}, line {number}: this is no row of this sweep; "
+                    "remove the line, or choose another --out"
+                ) from None
+
+
+@contextmanager
+def open_results(folder: Path | None, grid: SweepGrid, warn: Warn) -> Iterator[SweepResults]:
+    """Begin a sweep in an empty folder, or resume the same sweep in its own."""
+    if folder is None:
+        yield SweepResults(None, grid)
+        return
+    about = {"format": FORMAT, "fingerprint": grid.fingerprint(), "versions": versions()}
+    if (folder / ABOUT).is_file():
+        _check_same(folder, about, warn)
+    else:
+        claim_folder(folder)
+        text = json.dumps(about | {"vary": grid.axes, "seeds": grid.seeds}, indent=2)
+        (folder / ABOUT).write_text(f"{text}\n", encoding="utf-8")
+    with (folder / ABOUT).open("rb") as lock:
+        if sys.platform != "win32":
+            import fcntl
+
+            try:
+                fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except BlockingIOError:
+                raise InputError(f"{folder}: this sweep is still running; wait for it") from None
+        write_scenario(grid.base, copy.deepcopy(grid.base.raw), folder / SCENARIO)
+        yield SweepResults(folder / RESULTS, grid)
+
+
+def _check_same(folder: Path, about: dict[str, object], warn: Warn) -> None:
+    try:
+        before = dict(json.loads((folder / ABOUT).read_bytes()))
+    except (ValueError, TypeError):
+        before = {}
+    if before.get("fingerprint") != about["fingerprint"]:
+        raise InputError(
+            f"{folder}: cannot resume, because the scenario, its files, --vary or --seeds have "
+            "changed since this sweep began; choose another --out"
+        )
+    if before.get("versions") != about["versions"]:
+        warn("this sweep began under other versions, so its digests may not replay")

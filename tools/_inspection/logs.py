@@ -1,0 +1,83 @@
+"""Filters the agents' log lines, in flat memory."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from allocsim.network._base import MILLISECOND, Event, parse_duration
+from allocsim.network._links import COORDINATOR
+from allocsim.scenarios._common import InputError
+from allocsim.scenarios._runs import SavedRun
+from allocsim.tools._common import Warn, find_name
+from allocsim.tools._inspection.log_reading import (
+    DEBUG_EVENTS,
+    INFO_EVENTS,
+    Owner,
+    by_replay,
+    from_files,
+)
+
+
+@dataclass(frozen=True, kw_only=True)
+class LogFilter:
+    agents: list[str]
+    task: str | None
+    events: list[str]
+    since: str | None
+    until: str | None
+    level: str | None
+
+
+def read_logs(
+    run: SavedRun, wanted: LogFilter, on_event: Callable[[Event], None], warn: Warn
+) -> None:
+    tasks = run.tasks
+    everyone: dict[Owner, str] = dict([(None, COORDINATOR), *enumerate(run.agents)])
+    known = list(everyone.values())
+    names = {known[find_name("--agent", name, known, "agent")] for name in wanted.agents}
+    owners: list[Owner] = [owner for owner, name in everyone.items() if name in (names or (name,))]
+    task = None if wanted.task is None else find_name("--task", wanted.task, tasks, "task")
+    events = _events(wanted, run.summary["log_level"])
+    since, until = _time("--since", wanted.since, 0.0), _time("--until", wanted.until, math.inf)
+    if since > until:
+        raise InputError(
+            f"--until: {wanted.until} is before --since {wanted.since}; give a later time"
+        )
+
+    def show(event: Event) -> None:
+        if task is not None and event["event"] == "tick":
+            event = {key: _cut(value, task, len(tasks)) for key, value in event.items()}
+            event["task"] = tasks[task]
+        if task is None or event.get("task") == tasks[task]:
+            on_event(event)
+
+    recorded = {"info": INFO_EVENTS, "debug": (*INFO_EVENTS, *DEBUG_EVENTS)}
+    if events <= set(recorded.get(run.summary["log_level"], ())):
+        if not run.is_finished:
+            warn(f"{run.path} is an unfinished run; these are the lines that it got to write")
+        for event in from_files(run, owners, until, warn):
+            if event["event"] in events and event["time_ms"] >= since:
+                show(event)
+    else:
+        for caveat in run.caveats():
+            warn(caveat)
+        by_replay(run, owners, events, (since, until), show, warn)
+
+
+def _events(wanted: LogFilter, recorded_level: str) -> set[str]:
+    known = (*INFO_EVENTS, *DEBUG_EVENTS)
+    asked = {known[find_name("--event", event, known, "event")] for event in wanted.events}
+    if wanted.level == "info":
+        return (asked or set(known)) & set(INFO_EVENTS)
+    return asked or set(known if "debug" in (wanted.level, recorded_level) else INFO_EVENTS)
+
+
+def _time(flag: str, text: str | None, default: float) -> float:
+    try:
+        return default if text is None else parse_duration(text) / MILLISECOND
+    except ValueError as error:
+        raise InputError(f"{flag}: {error}") from None
+
+
+def _cut(value: object, task: int, tasks: int) -> object:
+    return value[task] if isinstance(value, list) and len(value) == tasks else value

@@ -1,1 +1,0 @@
-"""Commands that make many runs: sweep, tune and hunt."""
