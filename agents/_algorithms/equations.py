@@ -9,7 +9,7 @@ import numpy as np
 from allocsim.agents._protocol import Row, Table
 
 # numpy takes these faster than Python's own numbers.
-ZERO, ONE, TWO, NONE = map(np.array, (0.0, 1.0, 2.0, -np.inf))
+ZERO, ONE, TWO, NONE = (np.array(number, np.float64) for number in (0, 1, 2, -np.inf))
 
 
 def project(w: Row) -> Row:

@@ -1,4 +1,4 @@
-"""Writes a run folder. docs/run-folder.md describes its files."""
+"""Writes a run folder. docs/reference/run-folder.md describes its files."""
 
 import hashlib
 import itertools
