@@ -13,18 +13,18 @@ import pytest
 
 from support import ROOT, shell
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 BLOCK = re.compile(r'^```(\w+)(?: title="([^"]+)")?\n(.*?)^```', re.MULTILINE | re.DOTALL)
 FLAGS = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
 
 
 def name_of(page):
-    return page.name
+    return page.relative_to(ROOT).as_posix()
 
 
 @pytest.mark.parametrize("page", PAGES, ids=name_of)
 def test_examples(page, cli):
-    names = {}
+    names = {"__name__": "__main__"}  # as in a notebook
     for language, title, text in BLOCK.findall(page.read_text()):
         if title:
             Path(title).write_text(text)
@@ -53,5 +53,29 @@ def run_command(command, cli):
 
 @pytest.mark.parametrize("page", PAGES, ids=name_of)
 def test_links_lead_somewhere(page):
-    targets = re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text())
-    assert [target for target in targets if not (page.parent / target).exists()] == []
+    broken = []
+    for link in links_of(page):
+        path, _, anchor = link.partition("#")
+        target = page.parent / path if path else page
+        if not target.exists() or (anchor and anchor not in anchors_of(target)):
+            broken.append(link)
+    assert broken == []
+
+
+def test_the_readme_leads_to_every_page():
+    linked = {ROOT / link for link in links_of(PAGES[0])}
+    assert [page for page in PAGES[1:] if page not in linked] == []
+
+
+def prose_of(page):
+    return BLOCK.sub("", page.read_text())
+
+
+def links_of(page):
+    return re.findall(r"\]\((?!https?:)([^)]+)\)", prose_of(page))
+
+
+def anchors_of(page):
+    """As GitHub makes them from the headings."""
+    headings = re.findall(r"^#+ (.+)", prose_of(page), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
