@@ -17,6 +17,7 @@ from allocsim.scenarios._planning.plan import make_plan
 from allocsim.scenarios._runs.execution import execute
 
 ROOT = Path(__file__).parent.parent
+CASES = ROOT / "tests" / "cases"
 ALLOCSIM = str(Path(sys.executable).parent / "allocsim")
 TABLE_1 = np.array(load("table-1").raw["rewards"]["values"])
 TABLE_1_OWNERS = list("31424413")

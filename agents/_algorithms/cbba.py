@@ -6,7 +6,16 @@ import numpy as np
 
 from allocsim.agents._algorithms.bids import highest_bids, nobody
 from allocsim.agents._algorithms.news import News
-from allocsim.agents._protocol import SAME, Algorithm, Cause, Inbox, Profile, Row
+from allocsim.agents._protocol import (
+    SAME,
+    Algorithm,
+    Cause,
+    FailedAllocation,
+    Inbox,
+    Profile,
+    Row,
+    switch_to,
+)
 
 
 class CBBA(Algorithm):
@@ -54,12 +63,16 @@ class CBBA(Algorithm):
 class CBBAProfile(Profile):
     name, algorithm = "cbba", CBBA
 
-    def shortfall(self, verdict: str, *, is_shared: bool) -> Cause | None:
-        if is_shared:
+    def shortfall(self, failed: FailedAllocation) -> Cause | None:
+        greedy, room = np.zeros_like(failed.claims), failed.capacities.tolist()
+        is_taken = [False] * self.tasks
+        order = np.argsort(-failed.rewards, axis=None, kind="stable")
+        for place in order[: np.isfinite(failed.rewards).sum()].tolist():
+            agent, task = divmod(place, self.tasks)
+            if room[agent] and not is_taken[task]:
+                greedy[agent, task], is_taken[task], room[agent] = True, True, room[agent] - 1
+        if not np.array_equal(greedy, failed.claims):
             return None
-        return Cause(
-            "greedy",
-            "a greedy choice",
-            'use "auction" for the optimum',
-            "cbba is greedy: an early pick stands in the way of a better whole",
-        )
+        auction = switch_to("auction", " for the optimum")
+        evidence = "cbba is greedy: an early pick stands in the way of a better whole"
+        return Cause("greedy", "a greedy choice", auction.text, evidence, auction, (auction,))

@@ -3,15 +3,16 @@
 from collections.abc import Collection, Mapping
 from dataclasses import replace
 from functools import reduce
+from types import MappingProxyType
 from typing import Any, Literal
 
 import numpy as np
 from pydantic import Field
 
-from allocsim.agents._algorithms.equations import at_reset, next_M, next_S, next_w
+from allocsim.agents._algorithms.equations import NONE, at_reset, next_M, next_S, next_w
 from allocsim.agents._algorithms.gradient import STEPS, TIE, GradientProfile
 from allocsim.agents._algorithms.steps import StepFormula, Steps, StepSequence
-from allocsim.agents._algorithms.theorems import largest_alpha, ticks_to_settle
+from allocsim.agents._algorithms.theorems import floor_of, largest_alpha, ticks_to_settle
 from allocsim.agents._protocol import (
     CRASH,
     ESTIMATES,
@@ -30,6 +31,7 @@ from allocsim.agents._protocol import (
 )
 
 _ALPHA, _BETA = "10^-(k+1)", "10^k"
+_CANNOT = -2 * LARGEST  # below any negated cost, so it tells nothing of the others' costs
 
 
 class DPBRAG(Algorithm):
@@ -66,7 +68,10 @@ class DPBRAG(Algorithm):
         return z if self._unable is None else np.where(self._unable, self.me.options["floor"], z)
 
     def state(self) -> Mapping[str, object]:
-        return {"M": self.M, "S": self.S}
+        if self.me.options["floor"] != _CANNOT:
+            return {"M": self.M, "S": self.S}
+        M, S = (np.where(row == _CANNOT, NONE, row) for row in (self.M, self.S))
+        return {"M": M, "S": S}
 
 
 class _Memoized(DPBRAG):
@@ -134,6 +139,9 @@ class DPBRAGProfile(GradientProfile):
 
     name, algorithm, optimized, keys = "dpbrag", DPBRAG, _Memoized, _Keys
     agrees_on_top_two = follows_estimates = True
+    largest_steps = MappingProxyType(
+        {"algorithm.steps": "vanishing", "algorithm.beta": str(LARGEST), "algorithm.scale": 1}
+    )
 
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
@@ -172,17 +180,23 @@ class DPBRAGProfile(GradientProfile):
         if self._is_constant:
             alpha, beta, scale = "1", "1", self._constant_steps(crossing)
         steps = Steps(StepFormula(alpha), StepFormula(beta), float(scale.min()))
-        floor = self.setup.floors[1]
+        floor = _CANNOT if self.setup.are_costs else 0.0
         if scale.min() == scale.max():
             return [{"steps": steps, "floor": floor}] * self.agents
         return [{"steps": replace(steps, scale=row.copy()), "floor": floor} for row in scale]
+
+    def corrections(self) -> list[str]:
+        if not (self.setup.are_costs and np.isneginf(self.setup.rewards).any()):
+            return []
+        return ["an agent that cannot do a task is no longer told the others' largest cost"]
 
     def defaults(self) -> dict[str, object]:
         return {} if self._is_constant else {"alpha": _ALPHA, "beta": _BETA}
 
     @property
     def _f(self) -> Table:
-        return np.maximum(self.setup.rewards, self.setup.floors[0])
+        rewards = self.setup.rewards
+        return np.maximum(rewards, floor_of(rewards) if self.setup.are_costs else 0.0)
 
     def _constant_steps(self, d: int) -> Table:
         given, epsilon = self.setup.options.alpha, self.setup.options.epsilon
@@ -201,6 +215,13 @@ class DPBRAGProfile(GradientProfile):
             return TIE.because("all agents have the same reward, so no weight has a reason to move")
         if len(claimants) > 1 and set(claimants) <= set(best):
             return TIE.because(f"{failed.named(claimants)} tie for the best reward")
+        rewards, top = failed.rewards[failed.live], failed.rewards[best[0]]
+        second = rewards.max(where=rewards < top, initial=-np.inf)
+        if (top + second) / 2 == top:
+            return TIE.because(
+                "the two best rewards tie up to rounding: no float lies between "
+                f"{abs(float(top))!r} and {abs(float(second))!r}"
+            )
         return super().tie(failed)
 
     def misled(self, failed: FailedTask) -> Cause | None:

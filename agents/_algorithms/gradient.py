@@ -1,8 +1,13 @@
 """What PBRAG and d-PBRAG share: weights that follow a gradient can stall."""
 
-from allocsim.agents._protocol import Cause, FailedTask, Profile
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import ClassVar
 
-TIE = Cause("tie", "a tie", 'use "dpbrag-async", which breaks ties')
+from allocsim.agents._protocol import Cause, FailedTask, Profile, Remedy, switch_to
+
+_BREAK_TIES = switch_to("dpbrag-async", ", which breaks ties")
+TIE = Cause("tie", "a tie", _BREAK_TIES.text, control=_BREAK_TIES, remedies=(_BREAK_TIES,))
 STEPS = Cause(
     "steps",
     "steps still too small",
@@ -11,6 +16,8 @@ STEPS = Cause(
 
 
 class GradientProfile(Profile):
+    largest_steps: ClassVar[Mapping[str, object]]
+
     def tie(self, failed: FailedTask) -> Cause | None:
         is_worthless = failed.rewards[failed.best[0]] == 0 and not self.setup.are_costs
         if is_worthless and not failed.claimants:
@@ -22,10 +29,19 @@ class GradientProfile(Profile):
         who, weight = failed.named([agent]), failed.weights[agent]
         if agent not in failed.evidence:
             return None
+        periods = self.setup.periods + 20
+        steps = replace(
+            STEPS,
+            control=Remedy("with the largest steps", self.largest_steps),
+            remedies=(
+                Remedy(f"run {periods} periods", {"periods": periods}),
+                switch_to("dpbrag-async", ", whose steps have no unit"),
+            ),
+        )
         if agent not in failed.best:
-            return STEPS.because(f"the steps are still too small to take {who} off w = 1")
+            return steps.because(f"the steps are still too small to take {who} off w = 1")
         if weight < 1:
-            return STEPS.because(
+            return steps.because(
                 f"the steps are still too small: {who} has reached w = {weight:.3g}"
             )
         return None

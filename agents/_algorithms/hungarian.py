@@ -34,13 +34,13 @@ class Hungarian(RollCall):
 
     def begin(self) -> None:
         agents, lots = self.me.agents, max(self.me.tasks, len(self.capacities))
-        self._costs = -np.pad(self.gains, (0, lots - self.me.tasks))
+        self._costs = -np.append(self.gains, self.numbers(np.zeros(lots - self.me.tasks)))
         self._counter = 0
-        self._u, self._v = np.zeros(agents), np.zeros(lots)
+        self._u, self._v = self.numbers(np.zeros(agents)), self.numbers(np.zeros(lots))
         self._task_of, self._reached_by = _unset(agents), _unset(lots)
         self._clear_offers()
 
-    def advance(self, bodies: list[Any]) -> object:
+    def advance(self, bodies: list[Any]) -> tuple[object, ...]:
         for counter, u, v, task_of, reached_by, offers, slacks in bodies:
             if counter > self._counter:
                 self._counter, self._u, self._v = counter, u, v
@@ -61,7 +61,8 @@ class Hungarian(RollCall):
         return *state, self._offers, self._slacks
 
     def _clear_offers(self) -> None:
-        self._offers, self._slacks = _unset(self.me.agents), np.full(self.me.agents, np.inf)
+        self._offers = _unset(self.me.agents)
+        self._slacks = np.full(self.me.agents, np.inf, self._u.dtype)
 
     def _uncovered_agents(self) -> list[int]:
         present = np.array(list(self.capacities))
@@ -133,3 +134,11 @@ class HungarianProfile(RollCallProfile):
     @property
     def frame_size(self) -> int:
         return 128 + 32 * self.agents + 12 * max(self.agents, self.tasks)
+
+    def doubts(self, window: int, crossing: int) -> list[str]:
+        if self.scale.is_wide or not self.hides_differences:
+            return []
+        return [
+            f"Values that differ by only {self.grain:.3g} stand beside others of "
+            f"{self.scale.spread:.3g}, so hungarian may miss the optimum by a rounding error."
+        ]

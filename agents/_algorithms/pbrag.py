@@ -1,5 +1,6 @@
 """PBRAG: equation (8) of the paper, for known rewards on a complete graph."""
 
+from types import MappingProxyType
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ from allocsim.agents._algorithms.equations import pbrag_w
 from allocsim.agents._algorithms.gradient import TIE, GradientProfile
 from allocsim.agents._algorithms.theorems import least_gap, steps_to_settle
 from allocsim.agents._protocol import (
+    LARGEST,
     Algorithm,
     Cause,
     FailedTask,
@@ -45,6 +47,7 @@ class _Keys(Section):
 
 class PBRAGProfile(GradientProfile):
     name, algorithm, keys = "pbrag", PBRAG, _Keys
+    largest_steps = MappingProxyType({"algorithm.gamma": LARGEST})
 
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)

@@ -30,3 +30,10 @@ def ticks_to_settle(f: Table, alpha: float, nu: float) -> int:
     """The least whole number above 1/(αμ). Theorem 6.3's T is 2d + 1 plus this."""
     mu = (1 - nu) * least_gap(f) / 2
     return math.floor(1 / max(alpha * mu, 1 / LARGEST)) + 1
+
+
+def floor_of(negated_costs: Table) -> float:
+    """A reward below all others. The paper's rewards are not negative, so costs count from here."""
+    finite = negated_costs[np.isfinite(negated_costs)]
+    least = float(finite.min())
+    return 2 * least if least < 0 else (least - float(finite.max()) or -1.0)

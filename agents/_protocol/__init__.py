@@ -4,15 +4,20 @@ from allocsim.agents._protocol.algorithm import SAME, Algorithm, Briefing, Inbox
 from allocsim.agents._protocol.causes import (
     CHANGE,
     CRASH,
+    DROPPED,
     ESTIMATES,
     LINKS,
     PARTITION,
     PERIOD,
     STALE,
     UNKNOWN,
+    WINDOW,
     Cause,
     Evidence,
+    FailedAllocation,
     FailedTask,
+    Remedy,
+    switch_to,
 )
 from allocsim.agents._protocol.options import (
     LARGEST,

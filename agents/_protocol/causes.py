@@ -2,28 +2,48 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
-from allocsim.agents._protocol.algorithm import Row
+import numpy as np
+from numpy.typing import NDArray
+
+from allocsim.agents._protocol.algorithm import Row, Table
+
+
+@dataclass(frozen=True)
+class Remedy:
+    text: str
+    settings: Mapping[str, object]
 
 
 @dataclass(frozen=True)
 class Cause:
     kind: str
     title: str
-    remedy: str = ""
+    hint: str = ""  # a likely remedy, for where none can be tried
     evidence: str = ""
+    # An algorithm's own cause also says how to test it: the change that takes away just this
+    # cause, and the remedies to try, in order.
+    control: Remedy | None = field(default=None, compare=False)
+    remedies: tuple[Remedy, ...] = field(default=(), compare=False)
 
     def because(self, evidence: str) -> "Cause":
         return replace(self, evidence=evidence)
+
+
+def switch_to(algorithm: str, why: str) -> Remedy:
+    automatic = {"algorithm.period": "auto", "algorithm.window": "auto"}
+    return Remedy(f'use "{algorithm}"{why}', {"algorithm.name": algorithm, **automatic})
 
 
 STALE = Cause("stale", "a stale message", 'set algorithm.stale = "drop"')
 PERIOD = Cause(
     "period", "the period is too short", 'lengthen algorithm.period, or leave it at "auto"'
 )
+WINDOW = Cause("period", "the window does not fit", 'leave algorithm.window at "auto"')
+DROPPED = Cause("stale", "messages dropped as stale")
 LINKS = Cause(
     "links",
     "slow or lossy links",
@@ -75,3 +95,13 @@ class FailedTask:
         """NaN if the agent does not show it."""
         row = self.evidence[agent].state.get(name) if agent in self.evidence else None
         return math.nan if row is None else float(row[self.task])
+
+
+@dataclass(frozen=True, kw_only=True)
+class FailedAllocation:
+    """Under a capacity, claims that are not optimal for these rewards. Only live agents count."""
+
+    rewards: Table
+    capacities: NDArray[np.int64]
+    claims: NDArray[np.bool_]
+    shortfall: float | None  # None if the claims are not valid

@@ -7,8 +7,11 @@ from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
+import numpy as np
+from numpy.typing import NDArray
+
 from allocsim.agents._protocol.algorithm import Algorithm, Table
-from allocsim.agents._protocol.causes import Cause, FailedTask
+from allocsim.agents._protocol.causes import Cause, FailedAllocation, FailedTask
 from allocsim.agents._protocol.options import OptionError, Section
 
 
@@ -20,8 +23,7 @@ class Setup:
     periods: int
     rewards: Table  # larger is better, and -inf is a task out of reach
     are_costs: bool
-    floors: tuple[float, float]
-    slots: int
+    capacities: NDArray[np.int64]
     numbers: Callable[[str], Table]  # an option's number for each agent and task
     missing_link: Callable[[], str | None]  # why the graph is not complete
 
@@ -47,6 +49,7 @@ class Profile:
         """Raises OptionError for a scenario that the algorithm cannot take."""
         self.setup = setup
         self.agents, self.tasks = map(int, setup.rewards.shape)
+        self.slots = int(setup.capacities.sum())
 
     @property
     def frame_size(self) -> int:
@@ -60,9 +63,17 @@ class Profile:
         """What each agent finds in `me.options`."""
         return [{}] * self.agents
 
+    def doubts(self, window: int, crossing: int) -> list[str]:
+        """Warnings that it may not keep its promise on this scenario."""
+        return []
+
     def defaults(self) -> dict[str, object]:
         """Those that `keys` leaves open. A run folder saves them, so that they cannot change."""
         return {}
+
+    def corrections(self) -> list[str]:
+        """Those made since release 0.1.0 that can change a run of this scenario."""
+        return []
 
     def tie(self, failed: FailedTask) -> Cause | None:
         """A tie that the algorithm cannot break."""
@@ -76,8 +87,8 @@ class Profile:
         """Agreement was right, and the weights did not follow it."""
         return None
 
-    def shortfall(self, verdict: str, *, is_shared: bool) -> Cause | None:
-        """Under a capacity, what its promise allows. The verdict is on the agents' estimates."""
+    def shortfall(self, failed: FailedAllocation) -> Cause | None:
+        """One that its promise allows."""
         return None
 
     def advice(self, causes: Collection[Cause], *, has_unclaimed: bool) -> list[str]:

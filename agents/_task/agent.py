@@ -179,6 +179,7 @@ class Agent:
         cause = self._epochs.update(self._ticks, resets, heard)
         if cause is None:
             return inbox
+        self._port.outbox.traffic.cut_off += len(inbox)
         if is_first:
             self._algorithm = self._algorithm_type(self._me)
         else:

@@ -6,6 +6,7 @@ from allocsim.network._graphs.generators import (
     check_link_count,
     generate,
     is_generator,
+    is_random,
     within_range,
 )
 from allocsim.network._graphs.graph import Edge, Graph, flood_once, reached, shortest_path

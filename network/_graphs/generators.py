@@ -29,6 +29,10 @@ def is_generator(spec: str) -> bool:
     return split_call(spec)[0] in GENERATORS
 
 
+def is_random(spec: str) -> bool:
+    return split_call(spec)[0] in ("regular", "small-world", "geometric")
+
+
 def generate(spec: str, size: int, seed: int) -> Graph:
     """The graph that `spec` names, such as "grid(3,4)". Raises ValueError with the remedy."""
     name, texts = split_call(spec)

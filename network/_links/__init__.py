@@ -2,7 +2,18 @@
 
 from allocsim.network._links.coordinator import COORDINATOR, Coordinator, Reset
 from allocsim.network._links.crossing import Sending, almost_longest, hopeless_edges, ticks_across
-from allocsim.network._links.delays import NO_DELAY, Delay, Empirical, Fixed, parse_delay
+from allocsim.network._links.delays import (
+    NO_DELAY,
+    Delay,
+    Empirical,
+    Exponential,
+    Fixed,
+    Lognormal,
+    Normal,
+    Pareto,
+    Uniform,
+    parse_delay,
+)
 from allocsim.network._links.link import Burst, LinkFault, LinkModel
 from allocsim.network._links.mailbox import Envelope
 from allocsim.network._links.network import Covers, Network, Topology

@@ -13,6 +13,7 @@ class Traffic:
     bytes: int = 0
     delivered: int = 0
     stale: int = 0  # among the delivered
+    cut_off: int = 0  # delivered in the very tick of a reset, which ended their period
     lost: Counter[str] = field(default_factory=Counter)  # by reason
 
     def add(self, other: "Traffic") -> None:
@@ -21,4 +22,5 @@ class Traffic:
         self.bytes += other.bytes
         self.delivered += other.delivered
         self.stale += other.stale
+        self.cut_off += other.cut_off
         self.lost.update(other.lost)

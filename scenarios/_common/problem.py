@@ -30,12 +30,6 @@ class Problem:
     def sign(self) -> float:
         return -1.0 if self.are_costs else 1.0
 
-    def floor(self, also: Sequence[float] = ()) -> float:
-        """A reward below all, and below any that a fault may bring, to stand in for -inf."""
-        if not self.are_costs:
-            return 0.0
-        return -2 * max([float(np.nanmax(self.values)), *also]) or -1.0
-
     def as_rewards(self, values: Table) -> Table:
         """Values as agents see them: the larger the better, with -inf for a task out of reach."""
         return np.where(np.isnan(values), -np.inf, self.sign * values + 0.0)

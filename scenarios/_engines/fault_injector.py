@@ -68,9 +68,9 @@ class FaultInjector:
         elif fault.kind == "pause":
             agent = self._agents[fault.agents[0]]
             (agent.pause if begins else agent.resume)()
-        elif begins:
+        elif fault.stops_agents and begins:
             self._agents[fault.agents[0]].crash(now)
-        else:
+        elif fault.stops_agents:
             self._agents[fault.agents[0]].restart()
 
     def _change_reward(self, fault: Fault, begins: bool) -> None:

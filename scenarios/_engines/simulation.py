@@ -29,7 +29,7 @@ from allocsim.scenarios._engines.run_ahead import find_quiet_stretches
 from allocsim.scenarios._judging import Record, Referee
 from allocsim.scenarios._planning import Plan
 
-_STEPS_BETWEEN_REPORTS = 10_000
+_STEPS_BETWEEN_REPORTS = 2_000
 
 
 @dataclass(frozen=True)
@@ -60,6 +60,7 @@ class Simulation:
         self._observers = observers
         self._calls: list[tuple[int, Turn, Callable[[], None]]] = []
         self._time = VirtualTime()
+        self._is_abandoned = False
         self._coordinator = Coordinator(
             self._time,
             dict(zip(names, self.network.ports, strict=True)),
@@ -85,7 +86,7 @@ class Simulation:
     def run(self) -> None:
         try:
             with _infrequent_gc():
-                _run_trio(self.main)
+                self._run_trio()
         except BaseExceptionGroup as group:
             error = min(_leaves(group), key=lambda error: getattr(error, "index", -1))
             if isinstance(error, _StopRunError):
@@ -96,6 +97,19 @@ class Simulation:
                 f"{self.plan.settings.algorithm.name} raised {error.__cause__!r} in agent "
                 f"{quote(error.name)} at {format_duration(error.now)} of virtual time"
             ) from error.__cause__
+
+    def _run_trio(self) -> None:
+        if trio.lowlevel.in_trio_run():  # trio cannot be nested within one thread
+            with ThreadPoolExecutor(1) as pool:
+                try:
+                    pool.submit(self._run_trio).result()
+                finally:
+                    self._is_abandoned = True  # Ctrl-C reaches only this thread
+            return
+        with warnings.catch_warnings():
+            # A notebook's event loop may hold the signal wake-up, which trio only borrows.
+            warnings.filterwarnings("ignore", "It looks like Trio's signal handling")
+            trio.run(self.main)
 
     async def main(self) -> None:
         time, plan, timing = self._time, self.plan, self.plan.timing
@@ -164,10 +178,12 @@ class Simulation:
             observer()
 
     async def _report_progress(self) -> None:
-        if self._observers.on_progress is not None:
-            end, ticks = self.plan.timing.end, 1 + _STEPS_BETWEEN_REPORTS // len(self.agents)
-            for now in range(0, end, ticks * self.plan.timing.tick):
-                await self._time.sleep_until(now, Turn.REFEREE)
+        end, ticks = self.plan.timing.end, 1 + _STEPS_BETWEEN_REPORTS // len(self.agents)
+        for now in range(0, end, ticks * self.plan.timing.tick):
+            await self._time.sleep_until(now, Turn.REFEREE)
+            if self._is_abandoned:
+                raise _StopRunError
+            if self._observers.on_progress is not None:
                 self._observers.on_progress(now / end)
 
 
@@ -182,20 +198,15 @@ def _infrequent_gc() -> Iterator[None]:
         gc.set_threshold(*usual)
 
 
-def _run_trio(main: Callable[[], object]) -> None:
-    if trio.lowlevel.in_trio_run():  # trio cannot be nested within one thread
-        with ThreadPoolExecutor(1) as pool:
-            pool.submit(_run_trio, main).result()
-        return
-    with warnings.catch_warnings():
-        # A notebook's event loop may hold the signal wake-up; trio borrows it and gives it back.
-        warnings.filterwarnings("ignore", "It looks like Trio's signal handling")
-        trio.run(main)  # type: ignore[arg-type]
-
-
 def _leaves(error: BaseException) -> Iterator[BaseException]:
     if isinstance(error, BaseExceptionGroup):
         for inner in error.exceptions:
             yield from _leaves(inner)
     else:
         yield error
+
+
+def simulate(plan: Plan, observers: Observers) -> FinalState:
+    simulation = Simulation(plan, observers)
+    simulation.run()
+    return simulation.final_state()

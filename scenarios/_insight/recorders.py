@@ -10,7 +10,7 @@ import numpy as np
 from allocsim.agents._protocol import Table
 from allocsim.network._base import MILLISECOND, Event
 from allocsim.network._graphs import Edge, Graph
-from allocsim.scenarios._engines import Simulation
+from allocsim.scenarios._engines import FinalState, Simulation
 from allocsim.scenarios._planning import Plan
 
 Series = list[tuple[float, float | None]]  # (ms, value) wherever the value changes
@@ -77,6 +77,13 @@ class TaskRecorder:
                 if len(series) > 1 and series[-1][0] // self.span_ms == now // self.span_ms:
                     series.pop()
                 series.append((now, value))
+
+    def finish(self, final: FinalState) -> None:
+        """A tick shows the weight before its step, so the last step's is still missing."""
+        for (task, agent, name), series in self.series.items():
+            weight = float(final.referee.weights[agent, task])
+            if name == "w" and final.referee.live[agent] and series[-1][1] != weight:
+                series.append((final.plan.timing.end / MILLISECOND, weight))
 
 
 @dataclass(slots=True)

@@ -1,9 +1,40 @@
-"""The best allocation under limits on tasks per agent, computed centrally."""
+"""The best allocation under limits on tasks per agent, computed centrally and exactly."""
+
+import math
+from collections.abc import Iterator
 
 import numpy as np
 from numpy.typing import NDArray
 
 from allocsim.agents._protocol import Table
+
+_DIGITS = 13
+_FINEST = 1074  # every float is a whole multiple of 2^-1074
+
+Indices = NDArray[np.intp]
+
+
+def as_written(rewards: Table) -> Table:
+    """Short decimals as whole numbers of their last digit, so that 0.1 + 0.2 ties with 0.3.
+
+    A table that needs more than 13 digits at one scale is left as it is: each float is then taken
+    at its exact binary value.
+    """
+    able = np.isfinite(rewards)
+    distinct, places = np.unique(rewards[able], return_inverse=True)
+    if not distinct.any():
+        return rewards
+    shift = _DIGITS - 1 - math.floor(math.log10(np.abs(distinct).max()))
+    wholes = np.round(distinct * 10.0 ** (shift // 2) * 10.0 ** (shift - shift // 2)).astype(
+        np.int64
+    )
+    if any(
+        float(f"{whole}e{-shift}") != value for whole, value in zip(wholes, distinct, strict=True)
+    ):
+        return rewards
+    scaled = rewards.copy()
+    scaled[able] = (wholes // np.gcd.reduce(wholes))[places]
+    return scaled
 
 
 def best_under_capacity(
@@ -12,11 +43,71 @@ def best_under_capacity(
     """Doing nothing costs least, so with costs it first places as many tasks as can be placed."""
     from scipy.optimize import linear_sum_assignment
 
-    allocation, able = np.zeros(rewards.shape, dtype=bool), np.isfinite(rewards)
-    if able.any():
-        gains = rewards - (rewards[able].min() if are_costs else 0.0)
-        gains[~able] = -(gains[able].max() or 1.0) * (rewards.shape[1] + 1) * are_costs
-        agent_of_slot = np.repeat(np.arange(len(rewards)), capacity)
-        slots, tasks = linear_sum_assignment(gains[agent_of_slot], maximize=True)
-        allocation[agent_of_slot[slots], tasks] = True
-    return allocation & able
+    (agents, tasks), able = rewards.shape, np.isfinite(rewards)
+    reach = 2 * (tasks + 1) * (np.abs(rewards[able]).max(initial=0.0) or 1.0)
+    left_over = -reach if are_costs else 0.0
+    agent_of_slot = np.repeat(np.arange(agents), capacity)
+    slots, placed = linear_sum_assignment(
+        np.where(able, rewards, left_over)[agent_of_slot], maximize=True
+    )
+    owners = np.full(tasks, agents)  # one more agent holds the tasks that are left over
+    owners[placed] = np.where(able[agent_of_slot[slots], placed], agent_of_slot[slots], agents)
+
+    is_rounded = reach * tasks > 2**52 or (rewards != rewards.round()).any()
+    if is_rounded:
+        everyone = np.vstack([rewards, np.full(tasks, left_over)])
+        while moves := _gainful_cycle(everyone, np.append(capacity, tasks + 1), owners):
+            owners[list(moves)] = list(moves.values())
+    allocation: NDArray[np.bool_] = np.arange(agents)[:, None] == owners
+    return allocation
+
+
+def _gainful_cycle(rewards: Table, capacity: NDArray[np.int64], owners: Indices) -> dict[int, int]:
+    """New owners for some tasks that raise the total. If there are none, it is the optimum.
+
+    This is Bellman–Ford over the agents, in whole numbers. An edge hands a task to another agent,
+    or, from an agent with a free slot, hands on nothing. Floats only rule out hopeless edges.
+    """
+    agents = len(rewards)
+    gain, rough_gain = [0] * agents, np.zeros(agents)
+    reached_from: dict[int, tuple[int, int | None]] = {}
+    waiting = dict.fromkeys(range(agents))
+    while waiting:
+        giver = next(iter(waiting))
+        del waiting[giver]
+        path = [giver]
+        while path[-1] in reached_from:
+            path.append(reached_from[path[-1]][0])
+        held = np.flatnonzero(owners == giver)
+        for taker, task in _promising(rewards, rough_gain, giver, held, int(capacity[giver])):
+            total = gain[giver]
+            if task is not None:
+                total += _exact(rewards[taker, task]) - _exact(rewards[giver, task])
+            if total > gain[taker]:
+                gain[taker], rough_gain[taker] = total, total / 2**_FINEST
+                reached_from[taker], waiting[taker] = (giver, task), None
+                if taker in path:
+                    cycle = path[: path.index(taker) + 1]
+                    return {
+                        q: agent for agent in cycle if (q := reached_from[agent][1]) is not None
+                    }
+    return {}
+
+
+def _promising(
+    rewards: Table, gain: Table, giver: int, held: Indices, capacity: int
+) -> Iterator[tuple[int, int | None]]:
+    """Each (taker, task) that could improve on the taker's gain, but for rounding."""
+    tasks: list[int | None] = [*held.tolist(), *[None] * (len(held) < capacity)]
+    edges = np.zeros((len(rewards), len(tasks)))
+    edges[:, : len(held)] = rewards[:, held] - rewards[giver, held]
+    best = edges.max(axis=1, initial=-np.inf)
+    rounding = 1e-15 * (abs(gain[giver]) + np.abs(gain) + np.nan_to_num(np.abs(best), posinf=0))
+    could_gain = gain[giver] + best + rounding > gain
+    for taker, place in np.argwhere(could_gain[:, None] & (edges == best[:, None])).tolist():
+        yield taker, tasks[place]
+
+
+def _exact(number: float) -> int:
+    numerator, denominator = number.as_integer_ratio()
+    return numerator << (_FINEST + 1 - denominator.bit_length())

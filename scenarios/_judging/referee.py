@@ -8,7 +8,7 @@ from allocsim.agents._protocol import Table
 from allocsim.network._base import MILLISECOND
 from allocsim.scenarios._judging.history import ThinnedHistory
 from allocsim.scenarios._judging.recovery import Recoveries
-from allocsim.scenarios._judging.verdict import Mask, judge
+from allocsim.scenarios._judging.verdict import Judgement, Mask, judge
 from allocsim.scenarios._planning import Plan
 
 Record = dict[str, Any]
@@ -29,17 +29,30 @@ class Referee:
         self.optimal_since: Record | None = None
         self.claims: Mask = np.zeros(true_values.shape, dtype=bool)
         self.true_values = true_values
+        self.judgement: Judgement
+        self.weights: Table
         self._plan = plan
+        self._world: object = None
 
     def judge_period(
         self, period: int, live: Mask, weights: Table, *, sent: int, size: int, last_news: int
     ) -> Record:
         """`sent` messages of `size` bytes have gone out, and none has changed since `last_news`."""
-        now, self.live = self._plan.timing.judging_time(period), live
+        now, world = (
+            self._plan.timing.judging_time(period),
+            (self.true_values.tobytes(), live.tobytes()),
+        )
+        is_same_world, self._world, self.live = world == self._world, world, live
         claims = (weights == 1) & self.live[:, None]
         has_changed = period == 1 or not np.array_equal(claims, self.claims)
+        if has_changed or not is_same_world:
+            ideal = self.judgement.ideal if is_same_world else None
+            self.judgement = judge(self._plan.problem, self.true_values, claims, live, ideal)
+        # Wrong claims that stand still have not settled while the weights behind them move.
+        self.is_settled = not has_changed and (
+            self.judgement.verdict == "optimal" or np.array_equal(weights, self.weights)
+        )
         self.claims, self.weights = claims, weights
-        self.judgement = judge(self._plan.problem, self.true_values, claims, self.live)
 
         tasks, is_optimal = self._plan.problem.tasks, self.judgement.verdict == "optimal"
         record = {

@@ -2,13 +2,13 @@
 
 import copy
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from importlib import resources
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from allocsim.agents._algorithms import BUILT_IN
 from allocsim.network._graphs import is_generator
@@ -17,6 +17,8 @@ from allocsim.scenarios._readers import InputFile, Source, line_of, read_file, r
 from allocsim.scenarios._settings import ALTERNATIVES, Settings, validate
 
 DEMO = "demo"
+_LENGTHS: dict[Key, str] = {("periods",): "duration", ("duration",): "periods"}
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -46,6 +48,8 @@ class Scenario:
     overrides: tuple[Override, ...] = ()
     files: dict[Key, InputFile] = field(default_factory=dict)
     code: dict[str, InputFile | type] = field(default_factory=dict)  # the user's own algorithms
+    understood: dict[Key, tuple[Any, list[str]]] = field(default_factory=dict)  # with its notes
+    notes: tuple[str, ...] = ()
 
     @cached_property
     def settings(self) -> Settings:
@@ -55,9 +59,18 @@ class Scenario:
     def overridden(self, overrides: Iterable[Override]) -> "Scenario":
         overrides = tuple(overrides)
         raw, files, code = copy.deepcopy(self.raw), dict(self.files), dict(self.code)
+        keys, notes = {override.key for override in overrides}, self.notes
+        sections = {key[0] for key in keys}
+        understood = {at: each for at, each in self.understood.items() if at[0] not in sections}
         for override in overrides:
             key, value = override.key, override.value
-            for gone in (key, *_drop_alternatives(raw, key, {each.key for each in overrides})):
+            dropped = _drop_alternatives(raw, key, keys)
+            notes += tuple(
+                f"{dotted(gone)} is not used, since {override.origin} takes its place."
+                for gone in dropped
+                if gone in keys or key[:2] == ("network", "motion")
+            )
+            for gone in (key, *dropped):
                 files = {at: file for at, file in files.items() if at[: len(gone)] != gone}
             if isinstance(value, InputFile):
                 files[key], value = value, value.name
@@ -70,7 +83,15 @@ class Scenario:
                     f"{override.origin}: the scenario has no place for {dotted(key)}; "
                     "name a key inside a table, or an existing entry of a list, counted from 0"
                 ) from None
-        return replace(self, raw=raw, files=files, code=code, overrides=self.overrides + overrides)
+        return replace(
+            self,
+            raw=raw,
+            files=files,
+            code=code,
+            understood=understood,
+            notes=notes,
+            overrides=self.overrides + overrides,
+        )
 
     def with_settings(self, origin: str, settings: Mapping[str, object]) -> "Scenario":
         return self.overridden(Override.of(key, value, origin) for key, value in settings.items())
@@ -87,6 +108,15 @@ class Scenario:
             except InputError as error:
                 raise SettingError(key, str(error)) from None
         return self.files[key]
+
+    def understand(self, key: Key, read: Callable[[list[str]], T], notes: list[str]) -> T:
+        """Read the input at `key`, once. A run folder saves the answer, and replays from it."""
+        if key not in self.understood:
+            own: list[str] = []
+            self.understood[key] = read(own), own
+        value: T = self.understood[key][0]
+        notes += self.understood[key][1]
+        return value
 
     @contextmanager
     def locating_errors(self) -> Iterator[None]:
@@ -168,6 +198,8 @@ def _brings_input(override: Override) -> bool:
 
 
 def _drop_alternatives(raw: dict[str, Any], key: Key, overridden: set[Key]) -> list[Key]:
+    if key in _LENGTHS and (_LENGTHS[key],) not in overridden:
+        raw.pop(_LENGTHS[key], None)
     groups, section = ALTERNATIVES.get(str(key[0]), []), raw.get(str(key[0]))
     if len(key) < 2 or not isinstance(section, dict) or not any(key[1] in g for g in groups):
         return []

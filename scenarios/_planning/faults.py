@@ -56,6 +56,14 @@ class Fault:
     def stops_agents(self) -> bool:
         return self.kind in ("crash", "pause", "join", "churn")
 
+    @property
+    def cuts_links(self) -> bool:
+        return self.link_fault is not None and self.link_fault.loss == 1
+
+    @property
+    def slows_links(self) -> bool:
+        return self.kind in ("delay", "loss", "coordinator-down") and not self.cuts_links
+
     def covers(self, edge: Edge) -> bool:
         if self.sides:
             return self.sides.get(edge[0]) != self.sides.get(edge[1])
@@ -109,6 +117,8 @@ def _build(key: Key, written: FaultSettings, problem: Problem, graph: Graph, tic
                 raise SettingError(
                     (*key, "task"), "the agent cannot do this task; give it a reward to start from"
                 )
+            if written.value < 0 and not problem.are_costs:
+                raise SettingError((*key, "value"), "only a cost can be negative; give 0 or more")
             return replace(fault, agents=(row,), task=task, value=written.value)
         case Partition():
             names = [name for group in written.groups for name in group]

@@ -1,6 +1,7 @@
 """Turns a scenario into everything that a run needs. All bad input is refused here."""
 
 import math
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -8,11 +9,12 @@ from typing import Any
 
 import numpy as np
 
+from allocsim.agents._algorithms import BUILT_IN
 from allocsim.agents._protocol import Algorithm, Profile, Table
 from allocsim.network._base import LONGEST, Clock, format_duration, stream
 from allocsim.network._graphs import Edge, Rotation
 from allocsim.network._links import Topology, hopeless_edges
-from allocsim.scenarios._common import TICKS, Problem, SettingError, named
+from allocsim.scenarios._common import TICKS, Key, Problem, SettingError, counted, named
 from allocsim.scenarios._loading import Scenario
 from allocsim.scenarios._planning.algorithms import find_algorithm
 from allocsim.scenarios._planning.clocks import build_clocks
@@ -61,12 +63,12 @@ class Plan:
     @property
     def is_built_in(self) -> bool:
         """Only then is it known which shortcuts leave a run as it is."""
-        return type(self.profile) is not Profile and self.algorithm is self.profile.algorithm
+        return self.settings.algorithm.name in BUILT_IN
 
 
 def make_plan(scenario: Scenario) -> Plan:
     settings = scenario.settings
-    notes = list(scenario.source.notes if scenario.source else ())
+    notes = [*(scenario.source.notes if scenario.source else ()), *scenario.notes]
     with scenario.locating_errors():
         algorithm = find_algorithm(scenario)
         given = read_named_graph(scenario, notes)
@@ -87,8 +89,14 @@ def make_plan(scenario: Scenario) -> Plan:
         measure = partial(measure_latency, settings, topology, clocks, sending)
         needs = partial(ticks_needed, algorithm, profile)
         latency, timing = find_timing(settings, faults, measure, needs, notes)
+        notes += profile.doubts(timing.window, latency.crossing + latency.skew)
         options = profile.options_for(latency.crossing + latency.skew)
-        _check_length(timing, clocks, notes)
+        taken = sorted(options[0].keys() & settings.algorithm.options.keys())
+        if taken and settings.algorithm.name not in BUILT_IN:
+            raise SettingError(
+                ("algorithm", "options", taken[0]), "its parent class uses this name; rename it"
+            )
+        _check_length(settings, timing, clocks, notes)
         initial = _initial_weights(scenario, problem, notes)
     notes += _late_faults(scenario, faults, timing.end)
     return Plan(
@@ -139,11 +147,13 @@ def _note_hopeless_links(edges: Sequence[Edge], agents: Sequence[str], notes: li
         )
 
 
-def _check_length(timing: Timing, clocks: Sequence[Clock], notes: list[str]) -> None:
+def _check_length(
+    settings: Settings, timing: Timing, clocks: Sequence[Clock], notes: list[str]
+) -> None:
     ticks = timing.end // min(clock.tick for clock in clocks)
     if ticks > TICKS or timing.end > LONGEST:
         raise SettingError(
-            "periods",
+            "periods" if settings.duration is None else "duration",
             f"{timing.periods:,} periods of {timing.period:,} ticks are over the limit of "
             f"{TICKS:,} ticks for an agent, or 30 years; use fewer or shorter periods",
         )
@@ -155,18 +165,18 @@ def _check_length(timing: Timing, clocks: Sequence[Clock], notes: list[str]) -> 
 
 
 def _late_faults(scenario: Scenario, faults: Sequence[Fault], end: int) -> list[str]:
-    notes = []
+    late: dict[str, list[tuple[Key, int]]] = defaultdict(list)
     for place, fault in enumerate(faults):
         start = fault.until or 0 if fault.kind == "join" else fault.at
         if start >= end:
-            key, time, effect = "at", start, "it never happens"
-            effect = "the agent never joins" if fault.kind == "join" else effect
+            effect = "the agent never joins" if fault.kind == "join" else "it never happens"
+            late[effect].append((("fault", place, "at"), start))
         elif fault.until is not None and fault.until >= end:
-            key, time, effect = "until", fault.until, "it lasts to the end"
-        else:
-            continue
-        notes.append(
-            f"{scenario.place(('fault', place, key))}: {format_duration(time)} is not before the "
-            f"run's end at {format_duration(end)}, so {effect}. Raise periods to get that far."
-        )
-    return notes
+            late["it lasts to the end"].append((("fault", place, "until"), fault.until))
+    return [
+        f"{scenario.place(key)}: {format_duration(time)} is not before the run's end at "
+        f"{format_duration(end)}, so {effect}. "
+        + (f"The same holds for {counted(len(others), 'more fault')}. " if others else "")
+        + "Raise periods to get that far."
+        for effect, ((key, time), *others) in late.items()
+    ]

@@ -55,14 +55,12 @@ def build_profile(
     foreign |= {"options"} if options.name in BUILT_IN else set()
     if unused := options.model_dump(include=foreign, exclude_defaults=True):
         notes.append(f"{options.name} does not use algorithm.{', algorithm.'.join(unused)}.")
-    changes = [fault.value for fault in scenario.settings.fault if fault.kind == "reward"]
     setup = Setup(
         options=options,
         periods=scenario.settings.periods,
         rewards=problem.as_rewards(problem.values),
         are_costs=problem.are_costs,
-        floors=(problem.floor(), problem.floor(changes)),
-        slots=int(problem.slots.sum()),
+        capacities=problem.slots,
         numbers=partial(_numbers, scenario, problem, notes),
         missing_link=partial(_missing_link, topology, problem),
     )
@@ -74,7 +72,7 @@ def build_profile(
 
 def ticks_needed(algorithm: type[Algorithm], profile: Profile, crossing: int) -> tuple[int, int]:
     """The window, and the ticks after it."""
-    sizes = profile.agents, profile.tasks, profile.setup.slots
+    sizes = profile.agents, profile.tasks, profile.slots
     try:
         window = max(0, operator.index(algorithm.window_needed(crossing, *sizes)))
     except Exception as error:

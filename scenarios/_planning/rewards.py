@@ -35,9 +35,7 @@ def read_problem(scenario: Scenario, nodes: Sequence[str] | None, notes: list[st
     """`nodes` are the graph's, if it names any: they become the agents of random rewards."""
     rewards = scenario.settings.rewards
     if rewards.file is not None:
-        problem = read_rewards(
-            Source(scenario.file("rewards", "file"), rewards, "rewards", notes), rewards
-        )
+        problem = _table_in_file(scenario, ("rewards", "file"), rewards, "rewards", notes)
     elif rewards.values is not None:
         problem = _table_at(scenario, ("rewards", "values"), rewards.values, notes)
         problem = problem.transposed() if rewards.layout == "agents-in-columns" else problem
@@ -140,9 +138,18 @@ def for_each_reward(
     return np.broadcast_to(values, shape)
 
 
+def _table_in_file(
+    scenario: Scenario, key: Key, options: Rewards, section: str | None, notes: list[str]
+) -> Problem:
+    def read(notes: list[str]) -> Problem:
+        return read_rewards(Source(scenario.file(*key), options, section, notes), options)
+
+    return scenario.understand(key, read, notes)
+
+
 def _table_at(scenario: Scenario, key: Key, numbers: Any, notes: list[str]) -> Problem:
     if isinstance(numbers, str):
-        return read_rewards(Source(scenario.file(*key), notes=notes), Rewards())
+        return _table_in_file(scenario, key, Rewards(), None, notes)
     if not isinstance(numbers, list):
         raise SettingError(key, "must be a list of rows, such as [[3, 1], [2, 4]]")
     rows = numbers if any(isinstance(row, list) for row in numbers) else [numbers]

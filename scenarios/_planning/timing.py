@@ -40,11 +40,13 @@ class Timing:
     grace: int  # ticks that an agent waits for a reset before it trusts its own timer
     judging_lag: int  # ticks after a period's end by which every agent has committed
     periods: int
-    enough: int  # the period that this network needs
+    needed_window: int
+    needed_period: int
+    automatic: tuple[str, ...]  # which of the period and the window were not given
 
     @property
     def is_ample(self) -> bool:
-        return self.period >= self.enough
+        return self.period >= self.needed_period and self.needed_window <= self.window < self.period
 
     @property
     def period_time(self) -> int:
@@ -86,8 +88,13 @@ def find_timing(
     asked, tick = settings.algorithm, parse_duration(settings.tick)
     latencies: dict[tuple[Span, ...], Latency] = {}
 
+    def periods_of(period: int) -> int:
+        if settings.duration is None or not period:
+            return settings.periods
+        return max(1, parse_duration(settings.duration) // (period * tick))
+
     def latency_at(period: int) -> Latency:
-        end = period * settings.periods * tick
+        end = period * periods_of(period) * tick
         within = [
             f if (f.until or 0) < end else replace(f, until=None) for f in faults if f.at < end
         ]
@@ -108,9 +115,9 @@ def find_timing(
         period = enough
     if asked.period == "auto" and asked.window != "auto" and asked.window < needed:
         period -= needed - asked.window
-        latency, enough = latency_at(period), period
+        latency = latency_at(period)
 
-    if period < enough:
+    if asked.period != "auto" and period < enough:
         notes.append(
             f"A period of {period} ticks is too short for this network, which needs {enough}. "
             'It is run as given; algorithm.period = "auto" chooses a safe one.'
@@ -124,7 +131,10 @@ def find_timing(
     window = window if asked.window == "auto" else asked.window
     grace = latency.lateness + math.ceil(latency.drift * (period + latency.lateness))
     lag = min(latency.skew, period - 1)
-    return latency, Timing(tick, period, window, grace, lag, settings.periods, enough=enough)
+    automatic = tuple(key for key in ("period", "window") if getattr(asked, key) == "auto")
+    return latency, Timing(
+        tick, period, window, grace, lag, periods_of(period), needed, enough, automatic
+    )
 
 
 def _requirements(

@@ -3,16 +3,25 @@
 import statistics
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from allocsim.network._base import parse_duration, parse_rate
-from allocsim.network._graphs import ChangingGraph, Edge, Graph, Motion, Rotation, generate
+from allocsim.network._graphs import (
+    ChangingGraph,
+    Edge,
+    Graph,
+    Motion,
+    Rotation,
+    generate,
+    is_random,
+)
 from allocsim.network._links import NO_DELAY, Burst, Delay, Fixed, LinkModel, Topology, parse_delay
 from allocsim.scenarios._common import Key, SettingError, blaming, counted, index_of, listing, quote
 from allocsim.scenarios._loading import Scenario, dotted
 from allocsim.scenarios._planning.user_graph import graph_key
 from allocsim.scenarios._readers import NamedGraph, Source, read_samples
-from allocsim.scenarios._settings import LinkSettings, Network
+from allocsim.scenarios._settings import LinkSettings, Measured, Network
 
 DEFAULT_GRAPH = "ring"
 _PARSERS: dict[str, Any] = {
@@ -37,7 +46,7 @@ def build_topology(
             graph, every = generate("complete", len(agents), seed), parse_duration(motion.every)
             changing = Motion(tuple(agents), motion.side, motion.speed, motion.range, every, seed)
         else:
-            graph = generate(network.graph or DEFAULT_GRAPH, len(agents), seed)
+            graph = _generated(scenario, network.graph or DEFAULT_GRAPH, len(agents))
     if network.dwell and not network.sequence:
         raise SettingError("network.dwell", "applies only to a sequence of graphs; remove it")
 
@@ -48,6 +57,16 @@ def build_topology(
         for edge in edges_between(key, link.sender, link.receiver, link.two_way, agents, graph):
             exceptions[edge] = _changed(exceptions.get(edge, model), scenario, key, link, notes)
     return Topology(graph, model, exceptions, changing)
+
+
+def _generated(scenario: Scenario, spec: str, size: int) -> Graph:
+    """A random graph counts as input, since another networkx may draw another."""
+    seed = scenario.settings.seed
+    if not is_random(spec):
+        return generate(spec, size, seed)
+    return scenario.understand(
+        ("network", spec, size, seed), lambda _: generate(spec, size, seed), []
+    )
 
 
 def edges_between(
@@ -95,10 +114,16 @@ def _changed(
     if settings.delay != "none":
         raise SettingError((*key, "delay"), "cannot stand beside measured delays; keep one")
     key = (*key, "measured")
-    source = Source(scenario.file(*key, "file"), settings.measured, dotted(key), notes)
-    delay, loss = read_samples(source, settings.measured)
+    read = partial(_read_samples, scenario, key, settings.measured)
+    delay, loss = scenario.understand(key, read, notes)
     stated = settings.loss if "loss" in keys else scenario.settings.network.loss
     return replace(model, delay=delay, loss=1 - (1 - loss) * (1 - stated))
+
+
+def _read_samples(
+    scenario: Scenario, key: Key, options: Measured, notes: list[str]
+) -> tuple[Delay, float]:
+    return read_samples(Source(scenario.file(*key, "file"), options, dotted(key), notes), options)
 
 
 def _links_from_file(

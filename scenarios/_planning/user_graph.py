@@ -1,6 +1,7 @@
 """The user's own graph: reading it, and matching the agents to its nodes."""
 
 from collections.abc import Sequence
+from functools import partial
 
 from allocsim.network._base import split_call
 from allocsim.network._graphs import GENERATORS, Graph, is_generator
@@ -34,15 +35,20 @@ def read_named_graph(scenario: Scenario, notes: list[str]) -> NamedGraph | None:
             return NamedGraph.from_pairs([(a, b) for a, b in edges], two_way=bool(network.two_way))
     if network.graph is None or is_generator(network.graph):
         return None
+    return scenario.understand(("network", "graph"), partial(_read, scenario, network.graph), notes)
+
+
+def _read(scenario: Scenario, name: str, notes: list[str]) -> NamedGraph:
+    network = scenario.settings.network
     try:
         file = scenario.file("network", "graph")
     except SettingError:
-        if "." in split_call(network.graph)[0] or "/" in network.graph:
+        if "." in split_call(name)[0] or "/" in name:
             raise
         raise SettingError(
             "network.graph",
-            f"{quote(network.graph)} is neither a file nor a known graph; "
-            f"{nearest(split_call(network.graph)[0], GENERATORS)}",
+            f"{quote(name)} is neither a file nor a known graph; "
+            f"{nearest(split_call(name)[0], GENERATORS)}",
         ) from None
     return read_graph(Source(file, network, "network", notes), network)
 

@@ -49,7 +49,9 @@ def plot_value(axes: Axes, summary: dict[str, Any]) -> Axes:
 def plot_task(axes: Axes, plan: Plan, task: int, agents: Sequence[int], names: str) -> Axes:
     """`names` is "w" or "MS"."""
     recorder = TaskRecorder(plan, {task: agents}, points=4000)
-    observed(plan, [recorder], agents).run()
+    simulation = observed(plan, [recorder], agents)
+    simulation.run()
+    recorder.finish(simulation.final_state())
     for turn, agent in enumerate(agents):
         for name in names:
             if series := recorder.series.get((task, agent, name)):

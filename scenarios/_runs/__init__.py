@@ -2,15 +2,18 @@
 
 from allocsim.scenarios._runs.execution import execute, execute_into
 from allocsim.scenarios._runs.folder import (
+    HISTORY,
+    PERIODS,
     SCENARIO,
     LogLevel,
     check_unused,
     claim_folder,
     format_summary,
+    history_digest,
     log_path,
     output_folder,
     write_scenario,
 )
 from allocsim.scenarios._runs.log_files import to_json
 from allocsim.scenarios._runs.result import Result
-from allocsim.scenarios._runs.saved import SavedRun, plan_with
+from allocsim.scenarios._runs.saved import OutdatedError, SavedRun, plan_with

@@ -1,7 +1,6 @@
 """Carries out a plan: in memory, or into a run folder."""
 
 from collections.abc import Callable
-from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
@@ -9,7 +8,7 @@ import numpy as np
 
 from allocsim.network._base import SinkError
 from allocsim.scenarios._common import WriteError
-from allocsim.scenarios._engines import Observers, Simulation
+from allocsim.scenarios._engines import Observers, simulate
 from allocsim.scenarios._planning import Plan
 from allocsim.scenarios._runs.folder import LogLevel, RunFolder
 from allocsim.scenarios._runs.result import Result
@@ -21,11 +20,10 @@ def _same(plan: Plan) -> Plan:
 
 
 def execute(plan: Plan, observers: Observers | None = None) -> Result:
-    simulation = Simulation(plan, observers or Observers())
-    simulation.run()
-    referee = simulation.referee
+    final = simulate(plan, observers or Observers())
+    referee = final.referee
     return Result(
-        summarise(simulation.final_state()),
+        summarise(final),
         referee.true_values,
         np.array(list(referee.history.entries.values())),
         np.array(list(referee.history.entries), dtype=np.int64),
@@ -40,13 +38,8 @@ def execute_into(
     """`path` is an empty folder. Whatever stops the run, all that was logged is kept."""
     try:
         folder = RunFolder(path, plan, level)
-        try:
+        with folder.flushing():
             result = execute(plan, Observers(folder.log_for, folder.add_period, on_progress))
-        except BaseException:
-            with suppress(SinkError):
-                folder.flush()
-            raise
-        folder.flush()
         folder.finish(result)
     except (OSError, SinkError) as error:
         reason = (

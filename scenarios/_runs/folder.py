@@ -4,6 +4,9 @@ import hashlib
 import itertools
 import json
 import re
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path, PurePath
 from typing import Any, Literal
 
@@ -18,6 +21,7 @@ from allocsim.scenarios._planning import DEFAULT_GRAPH, Plan, graph_key
 from allocsim.scenarios._readers import read_file
 from allocsim.scenarios._runs.log_files import LineFile, LogFile, to_json
 from allocsim.scenarios._runs.result import Result
+from allocsim.scenarios._runs.understood import save_understood
 from allocsim.scenarios._summary import Summary, opening_summary, versions
 
 LogLevel = Literal["off", "info", "debug"]
@@ -28,7 +32,9 @@ SUMMARY, SCENARIO, HISTORY, PERIODS = (
     "history.npz",
     "periods.jsonl",
 )
+UNDERSTOOD = "understood.npz"
 _INNERMOST_LIST = re.compile(r"\[\n((?: ++[^\[\]{\n].*,\n)++) *\]")
+_FLUSH_SECONDS = 0.5
 _ALL_BUFFERS = 4 * 2**20
 
 
@@ -87,6 +93,8 @@ def claim_numbered_folder(parent: Path, name: str) -> Path:
 def resolved_settings(plan: Plan) -> dict[str, Any]:
     """With the defaults and the automatic period written out, so no later release changes them."""
     settings = plan.settings.model_dump(by_alias=True, exclude_none=True)
+    settings.pop("duration", None)
+    settings["periods"] = plan.timing.periods
     settings["algorithm"] |= {"period": plan.timing.period, "window": plan.timing.window}
     if graph_key(plan.settings.network) == ("network", "graph"):
         settings["network"].setdefault("graph", DEFAULT_GRAPH)
@@ -145,12 +153,15 @@ class RunFolder:
                 f"{path}: another run has just taken this folder; choose another"
             ) from None
         write_scenario(plan.scenario, resolved_settings(plan), path / SCENARIO)
-        for copy in (path / SCENARIO, *sorted(path.glob("inputs/*"))):
+        if plan.scenario.understood:
+            save_understood(plan.scenario.understood, path / UNDERSTOOD)
+        for copy in (path / SCENARIO, *sorted(path.glob("inputs/*")), *path.glob(UNDERSTOOD)):
             self._about["files"][copy.relative_to(path).as_posix()] = fingerprint(copy)
         self._replace_summary(opening_summary(plan) | self._about)
         (path / "logs").mkdir()
         self._periods = LineFile(path / PERIODS, 16_384)
         self._files = [self._periods]
+        self._failures: list[SinkError] = []
 
     def log_for(self, index: int | None, name: str) -> Log:
         if self._level == "off":
@@ -161,20 +172,39 @@ class RunFolder:
 
     def add_period(self, record: Record) -> None:
         self._periods.append(to_json(record))
+        if self._failures:
+            raise self._failures[0]
 
-    def flush(self) -> None:
-        """Save as much as can be saved, and only then report a failure."""
-        failures = []
+    @contextmanager
+    def flushing(self) -> Iterator[None]:
+        """A thread keeps the files up to date, so that even a run that hangs and is killed
+        loses little. Whatever ends the run, all that can be saved is saved."""
+        is_over = threading.Event()
+
+        def keep_flushing() -> None:
+            while not is_over.wait(_FLUSH_SECONDS):
+                self._flush()
+
+        thread = threading.Thread(target=keep_flushing, daemon=True)
+        thread.start()
+        try:
+            yield
+        finally:
+            is_over.set()
+            thread.join()
+            self._flush()
+        if self._failures:
+            raise self._failures[0]
+
+    def _flush(self) -> None:
         for file in self._files:
             try:
                 file.flush()
             except SinkError as failure:
-                failures.append(failure)
-        if failures:
-            raise failures[0]
+                self._failures.append(failure)
 
     def finish(self, result: Result) -> None:
-        result.summary.update(self._about)
+        result.summary.update(self._about, history_digest=history_digest(result))
         np.savez_compressed(
             self.path / HISTORY,
             periods=result.history_periods,
@@ -198,3 +228,10 @@ def format_summary(summary: Summary) -> str:
 
 def output_folder(out: Path | None, name: str) -> Path:
     return claim_numbered_folder(Path("runs"), name) if out is None else claim_folder(out)
+
+
+def history_digest(result: Result) -> str:
+    arrays = result.history_periods, result.history, np.nan_to_num(result.rewards, nan=np.inf)
+    return hashlib.sha256(b"".join(each.astype("<f8").tobytes() for each in arrays)).hexdigest()[
+        :32
+    ]

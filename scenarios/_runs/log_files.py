@@ -3,6 +3,8 @@
 import json
 import math
 import os
+import threading
+from collections import deque
 from pathlib import Path
 from typing import Any
 
@@ -45,22 +47,30 @@ def to_json(event: Event, **_: object) -> str:
 
 
 class LineFile:
+    """One thread appends, and any may flush."""
+
     def __init__(self, path: Path, buffer_size: int) -> None:
         self._path = path
         self._buffer_size = buffer_size
-        self._buffer = bytearray()
+        self._lines: deque[bytes] = deque()
+        self._waiting = 0
+        self._lock = threading.Lock()
         path.touch()
 
     def append(self, line: str) -> None:
-        self._buffer += f"{line}\n".encode()
-        if len(self._buffer) > self._buffer_size:
+        self._lines.append(f"{line}\n".encode())
+        self._waiting += len(line)
+        if self._waiting > self._buffer_size:
             self.flush()
 
     @enable_ki_protection
     def flush(self) -> None:
-        if not self._buffer:
-            return
-        lines, self._buffer = self._buffer, bytearray()
+        with self._lock:
+            self._waiting = 0
+            if lines := b"".join([self._lines.popleft() for _ in range(len(self._lines))]):
+                self._write(lines)
+
+    def _write(self, lines: bytes) -> None:
         try:
             with self._path.open("ab", buffering=0) as file:
                 start, written = file.seek(0, os.SEEK_END), 0

@@ -1,7 +1,7 @@
 """Opens a run folder."""
 
+import itertools
 import json
-import zipfile
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -14,20 +14,41 @@ import numpy as np
 from allocsim.agents._protocol import Algorithm
 from allocsim.scenarios._common import InputError, counted
 from allocsim.scenarios._engines import Observers, Simulation
-from allocsim.scenarios._loading import Override, load
+from allocsim.scenarios._loading import Override, Scenario, load
 from allocsim.scenarios._planning import Plan, make_plan
 from allocsim.scenarios._runs.execution import execute
-from allocsim.scenarios._runs.folder import HISTORY, PERIODS, SCENARIO, SUMMARY, fingerprint
+from allocsim.scenarios._runs.folder import (
+    HISTORY,
+    PERIODS,
+    SCENARIO,
+    SUMMARY,
+    UNDERSTOOD,
+    fingerprint,
+    history_digest,
+)
 from allocsim.scenarios._runs.result import Result
+from allocsim.scenarios._runs.summary_schema import damage_in
+from allocsim.scenarios._runs.understood import load_understood
 from allocsim.scenarios._settings import FORMAT
 from allocsim.scenarios._summary import summarise, versions
 
-_OPENING_KEYS = {"agent_names", "task_names", "finished", "log_level", "versions", "files"}
+_FIRST_RELEASE = "0.1.0"
+_READERS = "readers account for all of a file, and {} may be read otherwise than then"
+_REFEREE = "the referee's optimum is exact"
+
+
+class OutdatedError(InputError):
+    """A corrected reader no longer finds this run's problem in its input."""
 
 
 def plan_with(scenario: Path, algorithm: str | type[Algorithm] | None) -> Plan:
-    own = [Override(("algorithm", "name"), algorithm, "--algorithm")] if algorithm else []
-    return make_plan(load(scenario, own))
+    return make_plan(_scenario_with(scenario, algorithm))
+
+
+def _scenario_with(path: Path, algorithm: str | type[Algorithm] | None) -> Scenario:
+    return load(
+        path, [Override(("algorithm", "name"), algorithm, "--algorithm")] if algorithm else []
+    )
 
 
 @dataclass(frozen=True)
@@ -47,8 +68,6 @@ class SavedRun:
                     f"{path}: this run folder has format {version}, and allocsim reads up to "
                     f"format {FORMAT}; upgrade allocsim"
                 )
-            if _OPENING_KEYS - summary.keys() or (summary["finished"] and "digest" not in summary):
-                raise KeyError
         except OSError as error:
             raise InputError(
                 f"{path}: not a run folder ({SUMMARY}: {error.strerror}); "
@@ -61,6 +80,8 @@ class SavedRun:
                 f"{path / SUMMARY}: this is not a whole summary of a run; "
                 f"run {path / SCENARIO} again"
             ) from None
+        if damage := damage_in(summary):
+            raise InputError(f"{path / SUMMARY} is damaged: {damage}; run {path / SCENARIO} again")
         return cls(path, summary, algorithm)
 
     @property
@@ -98,11 +119,28 @@ class SavedRun:
             f"The run was made with {name} {then.get(name)}, and this is {now[name]}."
             for name in now
             if now[name] != then.get(name)
-        ] + [
-            f"{self.path / name} has changed since the run."
-            for name, expected in self.summary["files"].items()
-            if fingerprint(self.path / name) != expected
-        ]
+        ] + [f"{self.path / name} has changed since the run." for name in self._changed_files]
+
+    @cached_property
+    def _changed_files(self) -> list[str]:
+        files = self.summary["files"]
+        return [name for name in files if fingerprint(self.path / name) != files[name]]
+
+    @property
+    def is_of_first_release(self) -> bool:
+        return bool(self.summary["versions"].get("allocsim") == _FIRST_RELEASE)
+
+    def corrections(self, plan: Plan | None, *, is_same_course: bool = False) -> list[str]:
+        """Those made since the run that can have changed its result."""
+        if not self.is_of_first_release:
+            return []
+        texts = [] if plan is None or is_same_course else plan.profile.corrections()
+        inputs = [name for name in self.summary["files"] if name != SCENARIO]
+        if is_same_course and (self.summary["capacity"] or self.summary["costs"]):
+            texts.append(_REFEREE)
+        elif inputs and not texts:
+            texts.append(_READERS.format(" and ".join(inputs)))
+        return [f"A correction since allocsim {_FIRST_RELEASE}: {text}." for text in texts]
 
     @cached_property
     def whole_periods(self) -> int:
@@ -111,6 +149,8 @@ class SavedRun:
     def plan(self) -> Plan:
         """That of an unfinished run ends with its last whole period."""
         plan = self._whole_plan()
+        if (list(plan.problem.agents), list(plan.problem.tasks)) != (self.agents, self.tasks):
+            raise self._outdated(f"{self.path}: its input now gives other agents or tasks")
         if self.is_finished:
             return plan
         if not self.whole_periods:
@@ -129,7 +169,27 @@ class SavedRun:
         return simulation
 
     def _whole_plan(self) -> Plan:
-        return plan_with(self.path / SCENARIO, self.algorithm)
+        scenario = _scenario_with(self.path / SCENARIO, self.algorithm)
+        is_edited = any(
+            name == UNDERSTOOD or (self.path / name).exists() for name in self._changed_files
+        )
+        if UNDERSTOOD in self.summary["files"] and not is_edited:
+            scenario.understood.update(load_understood(self.path / UNDERSTOOD))
+        try:
+            plan = make_plan(scenario)
+        except InputError as error:
+            if (
+                self.corrections(None)
+                and not self._changed_files
+                and "--algorithm" not in str(error)
+            ):
+                raise self._outdated(str(error)) from None
+            raise
+        automatic = tuple(self.summary.get("automatic", ["window"]))
+        return replace(plan, timing=replace(plan.timing, automatic=automatic))
+
+    def _outdated(self, problem: str) -> OutdatedError:
+        return OutdatedError(" ".join([f"{problem}.", *self.corrections(None)]))
 
     def doubts_about(self, replay: Simulation) -> list[str]:
         if (
@@ -137,18 +197,41 @@ class SavedRun:
             or summarise(replay.final_state())["digest"] == self.summary["digest"]
         ):
             return []
-        return ["The replay took another course than the run, so the details are the replay's."]
+        doubt = "The replay took another course than the run, so the details are the replay's."
+        return [doubt, *self.corrections(replay.plan)]
 
     def result(self) -> Result:
-        if self.is_finished:
-            try:
-                with np.load(self.path / HISTORY, allow_pickle=False) as arrays:
-                    parts = arrays["rewards"], arrays["weights"], arrays["periods"]
-            except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile):
-                raise InputError(
-                    f"{self.path / HISTORY} is missing or damaged; run {self.path / SCENARIO} again"
-                ) from None
-            return Result(self.summary, *parts, self.path, self.plan)
-        result = execute(self.plan())
-        result.summary["finished"], result.folder = False, self.path
+        if not self.is_finished:
+            result = execute(self.plan())
+            result.summary["finished"], result.folder = False, self.path
+            return result
+        result = self.history()
+        live = ~np.isin(self.agents, self.summary["agents_down"])
+        claims = ((result.weights == 1) & live[:, None]).T
+        if result.allocation != {
+            task: list(itertools.compress(self.agents, claimed))
+            for task, claimed in zip(self.tasks, claims, strict=True)
+        }:
+            raise self._damaged(f"does not fit the allocation in {SUMMARY}")
         return result
+
+    def history(self) -> Result:
+        """A finished run's result, as far as it is checked without looking at the allocation."""
+        try:
+            with np.load(self.path / HISTORY, allow_pickle=False) as arrays:
+                rewards, weights = (arrays[name].astype(float) for name in ("rewards", "weights"))
+                periods = arrays["periods"].astype(np.int64)
+        except Exception:  # numpy, zipfile and zlib raise all manner of things on damaged bytes
+            raise self._damaged("is missing or damaged") from None
+        result = Result(self.summary, rewards, weights, periods, self.path, self.plan)
+        shape, digest = (len(self.agents), len(self.tasks)), history_digest(result)
+        if (
+            (rewards.shape, weights.shape) != (shape, (periods.size, *shape))
+            or periods.ravel()[-1:].tolist() != [self.summary["periods"][-1]["period"]]
+            or self.summary.get("history_digest", digest) != digest
+        ):
+            raise self._damaged("is not the history of this run")
+        return result
+
+    def _damaged(self, problem: str) -> InputError:
+        return InputError(f"{self.path / HISTORY} {problem}; run {self.path / SCENARIO} again")

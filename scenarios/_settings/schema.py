@@ -224,7 +224,7 @@ class RewardChange(Scheduled):
     kind: Literal["reward"]
     agent: Name
     task: Name
-    value: Annotated[float, Field(ge=0, le=LARGEST)]
+    value: Annotated[float, Field(ge=-LARGEST, le=LARGEST)]
 
 
 class CoordinatorDown(Scheduled):
@@ -257,6 +257,7 @@ class Settings(Section):
     seed: Whole = 0
     tick: PositiveDuration = "10ms"
     periods: Count = 20
+    duration: PositiveDuration | None = None
     rewards: Rewards = Rewards()
     network: Network = Network()
     clocks: Clocks = Clocks()

@@ -39,6 +39,8 @@ def validate(raw: Mapping[str, Any]) -> Settings:
         # A misspelt key also makes the right one go missing, so it is the more useful to hear of.
         first = min(error.errors(), key=lambda problem: problem["type"] != "extra_forbidden")
         raise _reword(first) from None
+    if "periods" in raw and "duration" in raw:
+        raise SettingError("duration", "cannot stand beside periods; keep one")
     for section, groups in ALTERNATIVES.items():
         keys = raw.get(section, {})
         given = [

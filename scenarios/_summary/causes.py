@@ -36,7 +36,7 @@ def describe_causes(
     for (what, _), (cause, names) in groups.items():
         subject = f"T{named('task', names)[1:]} {'is' if len(names) == 1 else 'are'} {what}"
         example = "" if len(names) == 1 else f" for {quote(names[0])},"
-        remedy = f" Remedy: {cause.remedy}." if cause.remedy else ""
+        remedy = f" Remedy: {cause.hint}." if cause.hint else ""
         sentences.append(f"{subject}:{example} {cause.evidence}.{remedy}")
     causes = [cause for cause, _ in groups.values()]
     return sentences + final.plan.profile.advice(

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from allocsim.network._graphs import Edge, Graph, reached
+from allocsim.network._links import Fixed
 from allocsim.scenarios._engines import FinalState
 
 
@@ -20,9 +21,10 @@ class Connectivity:
         self._recent_cuts = [
             fault
             for fault in plan.faults
-            if fault.link_fault and fault.link_fault.loss == 1 and fault.at < timing.end
+            if fault.cuts_links and fault.at < timing.end
             if (fault.until or timing.end) > self.period_began
         ]
+        self._plan = plan
         self._whole = plan.topology.graph
         self._edges = final.working_edges
 
@@ -41,6 +43,23 @@ class Connectivity:
     @cached_property
     def is_split_by_outages_alone(self) -> bool:
         return bool(self.down) and len(self._without([], self._edges).parts) == 1
+
+    @cached_property
+    def is_chancy(self) -> bool:
+        """Whether messages or resets could be later or scarcer than the period allows for."""
+        plan, topology = self._plan, self._plan.topology
+        coordinator = plan.settings.coordinator
+        return (
+            topology.changing is not None
+            or bool(coordinator.loss or coordinator.delay != "none")
+            or any(fault.slows_links and fault.at < plan.timing.end for fault in plan.faults)
+            or not all(
+                model.only_delays
+                and isinstance(model.delay, Fixed)
+                and model.delay.time < plan.timing.period_time
+                for model in {topology.model, *topology.exceptions.values()}
+            )
+        )
 
     def recent_cut_between(self, source: int, agent: int) -> str | None:
         """The kind of fault that for some of the last period left no way from one to the other."""

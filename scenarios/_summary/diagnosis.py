@@ -1,6 +1,8 @@
 """Why a task ended wrongly, from what each agent knew when it last committed its claims."""
 
-from collections.abc import Callable, Sequence
+import itertools
+import math
+from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property, partial
 
 import numpy as np
@@ -8,21 +10,29 @@ import numpy as np
 from allocsim.agents._protocol import (
     CHANGE,
     CRASH,
+    DROPPED,
     ESTIMATES,
     LINKS,
     PARTITION,
     PERIOD,
     STALE,
     UNKNOWN,
+    WINDOW,
     Cause,
+    FailedAllocation,
     FailedTask,
+    Table,
 )
 from allocsim.network._graphs import reached
-from allocsim.scenarios._common import named
+from allocsim.scenarios._common import counted, named
 from allocsim.scenarios._engines import FinalState
-from allocsim.scenarios._judging import judge
+from allocsim.scenarios._judging import Judgement, judge
 from allocsim.scenarios._planning import Fault
 from allocsim.scenarios._summary.connectivity import Connectivity
+
+ROUNDING = Cause("tie", "a tie", evidence="it ties with the optimum, up to rounding")
+
+Causes = Iterator[Cause]
 
 
 class Diagnosis:
@@ -30,43 +40,58 @@ class Diagnosis:
 
     def __init__(self, final: FinalState) -> None:
         plan, referee = final.plan, final.referee
-        self._referee = referee
-        self._plan = plan
-        self._names = plan.problem.agents
+        self._plan, self._referee, self._evidence = plan, referee, final.evidence
+        drops_stale = plan.settings.algorithm.stale == "drop"
+        self._dropped = (final.traffic.cut_off + final.traffic.stale) * drops_stale
         self._live: list[int] = referee.live.nonzero()[0].tolist()
-        self._claims = referee.claims
         self._rewards = plan.problem.as_rewards(referee.true_values)
-        self._evidence = final.evidence
-        self._connectivity = Connectivity(final)
-        self.parts = self._connectivity.parts
+        self.connectivity = Connectivity(final)
 
     def of(self, task: int) -> Cause:
-        if self._plan.problem.capacity is not None:
-            return self._of_whole_allocation
-        failed, profile = self._failed(task), self._plan.profile
-        best, wrong = failed.best[0], failed.at_fault[0]
+        return next(self.causes(task), UNKNOWN)
+
+    def causes(self, task: int) -> Causes:
+        """All for which there is evidence, the likeliest first."""
+        if not self._live:
+            yield CRASH.because("every agent is down")
+        elif self._plan.problem.capacity is None:
+            yield from self._of_task(self._failed(task))
+        else:
+            yield from self._of_whole_allocation
+        if self._dropped and not self._plan.is_built_in:
+            evidence = (
+                f"the algorithm never saw {counted(self._dropped, 'message')}, which a reset "
+                "had overtaken and which were dropped as stale"
+            )
+            yield DROPPED.because(evidence)
+            yield PERIOD.because(evidence)
+
+    def _of_task(self, failed: FailedTask) -> Causes:
+        profile, best, wrong = self._plan.profile, failed.best[0], failed.at_fault[0]
         holder = failed.state(wrong, "holder") if profile.agrees_on_top_two else None
         involved = {*failed.at_fault, holder}
-        return (
-            profile.tie(failed)
-            or self._split(failed)
-            or self._outage(lambda a: failed.rewards[a] >= failed.rewards[best] or a in involved)
-            or self._changed_reward(partial(_could_mislead, failed))
-            or self._old_value(failed)
-            or self._estimates(failed)
-            or self._unheard(failed)
-            or (self._plan.estimate != "exact" and profile.misled(failed))
-            or profile.unmoved(failed)
-            or self._interruption(best, wrong)
-            or self._unfinished()
-            or UNKNOWN
+        yield from _if_any(profile.tie(failed))
+        yield from self._split(failed)
+        yield from self._outage(
+            lambda a: failed.rewards[a] >= failed.rewards[best] or a in involved
         )
+        yield from self._changed_reward(partial(_could_mislead, failed))
+        if profile.agrees_on_top_two and self._plan.settings.algorithm.stale == "accept":
+            yield from self._old_value(failed)
+        yield from self._estimates(failed)
+        if profile.agrees_on_top_two and failed.sampled:
+            yield from self._unheard(failed)
+        if self._plan.estimate != "exact":
+            yield from _if_any(profile.misled(failed))
+        yield from _if_any(profile.unmoved(failed))
+        yield from self._interruption(best, wrong)
+        yield from self._unfinished()
 
     def _failed(self, task: int) -> FailedTask:
         rewards = self._rewards[:, task]
         top = rewards[self._live].max()
         best = [agent for agent in self._live if rewards[agent] == top]
-        claimants = [agent for agent in self._live if self._claims[agent, task]]
+        claimants = [agent for agent in self._live if self._referee.claims[agent, task]]
         return FailedTask(
             task=task,
             rewards=rewards,
@@ -81,136 +106,137 @@ class Diagnosis:
         )
 
     @cached_property
-    def _of_whole_allocation(self) -> Cause:
-        """Under a capacity each task's fate hangs on the others', so they share one cause."""
-        if len(self.parts) > 1:
-            return self._lasting_split("its parts cannot agree")
-        plan, first = self._plan, self._live[0]
+    def _of_whole_allocation(self) -> list[Cause]:
+        """Under a capacity each task's fate hangs on the others', so they share their causes."""
+        judgement, first = self._referee.judgement, self._live[0]
+        causes = [*self._shortfall(self._rewards, judgement)]
+        if len(self.connectivity.parts) > 1:
+            causes.append(self._lasting_split("its parts cannot agree"))
         ways = (pair for agent in self._live for pair in ((first, agent), (agent, first)))
-        cause = (
-            self._outage(lambda _: True)
-            or self._changed_reward(lambda _: True)
-            or next(filter(None, (self._interruption(*pair) for pair in ways)), None)
-            or self._unfinished()
-        )
-        if cause or len(self._evidence) < len(self._live):
-            return cause or UNKNOWN
-        estimates = plan.problem.values.copy()
-        for agent, evidence in self._evidence.items():
-            estimates[agent] = plan.problem.sign * evidence.first_estimate
-        estimates[np.isinf(estimates)] = np.nan
-        by_estimates = judge(plan.problem, estimates, self._claims, self._referee.live)
-        if by_estimates.verdict == "optimal":
-            return ESTIMATES.because("it is optimal for the estimates, which had not converged")
-        is_shared = bool(by_estimates.shared.any())
-        return plan.profile.shortfall(by_estimates.verdict, is_shared=is_shared) or UNKNOWN
-
-    def _unfinished(self) -> Cause | None:
-        """The rivals say when they have finished. Of any other, only a short period is known."""
-        busy = [
-            a for a, evidence in self._evidence.items() if evidence.state.get("finished") is False
+        causes += [
+            *self._outage(lambda _: True),
+            *self._changed_reward(lambda _: True),
+            *itertools.islice((c for way in ways for c in self._interruption(*way)), 1),
+            *self._unfinished(),
         ]
-        if busy and self._plan.timing.is_ample:
-            return LINKS.because(f"{self._agents(busy)} had not finished when the period ended")
-        shared = self._referee.judgement.shared.any()
-        if (busy or shared) and not (
-            self._plan.timing.is_ample or self._plan.profile.agrees_on_top_two
-        ):
-            return PERIOD.because(
-                f"a period of {self._plan.timing.period} ticks was too short to finish"
-            )
-        return None
+        if self._plan.estimate != "exact" and len(self._evidence) == len(self._live):
+            causes += self._by_estimates()
+        is_close = math.isclose(judgement.value, judgement.optimum, rel_tol=1e-14)
+        return causes or [ROUNDING] * (judgement.verdict == "suboptimal" and is_close)
 
-    def _split(self, failed: FailedTask) -> Cause | None:
-        best, wrong, claimants = failed.best, failed.at_fault, failed.claimants
-        if len(self.parts) < 2:
-            return None
-        hearing = reached(self._connectivity.graph.edges, best[0])
-        deaf = [agent for agent in wrong if agent not in hearing]
-        if deaf:
-            gap = f"{self._agents(deaf)} cannot hear {self._agents(best[:1])}, which is the best"
-        elif not claimants and all(
-            receiver != best[0] for _, receiver in self._connectivity.graph.edges
-        ):
-            gap = f"the best, {self._agents(best[:1])}, hears nobody"
+    def _by_estimates(self) -> Causes:
+        problem, referee, estimates = self._plan.problem, self._referee, self._rewards.copy()
+        for agent, evidence in self._evidence.items():
+            estimates[agent] = evidence.first_estimate
+        values = np.where(np.isinf(estimates), np.nan, problem.sign * estimates)
+        judgement = judge(problem, values, referee.claims, referee.live)
+        if judgement.verdict == "optimal":
+            yield ESTIMATES.because("it is optimal for the estimates, which had not converged")
         else:
-            return None
-        return self._lasting_split(gap)
+            yield from self._shortfall(estimates, judgement)
+
+    def _shortfall(self, rewards: Table, judgement: Judgement) -> Causes:
+        live, is_valid = self._live, judgement.verdict == "suboptimal"
+        failed = FailedAllocation(
+            rewards=rewards[live],
+            capacities=self._plan.problem.slots[live],
+            claims=self._referee.claims[live],
+            shortfall=judgement.shortfall if is_valid else None,
+        )
+        return _if_any(self._plan.profile.shortfall(failed))
+
+    def _unfinished(self) -> Causes:
+        """The rivals say when they have finished. Of any other, only a short period is known."""
+        busy = [a for a, seen in self._evidence.items() if seen.state.get("finished") is False]
+        is_shared = self._referee.judgement.shared.any()
+        if self._plan.timing.is_ample:
+            if busy:
+                cause = LINKS if self.connectivity.is_chancy else PERIOD
+                yield cause.because(f"{self._agents(busy)} had not finished when the period ended")
+        elif (busy or is_shared) and not self._plan.profile.agrees_on_top_two:
+            yield self._too_short(" to finish")
+
+    def _too_short(self, how: str) -> Cause:
+        timing = self._plan.timing
+        if "window" not in timing.automatic:
+            if timing.window >= timing.period:
+                return WINDOW.because(
+                    f"window = {timing.window} outlasts the period, which was too short{how}"
+                )
+            if timing.window < timing.needed_window:
+                return WINDOW.because(f"window = {timing.window} was too short{how}")
+        return PERIOD.because(f"a period of {timing.period} ticks was too short{how}")
+
+    def _split(self, failed: FailedTask) -> Causes:
+        if len(self.connectivity.parts) < 2:
+            return
+        best, edges = failed.best[0], self.connectivity.graph.edges
+        hearing, who = reached(edges, best), self._agents([best])
+        if deaf := [agent for agent in failed.at_fault if agent not in hearing]:
+            yield self._lasting_split(f"{self._agents(deaf)} cannot hear {who}, which is the best")
+        elif not failed.claimants and all(receiver != best for _, receiver in edges):
+            yield self._lasting_split(f"the best, {who}, hears nobody")
 
     def _lasting_split(self, gap: str) -> Cause:
-        if self._connectivity.is_split_by_outages_alone:
-            return CRASH.because(f"with {self._agents(self._connectivity.down)} down, {gap}")
+        if self.connectivity.is_split_by_outages_alone:
+            return CRASH.because(f"with {self._agents(self.connectivity.down)} down, {gap}")
         return PARTITION.because(f"the network is split: {gap}")
 
-    def _outage(self, matters: Callable[[int], bool]) -> Cause | None:
-        for agent in filter(matters, self._connectivity.recent_outages):
-            change = "went down" if agent in self._connectivity.down else "came back"
-            return CRASH.because(f"{self._agents([agent])} {change} during the last period")
-        return None
+    def _outage(self, matters: Callable[[int], bool]) -> Causes:
+        for agent in filter(matters, self.connectivity.recent_outages):
+            change = "went down" if agent in self.connectivity.down else "came back"
+            yield CRASH.because(f"{self._agents([agent])} {change} during the last period")
 
-    def _interruption(self, source: int, agent: int) -> Cause | None:
+    def _interruption(self, source: int, agent: int) -> Causes:
         way = f"the way from {self._agents([source])} to {self._agents([agent])}"
-        if kind := self._connectivity.recent_cut_between(source, agent):
-            return PARTITION.because(f"a {kind} reached into the last period, and closed {way}")
-        if self._connectivity.recent_outage_between(source, agent):
-            outages = self._agents(self._connectivity.recent_outages)
-            return CRASH.because(f"in the last period, an outage of {outages} closed {way}")
-        return None
+        if kind := self.connectivity.recent_cut_between(source, agent):
+            yield PARTITION.because(f"a {kind} reached into the last period, and closed {way}")
+        if self.connectivity.recent_outage_between(source, agent):
+            outages = self._agents(self.connectivity.recent_outages)
+            yield CRASH.because(f"in the last period, an outage of {outages} closed {way}")
 
-    def _changed_reward(self, matters: Callable[[Fault], bool]) -> Cause | None:
-        for fault in self._plan.faults:
+    def _changed_reward(self, matters: Callable[[Fault], bool]) -> Causes:
+        timing, values = self._plan.timing, self._plan.problem.values
+        changes = [f for f in self._plan.faults if f.kind == "reward" and f.at < timing.end]
+        altered = {(f.agents, f.task) for f in changes if f.value != values[f.agents[0], f.task]}
+        for fault in changes:
             times = (fault.at, fault.until or 0)
-            is_recent = any(
-                self._connectivity.period_began < time < self._plan.timing.end for time in times
-            )
-            if fault.kind == "reward" and is_recent and matters(fault):
-                return CHANGE.because(
-                    f"the reward of {self._agents(fault.agents)} changed in the last period",
-                )
-        return None
+            is_recent = any(timing.last_period_began < time < timing.end for time in times)
+            if is_recent and (fault.agents, fault.task) in altered and matters(fault):
+                who = self._agents(fault.agents)
+                yield CHANGE.because(f"the reward of {who} changed in the last period")
 
-    def _old_value(self, failed: FailedTask) -> Cause | None:
-        if (
-            not self._plan.profile.agrees_on_top_two
-            or self._plan.settings.algorithm.stale != "accept"
-        ):
-            return None
-        sampled = failed.sampled
-        top = max(sampled.values(), default=np.inf)
-        for agent in filter(self._evidence.__contains__, failed.at_fault):
-            M, state = failed.state(agent, "M"), self._evidence[agent].state
+    def _old_value(self, failed: FailedTask) -> Causes:
+        top = max(failed.sampled.values(), default=np.inf)
+        for agent in failed.at_fault:
+            M, holder = failed.state(agent, "M"), failed.state(agent, "holder")
             held = f"{self._agents([agent])} holds M = {self._shown(M)} from a stale message"
             if top < M:
                 beyond = "below" if self._plan.problem.are_costs else "above"
                 limit = f"no estimate of the last period is {beyond} {self._shown(top)}"
-                return STALE.because(f"{held}, though {limit}")
-            if (
-                "holder" in state
-                and sampled.get(holder := int(state["holder"][failed.task]), -np.inf) < M
-            ):
-                return STALE.because(f"{held}, as a value that {self._agents([holder])} once had")
-        return None
+                yield STALE.because(f"{held}, though {limit}")
+            elif holder >= 0 and failed.sampled.get(int(holder), -np.inf) < M:
+                yield STALE.because(
+                    f"{held}, as a value that {self._agents([int(holder)])} once had"
+                )
 
-    def _estimates(self, failed: FailedTask) -> Cause | None:
+    def _estimates(self, failed: FailedTask) -> Causes:
         sampled, best = failed.sampled, failed.best[0]
         if self._plan.estimate == "exact" or best not in sampled:
-            return None
+            return
         leader = max(sampled, key=sampled.__getitem__)
         # Only estimates that are followed at every tick can leave a task unclaimed.
         had_effect = self._plan.profile.follows_estimates or leader in failed.claimants
-        if not had_effect or leader in failed.best:
-            return None
-        return ESTIMATES.because(
-            f"the estimates had not converged: {self._agents([leader])} led with "
-            f"{self._shown(sampled[leader])} (truly {self._shown(failed.rewards[leader])}), "
-            f"ahead of {self._agents([best])} with {self._shown(sampled[best])} "
-            f"(truly {self._shown(failed.rewards[best])})"
-        )
+        if had_effect and leader not in failed.best:
+            yield ESTIMATES.because(
+                f"the estimates had not converged: {self._agents([leader])} led with "
+                f"{self._shown(sampled[leader])} (truly {self._shown(failed.rewards[leader])}), "
+                f"ahead of {self._agents([best])} with {self._shown(sampled[best])} "
+                f"(truly {self._shown(failed.rewards[best])})"
+            )
 
-    def _unheard(self, failed: FailedTask) -> Cause | None:
+    def _unheard(self, failed: FailedTask) -> Causes:
         sampled, timing = failed.sampled, self._plan.timing
-        if not self._plan.profile.agrees_on_top_two or not sampled:
-            return None
         leader, last = (pick(sampled, key=sampled.__getitem__) for pick in (max, min))
         for agent in filter(self._evidence.__contains__, failed.at_fault):
             evidence, who = self._evidence[agent], self._agents([agent])
@@ -224,18 +250,22 @@ class Diagnosis:
                 source, gap = agent, f"the window of {who} had not ended"
             else:
                 continue
-            if cause := self._interruption(source, agent):
-                return cause
-            if timing.is_ample:
-                return LINKS.because(f"messages were later or scarcer than allowed for, and {gap}")
-            return PERIOD.because(f"a period of {timing.period} ticks was too short: {gap}")
-        return None
+            yield from self._interruption(source, agent)
+            if not timing.is_ample:
+                yield self._too_short(f": {gap}")
+            elif self.connectivity.is_chancy:
+                yield LINKS.because(f"messages were later or scarcer than allowed for, and {gap}")
+            return
 
     def _shown(self, reward: float) -> str:
         return f"{self._plan.problem.sign * reward + 0:.6g}"
 
     def _agents(self, agents: Sequence[int]) -> str:
-        return named("agent", [self._names[agent] for agent in agents])
+        return named("agent", [self._plan.problem.agents[agent] for agent in agents])
+
+
+def _if_any(cause: Cause | None) -> Causes:
+    return filter(None, [cause])
 
 
 def _could_mislead(failed: FailedTask, change: Fault) -> bool:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from allocsim.scenarios._engines import FinalState
-from allocsim.scenarios._judging import deviation_gains, judge
+from allocsim.scenarios._judging import gains_in_run, judge
 from allocsim.scenarios._planning import Plan
 from allocsim.scenarios._settings import FORMAT
 from allocsim.scenarios._summary.causes import describe_causes
@@ -31,6 +31,7 @@ def opening_summary(plan: Plan) -> Summary:
         "diameter": plan.topology.graph.diameter,
         "period": plan.timing.period,
         "window": plan.timing.window,
+        "automatic": list(plan.timing.automatic),
         "costs": plan.problem.are_costs,
         "capacity": None if plan.problem.capacity is None else plan.problem.capacity.tolist(),
         "warnings": list(plan.notes),
@@ -44,7 +45,9 @@ def summarise(final: FinalState) -> Summary:
     agents, tasks, judgement = plan.problem.agents, plan.problem.tasks, referee.judgement
     diagnosis = Diagnosis(final)
     parts = (
-        [_judge_part(final, part) for part in diagnosis.parts] if len(diagnosis.parts) > 1 else []
+        [_judge_part(final, part) for part in diagnosis.connectivity.parts]
+        if len(diagnosis.connectivity.parts) > 1
+        else []
     )
     messages = _messages(final)
     return opening_summary(plan) | {
@@ -62,6 +65,7 @@ def summarise(final: FinalState) -> Summary:
         "parts": parts,
         "settled_period": referee.settled["period"],
         "settled": {key: referee.settled[key] for key in (*_MILESTONE, "agreed_ms")},
+        "is_settled": referee.is_settled,
         "optimal_since": referee.optimal_since
         and {key: referee.optimal_since[key] for key in _MILESTONE},
         "equilibrium": _equilibrium(final),
@@ -95,13 +99,9 @@ def _judge_part(final: FinalState, part: list[int]) -> dict[str, Any]:
 
 
 def _equilibrium(final: FinalState) -> dict[str, Any]:
-    """In the weight game among the live agents. Costs play as their distance from the floor."""
     problem, referee = final.plan.problem, final.referee
     live = referee.live.nonzero()[0]
-    floor = problem.floor([float(np.nanmax(referee.true_values))])
-    f = np.maximum(problem.as_rewards(referee.true_values[live]) - floor, 0.0)
-    capacity = None if problem.capacity is None else problem.capacity[live]
-    gains = deviation_gains(f, referee.weights[live], capacity) if len(live) else np.zeros(1)
+    gains = gains_in_run(problem, referee.true_values, referee.weights, live)
     return {
         "is_nash": not gains.any(),
         "largest_gain": float(gains.max()),

@@ -1,4 +1,4 @@
-"""docs/paper.md runs the whole command."""
+"""docs/guides/paper.md runs the whole command."""
 
 from pathlib import Path
 

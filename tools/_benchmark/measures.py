@@ -18,7 +18,7 @@ from allocsim.scenarios._readers import InputFile, Source, read_rewards
 from allocsim.scenarios._runs import execute, execute_into
 from allocsim.scenarios._settings import Rewards
 from allocsim.tools._benchmark.cases import LONGEST_DELAY, OWN_CLOCKS, plan_for
-from allocsim.tools._benchmark.simpy_model import simulate
+from allocsim.tools._benchmark.simpy_model import run_simpy
 
 Figure = tuple[str, str]
 Work = Callable[[], object]
@@ -46,7 +46,9 @@ def simpy() -> Iterator[Figure]:
         ("100 × 1,000", plan_for(100, 1000, 4), 5),
         ("200 × 32, own clocks", plan_for(200, 32, 3, OWN_CLOCKS), 5),
     ):
-        ours, ratio = _paired(partial(execute, plan), partial(simulate, plan, LONGEST_DELAY), pairs)
+        ours, ratio = _paired(
+            partial(execute, plan), partial(run_simpy, plan, LONGEST_DELAY), pairs
+        )
         steps = len(plan.problem.agents) * plan.timing.periods * plan.timing.period
         yield name, f"{1e6 * ours / steps:.0f} µs for an agent's tick; SimPy takes {ratio}"
 

@@ -17,7 +17,7 @@ from allocsim.scenarios._planning import Plan
 Process = Generator[simpy.Event, None, None]
 
 
-def simulate(plan: Plan, longest_delay: int) -> Table:
+def run_simpy(plan: Plan, longest_delay: int) -> Table:
     """The final weights, under delays that are uniform from 0 to `longest_delay`."""
     env, rng, timing = simpy.Environment(), random.Random(plan.settings.seed), plan.timing
     rewards, period = plan.problem.values, timing.period_time

@@ -1,6 +1,7 @@
 """The `allocsim` command. Commands import their work only when they run, so --help is quick."""
 
 import io
+import os
 import signal
 import sys
 from typing import Annotated
@@ -49,6 +50,7 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # any name, on any terminal
+    os.environ.pop("MPLBACKEND", None)  # a notebook's may not be installed here, and none is needed
     signal.signal(signal.SIGTERM, lambda *_: signal.raise_signal(signal.SIGINT))
     try:
         app(prog_name="allocsim")

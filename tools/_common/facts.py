@@ -30,11 +30,20 @@ def facts_of(summary: dict[str, Any]) -> Iterator[tuple[str, str]]:
 
     equilibrium = summary["equilibrium"]
     gain = f"no: {quote(equilibrium['agent'] or '')} could gain {equilibrium['largest_gain']:.6g}"
-    yield "Nash", "yes: no agent gains by deviating" if equilibrium["is_nash"] else gain
+    yield (
+        "Nash",
+        "yes: no agent gains by changing its own weights" if equilibrium["is_nash"] else gain,
+    )
 
     last, settled = summary["periods"][-1], summary["settled"]
     when = f"at {milliseconds(settled['time_ms'])} of {milliseconds(last['time_ms'])}"
-    yield "Settled", f"in period {settled['period']} of {last['period']}, {when}"
+    period = f"period {settled['period']} of {last['period']}, {when}"
+    if summary.get("is_settled", settled["period"] < last["period"]):
+        yield "Settled", f"in {period}"
+    elif settled["period"] < last["period"]:
+        yield "Changed", f"last in {period}, but the weights still move"
+    else:
+        yield "Changed", f"last in {period}; more periods would show whether it stays"
     for fault in summary["faults"][:_MOST_FAULTS]:
         yield "Fault", describe_fault(fault, last["time_ms"])
 
@@ -53,6 +62,7 @@ def facts_of(summary: dict[str, Any]) -> Iterator[tuple[str, str]]:
 def describe_fault(fault: dict[str, Any], end_ms: float) -> str:
     target = f" of {fault['agent']}" if "agent" in fault else ""
     target += f" {fault['from']} → {fault['to']}" if "from" in fault else ""
+    target += f" for task {fault['task']}" if "task" in fault else ""
     span = f"from {milliseconds(fault['at_ms'])}"
     span += "" if fault["until_ms"] is None else f" to {milliseconds(fault['until_ms'])}"
     if fault["kind"] == "join":
@@ -61,6 +71,11 @@ def describe_fault(fault: dict[str, Any], end_ms: float) -> str:
         outcome = "after the run's end"
     elif fault["recovery_ms"] is None:
         outcome = "not recovered"
+    elif fault["until_ms"] is None or fault["until_ms"] >= end_ms:
+        adapted = milliseconds(fault["recovery_ms"])
+        outcome = "it lasts to the end, and the allocation " + (
+            f"adapted in {adapted}" if fault["recovery_ms"] else "stayed optimal"
+        )
     else:
         recovery = fault["recovery_ms"]
         outcome = (

@@ -1,5 +1,8 @@
 """How work that prints nothing tells its caller how it goes."""
 
+import inspect
+import itertools
+import traceback
 import warnings
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
@@ -8,7 +11,13 @@ from typing import Protocol
 
 
 def _warn(text: str, label: str = "warning") -> None:
-    warnings.warn(text, stacklevel=2)
+    """The warning points to the user's own line."""
+    modules = (
+        frame.f_globals.get("__name__", "")
+        for frame, _ in traceback.walk_stack(inspect.currentframe())
+    )
+    ours = itertools.takewhile(lambda name: name.startswith(("allocsim.", "contextlib")), modules)
+    warnings.warn(text, stacklevel=1 + sum(1 for _ in ours))
 
 
 class Warn(Protocol):

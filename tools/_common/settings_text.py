@@ -5,7 +5,7 @@ import re
 import tomllib
 from collections.abc import Sequence
 
-from allocsim.scenarios._common import InputError, clean_name, index_of, quote
+from allocsim.scenarios._common import InputError, clean_name, index_of, printable, quote
 
 
 def parse_value(text: str) -> object:
@@ -51,6 +51,9 @@ def split_assignment(flag: str, text: str) -> tuple[str, str]:
 
 
 def find_name(flag: str, name: str, names: Sequence[str], noun: str) -> int:
+    shown = [printable(each) for each in names]
+    if name in shown and name not in names:
+        return shown.index(name)
     try:
         return index_of(clean_name(name), names, noun)
     except ValueError as error:

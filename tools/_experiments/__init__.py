@@ -4,6 +4,7 @@ from allocsim.tools._experiments.api import compare, hunt, sweep, tune
 from allocsim.tools._experiments.comparing import plans_to_compare, run_comparison
 from allocsim.tools._experiments.grid import Axis, SweepGrid
 from allocsim.tools._experiments.hunting import FAILURE, Hunt, run_hunt
+from allocsim.tools._experiments.rows import check_runs
 from allocsim.tools._experiments.sweep_folder import RESULTS
 from allocsim.tools._experiments.sweeping import Sweep, as_typed, run_sweep
 from allocsim.tools._experiments.tuning import run_tuning

@@ -17,6 +17,7 @@ from allocsim.tools._common import Monitor
 from allocsim.tools._experiments.comparing import Comparison, plans_to_compare, run_comparison
 from allocsim.tools._experiments.grid import Axis, SweepGrid
 from allocsim.tools._experiments.hunting import Hunt, run_hunt
+from allocsim.tools._experiments.rows import check_runs
 from allocsim.tools._experiments.sweeping import Sweep, run_sweep
 from allocsim.tools._experiments.tuning import Tuning, run_tuning
 from allocsim.tools._experiments.workers import open_workers
@@ -59,6 +60,7 @@ def compare(
     Returns a row for each run; its `summary` has one for each algorithm.
     """
     _check_counts(seeds=seeds)
+    check_runs(seeds, "seeds")
     names = algorithms.split(",") if isinstance(algorithms, str) else list(algorithms)
     monitor = Monitor()
     plans = plans_to_compare(scenario_from(scenario, **inputs), names, monitor.warn)

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from allocsim.agents._algorithms import BUILT_IN
 from allocsim.agents._protocol import Algorithm
+from allocsim.network._base import format_duration
 from allocsim.scenarios._common import AlgorithmError, InputError
 from allocsim.scenarios._judging import Record
 from allocsim.scenarios._loading import Scenario
@@ -70,7 +71,21 @@ def plans_to_compare(
         raise refusals[own]
     for name, refusal in refusals.items():
         warn(f"{name} is left out: {str(refusal).removeprefix('--algorithms: ').split(';')[0]}.")
-    return plans
+    return _for_the_same_time(plans)
+
+
+def _for_the_same_time(plans: dict[str, Plan]) -> dict[str, Plan]:
+    """Where time matters, all get as much as the one with the longest run."""
+    first = next(iter(plans.values()))
+    lengths = {plan.timing.periods * plan.timing.period_time for plan in plans.values()}
+    is_timeless = not (first.faults or first.estimate != "exact" or first.topology.changing)
+    if is_timeless or len(lengths) == 1 or first.settings.duration:
+        return plans
+    duration = {"duration": format_duration(max(lengths))}
+    return {
+        name: make_plan(plan.scenario.with_settings("compare", duration))
+        for name, plan in plans.items()
+    }
 
 
 def _row(name: str, plan: Plan, summaries: list[Record]) -> Record:
@@ -84,6 +99,7 @@ def _row(name: str, plan: Plan, summaries: list[Record]) -> Record:
         "problem": "any number each" if capacity is None else problem,
         "runs": len(summaries),
         "optimal_runs": sum(summary["verdict"] == "optimal" for summary in summaries),
+        "settled_runs": sum(s["is_settled"] or s["verdict"] == "optimal" for s in summaries),
         "share_of_optimum": statistics.fmean(map(_share_of_optimum, summaries)),
         **{
             key: statistics.median(summary["settled"][source] for summary in summaries)
@@ -102,5 +118,5 @@ def _share_of_optimum(summary: Record) -> float:
     """An invalid allocation earns nothing: it could look good by breaking the rules."""
     if summary["verdict"] == "invalid":
         return 0.0
-    smaller, larger = sorted((summary["value"], summary["optimum"]))
-    return float(smaller / larger) if larger else 1.0
+    smaller, larger = sorted((summary["value"], summary["optimum"]), key=abs)
+    return max(0.0, float(smaller / larger)) if larger else 1.0

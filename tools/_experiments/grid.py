@@ -15,8 +15,9 @@ from allocsim.scenarios._loading import Override, Scenario, as_setting
 from allocsim.scenarios._planning import make_plan
 from allocsim.scenarios._readers import InputFile
 from allocsim.tools._common import format_value, parse_value, split_assignment, split_values
+from allocsim.tools._experiments.rows import MOST_RUNS
 
-_MOST_POINTS, _MOST_RUNS = 100_000, 10_000_000
+_MOST_POINTS = 100_000
 
 
 def first_seed(base: int, purpose: str) -> int:
@@ -51,10 +52,10 @@ class SweepGrid:
         self.values = _axes(varied)
         self.axes = {key: list(texts) for key, texts in self.values.items()}
         points = math.prod(map(len, self.axes.values()))
-        if points > _MOST_POINTS or points * seeds > _MOST_RUNS:
+        if points > _MOST_POINTS or points * seeds > MOST_RUNS:
             raise InputError(
                 f"{points:,} points × {seeds:,} seeds are over the limit of "
-                f"{_MOST_POINTS:,} points or {_MOST_RUNS:,} runs; vary less"
+                f"{_MOST_POINTS:,} points or {MOST_RUNS:,} runs; vary less"
             )
         self.points = list(itertools.product(*self.axes.values()))
         self.runs = points * seeds

@@ -14,7 +14,7 @@ from allocsim.scenarios._loading import Scenario, as_setting
 from allocsim.scenarios._planning import make_plan
 from allocsim.scenarios._runs import Result, claim_folder, execute, execute_into, write_scenario
 from allocsim.tools._common import Monitor, format_value
-from allocsim.tools._experiments.rows import Rows, row_of
+from allocsim.tools._experiments.rows import Rows, check_runs, row_of
 from allocsim.tools._experiments.schedules import WrittenFault, random_schedule, smaller_schedules
 from allocsim.tools._experiments.workers import open_workers
 
@@ -124,6 +124,7 @@ def run_hunt(
     monitor: Monitor,
 ) -> Hunt:
     """The folder is made only for a find."""
+    check_runs(tries, "tries")
     plan = make_plan(scenario)
     monitor.warn_of(plan.notes)
     if plan.faults:

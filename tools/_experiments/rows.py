@@ -2,12 +2,14 @@
 
 from pathlib import Path
 
+from allocsim.scenarios._common import InputError
 from allocsim.scenarios._judging import Record
 from allocsim.scenarios._loading import Scenario
 from allocsim.scenarios._planning import make_plan
 from allocsim.scenarios._runs import execute
 from allocsim.scenarios._summary import Summary
 
+MOST_RUNS = 10_000_000
 FIGURES: dict[str, type] = {
     "verdict": str,
     "digest": str,
@@ -46,3 +48,8 @@ def figures_of(summary: Summary) -> Record:
 
 def failed(reason: str) -> Record:
     return dict.fromkeys(FIGURES) | {"verdict": "error", "error": reason}
+
+
+def check_runs(count: int, what: str) -> None:
+    if count > MOST_RUNS:
+        raise InputError(f"{count:,} {what} are over the limit of {MOST_RUNS:,}; use fewer")

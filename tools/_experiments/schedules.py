@@ -45,7 +45,7 @@ def _random_fault(plan: Plan, rng: np.random.Generator) -> WrittenFault:
             details, span = {"agent": pick(agents)}, {"at": span["until"]}
         case "reward":
             agent, task = pick(np.argwhere(~np.isnan(values)))
-            value = float(f"{rng.uniform(0, 2) * (np.nanmax(values) or 1):.2g}")
+            value = float(f"{rng.uniform(0, 2) * (np.nanmax(np.abs(values)) or 1):.2g}")
             details = {
                 "agent": agents[agent],
                 "task": plan.problem.tasks[task],

@@ -76,7 +76,7 @@ def open_results(folder: Path | None, grid: SweepGrid, warn: Warn) -> Iterator[S
         claim_folder(folder)
         text = json.dumps(about | {"vary": grid.axes, "seeds": grid.seeds}, indent=2)
         (folder / ABOUT).write_text(f"{text}\n", encoding="utf-8")
-    with (folder / ABOUT).open("rb") as lock:
+    with (folder / ABOUT).open("r+b") as lock:  # NFS locks only a file that is open for writing
         if sys.platform != "win32":
             import fcntl
 
@@ -84,6 +84,8 @@ def open_results(folder: Path | None, grid: SweepGrid, warn: Warn) -> Iterator[S
                 fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
             except BlockingIOError:
                 raise InputError(f"{folder}: this sweep is still running; wait for it") from None
+            except OSError as error:
+                warn(f"{folder} cannot be locked ({error.strerror}); run one sweep in it at a time")
         write_scenario(grid.base, copy.deepcopy(grid.base.raw), folder / SCENARIO)
         yield SweepResults(folder / RESULTS, grid)
 

@@ -43,6 +43,7 @@ def run_sweep(grid: SweepGrid, run_all: Runner, folder: Path | None, monitor: Mo
     if folder is not None:
         sweep.folder, points = folder, as_typed(grid, sweep.summary)
         write_csv(folder / "summary.csv", list(points[0]), [list(p.values()) for p in points])
+        (folder / "sweep.png").unlink(missing_ok=True)
         with monitor.drawing("the plot"):
             from allocsim.tools._experiments.plots import plot_shares
 

@@ -12,7 +12,7 @@ from allocsim.scenarios._planning import make_plan
 from allocsim.tools._common import Monitor
 from allocsim.tools._experiments.grid import first_seed
 from allocsim.tools._experiments.intervals import share_interval
-from allocsim.tools._experiments.rows import Rows
+from allocsim.tools._experiments.rows import Rows, check_runs
 from allocsim.tools._experiments.workers import Runner, open_workers
 
 _MOST_DOUBLINGS = 2  # beyond the automatic period
@@ -75,6 +75,7 @@ class _Trials:
 def run_tuning(
     scenario: Scenario, share: float, seeds: int, workers: int | None, monitor: Monitor
 ) -> Tuning:
+    check_runs(seeds, "seeds")
     automatic = {"algorithm.period": "auto", "algorithm.window": "auto"}
     plan = make_plan(scenario.with_settings("tune", automatic))
     monitor.warn_of(plan.notes)

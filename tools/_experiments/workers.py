@@ -12,7 +12,7 @@ import time
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
 from concurrent.futures.process import BrokenProcessPool
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import cloudpickle
@@ -29,6 +29,7 @@ Job = tuple[int, Scenario]  # a number to know it by, and the run with all its i
 Runner = Callable[[Iterable[Job]], Iterator[tuple[int, Record]]]  # answers come in any order
 
 _CONNECT_SECONDS = 4
+_MOST_WORKERS = 1024  # loky itself keeps to the 60 that Windows allows
 _JOBS_AHEAD = 2  # for each worker
 
 
@@ -36,6 +37,8 @@ _JOBS_AHEAD = 2  # for each worker
 def open_workers(count: int | None, scheduler: str | None, warn: Warn) -> Iterator[Runner]:
     """On leaving, also by Ctrl-C, all work stops."""
     count = count or loky.cpu_count()
+    if count > _MOST_WORKERS:
+        raise InputError(f"{count:,} workers are over the limit of {_MOST_WORKERS:,}; use fewer")
     if scheduler is not None:
         with _cluster(scheduler, warn) as runner:
             yield runner
@@ -72,7 +75,11 @@ def _run_packed(scenario: bytes) -> Record:
 
 
 def _as_they_end(
-    executor: Executor, jobs: Iterator[Job], pending: dict[Future[Record], Job], ahead: int
+    executor: Executor,
+    jobs: Iterator[Job],
+    pending: dict[Future[Record], Job],
+    ahead: int,
+    check: Callable[[], None] = lambda: None,
 ) -> Iterator[tuple[Job, Future[Record]]]:
     """Only a few jobs are handed out at a time, so a huge grid takes no memory."""
     while True:
@@ -85,7 +92,8 @@ def _as_they_end(
                 pending[refused] = job
         if not pending:
             return
-        for future in wait(pending, return_when=FIRST_COMPLETED).done:
+        check()
+        for future in wait(pending, timeout=1, return_when=FIRST_COMPLETED).done:
             yield pending.pop(future), future
 
 
@@ -163,7 +171,9 @@ def _cluster(address: str, warn: Warn) -> Iterator[Runner]:
         raise InputError(
             '--scheduler needs Dask; install allocsim with its extra "[cluster]"'
         ) from None
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)
+    for name in list(logging.root.manager.loggerDict):  # they log a lost scheduler as tracebacks
+        if name.startswith(("distributed", "tornado")):
+            logging.getLogger(name).setLevel(logging.CRITICAL)
     try:
         client: Any = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
@@ -172,25 +182,59 @@ def _cluster(address: str, warn: Warn) -> Iterator[Runner]:
             "start one with `dask scheduler`, and give the address that it prints"
         ) from None
 
-    def run(jobs: Iterable[Job]) -> Iterator[tuple[int, Record]]:
-        ahead = _JOBS_AHEAD * max(16, sum(client.nthreads().values()))
-        for job, future in _as_they_end(client.get_executor(pure=False), iter(jobs), {}, ahead):
-            try:
-                yield job[0], future.result()
-            except KilledWorker:  # Dask has tried it on several workers by now
-                yield job[0], failed("its process died, perhaps for lack of memory")
-            except Exception as error:
-                raise OSError(f"the cluster failed ({error!r}); run this again to resume") from None
+    def check() -> None:
+        if client.status != "running":  # Dask then leaves some futures waiting for ever
+            raise ConnectionError
 
-    with client:
+    def run(jobs: Iterable[Job]) -> Iterator[tuple[int, Record]]:
         try:
-            theirs = client.run(versions)
+            ahead = _JOBS_AHEAD * max(16, sum(client.nthreads().values()))
+            for job, future in _as_they_end(
+                client.get_executor(pure=False), iter(jobs), {}, ahead, check
+            ):
+                try:
+                    yield job[0], future.result()
+                except KilledWorker:  # Dask has tried it on several workers by now
+                    yield job[0], failed("its process died, perhaps for lack of memory")
+        except InputError:
+            raise
         except Exception as error:
-            raise InputError(
-                f"--scheduler: a worker cannot run allocsim ({error!r}); install it there"
+            raise OSError(
+                f"the cluster at {address} failed ({type(error).__name__}); the finished rows are "
+                "kept, so once it runs again, repeat this to resume"
             ) from None
-        if not theirs:
-            warn(f"{address} has no worker yet; waiting for one")
-        if any(each != versions() for each in theirs.values()):
-            warn("some workers have other versions than this machine, so digests may differ")
+
+    try:
+        _check_cluster(client, address, warn)
         yield run
+    finally:
+        with suppress(Exception):  # the scheduler may have gone
+            client.close(timeout=_CONNECT_SECONDS)
+
+
+def _check_cluster(client: Any, address: str, warn: Warn) -> None:
+    try:
+        found = client.get_versions()
+    except Exception as error:
+        raise InputError(
+            f"--scheduler: {address} does not answer as Dask does ({error!r})"
+        ) from None
+    for name in ("python", "distributed"):
+        parts = found["client"], found["scheduler"], *found["workers"].values()
+        seen = [str(part["packages"][name]) for part in parts]
+        ours, *theirs = (".".join(each.split(".")[:2]) for each in seen)
+        if others := sorted(set(theirs) - {ours}):
+            raise InputError(
+                f"--scheduler: the cluster has {name} {' and '.join(others)}, and this machine "
+                f"has {ours}; install the same version everywhere"
+            )
+    try:
+        packages = client.run(versions)
+    except Exception as error:
+        raise InputError(
+            f"--scheduler: a worker cannot run allocsim ({error!r}); install this version there"
+        ) from None
+    if not packages:
+        warn(f"{address} has no worker yet; waiting for one")
+    if any(each != versions() for each in packages.values()):
+        warn("some workers have other versions than this machine, so digests may differ")

@@ -1,21 +1,22 @@
 """Why one task ended where it did."""
 
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from allocsim.agents._protocol import CRASH, Cause
-from allocsim.network._graphs import shortest_path
+from allocsim.agents._protocol import UNKNOWN, Cause
+from allocsim.network._graphs import reached, shortest_path
 from allocsim.scenarios._common import counted, listing, milliseconds, named, quote
 from allocsim.scenarios._engines import Simulation
 from allocsim.scenarios._insight import Hop, TaskTrace, leading_agents, observed
-from allocsim.scenarios._runs import SavedRun, execute_into, plan_with
+from allocsim.scenarios._runs import OutdatedError, SavedRun, execute_into, plan_with
 from allocsim.scenarios._summary import Diagnosis, trouble
 from allocsim.tools._common import Monitor, find_name
+from allocsim.tools._inspection.trials import Finding, Trials
 
 _MOST_HOPS = 10
 Line = tuple[str, str]
@@ -38,7 +39,12 @@ def explain_task(
     task = find_name("--task", task_name, run.tasks, "task")
     asked = None if agent_name is None else find_name("--agent", agent_name, run.agents, "agent")
     monitor.warn_of(run.caveats())
-    plan, result = run.plan(), run.result()
+    result = run.result()
+    try:
+        plan = run.plan()
+    except OutdatedError as error:
+        monitor.warn(f"{error} Only what was recorded can be told.")
+        return _as_recorded(run, run.tasks[task])
     rewards = plan.problem.as_rewards(result.rewards)
     followed = {
         *leading_agents(rewards, result.weights, task, 8),
@@ -54,12 +60,34 @@ def explain_task(
     monitor.warn_of(run.doubts_about(simulation))
 
     explanation = _Explanation(simulation, trace, task, followed)
-    return {
-        "task": run.tasks[task],
-        "claimants": explanation.claimant_names,
-        "cause": explanation.cause and explanation.cause.kind,
-        "lines": list(explanation.lines(asked)),
+    facts = {"task": run.tasks[task], "claimants": explanation.claimant_names}
+    if not explanation.is_wrong:
+        return facts | {"cause": None, "remedy": None, "lines": list(explanation.lines(asked, []))}
+    finding = Trials(plan, task, monitor).find(Diagnosis(simulation.final_state()))
+    return facts | {
+        "cause": (finding.causes or [UNKNOWN])[0].kind,
+        "remedy": finding.remedy and dict(finding.remedy.settings),
+        "lines": [*explanation.lines(asked, finding.causes), *_findings(finding)],
     }
+
+
+def _as_recorded(run: SavedRun, task: str) -> dict[str, Any]:
+    claimants = run.summary["allocation"][task]
+    outcome = f"task {quote(task)} went to {listing(claimants) or 'nobody'}"
+    lines = [("Outcome", outcome), *(("Recorded", cause) for cause in run.summary["causes"])]
+    cause = UNKNOWN.kind if run.summary["causes"] else None
+    return {"task": task, "claimants": claimants, "cause": cause, "remedy": None, "lines": lines}
+
+
+def _findings(finding: Finding) -> Iterator[Line]:
+    for cause in finding.causes or [UNKNOWN.because("nothing that was tried mends it")]:
+        yield "Cause", f"{cause.title}: {cause.evidence}"
+    for text in finding.in_vain:
+        yield "Tried", f"{text}: that does not mend it"
+    if finding.proof:
+        yield "Tried", f"{finding.proof}: that mends it"
+    if finding.remedy:
+        yield "Remedy", f"{finding.remedy.text}; run again that way, the task is mended"
 
 
 class _Explanation:
@@ -85,25 +113,19 @@ class _Explanation:
         ]
         self._claimants = [a for a in ranked if referee.claims[a, task]]
         self.claimant_names = [self._names[agent] for agent in self._claimants]
-        self.cause: Cause | None = None
-        if not referee.live.any():
-            self.cause = CRASH.because("every agent is down")
-        elif referee.judgement.wrong[task]:
-            self.cause = Diagnosis(simulation.final_state()).of(task)
+        judgement = referee.judgement
+        differs = judgement.ideal is not None and (judgement.ideal != referee.claims)[:, task].any()
+        self.is_wrong = judgement.wrong[task] or (differs and judgement.verdict != "optimal")
 
-    def lines(self, asked: int | None) -> Iterator[Line]:
+    def lines(self, asked: int | None, causes: Sequence[Cause]) -> Iterator[Line]:
         yield "Outcome", self._outcome()
         yield from self._leaders()
         if self._ranked:
             focus = self._focus() if asked is None else asked
-            yield from self._route(focus)
+            yield from self._route(focus, causes)
             for agent in dict.fromkeys([*(self._claimants or self._ranked)[:1], focus]):
                 yield from self._weight(agent)
         yield from self._claims()
-        if self.cause is not None:
-            yield "Cause", f"{self.cause.title}: {self.cause.evidence}"
-            if self.cause.remedy:
-                yield "Remedy", self.cause.remedy
 
     def _outcome(self) -> str:
         judgement = self._simulation.referee.judgement
@@ -114,10 +136,18 @@ class _Explanation:
         if self._claimants:
             is_best = self._rewards[self._claimants[0]] == self._rewards[self._ranked[0]]
             why = "rightly" if is_best else "not its best agent, which serves better elsewhere"
+            why = "the optimum has it otherwise" if self.is_wrong else why
             return f"{task} went to {named('agent', self.claimant_names)}: {why}"
+        if judgement.impossible[self._task]:
+            return f"{task} is left over: no live agent can do it"
+        referee = self._simulation.referee
+        has_room = referee.live & (referee.claims.sum(axis=1) < self._problem.slots)
+        free = named("agent", [self._names[agent] for agent in np.flatnonzero(has_room)])
         reason = (
-            "no live agent can do it" if judgement.impossible[self._task] else "every slot is taken"
+            f"{free} with a free slot cannot do it" if has_room.any() else "every slot is taken"
         )
+        if (self._rewards[has_room] > -np.inf).any():
+            reason = f"it is worth nothing to {free} with a free slot"
         return f"{task} is left over: {reason}"
 
     def _leaders(self) -> Iterator[Line]:
@@ -147,13 +177,13 @@ class _Explanation:
     def _focus(self) -> int:
         """Whose view tells most: a wrong claimant's, a missing one's, or else the runner-up's."""
         others = [agent for agent in self._claimants if agent != self._ranked[0]]
-        if self.cause is not None:
+        if self.is_wrong:
             return others[0] if others else self._ranked[0]
         return next(
             (agent for agent in self._ranked if agent not in self._claimants), self._ranked[0]
         )
 
-    def _route(self, agent: int) -> Iterator[Line]:
+    def _route(self, agent: int, causes: Sequence[Cause]) -> Iterator[Line]:
         name, best = self._names[agent], self._ranked[0]
         if not self._simulation.referee.live[agent]:
             yield "Route", f"agent {quote(name)} is down at the end"
@@ -166,13 +196,15 @@ class _Explanation:
         else:
             hops = sum(step.sender is not None for step in path)
             yield "Route", f"{value} reached {quote(name)} in {counted(hops, 'hop')}: {_told(path)}"
-        if self.cause is not None and self.cause.kind == "period" and agent != best:
-            way = shortest_path(self._simulation.plan.topology.graph, best, agent)
-            timing = self._simulation.plan.timing
+        plan = self._simulation.plan
+        is_late = any(cause.kind == "period" for cause in causes) and not plan.timing.is_ample
+        if is_late and agent != best and agent in reached(plan.topology.graph.edges, best):
+            hops = len(shortest_path(plan.topology.graph, best, agent)) - 1
             yield (
                 "Path",
-                f"from {quote(self._names[best])} it is {counted(len(way) - 1, 'hop')} away; "
-                f"the period has {timing.period} ticks, and this network needs {timing.enough}",
+                f"from {quote(self._names[best])} it is {counted(hops, 'hop')} away; the "
+                f"period has {plan.timing.period} ticks, and this network needs "
+                f"{plan.timing.needed_period}",
             )
 
     def _weight(self, agent: int) -> Iterator[Line]:

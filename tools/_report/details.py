@@ -58,6 +58,7 @@ def gather_details(
     for time in _frame_times(plan):
         simulation.call_at(time, Turn.REFEREE, partial(frames.shoot, simulation, time))
     simulation.run()
+    tasks.finish(simulation.final_state())
     frames.shoot(simulation, plan.timing.end)
 
     if tasks.span_ms > plan.timing.tick / MILLISECOND:

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 import allocsim.agents
 from allocsim.agents import DPBRAG
-from allocsim.scenarios import run
+from allocsim.scenarios import InputError, run
 from support import faulty_scenarios
 
 CLASSES = {
@@ -57,3 +57,8 @@ def test_a_subclass_gets_every_tick_with_its_mail_and_both_kinds_of_options():
         == "optimal"
     )
     assert Counter(seen) == {(0, 7): 2, (1, 7): 398}
+
+
+def test_an_option_cannot_take_the_place_of_one_of_its_parents():
+    with pytest.raises(InputError, match=r"options\.steps: its parent class uses this name"):
+        run(algorithm=type("Child", (DPBRAG,), {}), settings={"algorithm.options.steps": 3})

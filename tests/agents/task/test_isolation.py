@@ -5,11 +5,14 @@ import numpy as np
 import pytest
 import trio
 
+from allocsim.agents._algorithms.registry import BUILT_IN
 from allocsim.agents._task.agent import Agent
 from allocsim.network._graphs.graph import Graph
+from allocsim.scenarios import run
 from allocsim.scenarios._engines.simulation import Observers, Simulation
 from allocsim.scenarios._runs.folder import RunFolder
-from support import TABLE_1, plan_of, series, traced
+from allocsim.scenarios._runs.log_files import to_json
+from support import CASES, TABLE_1, plan_of, series, traced
 
 
 def reachable_from(root):
@@ -53,3 +56,28 @@ def test_another_agents_rewards_have_no_effect_before_a_message_could_bring_them
         for f in (TABLE_1, changed)
     )
     assert (before == after).all(axis=1).tolist()[:4] == [True, True, True, False]
+
+
+@pytest.mark.parametrize("costs", [False, True])
+@pytest.mark.parametrize("name", BUILT_IN)
+def test_with_all_links_cut_nothing_of_the_others_or_the_future_reaches_an_agent(name, costs):
+    def first_agents_log(others, faults=()):
+        rewards = {"values": [[0.001, "", 3], *others], "costs": costs, "estimate": "noisy-mean"}
+        scenario = {"rewards": rewards, "network": {"graph": "complete", "loss": 1}, "periods": 3}
+        _, events = traced(scenario | {"algorithm.name": name, "fault": list(faults)})
+        return sorted(to_json(e) for lines in events.values() for e in lines if e["agent"] == "1")
+
+    if costs and name == "pbrag":
+        pytest.skip("pbrag takes no costs")
+    others, never = [[2, 1, 7], [4, 5, 6]], {"at": "1h", "agent": 2}
+    expected = first_agents_log(others)
+    assert len(expected) > 10
+    assert first_agents_log([[2e30, "", 0.5], [1e-3, 900, ""]]) == expected
+    for fault in ({"kind": "reward", "task": 1, "value": 1000}, {"kind": "crash"}):
+        assert first_agents_log(others, [never | fault]) == expected
+
+
+def test_a_fault_that_never_happens_leaves_the_run_alone():
+    leaky = run(CASES / "floor-leak.toml")
+    clean = run(CASES / "floor-leak.toml", settings={"fault": []})
+    assert (leaky.verdict, leaky.digest) == ("optimal", clean.digest)

@@ -16,7 +16,7 @@ def test_separate_processes_write_identical_folders():
         {path.relative_to(top): path.read_bytes() for path in Path(top).rglob("*.*")}
         for top in "12"
     )
-    assert len(first) == 11
+    assert len(first) == 12
     assert first == second
 
 

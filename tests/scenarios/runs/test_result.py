@@ -74,3 +74,9 @@ def test_plots_show_the_runs_own_numbers():
     assert all(lines.get_segments() for lines in result.plot_messages(2, axes()).collections)
     with pytest.raises(InputError, match="no task"):
         result.plot_weights("weld")
+
+
+def test_the_plot_of_a_weight_ends_at_the_final_weight():
+    result = run("table-1", periods=3)
+    assert 0 < result.weights[3, 4] < 1
+    assert result.plot_weights("5", Figure().subplots()).lines[0].get_ydata()[-1] == result.weights[3, 4]

@@ -30,3 +30,15 @@ def test_set_keeps_names_that_look_like_numbers(cli):
     )
     facts = json.loads(cli("check", "--set", "rewards.values=[[1],[2]]", *flags, "--json").out)
     assert (facts["task_names"], facts["capacity"]) == (["007"], [1, 0])
+
+
+def test_a_graph_that_motion_replaces_is_named(cli):
+    motion = "network.motion={side=100,speed=20,range=40}"
+    outcome = cli("check", "demo", "--graph", "two-way-ring", "--set", motion)
+    assert "network.graph is not used" in outcome.err
+
+
+def test_late_faults_share_one_warning(cli):
+    faults = ",".join(f'{{kind="crash",agent=1,at="{100 + n}s"}}' for n in range(240))
+    (warning,) = cli("check", "table-1", "--set", f"fault=[{faults}]").err.splitlines()
+    assert "239 more faults" in warning

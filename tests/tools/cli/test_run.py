@@ -1,15 +1,17 @@
 import json
 import os
 import pty
+import re
 import signal
 import subprocess
+import sys
 import time
 from pathlib import Path
 
 import numpy as np
 import pytest
 
-from support import ALLOCSIM, shell
+from support import ALLOCSIM, CASES, shell
 
 
 def whole_lines(folder):
@@ -123,3 +125,56 @@ def test_help_has_examples_and_imports_nothing_heavy():
     imported = {line.split("|")[-1].strip() for line in done.stderr.splitlines()}
     assert "typer" in imported
     assert not imported & {"numpy", "trio", "scipy", "rich"}
+
+
+def test_a_killed_run_has_saved_its_logs_though_it_hung():
+    Path("hang.py").write_text(
+        "import time\nfrom allocsim.agents import CBBA\nclass Hang(CBBA):\n"
+        "    def reset(self, epoch, z):\n"
+        "        time.sleep(1000 * (epoch == 3))\n        super().reset(epoch, z)\n"
+    )
+    command = [ALLOCSIM, "run", "table-1", "--algorithm", "hang.py:Hang", "--out", "out"]
+    with subprocess.Popen(command) as process:
+        while process.poll() is None and not all(
+            b'"epoch":2' in path.read_bytes()
+            for path in [*Path().glob("out/logs/*")] or [Path("hang.py")]
+        ):
+            time.sleep(0.05)
+        process.kill()
+    assert (process.returncode, len({line["agent"] for line in whole_lines("out")})) == (-9, 5)
+
+
+def test_ctrl_c_stops_a_run_inside_a_trio_program():
+    Path("inside.py").write_text(
+        "import trio\nfrom allocsim.scenarios import run\n"
+        "async def main():\n    run(periods=4_000_000, out='out')\ntrio.run(main)\n"
+    )
+    with subprocess.Popen([sys.executable, "inside.py"], stderr=subprocess.PIPE) as process:
+        while process.poll() is None and not any(
+            p.stat().st_size for p in Path().glob("out/logs/*")
+        ):
+            time.sleep(0.02)
+        process.send_signal(signal.SIGINT)
+        try:
+            assert b"KeyboardInterrupt" in process.communicate(timeout=60)[1]
+        finally:
+            process.kill()
+
+
+@pytest.mark.parametrize("out", ["-dash", "new\nline's"])
+def test_the_printed_commands_work(cli, out):
+    printed = cli("run", CASES / "newline-name.toml", f"--out={out}").out
+    logs, explain, _ = re.findall("allocsim .*", printed)
+    done = shell(f"{logs} && {explain}")
+    assert (done.returncode, "claim" in done.stdout) == (0, True), done.stderr
+
+
+def test_nothing_is_called_settled_or_recovered_that_is_not(cli):
+    def said(*flags):
+        return cli("run", "table-1", *flags).out
+
+    assert "Settled  in period 4 of 5" in said("--periods", 5)
+    assert "Settled" not in said("--periods", 4) + said("--set", "algorithm.beta=1e-3")
+    fault = '{kind="reward",agent=1,task=3,value=9,at="50ms",until="10s"}'
+    (line,) = re.findall("Fault .*", said("--set", f"fault=[{fault}]"))
+    assert re.search("of 1 for task 3 .* lasts to the end", line) and "recovered" not in line

@@ -1,4 +1,5 @@
 import csv
+import errno
 import json
 import os
 import shlex
@@ -9,11 +10,14 @@ import sys
 import time
 from contextlib import ExitStack
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
+from allocsim.scenarios import InputError
 from allocsim.tools._common.settings_text import split_values
 from allocsim.tools._experiments.intervals import share_interval
+from allocsim.tools._experiments.workers import _check_cluster
 from support import ALLOCSIM
 
 SWEEP = (
@@ -182,7 +186,35 @@ def test_dask_gives_the_same_rows_though_a_worker_is_killed(cli, expected):
         assert len(rows("far")) < 100
         dask("worker", "--nthreads", "2", "--no-nanny")
         assert sweep.wait(timeout=120) == 0
+
+        doomed_sweep = ("--scheduler", address, "--seeds", "9999", "--out", "cut")
+        with subprocess.Popen(
+            [ALLOCSIM, *SWEEP, *doomed_sweep], stderr=subprocess.PIPE, text=True
+        ) as cut:
+            wait_for(lambda: len(rows("cut")) > 3, cut)
+            scheduler.terminate()
+            _, err = cut.communicate(timeout=120)
+        assert (cut.returncode, "resume" in err, "Traceback" in err) == (3, True, False), err
     assert Path("far/results.csv").read_text() == expected
 
     gone = cli(*SWEEP, "--scheduler", address, "--out", "never")
     assert (gone.status, "cannot reach" in gone.err, Path("never").exists()) == (2, True, False)
+
+
+def test_a_cluster_of_another_version_is_named():
+    def part(version):
+        return {"packages": {"python": "3.11.7.final.0", "distributed": version}}
+
+    found = {"client": part("2025.1.0"), "scheduler": part("2024.8.2"), "workers": {}}
+    with pytest.raises(InputError, match=r"has distributed 2024\.8, and this machine has 2025\.1"):
+        _check_cluster(SimpleNamespace(get_versions=lambda: found), "there", print)
+
+
+def test_the_lock_suits_a_network_file_system(cli, monkeypatch):
+    def flock(file, _):
+        if not file.writable():
+            raise OSError(errno.EBADF, "Bad file descriptor")
+
+    monkeypatch.setattr("fcntl.flock", flock)
+    outcome = cli("sweep", "table-1", "--seeds", 1, "--periods", 1, "--workers", 1)
+    assert (outcome.status, outcome.err) == (0, "")

@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 from allocsim.scenarios import load_run, run
-from support import EVERY_FAULT
+from support import CASES, EVERY_FAULT, ROOT
 
 
 def edit(path, old, new):
@@ -96,3 +96,82 @@ def test_an_unfinished_run_and_a_cut_line_show_what_there_is(cli):
     assert "cut off" in cli("logs", "out").err
     with pytest.warns(UserWarning, match="4 whole periods"):
         assert load_run("out").verdict == "optimal"
+
+
+@pytest.mark.parametrize(
+    "network",
+    [
+        {"graph": "edges.csv"},
+        {"graph": "contacts.txt"},
+        {"graph": "cities.gml", "delay_per_km": "5us", "measured": {"file": "ping.txt"}},
+        {"graph": "regular(2)"},
+    ],
+)
+def test_no_later_reader_or_library_changes_a_replay(cli, monkeypatch, network):
+    shutil.copytree(ROOT / "tests/released/inputs", ".", dirs_exist_ok=True)
+    Path("long.csv").write_text("agent,task,score\nada,t,1\nada,t,5\nbolt,t,2\ncog,t,0.1\n")
+    Path("start.csv").write_text("agent,t\nada,0.5\nbolt,1\ncog,0\n")
+    settings = {"network": network, "algorithm.initial": "start.csv"}
+    run(rewards="long.csv", periods=2, settings=settings, out="out")
+    monkeypatch.setattr(
+        "allocsim.scenarios._readers.text.files.InputFile.unpacked",
+        lambda self: self.data if self.suffix == ".toml" else 1 / 0,
+    )
+    monkeypatch.setattr("networkx.random_regular_graph", lambda *_: 1 / 0)
+    assert cli("replay", "out").status == 0
+
+
+def test_a_guessed_code_page_is_not_guessed_again(cli, monkeypatch):
+    run(rewards=CASES / "cp1251.csv", periods=1, out="out")
+    monkeypatch.setattr("charset_normalizer.from_bytes", lambda *_, **__: [])
+    assert cli("replay", "out").status == 0
+
+
+def damage_history(folder):
+    data = bytearray(Path(folder, "history.npz").read_bytes())
+    data[80:110] = bytes(range(30))
+    Path(folder, "history.npz").write_bytes(data)
+
+
+def swap_history(folder):
+    run(rewards=[[1, 5], [2, 3]], periods=4, out="other")
+    shutil.copy("other/history.npz", folder)
+
+
+@pytest.mark.parametrize(
+    ("damage", "phrase"),
+    [
+        (damage_history, "history.npz is missing or damaged"),
+        (swap_history, "is not the history of this run"),
+        (
+            lambda folder: edit(f"{folder}/summary.json", '"equilibrium"', '"e"'),
+            "equilibrium is missing",
+        ),
+        (
+            lambda folder: edit(f"{folder}/summary.json", '"value": 6.0', '"value": []'),
+            "value is wrong",
+        ),
+    ],
+)
+def test_a_damaged_folder_gets_a_clear_error(cli, moved, damage, phrase):
+    damage(moved)
+    for command in (["replay"], ["report"], ["explain", "--task", "a"], ["export"]):
+        outcome = cli(*command, moved)
+        assert (outcome.status, phrase in outcome.err) == (2, True)
+
+
+@pytest.mark.parametrize(
+    ("key", "value"),
+    [
+        ("allocation", {"a": ["x"], "b": ["z"]}),
+        ("optimum", 9),
+        ("causes", ["x"]),
+        ("settled_period", 4),
+    ],
+)
+def test_the_whole_summary_is_checked(cli, moved, key, value):
+    path = Path(moved, "summary.json")
+    path.write_text(json.dumps(json.loads(path.read_text()) | {key: value}))
+    outcome = cli("replay", moved)
+    assert (outcome.status, key in outcome.out) == (1, True)
+    assert key != "allocation" or "does not fit the allocation" in cli("export", moved).err

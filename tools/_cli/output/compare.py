@@ -8,12 +8,13 @@ from allocsim.scenarios._judging import Record
 from allocsim.scenarios._loading import Scenario
 from allocsim.scenarios._runs import output_folder
 from allocsim.tools._cli.output.terminal import monitored, say, show_json, table, warn
-from allocsim.tools._experiments import plans_to_compare, run_comparison
+from allocsim.tools._experiments import check_runs, plans_to_compare, run_comparison
 
 
 def show_comparison(
     scenario: Scenario, names: Sequence[str], seeds: int, out: Path | None, *, as_json: bool
 ) -> None:
+    check_runs(seeds, "seeds")
     plans = plans_to_compare(scenario, names, warn)
     folder = output_folder(out, f"compare-{scenario.name}")
     with monitored("Comparing") as monitor:
@@ -34,7 +35,9 @@ def _show_table(rows: list[Record], folder: Path) -> None:
                 f"{row['optimal_runs']}/{row['runs']}",
                 f"{row['share_of_optimum']:.2%}",
                 milliseconds(row["agreed_ms"]),
-                milliseconds(row["settled_ms"]),
+                milliseconds(row["settled_ms"])
+                if 2 * row["settled_runs"] > row["runs"]
+                else "not yet",
                 f"{row['messages']:,.0f}",
                 byte_size(row["bytes"]),
             )
@@ -46,4 +49,5 @@ def _show_table(rows: list[Record], folder: Path) -> None:
     if len({row["problem"] for row in rows}) > 1:
         say("These algorithms solve different problems; each is held to its own problem's optimum.")
     say("Medians. Agreed: the last news in the settling period. Settled: that period's end.")
-    say(f"Messages and bytes count until settled. The plot is in {folder}.")
+    plot = f" The plot is in {folder}." * (folder / "compare.png").exists()
+    say(f"Messages and bytes count until settled.{plot}")

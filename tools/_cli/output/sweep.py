@@ -84,10 +84,9 @@ def _show_points(grid: SweepGrid, sweep: Sweep, points: list[Record], folder: Pa
         (*grid.axes, "Optimal", "95% interval", "Settled, if optimal", "Bytes"), rows, right=figures
     )
     say()
+    plot = "sweep.png and " * (folder / "sweep.png").exists()
     more = f", with all {len(points):,} points" if len(points) > _MOST_ROWS else ""
-    say(
-        f"{counted(grid.runs, 'run')} in {folder / RESULTS}. Also: sweep.png and summary.csv{more}."
-    )
+    say(f"{counted(grid.runs, 'run')} in {folder / RESULTS}. Also: {plot}summary.csv{more}.")
     if errors := sum(point["errors"] for point in points):
         warn(f"{counted(errors, 'run')} raised an error; see the column error")
     if row := next((row for row in sweep if row["verdict"] != "optimal"), None):

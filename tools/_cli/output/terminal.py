@@ -1,6 +1,8 @@
 """Output for people. Results go to standard output, all else to standard error."""
 
 import json
+import os
+import re
 import shlex
 import sys
 import time
@@ -40,7 +42,21 @@ def show_traceback(error: BaseException) -> None:
 
 
 def command(*words: object) -> str:
-    return shlex.join(["allocsim", *map(str, words)])
+    """A line that works when it is pasted into the user's shell."""
+    return " ".join(["allocsim", *map(_quoted, words)])
+
+
+def _quoted(word: object) -> str:
+    text = str(word)
+    if isinstance(word, Path) and text.startswith("-"):
+        text = os.path.join(os.curdir, text)  # noqa: PTH118 - pathlib would drop the dot
+    if sys.platform == "win32":
+        return (
+            f'"{text.replace(chr(34), chr(34) * 2)}"' if re.search(r"[^\w./:\\=-]", text) else text
+        )
+    if isinstance(word, Path) and printable(text) != text:
+        return "$'" + printable(text.replace("\\", "\\\\").replace("'", "\\'")) + "'"
+    return shlex.quote(printable(text))  # a name is also found by the way that it is shown
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[str]], right: Sequence[int] = ()) -> None:
