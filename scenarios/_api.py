@@ -8,6 +8,7 @@ from typing import Any, Literal
 
 from allocsim.agents._protocol import Algorithm
 from allocsim.scenarios._common import InputError
+from allocsim.scenarios._engines import Engine, choose_engine
 from allocsim.scenarios._loading import scenario_from
 from allocsim.scenarios._planning import make_plan
 from allocsim.scenarios._runs import Result, SavedRun, claim_folder, execute, execute_into
@@ -26,6 +27,7 @@ def run(
     settings: Mapping[str, Any] | None = None,
     out: str | os.PathLike[str] | None = None,
     log_level: Literal["off", "info", "debug"] = "info",
+    engine: Engine = "trio",
 ) -> Result:
     """Run a scenario file or a bundled scenario; with neither and no input, the demo.
 
@@ -48,11 +50,12 @@ def run(
             settings=settings,
         )
     )
+    chosen = choose_engine(plan, engine, logs_debug=out is not None and log_level == "debug")
     for note in plan.notes:
         warnings.warn(note, stacklevel=2)
     if out is None:
-        return execute(plan)
-    return execute_into(claim_folder(Path(out)), plan, log_level)
+        return execute(plan, None, chosen)
+    return execute_into(claim_folder(Path(out)), plan, log_level, None, chosen)
 
 
 def load_run(

@@ -16,6 +16,7 @@ from allocsim.agents._algorithms.roll_call import (
 from allocsim.agents._protocol import LARGEST, Cause, FailedAllocation, Positive, Remedy, Row
 
 _SHRINK = 8  # of ε, from one phase to the next
+_CHANCE_CLOSENESS = 100  # in any large table, two values lie a little closer than ε by chance
 _SPARE = 3  # the automatic window has room for this many times the usual phases
 _PRECISION = 1e-6  # by default, slots × ε is this share of the rewards' spread
 
@@ -144,8 +145,9 @@ class AuctionProfile(RollCallProfile):
                 f"On values of such different sizes the auction needs {math.ceil(phases)} phases, "
                 f"and may not finish in a period; algorithm.window = {needed} allows for them."
             )
-        is_coarse = self._increment * lots > self.grain and self.setup.options.increment is None
-        if is_coarse and (self.scale.is_wide or self.hides_differences):
+        is_wide = self.scale.is_wide or self.hides_differences
+        is_coarse = self._increment * lots > self.grain * (1 if is_wide else _CHANCE_CLOSENESS)
+        if is_coarse and self.setup.options.increment is None:
             doubts.append(
                 f"Some values differ by only {self.grain:.3g}, and the auction may end up to "
                 f"{self._increment * lots:.3g} short; algorithm.increment can lower that."

@@ -2,11 +2,12 @@
 
 from collections.abc import Collection, Mapping
 from dataclasses import replace
-from functools import reduce
+from functools import cached_property, reduce
 from types import MappingProxyType
 from typing import Any, Literal
 
 import numpy as np
+from numpy.typing import NDArray
 from pydantic import Field
 
 from allocsim.agents._algorithms.equations import NONE, at_reset, next_M, next_S, next_w
@@ -18,7 +19,9 @@ from allocsim.agents._protocol import (
     ESTIMATES,
     LARGEST,
     SAME,
+    Agents,
     Algorithm,
+    ArrayForm,
     Cause,
     FailedTask,
     Inbox,
@@ -68,10 +71,7 @@ class DPBRAG(Algorithm):
         return z if self._unable is None else np.where(self._unable, self.me.options["floor"], z)
 
     def state(self) -> Mapping[str, object]:
-        if self.me.options["floor"] != _CANNOT:
-            return {"M": self.M, "S": self.S}
-        M, S = (np.where(row == _CANNOT, NONE, row) for row in (self.M, self.S))
-        return {"M": M, "S": S}
+        return _state(self.M, self.S, self.me.options["floor"])
 
 
 class _Memoized(DPBRAG):
@@ -125,6 +125,46 @@ class _Memoized(DPBRAG):
         return self._absorbed is not None
 
 
+class _AllAtOnce(ArrayForm):
+    @cached_property
+    def _steps(self) -> Steps:
+        scales = np.empty_like(self.w)
+        for agent, own in enumerate(self.options):
+            scales[agent] = own["steps"].scale
+        steps: Steps = self.options[0]["steps"]
+        return replace(steps, scale=scales if np.ptp(scales) else float(scales[0, 0]))
+
+    def reset(self, epoch: int, z: Table) -> Table:
+        self._unable = np.isneginf(z) if z.min() == -np.inf else None
+        self._e, M, S = at_reset(self._finite(z))
+        self._alpha, self._beta = self._steps.of_period(epoch)
+        return np.array((M, S))
+
+    def merge(self, agents: Agents, heard: Table) -> Table:
+        return np.array((next_M(heard[0]), next_S(heard[1], heard[0, 0], self._e[agents])))
+
+    def move(self, t: int, z: Table, messages: Table) -> None:
+        gamma = self._alpha if t < self.window else self._beta
+        self.w = next_w(self.w, gamma, self._finite(z), *messages)
+        if self._unable is not None:
+            self.w[self._unable] = 0.0
+
+    def _finite(self, z: Table) -> Table:
+        return z if self._unable is None else np.where(self._unable, self.options[0]["floor"], z)
+
+    def arrays(self, messages: Table) -> list[NDArray[Any]]:
+        return [messages.swapaxes(0, 1)]
+
+    def state(self, message: Table) -> Mapping[str, object]:
+        return _state(message[0], message[1], self.options[0]["floor"])
+
+
+def _state(M: Row, S: Row, floor: float) -> Mapping[str, object]:
+    if floor == _CANNOT:
+        M, S = (np.where(row == _CANNOT, NONE, row) for row in (M, S))
+    return {"M": M, "S": S}
+
+
 class _Keys(Section):
     steps: Literal["vanishing", "constant"] = "vanishing"
     alpha: StepSequence | None = None
@@ -137,7 +177,8 @@ class _Keys(Section):
 class DPBRAGProfile(GradientProfile):
     """Theorem 6.3 gives the constant steps. Its diameter d is the crossing, in ticks."""
 
-    name, algorithm, optimized, keys = "dpbrag", DPBRAG, _Memoized, _Keys
+    name, algorithm, keys = "dpbrag", DPBRAG, _Keys
+    optimized, array_form = _Memoized, _AllAtOnce
     agrees_on_top_two = follows_estimates = True
     largest_steps = MappingProxyType(
         {"algorithm.steps": "vanishing", "algorithm.beta": str(LARGEST), "algorithm.scale": 1}

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from allocsim.agents._algorithms.equations import NONE, project
 from allocsim.agents._algorithms.news import News
-from allocsim.agents._protocol import SAME, Algorithm, Inbox, Profile, Row, Table
+from allocsim.agents._protocol import SAME, Agents, Algorithm, ArrayForm, Inbox, Profile, Row, Table
 
 
 def top_two(heard: Table, holders: NDArray[Any], nobody: int) -> tuple[Table, NDArray[Any]]:
@@ -71,6 +71,28 @@ class DPBRAGAsync(Algorithm):
         return {"M": self._values[0], "S": self._values[1], "holder": self.holder}
 
 
+class _AllAtOnce(ArrayForm):
+    """The parts of a message are M, S and the holder."""
+
+    def reset(self, epoch: int, z: Table) -> Table:
+        self._e, self._places = z, np.arange(len(z))[:, None] % self.agents
+        return np.array(np.broadcast_arrays(z, NONE, self._places))
+
+    def merge(self, agents: Agents, heard: Table) -> Table:
+        values, holder = top_two(heard[:2].swapaxes(0, 1), heard[2], self.agents)
+        return np.array((*values, holder))
+
+    def move(self, t: int, z: Table, messages: Table) -> None:
+        if t >= self.window:
+            self.w = whole_step(self.w, self._e, messages[:2], messages[2] == self._places)
+
+    def arrays(self, messages: Table) -> list[NDArray[Any]]:
+        return [messages[:2].swapaxes(0, 1), messages[2].astype(np.min_scalar_type(self.agents))]
+
+    def state(self, message: Table) -> Mapping[str, object]:
+        return dict(zip(("M", "S", "holder"), message, strict=True))
+
+
 class DPBRAGAsyncProfile(Profile):
-    name, algorithm = "dpbrag-async", DPBRAGAsync
+    name, algorithm, array_form = "dpbrag-async", DPBRAGAsync, _AllAtOnce
     agrees_on_top_two = True

@@ -104,4 +104,4 @@ class FailedAllocation:
     rewards: Table
     capacities: NDArray[np.int64]
     claims: NDArray[np.bool_]
-    shortfall: float | None  # None if the claims are not valid
+    shortfall: float | None  # None if the claims break a rule, so that their value says nothing

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from allocsim.agents._protocol.algorithm import Algorithm, Table
+from allocsim.agents._protocol.array_form import ArrayForm
 from allocsim.agents._protocol.causes import Cause, FailedAllocation, FailedTask
 from allocsim.agents._protocol.options import OptionError, Section
 
@@ -41,6 +42,7 @@ class Profile:
     algorithm: ClassVar[type[Algorithm]]
     # With shortcuts that change no result, but that would bypass a subclass's own code.
     optimized: ClassVar[type[Algorithm] | None] = None
+    array_form: ClassVar[type[ArrayForm] | None] = None
     keys: ClassVar[type[Section]] = Section  # its own, in the [algorithm] section
     agrees_on_top_two: ClassVar[bool] = False  # its state has M and S, and perhaps their holder
     follows_estimates: ClassVar[bool] = False  # at every tick, not only at a reset

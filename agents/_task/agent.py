@@ -1,7 +1,5 @@
 """The agent's trio task, written once for every algorithm."""
 
-import hashlib
-import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -13,10 +11,12 @@ from trio.lowlevel import current_task, wait_task_rescheduled
 from allocsim.agents._protocol import SAME, Algorithm, Briefing, Evidence, Inbox, Row
 from allocsim.agents._task.epochs import Epochs
 from allocsim.agents._task.inbox import Reader
+from allocsim.agents._task.record import Digest, log_claims
 from allocsim.agents._task.streams import RewardStream
 from allocsim.network._base import Clock, Log, SinkError, Turn, VirtualTime
 from allocsim.network._links import Encoder, Envelope, Frame, Port, Reset, checksum
 
+LONGEST_RUN_AHEAD = 2000  # ticks
 # Keys that an algorithm's state cannot have in a log line.
 _TAKEN = frozenset("time_ms agent event epoch level tick w z now self method_name".split())  # noqa: SIM905
 
@@ -57,7 +57,8 @@ class Agent:
         self.rewards = rewards
         self.log = log
         self.weights: Row = np.zeros(me.tasks)  # as committed at the end of its last period
-        self.digest = hashlib.blake2b(digest_size=16)  # its part of the run's digest
+        self.claim_changes: list[tuple[int, Row]] = []  # (when, weights), until the referee looks
+        self.digest = Digest()
         self._algorithm_type = algorithm
         self._me = me
         self._config = config
@@ -104,18 +105,20 @@ class Agent:
 
     def timer_due(self, now: int) -> int:
         """Its own timer begins no new period before this time."""
-        ticks = min(self._epochs.deadline - self._ticks, 1000)
+        ticks = min(self._epochs.deadline - self._ticks, LONGEST_RUN_AHEAD)
         return now + math.floor((ticks - 1) * self._config.clock.real_tick)
 
     async def run(self, time: VirtualTime) -> None:
         mailbox, control, clock = self._port.mailbox, self._port.control, self._config.clock
         phase, tick, turn = clock.phase, clock.real_tick, int(Turn.AGENTS)
         task, receive, margin = current_task(), mailbox.channel.receive_nowait, math.ceil(tick) + 1
-        for t in itertools.count():
+        t = -1
+        while True:
+            t += 1
             now = phase + round(t * tick)
             if now + margin < time.quiet_until:  # its mail can wait for the last quiet tick
-                self._step(now, self.rewards.estimate(t), (), t)
-                continue
+                t += self._run_ahead(t, time.quiet_until - margin, time.quiet_read_by)
+                now = phase + round(t * tick)
             if time.set_alarm(task, now, turn):  # `time.sleep_until`, without its cost
                 await wait_task_rescheduled(time.abort)
             mail = receive() if mailbox.deliver(now) else []
@@ -130,6 +133,23 @@ class Agent:
                     self._tick(now, t, mail, control_mail)
                 except (Exception, SystemExit) as error:
                     raise self._blame(error, now) from error
+
+    def _run_ahead(self, first: int, until: int, read_by: int) -> int:
+        """Do the ticks before `until`, in which its message stays the same, and count them."""
+        clock, heartbeat = self._config.clock, self._config.heartbeat
+        ticks = np.arange(first, 2 + int((until - clock.phase) / clock.real_tick))
+        times = clock.phase + np.rint(ticks * clock.real_tick).astype(np.int64)
+        count = int(times.searchsorted(until))
+        step, estimate = self._algorithm.step, self.rewards.estimate
+        for t in range(first, first + count):
+            step(z := estimate(t), ())
+        outbox, self._last_estimate = self._port.outbox, z
+        skipped = 0 if outbox.has_new_listener else max(0, self._heartbeat_due - self._ticks - 1)
+        if sends := range(skipped, count, heartbeat):
+            self._heartbeat_due = self._ticks + sends[-1] + 1 + heartbeat
+            outbox.repeat(times[skipped:count:heartbeat], self._frame, read_by)  # type: ignore[arg-type]
+        self._ticks += count
+        return count
 
     def _blame(self, error: BaseException, now: int) -> Exception:
         return SinkError(*error.args) if isinstance(error, SinkError) else AgentError(self._me, now)
@@ -202,7 +222,7 @@ class Agent:
         frame = self._encoder.encode(self._epochs.current, self._message)
         if frame != self._frame:
             self._frame, self._heartbeat_due, self._last_news = frame, 0, now
-            self.digest.update(b"%d%b" % (now, checksum(frame)))
+            self.digest.add_message(now, checksum(frame))
         return True
 
     def _commit(self, now: int) -> None:
@@ -219,10 +239,11 @@ class Agent:
         )
 
     def _adopt(self, now: int, w: Row) -> None:
-        for task in ((w == 1) != (self.weights == 1)).nonzero()[0].tolist():
-            self.log.info(now, "claim" if w[task] == 1 else "release", task=self._task_names[task])
+        if changed := ((w == 1) != (self.weights == 1)).nonzero()[0].tolist():
+            log_claims(self.log, now, w, changed, self._task_names)
+            self.claim_changes.append((now, w))
         self.weights = w
-        self.digest.update(b"%d %d" % (now, self._reader.arrival_times) + w.astype("<f8").tobytes())
+        self.digest.add_commit(now, self._reader.arrival_times, w)
 
     def finish(self, now: int) -> None:
         """The run is over. An agent that missed the last reset commits if it had time to agree."""

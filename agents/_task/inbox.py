@@ -4,7 +4,7 @@ from collections import deque
 from typing import Any
 
 from allocsim.network._base import Log, message_id
-from allocsim.network._links import CorruptFrameError, Envelope, Frame, Traffic, decode
+from allocsim.network._links import CorruptFrameError, Envelope, Frame, Repeats, Traffic, decode
 
 BACKLOG = 1024  # messages kept for a paused agent; older ones are dropped
 _CORRUPT = (-2, None)  # no agent is ever in this epoch
@@ -29,7 +29,7 @@ class Reader:
         for envelope in mail:
             arrival, sender, _, frame = envelope
             arrival_times += arrival
-            its_epoch, message = frame.content or _open(frame)
+            its_epoch, message = frame.content or self._open(frame)
             if its_epoch == epoch:
                 inbox.append((sender, message))
             elif its_epoch > epoch:
@@ -48,6 +48,16 @@ class Reader:
                 self._note(now, "receive", envelope, sent_epoch=its_epoch)
         self.arrival_times += arrival_times
         return inbox
+
+    def _open(self, frame: Frame) -> tuple[int, Any]:
+        if isinstance(frame, Repeats):
+            self._traffic.delivered += frame.others
+            self.arrival_times += frame.their_arrival_times
+        try:
+            frame.content = decode(frame)
+        except CorruptFrameError:
+            return _CORRUPT
+        return frame.content
 
     def hold(self, now: int, mail: list[Envelope]) -> None:
         self.backlog.extend(mail)
@@ -68,11 +78,3 @@ class Reader:
             _, sender, number, _ = envelope
             about = {"id": message_id(sender, self._log.owner, number), "from": sender}
             self._log.debug(now, event, **about, **details)
-
-
-def _open(frame: Frame) -> tuple[int, Any]:
-    try:
-        frame.content = decode(frame)
-    except CorruptFrameError:
-        return _CORRUPT
-    return frame.content

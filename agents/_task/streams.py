@@ -1,4 +1,4 @@
-"""Reward streams: what an agent sees of its own row f, tick by tick."""
+"""Reward streams: what an agent sees of its own row f. A whole table works as a row does."""
 
 import numpy as np
 
@@ -30,7 +30,7 @@ class DampedCosine(RewardStream):
 
     def __init__(self, f: Row, rng: np.random.Generator) -> None:
         super().__init__(f)
-        self._a, self._b, self._c = rng.random((3, len(f))) * [[1], [10], [1]]
+        self._a, self._b, self._c = (rng.random(f.shape) * most for most in (1, 10, 1))
 
     def estimate(self, t: int) -> Row:
         z: Row = self._f + self._a * self._size * np.cos(self._b * t) * np.exp(-self._c * t)
@@ -49,7 +49,7 @@ class NoisyMean(RewardStream):
         self._total, self._count = np.zeros_like(self._f), 0
 
     def estimate(self, t: int) -> Row:
-        self._total += self._f + self._size * self._rng.normal(0, self._noise, len(self._f))
+        self._total += self._f + self._size * self._rng.normal(0, self._noise, self._f.shape)
         self._count += 1
         return self._total / self._count
 

@@ -27,6 +27,10 @@ class Log:
         self.verbose = verbose and sink is not None
         self._sink = sink
 
+    @property
+    def is_kept(self) -> bool:
+        return self._sink is not None
+
     def info(self, now: int, event: str, **details: object) -> None:
         self._emit("info", now, event, details)
 

@@ -35,6 +35,7 @@ class VirtualTime:
         self._sleepers: dict[int, list[Task]] = {}
         self._awake = 0
         self.quiet_until = 0  # before this, an agent may do its ticks without waiting for time
+        self.quiet_read_by = 0  # what arrives by this is read before then
         self._cancelled = False
 
     def start(self, nursery: trio.Nursery, job: Callable[[], Awaitable[None]], name: str) -> None:

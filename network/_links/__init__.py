@@ -15,8 +15,17 @@ from allocsim.network._links.delays import (
     parse_delay,
 )
 from allocsim.network._links.link import Burst, LinkFault, LinkModel
+from allocsim.network._links.link_arrays import LinkGroup, SingleLinks
 from allocsim.network._links.mailbox import Envelope
 from allocsim.network._links.network import Covers, Network, Topology
 from allocsim.network._links.port import Port
-from allocsim.network._links.traffic import Traffic
-from allocsim.network._links.wire import CorruptFrameError, Encoder, Frame, checksum, decode
+from allocsim.network._links.traffic import DROP_REASONS, Traffic
+from allocsim.network._links.wire import (
+    CorruptFrameError,
+    Encoder,
+    Frame,
+    Repeats,
+    checksum,
+    checksum_of,
+    decode,
+)

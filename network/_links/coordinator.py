@@ -34,7 +34,7 @@ class Coordinator:
             for name, port in ports.items()
         ]
 
-    async def run(self, period: int, periods: int) -> None:
+    async def run(self, period: int, periods: int, *, tells_end: bool) -> None:
         encoder = Encoder()
         for epoch in range(periods + 1):
             now = epoch * period
@@ -42,7 +42,7 @@ class Coordinator:
             self.log.epoch = epoch
             if self.outages:
                 continue
-            is_last = epoch == periods
+            is_last = epoch == periods and tells_end
             frame = encoder.encode(epoch, is_last)
             fates = {
                 link.receiver: link.carry(now, next(link.delays), epoch, frame)

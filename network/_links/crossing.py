@@ -5,7 +5,7 @@ import itertools
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, lru_cache
 
 from allocsim.network._base import LONGEST
 from allocsim.network._graphs import ChangingGraph, Edge, Graph, Rotation, flood_once
@@ -34,11 +34,10 @@ def ticks_across(
     topology: Topology, sending: Sending, link_faults: Sequence[tuple[LinkFault, Covers]] = ()
 ) -> int:
     """D: the ticks after which a value has reached every agent that it can reach at all."""
-    crossing = cache(ticks_to_cross)
 
     def allowance(edge: Edge) -> int | None:
         troubles = tuple(link_fault for link_fault, covers in link_faults if covers(edge))
-        return crossing(topology.model_of(edge), sending, troubles)
+        return ticks_to_cross(topology.model_of(edge), sending, troubles)
 
     lengths = {edge: ticks for edge in topology.graph.edges if (ticks := allowance(edge))}
     if not lengths:
@@ -72,8 +71,9 @@ def hopeless_edges(topology: Topology, sending: Sending) -> list[Edge]:
     return []
 
 
+@lru_cache(maxsize=4096)  # a sweep asks the same for each seed
 def ticks_to_cross(
-    model: LinkModel, sending: Sending, link_faults: Sequence[LinkFault] = ()
+    model: LinkModel, sending: Sending, link_faults: tuple[LinkFault, ...] = ()
 ) -> int | None:
     """The ticks in which some copy of a value crosses, but for `RISK`. None if it never does."""
     survival = (1 - model.loss) * (1 - model.corrupt) * math.prod(1 - s.loss for s in link_faults)

@@ -3,6 +3,7 @@
 import bisect
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -25,8 +26,16 @@ class Delay(ABC):
     def draw(self, generator: np.random.Generator, count: int, least: int = 0) -> NDArray[np.int64]:
         """Delays in whole microseconds. Draws below `least` are raised to it."""
         with np.errstate(over="ignore"):
-            delays = np.ceil(self._draw(generator, count))
-        return np.minimum(np.maximum(delays, least), LONGEST).astype(np.int64)
+            return _whole(self._draw(generator, count), least)
+
+    def draw_rows(self, generators: Sequence[np.random.Generator], count: int) -> NDArray[np.int64]:
+        """A row from each generator."""
+        with np.errstate(over="ignore"):
+            return _whole(np.array([self._draw(each, count) for each in generators]), 0)
+
+
+def _whole(delays: Floats, least: int) -> NDArray[np.int64]:
+    return np.minimum(np.maximum(np.ceil(delays), least), LONGEST).astype(np.int64)
 
 
 @dataclass(frozen=True)

@@ -155,11 +155,11 @@ class Link:
         model, seed, ends = self._model, self._seed, (self.sender, self.receiver)
         return _FaultState(
             lost=coin_flips(model.loss, seed, "loss", *ends),
-            in_burst=_burst_losses(model.burst, _uniforms(seed, "burst", *ends)),
+            in_burst=burst_losses(model.burst, uniforms(seed, "burst", *ends)),
             held=coin_flips(model.reorder, seed, "reorder", *ends),
             doubled=coin_flips(model.duplicate, seed, "duplicate", *ends),
             garbled=coin_flips(model.corrupt, seed, "corrupt", *ends),
-            damage=_uniforms(seed, "damage", *ends),
+            damage=uniforms(seed, "damage", *ends),
             copy_delays=self._delays("copy"),
             departures=deque(),
         )
@@ -180,11 +180,11 @@ class _FaultState:
     last_arrival: int = 0
 
 
-def _uniforms(seed: int, *owner: str) -> Iterator[float]:
+def uniforms(seed: int, *owner: str) -> Iterator[float]:
     return draws(np.random.Generator.random, seed, *owner)
 
 
-def _burst_losses(burst: Burst | None, rng: Iterator[float]) -> Iterator[bool]:
+def burst_losses(burst: Burst | None, rng: Iterator[float]) -> Iterator[bool]:
     if burst is None:
         yield from itertools.repeat(False)
         return

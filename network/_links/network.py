@@ -65,6 +65,10 @@ class Network:
             and all(link_fault.loss < 1 for link_fault in self._faults_on(edge))
         ]
 
+    @property
+    def only_delays(self) -> bool:
+        return all(link.is_plain for link in self._links.values())
+
     def edges(self) -> list[Edge]:
         return [(a, b) for a, listeners in enumerate(self._listeners) for b in listeners]
 

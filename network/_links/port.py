@@ -5,13 +5,17 @@ from collections.abc import Iterator
 from heapq import heappush
 from itertools import chain, islice
 
+import numpy as np
+from numpy.typing import NDArray
+
 from allocsim.network._base import MILLISECOND, Log, message_id
 from allocsim.network._links.link import Link
 from allocsim.network._links.mailbox import Mailbox
 from allocsim.network._links.traffic import Traffic
-from allocsim.network._links.wire import Frame
+from allocsim.network._links.wire import Frame, Repeats
 
 _BROADCASTS_AHEAD = 32
+_WORTH_BUNDLING = 6
 
 
 def _packed(numbers: Iterator[int], count: int) -> Iterator["array[int]"]:
@@ -65,6 +69,28 @@ class Outbox:
         delays, sender = self._delays, self._sender
         for in_flight in queues:
             heappush(in_flight, (now + next(delays), sender, number, frame))
+
+    def repeat(self, times: NDArray[np.int64], frame: Frame, read_by: int) -> None:
+        """Broadcast at each of these times. All that arrives by `read_by` is read in one tick."""
+        queues, first = self._plain_queues, self._number + 1
+        if not queues or len(times) < _WORTH_BUNDLING:
+            for now in times.tolist():
+                self.broadcast(now, frame)
+            return
+        self._number += len(times)
+        self.traffic.sent += (count := len(times) * len(queues))
+        self.traffic.bytes += count * len(frame)
+        self.has_new_listener = False
+        arrivals = np.fromiter(self._delays, np.int64, count).reshape(len(times), -1).T + times
+        for in_flight, own in zip(queues, arrivals.tolist(), strict=True):
+            early = [arrival for arrival in own if arrival <= read_by]
+            if early:
+                bundle = Repeats(frame)
+                bundle.others, bundle.their_arrival_times = len(early) - 1, sum(early[1:])
+                heappush(in_flight, (early[0], self._sender, first, bundle))
+            for number, arrival in enumerate(own, first):
+                if arrival > read_by:
+                    heappush(in_flight, (arrival, self._sender, number, frame))
 
     def _send(self, link: Link, now: int, delay: int, number: int, frame: Frame) -> None:
         fate = link.carry(now, delay, number, frame)

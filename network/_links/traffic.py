@@ -3,6 +3,11 @@
 from collections import Counter
 from dataclasses import dataclass, field
 
+DROP_REASONS = (
+    *("loss", "burst", "corrupt", "queue-full", "partition", "cut", "loss-spell"),
+    *("receiver-down", "backlog-full"),
+)
+
 
 @dataclass(slots=True)
 class Traffic:

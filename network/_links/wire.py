@@ -35,6 +35,13 @@ class Frame(bytes):
     content: tuple[int, Any] | None = None
 
 
+class Repeats(Frame):
+    """One envelope for several copies of a frame that a receiver is sure to read together."""
+
+    others: int
+    their_arrival_times: int  # the sum
+
+
 class Encoder:
     """Makes frames. Each sender keeps its own, since a fresh packer is slow to set up."""
 
@@ -52,13 +59,13 @@ class Encoder:
             packed = self._heading + body.tobytes()
         else:
             packed = self._pack((epoch, body))
-        return Frame(packed + _CHECKSUM.pack(_UINT32, crc32(packed)))
+        return Frame(packed + checksum_of(packed))
 
 
 def decode(frame: bytes) -> tuple[int, Any]:
     """The epoch and the body. Lists come back as tuples; arrays and dicts are read-only."""
     packed = frame[: -_CHECKSUM.size]
-    if frame[-_CHECKSUM.size :] != _CHECKSUM.pack(_UINT32, crc32(packed)):
+    if frame[-_CHECKSUM.size :] != checksum_of(packed):
         raise CorruptFrameError
     message: tuple[int, Any] = msgpack.unpackb(
         packed,
@@ -96,3 +103,7 @@ def _pack_numpy(value: object) -> object:
 def _unpack_array(code: int, data: bytes) -> object:
     dtype, shape = _LAYOUTS[code]
     return np.ndarray(shape.unpack_from(data), dtype, data, shape.size)
+
+
+def checksum_of(packed: Any) -> bytes:
+    return _CHECKSUM.pack(_UINT32, crc32(packed))

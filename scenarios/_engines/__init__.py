@@ -1,4 +1,11 @@
-"""What carries out a plan: each agent as a trio task, in virtual time."""
+"""What carries out a plan: trio tasks, or arrays that give the same result sooner."""
 
-from allocsim.scenarios._engines.final_state import FinalState
-from allocsim.scenarios._engines.simulation import Observers, Simulation, simulate
+from allocsim.scenarios._engines.choice import (
+    Engine,
+    batch_size,
+    choose_engine,
+    simulate,
+    simulate_seeds,
+)
+from allocsim.scenarios._engines.shared import FinalState, Observers
+from allocsim.scenarios._engines.tasks import Simulation, brief

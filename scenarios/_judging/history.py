@@ -13,6 +13,6 @@ class ThinnedHistory(Generic[Entry]):
         self._periods = periods
         self._stride = -(-periods // max(room, 1))
 
-    def offer(self, period: int, entry: Entry) -> None:
-        if (self._periods - period) % self._stride == 0:
+    def offer(self, period: int, entry: Entry, *, is_last: bool) -> None:
+        if is_last or (self._periods - period) % self._stride == 0:
             self.entries[period] = entry

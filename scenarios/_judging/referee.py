@@ -1,5 +1,6 @@
 """Judges each period, and keeps the record. Agents never hear from the referee."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,8 @@ from allocsim.agents._protocol import Table
 from allocsim.network._base import MILLISECOND
 from allocsim.scenarios._judging.history import ThinnedHistory
 from allocsim.scenarios._judging.recovery import Recoveries
-from allocsim.scenarios._judging.verdict import Judgement, Mask, judge
+from allocsim.scenarios._judging.timeline import Timeline
+from allocsim.scenarios._judging.verdict import Mask
 from allocsim.scenarios._planning import Plan
 
 Record = dict[str, Any]
@@ -19,51 +21,45 @@ MOST_RECORDS = 1000
 
 class Referee:
     def __init__(self, plan: Plan, true_values: Table) -> None:
-        """The engine keeps `true_values` up to date."""
+        """The engine keeps `true_values` up to date, and tells `timeline` of each change."""
         periods = plan.timing.periods
         room = min(MOST_RECORDS, HISTORY_BYTES // true_values.nbytes)
+        self.plan, self.true_values = plan, true_values
+        self.timeline = Timeline(plan.problem)
         self.history: ThinnedHistory[Table] = ThinnedHistory(periods, room)
         self.records: ThinnedHistory[Record] = ThinnedHistory(periods, MOST_RECORDS)
         self.recoveries = Recoveries(plan.faults, plan.timing.end, plan.timing.period_time)
         self.settled: Record = {}  # the period since whose end the allocation has not changed
         self.optimal_since: Record | None = None
+        self.is_over = False
         self.claims: Mask = np.zeros(true_values.shape, dtype=bool)
-        self.true_values = true_values
-        self.judgement: Judgement
-        self.weights: Table
-        self._plan = plan
-        self._world: object = None
+        self.weights: Table = np.zeros(true_values.shape)
+        self._may_stop_after = _end_of_faults(plan) if plan.settings.stop else math.inf
 
     def judge_period(
-        self, period: int, live: Mask, weights: Table, *, sent: int, size: int, last_news: int
+        self, period: int, weights: Table, *, sent: int, size: int, last_news: int
     ) -> Record:
         """`sent` messages of `size` bytes have gone out, and none has changed since `last_news`."""
-        now, world = (
-            self._plan.timing.judging_time(period),
-            (self.true_values.tobytes(), live.tobytes()),
-        )
-        is_same_world, self._world, self.live = world == self._world, world, live
+        timing, tasks = self.plan.timing, self.plan.problem.tasks
+        now, self.live = timing.judging_time(period), self.timeline.live
         claims = (weights == 1) & self.live[:, None]
-        has_changed = period == 1 or not np.array_equal(claims, self.claims)
-        if has_changed or not is_same_world:
-            ideal = self.judgement.ideal if is_same_world else None
-            self.judgement = judge(self._plan.problem, self.true_values, claims, live, ideal)
+        self.timeline.set_claims(now, slice(None), weights == 1)
+        self.judgement = judgement = self.timeline.judgement
+        is_optimal = judgement.verdict == "optimal"
+        has_changed = period == 1 or claims.tobytes() != self.claims.tobytes()
         # Wrong claims that stand still have not settled while the weights behind them move.
-        self.is_settled = not has_changed and (
-            self.judgement.verdict == "optimal" or np.array_equal(weights, self.weights)
-        )
+        self.is_settled = not has_changed and (is_optimal or np.array_equal(weights, self.weights))
         self.claims, self.weights = claims, weights
 
-        tasks, is_optimal = self._plan.problem.tasks, self.judgement.verdict == "optimal"
         record = {
             "period": period,
             "time_ms": now / MILLISECOND,
-            "verdict": self.judgement.verdict,
-            "value": self.judgement.value,
-            "optimum": self.judgement.optimum,
-            "unclaimed": [tasks[task] for task in self.judgement.unclaimed.nonzero()[0]],
-            "shared": [tasks[task] for task in self.judgement.shared.nonzero()[0]],
-            "live_agents": int(self.live.sum()),
+            "verdict": judgement.verdict,
+            "value": judgement.value,
+            "optimum": judgement.optimum,
+            "unclaimed": [tasks[task] for task in judgement.unclaimed.nonzero()[0].tolist()],
+            "shared": [tasks[task] for task in judgement.shared.nonzero()[0].tolist()],
+            "live_agents": int(np.count_nonzero(self.live)),
             "sent": sent,
             "bytes": size,
         }
@@ -71,6 +67,20 @@ class Referee:
             self.settled = record | {"agreed_ms": last_news / MILLISECOND}
         self.optimal_since = (self.optimal_since or record) if is_optimal else None
         self.recoveries.observe(now, is_optimal)
-        self.history.offer(period, weights)
-        self.records.offer(period, record)
+        self.is_over = period == timing.periods or (is_optimal and now > self._may_stop_after)
+        if self.is_over and period < timing.periods:
+            self.plan = self.plan.stopped_after(period)
+        self.history.offer(period, weights, is_last=self.is_over)
+        self.records.offer(period, record, is_last=self.is_over)
         return record
+
+
+def _end_of_faults(plan: Plan) -> float:
+    """A fault that lasts has had its effect a period after it began. Lasting churn never has."""
+    timing, ends = plan.timing, [0.0]
+    for fault in plan.faults:
+        if fault.until is not None and fault.until < timing.end:
+            ends.append(fault.until)
+        elif fault.at < timing.end:
+            ends.append(math.inf if fault.kind == "churn" else fault.at + timing.period_time - 1)
+    return max(ends)

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
@@ -39,57 +40,70 @@ class Judgement:
         return self.unclaimed | self.shared | self.misplaced | self.overloaded
 
 
-def judge(
-    problem: Problem, values: Table, claims: Mask, live: Mask, ideal: Mask | None = None
-) -> Judgement:
-    """`values` are the true ones of the moment; only the rows of `live` agents count.
+class Judge:
+    """For one state of the world: the true `values`, of which only the `live` agents' count."""
 
-    `ideal` spares the search, if an earlier judgement had the same values and live agents.
-    """
-    worth, claims = problem.as_rewards(values[live]), claims[live]
-    best = worth.max(axis=0, initial=-np.inf)
-    reached = np.where(claims, worth, -np.inf).max(axis=0, initial=-np.inf)
-    claimants = claims.sum(axis=0)
-    impossible = np.isneginf(best) & live.any()
-    unclaimed, shared = (claimants == 0) & ~impossible, claimants > 1
-    out_of_reach = (claims & np.isneginf(worth)).any(axis=0)
-    misplaced = (claims & (worth < best)).any(axis=0) | out_of_reach
+    def __init__(self, problem: Problem, values: Table, live: Mask) -> None:
+        self._problem, self._live = problem, live
+        self._worth, self._slots = problem.as_rewards(values[live]), problem.slots[live]
+        self._best = self._worth.max(axis=0, initial=-np.inf)
 
-    overloaded = claims[claims.sum(axis=1) > problem.slots[live]].any(axis=0)
-    value, optimum, best_parts = _total(reached), _total(best), best
-    if problem.capacity is not None and live.any():
-        capacity, exact = problem.capacity[live], as_written(worth)
-        if ideal is None:
-            ideal = np.zeros(values.shape, dtype=bool)
-            ideal[live] = best_under_capacity(exact, capacity, are_costs=problem.are_costs)
-        # Tasks for which there is no slot are nobody's fault.
-        if problem.are_costs:
-            unclaimed &= (claimants > 0).sum() < ideal.sum()
+    @cached_property
+    def _exact(self) -> Table:
+        return as_written(self._worth)
+
+    @cached_property
+    def _ideal(self) -> Mask:
+        return best_under_capacity(self._exact, self._slots, are_costs=self._problem.are_costs)
+
+    def of(self, claims: Mask) -> Judgement:
+        problem, live, worth, best = self._problem, self._live, self._worth, self._best
+        claims = claims[live]
+        reached = np.where(claims, worth, -np.inf).max(axis=0, initial=-np.inf)
+        claimants, loads = claims.sum(axis=0), claims.sum(axis=1)
+        impossible = (best == -np.inf) & live.any()
+        unclaimed, shared = (claimants == 0) & ~impossible, claimants > 1
+        out_of_reach = (claims & (worth == -np.inf)).any(axis=0)
+        misplaced = (claims & (worth < best)).any(axis=0) | out_of_reach
+        overloaded = claims[loads > self._slots].any(axis=0)
+
+        ideal = None
+        if problem.capacity is not None and live.any():
+            ideal = np.zeros(problem.values.shape, dtype=bool)
+            ideal[live], best = self._ideal, worth[self._ideal]
+            # Tasks for which there is no slot are nobody's fault.
+            if problem.are_costs:
+                unclaimed &= (claimants > 0).sum() < ideal.sum()
+            elif np.isfinite(worth).all():
+                unclaimed &= (claimants > 0).sum() < self._slots.sum()
+            else:
+                unclaimed &= (worth[loads < self._slots] > 0).any(axis=0)
+            held = np.where(claims, self._exact, -np.inf).max(axis=0)
+            lack = _total(np.concatenate([self._exact[self._ideal], -held]))  # its sign is exact
+            if lack <= 0 and not (unclaimed | shared | out_of_reach | overloaded).any():
+                if lack:
+                    raise AssertionError(
+                        "an allocation beats the optimum; this is a bug in allocsim"
+                    )
+                best = reached
+            misplaced = ((claims & ~self._ideal).any(axis=0) & (lack > 0)) | out_of_reach
+
+        is_tie = not misplaced.any() and problem.capacity is None
+        verdict: Verdict
+        if (unclaimed | out_of_reach | overloaded).any() or (shared.any() and not is_tie):
+            verdict = "invalid"
+        elif shared.any():
+            verdict = "tied"
         else:
-            would_pay = (worth > 0) | np.isfinite(worth).all()
-            unclaimed &= would_pay[claims.sum(axis=1) < capacity].any(axis=0)
-        held = np.where(claims, exact, -np.inf).max(axis=0)
-        shortfall = _total(np.concatenate([exact[ideal[live]], -held]))  # its sign is exact
-        is_valid = not (unclaimed | shared | out_of_reach | overloaded).any()
-        if is_valid and shortfall < 0:
-            raise AssertionError("an allocation beats the optimum; this is a bug in allocsim")
-        best_parts = worth[ideal[live]]
-        optimum = value if is_valid and not shortfall else _total(best_parts)
-        misplaced = ((claims & ~ideal[live]).any(axis=0) & (shortfall > 0)) | out_of_reach
+            verdict = "suboptimal" if misplaced.any() else "optimal"
+        value, optimum = (problem.sign * _total(parts) + 0.0 for parts in (reached, best))
+        shortfall = _total(np.concatenate([best, -reached]))
+        masks = unclaimed, shared, misplaced, overloaded, impossible
+        return Judgement(verdict, value, optimum, shortfall, *masks, ideal)
 
-    is_tie = not misplaced.any() and problem.capacity is None
-    verdict: Verdict
-    if (unclaimed | out_of_reach | overloaded).any() or (shared.any() and not is_tie):
-        verdict = "invalid"
-    elif shared.any():
-        verdict = "tied"
-    else:
-        verdict = "suboptimal" if misplaced.any() else "optimal"
-    gap = _total(np.concatenate([best_parts, -reached]))
-    value, optimum = problem.sign * value + 0.0, problem.sign * optimum + 0.0
-    return Judgement(
-        verdict, value, optimum, gap, unclaimed, shared, misplaced, overloaded, impossible, ideal
-    )
+
+def judge(problem: Problem, values: Table, claims: Mask, live: Mask) -> Judgement:
+    return Judge(problem, values, live).of(claims)
 
 
 def _total(worth: Table) -> float:

@@ -3,7 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -59,6 +59,9 @@ class Plan:
     @property
     def settings(self) -> Settings:
         return self.scenario.settings
+
+    def stopped_after(self, periods: int) -> "Plan":
+        return replace(self, timing=replace(self.timing, periods=periods, is_cut_short=True))
 
     @property
     def is_built_in(self) -> bool:
@@ -177,6 +180,6 @@ def _late_faults(scenario: Scenario, faults: Sequence[Fault], end: int) -> list[
         f"{scenario.place(key)}: {format_duration(time)} is not before the run's end at "
         f"{format_duration(end)}, so {effect}. "
         + (f"The same holds for {counted(len(others), 'more fault')}. " if others else "")
-        + "Raise periods to get that far."
+        + f"Raise {'duration' if scenario.settings.duration else 'periods'} to get that far."
         for effect, ((key, time), *others) in late.items()
     ]

@@ -43,6 +43,7 @@ class Timing:
     needed_window: int
     needed_period: int
     automatic: tuple[str, ...]  # which of the period and the window were not given
+    is_cut_short: bool = False  # by `stop`, so that the agents are not told of the end
 
     @property
     def is_ample(self) -> bool:

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import matplotlib
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from allocsim.scenarios._common import printable
@@ -47,3 +48,11 @@ def saved_figure(stem: Path, size: tuple[float, float]) -> Iterator[Figure]:
         yield figure
         figure.savefig(stem.with_suffix(".png"), dpi=200)
         figure.savefig(stem.with_suffix(".pdf"), metadata={"CreationDate": None})
+
+
+def axes_or_new(given: Axes | None) -> Axes:
+    if given is not None:
+        return given
+    from matplotlib import pyplot
+
+    return pyplot.subplots(layout="constrained")[1]

@@ -19,8 +19,8 @@ def _same(plan: Plan) -> Plan:
     return plan
 
 
-def execute(plan: Plan, observers: Observers | None = None) -> Result:
-    final = simulate(plan, observers or Observers())
+def execute(plan: Plan, observers: Observers | None = None, engine: str = "trio") -> Result:
+    final = simulate(plan, observers or Observers(), engine)
     referee = final.referee
     return Result(
         summarise(final),
@@ -28,18 +28,24 @@ def execute(plan: Plan, observers: Observers | None = None) -> Result:
         np.array(list(referee.history.entries.values())),
         np.array(list(referee.history.entries), dtype=np.int64),
         None,
-        partial(_same, plan),  # unlike a lambda, this can be pickled
+        partial(_same, final.plan),  # unlike a lambda, this can be pickled
     )
 
 
 def execute_into(
-    path: Path, plan: Plan, level: LogLevel, on_progress: Callable[[float], None] | None = None
+    path: Path,
+    plan: Plan,
+    level: LogLevel,
+    on_progress: Callable[[float], None] | None = None,
+    engine: str = "trio",
 ) -> Result:
     """`path` is an empty folder. Whatever stops the run, all that was logged is kept."""
     try:
         folder = RunFolder(path, plan, level)
         with folder.flushing():
-            result = execute(plan, Observers(folder.log_for, folder.add_period, on_progress))
+            result = execute(
+                plan, Observers(folder.log_for, folder.add_period, on_progress), engine
+            )
         folder.finish(result)
     except (OSError, SinkError) as error:
         reason = (

@@ -116,9 +116,9 @@ class Result:
 
     def plot_value(self, ax: "Axes | None" = None) -> "Axes":
         """The value against the optimum over time, with resets and faults."""
-        from allocsim.scenarios._plots import plot_value
+        from allocsim.scenarios._plots import axes_or_new, plot_value
 
-        return plot_value(_axes(ax), self.summary)
+        return plot_value(axes_or_new(ax), self.summary)
 
     def plot_weights(self, task: str | int, ax: "Axes | None" = None) -> "Axes":
         """The weights of a task's leading agents, tick by tick. `task` is its name."""
@@ -135,18 +135,18 @@ class Result:
             moment = plan.timing.end if time is None else parse_duration(str(time))
         except ValueError as error:
             raise InputError(f"time: {error}") from None
-        from allocsim.scenarios._plots import plot_graph
+        from allocsim.scenarios._plots import axes_or_new, plot_graph
 
-        return plot_graph(_axes(ax), plan, moment)
+        return plot_graph(axes_or_new(ax), plan, moment)
 
     def plot_messages(self, period: int = 1, ax: "Axes | None" = None) -> "Axes":
         """A space-time diagram of one period's messages, among at most 24 agents."""
         plan = self._plan()
         if not 1 <= period <= plan.timing.periods:
             raise InputError(f"period: must be from 1 to {plan.timing.periods}, not {period}")
-        from allocsim.scenarios._plots import plot_messages
+        from allocsim.scenarios._plots import axes_or_new, plot_messages
 
-        return plot_messages(_axes(ax), plan, period)
+        return plot_messages(axes_or_new(ax), plan, period)
 
     def _plot_task(self, task: str | int, ax: "Axes | None", names: str) -> "Axes":
         try:
@@ -157,9 +157,9 @@ class Result:
         agents = leading_agents(
             plan.problem.as_rewards(self.rewards), self.weights, column, _AGENTS_IN_A_PLOT
         )
-        from allocsim.scenarios._plots import plot_task
+        from allocsim.scenarios._plots import axes_or_new, plot_task
 
-        return plot_task(_axes(ax), plan, column, agents, names)
+        return plot_task(axes_or_new(ax), plan, column, agents, names)
 
     def _repr_html_(self) -> str:
         def text(words: str) -> str:
@@ -183,11 +183,3 @@ class Result:
             f"<Result {self.verdict}: {self.value:.10g} of {self.optimum:.10g}, "
             f"{self.summary['agents']} agents, {self.summary['tasks']} tasks>"
         )
-
-
-def _axes(given: "Axes | None") -> "Axes":
-    if given is not None:
-        return given
-    from matplotlib import pyplot
-
-    return pyplot.subplots(layout="constrained")[1]

@@ -119,7 +119,10 @@ class SavedRun:
             f"The run was made with {name} {then.get(name)}, and this is {now[name]}."
             for name in now
             if now[name] != then.get(name)
-        ] + [f"{self.path / name} has changed since the run." for name in self._changed_files]
+        ] + self.changed_files()
+
+    def changed_files(self) -> list[str]:
+        return [f"{self.path / name} has changed since the run." for name in self._changed_files]
 
     @cached_property
     def _changed_files(self) -> list[str]:
@@ -147,6 +150,18 @@ class SavedRun:
         return sum(1 for _ in self.periods())
 
     def plan(self) -> Plan:
+        """As far as it was run."""
+        plan = self.plan_to_replay()
+        is_cut_short = (
+            self.is_finished and self.summary["periods"][-1]["period"] < plan.timing.periods
+        )
+        return (
+            plan.stopped_after(self.summary["periods"][-1]["period"])
+            if is_cut_short and plan.settings.stop
+            else plan
+        )
+
+    def plan_to_replay(self) -> Plan:
         """That of an unfinished run ends with its last whole period."""
         plan = self._whole_plan()
         if (list(plan.problem.agents), list(plan.problem.tasks)) != (self.agents, self.tasks):

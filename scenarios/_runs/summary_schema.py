@@ -1,10 +1,13 @@
 """What a saved summary must hold before any of it is trusted. Later releases only add keys."""
 
-from typing import Any, Self
+from collections.abc import Iterator, Sequence
+from typing import Any, Self, get_args, get_origin
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
+from allocsim.network._links import DROP_REASONS
 from allocsim.scenarios._loading import dotted
+from allocsim.scenarios._planning import Plan
 
 
 class _Part(BaseModel):
@@ -81,6 +84,12 @@ class _Fault(_Part):
     recovery_ms: float | None
 
 
+class _OverTime(_Part):
+    optimal_share: float
+    shared_ms: float
+    unclaimed_ms: float
+
+
 class _Finished(_Opening, _Judged):
     causes: list[str]
     allocation: dict[str, list[str]]
@@ -93,6 +102,7 @@ class _Finished(_Opening, _Judged):
     equilibrium: _Equilibrium
     messages: _Messages
     faults: list[_Fault]
+    over_time: _OverTime | None = None
     digest: str
     periods: list[_Period] = Field(min_length=1)
 
@@ -113,3 +123,26 @@ def damage_in(summary: dict[str, Any]) -> str | None:
         problem = "is missing" if first["type"] == "missing" else f"is wrong: {first['msg']}"
         return f"{dotted(first['loc']) or 'its content'} {problem}"
     return None
+
+
+def number_keys(plan: Plan) -> list[str]:
+    """The dotted keys of the numbers that a run of this plan has in its summary."""
+    members: dict[str, Sequence[object]] = {
+        "faults": range(len(plan.faults)),
+        "lost_by_reason": DROP_REASONS,
+    }
+
+    def keys(kind: Any, path: str, name: str) -> Iterator[str]:
+        if kind in (int, float):
+            yield path
+        elif isinstance(kind, type) and issubclass(kind, _Part):
+            for key, field in kind.model_fields.items():
+                yield from keys(field.annotation, f"{path}.{key}".lstrip("."), key)
+        elif get_origin(kind) in (list, dict):
+            for member in members.get(name, ()):
+                yield from keys(get_args(kind)[-1], f"{path}.{member}", "")
+        else:
+            for each in get_args(kind):
+                yield from keys(each, path, name)
+
+    return list(keys(_Finished, "", ""))

@@ -258,6 +258,7 @@ class Settings(Section):
     tick: PositiveDuration = "10ms"
     periods: Count = 20
     duration: PositiveDuration | None = None
+    stop: Literal["optimal"] | None = None
     rewards: Rewards = Rewards()
     network: Network = Network()
     clocks: Clocks = Clocks()

@@ -136,7 +136,10 @@ class Diagnosis:
             yield from self._shortfall(estimates, judgement)
 
     def _shortfall(self, rewards: Table, judgement: Judgement) -> Causes:
-        live, is_valid = self._live, judgement.verdict == "suboptimal"
+        is_idle = (
+            not (judgement.shared | judgement.overloaded).any() and not self._plan.problem.are_costs
+        )
+        live, is_valid = self._live, is_idle or judgement.verdict == "suboptimal"
         failed = FailedAllocation(
             rewards=rewards[live],
             capacities=self._plan.problem.slots[live],

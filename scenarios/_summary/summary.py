@@ -52,6 +52,7 @@ def summarise(final: FinalState) -> Summary:
     messages = _messages(final)
     return opening_summary(plan) | {
         "finished": True,
+        "engine": final.engine,
         "verdict": judgement.verdict,
         "causes": describe_causes(final, diagnosis, parts, messages),
         "value": judgement.value,
@@ -69,6 +70,7 @@ def summarise(final: FinalState) -> Summary:
         "optimal_since": referee.optimal_since
         and {key: referee.optimal_since[key] for key in _MILESTONE},
         "equilibrium": _equilibrium(final),
+        "over_time": referee.timeline.report(),
         "messages": messages,
         "faults": referee.recoveries.report(),
         "digest": _digest(final, messages),

@@ -1,4 +1,4 @@
-"""Run with `make benchmark`. Arguments pick parts: simpy, logs, scaling, start, reading."""
+"""Run with `make benchmark`. Arguments pick parts, such as simpy or arrays."""
 
 import sys
 

@@ -7,6 +7,11 @@ from allocsim.scenarios._planning import Plan, make_plan
 
 LONGEST_DELAY = 30_000
 OWN_CLOCKS = {"clocks.phase": "uniform(0ms,10ms)", "clocks.drift": 0.001}
+# As large and as sparse as a continent's research network.
+BACKBONE = {
+    "rewards.random": {"agents": 40, "tasks": 10},
+    "network": {"graph": "grid(5,8)", "delay": "uniform(5ms,40ms)", "loss": 0.1},
+}
 
 
 def plan_for(agents: int, tasks: int, periods: int, more: Mapping[str, object] = {}) -> Plan:
@@ -19,4 +24,8 @@ def plan_for(agents: int, tasks: int, periods: int, more: Mapping[str, object] =
         "periods": periods,
         **more,
     }
+    return plan_of(settings)
+
+
+def plan_of(settings: Mapping[str, object]) -> Plan:
     return make_plan(load(None, [Override.of(key, value, key) for key, value in settings.items()]))

@@ -10,6 +10,7 @@ import time
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -17,8 +18,9 @@ from allocsim.scenarios._planning import Plan
 from allocsim.scenarios._readers import InputFile, Source, read_rewards
 from allocsim.scenarios._runs import execute, execute_into
 from allocsim.scenarios._settings import Rewards
-from allocsim.tools._benchmark.cases import LONGEST_DELAY, OWN_CLOCKS, plan_for
+from allocsim.tools._benchmark.cases import BACKBONE, LONGEST_DELAY, OWN_CLOCKS, plan_for, plan_of
 from allocsim.tools._benchmark.simpy_model import run_simpy
+from allocsim.tools._experiments import sweep
 
 Figure = tuple[str, str]
 Work = Callable[[], object]
@@ -51,6 +53,38 @@ def simpy() -> Iterator[Figure]:
         )
         steps = len(plan.problem.agents) * plan.timing.periods * plan.timing.period
         yield name, f"{1e6 * ours / steps:.0f} µs for an agent's tick; SimPy takes {ratio}"
+        tuned = partial(run_simpy, plan, LONGEST_DELAY, is_tuned=True)
+        yield (
+            name,
+            f"SimPy with our shortcuts takes {_paired(partial(execute, plan), tuned, pairs)[1]}",
+        )
+
+
+def arrays() -> Iterator[Figure]:
+    for name, plan, pairs in (
+        ("200 × 32", plan_for(200, 32, 6), 5),
+        ("2,000 × 32", plan_for(2000, 32, 2), 3),
+        ("40 × 10, loss 0.1", plan_of(BACKBONE), 5),
+    ):
+        seconds, ratio = _paired(
+            partial(execute, plan, None, "arrays"), partial(execute, plan), pairs
+        )
+        yield name, f"{seconds:.2f} s in arrays; trio takes {ratio}"
+    inputs: Any = {"delay": "uniform(0ms,30ms)", "loss": 0.3, "seeds": 500, "workers": 1}
+    in_arrays, on_trio = (partial(sweep, "table-1", engine=e, **inputs) for e in ("arrays", "trio"))
+    seconds, ratio = _paired(in_arrays, on_trio, 1)
+    yield "500 seeds of Table I", f"{seconds:.1f} s in arrays; trio takes {ratio}"
+    seconds, megabytes = _in_own_process(50_000, 2, "auto", "arrays")
+    yield "50,000 × 32 in arrays", f"{megabytes:.0f} MB, {seconds:.0f} s for 2 periods"
+    before, after = (_in_own_process(200, periods, 50, "arrays")[1] for periods in (200, 2000))
+    yield "ten times the periods in arrays", f"{before:.0f} MB, then {after:.0f} MB"
+
+
+def rivals() -> Iterator[Figure]:
+    for name in ("hungarian", "auction"):
+        plan = plan_for(30, 30, 1, {"algorithm": {"name": name}, "rewards.capacity": 1})
+        seconds = statistics.median(_seconds(partial(execute, plan)) for _ in range(3))
+        yield f"{name}, 30 × 30", f"{seconds:.1f} s for a period of {plan.timing.period:,} ticks"
 
 
 def logs() -> Iterator[Figure]:
@@ -65,9 +99,11 @@ def logs() -> Iterator[Figure]:
     )
 
 
-def _in_own_process(agents: int, periods: int, period: object = 50) -> tuple[float, float]:
+def _in_own_process(
+    agents: int, periods: int, period: object = 50, engine: str = "trio"
+) -> tuple[float, float]:
     """Seconds and peak megabytes of a whole run, planning included."""
-    arguments = json.dumps([agents, periods, period])
+    arguments = json.dumps([agents, periods, period, engine])
     command = [sys.executable, "-m", "allocsim.tools._benchmark.one_run", arguments]
     seconds, megabytes = json.loads(subprocess.run(command, capture_output=True, check=True).stdout)
     return seconds, megabytes
@@ -112,4 +148,6 @@ def reading() -> Iterator[Figure]:
     yield "reading 1,000 × 1,000", f"{seconds:.1f} s; twice the rows take {ratio}"
 
 
-ALL = {measure.__name__: measure for measure in (simpy, logs, scaling, start, reading)}
+ALL = {
+    measure.__name__: measure for measure in (simpy, arrays, rivals, logs, scaling, start, reading)
+}

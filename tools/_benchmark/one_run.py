@@ -12,9 +12,9 @@ from allocsim.scenarios._runs import execute
 from allocsim.tools._benchmark.cases import plan_for
 
 if __name__ == "__main__":
-    agents, periods, period = json.loads(sys.argv[1])
+    agents, periods, period, engine = json.loads(sys.argv[1])
     began = time.perf_counter()
-    execute(plan_for(agents, 32, periods, {"algorithm.period": period}))
+    execute(plan_for(agents, 32, periods, {"algorithm.period": period}), None, engine)
     # Linux only. getrusage would count the parent's peak too.
     (kilobytes,) = re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())
     print(json.dumps([time.perf_counter() - began, int(kilobytes) / 1000]))

@@ -1,6 +1,7 @@
 """d-PBRAG as one would write it in SimPy: a process for each agent and each message in flight.
 
-It has allocsim's graph, clocks, encoding and equations, and none of its shortcuts.
+It has allocsim's graph, clocks, encoding and equations. The plain model has none of its shortcuts.
+The tuned one also decodes a broadcast once, and skips the merges that would change nothing.
 """
 
 import random
@@ -10,24 +11,25 @@ import numpy as np
 import simpy
 
 from allocsim.agents._algorithms import next_M, next_S, next_w
-from allocsim.agents._protocol import Table
-from allocsim.network._links import Encoder, decode
+from allocsim.agents._protocol import SAME, Table
+from allocsim.network._links import Encoder, Frame, decode
+from allocsim.scenarios._engines import brief
 from allocsim.scenarios._planning import Plan
 
 Process = Generator[simpy.Event, None, None]
 
 
-def run_simpy(plan: Plan, longest_delay: int) -> Table:
+def run_simpy(plan: Plan, longest_delay: int, *, is_tuned: bool = False) -> Table:
     """The final weights, under delays that are uniform from 0 to `longest_delay`."""
     env, rng, timing = simpy.Environment(), random.Random(plan.settings.seed), plan.timing
     rewards, period = plan.problem.values, timing.period_time
     weights = np.zeros_like(rewards)
-    inboxes: list[list[bytes]] = [[] for _ in rewards]
+    inboxes: list[list[Frame]] = [[] for _ in rewards]
     listeners: list[list[int]] = [[] for _ in rewards]
     for sender, receiver in plan.topology.graph.edges:
         listeners[sender].append(receiver)
 
-    def deliver(receiver: int, frame: bytes) -> Process:
+    def deliver(receiver: int, frame: Frame) -> Process:
         yield env.timeout(max(1.0, rng.uniform(0, longest_delay)))
         inboxes[receiver].append(frame)
 
@@ -50,7 +52,26 @@ def run_simpy(plan: Plan, longest_delay: int) -> Table:
             t += 1
             yield env.timeout(clock.real_tick)
 
+    def tuned_agent(me: int) -> Process:
+        assert plan.profile.optimized is not None
+        algorithm, clock = plan.profile.optimized(brief(plan, me)), plan.clocks[me]
+        z, encoder, epoch = rewards[me], Encoder(), -1
+        yield env.timeout(clock.phase)
+        while True:
+            frames, inboxes[me] = inboxes[me], []
+            if env.now // period > epoch:
+                algorithm.reset(epoch := epoch + 1, z)
+            contents = (each.content for each in frames if each.content)
+            message = algorithm.step(z, [("", body) for its, body in contents if its == epoch])
+            weights[me] = algorithm.w
+            if message is not SAME:
+                frame = encoder.encode(epoch, message)
+                frame.content = decode(frame)
+            for receiver in listeners[me]:
+                env.process(deliver(receiver, frame))
+            yield env.timeout(clock.real_tick)
+
     for me in range(len(rewards)):
-        env.process(agent(me))
+        env.process((tuned_agent if is_tuned else agent)(me))
     env.run(until=timing.periods * period)
     return weights

@@ -3,6 +3,7 @@
 import functools
 import inspect
 from collections.abc import Callable
+from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -12,6 +13,21 @@ if TYPE_CHECKING:
     from allocsim.scenarios._loading import Scenario
 
 AsJson = Annotated[bool, Option("--json", help="Print the result as JSON.")]
+
+
+class EngineName(StrEnum):
+    trio = "trio"
+    arrays = "arrays"
+    auto = "auto"
+
+
+EngineFlag = Annotated[
+    EngineName, Option(help="arrays gives the same result sooner; auto uses it where it can.")
+]
+Require = Annotated[
+    list[str] | None,
+    Option(metavar="KEY<=N", help='A bound on the summary, such as "over_time.shared_ms<=500".'),
+]
 Out = Annotated[Path | None, Option(metavar="DIR", help="A new folder. Default: one under runs/.")]
 
 

@@ -2,6 +2,7 @@
 
 from allocsim.tools._common.facts import describe_event, facts_of, task_to_explain
 from allocsim.tools._common.monitor import Monitor, Warn
+from allocsim.tools._common.requirements import Requirement, check_requirements
 from allocsim.tools._common.settings_text import (
     find_name,
     format_value,

@@ -44,6 +44,13 @@ def facts_of(summary: dict[str, Any]) -> Iterator[tuple[str, str]]:
         yield "Changed", f"last in {period}, but the weights still move"
     else:
         yield "Changed", f"last in {period}; more periods would show whether it stays"
+    if (over := summary.get("over_time")) and (over["shared_ms"] or summary["faults"]):
+        yield (
+            "Overall",
+            f"optimal for {over['optimal_share']:.0%} of the time; some task was claimed twice for "
+            f"{milliseconds(over['shared_ms'])}, and by nobody for "
+            f"{milliseconds(over['unclaimed_ms'])}",
+        )
     for fault in summary["faults"][:_MOST_FAULTS]:
         yield "Fault", describe_fault(fault, last["time_ms"])
 

@@ -2,7 +2,7 @@
 
 import itertools
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from functools import partial
 from pathlib import Path
 from typing import Any, Unpack
@@ -11,18 +11,21 @@ import numpy as np
 
 from allocsim.agents._protocol import Algorithm
 from allocsim.scenarios._common import InputError
+from allocsim.scenarios._engines import Engine
 from allocsim.scenarios._loading import Inputs, scenario_from
 from allocsim.scenarios._runs import check_unused, claim_folder
 from allocsim.tools._common import Monitor
-from allocsim.tools._experiments.comparing import Comparison, plans_to_compare, run_comparison
+from allocsim.tools._experiments.comparing import ComparisonGrid, run_comparison
 from allocsim.tools._experiments.grid import Axis, SweepGrid
 from allocsim.tools._experiments.hunting import Hunt, run_hunt
-from allocsim.tools._experiments.rows import check_runs
-from allocsim.tools._experiments.sweeping import Sweep, run_sweep
+from allocsim.tools._experiments.results import GridRows, check_columns
+from allocsim.tools._experiments.rows import Method
+from allocsim.tools._experiments.sweeping import run_sweep
 from allocsim.tools._experiments.tuning import Tuning, run_tuning
 from allocsim.tools._experiments.workers import open_workers
 
 Place = str | os.PathLike[str] | None
+Texts = str | Iterable[str]
 
 
 def sweep(
@@ -30,41 +33,53 @@ def sweep(
     *,
     vary: Mapping[str, Iterable[Any]] | None = None,
     seeds: int = 20,
+    paired: bool = False,
+    require: Texts = (),
+    engine: Engine = "auto",
     workers: int | None = None,
     scheduler: str | None = None,
     out: Place = None,
+    plot: Texts = (),
     **inputs: Unpack[Inputs],
-) -> Sweep:
+) -> GridRows:
     """Run every combination of the values in `vary`, such as {"network.loss": [0, 0.1]}.
 
     Returns a row for each run; its `summary` has one for each combination. Nothing is written
     unless `out` names a folder: a new one, or that of the same sweep, which is then resumed.
     """
     _check_counts(seeds=seeds, workers=workers)
-    axes = itertools.starmap(Axis.of, (vary or {}).items())
-    grid, monitor = SweepGrid(scenario_from(scenario, **inputs), axes, seeds), Monitor()
+    check_columns(columns := _listed(plot))
+    base, method = scenario_from(scenario, **inputs), Method.of(engine, _listed(require))
+    grid, monitor = SweepGrid(base, _axes(vary), int(seeds), method, is_paired=paired), Monitor()
     with open_workers(workers, scheduler, monitor.warn) as run_all:
-        return run_sweep(grid, run_all, None if out is None else Path(out), monitor)
+        return run_sweep(grid, run_all, None if out is None else Path(out), columns, monitor)
 
 
 def compare(
     scenario: Place = None,
     *,
     algorithms: Iterable[str | type[Algorithm]] = (),
+    vary: Mapping[str, Iterable[Any]] | None = None,
     seeds: int = 5,
+    engine: Engine = "auto",
+    workers: int | None = None,
+    scheduler: str | None = None,
     out: Place = None,
+    plot: Texts = (),
     **inputs: Unpack[Inputs],
-) -> Comparison:
-    """Run several algorithms on the same seeds; by default, all that take the scenario.
+) -> GridRows:
+    """Run several algorithms at every point of `vary`, on the same seeds.
 
-    Returns a row for each run; its `summary` has one for each algorithm.
+    By default they are all that take the scenario. Returns a row for each run; its `summary` has
+    one for each algorithm at each point. `out` is as for `sweep`.
     """
-    _check_counts(seeds=seeds)
-    check_runs(seeds, "seeds")
+    _check_counts(seeds=seeds, workers=workers)
+    check_columns(columns := _listed(plot))
     names = algorithms.split(",") if isinstance(algorithms, str) else list(algorithms)
-    monitor = Monitor()
-    plans = plans_to_compare(scenario_from(scenario, **inputs), names, monitor.warn)
-    return run_comparison(plans, seeds, None if out is None else claim_folder(Path(out)), monitor)
+    base, monitor = scenario_from(scenario, **inputs), Monitor()
+    grid = ComparisonGrid(base, names, _axes(vary), int(seeds), Method(engine))
+    with open_workers(workers, scheduler, monitor.warn) as run_all:
+        return run_comparison(grid, run_all, None if out is None else Path(out), columns, monitor)
 
 
 def tune(
@@ -72,6 +87,8 @@ def tune(
     *,
     share: float = 0.95,
     seeds: int = 100,
+    require: Texts = (),
+    engine: Engine = "auto",
     workers: int | None = None,
     **inputs: Unpack[Inputs],
 ) -> Tuning:
@@ -82,13 +99,21 @@ def tune(
     _check_counts(seeds=seeds, workers=workers)
     if not 0.001 <= share <= 1:
         raise InputError(f"share: must be from 0.001 to 1, not {share!r}")
-    return run_tuning(scenario_from(scenario, **inputs), share, seeds, workers, Monitor())
+    return run_tuning(
+        scenario_from(scenario, **inputs),
+        share,
+        seeds,
+        Method.of(engine, _listed(require)),
+        workers,
+        Monitor(),
+    )
 
 
 def hunt(
     scenario: Place = None,
     *,
     tries: int = 200,
+    require: Texts = (),
     workers: int | None = None,
     out: Place = None,
     **inputs: Unpack[Inputs],
@@ -102,7 +127,9 @@ def hunt(
     if out is not None:
         check_unused(Path(out))
     make_folder = None if out is None else partial(claim_folder, Path(out))
-    return run_hunt(scenario_from(scenario, **inputs), tries, workers, make_folder, Monitor())
+    return run_hunt(
+        scenario_from(scenario, **inputs), tries, _listed(require), workers, make_folder, Monitor()
+    )
 
 
 def _check_counts(**counts: object) -> None:
@@ -110,3 +137,11 @@ def _check_counts(**counts: object) -> None:
         is_count = isinstance(count, int | np.integer) and not isinstance(count, bool) and count > 0
         if not (is_count or (count is None and name == "workers")):
             raise InputError(f"{name}: must be a whole number from 1 up, not {count!r}")
+
+
+def _axes(vary: Mapping[str, Iterable[Any]] | None) -> Iterator[Axis]:
+    return itertools.starmap(Axis.of, (vary or {}).items())
+
+
+def _listed(texts: Texts) -> list[str]:
+    return [texts] if isinstance(texts, str) else list(texts)

@@ -1,8 +1,10 @@
-"""Several algorithms on one scenario and the same seeds."""
+"""Several algorithms at every point of a grid, on the same problems and the same luck."""
 
+import itertools
 import json
 import statistics
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Sequence
+from functools import partial
 from pathlib import Path
 
 from allocsim.agents._algorithms import BUILT_IN
@@ -10,113 +12,145 @@ from allocsim.agents._protocol import Algorithm
 from allocsim.network._base import format_duration
 from allocsim.scenarios._common import AlgorithmError, InputError
 from allocsim.scenarios._judging import Record
-from allocsim.scenarios._loading import Scenario
+from allocsim.scenarios._loading import Override, Scenario
 from allocsim.scenarios._planning import Plan, make_plan
 from allocsim.scenarios._runs import execute
-from allocsim.tools._common import Monitor, Warn
-from allocsim.tools._experiments.rows import Rows, figures_of
+from allocsim.tools._common import Monitor
+from allocsim.tools._experiments.grid import Axis, Point, SweepGrid
+from allocsim.tools._experiments.intervals import mean_interval
+from allocsim.tools._experiments.results import GridRows
+from allocsim.tools._experiments.rows import Method
+from allocsim.tools._experiments.sweeping import by_point, run_grid
+from allocsim.tools._experiments.workers import Runner
+
+ALGORITHM = "algorithm"
+COMPARED = ("share_of_optimum", "agreed_ms", "settled_bytes")
+
+Choice = str | type[Algorithm]
 
 
-class Comparison(Rows):
-    """A row for each run."""
+class ComparisonGrid(SweepGrid):
+    """Its last axis is the algorithm. Seeds count up from the scenario's."""
 
-    summary: list[Record]
-    """A row for each algorithm."""
+    def __init__(
+        self,
+        base: Scenario,
+        algorithms: Sequence[Choice],
+        varied: Iterable[Axis],
+        seeds: int,
+        method: Method,
+    ) -> None:
+        """With no algorithms: the scenario's own, and each built-in one that takes every point."""
+        self._asked = algorithms
+        super().__init__(base, varied, seeds, method, is_paired=True)
+        self._first_seed = self.points[0].scenario.settings.seed
+
+    def _plan_points(self) -> list[Point]:
+        if self.axes.keys() & {ALGORITHM, "algorithm.name"}:
+            raise InputError("--vary: name the algorithms with --algorithms")
+        combinations = list(itertools.product(*self.axes.values()))
+        own, refusals = self.base.settings.algorithm.name, {}
+        plans: dict[str, list[Plan]] = {}
+        for choice in dict.fromkeys(self._asked or [*BUILT_IN, own]):
+            is_own = choice == own and not self._asked
+            named = [] if is_own else [Override(("algorithm", "name"), choice, "--algorithms")]
+            try:
+                planned = [self._plan_at(texts, *named) for texts in combinations]
+            except InputError as error:
+                if self._asked or choice not in BUILT_IN:
+                    raise
+                refusals[choice] = error
+            else:
+                plans[planned[0].settings.algorithm.name] = planned
+        if not plans:
+            raise refusals[own]
+        for name, refusal in refusals.items():
+            reason = str(refusal).replace("--algorithms: ", "").split(";")[0]
+            self.notes[f"{name} is left out: {reason}."] = None
+        self.axes[ALGORITHM] = list(plans)
+        self._check_size()
+        return [
+            self._point((*texts, name), plan)
+            for texts, *rivals in zip(combinations, *plans.values(), strict=True)
+            for name, plan in zip(plans, _for_the_same_time(rivals), strict=True)
+        ]
+
+
+def _for_the_same_time(plans: Sequence[Plan]) -> Sequence[Plan]:
+    """Where time matters, all get as much as the longest run, and so meet the same faults."""
+    first = plans[0]
+    if not (first.faults or first.estimate != "exact" or first.topology.changing):
+        return plans
+    moments = {time for fault in first.faults for time in (fault.at, fault.until) if time}
+    duration = 0
+    while len({plan.timing.end for plan in plans}) > 1:
+        ends = [plan.timing.end for plan in plans]
+        if duration and not any(min(ends) <= time < max(ends) for time in moments):
+            break
+        # Runs last whole periods, so one may still end just short of a fault that another meets.
+        longest = max(plan.timing.periods * plan.timing.period_time for plan in plans)
+        duration = duration + max(p.timing.period_time for p in plans) if duration else longest
+        settings = {"duration": format_duration(duration)}
+        plans = [make_plan(plan.scenario.with_settings("compare", settings)) for plan in plans]
+    return plans
 
 
 def run_comparison(
-    plans: Mapping[str, Plan], seeds: int, folder: Path | None, monitor: Monitor
-) -> Comparison:
-    monitor.warn_of(dict.fromkeys(note for plan in plans.values() for note in plan.notes))
-    comparison = Comparison()
-    comparison.summary, comparison.folder = [], folder
-    for name, plan in plans.items():
-        summaries = []
-        for seed in range(plan.settings.seed, plan.settings.seed + seeds):
-            seeded = plan.scenario.with_settings("--seeds", {"seed": seed})
-            try:
-                summaries.append(execute(make_plan(seeded)).summary)
-            except AlgorithmError as error:
-                again = f"to repeat it, use `allocsim run --algorithm {name} --seed {seed}`"
-                raise AlgorithmError(f"{error}; {again}") from error.__cause__
-            comparison.append({"algorithm": name, "seed": seed, **figures_of(summaries[-1])})
-            monitor.progress(len(comparison) / (len(plans) * seeds))
-        comparison.summary.append(_row(name, plan, summaries))
+    grid: ComparisonGrid,
+    run_all: Runner,
+    folder: Path | None,
+    columns: Sequence[str],
+    monitor: Monitor,
+) -> GridRows:
+    comparison = run_grid(grid, run_all, folder, monitor, partial(_raise_error, grid))
+    *varied, _ = comparison.varied
+    comparison.varied = [ALGORITHM, *varied]
+    groups, count = list(by_point(grid, comparison)), len(grid.axes[ALGORITHM])
+    comparison.summary = [
+        grid.settings(point) | _summarise(point, rows, groups[at - at % count][1])
+        for at, (point, rows) in enumerate(groups)
+    ]
     if folder is not None:
         text = json.dumps(comparison.summary, indent=2)
         (folder / "compare.json").write_text(f"{text}\n", encoding="utf-8")
+        (folder / "compare.png").unlink(missing_ok=True)
         with monitor.drawing("the plot"):
-            from allocsim.tools._experiments.plots import plot_comparison
+            from allocsim.tools._experiments.plots import plot_bars, plot_columns
 
-            plot_comparison(folder / "compare", comparison.summary)
+            if varied or columns:
+                plot_columns(folder / "compare", comparison, comparison.varied, columns or COMPARED)
+            else:
+                plot_bars(folder / "compare", comparison.summary)
     return comparison
 
 
-def plans_to_compare(
-    scenario: Scenario, names: Sequence[str | type[Algorithm]], warn: Warn
-) -> dict[str, Plan]:
-    """With no names: the scenario's algorithm, and each built-in one that takes the scenario."""
-    plans, refusals = {}, {}
-    own = scenario.settings.algorithm.name
-    for choice in dict.fromkeys(names or [*BUILT_IN, own]):
-        chosen = scenario.with_settings("--algorithms", {"algorithm.name": choice})
-        name = chosen.raw["algorithm"]["name"]
+def _raise_error(grid: ComparisonGrid, run: int, row: Record) -> None:
+    """The run is made again here, since a traceback does not travel in a row."""
+    if not row["error"]:
+        return
+    point, seed = grid.point(run), grid.seed(run)
+    again = f"to repeat it, use `allocsim run --algorithm {point.texts[-1]} --seed {seed}`"
+    if row["error"].startswith(("AlgorithmError", "InputError")):
         try:
-            plans[name] = make_plan(scenario if name == own and not names else chosen)
-        except InputError as error:
-            if names or name not in BUILT_IN:
-                raise
-            refusals[name] = error
-    if not plans:
-        raise refusals[own]
-    for name, refusal in refusals.items():
-        warn(f"{name} is left out: {str(refusal).removeprefix('--algorithms: ').split(';')[0]}.")
-    return _for_the_same_time(plans)
+            execute(make_plan(point.scenario.with_settings("--seeds", {"seed": seed})))
+        except AlgorithmError as error:
+            raise AlgorithmError(f"{error}; {again}") from error.__cause__
+    raise AlgorithmError(f"{row['error']}; {again}")
 
 
-def _for_the_same_time(plans: dict[str, Plan]) -> dict[str, Plan]:
-    """Where time matters, all get as much as the one with the longest run."""
-    first = next(iter(plans.values()))
-    lengths = {plan.timing.periods * plan.timing.period_time for plan in plans.values()}
-    is_timeless = not (first.faults or first.estimate != "exact" or first.topology.changing)
-    if is_timeless or len(lengths) == 1 or first.settings.duration:
-        return plans
-    duration = {"duration": format_duration(max(lengths))}
-    return {
-        name: make_plan(plan.scenario.with_settings("compare", duration))
-        for name, plan in plans.items()
+def _summarise(point: Point, rows: list[Record], first_algorithms: list[Record]) -> Record:
+    summary = {
+        "problem": point.limits,
+        "runs": len(rows),
+        "optimal_runs": sum(row["verdict"] == "optimal" for row in rows),
+        "settled_runs": sum(row["is_settled"] for row in rows),
+        "share_of_optimum": statistics.fmean(row["share_of_optimum"] for row in rows),
     }
-
-
-def _row(name: str, plan: Plan, summaries: list[Record]) -> Record:
-    capacity = plan.problem.capacity
-    limits = sorted(set(plan.problem.slots.tolist()))
-    problem = {(1,): "one task each"}.get(
-        tuple(limits), f"at most {'/'.join(map(str, limits[:4]))} each"
-    )
-    return {
-        "algorithm": name,
-        "problem": "any number each" if capacity is None else problem,
-        "runs": len(summaries),
-        "optimal_runs": sum(summary["verdict"] == "optimal" for summary in summaries),
-        "settled_runs": sum(s["is_settled"] or s["verdict"] == "optimal" for s in summaries),
-        "share_of_optimum": statistics.fmean(map(_share_of_optimum, summaries)),
-        **{
-            key: statistics.median(summary["settled"][source] for summary in summaries)
-            for key, source in (
-                ("agreed_ms", "agreed_ms"),
-                ("settled_ms", "time_ms"),
-                ("messages", "sent"),
-                ("bytes", "bytes"),
-            )
-        },
-        "digests": [summary["digest"] for summary in summaries],
-    }
-
-
-def _share_of_optimum(summary: Record) -> float:
-    """An invalid allocation earns nothing: it could look good by breaking the rules."""
-    if summary["verdict"] == "invalid":
-        return 0.0
-    smaller, larger = sorted((summary["value"], summary["optimum"]), key=abs)
-    return max(0.0, float(smaller / larger)) if larger else 1.0
+    medians = {"messages": "settled_sent", "bytes": "settled_bytes"}
+    for key in ("agreed_ms", "settled_ms", *medians):
+        summary[key] = statistics.median(row[medians.get(key, key)] for row in rows)
+    for key in COMPARED:
+        pairs = zip(rows, first_algorithms, strict=True)
+        difference = mean_interval(row[key] - first[key] for row, first in pairs)
+        summary[f"{key}_difference"], summary[f"{key}_difference_margin"] = difference
+    return summary | {"digests": [row["digest"] for row in rows]}

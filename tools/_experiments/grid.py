@@ -4,18 +4,19 @@ import hashlib
 import itertools
 import json
 import math
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from types import CodeType
 from typing import NamedTuple
 
 from allocsim.network._base import stream
 from allocsim.scenarios._common import InputError, first_repeat, quote
+from allocsim.scenarios._engines import batch_size
 from allocsim.scenarios._loading import Override, Scenario, as_setting
-from allocsim.scenarios._planning import make_plan
+from allocsim.scenarios._planning import Plan, make_plan
 from allocsim.scenarios._readers import InputFile
 from allocsim.tools._common import format_value, parse_value, split_assignment, split_values
-from allocsim.tools._experiments.rows import MOST_RUNS
+from allocsim.tools._experiments.rows import MOST_RUNS, Job, Method, jobs_of
 
 _MOST_POINTS = 100_000
 
@@ -44,68 +45,100 @@ class Axis(NamedTuple):
         return cls(key, list(map(format_value, settings)), settings)
 
 
+class Point(NamedTuple):
+    texts: tuple[str, ...]  # the value of each axis, as it is typed
+    scenario: Scenario
+    batch_size: int
+    limits: str  # on the tasks of an agent, in words
+
+
 class SweepGrid:
     """Every point is planned here once, so a bad value is refused before the first run."""
 
-    def __init__(self, base: Scenario, varied: Iterable[Axis], seeds: int) -> None:
-        self.base, self.seeds = base, seeds
-        self.values = _axes(varied)
-        self.axes = {key: list(texts) for key, texts in self.values.items()}
-        points = math.prod(map(len, self.axes.values()))
-        if points > _MOST_POINTS or points * seeds > MOST_RUNS:
-            raise InputError(
-                f"{points:,} points × {seeds:,} seeds are over the limit of "
-                f"{_MOST_POINTS:,} points or {MOST_RUNS:,} runs; vary less"
-            )
-        self.points = list(itertools.product(*self.axes.values()))
-        self.runs = points * seeds
+    def __init__(
+        self,
+        base: Scenario,
+        varied: Iterable[Axis],
+        seeds: int,
+        method: Method,
+        *,
+        is_paired: bool = False,
+    ) -> None:
+        self.base, self.seeds, self.method, self._is_paired = base, seeds, method, is_paired
+        self._values = _axes(varied)
+        self.axes = {key: list(texts) for key, texts in self._values.items()}
         self.notes: dict[str, None] = {}
-        self._scenarios = [self._checked(point) for point in self.points]
+        self._check_size()
+        self.points = self._plan_points()
+        self.runs = len(self.points) * seeds
         with suppress(InputError):  # this reads the files that every point replaces, to save them
             make_plan(base)
-        self._first_seed = first_seed(self._scenarios[0].settings.seed, "sweep")
+        self._first_seed = first_seed(self.points[0].scenario.settings.seed, "sweep")
 
-    def _checked(self, point: tuple[str, ...]) -> Scenario:
+    def _check_size(self) -> None:
+        points = math.prod(map(len, self.axes.values()))
+        if points > _MOST_POINTS or points * self.seeds > MOST_RUNS:
+            raise InputError(
+                f"{points:,} points × {self.seeds:,} seeds are over the limit of "
+                f"{_MOST_POINTS:,} points or {MOST_RUNS:,} runs; vary less"
+            )
+
+    def _plan_points(self) -> list[Point]:
+        combinations = itertools.product(*self.axes.values())
+        return [self._point(texts, self._plan_at(texts)) for texts in combinations]
+
+    def _plan_at(self, texts: tuple[str, ...], *more: Override) -> Plan:
+        typed = {key: f"{key}={text}" for key, text in zip(self._values, texts, strict=True)}
         changes = [
-            Override.of(key, self.values[key][text], f"--vary {key}={text}")
-            for key, text in zip(self.axes, point, strict=True)
+            Override.of(key, self._values[key][text], f"--vary {typed[key]}")
+            for key, text in zip(self._values, texts, strict=True)
         ]
-        scenario = self.base.overridden(changes)
+        scenario = self.base.overridden([*changes, *more])
         try:
-            self.notes |= dict.fromkeys(make_plan(scenario).notes)
+            plan = self.method.checked(scenario)
         except InputError as error:
-            where = ", ".join(f"{key}={text}" for key, text in zip(self.axes, point, strict=True))
-            is_placed = not where or str(error).startswith("--vary")
-            raise InputError(str(error) if is_placed else f"with {where}: {error}") from None
+            is_placed = not typed or str(error).startswith(("--vary", "--require"))
+            where = "" if is_placed else f"with {', '.join(typed.values())}: "
+            raise InputError(f"{where}{error}") from None
         for key, file in scenario.files.items():  # so that the next point need not read them again
             if not any(key[: len(change.key)] == change.key for change in changes):
                 self.base.files[key] = file
-        return scenario
+        return plan
+
+    def _point(self, texts: tuple[str, ...], plan: Plan) -> Point:
+        self.notes |= dict.fromkeys(plan.notes)
+        limits = sorted(set(plan.problem.slots.tolist()))
+        words = "one task" if limits == [1] else f"at most {'/'.join(map(str, limits[:4]))}"
+        words = "any number" if plan.problem.capacity is None else words
+        return Point(texts, plan.scenario, batch_size(plan, self.method.engine), f"{words} each")
 
     def seed(self, run: int) -> int:
-        return self._first_seed + run
+        return self._first_seed + (run % self.seeds if self._is_paired else run)
 
-    def point(self, run: int) -> tuple[str, ...]:
+    def point(self, run: int) -> Point:
         return self.points[run // self.seeds]
 
-    def settings(self, point: tuple[str, ...]) -> dict[str, object]:
+    def settings(self, point: Point) -> dict[str, object]:
         """As a table's cells: numbers stay numbers, and all else is text."""
-        values = (self.values[key][text] for key, text in zip(self.axes, point, strict=True))
+        values = {
+            key: (self._values.get(key, {}).get(text), text)
+            for key, text in zip(self.axes, point.texts, strict=True)
+        }
         return {
-            key: value if isinstance(value, int | float | str) else text
-            for key, text, value in zip(self.axes, point, values, strict=True)
+            k: v if isinstance(v, int | float | str) else text for k, (v, text) in values.items()
         }
 
-    def jobs(self, done: set[int]) -> Iterator[tuple[int, Scenario]]:
-        for run in range(self.runs):
-            if run not in done:
-                scenario = self._scenarios[run // self.seeds]
-                yield run, scenario.with_settings("--seeds", {"seed": self.seed(run)})
+    def jobs(self, done: Collection[int]) -> Iterator[Job]:
+        for first, point in zip(itertools.count(0, self.seeds), self.points, strict=False):
+            runs = (run for run in range(first, first + self.seeds) if run not in done)
+            seeds = ((run, self.seed(run)) for run in runs)
+            yield from jobs_of(point.scenario, seeds, self.method, point.batch_size)
 
     def fingerprint(self) -> str:
         """Of all that decides the rows: each point's settings, input files and code."""
-        digest = hashlib.sha256(json.dumps([self.axes, self.seeds]).encode())
-        for scenario in self._scenarios:
+        later = [*["paired"] * self._is_paired, *map(str, self.method.requirements)]
+        digest = hashlib.sha256(json.dumps([self.axes, self.seeds, *later]).encode())
+        for _, scenario, *_ in self.points:
             digest.update(json.dumps(scenario.raw, sort_keys=True, default=str).encode())
             for _, file in sorted(
                 [*scenario.files.items(), *scenario.code.items()], key=lambda p: str(p[0])

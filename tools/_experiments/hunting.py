@@ -2,6 +2,7 @@
 
 import copy
 import itertools
+import operator
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -13,8 +14,9 @@ from allocsim.scenarios._judging import Record
 from allocsim.scenarios._loading import Scenario, as_setting
 from allocsim.scenarios._planning import make_plan
 from allocsim.scenarios._runs import Result, claim_folder, execute, execute_into, write_scenario
-from allocsim.tools._common import Monitor, format_value
-from allocsim.tools._experiments.rows import Rows, check_runs, row_of
+from allocsim.tools._common import Monitor, check_requirements, format_value
+from allocsim.tools._experiments.results import Rows
+from allocsim.tools._experiments.rows import Job, Method, check_runs
 from allocsim.tools._experiments.schedules import WrittenFault, random_schedule, smaller_schedules
 from allocsim.tools._experiments.workers import open_workers
 
@@ -42,9 +44,9 @@ _BACKGROUND = {
 class _Case:
     """A scenario without faults, and what counts as failing to recover in it."""
 
-    def __init__(self, scenario: Scenario, recovery: int) -> None:
-        self.scenario, self._recovery = scenario, recovery
-        self.fault_free = row_of(self.under([]))
+    def __init__(self, scenario: Scenario, recovery: int, method: Method) -> None:
+        self.scenario, self._recovery, self.method = scenario, recovery, method
+        self.fault_free = self.method.row_of(self.under([]))
         self.plan = make_plan(scenario)
 
     def under(self, schedule: list[WrittenFault]) -> Scenario:
@@ -61,12 +63,16 @@ class _Case:
 
     def failure(self, schedule: list[WrittenFault], row: Record) -> str | None:
         """Faults are to blame only for what is worse than the same run without them."""
+        if row["unmet"]:
+            return "requirement"
         if row["verdict"] in ("error", "optimal"):
             return "error" if row["error"] else None
         if not schedule:
             return "verdict" if row["verdict"] == "invalid" else None
         timing = {"algorithm.period": row["period"], "algorithm.window": row["window"]}
-        control = row_of(self.under(schedule).with_settings("hunt", timing | {"fault": []}))
+        control = self.method.row_of(
+            self.under(schedule).with_settings("hunt", timing | {"fault": []})
+        )
         if control["verdict"] in ("error", "invalid"):
             return None
         is_worse = self.plan.problem.sign * (row["value"] - control["value"]) < 0
@@ -74,13 +80,17 @@ class _Case:
         return "verdict" if is_worse or is_broken else None
 
     def fails(self, schedule: list[WrittenFault], how: str) -> bool:
-        return self.failure(schedule, row_of(self.under(schedule))) == how
+        return self.failure(schedule, self.method.row_of(self.under(schedule))) == how
 
     def simpler(self) -> Iterator["_Case"]:
         for scenario in itertools.chain(self._without_a_setting(), self._with_half_the_tasks()):
             with suppress(InputError):
-                case = _Case(scenario, self._recovery)
-                if case.fault_free["verdict"] == self.fault_free["verdict"]:
+                case = _Case(scenario, self._recovery, self.method)
+                alike = (
+                    (each["verdict"], not each["unmet"])
+                    for each in (case.fault_free, self.fault_free)
+                )
+                if operator.eq(*alike):
                     yield case
 
     def _without_a_setting(self) -> Iterator[Scenario]:
@@ -119,13 +129,21 @@ class Hunt(Rows):
 def run_hunt(
     scenario: Scenario,
     tries: int,
+    require: Sequence[str],
     workers: int | None,
     make_folder: Callable[[], Path] | None,
     monitor: Monitor,
 ) -> Hunt:
     """The folder is made only for a find."""
     check_runs(tries, "tries")
+    method = Method.of("auto", require)
+    check_requirements(
+        method.requirements, make_plan(scenario.with_settings("hunt", {"fault": []}))
+    )
     plan = make_plan(scenario)
+    if plan.settings.stop:
+        monitor.warn("stop is set aside, so that every run has its full time to recover")
+        scenario = replace(scenario, raw={k: v for k, v in scenario.raw.items() if k != "stop"})
     monitor.warn_of(plan.notes)
     if plan.faults:
         monitor.warn("the scenario's own faults are set aside, and random ones take their place")
@@ -133,7 +151,7 @@ def run_hunt(
         monitor.warn("estimates are exact here, since bad luck with noise would pass for a failure")
         scenario = scenario.with_settings("hunt", {"rewards.estimate": "exact"})
     recovery = max(plan.timing.periods, _LEAST_RECOVERY)
-    case = _Case(scenario.with_settings("hunt", {"fault": []}), recovery)
+    case = _Case(scenario.with_settings("hunt", {"fault": []}), recovery, method)
 
     hunt = Hunt([_try(0, [], case.failure([], case.fault_free), case.fault_free)])
     hunt.periods_to_recover = recovery
@@ -147,7 +165,7 @@ def run_hunt(
             schedule,
             make_folder() if make_folder else None,
         )
-        _run_find(case.under(schedule), hunt)
+        _run_find(case.under(schedule), hunt, method)
     return hunt
 
 
@@ -160,7 +178,10 @@ def _search(case: _Case, tries: int, workers: int | None, monitor: Monitor) -> l
     rows: dict[int, Record] = {}
     finds: list[int] = []
     attempts = itertools.takewhile(lambda _: not finds, range(1, tries + 1))
-    jobs = ((attempt, case.under(random_schedule(case.plan, attempt))) for attempt in attempts)
+    seed = case.plan.settings.seed
+    jobs = (
+        Job(case.under(random_schedule(case.plan, n)), {n: seed}, case.method) for n in attempts
+    )
     with open_workers(workers, None, monitor.warn) as run_all:
         for attempt, row in run_all(jobs):
             schedule = random_schedule(case.plan, attempt)
@@ -188,7 +209,7 @@ def _shrink(
             return case, schedule
 
 
-def _run_find(scenario: Scenario, hunt: Hunt) -> None:
+def _run_find(scenario: Scenario, hunt: Hunt, method: Method) -> None:
     plan = make_plan(scenario)
     try:
         if hunt.folder is None:
@@ -197,6 +218,8 @@ def _run_find(scenario: Scenario, hunt: Hunt) -> None:
             settings = {"format": plan.settings.format} | copy.deepcopy(scenario.raw)
             write_scenario(scenario, settings, hunt.folder / FAILURE)
             hunt.result = execute_into(claim_folder(hunt.folder / "run"), plan, "info")
-        hunt.causes = hunt.result.summary["causes"]
+        summary = hunt.result.summary
+        unmet = (requirement.failure(summary) for requirement in method.requirements)
+        hunt.causes = [*filter(None, unmet), *summary["causes"]]
     except AlgorithmError as error:
         hunt.causes = [str(error)]

@@ -1,19 +1,32 @@
 """The figures of a sweep and of a comparison."""
 
 import itertools
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from matplotlib.ticker import PercentFormatter
+from matplotlib.axes import Axes
+from matplotlib.ticker import EngFormatter, FuncFormatter, NullFormatter, PercentFormatter
 
+from allocsim.network._base import MILLISECOND, parse_duration
 from allocsim.scenarios._common import byte_size, milliseconds
 from allocsim.scenarios._judging import Record
-from allocsim.scenarios._plots import COLOURS, label, saved_figure
+from allocsim.scenarios._plots import COLOURS, label, line_style, saved_figure
+from allocsim.tools._experiments.intervals import mean_interval
 
 _TITLE = "Share of optimal runs"
 _MOST_LABELS = 40
+_COLUMN_WIDTH = 3.4  # inches, in a journal of two columns
+_MARKERS = "osD^v<>x"
+_TITLES = {
+    "share_of_optimum": "Share of the optimum",
+    "agreed_ms": "Time to agree (ms)",
+    "settled_ms": "Time to settle (ms)",
+    "settled_bytes": "Bytes until settled",
+    "optimal_share": "Share of time optimal",
+}
 
 
 def plot_shares(
@@ -62,7 +75,7 @@ def _some(labels: Sequence[str]) -> tuple[range, Sequence[str]]:
     return range(0, len(labels), step), labels[::step]
 
 
-def plot_comparison(stem: Path, rows: list[Record]) -> None:
+def plot_bars(stem: Path, rows: list[Record]) -> None:
     labels = [f"{label(row['algorithm'])}\n{row['problem']}" for row in rows]
     panels: tuple[tuple[str, str, Any], ...] = (
         ("share_of_optimum", "Share of the optimum", "{:.1%}".format),
@@ -85,3 +98,83 @@ def plot_comparison(stem: Path, rows: list[Record]) -> None:
             )
             axes.set_yticks(range(len(rows)), labels)
             axes.spines["bottom"].set_visible(False)
+
+
+def plot_columns(
+    stem: Path, rows: Sequence[Record], varied: Sequence[str], columns: Sequence[str]
+) -> None:
+    """A panel for each column, one above the other."""
+    with saved_figure(stem, (_COLUMN_WIDTH, 0.9 + 1.45 * len(columns))) as figure:
+        panels = figure.subplots(len(columns), sharex=True, squeeze=False)[:, 0]
+        for axes, column in zip(panels, columns, strict=True):
+            plot_lines(axes, rows, varied, column, has_legend=False).label_outer()
+        figure.align_ylabels()
+        if len(varied) > 1:
+            lines, names = panels[0].get_legend_handles_labels()
+            across = max(1, 40 // (6 + max(map(len, names))))
+            figure.legend(
+                lines,
+                names,
+                loc="outside upper center",
+                ncols=across,
+                handlelength=2.6,
+                columnspacing=1,
+            )
+
+
+def plot_lines(
+    axes: Axes, rows: Sequence[Record], varied: Sequence[str], column: str, *, has_legend: bool
+) -> Axes:
+    """The mean over the last varied key, with its 95% band. Lines differ without colour, too."""
+    *others, last = varied or [""]
+    lines: dict[str, dict[Any, list[Any]]] = defaultdict(lambda: defaultdict(list))
+    for row in rows:
+        name = ", ".join(
+            label(f"{row[k]}" if k == "algorithm" else f"{k.split('.')[-1]} {row[k]}")
+            for k in others
+        )
+        lines[name][row.get(last, "")].append(row[column])
+    places = _place_values(axes, list(dict.fromkeys(row.get(last, "") for row in rows)), last)
+    lows, is_share = [], column in ("share_of_optimum", "optimal_share", "is_settled")
+    for turn, (name, samples) in enumerate(lines.items()):
+        values = sorted(samples, key=places.__getitem__)
+        x = [places[value] for value in values]
+        mean, margin = np.array([mean_interval(samples[v]) for v in values], dtype=float).T
+        look: Any = {"marker": _MARKERS[turn % len(_MARKERS)], "markersize": 5, "fillstyle": "none"}
+        (line,) = axes.plot(x, mean, label=name, **line_style(turn), **look)
+        band = np.clip([mean - margin, mean + margin], *(0, 1) if is_share else (None, np.inf))
+        axes.fill_between(x, *band, color=line.get_color(), alpha=0.22, linewidth=0)
+        lows += [*mean, *band[0]]
+    if is_share:
+        axes.set_ylim(min(0.98, np.nanmin([1, *lows])) - 0.02, 1.02)
+        axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+    elif 0 < 20 * np.nanmin([np.inf, *lows]) < np.nanmax([0, *lows]):
+        axes.set_yscale("log")
+        axes.yaxis.set_major_formatter(FuncFormatter(lambda y, _: f"{y:,.10g}"))
+        axes.yaxis.set_minor_formatter(NullFormatter())
+    if column.endswith("bytes"):
+        axes.yaxis.set_major_formatter(EngFormatter("B"))
+    axes.set_ylabel(_TITLES.get(column, column))
+    if has_legend and others:
+        axes.legend()
+    return axes
+
+
+def _place_values(axes: Axes, values: Sequence[Any], key: str) -> dict[Any, float]:
+    """Numbers and durations lie where they belong, and anything else is evenly spaced."""
+    title = label(key)
+    try:
+        if all(isinstance(value, str) for value in values):
+            places, title = {v: parse_duration(v) / MILLISECOND for v in values}, f"{title} (ms)"
+        else:
+            places = {value: float(value) for value in values}
+    except ValueError:
+        names = [label(str(value)) for value in values]
+        slanted: Any = {"rotation": 30, "ha": "right"} if sum(map(len, names)) > 30 else {}
+        axes.set_xticks(*_some(names), **slanted)
+        places = {value: at for at, value in enumerate(values)}
+    else:
+        if 0 < 30 * min(places.values()) <= max(places.values()):
+            axes.set_xscale("log")
+    axes.set_xlabel(title)
+    return places

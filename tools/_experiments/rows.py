@@ -1,49 +1,105 @@
-"""One run as a worker does it: whatever happens, the answer is a row."""
+"""Runs as a worker does them: whatever happens, the answer to each is a row."""
 
-from pathlib import Path
+import itertools
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
 
 from allocsim.scenarios._common import InputError
+from allocsim.scenarios._engines import choose_engine, simulate_seeds
 from allocsim.scenarios._judging import Record
 from allocsim.scenarios._loading import Scenario
-from allocsim.scenarios._planning import make_plan
-from allocsim.scenarios._runs import execute
-from allocsim.scenarios._summary import Summary
+from allocsim.scenarios._planning import Plan, make_plan
+from allocsim.scenarios._summary import Summary, summarise
+from allocsim.tools._common import Requirement, check_requirements
 
 MOST_RUNS = 10_000_000
-FIGURES: dict[str, type] = {
+
+_FIRST_FIGURES: dict[str, type] = {
     "verdict": str,
     "digest": str,
-    "value": float,
-    "optimum": float,
-    "period": int,
-    "window": int,
-    "settled_period": int,
+    **dict.fromkeys(("value", "optimum"), float),
+    **dict.fromkeys(("period", "window", "settled_period"), int),
     "settled_ms": float,
-    "sent": int,
-    "delivered": int,
-    "lost": int,
-    "stale": int,
-    "bytes": int,
+    **dict.fromkeys(("sent", "delivered", "lost", "stale", "bytes"), int),
     "error": str,
+}
+FIRST_FIGURES = len(_FIRST_FIGURES)  # all that release 0.1.0 wrote
+FIGURES: dict[str, type] = {
+    **_FIRST_FIGURES,
+    **dict.fromkeys(("agreed_ms", "share_of_optimum", "optimal_share"), float),
+    **dict.fromkeys(("shared_ms", "unclaimed_ms"), float),
+    **dict.fromkeys(("settled_sent", "settled_bytes", "is_settled"), int),
+    "unmet": str,
 }
 
 
-class Rows(list[Record]):
-    """A list of dicts, which `pandas.DataFrame` takes. What they amount to is in its attributes."""
+@dataclass(frozen=True)
+class Method:
+    """How runs are made, and what they are held to."""
 
-    folder: Path | None = None
+    engine: str = "auto"
+    requirements: tuple[Requirement, ...] = ()
+
+    @classmethod
+    def of(cls, engine: str, require: Iterable[str]) -> "Method":
+        return cls(engine, tuple(map(Requirement.parse, require)))
+
+    def checked(self, scenario: Scenario) -> Plan:
+        plan = make_plan(scenario)
+        choose_engine(plan, self.engine)
+        check_requirements(self.requirements, plan)
+        return plan
+
+    def row_of(self, scenario: Scenario) -> Record:
+        return self.rows_of([scenario])[0]
+
+    def rows_of(self, scenarios: Sequence[Scenario]) -> list[Record]:
+        """For one scenario under several seeds."""
+        try:
+            finals = simulate_seeds([make_plan(each) for each in scenarios], self.engine)
+            return [self._figures(summarise(final)) for final in finals]
+        except Exception as error:
+            if len(scenarios) > 1:
+                return [self.row_of(scenario) for scenario in scenarios]
+            return [failed(f"{type(error).__name__}: {error}")]
+
+    def _figures(self, summary: Summary) -> Record:
+        settled, failures = summary["settled"], (r.failure(summary) for r in self.requirements)
+        figures = summary | summary["messages"] | summary["over_time"]
+        figures |= {
+            "settled_ms": settled["time_ms"],
+            "agreed_ms": settled["agreed_ms"],
+            "share_of_optimum": _share_of_optimum(summary),
+            "settled_sent": settled["sent"],
+            "settled_bytes": settled["bytes"],
+            "is_settled": int(summary["is_settled"] or summary["verdict"] == "optimal"),
+            "unmet": "; ".join(filter(None, failures)) or None,
+        }
+        return {key: figures.get(key) for key in FIGURES}
 
 
-def row_of(scenario: Scenario) -> Record:
-    try:
-        return figures_of(execute(make_plan(scenario)).summary)
-    except Exception as error:
-        return failed(f"{type(error).__name__}: {error}")
+@dataclass(frozen=True)
+class Job:
+    """Runs of one scenario, with all its inputs."""
+
+    scenario: Scenario
+    seeds: Mapping[int, int]  # by a number to know each run by
+    method: Method
+
+    def rows(self) -> list[tuple[int, Record]]:
+        seeded = [self.scenario.with_settings("--seeds", {"seed": s}) for s in self.seeds.values()]
+        return list(zip(self.seeds, self.method.rows_of(seeded), strict=True))
+
+    def died(self) -> list[tuple[int, Record]]:
+        return [(n, failed("its process died, perhaps for lack of memory")) for n in self.seeds]
 
 
-def figures_of(summary: Summary) -> Record:
-    figures = summary | summary["messages"] | {"settled_ms": summary["settled"]["time_ms"]}
-    return {key: figures.get(key) for key in FIGURES}
+def jobs_of(
+    scenario: Scenario, seeds: Iterable[tuple[int, int]], method: Method, size: int
+) -> Iterator[Job]:
+    waiting = iter(seeds)
+    while batch := dict(itertools.islice(waiting, size)):
+        yield Job(scenario, batch, method)
 
 
 def failed(reason: str) -> Record:
@@ -53,3 +109,11 @@ def failed(reason: str) -> Record:
 def check_runs(count: int, what: str) -> None:
     if count > MOST_RUNS:
         raise InputError(f"{count:,} {what} are over the limit of {MOST_RUNS:,}; use fewer")
+
+
+def _share_of_optimum(summary: Summary) -> float:
+    """An invalid allocation earns nothing: it could look good by breaking the rules."""
+    if summary["verdict"] == "invalid":
+        return 0.0
+    smaller, larger = sorted((summary["value"], summary["optimum"]), key=abs)
+    return max(0.0, float(smaller / larger)) if larger else 1.0

@@ -15,7 +15,7 @@ from allocsim.scenarios._settings import FORMAT
 from allocsim.scenarios._summary import versions
 from allocsim.tools._common import Warn
 from allocsim.tools._experiments.grid import SweepGrid
-from allocsim.tools._experiments.rows import FIGURES
+from allocsim.tools._experiments.rows import FIGURES, FIRST_FIGURES
 
 RESULTS, ABOUT = "results.csv", "sweep.json"
 
@@ -45,13 +45,18 @@ class SweepResults:
             draft.replace(self._path)
 
     def _line(self, run: int, figures: Record) -> str:
-        return csv_line([run, *self._grid.point(run), self._grid.seed(run), *figures.values()])
+        return csv_line(
+            [run, *self._grid.point(run).texts, self._grid.seed(run), *figures.values()]
+        )
 
     def _saved(self, path: Path) -> Iterator[tuple[int, Record]]:
         text = path.read_text(encoding="utf-8-sig", errors="replace")
         for number, line in enumerate(text.split("\n")[1:-1], 2):
             try:
-                cells = dict(zip(self._header, next(csv.reader([line]), []), strict=True))
+                row = next(csv.reader([line]), [])
+                if len(row) == len(self._header) - len(FIGURES) + FIRST_FIGURES:
+                    row += [""] * (len(FIGURES) - FIRST_FIGURES)
+                cells = dict(zip(self._header, row, strict=True))
                 run = int(cells["run"])
                 if not (0 <= run < self._grid.runs and int(cells["seed"]) == self._grid.seed(run)):
                     raise ValueError
@@ -97,7 +102,7 @@ def _check_same(folder: Path, about: dict[str, object], warn: Warn) -> None:
         before = {}
     if before.get("fingerprint") != about["fingerprint"]:
         raise InputError(
-            f"{folder}: cannot resume, because the scenario, its files, --vary or --seeds have "
+            f"{folder}: cannot resume, because the scenario, its files or the flags have "
             "changed since this sweep began; choose another --out"
         )
     if before.get("versions") != about["versions"]:

@@ -4,19 +4,23 @@ import bisect
 import itertools
 import math
 from collections.abc import Callable
+from dataclasses import dataclass
 
 from allocsim.scenarios._common import AlgorithmError
+from allocsim.scenarios._engines import batch_size
 from allocsim.scenarios._judging import Record
 from allocsim.scenarios._loading import Scenario
 from allocsim.scenarios._planning import make_plan
 from allocsim.tools._common import Monitor
 from allocsim.tools._experiments.grid import first_seed
 from allocsim.tools._experiments.intervals import share_interval
-from allocsim.tools._experiments.rows import Rows, check_runs
+from allocsim.tools._experiments.results import Rows
+from allocsim.tools._experiments.rows import Method, check_runs, jobs_of
 from allocsim.tools._experiments.workers import Runner, open_workers
 
 _MOST_DOUBLINGS = 2  # beyond the automatic period
 _MOST_CONFIRMATIONS = 8
+_SEEDS_AT_ONCE = 32  # few enough that a hopeless period is soon given up
 
 
 class Tuning(Rows):
@@ -31,53 +35,49 @@ class Tuning(Rows):
     """The 95% interval of their share."""
 
 
+@dataclass(frozen=True)
 class _Trials:
-    def __init__(
-        self,
-        scenario: Scenario,
-        run_all: Runner,
-        share: float,
-        seeds: int,
-        on_done: Callable[[Record], None],
-    ) -> None:
-        self._scenario, self._run_all, self._seeds = scenario, run_all, seeds
-        self._first_seed = first_seed(scenario.settings.seed, "tune")
-        self._allowed_misses = seeds - math.ceil(share * seeds - 1e-9)
-        self._on_done = on_done
+    scenario: Scenario
+    method: Method
+    run_all: Runner
+    share: float
+    seeds: int
+    on_done: Callable[[Record], None]
 
     def hits(self, period: int, batch: int) -> int | None:
-        """The optimal runs among a batch of seeds, or None as soon as they must be too few."""
-        misses, first = 0, self._first_seed + batch * self._seeds
-        seeds = itertools.takewhile(
-            lambda _: misses <= self._allowed_misses, range(first, first + self._seeds)
-        )
-        jobs = (
-            (
-                seed,
-                self._scenario.with_settings("tune", {"seed": seed, "algorithm.period": period}),
-            )
-            for seed in seeds
-        )
-        for seed, row in self._run_all(jobs):
+        """The good runs among a batch of seeds, or None as soon as they must be too few."""
+        first = first_seed(self.scenario.settings.seed, "tune") + batch * self.seeds
+        misses, allowed = 0, self.seeds - math.ceil(self.share * self.seeds - 1e-9)
+        scenario = self.scenario.with_settings("tune", {"algorithm.period": period})
+        seeds = itertools.takewhile(lambda _: misses <= allowed, range(first, first + self.seeds))
+        size = min(batch_size(make_plan(scenario), self.method.engine), _SEEDS_AT_ONCE)
+        for seed, row in self.run_all(
+            jobs_of(scenario, ((s, s) for s in seeds), self.method, size)
+        ):
             if row["error"]:
                 raise AlgorithmError(
                     f"with algorithm.period={period} and --seed {seed}: {row['error']}"
                 )
-            misses += row["verdict"] != "optimal"
-        hits = self._seeds - misses if misses <= self._allowed_misses else None
+            misses += row["verdict"] != "optimal" or bool(row["unmet"])
+        hits = self.seeds - misses if misses <= allowed else None
         stage = "confirm" if batch else "search"
-        self._on_done(
+        self.on_done(
             {"stage": stage, "period": period, "passed": hits is not None, "optimal_runs": hits}
         )
         return hits
 
 
 def run_tuning(
-    scenario: Scenario, share: float, seeds: int, workers: int | None, monitor: Monitor
+    scenario: Scenario,
+    share: float,
+    seeds: int,
+    method: Method,
+    workers: int | None,
+    monitor: Monitor,
 ) -> Tuning:
     check_runs(seeds, "seeds")
     automatic = {"algorithm.period": "auto", "algorithm.window": "auto"}
-    plan = make_plan(scenario.with_settings("tune", automatic))
+    plan = method.checked(scenario.with_settings("tune", automatic))
     monitor.warn_of(plan.notes)
     if plan.faults:
         monitor.warn(
@@ -92,7 +92,7 @@ def run_tuning(
 
     with open_workers(workers, None, monitor.warn) as run_all:
         period, hits = _search(
-            _Trials(plan.scenario, run_all, share, seeds, note_trial), plan.timing.period
+            _Trials(plan.scenario, method, run_all, share, seeds, note_trial), plan.timing.period
         )
     if hits is not None:
         tuning.period, tuning.optimal_runs = period, hits

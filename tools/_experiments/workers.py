@@ -20,12 +20,11 @@ import loky
 
 from allocsim.scenarios._common import InputError
 from allocsim.scenarios._judging import Record
-from allocsim.scenarios._loading import Scenario
 from allocsim.scenarios._summary import versions
 from allocsim.tools._common import Warn
-from allocsim.tools._experiments.rows import failed, row_of
+from allocsim.tools._experiments.rows import Job
 
-Job = tuple[int, Scenario]  # a number to know it by, and the run with all its inputs
+Answers = list[tuple[int, Record]]
 Runner = Callable[[Iterable[Job]], Iterator[tuple[int, Record]]]  # answers come in any order
 
 _CONNECT_SECONDS = 4
@@ -43,7 +42,7 @@ def open_workers(count: int | None, scheduler: str | None, warn: Warn) -> Iterat
         with _cluster(scheduler, warn) as runner:
             yield runner
     elif count == 1:
-        yield lambda jobs: ((number, row_of(scenario)) for number, scenario in jobs)
+        yield lambda jobs: (row for job in jobs for row in job.rows())
     else:
         pool = _LocalPool(count)
         try:
@@ -52,14 +51,14 @@ def open_workers(count: int | None, scheduler: str | None, warn: Warn) -> Iterat
             pool.stop()
 
 
-def _packed(scenario: Scenario) -> bytes:
+def _packed(job: Job) -> bytes:
     """A user's class travels whole, since a worker may be unable to import it."""
-    classes = [each for each in scenario.code.values() if isinstance(each, type)]
+    classes = [each for each in job.scenario.code.values() if isinstance(each, type)]
     modules = {sys.modules[each.__module__] for each in classes if each.__module__ in sys.modules}
     for module in modules:
         cloudpickle.register_pickle_by_value(module)
     try:
-        packed: bytes = cloudpickle.dumps(scenario)
+        packed: bytes = cloudpickle.dumps(job)
     except (pickle.PicklingError, TypeError) as error:
         raise InputError(
             f"the algorithm cannot be sent to another process ({error}); use workers=1"
@@ -70,24 +69,25 @@ def _packed(scenario: Scenario) -> bytes:
     return packed
 
 
-def _run_packed(scenario: bytes) -> Record:
-    return row_of(pickle.loads(scenario))
+def _run_packed(job: bytes) -> Answers:
+    answers: Answers = pickle.loads(job).rows()
+    return answers
 
 
 def _as_they_end(
     executor: Executor,
     jobs: Iterator[Job],
-    pending: dict[Future[Record], Job],
+    pending: dict[Future[Answers], Job],
     ahead: int,
     check: Callable[[], None] = lambda: None,
-) -> Iterator[tuple[Job, Future[Record]]]:
+) -> Iterator[tuple[Job, Future[Answers]]]:
     """Only a few jobs are handed out at a time, so a huge grid takes no memory."""
     while True:
         for job in itertools.islice(jobs, ahead - len(pending)):
             try:
-                pending[executor.submit(_run_packed, _packed(job[1]))] = job
+                pending[executor.submit(_run_packed, _packed(job))] = job
             except BrokenProcessPool as error:
-                refused: Future[Record] = Future()
+                refused: Future[Answers] = Future()
                 refused.set_exception(error)
                 pending[refused] = job
         if not pending:
@@ -125,14 +125,14 @@ class _LocalPool:
     def run(self, jobs: Iterable[Job]) -> Iterator[tuple[int, Record]]:
         waiting = iter(jobs)
         while True:
-            pending: dict[Future[Record], Job] = {}
+            pending: dict[Future[Answers], Job] = {}
             for job, future in _as_they_end(
                 self._executor, waiting, pending, _JOBS_AHEAD * self._count
             ):
                 if isinstance(future.exception(), BrokenProcessPool):
                     yield from self._one_by_one([job, *pending.values()])
                     break
-                yield job[0], future.result()
+                yield from future.result()
             else:
                 return
 
@@ -140,13 +140,13 @@ class _LocalPool:
         """A dead worker breaks the whole pool. Only a run that kills one by itself is to blame."""
         self.stop()
         self._start()
-        for number, scenario in suspects:
+        for job in suspects:
             try:
-                yield number, self._executor.submit(_run_packed, _packed(scenario)).result()
+                yield from self._executor.submit(_run_packed, _packed(job)).result()
             except BrokenProcessPool:
                 self.stop()
                 self._start()
-                yield number, failed("its process died, perhaps for lack of memory")
+                yield from job.died()
 
 
 def _serve_parent(parent: int) -> None:
@@ -193,9 +193,9 @@ def _cluster(address: str, warn: Warn) -> Iterator[Runner]:
                 client.get_executor(pure=False), iter(jobs), {}, ahead, check
             ):
                 try:
-                    yield job[0], future.result()
+                    yield from future.result()
                 except KilledWorker:  # Dask has tried it on several workers by now
-                    yield job[0], failed("its process died, perhaps for lack of memory")
+                    yield from job.died()
         except InputError:
             raise
         except Exception as error:

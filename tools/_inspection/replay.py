@@ -16,6 +16,7 @@ from allocsim.scenarios._runs import (
     execute,
     history_digest,
 )
+from allocsim.scenarios._summary import versions
 from allocsim.tools._common import Monitor
 
 # How the run was made and saved, which is no part of its result.
@@ -23,17 +24,21 @@ _NOT_COMPARED = {"warnings", "log_level", "versions", "files", "history_digest",
 _MOST_DIFFERENCES = 12
 
 
-def replay_run(run: SavedRun, monitor: Monitor) -> list[str]:
+def replay_run(run: SavedRun, engine: str, monitor: Monitor) -> list[str]:
     """What differs, in sentences."""
     recorded, differences = run.periods(), list[str]()
 
     def compare_period(record: dict[str, Any]) -> None:
         if (before := next(recorded, None)) is not None and not differences:
-            differences.extend(_differences(before, record, f"In period {record['period']}, "))
+            differences.extend(
+                _differences(
+                    dict.fromkeys(record) | before, record, f"In period {record['period']}, "
+                )
+            )
 
     saved = run.history() if run.is_finished else None
     try:
-        plan = run.plan() if run.is_finished or run.whole_periods else None
+        plan = run.plan_to_replay() if run.is_finished or run.whole_periods else None
     except OutdatedError as error:
         return [str(error), *run.changes()]
     observers, is_same_course = (
@@ -41,7 +46,7 @@ def replay_run(run: SavedRun, monitor: Monitor) -> list[str]:
         False,
     )
     if saved and plan:
-        result = execute(plan, observers)
+        result = execute(plan, observers, engine)
         differences += _of_result(run, saved, result, monitor)
         is_same_course = result.digest == saved.digest
     else:
@@ -51,6 +56,7 @@ def replay_run(run: SavedRun, monitor: Monitor) -> list[str]:
             f"{run.path} is an unfinished run, with no digest; its whole periods are compared"
         )
     if not differences:
+        monitor.warn_of(run.changed_files())
         return []
     if (more := len(differences) - _MOST_DIFFERENCES) > 0:
         differences[_MOST_DIFFERENCES:] = [f"And {counted(more, 'more difference')}."]
@@ -60,6 +66,8 @@ def replay_run(run: SavedRun, monitor: Monitor) -> list[str]:
 
 def _of_result(run: SavedRun, saved: Result, result: Result, monitor: Monitor) -> list[str]:
     before = {key: value for key, value in run.summary.items() if key not in _NOT_COMPARED}
+    if run.summary["versions"].get("allocsim") == versions()["allocsim"]:
+        before = {key: None for key in result.summary if key not in _NOT_COMPARED} | before
     if run.algorithm:
         before["algorithm"] = result.summary["algorithm"]  # its file may have moved
     if run.is_of_first_release and before.pop("causes") != result.summary["causes"]:

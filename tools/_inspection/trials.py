@@ -92,14 +92,15 @@ class Trials:
     def _mends(self, changes: Iterable[_Control]) -> bool:
         controls = list(changes)
         texts = tuple(control.text for control in controls)
-        if texts not in self._mended:
+        has_late_faults = len(self._faults) < len(self._plan.faults)
+        if texts not in self._mended or (self._mended[texts] and has_late_faults):
             settings: dict[str, object] = {"periods": self._plan.timing.periods}
             for control in controls:
                 settings |= control.settings
             try:
                 plan = make_plan(self._plan.scenario.with_settings("a trial", settings))
                 plan = reduce(lambda plan, control: control.edit(plan), controls, plan)
-                final = simulate(plan, Observers(on_progress=self._monitor.on_progress))
+                final = simulate(plan, Observers(on_progress=self._monitor.on_progress), "auto")
                 self._mended[texts] = final.referee.judgement.is_right(self._task)
             except (InputError, AlgorithmError):
                 self._mended[texts] = False
@@ -129,8 +130,10 @@ class Trials:
             return _Control(f"without the {noun}", {}, partial(_without, is_of_kind))
         if cause.kind == "links":
             return _Control("with perfect links", {"coordinator": {}}, _with_perfect_links)
-        control = cause.control or self._setting_against(cause)
-        return _Control(control.text, control.settings) if control else None
+        if (control := cause.control or self._setting_against(cause)) is None:
+            return None
+        end = self._plan.timing.end  # a longer period must not bring in faults that never happened
+        return _Control(control.text, control.settings, partial(_without, lambda f: f.at >= end))
 
     def _setting_against(self, cause: Cause) -> Remedy | None:
         if cause.kind == "stale":

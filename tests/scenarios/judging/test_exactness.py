@@ -139,11 +139,14 @@ def test_short_decimals_tie_as_they_are_written():
     assert (result.verdict, result.value, result.optimum) == ("optimal", 0.3, 0.3)
 
 
-def test_a_value_that_beats_the_optimum_is_never_a_verdict():
+def test_a_value_that_beats_the_optimum_is_never_a_verdict(monkeypatch):
     problem = Problem(("a", "b"), ("x", "y"), np.eye(2), capacity=np.ones(2, dtype=int))
     right = np.eye(2, dtype=bool)
+    monkeypatch.setattr(
+        "allocsim.scenarios._judging.verdict.best_under_capacity", lambda *_, **__: ~right
+    )
     with pytest.raises(AssertionError, match="bug in allocsim"):
-        judge(problem, problem.values, right, np.ones(2, dtype=bool), ideal=~right)
+        judge(problem, problem.values, right, np.ones(2, dtype=bool))
 
 
 def test_a_big_cost_does_not_hide_a_gain_from_deviating():
@@ -158,3 +161,14 @@ def test_negative_costs(name):
     result = run(algorithm=name, settings={"rewards": {"values": values, "costs": True}})
     assert (result.verdict, result.value, owners(result)) == ("optimal", -10, ["1", "2", "1"])
     assert result.summary["equilibrium"]["is_nash"]
+
+
+@pytest.mark.parametrize(
+    ("values", "capacity"),
+    [([["", 1e12, 0.4], [0.75, 1e12, ""], ["", 1e12, 0.79]], 2), ([[1e-9, ""], [3, 3]], 1)],
+)
+def test_the_auction_warns_of_values_below_its_increment(values, capacity):
+    rewards = {"values": values, "capacity": capacity}
+    summary = run(algorithm="auction", periods=1, settings={"rewards": rewards}).summary
+    assert "may end up to" in summary["warnings"][-1]
+    assert all("slots × increment short" in cause for cause in summary["causes"])

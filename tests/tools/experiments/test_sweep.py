@@ -32,6 +32,7 @@ SWEEP = (
         "--seeds",
         "25",
     ),
+    *("--engine", "trio"),  # slow enough to be stopped halfway
     *("--vary", "network.delay=10ms,uniform(0ms,30ms)", "--vary", "algorithm.period=3,40"),
 )
 

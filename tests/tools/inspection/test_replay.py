@@ -175,3 +175,11 @@ def test_the_whole_summary_is_checked(cli, moved, key, value):
     outcome = cli("replay", moved)
     assert (outcome.status, key in outcome.out) == (1, True)
     assert key != "allocation" or "does not fit the allocation" in cli("export", moved).err
+
+
+def test_empty_records_and_missing_keys_are_no_same_run(cli, moved):
+    edit("moved/summary.json", '"is_settled"', '"gone"')
+    assert "is_settled was None" in cli("replay", moved).out
+    edit("moved/summary.json", '"gone"', '"is_settled"')
+    Path("moved/periods.jsonl").write_text("{}\n" * 4)
+    assert "In period 1, period was None" in cli("replay", moved).out

@@ -5,12 +5,20 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Exit, Option
 
-from allocsim.tools._cli.flags import AsJson, Out, takes_scenario
+from allocsim.tools._cli.flags import AsJson, EngineFlag, EngineName, Out, Require, takes_scenario
 
 if TYPE_CHECKING:
     from allocsim.scenarios._loading import Scenario
 
 
+Vary = Annotated[
+    list[str] | None, Option(metavar="KEY=A,B,…", help="Values to try. May be repeated.")
+]
+Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Run on a Dask cluster.")]
+Resumable = Annotated[Path | None, Option(metavar="DIR", help="A new folder, or one to resume.")]
+Plot = Annotated[
+    list[str] | None, Option(metavar="COLUMN", help="Draw this column of results.csv instead.")
+]
 Workers = Annotated[int | None, Option(metavar="W", min=1, help="Default: one for each core.")]
 
 
@@ -35,40 +43,45 @@ def compare(
         list[str] | None,
         Option(metavar="A,B,…", help="Default: all built-in ones that fit, and --algorithm."),
     ] = None,
+    vary: Vary = None,
     seeds: Annotated[int, Option(metavar="N", min=1, help="Runs for each algorithm.")] = 5,
-    out: Out = None,
+    engine: EngineFlag = EngineName.auto,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    out: Resumable = None,
+    plot: Plot = None,
     as_json: AsJson = False,
 ) -> None:
-    """Run several algorithms on one scenario and the same seeds.
+    """Run several algorithms on the same problems and the same luck.
 
     \b
     Examples:
       allocsim compare demo --loss 0.2
-      allocsim compare robots.toml --algorithms auction,cbba,mine.py:Greedy --seeds 20
+      allocsim compare robots.toml --algorithms cbba,mine.py:Greedy --vary network.loss=0,0.1,0.3
     """
     from allocsim.tools._cli.output.compare import show_comparison
+    from allocsim.tools._experiments import Axis, ComparisonGrid, Method
 
     names = [name.strip() for group in algorithms or () for name in group.split(",")]
-    show_comparison(scenario, names, seeds, out, as_json=as_json)
+    grid = ComparisonGrid(scenario, names, map(Axis.typed, vary or []), seeds, Method(engine.value))
+    show_comparison(grid, workers, scheduler, out, plot or [], as_json=as_json)
 
 
 @takes_scenario
 def sweep(
     scenario: "Scenario",
-    vary: Annotated[
-        list[str] | None, Option(metavar="KEY=A,B,…", help="Values to try. May be repeated.")
-    ] = None,
+    vary: Vary = None,
     seeds: Annotated[int, Option(metavar="N", min=1, help="Runs for each combination.")] = 20,
+    paired: Annotated[bool, Option("--paired", help="Give every point the same seeds.")] = False,
+    require: Require = None,
+    engine: EngineFlag = EngineName.auto,
     workers: Workers = None,
-    scheduler: Annotated[
-        str | None, Option(metavar="ADDRESS", help="Run on a Dask cluster.")
-    ] = None,
-    out: Annotated[
-        Path | None, Option(metavar="DIR", help="A new folder, or one to resume.")
-    ] = None,
+    scheduler: Scheduler = None,
+    out: Resumable = None,
+    plot: Plot = None,
     as_json: AsJson = False,
 ) -> None:
-    """Run a grid over any scenario keys, times seeds.
+    """Run a grid over any scenario keys, times seeds. It exits with 1 if a run fails --require.
 
     \b
     Examples:
@@ -76,8 +89,11 @@ def sweep(
       allocsim sweep demo --vary "network.delay=10ms,uniform(0ms,30ms)" --vary algorithm.period=8,16
     """
     from allocsim.tools._cli.output.sweep import show_sweep
+    from allocsim.tools._experiments import Axis, Method, SweepGrid
 
-    show_sweep(scenario, vary or [], seeds, workers, scheduler, out, as_json=as_json)
+    method = Method.of(engine.value, require or [])
+    grid = SweepGrid(scenario, map(Axis.typed, vary or []), seeds, method, is_paired=paired)
+    raise Exit(0 if show_sweep(grid, workers, scheduler, out, plot or [], as_json=as_json) else 1)
 
 
 @takes_scenario
@@ -87,6 +103,8 @@ def tune(
         float, Option(metavar="P", min=0.001, max=1, help="The share of runs that must be optimal.")
     ] = 0.95,
     seeds: Annotated[int, Option(metavar="N", min=1, help="Runs for each period tried.")] = 100,
+    require: Require = None,
+    engine: EngineFlag = EngineName.auto,
     workers: Workers = None,
     as_json: AsJson = False,
 ) -> None:
@@ -98,13 +116,20 @@ def tune(
     """
     from allocsim.tools._cli.output.tune import show_tuning
 
-    raise Exit(0 if show_tuning(scenario, share, seeds, workers, as_json=as_json) else 1)
+    raise Exit(
+        0
+        if show_tuning(
+            scenario, share, seeds, engine.value, require or [], workers, as_json=as_json
+        )
+        else 1
+    )
 
 
 @takes_scenario
 def hunt(
     scenario: "Scenario",
     tries: Annotated[int, Option(metavar="N", min=1, help="Fault schedules to try.")] = 200,
+    require: Require = None,
     workers: Workers = None,
     out: Out = None,
     as_json: AsJson = False,
@@ -118,4 +143,4 @@ def hunt(
     """
     from allocsim.tools._cli.output.hunt import show_hunt
 
-    raise Exit(int(show_hunt(scenario, tries, workers, out, as_json=as_json)))
+    raise Exit(int(show_hunt(scenario, tries, require or [], workers, out, as_json=as_json)))

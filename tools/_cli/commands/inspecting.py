@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Exit, Option
 
-from allocsim.tools._cli.flags import AsJson
+from allocsim.tools._cli.flags import AsJson, EngineFlag, EngineName
 
 if TYPE_CHECKING:
     from allocsim.scenarios._runs import SavedRun
@@ -85,8 +85,13 @@ def explain(
         show_explanation(_opened(path, algorithm), task, agent, as_json=as_json)
 
 
-def replay(folder: Run, algorithm: OwnAlgorithm = None, as_json: AsJson = False) -> None:
-    """Run a run folder again and check its digest. It exits with 1 on a mismatch.
+def replay(
+    folder: Run,
+    engine: EngineFlag = EngineName.trio,
+    algorithm: OwnAlgorithm = None,
+    as_json: AsJson = False,
+) -> None:
+    """Run a run folder again and check its result. It exits with 1 on a mismatch.
 
     \b
     Example:
@@ -94,7 +99,7 @@ def replay(folder: Run, algorithm: OwnAlgorithm = None, as_json: AsJson = False)
     """
     from allocsim.tools._cli.output.inspection import show_replay
 
-    raise Exit(0 if show_replay(_opened(folder, algorithm), as_json=as_json) else 1)
+    raise Exit(0 if show_replay(_opened(folder, algorithm), engine.value, as_json=as_json) else 1)
 
 
 def report(

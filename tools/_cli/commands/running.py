@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Exit, Option
 
-from allocsim.tools._cli.flags import AsJson, Out, takes_scenario
+from allocsim.tools._cli.flags import AsJson, EngineFlag, EngineName, Out, Require, takes_scenario
 
 if TYPE_CHECKING:
     from allocsim.scenarios._loading import Scenario
@@ -24,6 +24,8 @@ def run(
     log_level: Annotated[
         Recorded, Option(help="debug adds each message and tick.")
     ] = Recorded.info,
+    engine: EngineFlag = EngineName.trio,
+    require: Require = None,
     out: Out = None,
     as_json: AsJson = False,
     check: Annotated[bool, Option("--check", help="Exit with 1 unless it is optimal.")] = False,
@@ -40,8 +42,10 @@ def run(
     """
     from allocsim.tools._cli.output.run import run_scenario
 
-    verdict = run_scenario(scenario, log_level.value, out, as_json=as_json)
-    raise Exit(int(check and verdict != "optimal"))
+    passes = run_scenario(
+        scenario, log_level.value, engine.value, require or [], out, check=check, as_json=as_json
+    )
+    raise Exit(0 if passes else 1)
 
 
 @takes_scenario

@@ -1,53 +1,87 @@
 """`allocsim compare`."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from allocsim.scenarios._common import byte_size, milliseconds
+from allocsim.scenarios._common import byte_size, counted, milliseconds
 from allocsim.scenarios._judging import Record
-from allocsim.scenarios._loading import Scenario
-from allocsim.scenarios._runs import output_folder
-from allocsim.tools._cli.output.terminal import monitored, say, show_json, table, warn
-from allocsim.tools._experiments import check_runs, plans_to_compare, run_comparison
+from allocsim.tools._cli.output.sweep import resumable, with_margin
+from allocsim.tools._cli.output.terminal import say, show_json, table
+from allocsim.tools._experiments import (
+    ALGORITHM,
+    COMPARED,
+    RESULTS,
+    ComparisonGrid,
+    as_typed,
+    check_columns,
+    run_comparison,
+)
+
+_MOST_ROWS = 60
 
 
 def show_comparison(
-    scenario: Scenario, names: Sequence[str], seeds: int, out: Path | None, *, as_json: bool
+    grid: ComparisonGrid,
+    workers: int | None,
+    scheduler: str | None,
+    out: Path | None,
+    columns: Sequence[str],
+    *,
+    as_json: bool,
 ) -> None:
-    check_runs(seeds, "seeds")
-    plans = plans_to_compare(scenario, names, warn)
-    folder = output_folder(out, f"compare-{scenario.name}")
-    with monitored("Comparing") as monitor:
-        comparison = run_comparison(plans, seeds, folder, monitor)
+    check_columns(columns)
+    with resumable(f"compare-{grid.base.name}", workers, scheduler, out) as (
+        run_all,
+        folder,
+        monitor,
+    ):
+        summary = run_comparison(grid, run_all, folder, columns, monitor).summary
     if as_json:
-        show_json(comparison.summary)
-    else:
-        _show_table(comparison.summary, folder)
-
-
-def _show_table(rows: list[Record], folder: Path) -> None:
+        show_json(summary)
+        return
+    rows, titles = as_typed(grid, summary)[:_MOST_ROWS], [*list(grid.axes)[:-1], "Algorithm"]
     table(
-        ("Algorithm", "Problem", "Optimal", "Of optimum", "Agreed", "Settled", "Messages", "Bytes"),
-        [
-            (
-                row["algorithm"],
-                row["problem"],
-                f"{row['optimal_runs']}/{row['runs']}",
-                f"{row['share_of_optimum']:.2%}",
-                milliseconds(row["agreed_ms"]),
-                milliseconds(row["settled_ms"])
-                if 2 * row["settled_runs"] > row["runs"]
-                else "not yet",
-                f"{row['messages']:,.0f}",
-                byte_size(row["bytes"]),
-            )
-            for row in rows
-        ],
-        right=range(2, 8),
+        (*titles, "Problem", "Optimal", "Of optimum", "Agreed", "Settled", "Messages", "Bytes"),
+        [(*(row[key] for key in grid.axes), *_figures(row)) for row in rows],
+        right=range(len(titles) + 1, len(titles) + 7),
     )
     say()
     if len({row["problem"] for row in rows}) > 1:
         say("These algorithms solve different problems; each is held to its own problem's optimum.")
     say("Medians. Agreed: the last news in the settling period. Settled: that period's end.")
-    plot = f" The plot is in {folder}." * (folder / "compare.png").exists()
-    say(f"Messages and bytes count until settled.{plot}")
+    say("Messages and bytes count until settled.")
+    first, *others = grid.axes[ALGORITHM]
+    if others:
+        say()
+        say(f"Against {first}, seed by seed: the mean difference, with its 95% interval.")
+        table(
+            (*titles, "Of optimum", "Agreed", "Bytes"),
+            [
+                (*(row[k] for k in grid.axes), *_differences(row))
+                for row in rows
+                if row[ALGORITHM] != first
+            ],
+            right=range(len(titles), len(titles) + 3),
+        )
+    say()
+    figure = " The figure is compare.png and compare.pdf." * (folder / "compare.png").exists()
+    more = f" compare.json has all {len(summary):,} rows." * (len(summary) > len(rows))
+    say(f"{counted(grid.runs, 'run')} in {folder / RESULTS}.{figure}{more}")
+
+
+def _figures(row: Record) -> tuple[str, ...]:
+    return (
+        row["problem"],
+        f"{row['optimal_runs']}/{row['runs']}",
+        f"{row['share_of_optimum']:.2%}",
+        milliseconds(row["agreed_ms"]),
+        milliseconds(row["settled_ms"]) if 2 * row["settled_runs"] > row["runs"] else "not yet",
+        f"{row['messages']:,.0f}",
+        byte_size(row["bytes"]),
+    )
+
+
+def _differences(row: Record) -> Iterator[str]:
+    for key, shown in zip(COMPARED, ("{:.2%}".format, milliseconds, byte_size), strict=True):
+        mean, margin = row[f"{key}_difference"], row[f"{key}_difference_margin"]
+        yield ("+" * (mean > 0) + "-" * (mean < 0)) + with_margin(abs(mean), margin, shown)

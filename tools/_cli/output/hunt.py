@@ -1,5 +1,6 @@
 """`allocsim hunt`."""
 
+from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 
@@ -18,14 +19,20 @@ from allocsim.tools._experiments import FAILURE, Hunt, run_hunt
 
 
 def show_hunt(
-    scenario: Scenario, tries: int, workers: int | None, out: Path | None, *, as_json: bool
+    scenario: Scenario,
+    tries: int,
+    require: Sequence[str],
+    workers: int | None,
+    out: Path | None,
+    *,
+    as_json: bool,
 ) -> bool:
     """True on a find."""
     if out is not None:
         check_unused(out)
     make_folder = partial(output_folder, out, f"hunt-{scenario.name}")
     with monitored("Hunting") as monitor:
-        hunt = run_hunt(scenario, tries, workers, make_folder, monitor)
+        hunt = run_hunt(scenario, tries, require, workers, make_folder, monitor)
     facts = {"found": hunt.found, "tries": hunt[-1]["try"]}
     if hunt.folder is not None:
         facts |= {

@@ -41,9 +41,9 @@ def show_explanation(run: SavedRun, task: str, agent: str | None, *, as_json: bo
             say(f"{title:<9}{text}")
 
 
-def show_replay(run: SavedRun, *, as_json: bool) -> bool:
+def show_replay(run: SavedRun, engine: str, *, as_json: bool) -> bool:
     with monitored("Replaying") as monitor:
-        differences = replay_run(run, monitor)
+        differences = replay_run(run, engine, monitor)
     digest = run.summary.get("digest")
     if as_json:
         show_json({"same": not differences, "digest": digest, "differences": differences})

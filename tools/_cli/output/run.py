@@ -1,11 +1,13 @@
 """`allocsim run`: runs a scenario and tells how it went."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 from typer import Exit
 
 from allocsim.scenarios._common import AlgorithmError, counted
+from allocsim.scenarios._engines import choose_engine
 from allocsim.scenarios._loading import Scenario
 from allocsim.scenarios._planning import make_plan
 from allocsim.scenarios._runs import SCENARIO, LogLevel, execute_into, format_summary, output_folder
@@ -20,19 +22,31 @@ from allocsim.tools._cli.output.terminal import (
     table,
     warn,
 )
-from allocsim.tools._common import facts_of, task_to_explain
+from allocsim.tools._common import Requirement, check_requirements, facts_of, task_to_explain
 
 _MOST_ROWS = 40
 
 
-def run_scenario(scenario: Scenario, level: LogLevel, out: Path | None, *, as_json: bool) -> str:
-    plan = make_plan(scenario)
+def run_scenario(
+    scenario: Scenario,
+    level: LogLevel,
+    engine: str,
+    require: Sequence[str],
+    out: Path | None,
+    *,
+    check: bool,
+    as_json: bool,
+) -> bool:
+    """True if it passes all that was asked of it."""
+    requirements, plan = list(map(Requirement.parse, require)), make_plan(scenario)
+    check_requirements(requirements, plan)
+    engine = choose_engine(plan, engine, logs_debug=level == "debug")
     folder = output_folder(out, scenario.name)
     for note in plan.notes:
         warn(note)
     try:
         with monitored("Running") as monitor:
-            result = execute_into(folder, plan, level, monitor.on_progress)
+            result = execute_into(folder, plan, level, monitor.on_progress, engine)
     except KeyboardInterrupt:
         warn(f"the run is unfinished; what was logged is kept in {folder}", "interrupted")
         raise Exit(INTERRUPTED) from None
@@ -46,7 +60,10 @@ def run_scenario(scenario: Scenario, level: LogLevel, out: Path | None, *, as_js
         print(format_summary(result.summary), end="")
     else:
         _show(result.summary, folder)
-    return result.verdict
+    failures = [text for each in requirements if (text := each.failure(result.summary))]
+    for failure in failures:
+        warn(failure, "required")
+    return not failures and (result.verdict == "optimal" or not check)
 
 
 def _show(summary: dict[str, Any], folder: Path) -> None:

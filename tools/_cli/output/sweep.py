@@ -1,13 +1,13 @@
 """`allocsim sweep`."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 
 from typer import Exit
 
 from allocsim.scenarios._common import byte_size, counted, milliseconds
 from allocsim.scenarios._judging import Record
-from allocsim.scenarios._loading import Scenario
 from allocsim.scenarios._runs import SCENARIO, output_folder
 from allocsim.tools._cli.output.terminal import (
     INTERRUPTED,
@@ -19,12 +19,14 @@ from allocsim.tools._cli.output.terminal import (
     table,
     warn,
 )
+from allocsim.tools._common import Monitor
 from allocsim.tools._experiments import (
     RESULTS,
-    Axis,
-    Sweep,
+    GridRows,
+    Runner,
     SweepGrid,
     as_typed,
+    check_columns,
     open_workers,
     run_sweep,
 )
@@ -32,56 +34,91 @@ from allocsim.tools._experiments import (
 _MOST_ROWS = 60
 
 
-def show_sweep(
-    scenario: Scenario,
-    varied: Sequence[str],
-    seeds: int,
-    workers: int | None,
-    scheduler: str | None,
-    out: Path | None,
-    *,
-    as_json: bool,
-) -> None:
-    grid = SweepGrid(scenario, map(Axis.typed, varied), seeds)
-    with monitored("Sweeping") as monitor, open_workers(workers, scheduler, warn) as run_all:
-        folder = out or output_folder(None, f"sweep-{scenario.name}")
+@contextmanager
+def resumable(
+    name: str, workers: int | None, scheduler: str | None, out: Path | None
+) -> Iterator[tuple[Runner, Path, Monitor]]:
+    with monitored("Running") as monitor, open_workers(workers, scheduler, warn) as run_all:
+        folder = out or output_folder(None, name)
         try:
-            sweep = run_sweep(grid, run_all, folder, monitor)
+            yield run_all, folder, monitor
         except KeyboardInterrupt:
             warn(
                 f"the finished rows are kept; to resume, run this again with --out {folder}",
                 "interrupted",
             )
             raise Exit(INTERRUPTED) from None
+
+
+def show_sweep(
+    grid: SweepGrid,
+    workers: int | None,
+    scheduler: str | None,
+    out: Path | None,
+    columns: Sequence[str],
+    *,
+    as_json: bool,
+) -> bool:
+    """True if every run meets the requirements."""
+    check_columns(columns)
+    with resumable(f"sweep-{grid.base.name}", workers, scheduler, out) as (
+        run_all,
+        folder,
+        monitor,
+    ):
+        sweep = run_sweep(grid, run_all, folder, columns, monitor)
     points = as_typed(grid, sweep.summary)
     if as_json:
         show_json(points)
     else:
         _show_points(grid, sweep, points, folder)
+    failures = [row for row in sweep if row["unmet"] or (row["error"] and grid.method.requirements)]
+    if failures:
+        first = failures[0]["unmet"] or failures[0]["error"]
+        warn(f"{len(failures):,} of {grid.runs:,} runs fail. In the first, {first}", "required")
+        warn(_command_for(grid, failures[0], folder), "to repeat it")
+    return not failures
 
 
-def _show_points(grid: SweepGrid, sweep: Sweep, points: list[Record], folder: Path) -> None:
-    def settled(point: Record) -> str:
-        if point["settled_ms"] is None:
-            return ""
-        margin = point["settled_ms_margin"]
-        return milliseconds(float(f"{point['settled_ms']:.4g}")) + (
-            f" ± {milliseconds(float(f'{margin:.2g}'))}" if margin else ""
-        )
+def with_margin(mean: float | None, margin: float | None, shown: Callable[[float], str]) -> str:
+    if mean is None:
+        return ""
+    return shown(float(f"{mean:.4g}")) + (f" ± {shown(float(f'{margin:.2g}'))}" if margin else "")
 
+
+def _command_for(grid: SweepGrid, row: Record, folder: Path) -> str:
+    settings = zip(grid.axes, grid.point(row["run"]).texts, strict=True)
+    flags = [word for key, text in settings for word in ("--set", f"{key}={text}")]
+    own = own_algorithm_flag(str(grid.base.raw.get("algorithm", {}).get("name")))
+    return command("run", folder / SCENARIO, *own, *flags, "--seed", row["seed"])
+
+
+def _show_points(grid: SweepGrid, sweep: GridRows, points: list[Record], folder: Path) -> None:
     rows = [
         (
             *(point[key] for key in grid.axes),
             f"{point['optimal']}/{point['runs']}",
             f"{point['share_low']:.0%} to {point['share_high']:.0%}",
-            settled(point),
+            *(
+                with_margin(point[k], point[f"{k}_margin"], milliseconds)
+                for k in ("agreed_ms", "settled_ms")
+            ),
             "" if point["bytes"] is None else byte_size(point["bytes"]),
         )
         for point in points[:_MOST_ROWS]
     ]
-    figures = range(len(grid.axes), len(grid.axes) + 4)
+    figures = range(len(grid.axes), len(grid.axes) + 5)
     table(
-        (*grid.axes, "Optimal", "95% interval", "Settled, if optimal", "Bytes"), rows, right=figures
+        (
+            *grid.axes,
+            "Optimal",
+            "95% interval",
+            "Agreed, if optimal",
+            "Settled, if optimal",
+            "Bytes",
+        ),
+        rows,
+        right=figures,
     )
     say()
     plot = "sweep.png and " * (folder / "sweep.png").exists()
@@ -90,8 +127,4 @@ def _show_points(grid: SweepGrid, sweep: Sweep, points: list[Record], folder: Pa
     if errors := sum(point["errors"] for point in points):
         warn(f"{counted(errors, 'run')} raised an error; see the column error")
     if row := next((row for row in sweep if row["verdict"] != "optimal"), None):
-        settings = zip(grid.axes, grid.point(row["run"]), strict=True)
-        flags = [word for key, text in settings for word in ("--set", f"{key}={text}")]
-        own = own_algorithm_flag(str(grid.base.raw.get("algorithm", {}).get("name")))
-        again = command("run", folder / SCENARIO, *own, *flags, "--seed", row["seed"])
-        say(f"The first that is not optimal: {again}")
+        say(f"The first that is not optimal: {_command_for(grid, row, folder)}")

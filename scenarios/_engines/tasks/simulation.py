@@ -5,14 +5,14 @@ import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from dataclasses import dataclass
 from functools import partial
+from operator import itemgetter
 
 import numpy as np
 import trio
 
 from allocsim.agents._task import AgentError
-from allocsim.network._base import Log, Turn, VirtualTime, format_duration
+from allocsim.network._base import Turn, VirtualTime, format_duration
 from allocsim.network._links import (
     COORDINATOR,
     Coordinator,
@@ -22,24 +22,12 @@ from allocsim.network._links import (
     parse_delay,
 )
 from allocsim.scenarios._common import AlgorithmError, quote
-from allocsim.scenarios._engines.briefing import build_agent
-from allocsim.scenarios._engines.fault_injector import FaultInjector
-from allocsim.scenarios._engines.final_state import FinalState
-from allocsim.scenarios._engines.run_ahead import find_quiet_stretches
-from allocsim.scenarios._judging import Record, Referee
+from allocsim.scenarios._engines.shared import FinalState, Observers, schedule_of
+from allocsim.scenarios._engines.tasks.briefing import build_agent
+from allocsim.scenarios._engines.tasks.fault_injector import FaultInjector
+from allocsim.scenarios._engines.tasks.run_ahead import find_quiet_stretches
+from allocsim.scenarios._judging import Referee
 from allocsim.scenarios._planning import Plan
-
-_STEPS_BETWEEN_REPORTS = 2_000
-
-
-@dataclass(frozen=True)
-class Observers:
-    """Those who watch a run. Nothing that they do changes its course."""
-
-    # Makes the log of the agent at this place, or of the coordinator for None.
-    log_for: Callable[[int | None, str], Log] = lambda _, name: Log(name)
-    on_period: Callable[[Record], None] = lambda _: None
-    on_progress: Callable[[float], None] | None = None
 
 
 class _StopRunError(Exception):
@@ -69,7 +57,7 @@ class Simulation:
             observers.log_for(None, COORDINATOR),
         )
         self.injector = FaultInjector(plan.problem, self.agents, self.network, self._coordinator)
-        self.referee = Referee(plan, self.injector.true_values)
+        self.referee = Referee(plan, self.injector.rewards.values)
 
     def call_at(self, time: int, turn: Turn, observer: Callable[[], None]) -> None:
         """For a look at the run while it goes."""
@@ -122,16 +110,28 @@ class Simulation:
         async with trio.open_nursery() as nursery:
             for agent in self.agents:
                 time.start_endless(nursery, partial(agent.run, time), f"agent {agent.log.owner}")
-            resets = partial(self._coordinator.run, timing.period_time, timing.periods)
+            resets = partial(
+                self._coordinator.run,
+                timing.period_time,
+                timing.periods,
+                tells_end=not timing.is_cut_short,
+            )
             time.start(nursery, resets, COORDINATOR)
-            faults = partial(self.injector.run, time, plan.faults, plan.settings.seed, timing.end)
-            time.start(nursery, faults, "faults")
+            time.start(nursery, self._inject_faults, "faults")
             time.start(nursery, partial(self.network.follow_graph, time), "graph")
             time.start(nursery, judge_then_stop, "referee")
-            time.start(nursery, self._report_progress, "progress")
             time.start(nursery, self._make_calls, "observers")
             time.start(
-                nursery, partial(find_quiet_stretches, time, self.agents, timing.tick), "run-ahead"
+                nursery,
+                partial(
+                    find_quiet_stretches,
+                    time,
+                    self.agents,
+                    self.network,
+                    plan,
+                    self._report_progress,
+                ),
+                "run-ahead",
             )
 
     def final_state(self) -> FinalState:
@@ -139,19 +139,37 @@ class Simulation:
         for port in self.network.ports:
             traffic.add(port.outbox.traffic)
         return FinalState(
-            plan=self.plan,
+            engine="trio",
             referee=self.referee,
             evidence={
                 index: agent.evidence
                 for index, agent in enumerate(self.agents)
                 if agent.evidence and self.referee.live[index]
             },
-            digests=[agent.digest.digest() for agent in self.agents],
+            digests=[agent.digest.value() for agent in self.agents],
             traffic=traffic,
             in_flight=sum(agent.unread for agent in self.agents),
-            working_edges=self.network.working_edges(self.plan.timing.last_period_began),
+            working_edges=self.network.working_edges(self.referee.plan.timing.last_period_began),
             last_outage_change=self.injector.last_outage_change,
         )
+
+    async def _inject_faults(self) -> None:
+        for change in schedule_of(self.plan):
+            await self._time.sleep_until(change.time, Turn.FAULTS)
+            self._tell_claims()
+            self.injector.apply(change)
+            if change.fault.stops_agents or change.fault.kind == "reward":
+                live = np.array([agent.is_up for agent in self.agents])
+                self.referee.timeline.set_world(change.time, self.referee.true_values, live)
+
+    def _tell_claims(self) -> None:
+        changes = []
+        for index, agent in enumerate(self.agents):
+            if agent.claim_changes:
+                changes += [(now, index, w) for now, w in agent.claim_changes]
+                agent.claim_changes.clear()
+        for now, index, w in sorted(changes, key=itemgetter(0)):
+            self.referee.timeline.set_claims(now, index, w == 1)
 
     async def _judge_periods(self) -> None:
         timing, agents = self.plan.timing, self.agents
@@ -159,32 +177,31 @@ class Simulation:
         for period in range(1, timing.periods + 1):
             now = timing.judging_time(period)
             await self._time.sleep_until(now, Turn.REFEREE)
-            if period == timing.periods:
+            if period == timing.periods and not timing.is_cut_short:
                 for agent in agents:
                     agent.finish(now)
+            self._tell_claims()
             record = self.referee.judge_period(
                 period,
-                np.array([agent.is_up for agent in agents]),
                 np.array([agent.weights for agent in agents]),
                 sent=sum(tally.sent for tally in tallies),
                 size=sum(tally.bytes for tally in tallies),
                 last_news=max((a.evidence.last_news for a in agents if a.evidence), default=0),
             )
             self._observers.on_period(record)
+            if self.referee.is_over:
+                return
 
     async def _make_calls(self) -> None:
         for time, turn, observer in sorted(self._calls, key=lambda call: call[:2]):
             await self._time.sleep_until(time, turn)
             observer()
 
-    async def _report_progress(self) -> None:
-        end, ticks = self.plan.timing.end, 1 + _STEPS_BETWEEN_REPORTS // len(self.agents)
-        for now in range(0, end, ticks * self.plan.timing.tick):
-            await self._time.sleep_until(now, Turn.REFEREE)
-            if self._is_abandoned:
-                raise _StopRunError
-            if self._observers.on_progress is not None:
-                self._observers.on_progress(now / end)
+    def _report_progress(self, now: int) -> None:
+        if self._is_abandoned:
+            raise _StopRunError
+        if self._observers.on_progress is not None:
+            self._observers.on_progress(now / self.plan.timing.end)
 
 
 @contextmanager
@@ -204,9 +221,3 @@ def _leaves(error: BaseException) -> Iterator[BaseException]:
             yield from _leaves(inner)
     else:
         yield error
-
-
-def simulate(plan: Plan, observers: Observers) -> FinalState:
-    simulation = Simulation(plan, observers)
-    simulation.run()
-    return simulation.final_state()

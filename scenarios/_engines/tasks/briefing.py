@@ -1,0 +1,53 @@
+"""All that an agent is given at its start."""
+
+import copy
+import math
+from functools import partial
+
+from allocsim.agents._protocol import Briefing
+from allocsim.agents._task import Agent, AgentConfig
+from allocsim.network._base import Log, stream
+from allocsim.network._links import Port
+from allocsim.scenarios._engines.shared import estimate_rng, reward_stream
+from allocsim.scenarios._planning import Plan
+
+
+def brief(plan: Plan, index: int) -> Briefing:
+    settings, problem, latency = plan.settings, plan.problem, plan.latency
+    name, own_ticks = problem.agents[index], _own_ticks(plan, index)
+    # A user's own options may be mutable, so each agent gets a copy.
+    users = {} if plan.is_built_in else copy.deepcopy(settings.algorithm.options)
+    return Briefing(
+        name=name,
+        index=index,
+        agents=len(problem.agents),
+        tasks=len(problem.tasks),
+        capacity=int(problem.slots[index]),
+        crossing=math.ceil((latency.crossing + latency.skew) * (1 + latency.drift) * own_ticks),
+        window=math.ceil(plan.timing.window * own_ticks),
+        initial_weights=plan.initial_weights[index].copy(),
+        options={**plan.options[index], **users},
+        random=stream(settings.seed, "algorithm", name),
+    )
+
+
+def build_agent(plan: Plan, index: int, port: Port, log: Log) -> Agent:
+    settings, problem, own_ticks = plan.settings, plan.problem, _own_ticks(plan, index)
+    config = AgentConfig(
+        clock=plan.clocks[index],
+        period=plan.timing.period * own_ticks,
+        grace=plan.timing.grace * own_ticks,
+        accept_stale=settings.algorithm.stale == "accept",
+        heartbeat=settings.algorithm.ticks_between_repeats,
+        may_run_ahead=plan.is_built_in,
+    )
+    errors = None if problem.sample_errors is None else problem.sample_errors[index]
+    f, rng = problem.as_rewards(problem.values[index]), partial(estimate_rng, plan, log.owner)
+    rewards = reward_stream(plan, f, errors, rng)
+    algorithm = (plan.is_built_in and plan.profile.optimized) or plan.algorithm
+    return Agent(algorithm, brief(plan, index), config, rewards, port, log, problem.tasks)
+
+
+def _own_ticks(plan: Plan, index: int) -> float:
+    """In one of the scenario's. An agent knows its tick's length, but not its drift."""
+    return plan.timing.tick / plan.clocks[index].tick

@@ -1,0 +1,43 @@
+"""Applies each fault to the agents, the network and the coordinator."""
+
+from collections.abc import Sequence
+
+from allocsim.agents._task import Agent
+from allocsim.network._links import Coordinator, Network
+from allocsim.scenarios._common import Problem
+from allocsim.scenarios._engines.shared import Change, TrueRewards
+
+
+class FaultInjector:
+    def __init__(
+        self, problem: Problem, agents: Sequence[Agent], network: Network, coordinator: Coordinator
+    ) -> None:
+        self.rewards = TrueRewards(problem)
+        self.last_outage_change: dict[int, int] = {}  # when each agent last went down or came up
+        self._problem = problem
+        self._agents = agents
+        self._logs = [agent.log for agent in agents]
+        self._network = network
+        self._coordinator = coordinator
+
+    def apply(self, change: Change) -> None:
+        now, fault, begins = change
+        change.announce(self._logs, self._coordinator.log)
+        if fault.link_fault is not None and begins:
+            self._network.add_fault(fault.link_fault, fault.covers)
+        elif fault.link_fault is not None:
+            self._network.remove_fault(fault.link_fault)
+        elif fault.kind == "coordinator-down":
+            self._coordinator.outages += 1 if begins else -1
+        elif fault.kind == "reward":
+            self.rewards.apply(change)
+            row = self.rewards.values[fault.agents[0]]
+            self._agents[fault.agents[0]].rewards.change(self._problem.as_rewards(row))
+        elif fault.stops_agents:
+            agent, self.last_outage_change[fault.agents[0]] = self._agents[fault.agents[0]], now
+            if fault.kind == "pause":
+                (agent.pause if begins else agent.resume)()
+            elif begins:
+                agent.crash(now)
+            else:
+                agent.restart()
