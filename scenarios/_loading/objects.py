@@ -4,12 +4,13 @@ import io
 import json
 import math
 import os
+import re
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from allocsim.scenarios._common import InputError
+from allocsim.scenarios._common import InputError, check_size
 from allocsim.scenarios._readers import InputFile
 
 
@@ -31,6 +32,8 @@ def reward_settings(rewards: Any) -> dict[str, object]:
         return {"rewards.file": as_setting(rewards)}
     if hasattr(rewards, "to_csv") or hasattr(rewards, "write_csv"):
         return _frame_settings(rewards)
+    if hasattr(rewards, "tocoo"):
+        return {"rewards.file": _matrix_market("rewards.mtx", rewards)}
     if isinstance(rewards, Mapping):
         file = InputFile("rewards.json", _json(rewards))
         return {"rewards.file": file, "rewards.layout": "agents-in-rows"}
@@ -44,7 +47,12 @@ def graph_settings(graph: Any) -> dict[str, object]:
     if isinstance(graph, str | os.PathLike):
         return {"network.graph": as_setting(graph)}
     if hasattr(graph, "is_directed"):
+        try:
+            check_size(len(graph))
+        except ValueError as error:
+            raise InputError(f"graph: {error}") from None
         document = {
+            "graph": _plain(graph.graph),
             "directed": graph.is_directed(),
             "nodes": [{**_plain(own), "id": str(node)} for node, own in graph.nodes(data=True)],
             "links": [
@@ -53,6 +61,8 @@ def graph_settings(graph: Any) -> dict[str, object]:
             ],
         }
         return {"network.graph": InputFile("graph.json", _json(document))}
+    if hasattr(graph, "tocoo"):
+        return {"network.graph": _matrix_market("graph.mtx", graph)}
     if isinstance(graph, np.ndarray) and graph.ndim == 2 and graph.shape[0] == graph.shape[1]:
         return {"network.graph": _npy("graph.npy", graph)}
     return {"network.edges": as_setting(graph)}
@@ -67,10 +77,17 @@ def _frame_settings(frame: Any) -> dict[str, object]:
     index = getattr(frame, "index", None)
     has_names = index is not None and list(index) != list(range(len(frame)))
     text = frame.write_csv() if index is None else frame.to_csv(index=has_names)
+    # A reader skips a row of nothing, which here is an agent that can do nothing.
+    text = re.sub(r'(?m)^(?:"")?(?=,*\r?\n)', "nan", text) if _is_numeric(frame) else text
     settings = {"file": InputFile("rewards.csv", text.encode()), "header": True, "separator": ","}
     if index is not None and has_names and index.nlevels == 1 and not _is_selection(index):
         settings["name_column"] = 1
     return {f"rewards.{key}": value for key, value in settings.items()}
+
+
+def _is_numeric(frame: Any) -> bool:
+    types = frame.dtypes if hasattr(frame, "columns") else [frame.dtype]
+    return all(re.match(r"(?i)u?int|float|null", str(each)) for each in types)
 
 
 def _is_selection(index: Any) -> bool:
@@ -84,11 +101,24 @@ def _npy(name: str, array: Any) -> InputFile:
     return InputFile(name, file.getvalue())
 
 
+def _matrix_market(name: str, sparse: Any) -> InputFile:
+    from scipy.io import mmwrite
+
+    file = io.BytesIO()
+    mmwrite(file, sparse.tocsr().astype(float), symmetry="general")
+    return InputFile(name, file.getvalue())
+
+
 def _plain(attributes: Mapping[Any, Any]) -> dict[str, object]:
-    plain = {str(key): as_setting(value) for key, value in attributes.items()}
+    """Any other value becomes the name of its type, so that the reader still sees the attribute."""
+    plain = {str(key): as_setting(value) for key, value in attributes.items() if value is not None}
     if isinstance(position := plain.get("pos"), list):
+        del plain["pos"]
         plain |= dict(zip("xyz", position, strict=False))
-    return {key: value for key, value in plain.items() if isinstance(value, str | int | float)}
+    return {
+        key: value if isinstance(value, str | int | float) else f"<{type(value).__name__}>"
+        for key, value in plain.items()
+    }
 
 
 def _json(document: Mapping[Any, Any]) -> bytes:

@@ -27,7 +27,7 @@ from allocsim.scenarios._common import (
     quote,
 )
 from allocsim.scenarios._loading import Scenario
-from allocsim.scenarios._readers import Source, read_rewards
+from allocsim.scenarios._readers import Source, range_problem, read_rewards
 from allocsim.scenarios._settings import RandomRewards, Rewards
 
 
@@ -145,6 +145,8 @@ def _table_at(scenario: Scenario, key: Key, numbers: Any, notes: list[str]) -> P
         return read_rewards(Source(scenario.file(*key), notes=notes), Rewards())
     if not isinstance(numbers, list):
         raise SettingError(key, "must be a list of rows, such as [[3, 1], [2, 4]]")
+    are_values = key == ("rewards", "values")
+    are_costs = are_values and bool(scenario.settings.rewards.costs)
     rows = numbers if any(isinstance(row, list) for row in numbers) else [numbers]
     for at, row in enumerate(rows, 1):
         if not isinstance(row, list) or not row:
@@ -156,16 +158,18 @@ def _table_at(scenario: Scenario, key: Key, numbers: Any, notes: list[str]) -> P
                 "give each row a number for each task",
             )
         for column, cell in enumerate(row, 1):
-            if cell != "" and not (type(cell) in (int, float) and 0 <= cell <= LARGEST):
-                raise SettingError(
-                    key,
-                    f"row {at}, column {column}: {cell!r} must be a number from 0 to {LARGEST:g}, "
-                    'or "" if the agent cannot do the task',
-                )
+            problem = (
+                None if cell == "" else 'must be a number, or "" if the agent cannot do the task'
+            )
+            if type(cell) in (int, float):
+                problem = range_problem(cell, are_costs=are_costs, may_be_costs=are_values)
+            if problem:
+                raise SettingError(key, f"row {at}, column {column}: {cell!r} {problem}")
     with blaming(key):
         check_size(len(rows), len(rows[0]))
     cells = [[np.nan if cell == "" else cell for cell in row] for row in rows]
     values = np.array(cells, dtype=float) + 0.0  # the sum turns -0.0 into 0.0
+    values[np.isinf(values)] = np.nan
     return Problem(numbered(len(rows)), numbered(len(rows[0])), values)
 
 

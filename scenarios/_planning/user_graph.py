@@ -100,6 +100,14 @@ def _match_nodes(
                 f"agent {quote(agents[0])} is node {quote(nodes[0])}, and so on."
             )
         return list(range(len(agents)))
+    for first in (0, 1):  # tables count their rows from 1, and networkx its nodes from 0
+        counts = [[str(start + n) for n in range(len(agents))] for start in (first, 1 - first)]
+        if set(agents) == set(counts[0]) and sorted(nodes) == sorted(counts[1]):
+            notes.append(
+                f"The agents count from {first} and the graph's nodes from {1 - first}, so they "
+                f'are matched in order: agent "{first}" is node "{1 - first}", and so on.'
+            )
+            return [places[str(int(node) + 2 * first - 1)] for node in nodes]
 
     known = set(nodes)
     left_over = {

@@ -63,7 +63,7 @@ class Rewards(FileOptions):
     estimate: Literal["exact", "damped-cosine", "noisy-mean", "recorded"] | None = None
     noise: Annotated[float, Field(ge=0, le=1000)] = 0.1
     ticks_per_sample: Count = 1
-    format: Literal["table", "orlib-assignment", "orlib-gap"] | None = None
+    format: Literal["table", "orlib-assignment", "orlib-sparse", "orlib-gap"] | None = None
     problem: Count = 1
     layout: Literal["agents-in-rows", "agents-in-columns", "long"] | None = None
     name_column: Columns | None = None

@@ -1,26 +1,28 @@
-"""Nodes and edges with attributes, whichever format they came in: labels, places, delay, loss."""
+"""Nodes and edges with attributes, whichever format they came in: labels, places and links."""
 
 import math
 import re
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from allocsim.agents._protocol import Table
-from allocsim.network._base import parse_duration
 from allocsim.network._graphs import Edge, within_range
-from allocsim.network._links import Delay, Fixed, parse_delay
 from allocsim.scenarios._common import clean_name, listing, quote
 from allocsim.scenarios._readers.graphs.named_graph import NamedGraph
-from allocsim.scenarios._readers.text import Source, parse_number
+from allocsim.scenarios._readers.graphs.qualities import (
+    QUALITY_HINT,
+    Attributes,
+    Quality,
+    as_number,
+    quality_of,
+)
+from allocsim.scenarios._readers.text import Source
 from allocsim.scenarios._settings import Network
 
-Attributes = Mapping[str, Any]
-
-DELAY_TITLE = r"(delay|latency|rtt)(?:[ _(\[]*(us|µs|ms|s)[)\]]?)?"
-LOSS_TITLE = r"(?:packet[ _]?)?(loss|pdr)(?:[ _]?rate)?[ _(\[]*(%|pct|percent)?[)\]]?"
+_LABEL = "label|name"
 LATITUDE, LONGITUDE = "lat|latitude", "lon|lng|long|longitude"
 _EARTH_RADIUS = 6_371_009.0  # metres
 
@@ -40,30 +42,25 @@ def build_graph(
     connections: Iterable[Connection],
     *,
     two_way: bool,
+    groups: Collection[str] = (),
 ) -> NamedGraph:
-    """Self-loops are dropped. Of parallel edges, that of least delay, then loss, counts."""
-    place = {name: at for at, name in enumerate(nodes)}
-    skipped = {str(name).casefold() for name in options.skip_columns or ()}
-    links: dict[Edge, tuple[Delay | None, float | None]] = {}
-    for sender, receiver, attributes, line, is_undirected in connections:
-        if sender not in place or receiver not in place:
-            unknown = receiver if sender in place else sender
-            raise source.error(
-                f"an edge names the node {quote(unknown)}, which is not listed", line
-            )
-        try:
-            quality = _quality(source, options, attributes, skipped) if attributes else (None, None)
-        except ValueError as error:
-            raise source.error(f"edge {quote(sender)} → {quote(receiver)}: {error}", line) from None
-        a, b = place[sender], place[receiver]
-        for edge in ((a, b), (b, a)) if two_way or is_undirected else ((a, b),):
-            if a != b and (edge not in links or _rank(quality) < _rank(links[edge])):
-                links[edge] = quality
+    """What has no part in the graph is entered in the ledger.
 
+    `groups` are nodes that hold others. One that no edge names is only a box in a drawing.
+    """
+    connections = list(connections)
+    ends = {name for connection in connections for name in connection[:2]} if groups else ()
+    boxes = dict.fromkeys(name for name in nodes if name in groups and name not in ends)
+    nodes = {name: _with_axes(own) for name, own in nodes.items() if name not in boxes}
+    links = _links(source, options, list(nodes), connections, two_way)
     points, on_earth = _points(nodes)
+    source.ledger.enter("node attribute", _unused(options, nodes.values(), on_earth))
+    source.ledger.enter("group node", boxes)
     with source.blamed():
         if options.range is not None:
-            links = dict.fromkeys(_in_range(list(nodes), points, options.range), (None, None))
+            source.ledger.enter("edge", [f"{c.sender} → {c.receiver}" for c in connections])
+            source.ledger.hints["edge"] = "The range decides the links."
+            links = dict.fromkeys(_in_range(list(nodes), points, options.range), Quality())
         return NamedGraph(
             _labels(nodes),
             tuple(sorted(links)),
@@ -74,61 +71,83 @@ def build_graph(
         )
 
 
-def one_way_delay(number: float, unit: str, *, is_round_trip: bool) -> int:
-    if not 0 <= number <= 1e9:
-        raise ValueError(f"{number:g} is not a delay; give a number of 0 or more")
-    return round(number * parse_duration(f"1{unit}") / (2 if is_round_trip else 1))
+def _links(
+    source: Source, options: Network, nodes: list[str], connections: list[Connection], two_way: bool
+) -> dict[Edge, Quality]:
+    """Self-loops are dropped. Of parallel edges, that of least delay, then loss, counts."""
+    place = {name: at for at, name in enumerate(nodes)}
+    links: dict[Edge, Quality] = {}
+    ledger, plain = source.ledger, Quality()
+    ledger.enter("edge attribute")
+    ledger.hints |= {
+        "edge attribute": QUALITY_HINT,
+        "parallel edge": "Of parallel edges, the quickest counts.",
+    }
+    for sender, receiver, attributes, line, is_undirected in connections:
+        if sender not in place or receiver not in place:
+            unknown = receiver if sender in place else sender
+            raise source.error(
+                f"an edge names the node {quote(unknown)}, which is not listed", line
+            )
+        try:
+            quality, unused = quality_of(source, options, attributes) if attributes else (plain, [])
+        except ValueError as error:
+            raise source.error(f"edge {quote(sender)} → {quote(receiver)}: {error}", line) from None
+        if unused:
+            ledger.enter("edge attribute", unused)
+        a, b = place[sender], place[receiver]
+        if a == b:
+            ledger.enter("self-loop", [sender])
+            continue
+        edges = ((a, b), (b, a)) if two_way or is_undirected else ((a, b),)
+        # An edge that says the same again loses nothing.
+        if any(links.get(edge, quality) != quality for edge in edges):
+            ledger.enter("parallel edge", [f"{sender} → {receiver}"])
+        for edge in edges:
+            if edge not in links or quality.rank < links[edge].rank:
+                links[edge] = quality
+    return links
+
+
+def _with_axes(own: Attributes) -> Attributes:
+    """networkx keeps a place as `pos`: a list, or that list as text."""
+    position = own.get("pos")
+    if isinstance(position, str):
+        position = re.split(r"[\s,]+", position.strip("[]() !"))
+    if not isinstance(position, list | tuple) or len(position) not in (2, 3) or _key(own, "x"):
+        return own
+    return {**own, **dict(zip("xyz", position, strict=False)), "pos": position}
+
+
+def _unused(options: Network, nodes: Iterable[Attributes], on_earth: bool) -> list[str]:
+    patterns = [_LABEL]
+    if on_earth and (options.range is not None or options.delay_per_km is not None):
+        patterns += [LATITUDE, LONGITUDE]
+    elif options.range is not None:
+        patterns += "xyz"
+    unused = []
+    for own in filter(None, nodes):
+        used = {_key(own, pattern) for pattern in patterns}
+        if isinstance(own.get("pos"), list | tuple) and own.get("x") in own["pos"][:1]:
+            used |= {"pos"} if "x" in patterns else {*"xyz"}  # one place, under two names
+        unused += [key for key, value in own.items() if key not in used and value not in (None, "")]
+    return unused
 
 
 def _labels(nodes: Mapping[str, Attributes]) -> tuple[str, ...]:
-    labels = [clean_name(str(_find(own, "label|name") or node)) for node, own in nodes.items()]
+    labels = [clean_name(str(_find(own, _LABEL) or node)) for node, own in nodes.items()]
     uses = Counter(labels)
     names = [x if uses[x] == 1 else f"{x} ({node})" for node, x in zip(nodes, labels, strict=True)]
     return tuple(names) if len(set(names)) == len(names) else tuple(nodes)
 
 
+def _key(attributes: Attributes, pattern: str) -> str | None:
+    return next((key for key in attributes if re.fullmatch(pattern, key, re.I)), None)
+
+
 def _find(attributes: Attributes, pattern: str) -> Any:
-    return next((v for key, v in attributes.items() if re.fullmatch(pattern, key, re.I)), None)
-
-
-def _number(value: Any) -> float:
-    is_number = isinstance(value, int | float) and abs(value) < 1e300
-    return float(value) if is_number else parse_number(str(value).strip())
-
-
-def _quality(
-    source: Source, options: Network, attributes: Attributes, skipped: set[str]
-) -> tuple[Delay | None, float | None]:
-    delay: Delay | None = None
-    loss = None
-    for key, value in attributes.items():
-        if value in (None, "") or key.casefold() in skipped:
-            continue
-        if title := re.fullmatch(DELAY_TITLE, key, re.I):
-            unit, number = (title[2] or "").lower() or options.unit, _number(value)
-            if math.isnan(number):
-                delay = parse_delay(str(value))
-            elif unit is None:
-                remedy = source.remedy('unit = "ms"', f"skip_columns = [{quote(key)}]")
-                raise ValueError(f"the {key} {value} has no unit; {remedy}")
-            else:
-                halved = (
-                    title[1].lower() == "rtt" if options.round_trip is None else options.round_trip
-                )
-                delay = Fixed(one_way_delay(number, unit, is_round_trip=halved))
-        elif title := re.fullmatch(LOSS_TITLE, key, re.I):
-            share = _number(value) / (100 if title[2] and "%" not in str(value) else 1)
-            if not 0 <= share <= 1:
-                raise ValueError(
-                    f"the {key} {value} is not a probability; give 0 to 1, or a percentage"
-                )
-            loss = 1 - share if title[1].lower() == "pdr" else share
-    return delay, loss
-
-
-def _rank(quality: tuple[Delay | None, float | None]) -> tuple[float, float]:
-    delay, loss = quality
-    return delay.time if isinstance(delay, Fixed) else math.inf, 2.0 if loss is None else loss
+    key = _key(attributes, pattern)
+    return None if key is None else attributes[key]
 
 
 def _points(nodes: Mapping[str, Attributes]) -> tuple[Table, bool]:
@@ -136,7 +155,7 @@ def _points(nodes: Mapping[str, Attributes]) -> tuple[Table, bool]:
 
     def column(pattern: str) -> Table:
         return np.array(
-            [_number(_find(own, pattern)) if own else math.nan for own in nodes.values()]
+            [as_number(_find(own, pattern)) if own else math.nan for own in nodes.values()]
         )
 
     latitude, longitude = np.radians(column(LATITUDE)), np.radians(column(LONGITUDE))

@@ -5,8 +5,9 @@ from dataclasses import replace
 
 from allocsim.network._base import SECOND, format_duration, parse_duration
 from allocsim.network._graphs import Graph, Trace
-from allocsim.scenarios._common import ROWS, check_count, clean_name
+from allocsim.scenarios._common import AGENTS, clean_name
 from allocsim.scenarios._readers.graphs.named_graph import NamedGraph
+from allocsim.scenarios._readers.tables import check_names
 from allocsim.scenarios._readers.text import Source, parse_number
 from allocsim.scenarios._settings import Network
 
@@ -16,20 +17,28 @@ _CALENDAR_TIME = 10**8 * SECOND  # a first contact this late is a date, not a ti
 
 
 def is_contact_trace(source: Source) -> bool:
-    return any(map(_LINE.fullmatch, source.text[:20_000].split("\n")))
+    return any(map(_LINE.fullmatch, source.start[:20_000].split("\n")))
 
 
 def read_contacts(source: Source, options: Network) -> NamedGraph:
     with source.blamed():
-        check_count(source.text.count("\n"), ROWS, "lines")
+        pairs = (text.split()[2:4] for text in source.lines() if "CONN" in text)
+        check_names((name for pair in pairs for name in pair), AGENTS, "agents")
+    source.ledger.enter("line")
     unit, events = parse_duration(f"1{options.unit or 's'}"), []
     for line, text in enumerate(source.text.split("\n"), 1):
         match = _LINE.fullmatch(text)
         if match and 0 <= (time := parse_number(match[1])) < 1e18:
             pair = clean_name(match[2]), clean_name(match[3])
             events.append((round(time * unit), pair, match[4].lower() == "up"))
+            if pair[0] == pair[1]:
+                source.ledger.enter("self-loop", pair[:1])
+            if (match[5] or "").split("#")[0].strip():
+                source.ledger.enter("column", [6])
         elif not _OTHER.fullmatch(text):
             raise source.error("expected: time CONN a b up|down", line)
+        elif text.strip() and not text.lstrip().startswith("#"):
+            source.ledger.enter("line", [line])
     events.sort(key=lambda event: event[0])
     with source.blamed():
         graph = NamedGraph.from_pairs([pair for _, pair, _ in events], two_way=True)

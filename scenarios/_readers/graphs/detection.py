@@ -1,47 +1,109 @@
 """Reads a graph file of any kind."""
 
+import itertools
 import re
 
+from allocsim.network._graphs import check_link_count
+from allocsim.scenarios._common import AGENTS
 from allocsim.scenarios._readers.graphs.contacts import is_contact_trace, read_contacts
-from allocsim.scenarios._readers.graphs.edge_list import read_edge_list, read_networkx_edges
-from allocsim.scenarios._readers.graphs.k7 import is_k7, read_k7
-from allocsim.scenarios._readers.graphs.markup import read_gml, read_graphml
-from allocsim.scenarios._readers.graphs.matrices import read_matrix, read_matrix_grid
+from allocsim.scenarios._readers.graphs.edge_list import (
+    edge_columns,
+    read_edge_list,
+    read_networkx_edges,
+)
+from allocsim.scenarios._readers.graphs.graphml import read_graphml
+from allocsim.scenarios._readers.graphs.k7 import read_k7
+from allocsim.scenarios._readers.graphs.matrices import (
+    read_matrix,
+    read_matrix_grid,
+    read_sparse_matrix,
+)
 from allocsim.scenarios._readers.graphs.named_graph import NamedGraph
 from allocsim.scenarios._readers.graphs.node_link import read_node_link
 from allocsim.scenarios._readers.graphs.positions import read_positions
+from allocsim.scenarios._readers.graphs.through_networkx import read_gexf, read_gml, read_pajek
 from allocsim.scenarios._readers.tables import (
     Grid,
-    is_npy,
-    is_workbook,
+    check_at_least,
+    check_lines,
+    check_names,
     plain_grid,
+    preview_of,
+    previewing,
     read_grid,
     read_npy,
 )
-from allocsim.scenarios._readers.text import Source, looks_like_json, read_json
+from allocsim.scenarios._readers.text import (
+    TABLES,
+    Source,
+    accounted,
+    items_of_list,
+    read_json,
+    supported_format,
+)
 from allocsim.scenarios._settings import Network
 
+_READERS = {
+    "GraphML": read_graphml,
+    "GML": read_gml,
+    "GEXF": read_gexf,
+    "Pajek": read_pajek,
+    "K7": read_k7,
+    "Matrix Market": read_sparse_matrix,
+}
+_XML_MARKS = rb"<node[\s/>]", b"<edge "
+_NODE_AND_EDGE_MARKS = {
+    "GraphML": _XML_MARKS,
+    "GEXF": _XML_MARKS,
+    "GML": (rb"node\s*\[", b"edge ["),
+}
 
+
+@accounted
 def read_graph(source: Source, options: Network) -> NamedGraph:
     """The kind of file is told by its content. `options.format` settles what a table is."""
-    if is_npy(source):
+    kind = supported_format(source, "graphs", (*TABLES, "npy", *_READERS))
+    if kind == "npy":
         return read_matrix(source, options, read_npy(source), None)
-    if is_workbook(source):
+    if kind in _NODE_AND_EDGE_MARKS:
+        _refuse_long_markup(source, *_NODE_AND_EDGE_MARKS[kind])
+    if kind in _READERS:
+        return _READERS[kind](source, options)
+    if kind == "text":
+        check_lines(source)
+        if is_contact_trace(source):
+            return read_contacts(source, options)
+        if graph := read_networkx_edges(source, options):
+            return graph
+    _refuse_long_table(source, options, kind)
+    if kind != "JSON":
         return _read_table(read_grid(source), options)
-    if re.match(r"\s*<(\?xml|!|graphml)", source.text) or source.file.suffix == ".graphml":
-        return read_graphml(source, options)
-    if re.search(r"(^|\s)graph\s*\[", source.text[:5000]) or source.file.suffix == ".gml":
-        return read_gml(source, options)
-    if is_k7(source):
-        return read_k7(source, options)
-    if is_contact_trace(source):
-        return read_contacts(source, options)
-    if looks_like_json(source):
-        document = read_json(source)
-        if isinstance(document, dict):
-            return read_node_link(source, options, document)
-        return _read_table(plain_grid(source, document), options)
-    return read_networkx_edges(source, options) or _read_table(read_grid(source), options)
+    document = read_json(source)
+    if isinstance(document, dict):
+        return read_node_link(source, options, document)
+    return _read_table(plain_grid(source, document), options)
+
+
+def _refuse_long_markup(source: Source, node: bytes, edge: bytes) -> None:
+    with source.blamed():
+        nodes = itertools.islice(re.finditer(node, source.data), 2 * AGENTS)
+        check_at_least(sum(1 for _ in nodes), AGENTS, "agents")
+        check_link_count(source.data.count(edge))
+
+
+def _refuse_long_table(source: Source, options: Network, kind: str) -> None:
+    with previewing(source):
+        if kind == "JSON":
+            nodes = itertools.islice(items_of_list(source, "nodes"), 2 * AGENTS)
+            check_at_least(sum(1 for _ in nodes), AGENTS, "agents")
+        preview = preview_of(source)
+        if preview and options.range is not None:
+            check_at_least(preview.count_rows(AGENTS), AGENTS, "agents")
+        elif preview and len(preview.grid.places) < 100:  # a matrix would be wider
+            grid, *ends = edge_columns(preview.grid)
+            a, b = (grid.places[end] - 1 for end in ends)
+            pairs = ((row[a], row[b]) for row in preview.rows if len(row) > max(a, b))
+            check_names(itertools.chain.from_iterable(pairs), AGENTS, "agents")
 
 
 def _read_table(grid: Grid, options: Network) -> NamedGraph:

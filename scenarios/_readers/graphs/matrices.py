@@ -7,14 +7,15 @@ import numpy as np
 from allocsim.agents._protocol import Table
 from allocsim.network._graphs import Graph, check_link_count
 from allocsim.network._links import Fixed
-from allocsim.scenarios._common import counted, first_repeat, numbered, quote
-from allocsim.scenarios._readers.graphs.attributed import one_way_delay
+from allocsim.scenarios._common import check_size, counted, first_repeat, numbered, quote
+from allocsim.scenarios._readers.graphs.attributed import Connection, build_graph
 from allocsim.scenarios._readers.graphs.named_graph import NamedGraph
-from allocsim.scenarios._readers.tables import Grid
+from allocsim.scenarios._readers.graphs.qualities import one_way_delay
+from allocsim.scenarios._readers.tables import Grid, matrix_market_shape, read_matrix_market
 from allocsim.scenarios._readers.text import Source
 from allocsim.scenarios._settings import Network
 
-_NO_LINK = {"-", "–", "inf", "nan", "na", "n/a"}
+_NO_LINK = {"-", "–", "inf", "infinity", "∞", "nan", "na", "n/a"}
 
 
 def read_matrix_grid(grid: Grid, options: Network) -> NamedGraph | None:
@@ -27,6 +28,8 @@ def read_matrix_grid(grid: Grid, options: Network) -> NamedGraph | None:
         grid = replace(
             grid, numbers=np.select([truth == "true", truth == "false"], [1, 0], grid.numbers)
         )
+    whole = grid
+    grid = grid.with_durations(options.unit or "ms")
     across, down = grid.row(0), grid.column(0)
     names: list[str] | None = None
     below, beside = grid.only(list(range(1, rows))), grid.only(columns=list(range(1, columns)))
@@ -45,19 +48,51 @@ def read_matrix_grid(grid: Grid, options: Network) -> NamedGraph | None:
             raise grid.cell_error(row, column, "is not a number; leave it empty for no link")
     if names and (repeat := first_repeat(names)):
         raise grid.source.error(f"the name {quote(names[repeat[0]])} is repeated; rename one")
+    whole.use()
+    timed = [str(cell).lower().endswith("s") for cell in grid.cells[grid.numbers > 0]]
+    if options.unit is None and timed and all(timed):
+        options = options.model_copy(update={"unit": "ms"})
     return read_matrix(grid.source, options, grid.numbers, names)
+
+
+def read_sparse_matrix(source: Source, options: Network) -> NamedGraph:
+    """Matrix Market. Its list of entries is an edge list, of nodes that count from 1."""
+    rows, columns = matrix_market_shape(source)
+    with source.blamed():
+        if rows != columns:
+            raise ValueError(f"a graph's matrix must be square, not {rows} × {columns}")
+        check_size(rows)
+    matrix = read_matrix_market(source)
+    if isinstance(matrix, np.ndarray):
+        return read_matrix(source, options, matrix, None)
+    title = "delay" if options.unit or options.format == "latency" else "weight"
+    is_plain = options.format == "adjacency" or (title == "weight" and (matrix.data == 1).all())
+    entries = zip(matrix.row.tolist(), matrix.col.tolist(), matrix.data.tolist(), strict=True)
+    connections = [
+        Connection(str(a + 1), str(b + 1), {} if is_plain else {title: value})
+        for a, b, value in entries
+    ]
+    nodes: dict[str, dict[str, float]] = {name: {} for name in numbered(rows)}
+    return build_graph(source, options, nodes, connections, two_way=bool(options.two_way))
 
 
 def read_matrix(
     source: Source, options: Network, matrix: Table, names: list[str] | None
 ) -> NamedGraph:
     size = len(matrix)
-    linked = (np.nan_to_num(matrix) > 0) & np.isfinite(matrix) & ~np.eye(size, dtype=bool)
-    is_plain = options.unit is None and options.format != "latency" and (matrix[linked] == 1).all()
     with source.blamed():
         if matrix.shape != (size, size):
             raise ValueError(f"a graph's matrix must be square, not {size} × {matrix.shape[1]}")
+        linked = (matrix > 0) & np.isfinite(matrix)
+        loops = linked.diagonal().nonzero()[0].tolist()
+        source.ledger.enter("self-loop", [names[at] if names else at + 1 for at in loops])
+        np.fill_diagonal(linked, False)
         check_link_count(int(linked.sum()))
+        is_plain = (
+            options.unit is None and options.format != "latency" and (matrix[linked] == 1).all()
+        )
+        if (is_plain or options.format == "adjacency") and (negative := int((matrix < 0).sum())):
+            source.note(f"no link for {counted(negative, 'negative cell')}.")
         edges = [(a, b) for a, b in np.argwhere(linked).tolist()]
         delays = {}
         if not (is_plain or options.format == "adjacency"):

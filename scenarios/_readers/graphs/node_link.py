@@ -10,7 +10,8 @@ from allocsim.scenarios._settings import Network
 
 
 def read_node_link(source: Source, options: Network, document: dict[str, Any]) -> NamedGraph:
-    listed, links = document.get("nodes"), document.get("links", document.get("edges"))
+    links_key = "links" if "links" in document else "edges"
+    listed, links = document.get("nodes"), document.get(links_key)
     if not (isinstance(listed, list) and isinstance(links, list)):
         raise source.error('node-link JSON needs a list of "nodes", and one of "links" or "edges"')
     nodes = [node if isinstance(node, dict) else {"id": node} for node in listed]
@@ -27,13 +28,25 @@ def read_node_link(source: Source, options: Network, document: dict[str, Any]) -
         is_index = type(link[key]) is int and not has_number_ids and 0 <= link[key] < len(ids)
         return ids[link[key]] if is_index else clean_name(str(link[key]))
 
+    source.ledger.settle("key", ("nodes", links_key, "directed", "multigraph"))
+    if isinstance(document.get("graph"), dict):
+        source.ledger.settle("key", ["graph"])
+        source.ledger.enter("graph attribute", document["graph"])
     return build_graph(
         source,
         options,
-        dict(zip(ids, nodes, strict=True)),
+        {name: _without(node, "id") for name, node in zip(ids, nodes, strict=True)},
         (
-            Connection(end(link, n, "source"), end(link, n, "target"), link)
+            Connection(
+                end(link, n, "source"),
+                end(link, n, "target"),
+                _without(link, "source", "target", "key"),
+            )
             for n, link in enumerate(links, 1)
         ),
         two_way=bool(options.two_way) or not document.get("directed"),
     )
+
+
+def _without(attributes: dict[str, Any], *structure: str) -> dict[str, Any]:
+    return {key: value for key, value in attributes.items() if key not in structure}

@@ -35,6 +35,7 @@ def read_positions(grid: Grid, options: Network) -> NamedGraph:
     if repeat := first_repeat(names):
         line = grid.lines[repeat[1]]
         raise source.error(f"the name {quote(names[repeat[0]])} is repeated; rename one", line)
+    grid.use([*axes.values(), *([] if naming is None else [naming])])
     nodes = {
         name: {axis: float(grid.numbers[row, column]) for axis, column in axes.items()}
         for row, name in enumerate(names)

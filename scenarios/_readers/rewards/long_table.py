@@ -1,11 +1,12 @@
 """Reward tables with a row for each sample: agent, task, value."""
 
+import itertools
 import math
 
 import numpy as np
 
 from allocsim.scenarios._common import REWARDS, Problem, check_count, check_size, listing
-from allocsim.scenarios._readers.rewards.wide_table import reward_cells
+from allocsim.scenarios._readers.rewards.cells import reward_cells
 from allocsim.scenarios._readers.tables import (
     AGENT_TITLE,
     TASK_TITLE,
@@ -14,6 +15,7 @@ from allocsim.scenarios._readers.tables import (
     fits,
     without_totals,
 )
+from allocsim.scenarios._readers.text import one_spelling
 from allocsim.scenarios._settings import Rewards
 
 _VALUE_TITLE = r"(reward|value|score|cost|profit|utility)s?|f"
@@ -31,11 +33,17 @@ def is_long(grid: Grid, options: Rewards) -> bool:
         return not (grid.numbers[:, task] % 1 > 0).any() and bool(
             has_repeats or grid.is_text[:, task].all() or grid.titled(_VALUE_TITLE) is not None
         )
+    remedy = grid.source.remedy('layout = "long"', 'layout = "agents-in-rows"')
+    for pair in itertools.combinations(range(min(len(grid.places), 4)), 2):
+        if _are_crossed_ids(grid, pair):
+            raise grid.source.error(
+                f"{' and '.join(map(grid.title, pair))} may be the ids of agents and tasks, "
+                f"or two tasks; {remedy}"
+            )
     if len(grid.places) > 3 or not (grid.cells[:, :2] != "").all():
         return False
     repeats = all(len(set(grid.cells[:, column])) < len(grid.lines) for column in (0, 1))
-    if repeats and grid.is_text[:, 0].all() and (grid.is_text[:, 1].all() or grid.header):
-        remedy = grid.source.remedy('layout = "long"', 'layout = "agents-in-rows"')
+    if repeats and grid.is_word[:, 0].all() and (grid.is_text[:, 1].all() or grid.header):
         grid.source.note(f"took the columns as agent, task and reward; {remedy} to be sure.")
         return True
     ids, values = grid.numbers[:, :2], grid.numbers[:, 2]
@@ -46,18 +54,39 @@ def is_long(grid: Grid, options: Rewards) -> bool:
         and (ids == ids.round()).all()
         and ((are_pairs and is_listed) or (values % 1 > 0).any())
     ):
-        remedy = grid.source.remedy('layout = "long"', 'layout = "agents-in-rows"')
         raise grid.source.error(
             f"the columns may be agent, task and reward, or three tasks; {remedy}"
         )
+    if repeats and len(ids) > 3 and (ids == ids.round()).all() and (np.diff(ids[:, 0]) >= 0).all():
+        grid.source.note(f"took the columns as three tasks, not as ids; {remedy} to be sure.")
     return False
+
+
+def _are_crossed_ids(grid: Grid, columns: tuple[int, int]) -> bool:
+    """Whole numbers that recur, and pair up as rewards would hardly do by chance."""
+    ids = grid.numbers[:, columns]
+    if len(ids) < 4 or not (ids == ids.round()).all():
+        return False
+    first, second = ({*column.tolist()} for column in ids.T)
+    if min(len(first), len(second)) < 2 or max(len(first), len(second)) * 1.3 > len(ids):
+        return False
+    pairs = len({*map(tuple, ids.tolist())})
+    is_complete = pairs == len(first) * len(second)
+    is_apart = max(first) < min(second) or max(second) < min(first)
+    if is_apart and min(first | second) >= 100:
+        return is_complete or pairs == len(ids)
+    is_likely = is_apart or (columns == (0, 1) and (pairs > 4 or max(first | second) > 9))
+    return is_complete and pairs == len(ids) and is_likely
 
 
 def read_long(grid: Grid, options: Rewards) -> Problem:
     source = grid.source
-    naming, task_column, value_column = _columns(grid, options)
+    naming, task_column, value_column = long_columns(grid, options)
+    grid.use([*naming, task_column, value_column])
     names = [" ".join(filter(None, part)) for part in zip(*map(grid.column, naming), strict=True)]
-    pairs = list(zip(names, grid.column(task_column), strict=True))
+    pairs = list(
+        zip(*(one_spelling(source, x) for x in (names, grid.column(task_column))), strict=True)
+    )
     for row, pair in enumerate(pairs):
         if not all(pair) and not fits(TOTAL_TITLE, "".join(pair)):
             raise source.error("this row lacks an agent or a task; name both", grid.lines[row])
@@ -65,7 +94,10 @@ def read_long(grid: Grid, options: Rewards) -> Problem:
     if len(rows) < len(pairs):
         source.note("left out the rows that are named like totals.")
         grid, pairs = grid.only(rows), [pairs[row] for row in rows]
-    samples = reward_cells(grid, [value_column], tuple(agent for agent, _ in pairs), options)[:, 0]
+    is_titled_cost = value_column == grid.titled("costs?") and options.costs is None
+    are_costs = is_titled_cost or bool(options.costs)
+    owners = tuple(agent for agent, _ in pairs)
+    samples = reward_cells(grid, [value_column], owners, options, are_costs=are_costs)[:, 0]
 
     agents: dict[str, int] = {}
     tasks: dict[str, int] = {}
@@ -94,8 +126,7 @@ def read_long(grid: Grid, options: Rewards) -> Problem:
         )
         final = sums / counts[:, -1]
     errors = np.nan_to_num(means - means[:, -1:]) if shape[1] > 1 else None
-    are_costs = value_column == grid.titled("costs?") and options.costs is None
-    if are_costs:
+    if is_titled_cost:
         source.note(
             f"took the values as costs, by their title; if not, {source.remedy('costs = false')}."
         )
@@ -103,7 +134,7 @@ def read_long(grid: Grid, options: Rewards) -> Problem:
     return without_totals(source, problem, options.keep or [])
 
 
-def _columns(grid: Grid, options: Rewards) -> tuple[list[int], int, int]:
+def long_columns(grid: Grid, options: Rewards) -> tuple[list[int], int, int]:
     naming = [grid.find(column) for column in options.name_column or ()]
     chosen = {
         "name_column": naming[0] if naming else grid.titled(AGENT_TITLE),

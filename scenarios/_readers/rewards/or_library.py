@@ -1,27 +1,35 @@
-"""OR-Library's assignment and generalized-assignment files: numbers, with line breaks anywhere."""
+"""OR-Library's assignment and generalized-assignment files, which hold only numbers."""
 
 import re
 
 import numpy as np
 
 from allocsim.agents._protocol import Table
-from allocsim.scenarios._common import CELLS, Problem, check_count, counted
-from allocsim.scenarios._readers.tables import problem_of
+from allocsim.scenarios._common import CELLS, Problem, check_count, check_size, counted
+from allocsim.scenarios._readers.rewards.cells import bare_problem
+from allocsim.scenarios._readers.tables import check_lines
 from allocsim.scenarios._readers.text import Source
 from allocsim.scenarios._settings import Rewards
+
+_COMMENT = re.compile(r"(?m)(?:^|(?<=\s))(?:#|%|//).*")
+_STRANGER = re.compile(r"[^\d\s.-]")
+_INFINITY = re.compile(r"(?i)\+?(inf(inity)?|∞)")
 
 
 def read_or_library(source: Source, options: Rewards) -> Problem | None:
     """None for another kind of file: one that is a plain matrix, or whose counts do not add up."""
     is_asked = options.format is not None
-    numbers = _numbers(source, unless_matrix=not is_asked)
+    lines = _lines(source, unless_matrix=not is_asked)
+    numbers = _numbers(lines)
+    if numbers is not None:
+        source.ledger.enter("number")
     if numbers is not None and options.format != "orlib-gap":
-        size = numbers[0]
-        if size * size + 1 == len(numbers) and (is_asked or size > 1):
+        costs = _assignment_costs(source, options, lines, numbers)
+        if costs is not None:
             if options.costs is None:
                 source.note("read as an OR-Library assignment problem, whose values are costs.")
-            return problem_of(source, numbers[1:].reshape(int(size), -1), are_costs=True)
-    if numbers is not None and options.format != "orlib-assignment":
+            return bare_problem(source, options, costs, are_costs=True)
+    if numbers is not None and options.format in (None, "orlib-gap"):
         tables = _gap_profits(numbers[1:], numbers[0]) or _gap_profits(numbers, 1)
         if options.problem > len(tables) > 0:
             remedy = source.remedy(f"problem = {len(tables)}")
@@ -33,34 +41,78 @@ def read_or_library(source: Source, options: Rewards) -> Problem | None:
                 f"read the profits of OR-Library problem {options.problem} of {len(tables)}; "
                 "its resources and capacities are not used."
             )
-            return problem_of(source, tables[options.problem - 1])
+            return bare_problem(source, options, tables[options.problem - 1], are_costs=False)
     if is_asked:
         raise source.error(f"its numbers do not add up to an {options.format} file; is it whole?")
     return None
 
 
-def _numbers(source: Source, *, unless_matrix: bool) -> Table | None:
-    text = source.text
-    if re.search(r"[^\d\s.]", text):
-        return None
+def _lines(source: Source, *, unless_matrix: bool) -> list[str]:
+    """The lines of numbers, or none if the file holds anything else."""
+
+    def plain(text: str) -> list[str]:
+        text = _INFINITY.sub("inf", _COMMENT.sub("", text))
+        has_words = _STRANGER.search(text.replace("inf", ""))
+        return [] if has_words else [line for line in text.split("\n") if line.strip()]
+
+    def is_matrix(lines: list[str]) -> bool:
+        widths = [len(line.split()) for line in lines]
+        is_one_strip = sum(widths) > 9 and (len(widths) == 1 or max(widths) == 1)
+        return unless_matrix and len(set(widths)) == 1 and not is_one_strip
+
+    start = plain(source.start)
+    if not start or (len(start) > 1000 and len(start[0].split()) > 1 and is_matrix(start[:-1])):
+        return []
+    check_lines(source)
     with source.blamed():
-        check_count(len(text) // 10, CELLS, "numbers, at the least,")
-    widths = [len(line.split()) for line in text.split("\n") if line.strip()]
-    is_one_strip = sum(widths) > 9 and (len(widths) == 1 or max(widths) == 1)
-    if unless_matrix and len(set(widths)) == 1 and not is_one_strip:
-        return None
+        check_count(len(source.data) // 10, CELLS, "numbers, at the least,")
+    lines = plain(source.text)
+    return [] if is_matrix(lines) else lines
+
+
+def _numbers(lines: list[str]) -> Table | None:
     try:
-        numbers = np.array(text.split(), dtype=float)
+        numbers = np.array(" ".join(lines).split(), dtype=float)
     except ValueError:
         return None
-    return numbers if numbers[0].is_integer() else None
+    return numbers if len(numbers) and numbers[0].is_integer() and numbers[0] > 0 else None
+
+
+def _assignment_costs(
+    source: Source, options: Rewards, lines: list[str], numbers: Table
+) -> Table | None:
+    """After the size come all the costs, or else lines of `agent task cost`."""
+    size, is_asked = int(numbers[0]), options.format is not None
+    is_dense = size * size + 1 == len(numbers) and (is_asked or size > 1)
+    is_listed = len(lines[0].split()) == 1 and {len(line.split()) for line in lines[1:]} == {3}
+    triples = (
+        numbers[1:].reshape(-1, 3) if is_listed or (is_asked and len(numbers) % 3 == 1) else None
+    )
+    is_sparse = triples is not None and _are_places(triples[:, :2], size)
+    if is_dense and options.format != "orlib-sparse":
+        if is_sparse and not is_asked:
+            remedy = source.remedy('format = "orlib-sparse"')
+            source.note(f"took its lines as rows; if each is an agent, task and cost, {remedy}.")
+        return numbers[1:].reshape(size, size)
+    if triples is None or not is_sparse:
+        return None
+    with source.blamed():
+        check_size(size, size)
+    costs = np.full((size, size), np.nan)
+    costs[tuple(triples[:, :2].astype(int).T - 1)] = triples[:, 2]
+    return costs
+
+
+def _are_places(pairs: Table, size: int) -> bool:
+    are_inside = ((pairs == pairs.round()) & (pairs >= 1) & (pairs <= size)).all()
+    return bool(are_inside) and len(np.unique(pairs, axis=0)) == len(pairs) > 0
 
 
 def _gap_profits(numbers: Table, problems: float) -> list[Table]:
     """Each problem is: agents, tasks, profits, resources, capacities."""
     tables: list[Table] = []
     while len(tables) < problems and len(numbers) > 2:
-        agents, tasks = int(min(numbers[0], len(numbers))), int(min(numbers[1], len(numbers)))
+        agents, tasks = (int(np.clip(count, 0, len(numbers))) for count in numbers[:2])
         end = 2 + 2 * agents * tasks + agents
         if not agents * tasks or end > len(numbers):
             return []

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from allocsim.agents._protocol import LARGEST, Table
 from allocsim.scenarios._common import (
     Problem,
     check_size,
@@ -12,6 +11,7 @@ from allocsim.scenarios._common import (
     numbered,
     quote,
 )
+from allocsim.scenarios._readers.rewards.cells import reward_cells
 from allocsim.scenarios._readers.tables import (
     ID_TITLE,
     NAME_TITLE,
@@ -22,97 +22,76 @@ from allocsim.scenarios._readers.tables import (
     fits,
     without_totals,
 )
-from allocsim.scenarios._readers.text import parse_number
+from allocsim.scenarios._readers.text import one_spelling, some_of
 from allocsim.scenarios._settings import Rewards
 
-
-def has_header(grid: Grid) -> bool:
-    source, first = grid.source, grid.row(0)
-    if grid.header is not None or source.options.header is not None:
-        return bool(source.options.header)
-    text, below = grid.is_text[0], grid.is_text[1:]
-    if len(grid.lines) == 1:
-        return bool(text[-1])
-    names_below = below.mean(axis=0) > 0.5
-    over_numbers = text & ~names_below
-    has_corner = fits(NAME_TITLE, first[0]) and (bool(first[0]) or names_below[0])
-    if has_corner or text.all() or over_numbers[1:].sum() * 2 > len(first[1:]):
-        return True
-    columns = ~names_below & ~(text | (grid.cells[0] == ""))
-    verdict = are_labels(grid.numbers[0, columns], grid.numbers[1:, columns])
-    labels = grid.numbers[0, columns]
-    could_be_names = len(set(labels)) == len(labels) and (labels == labels.round()).all()
-    if could_be_names and (over_numbers.any() or (not first[0] and verdict != "no")):
-        return True
-    if names_below.any() and verdict == "no":
-        rises = len(labels) > 1 and (np.diff(labels) > 0).all()
-        verdict = "maybe" if rises and (could_be_names or len(labels) > 3) else "no"
-    remedy = source.remedy("header = true", "header = false")
-    if verdict == "maybe":
-        raise source.error(f"these numbers may be names or rewards; {remedy}", grid.lines[0])
-    if verdict == "yes":
-        source.note(f"took the numbers on line {grid.lines[0]} as names; {remedy} to be sure.")
-    elif names_below.any() or (labels[:2].tolist() == [0, 1] and np.nanmax(grid.numbers) > 1):
-        source.note(f"took line {grid.lines[0]} as rewards, not as a header; {remedy} to be sure.")
-    return verdict == "yes"
+# Words that are surely meant as amounts: times, fractions, and numbers with a unit or a footnote.
+_AMOUNT = (
+    r"\d+(:\d\d){1,2}([.,]\d+)?|\d+/\d+|[<>~≈≤≥] ?[\d.,]+|-?[\d.,]+ ?"
+    r"([*†]+|[mµu]?s|secs?|mins?|h|hrs?|hours?|days?|[kcm]?m|kg|k?wh?|k?j|pts?|points?|usd|eur|gbp)"
+)
+_MARGIN_TITLE = (
+    r"(supply|demand|capacity|capacities|available|availability|required|requirements?|"
+    r"limit|quota|budget|rhs|angebot|bedarf|nachfrage|kapazität|offre|demande|oferta|demanda)"
+)
 
 
 def read_wide(grid: Grid, options: Rewards) -> Problem:
     source = grid.source
     naming = _name_columns(grid, options)
+    _refuse_short_header(grid, naming, options)
     grid = _without_units(grid, naming)
     parts = zip(*map(grid.column, naming), strict=True)
     rows = tuple(" ".join(filter(None, part)) for part in parts) or numbered(len(grid.lines))
+    rows = tuple(one_spelling(source, rows)) if naming else rows
     columns = _value_columns(grid, naming, options)
     titles = tuple(grid.header[c] for c in columns) if grid.header else numbered(len(columns))
     is_transposed = _is_transposed(grid, naming, titles, options)
     with source.blamed():
         check_size(*((len(titles), len(rows)) if is_transposed else (len(rows), len(titles))))
 
+    are_costs = bool(options.costs)
     totals = [[fits(TOTAL_TITLE, name) for name in names] for names in (rows, titles)]
     exempt = np.logical_or.outer(*totals) & grid.is_text[:, columns]  # such as "=SUM(B2:B9)"
-    values = reward_cells(grid, columns, rows, options, exempt)
-    problem = without_totals(source, Problem(rows, titles, values), options.keep or [])
+    values = reward_cells(grid, columns, rows, options, are_costs=are_costs, exempt=exempt)
+    problem = without_totals(source, Problem(rows, titles, values, are_costs), options.keep or [])
     _check_names(grid, rows, problem)
     _note_outsized(grid, problem)
+    _note_margins(grid, problem, options)
+    _note_unnamed(grid, naming, options)
+    grid.use([*naming, *columns])
     return problem.transposed() if is_transposed else problem
 
 
-def reward_cells(
-    grid: Grid, columns: list[int], rows: tuple[str, ...], options: Rewards, exempt: object = False
-) -> Table:
-    values, cells = grid.numbers[:, columns].copy(), grid.cells[:, columns]
-    bad = grid.is_text[:, columns] | (values < 0) | (values > LARGEST)
-    for marker in options.missing or ():
-        is_missing = (cells == marker) | (values == parse_number(marker))
-        bad &= ~is_missing
-        values[is_missing] = np.nan
-    for row, column in np.argwhere(bad & ~np.asarray(exempt))[:1].tolist():
-        problem = f"must be from 0 to {LARGEST:g}; mend it"
-        if np.isnan(values[row, column]):
-            as_missing = grid.source.remedy(f"missing = [{quote(str(cells[row, column]))}]")
-            problem = (
-                "is not a finite number; mend it. If the agent cannot do the task, "
-                f"leave the cell empty or {as_missing}"
-            )
-        if str(cells[row, column]).startswith("="):
-            problem = "is a formula with no saved value; open the workbook and save it again"
-        raise grid.cell_error(row, columns[column], problem, rows[row])
-    return values
+def _refuse_short_header(grid: Grid, naming: list[int], options: Rewards) -> None:
+    is_doubtful = grid.has_short_header and naming == [0] and options.name_column is None
+    if is_doubtful and grid.header and not fits(NAME_TITLE, grid.header[0]):
+        raise grid.source.error(
+            f"the header has one cell fewer than the rows, so {quote(grid.header[0])} may be a "
+            f"task or the title of the names. If it is a task, begin the header with a title for "
+            f"the names; if not, {grid.source.remedy('name_column = 1')}"
+        )
 
 
 def _name_columns(grid: Grid, options: Rewards) -> list[int]:
     if options.name_column is not None:
         return [grid.find(column) for column in options.name_column]
-    text_share = grid.is_text.sum(axis=0) / np.maximum(1, (grid.cells != "").sum(axis=0))
+    given = grid.is_word | ~np.isnan(grid.numbers)
+    text_share = grid.is_word.sum(axis=0) / np.maximum(1, given.sum(axis=0))
+    # One stray word among gaps is a slip, not a column of names.
+    text_share[grid.is_text.sum(axis=0) * 2 <= (grid.cells != "").sum(axis=0)] = 0
     titled = grid.titled(f"(?!(?:{ID_TITLE})?$)(?:{NAME_TITLE})")
     if titled is not None and (titled == 0 or text_share[titled] > 0.5):
         return [titled]
-    wordy = [c for c in (text_share > 0.5).nonzero()[0].tolist() if not _is_gaps(grid, c, options)]
+    wordy = (text_share > 0.5).nonzero()[0].tolist()
     if grid.header and fits(NAME_TITLE, grid.header[0]) and wordy[:1] != [1]:
         return [0]
     if wordy:
-        return [next((c for c in wordy if not first_repeat(grid.column(c))), wordy[0])]
+        column = next((c for c in wordy if not first_repeat(grid.column(c))), wordy[0])
+        if _are_amounts(grid, column):
+            remedy = grid.source.remedy(f"name_column = {grid.places[column]}")
+            grid.source.note(f"took {grid.title(column)} as names; {remedy} to be sure.")
+        return [column]
     first = grid.numbers[:, 0][~grid.is_text[:, 0]]
     verdict = are_labels(first, grid.numbers[:, 1:])
     remedy = grid.source.remedy("name_column = 1", "name_column = false")
@@ -123,6 +102,11 @@ def _name_columns(grid: Grid, options: Rewards) -> list[int]:
     return [0] if verdict == "yes" else []
 
 
+def _are_amounts(grid: Grid, column: int) -> bool:
+    words = grid.cells[grid.is_word[:, column], column]
+    return len(words) > 0 and all(fits(_AMOUNT, word) for word in words)
+
+
 def _is_gaps(grid: Grid, column: int, options: Rewards) -> bool:
     return set(grid.cells[grid.is_text[:, column], column]) <= set(options.missing or ())
 
@@ -131,6 +115,7 @@ def _without_units(grid: Grid, naming: list[int]) -> Grid:
     is_wordy = grid.header and len(grid.lines) > 1 and np.isnan(grid.numbers[0]).all()
     if not (is_wordy and naming and fits(r"\W*(units?|text)?\W*", grid.row(0)[naming[0]])):
         return grid
+    grid.source.ledger.settle("line", grid.lines[:1])
     grid.source.note(f"left out line {grid.lines[0]}, which looks like units.")
     return grid.only(list(range(1, len(grid.lines))))
 
@@ -148,10 +133,18 @@ def _value_columns(grid: Grid, naming: list[int], options: Rewards) -> list[int]
         )
         is_words = has_no_number[column] and not _is_gaps(grid, column, options)
         is_words = is_words and not any(
-            fits(r"[-+]?(inf.*|nan|n/?a|#.*|=.*)", c) for c in grid.column(column)
+            fits(r"[-+−]?(inf|infinity|∞|nan|n/?a|#.*|=.*)", c) for c in grid.column(column)
         )
+        if is_words and _are_amounts(grid, column):
+            remedy = grid.source.remedy(f"skip_columns = [{grid.places[column]}]")
+            raise grid.cell_error(
+                int(grid.is_word[:, column].argmax()),
+                column,
+                f"is not a plain number; write the column in plain numbers of one unit, "
+                f"or if it is no task, {remedy}",
+            )
         if title not in (options.keep or ()) and (is_id or is_words):
-            left_out.append(grid.title(column))
+            left_out.append(column)
         else:
             columns.append(column)
     if not columns:
@@ -159,7 +152,9 @@ def _value_columns(grid: Grid, naming: list[int], options: Rewards) -> list[int]
             "found no column of rewards; give a row for each agent and a column for each task"
         )
     if left_out:
-        grid.source.note(f"left out {', '.join(left_out[:8])}: words or ids, not rewards.")
+        said = left_out[:8]  # any more stay in the ledger
+        grid.source.note(f"left out {', '.join(map(grid.title, said))}: words or ids, not rewards.")
+        grid.use(said)
     for column in columns[:1] if naming and grid.header else ():
         name = (grid.header or [])[column]
         if (
@@ -226,3 +221,45 @@ def _note_outsized(grid: Grid, problem: Problem) -> None:
         grid.source.note(
             f"{named('column', outsized)}: far above the rest. If not rewards, {remedy}."
         )
+
+
+def _note_margins(grid: Grid, problem: Problem, options: Rewards) -> None:
+    """A sheet for a solver has its constraints in a last row and column."""
+    values, rows, columns = problem.values, problem.agents, problem.tasks
+    is_framed = min(values.shape) > 2 and np.isnan(values[-1, -1])
+    is_framed = is_framed and len({*values[-1, :-1]}) == len({*values[:-1, -1]}) == 1
+    doubtful = {
+        noun: [
+            name
+            for name in names
+            if name not in (options.keep or ())
+            and (fits(_MARGIN_TITLE, name) or (is_framed and name == names[-1]))
+        ]
+        for noun, names in (("row", rows), ("column", columns))
+    }
+    if found := {noun: names for noun, names in doubtful.items() if names}:
+        what = " and ".join(named(noun, names) for noun, names in found.items())
+        skips = " and ".join(
+            grid.source.remedy(f"skip_{noun}s = [{', '.join(map(quote, names))}]")
+            for noun, names in found.items()
+        )
+        grid.source.note(f"{what}: read as rewards. If these are constraints, {skips}.")
+
+
+def _note_unnamed(grid: Grid, naming: list[int], options: Rewards) -> None:
+    """Without names, a row or column too many or too few shifts all the others unseen."""
+    source, first = grid.source, grid.numbers[0].tolist()
+    size = [len(grid.lines) - 1, len(grid.places)]
+    if grid.header is None and options.header is None and first in (size, size[::-1], size[:1]):
+        remedy = source.remedy(f"skip_rows = [{grid.lines[0]}]", otherwise="delete it")
+        source.note(f"took line {grid.lines[0]} as rewards; if it gives the size, {remedy}.")
+    blanks = [
+        some_of(noun, places)
+        for noun, places, is_named in (
+            ("line", grid.blank_lines, naming),
+            ("column", grid.blank_places, grid.header),
+        )
+        if places and not is_named
+    ]
+    if blanks:
+        source.note(f"left out the empty {' and '.join(blanks)}; to keep one, write nan in it.")

@@ -1,4 +1,4 @@
-"""Bare arrays of rewards, and numpy's .npy files."""
+"""numpy's .npy files."""
 
 import io
 import math
@@ -6,13 +6,9 @@ import math
 import numpy as np
 from numpy.lib import format as npy
 
-from allocsim.agents._protocol import LARGEST, Table
-from allocsim.scenarios._common import REWARDS, Problem, check_count, check_size, numbered
+from allocsim.agents._protocol import Table
+from allocsim.scenarios._common import REWARDS, check_count
 from allocsim.scenarios._readers.text import Source
-
-
-def is_npy(source: Source) -> bool:
-    return source.data.startswith(npy.MAGIC_PREFIX)
 
 
 def read_npy(source: Source) -> Table:
@@ -20,20 +16,13 @@ def read_npy(source: Source) -> Table:
     with source.blamed():
         is_first_version = npy.read_magic(file) == (1, 0)
         read_header = npy.read_array_header_1_0 if is_first_version else npy.read_array_header_2_0
-        shape, _, dtype = read_header(file)
+        shape, is_by_columns, dtype = read_header(file)
         if len(shape) != 2 or dtype.kind not in "buif" or min(shape) < 1:
             raise ValueError(f"needs rows and columns of numbers, not {dtype} of shape {shape}")
         check_count(math.prod(shape), REWARDS, "values")
-        return np.array(np.load(io.BytesIO(source.data), allow_pickle=False), dtype=float)
-
-
-def problem_of(source: Source, values: Table, *, are_costs: bool = False) -> Problem:
-    """NaN stands for an empty cell."""
-    with source.blamed():
-        check_size(*values.shape)
-    for row, column in np.argwhere((values < 0) | (values > LARGEST))[:1].tolist():
-        raise source.error(
-            f"row {row + 1}, column {column + 1}: {values[row, column]:g} "
-            f"must be from 0 to {LARGEST:g}; mend it"
-        )
-    return Problem(numbered(values.shape[0]), numbered(values.shape[1]), values + 0.0, are_costs)
+        # Not copied, since the array may yet be refused for its size.
+        cells = np.frombuffer(source.data, dtype, math.prod(shape), file.tell())
+    source.ledger.enter(
+        "further array", [2] if file.tell() + cells.nbytes < len(source.data) else []
+    )
+    return cells.reshape(shape, order="F" if is_by_columns else "C")

@@ -4,10 +4,10 @@ import csv
 import io
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 from allocsim.scenarios._common import CELLS, ROWS, check_count
-from allocsim.scenarios._readers.text import Cell, Source
+from allocsim.scenarios._readers.text import Cell, Source, is_number, some_of
 
 Rows = list[tuple[int, list[Cell]]]  # each with its line number
 
@@ -21,27 +21,35 @@ def split_rows(source: Source) -> tuple[Rows, str]:
     text, separator = source.text, str(source.options.separator or "")
     if announced := re.match(r'"?sep=(.)"?\n', text):
         text, separator = text[announced.end() - 1 :], separator or announced[1]
-    separator = separator or _sniff(text)
+    separator = separator or _sniff(source, text)
     if separator == "|":
         text = _TABLE_RULE.sub("", text)
     with source.blamed():
         check_count(text.count("\n"), ROWS, "lines")
         check_count(text.count(separator) // (4 if separator == " " else 1), CELLS, "cells")
+    comments: Rows = []
     if separator == " ":
-        return list(_split_on_space(text)), separator
-    reader = _reader(text, separator)
-    rows: Rows = []
-    try:
-        line = 1
-        for row in reader:
-            if row and not _COMMENT.match(row[0].lstrip()):
-                rows.append((line, [cell.strip() for cell in row]))
-            elif len(row) > 1 and rows and len(row) == len(rows[-1][1]):
-                source.note(f"line {line} begins like a comment, so it was left out.")
-            line = reader.line_num + 1
-    except csv.Error as error:
-        raise source.error(f"{error}; look for a quote that is not closed", line) from None
+        rows = list(_split_on_space(text, comments))
+    else:
+        rows = list(_split_on_sign(source, text, separator, comments))
+    widths = Counter(len(row) for _, row in rows[:1000] if row).most_common(1)
+    if lookalikes := [line for line, row in comments if widths and len(row) == widths[0][0]]:
+        source.ledger.enter("comment line", lookalikes)
+        source.ledger.hints["comment line"] = (
+            f"If {some_of('line', lookalikes)} should count, begin it with another sign."
+        )
     return rows, separator
+
+
+def plain_rows(lines: Iterable[str], separator: str) -> Iterator[list[str]]:
+    """Split quickly and roughly, for counting."""
+    data = (line for line in lines if line[0] not in "#%/")
+    try:
+        yield from (
+            map(str.split, data) if separator == " " else csv.reader(data, delimiter=separator)
+        )
+    except csv.Error:
+        return
 
 
 def last_comment(source: Source) -> str:
@@ -54,17 +62,37 @@ def _reader(text: str, separator: str) -> "csv._reader":  # type: ignore[name-de
     return csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
 
 
-def _split_on_space(text: str) -> Iterator[tuple[int, list[Cell]]]:
+def _split_on_sign(
+    source: Source, text: str, separator: str, comments: Rows
+) -> Iterator[tuple[int, list[Cell]]]:
+    reader, line = _reader(text, separator), 1
+    try:
+        for row in reader:
+            if row and not _COMMENT.match(row[0].lstrip()):
+                yield line, [cell.strip() for cell in row]
+            elif len(row) > 1:
+                comments.append((line, row))
+            line = reader.line_num + 1
+    except csv.Error as error:
+        raise source.error(f"{error}; look for a quote that is not closed", line) from None
+
+
+def _split_on_space(text: str, comments: Rows) -> Iterator[tuple[int, list[Cell]]]:
     for line, content in enumerate(text.split("\n"), 1):
         if "#" in content or "%" in content or "//" in content:
+            words = content.split()
             content = re.sub(r"^\s*(%|//).*|(^|\s)#.*", "", content)
+            # Prose has a space after its sign, or at least does not go on in numbers.
+            is_rowlike = words[0].strip("#%/") or all(map(is_number, words[2:] or words[1:]))
+            if not content.strip() and len(words) > 1 and is_rowlike:
+                comments.append((line, list(words)))
         if '"' in content:
             yield line, [a or b for a, b in re.findall(r'"([^"]*)"|(\S+)', content)]
         else:
             yield line, list(content.split())
 
 
-def _sniff(text: str) -> str:
+def _sniff(source: Source, text: str) -> str:
     """The separator that gives most lines the same number of cells."""
     lines = [line for line in text[:2_000_000].split("\n", 200)[:200] if line.strip()]
     lines = [line[:100_000] for line in lines if not _COMMENT.match(line.lstrip())][:60]
@@ -81,4 +109,25 @@ def _sniff(text: str) -> str:
     spaced = Counter(len(line.split(" #")[0].split()) for line in lines)
     if best == "\t" and max(spaced.values()) / len(lines) > best_share:
         return " "  # tabs and spaces mixed
+    if best == "," and _are_commas_inside_cells(lines):
+        remedy = source.remedy('separator = ","', otherwise="remove the spaces")
+        source.note(f"split the lines at spaces, not at commas; if that is wrong, {remedy}.")
+        return " "
     return best
+
+
+def _are_commas_inside_cells(lines: list[str]) -> bool:
+    """As in "Paris,FR Rome,IT 7" and "ada 0,5 0,3", which commas would cut into nonsense."""
+    spaced, cut = [line.split() for line in lines], [line.split(",") for line in lines]
+    words = [word for row in spaced for word in row]
+    is_regular = len({len(row) for row in spaced[1:]}) == 1 and len(spaced[-1]) > 1
+    if not is_regular or any('"' in word or word.strip(",") != word for word in words):
+        return False
+
+    def is_chained(rows: list[list[str]]) -> bool:
+        """In an edge list, some senders also receive."""
+        return bool({row[0] for row in rows} & {row[1].strip() for row in rows if len(row) > 1})
+
+    is_garbled = any(" " in c.strip() and not is_number(c) for row in cut[1:] for c in row[1:])
+    are_numbers = all(is_number(word) for row in spaced[1:] for word in row[len(row) > 2 :])
+    return is_garbled and (are_numbers or (is_chained(spaced) and not is_chained(cut)))

@@ -6,7 +6,8 @@ from dataclasses import replace
 from typing import Any
 
 from allocsim.scenarios._common import CELLS, check_count, counted, numbered
-from allocsim.scenarios._readers.tables.grid import Grid, as_name, grid_of
+from allocsim.scenarios._readers.tables.clutter import as_name
+from allocsim.scenarios._readers.tables.grid import Grid, grid_of
 from allocsim.scenarios._readers.text import Cell, Source
 
 _NAMED_PARTS = (
@@ -24,15 +25,18 @@ def json_grid(source: Source, document: Any) -> Grid:
     if isinstance(document, dict):
         for values, agents, tasks in _NAMED_PARTS:
             if _all(document.get(values), list):
+                source.ledger.settle("key", (values, agents, tasks))
                 return _named(source, document[values], document.get(agents), document.get(tasks))
         inner = list(document.values())
+        if _all(inner, list) or _all(inner, dict):
+            source.ledger.settle("key", document)
+            remedy = source.remedy('layout = "agents-in-columns"', otherwise="swap them")
+            if getattr(source.options, "layout", None) is None:
+                source.note(f"took the outer keys as agents; if they are tasks, {remedy}.")
         if _all(inner, list):
             return _named(source, inner, list(document), None)
         if _all(inner, dict):
             titles = _keys(source, inner)
-            remedy = source.remedy('layout = "agents-in-columns"', otherwise="swap them")
-            if getattr(source.options, "layout", None) is None:
-                source.note(f"took the outer keys as agents; if they are tasks, {remedy}.")
             return _named(
                 source, [[row.get(t) for t in titles] for row in inner], list(document), titles
             )

@@ -1,88 +1,135 @@
-"""From an xlsx workbook to rows of cells."""
+"""From a workbook (xlsx, xls or ods) to rows of cells."""
 
 import io
 import re
 import zipfile
 import zlib
 from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
+from xml.etree.ElementTree import ParseError
 
 from allocsim.scenarios._common import CELLS, FILE_BYTES, check_count, listing, nearest, quote
 from allocsim.scenarios._readers.tables.delimited import Rows
-from allocsim.scenarios._readers.text import TOO_LARGE, Cell, Source
-
-_FILLED_CELL = re.compile(rb"""\br=["']([A-Z]{1,3})(\d+)["'][^<>]*(?<!/)>""")
-_UNSAVED_FORMULA = re.compile(
-    rb'<c (r="\w+")(?![^>]*t="str")[^>]*><f[^>]*>([^<]*)</f>(?:<v ?/>|<v></v>)?</c>'
+from allocsim.scenarios._readers.tables.xlsx import Looks, mended_xlsx
+from allocsim.scenarios._readers.text import (
+    TOO_LARGE,
+    WORKBOOKS,
+    Cell,
+    Percentage,
+    Source,
+    format_of,
+    some_of,
 )
+
+_ODS_WITHOUT_VALUE = re.compile(
+    rb'<table:table-cell (?:[^>]*value-type="error"|(?![^>]*office:value-type)[^>]*table:formula)'
+)
+_ODS_REPEATS = re.compile(rb'number-(?:rows|columns)-repeated="(\d{1,12})"')
 
 
 def is_workbook(source: Source) -> bool:
-    if source.data.startswith(b"\xd0\xcf\x11\xe0"):
-        raise source.error("this is an old or a locked Excel file; save it as plain xlsx or CSV")
-    return source.data.startswith(b"PK\x03\x04")
+    return format_of(source) in WORKBOOKS
 
 
-def read_sheet(source: Source) -> Rows:
-    from python_calamine import CalamineError, CalamineWorkbook, SheetVisibleEnum
+def read_sheet(source: Source, most_bytes: int | None = None) -> tuple[str, Rows]:
+    """The sheet that holds the table, and its rows: of an xlsx sheet, those in `most_bytes`."""
+    from python_calamine import CalamineWorkbook, SheetVisibleEnum
 
-    try:
-        book = CalamineWorkbook.from_filelike(io.BytesIO(_checked(source)))
+    with _refusing_damage(source):
+        data, looks = _checked(source, most_bytes)
+        book = CalamineWorkbook.from_filelike(io.BytesIO(data))
         names = [s.name for s in book.sheets_metadata if s.visible == SheetVisibleEnum.Visible]
         wanted = source.options.sheet
-        if wanted is not None:
-            if wanted not in book.sheet_names:
-                raise source.error(f"no sheet {quote(wanted)}; {nearest(wanted, book.sheet_names)}")
+        if wanted is None:
+            source.ledger.enter("hidden sheet", [n for n in book.sheet_names if n not in names])
+        elif wanted not in book.sheet_names:
+            raise source.error(f"no sheet {quote(wanted)}; {nearest(wanted, book.sheet_names)}")
+        else:
             names = [wanted]
-        sheets = {name: list(_rows(book.get_sheet_by_name(name))) for name in names}
-    except (CalamineError, zipfile.BadZipFile, zlib.error, EOFError, RuntimeError) as error:
-        raise source.error(f"not a readable xlsx workbook ({error}); save it again") from None
+        sheets = {name: book.get_sheet_by_name(name) for name in names}
+        rows = {name: _rows(sheet) for name, sheet in sheets.items()}
+        chosen = _choose(source, rows)
+        _fill_merged(source, rows[chosen], sheets[chosen].merged_cell_ranges or [])
+    _apply_looks(source, rows[chosen], looks.get(chosen, Looks()))
+    return chosen, rows[chosen]
 
-    tables = [name for name, rows in sheets.items() if _looks_like_table(rows)]
+
+@contextmanager
+def _refusing_damage(source: Source) -> Iterator[None]:
+    from python_calamine import CalamineError
+
+    damage = (CalamineError, zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, ParseError)
+    try:
+        yield
+    except BaseException as error:
+        # A panic in calamine's Rust is no Exception, and its class cannot be imported.
+        if not (isinstance(error, (*damage, KeyError)) or "Panic" in type(error).__name__):
+            raise
+        raise source.error(
+            f"not a readable {format_of(source)} workbook ({error}); "
+            "save it again, without a password"
+        ) from None
+
+
+def _checked(source: Source, most_bytes: int | None) -> tuple[bytes, dict[str, Looks]]:
+    kind = format_of(source)
+    if kind == "xls":
+        source.note(
+            "in an xls file, hidden rows count like any other, and a cell with an error counts "
+            "as empty; saved as xlsx, it is checked for both."
+        )
+        return source.data, {}
+    with zipfile.ZipFile(io.BytesIO(source.data)) as book:
+        if sum(member.file_size for member in book.infolist()) > FILE_BYTES:
+            raise source.error(f"unpacked, this is {TOO_LARGE}")
+        if kind == "xlsx":
+            return mended_xlsx(source, book, most_bytes)
+        _check_ods(source, book.read("content.xml"))
+    return source.data, {}
+
+
+def _check_ods(source: Source, content: bytes) -> None:
+    if _ODS_WITHOUT_VALUE.search(content):
+        raise source.error(
+            "a cell holds an error, or a formula with no saved value; mend it and save again"
+        )
+    if re.search(rb'table:visibility="(collapse|filter)"', content):
+        source.note("some rows or columns are hidden, but they count like any other.")
+    # One cell can stand for millions. The empty ones that pad a sheet to its end cost nothing.
+    for sheet in content.split(b"<table:table ")[1:]:
+        height = filled_height = width = 0
+        for row in sheet.split(b"<table:table-row")[1:]:
+            tag, _, cells = row.partition(b">")
+            height += int((_ODS_REPEATS.findall(tag) or [1])[0])
+            if (last := cells.rfind(b"office:value-type")) >= 0:
+                cells = cells[: cells.find(b">", last)]
+                more = sum(int(count) - 1 for count in _ODS_REPEATS.findall(cells))
+                width = max(width, cells.count(b"<table:table-cell") + more)
+                filled_height = height
+        with source.blamed():
+            check_count(filled_height * width, CELLS, "cells in one sheet")
+
+
+def _rows(sheet: Any) -> Rows:
+    return [
+        (line, [float(c) if type(c) in (float, int) else str(c).strip() for c in row])
+        for line, row in enumerate(sheet.to_python(skip_empty_area=False), 1)
+    ]
+
+
+def _choose(source: Source, sheets: dict[str, Rows]) -> str:
+    if not sheets:
+        raise source.error("this workbook has no sheet; check that it was saved")
+    filled = [name for name, rows in sheets.items() if rows]
+    tables = [name for name in filled if _looks_like_table(sheets[name])]
     if len(tables) > 1:
         remedy = source.remedy(f"sheet = {quote(tables[0])}", otherwise="keep only one")
         raise source.error(f"the sheets {listing(tables)} all hold tables; {remedy}")
-    if not sheets:
-        raise source.error("this workbook has no sheet; check that it was saved")
-    chosen = (tables or names)[0]
-    if sum(map(bool, sheets.values())) > 1:
-        source.note(f"read the sheet {quote(chosen)}, the only one that holds a table.")
-    return sheets[chosen]
-
-
-def _checked(source: Source) -> bytes:
-    """The workbook, within the limits, and with cells that calamine would blank turned to text.
-
-    A blank means "cannot do this task", which #DIV/0! or an uncalculated formula must not.
-    """
-    copy = io.BytesIO()
-    with zipfile.ZipFile(io.BytesIO(source.data)) as book, zipfile.ZipFile(copy, "w") as mended:
-        if sum(member.file_size for member in book.infolist()) > FILE_BYTES:
-            raise source.error(f"unpacked, this is {TOO_LARGE}")
-        if "xl/workbook.xml" not in book.namelist():
-            raise source.error("this zip file is not an xlsx workbook; save it as xlsx or CSV")
-        for name in dict.fromkeys(book.namelist()):
-            part = book.read(name)
-            if b"sheetData" in part:
-                with source.blamed():
-                    check_count(_area(part), CELLS, "cells in one sheet")
-                part = _UNSAVED_FORMULA.sub(rb'<c \1 t="str"><v>=\2</v></c>', part)
-                part = part.replace(b' t="e"', b' t="str"')
-            mended.writestr(name, part)
-    return copy.getvalue()
-
-
-def _area(sheet: bytes) -> int:
-    """calamine allocates the whole rectangle, even for two cells that are far apart."""
-    cells = _FILLED_CELL.findall(sheet)
-    letters = max({column for column, _ in cells}, key=lambda c: (len(c), c), default=b"")
-    width = sum((letter - 64) * 26**place for place, letter in enumerate(reversed(letters)))
-    return int(width * max((int(row[:12]) for row in {row for _, row in cells}), default=0))
-
-
-def _rows(sheet: Any) -> Iterator[tuple[int, list[Cell]]]:
-    for line, row in enumerate(sheet.to_python(skip_empty_area=False), 1):
-        yield line, [float(c) if type(c) in (float, int) else str(c).strip() for c in row]
+    chosen = (tables or filled or list(sheets))[0]
+    source.ledger.enter("sheet", [name for name in filled if name != chosen])
+    source.ledger.hints["sheet"] = f"The table is read from the sheet {quote(chosen)}."
+    return chosen
 
 
 def _looks_like_table(rows: Rows) -> bool:
@@ -90,3 +137,41 @@ def _looks_like_table(rows: Rows) -> bool:
         return sum(not isinstance(c, str) or c.strip("0123456789.,% ") == "" != c for c in row)
 
     return sum(numbers(row) > 0 for _, row in rows[:200]) > 1
+
+
+def _fill_merged(source: Source, rows: Rows, ranges: list[Any]) -> None:
+    """A merged cell holds for all that it covers, but for text across columns, which is a title."""
+    lines = []
+    for (top, left), (bottom, right) in ranges:
+        value = rows[top][1][left] if top < len(rows) and left < len(rows[top][1]) else ""
+        if value != "" and (left == right or not isinstance(value, str)):
+            for _, row in rows[top : bottom + 1]:
+                row[left : right + 1] = [value] * len(row[left : right + 1])
+            lines.append(top + 1)
+    if lines:
+        where = some_of("line", sorted(set(lines)))
+        source.note(f"a merged cell counts for each cell that it covers ({where}).")
+
+
+def _apply_looks(source: Source, rows: Rows, looks: Looks) -> None:
+    for line, place in looks.percentages:
+        row = rows[line - 1][1] if 0 < line <= len(rows) else []
+        if place <= len(row) and not isinstance(row[place - 1], str):
+            row[place - 1] = Percentage(row[place - 1])
+    filled = {
+        "row": [n for n, row in rows if n in looks.hidden_rows and row.count("") < len(row)],
+        "column": [
+            place
+            for place in sorted(looks.hidden_columns)
+            if any(place <= len(row) and row[place - 1] != "" for _, row in rows)
+        ],
+    }
+    for noun, places in filled.items():
+        skipped = getattr(source.options, f"skip_{noun}s") or ()
+        skipped = range(skipped + 1) if isinstance(skipped, int) else skipped
+        if hidden := [place for place in places if place not in skipped]:
+            option = f"skip_{noun}s = {hidden if len(hidden) < 9 else '[…]'}"
+            source.note(
+                f"{some_of(noun, hidden)}: hidden, but read like any other; to leave out, "
+                f"{source.remedy(option, otherwise='delete')}."
+            )

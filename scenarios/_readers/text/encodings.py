@@ -22,8 +22,7 @@ class UndecodableError(Exception):
 
 def decode(data: bytes, encoding: str | None = None) -> tuple[str, str | None]:
     """The text, and the code page if one had to be guessed."""
-    marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)
-    known = marked or encoding or _unmarked_utf16(data[:200])
+    known = known_encoding(data, encoding)
     try:
         text, guess = data.decode(known or "utf-8"), None
     except UnicodeDecodeError as error:
@@ -37,6 +36,11 @@ def decode(data: bytes, encoding: str | None = None) -> tuple[str, str | None]:
     if len(re.findall("[\x00-\x08\x0e-\x19]", text[:2000])) > 20:
         raise UndecodableError("this is not a text file of any known kind")
     return text.lstrip("\ufeff").rstrip("\x1a"), guess
+
+
+def known_encoding(data: bytes, stated: str | None) -> str | None:
+    marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)
+    return marked or stated or _unmarked_utf16(data[:200])
 
 
 def _unmarked_utf16(start: bytes) -> str | None:

@@ -28,9 +28,11 @@ class InputFile:
             return self.data
         try:
             with gzip.open(io.BytesIO(self.data)) as file:
-                if file.seek(FILE_BYTES + 1) > FILE_BYTES:  # seeking counts without keeping
+                size = file.seek(FILE_BYTES + 1)  # seeking counts without keeping
+                if size > FILE_BYTES:
                     raise self.error(f"unpacked, this is {TOO_LARGE}")
-            return gzip.decompress(self.data)
+                file.seek(0)
+                return file.read(size)
         except (OSError, EOFError, zlib.error) as error:
             raise self.error(f"this gzip file is damaged ({error}); pack it again") from None
 

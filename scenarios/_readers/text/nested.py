@@ -2,6 +2,7 @@
 
 import json
 import re
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,8 @@ from allocsim.scenarios._common import CELLS, NESTING, check_count, first_repeat
 from allocsim.scenarios._readers.text.source import Source
 
 _STRINGS_AND_COMMENTS = re.compile(r""""(?:[^"\\\n]|\\.)*+"?|'[^'\n]*+'|#.*+""")
+_BETWEEN_ITEMS = re.compile(r"[\s,:]*")
+_PREVIEW_BYTES = 24 * 2**20
 TOO_DEEP = f"nested deeper than the limit of {NESTING} levels; flatten it"
 
 
@@ -22,11 +25,27 @@ def check_nesting(source: Source) -> None:
         raise source.error(TOO_DEEP)
 
 
-def looks_like_json(source: Source) -> bool:
-    return source.file.suffix == ".json" or bool(re.match(r'\s*(\{\s*"|\[\s*[\[{])', source.text))
+def first_items(source: Source, offset: int) -> Iterator[Any]:
+    """The items of a JSON list, or an object's keys and values, as far as they are cheap to get."""
+    text = str(memoryview(source.data)[offset : offset + _PREVIEW_BYTES], "latin-1")
+    decoder, at = json.JSONDecoder(), 0
+    while between := _BETWEEN_ITEMS.match(text, at):
+        try:
+            item, at = decoder.raw_decode(text, between.end())
+        except (ValueError, RecursionError):
+            return
+        yield item
+
+
+def items_of_list(source: Source, key: str) -> Iterator[Any]:
+    """The first items of the first JSON list with such a key."""
+    opening = re.search(rf'"(?:{key})"\s*:\s*\['.encode(), source.data)
+    return first_items(source, opening.end()) if opening else iter(())
 
 
 def read_json(source: Source) -> Any:
+    """The keys of an object are entered in the ledger."""
+
     def without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
         table = dict(pairs)
         if len(table) < len(pairs) and (repeat := first_repeat([key for key, _ in pairs])):
@@ -34,9 +53,11 @@ def read_json(source: Source) -> Any:
         return table
 
     with source.blamed():
-        check_count(source.text.count(","), CELLS, "values")
+        check_count(source.data.count(b","), CELLS, "values")
         check_nesting(source)
         try:
-            return json.loads(source.text, object_pairs_hook=without_repeats)
+            document = json.loads(source.text, object_pairs_hook=without_repeats)
         except json.JSONDecodeError as error:
             raise source.error(f"not valid JSON: {error.msg}; mend it", error.lineno) from None
+    source.ledger.enter("key", document if isinstance(document, dict) else ())
+    return document

@@ -11,6 +11,10 @@ from allocsim.scenarios._readers.text.source import Source
 Cell = str | float  # a workbook's numbers need no parsing
 
 
+class Percentage(float):
+    """A workbook's number that is shown times 100, with a percent sign."""
+
+
 def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
     whole = rf"[1-9]\d{{0,2}}(?:[{thousands} '’]\d{{3}})+|\d*"
     return re.compile(rf"([-+]?(?:{whole}))(?:[{decimal}](\d*))?(?:[eE]([-+]?\d{{1,4}}))? ?(%?)")
@@ -31,6 +35,11 @@ def parse_number(text: str, decimal: str = ".") -> float:
         return math.nan
     # A percentage moves the exponent: dividing by 100 would round differently from 0.85.
     return float(f"{whole}.{match[2] or 0}e{int(match[3] or 0) - 2 * bool(match[4])}")
+
+
+def is_number(text: str) -> bool:
+    """Under either decimal sign."""
+    return any(not math.isnan(parse_number(text, sign)) for sign in ".,")
 
 
 def number_parser(decimal: str) -> Callable[[Cell], float]:

@@ -194,7 +194,7 @@ def test_an_ambiguous_file_names_the_option_that_settles_it(content, option, set
     [
         ("", "empty"),
         ("robot,weld\n", "no row below"),
-        (CLEAN.replace("0.8", "NaN"), 'line 3: row "Zoë", column "paint": "NaN"'),
+        (CLEAN.replace("0.8", "NA"), 'line 3: row "Zoë", column "paint": "NA"'),
         (CLEAN.replace("0.8", "1_0"), '"1_0"'),
         (EUROPEAN.replace("0,8", "0.8"), '"0.8" is not a finite number'),
         (CLEAN.replace("lift", "weld"), '"weld" is repeated'),

@@ -1,0 +1,155 @@
+"""GraphML. networkx's reader loses nested graphs, later graphs and some defaults, unsaid."""
+
+import re
+from collections import Counter
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
+from typing import Any
+from xml.etree.ElementTree import Element, TreeBuilder
+from xml.parsers import expat
+
+from allocsim.scenarios._common import NESTING, clean_name, quote
+from allocsim.scenarios._readers.graphs.attributed import Connection, build_graph
+from allocsim.scenarios._readers.graphs.named_graph import NamedGraph
+from allocsim.scenarios._readers.text import TOO_DEEP, Source
+from allocsim.scenarios._settings import Network
+
+_TYPES: dict[str, Callable[[str], Any]] = {
+    "int": int,
+    "integer": int,
+    "long": int,
+    "float": float,
+    "double": float,
+}
+_CHILDREN = {
+    "graphml": ("key", "graph", "data"),
+    "graph": ("node", "edge", "data"),
+    "node": ("graph", "data"),
+    "edge": ("data",),
+}
+
+
+def read_xml(source: Source) -> Element:
+    """Tags lose their prefixes. Entities and deep nesting are refused."""
+    declared = re.match(rb"""<\?xml[^>]*encoding=["']([\w-]+)""", source.data)
+    if declared and not source.options.encoding and not declared[1].lower().startswith(b"utf"):
+        encoding = declared[1].decode()
+        source = replace(source, options=source.options.model_copy(update={"encoding": encoding}))
+    parser, builder, depth = expat.ParserCreate(), TreeBuilder(), Counter[str]()
+
+    def enter(tag: str, attributes: dict[str, str]) -> None:
+        builder.start(tag.rpartition(":")[2], attributes)
+        depth["open"] += 1
+        if depth["open"] > NESTING:
+            raise source.error(TOO_DEEP, parser.CurrentLineNumber)
+
+    def leave(tag: str) -> None:
+        builder.end(tag.rpartition(":")[2])
+        depth["open"] -= 1
+
+    def refuse_entity(*_: object) -> None:
+        raise source.error("XML entities are never expanded; remove them", parser.CurrentLineNumber)
+
+    parser.StartElementHandler, parser.EndElementHandler = enter, leave
+    parser.CharacterDataHandler, parser.EntityDeclHandler = builder.data, refuse_entity
+    try:
+        # The text is decoded already, so what the declaration says of its encoding no longer holds.
+        parser.Parse(re.sub(r"^\s*<\?xml[^>]*>", "", source.text), True)
+    except expat.ExpatError as error:
+        problem = expat.ErrorString(error.code)
+        raise source.error(f"not valid XML: {problem}; is the file whole?", error.lineno) from None
+    except LookupError:
+        raise source.error("its declared encoding is unknown; save it as UTF-8", 1) from None
+    return builder.close()
+
+
+def read_graphml(source: Source, options: Network) -> NamedGraph:
+    root = read_xml(source)
+    graphs = root.findall("graph")
+    if not graphs:
+        raise source.error("not valid GraphML: it has no <graph>; export it again")
+    if graphs[0].find(".//hyperedge") is not None:
+        raise source.error("hyperedges are not supported; give each link as an <edge>")
+    source.ledger.enter("graph", [g.get("id") or at for at, g in enumerate(graphs[1:], 2)])
+    walk = _Walk(source, {key.get("id", ""): key for key in root.findall("key")})
+    source.ledger.enter("graph attribute", walk.attributes(root))
+    walk.visit(graphs[0], is_directed=False)
+    # A file that declares no node at all cannot have misspelt one.
+    nodes = walk.nodes or {name: {} for edge in walk.connections for name in edge[:2]}
+    two_way = bool(options.two_way)
+    return build_graph(
+        source, options, nodes, walk.connections, two_way=two_way, groups=walk.groups
+    )
+
+
+@dataclass
+class _Walk:
+    source: Source
+    keys: dict[str, Element]
+    nodes: dict[str, dict[str, Any]] = field(default_factory=dict)
+    groups: set[str] = field(default_factory=set)
+    connections: list[Connection] = field(default_factory=list)
+
+    def visit(self, graph: Element, *, is_directed: bool) -> None:
+        if "edgedefault" in graph.attrib:
+            is_directed = graph.attrib["edgedefault"].lower() == "directed"
+        self.source.ledger.enter("graph attribute", self.attributes(graph))
+        node_defaults, edge_defaults = (dict(self.defaults(tag)) for tag in ("node", "edge"))
+        for node in graph.findall("node"):
+            name = self.name(node, "id")
+            if name in self.nodes:
+                self.source.ledger.enter("repeated node", [name])
+            self.nodes[name] = self.nodes.get(name, node_defaults) | self.attributes(node)
+            for inner in node.findall("graph"):
+                self.groups.add(name)
+                self.visit(inner, is_directed=is_directed)
+        for edge in graph.findall("edge"):
+            two_way = edge.get("directed", str(is_directed)).lower() in ("false", "0")
+            ends = self.name(edge, "source"), self.name(edge, "target")
+            own = edge_defaults | self.attributes(edge)
+            self.connections.append(Connection(*ends, own, two_way=two_way))
+
+    def name(self, element: Element, key: str) -> str:
+        if key not in element.attrib:
+            raise self.source.error(f"not valid GraphML: a <{element.tag}> has no {key}; add it")
+        return clean_name(element.attrib[key])
+
+    def defaults(self, tag: str) -> Iterator[tuple[str, Any]]:
+        for key in self.keys.values():
+            text = key.findtext("default", "").strip()
+            is_name = _title(key).lower() in ("label", "name")  # one for all would name none
+            if text and key.get("for", "all") in (tag, "all") and not is_name:
+                yield _title(key), _typed(key, text)
+
+    def attributes(self, element: Element) -> dict[str, Any]:
+        known = _CHILDREN.get(element.tag, ())
+        self.source.ledger.enter("element", [c.tag for c in element if c.tag not in known])
+        found: dict[str, Any] = {}
+        for data in element.findall("data"):
+            key = self.keys.get(data.get("key", ""))
+            if key is None:
+                name = quote(data.get("key", ""))
+                raise self.source.error(f"not valid GraphML: the key {name} is not declared")
+            found |= _drawn(key, data) if len(data) else {_title(key): _typed(key, data.text or "")}
+        return found
+
+
+def _title(key: Element) -> str:
+    return key.get("yfiles.type") or key.get("attr.name") or key.get("id", "")
+
+
+def _typed(key: Element, text: str) -> Any:
+    try:
+        return _TYPES.get(key.get("attr.type", ""), str)(text)
+    except ValueError:  # it is refused in its place, if it is needed
+        return text
+
+
+def _drawn(key: Element, data: Element) -> dict[str, Any]:
+    """yEd keeps labels and places inside its drawing."""
+    found: dict[str, Any] = {}
+    if (geometry := data.find("*/Geometry")) is not None:
+        found |= {axis: geometry.get(axis) for axis in "xy"}
+    if label := data.findtext("*/NodeLabel") or data.findtext("*/EdgeLabel"):
+        found["label"] = label
+    return found or {_title(key): "drawing"}

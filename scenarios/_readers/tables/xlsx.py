@@ -1,0 +1,128 @@
+"""What calamine does not tell of an xlsx workbook: errors, hidden cells and percentages."""
+
+import io
+import posixpath
+import re
+import zipfile
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from xml.etree import ElementTree
+
+from allocsim.scenarios._common import CELLS, check_count
+from allocsim.scenarios._readers.text import Source
+
+_FILLED_CELL = re.compile(rb"""\br=["']([A-Z]{1,3})(\d+)["'][^<>]*(?<!/)>""")
+_FORMULA = (
+    rb'<c (r="\w+")(?![^>]*t="str")[^>]*><f[^>]*?(?:/>|>([^<]*)</f>)(?:<v ?/>|<v>%b</v>)?</c>'
+)
+_HIDDEN = re.compile(rb'<(row|col) ([^>]*\bhidden="(?:1|true)"[^>]*)>')
+_PERCENT_FORMATS = ("9", "10")  # built in: 0% and 0.00%
+_CHUNK = 2**22
+
+
+@dataclass
+class Looks:
+    """Rows and columns count from 1."""
+
+    hidden_rows: set[int] = field(default_factory=set)
+    hidden_columns: set[int] = field(default_factory=set)
+    percentages: set[tuple[int, int]] = field(default_factory=set)
+
+
+def mended_xlsx(
+    source: Source, book: zipfile.ZipFile, most_bytes: int | None
+) -> tuple[bytes, dict[str, Looks]]:
+    """The workbook with the cells that calamine would blank turned to text, and its sheets' looks.
+
+    A blank means "cannot do this task", which #DIV/0! or an uncalculated formula must not.
+    Sheets are cut to their rows within `most_bytes`.
+    """
+    sheets = {path: name for name, path in sheet_paths(book).items()}
+    # A writer that cannot calculate saves 0 for each formula, and asks the next reader to.
+    is_stale = re.search(rb'fullCalcOnLoad="(1|true)"', book.read("xl/workbook.xml"))
+    unsaved = re.compile(_FORMULA % (b"0?" if is_stale else b""))
+    styles = b"|".join(b"%d" % style for style in _percent_styles(book))
+    copy, looks = io.BytesIO(), {}
+    with zipfile.ZipFile(copy, "w") as mended:
+        for path in dict.fromkeys(book.namelist()):
+            with book.open(path) as member:
+                part = member.read(most_bytes if most_bytes and path in sheets else -1)
+            if path in sheets:
+                if len(part) == most_bytes:
+                    part = part[: part.rfind(b"</row>")] + b"</row></sheetData></worksheet>"
+                with source.blamed():
+                    check_count(_area(part), CELLS, "cells in one sheet")
+                looks[sheets[path]] = _looks(part, styles)
+                if b"<f" in part:
+                    part = unsaved.sub(rb'<c \1 t="str"><v>=\2</v></c>', part)
+                part = part.replace(b' t="e"', b' t="str"')
+            mended.writestr(path, part)
+    return copy.getvalue(), looks
+
+
+def sheet_paths(book: zipfile.ZipFile) -> dict[str, str]:
+    targets = {
+        link.get("Id"): posixpath.join("/xl", link.get("Target", "")).lstrip("/")
+        for link in _elements(book, "xl/_rels/workbook.xml.rels", "{*}Relationship")
+    }
+    return {
+        sheet.get("name", ""): targets[link]
+        for sheet in _elements(book, "xl/workbook.xml", "{*}sheets/{*}sheet")
+        for key, link in sheet.items()
+        if key.endswith("}id")
+    }
+
+
+def filled_rows(book: zipfile.ZipFile, sheet: str) -> int:
+    """At the least. It unpacks the sheet a piece at a time."""
+    with book.open(sheet_paths(book)[sheet]) as member:
+        return sum(piece.count(b"</c></row>") for piece in iter(lambda: member.read(_CHUNK), b""))
+
+
+def _elements(book: zipfile.ZipFile, path: str, query: str) -> list[ElementTree.Element]:
+    if path not in book.namelist():
+        return []
+    part = book.read(path)
+    if b"<!ENTITY" in part.replace(b"\0", b""):
+        raise RuntimeError("XML entities are never expanded")
+    return ElementTree.fromstring(part).findall(query)
+
+
+def _percent_styles(book: zipfile.ZipFile) -> Iterator[int]:
+    own = [
+        form.get("numFmtId")
+        for form in _elements(book, "xl/styles.xml", "{*}numFmts/{*}numFmt")
+        # A sign in quotes is only shown: it does not scale the number.
+        if "%" in re.sub(r'"[^"]*"|[\\_*].', "", form.get("formatCode", ""))
+    ]
+    for at, style in enumerate(_elements(book, "xl/styles.xml", "{*}cellXfs/{*}xf")):
+        if style.get("numFmtId") in (*_PERCENT_FORMATS, *own):
+            yield at
+
+
+def _looks(sheet: bytes, percent_styles: bytes) -> Looks:
+    looks = Looks()
+    for tag, attributes in _HIDDEN.findall(sheet) if b"hidden=" in sheet else ():
+        given = {key: int(n) for key, n in re.findall(rb'\b(r|min|max)="(\d{1,7})"', attributes)}
+        if tag == b"row":
+            looks.hidden_rows.add(given.get(b"r", 0))
+        else:
+            last = min(given.get(b"max", 0), 2**14)
+            looks.hidden_columns.update(range(given.get(b"min", 1), last + 1))
+    if percent_styles:
+        cells = rb'<c (?=[^>]*\bs="(?:%b)")[^>]*\br="([A-Z]{1,3})(\d{1,7})"' % percent_styles
+        looks.percentages = {(int(row), _place(at)) for at, row in re.findall(cells, sheet)}
+    return looks
+
+
+def _place(letters: bytes) -> int:
+    return int(sum((letter - 64) * 26**power for power, letter in enumerate(reversed(letters))))
+
+
+def _area(sheet: bytes) -> int:
+    """calamine allocates the whole rectangle, even for two cells that are far apart."""
+    columns, rows = set(), set()
+    for cell in _FILLED_CELL.finditer(sheet):
+        columns.add(cell[1])
+        rows.add(cell[2])
+    return max(map(_place, columns), default=0) * max((int(row[:12]) for row in rows), default=0)
