@@ -16,12 +16,12 @@ _TIME = re.compile(
 )
 # Linux, BSD, macOS and BusyBox number their replies. Windows does not.
 _NUMBER = re.compile(r"(?:seq|icmp_req)[= ](\d{1,9})")
-_UNIX_TOTALS = re.compile(r"\D*(\d{1,12}) ?[^\d=:]+?[,，、] ?\D*(\d{1,12})\b(.*%|.*received)")
+_UNIX_TOTALS = re.compile(r"[^\d=:]*(\d{1,12})[^\d=:]*?[,，、] ?\D*(\d{1,12})\b(.*%|.*received)")
 _WINDOWS_TOTALS = re.compile(r"[^=]*\D= ?(\d{1,12})[,，、][^=]*= ?\d+([,，、]|$)")
 _HEADING = re.compile(r"PING6?[ (]")
 _SHELL = re.compile(r"(PS )?[A-Za-z]:\\.*>|\S*[$#%>]( |$)|\^C|\w+[-+]C$|ping6? ", re.I)
 _WRAP = 2**16
-_FAR = 1000  # from both its neighbours, a reply's number is that of another run
+_FAR = 1000  # from all its neighbours, a reply's number is that of another run
 
 
 class Samples(NamedTuple):
@@ -112,15 +112,15 @@ def _is_frame(text: str) -> bool:
 
 def _without_strays(source: Source, requests: list[_Request]) -> list[_Request]:
     numbered = [request for request in requests if request.number is not None]
-    steps = np.diff([request.number or 0 for request in numbered]) % _WRAP
-    is_far = (np.minimum(steps, _WRAP - steps) > _FAR).tolist()
-    if all(is_far):
+    numbers = [request.number or 0 for request in numbered]
+
+    def is_stray(at: int) -> bool:
+        around = numbers[max(0, at - 2) : at] + numbers[at + 1 : at + 3]
+        return all(_FAR < (other - numbers[at]) % _WRAP < _WRAP - _FAR for other in around)
+
+    strays = {request.line for at, request in enumerate(numbered) if is_stray(at)}
+    if len(strays) == len(numbered):
         return requests
-    strays = {
-        request.line
-        for request, before, after in zip(numbered, [True, *is_far], [*is_far, True], strict=True)
-        if before and after
-    }
     source.ledger.enter("line", sorted(strays))
     return [request for request in requests if request.line not in strays]
 

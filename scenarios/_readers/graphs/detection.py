@@ -98,12 +98,11 @@ def _refuse_long_table(source: Source, options: Network, kind: str) -> None:
             check_at_least(sum(1 for _ in nodes), AGENTS, "agents")
         preview = preview_of(source)
         if preview and options.range is not None:
-            check_at_least(preview.count_rows(AGENTS), AGENTS, "agents")
+            check_at_least(preview.count_rows(), AGENTS, "agents")
         elif preview and len(preview.grid.places) < 100:  # a matrix would be wider
             grid, *ends = edge_columns(preview.grid)
-            a, b = (grid.places[end] - 1 for end in ends)
-            pairs = ((row[a], row[b]) for row in preview.rows if len(row) > max(a, b))
-            check_names(itertools.chain.from_iterable(pairs), AGENTS, "agents")
+            batches = preview.columns([grid.places[end] for end in ends])
+            check_names((name for a, b in batches for name in a + b), AGENTS, "agents")
 
 
 def _read_table(grid: Grid, options: Network) -> NamedGraph:

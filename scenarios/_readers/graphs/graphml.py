@@ -11,6 +11,8 @@ from xml.parsers import expat
 from allocsim.scenarios._common import NESTING, clean_name, quote
 from allocsim.scenarios._readers.graphs.attributed import Connection, build_graph
 from allocsim.scenarios._readers.graphs.named_graph import NamedGraph
+from allocsim.scenarios._readers.graphs.qualities import DELAY_TITLE, LOSS_TITLE
+from allocsim.scenarios._readers.tables import fits
 from allocsim.scenarios._readers.text import TOO_DEEP, Source
 from allocsim.scenarios._settings import Network
 
@@ -34,6 +36,10 @@ def read_xml(source: Source) -> Element:
     declared = re.match(rb"""<\?xml[^>]*encoding=["']([\w-]+)""", source.data)
     if declared and not source.options.encoding and not declared[1].lower().startswith(b"utf"):
         encoding = declared[1].decode()
+        try:
+            "a".encode(encoding)
+        except (LookupError, UnicodeError):
+            raise source.error("its declared encoding is unknown; save it as UTF-8", 1) from None
         source = replace(source, options=source.options.model_copy(update={"encoding": encoding}))
     parser, builder, depth = expat.ParserCreate(), TreeBuilder(), Counter[str]()
 
@@ -58,8 +64,6 @@ def read_xml(source: Source) -> Element:
     except expat.ExpatError as error:
         problem = expat.ErrorString(error.code)
         raise source.error(f"not valid XML: {problem}; is the file whole?", error.lineno) from None
-    except LookupError:
-        raise source.error("its declared encoding is unknown; save it as UTF-8", 1) from None
     return builder.close()
 
 
@@ -118,7 +122,10 @@ class _Walk:
         for key in self.keys.values():
             text = key.findtext("default", "").strip()
             is_name = _title(key).lower() in ("label", "name")  # one for all would name none
-            if text and key.get("for", "all") in (tag, "all") and not is_name:
+            # A delay or a loss "for all" can only be meant for the edges.
+            is_for_links = tag == "node" and fits(f"{DELAY_TITLE}|{LOSS_TITLE}", _title(key))
+            scopes = (tag,) if is_for_links else (tag, "all")
+            if text and key.get("for", "all") in scopes and not is_name:
                 yield _title(key), _typed(key, text)
 
     def attributes(self, element: Element) -> dict[str, Any]:

@@ -10,6 +10,9 @@ from allocsim.scenarios._settings import Network
 
 
 def read_node_link(source: Source, options: Network, document: dict[str, Any]) -> NamedGraph:
+    for key, name in (("adjacency", "networkx's adjacency"), ("elements", "Cytoscape")):
+        if key in document and "links" not in document and "edges" not in document:
+            raise source.error(f"{name} JSON is not supported; save it as node-link JSON")
     links_key = "links" if "links" in document else "edges"
     listed, links = document.get("nodes"), document.get(links_key)
     if not (isinstance(listed, list) and isinstance(links, list)):

@@ -99,6 +99,9 @@ def read_pajek(source: Source, options: Network) -> NamedGraph:
     """
     import networkx
 
+    for count in re.findall(r"(?im)^\s*\*vertices\s+(\d{1,18})", source.start):
+        with source.blamed():
+            check_size(int(count))
     nodes: dict[str, dict[str, Any]] = {}
     connections: list[Connection] = []
     for line, (title, *rest), rows in _pajek_sections(source):

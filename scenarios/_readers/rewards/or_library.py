@@ -1,17 +1,19 @@
 """OR-Library's assignment and generalized-assignment files, which hold only numbers."""
 
+import itertools
 import re
 
 import numpy as np
 
 from allocsim.agents._protocol import Table
-from allocsim.scenarios._common import CELLS, Problem, check_count, check_size, counted
+from allocsim.scenarios._common import CELLS, ROWS, Problem, check_count, check_size, counted
 from allocsim.scenarios._readers.rewards.cells import bare_problem
 from allocsim.scenarios._readers.tables import check_lines
 from allocsim.scenarios._readers.text import Source
 from allocsim.scenarios._settings import Rewards
 
 _COMMENT = re.compile(r"(?m)(?:^|(?<=\s))(?:#|%|//).*")
+_LONG_LINE = 400_000
 _STRANGER = re.compile(r"[^\d\s.-]")
 _INFINITY = re.compile(r"(?i)\+?(inf(inity)?|∞)")
 
@@ -60,10 +62,18 @@ def _lines(source: Source, *, unless_matrix: bool) -> list[str]:
         is_one_strip = sum(widths) > 9 and (len(widths) == 1 or max(widths) == 1)
         return unless_matrix and len(set(widths)) == 1 and not is_one_strip
 
-    start = plain(source.start)
-    if not start or (len(start) > 1000 and len(start[0].split()) > 1 and is_matrix(start[:-1])):
+    if not plain(source.start):
         return []
-    check_lines(source)
+    if len(source.data) > 10 * len(source.start) and unless_matrix:  # its ends are enough to tell
+        first = (line for text in source.lines() for line in plain(text[:_LONG_LINE]))
+        last = source.data[-_LONG_LINE:]
+        ends = [*itertools.islice(first, 2), *last.decode(errors="ignore").strip().split("\n")[-1:]]
+        is_cut = len(ends) > 2 and min(map(len, ends)) > _LONG_LINE - 9  # several endless lines
+        if is_cut or (len(ends[0].split()) > 1 and len(ends) > 2 and is_matrix(ends)):
+            return []
+    size = plain(source.start)[0].split()[0]
+    if not (size.isdecimal() and len(size) < 5 and int(size) ** 2 > ROWS):
+        check_lines(source)  # unless each cost of a large problem may have its own line
     with source.blamed():
         check_count(len(source.data) // 10, CELLS, "numbers, at the least,")
     lines = plain(source.text)

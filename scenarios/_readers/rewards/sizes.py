@@ -3,14 +3,14 @@
 import itertools
 import re
 from collections.abc import Iterator
-from operator import itemgetter
 
-from allocsim.scenarios._common import AGENTS, REWARDS, TASKS
+from allocsim.scenarios._common import AGENTS, REWARDS, TASKS, check_size
 from allocsim.scenarios._readers.rewards.header import has_header
 from allocsim.scenarios._readers.rewards.long_table import is_long, long_columns
 from allocsim.scenarios._readers.rewards.wide_table import read_wide
 from allocsim.scenarios._readers.tables import (
     TASK_TITLE,
+    TOTAL_TITLE,
     Grid,
     Preview,
     check_at_least,
@@ -23,6 +23,7 @@ from allocsim.scenarios._readers.text import Source, first_items, format_of, ite
 from allocsim.scenarios._settings import Rewards
 
 _BY_ROWS, _BY_COLUMNS = (AGENTS, "agents"), (TASKS, "tasks")
+_CELLS = "rewards (agents × tasks)"
 
 
 def refuse_too_large(source: Source, options: Rewards) -> None:
@@ -48,30 +49,40 @@ def _has_header(grid: Grid) -> bool:
 
 
 def _check_wide(preview: Preview, grid: Grid, options: Rewards) -> None:
+    if len(grid.places) == 3 and grid.is_word[:, 0].all() and options.layout is None:
+        names, others = ({*grid.column(column)} for column in (0, 1))
+        if len(names) < len(grid.lines) or (len(others) == 1 and grid.is_word[:, 1].all()):
+            return  # further down, it may yet prove to be long
     corner = grid.header[0] if grid.header else ""
     is_turned = options.layout == "agents-in-columns" or (
         options.layout is None and fits(TASK_TITLE, corner)
     )
     limit, what = _BY_COLUMNS if is_turned else _BY_ROWS
-    rows = preview.count_rows(limit)
+    rows = preview.count_rows()
     check_at_least(rows, limit, what)
     if rows * len(grid.places) > REWARDS:
         width = read_wide(grid, options).values.size // len(grid.lines)
-        check_at_least((rows - 30) * width, REWARDS, "rewards (agents × tasks)")
+        check_at_least((rows - 30) * width, REWARDS, _CELLS)
 
 
 def _check_long(preview: Preview, grid: Grid, options: Rewards) -> None:
     naming, task, _ = long_columns(grid, options)
-    agent_of = itemgetter(*(grid.places[column] - 1 for column in naming))
-    task_of = itemgetter(grid.places[task] - 1)
-    width = max(grid.places[column] for column in (*naming, task))
-    agents, tasks, rows = set[object](), set[object](), iter(preview.rows)
-    while batch := list(itertools.islice(rows, 500)):
-        whole = [row for row in batch if len(row) >= width]
-        agents.update(map(agent_of, whole))
-        tasks.update(map(task_of, whole))
+    agents, tasks = set[object](), set[object]()
+    for some_agents, some_tasks in preview.columns([grid.places[naming[0]], grid.places[task]]):
+        agents.update(some_agents)
+        tasks.update(some_tasks)
         check_at_least(len(agents), *_BY_ROWS)
         check_at_least(len(tasks), *_BY_COLUMNS)
+        check_at_least((len(agents) - 3) * (len(tasks) - 3), REWARDS, _CELLS)
+    # Just past a limit, the names must be counted with care.
+    if format_of(grid.source) == "text" and options.skip_rows is None:
+        check_size(_count_names(agents, grid, naming[0]), _count_names(tasks, grid, task))
+
+
+def _count_names(cells: set[object], grid: Grid, column: int) -> int:
+    names = {" ".join(str(cell).split()) for cell in (*cells, *grid.column(column))}
+    is_total = re.compile(TOTAL_TITLE, re.IGNORECASE).fullmatch
+    return sum(not is_total(name) for name in names if name)
 
 
 def _check_json(source: Source, options: Rewards) -> None:

@@ -79,13 +79,18 @@ def with_one_header(source: Source, rows: Rows) -> Rows:
         return rows
     for at in range(2, min(len(rows) - 1, 5)):
         (line, header), titles = rows[at - 1], rows[at][1]
-        count = len(filled(titles))
-        is_titles = filled(titles) == list(range(count)) and not _has_number(titles)
+        first, count = filled(titles)[0], filled(titles)[-1] + 1
+        is_titles = "" not in titles[first:count] and not _has_number(titles)
         is_full = count < len(header) == len(titles) == len(top) and "" not in header[count:]
         if not (is_titles and is_full and top[count] != ""):
             continue
+        # An upper level spans columns: its title is repeated, or merged over empty cells.
+        if "" not in top[count:] and len(set(top[count:])) == len(top[count:]):
+            break
         # Under a true title of the names, such a line is an agent that can do nothing.
-        if fits(AGENT_TITLE, as_name(header[count - 1])) and not fits(TASK_TITLE, str(titles[0])):
+        if fits(AGENT_TITLE, as_name(header[count - 1])) and not fits(
+            TASK_TITLE, str(titles[first])
+        ):
             break
         upper = dict.fromkeys(as_name(c) for _, row in rows[: at - 1] for c in row if c != "")
         source.note(

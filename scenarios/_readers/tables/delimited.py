@@ -7,7 +7,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 
 from allocsim.scenarios._common import CELLS, ROWS, check_count
-from allocsim.scenarios._readers.text import Cell, Source, is_number, some_of
+from allocsim.scenarios._readers.text import Cell, Source, is_number
 
 Rows = list[tuple[int, list[Cell]]]  # each with its line number
 
@@ -35,9 +35,7 @@ def split_rows(source: Source) -> tuple[Rows, str]:
     widths = Counter(len(row) for _, row in rows[:1000] if row).most_common(1)
     if lookalikes := [line for line, row in comments if widths and len(row) == widths[0][0]]:
         source.ledger.enter("comment line", lookalikes)
-        source.ledger.hints["comment line"] = (
-            f"If {some_of('line', lookalikes)} should count, begin it with another sign."
-        )
+        source.ledger.hints["comment line"] = "If a row is meant, begin it with another sign."
     return rows, separator
 
 
@@ -46,7 +44,9 @@ def plain_rows(lines: Iterable[str], separator: str) -> Iterator[list[str]]:
     data = (line for line in lines if line[0] not in "#%/")
     try:
         yield from (
-            map(str.split, data) if separator == " " else csv.reader(data, delimiter=separator)
+            map(str.split, data)
+            if separator == " "
+            else csv.reader(data, delimiter=separator, skipinitialspace=True)
         )
     except csv.Error:
         return
@@ -54,7 +54,7 @@ def plain_rows(lines: Iterable[str], separator: str) -> Iterator[list[str]]:
 
 def last_comment(source: Source) -> str:
     """The comment just above the data, where some tools put the header."""
-    comments = re.match(r"(?:\s*[#%].*\n)*", source.text)
+    comments = re.match(r"(?:\s*[#%].*\n)*", source.start)
     return (comments[0].strip().splitlines() or [""])[-1].lstrip("#% ") if comments else ""
 
 

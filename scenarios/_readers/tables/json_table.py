@@ -27,6 +27,9 @@ def json_grid(source: Source, document: Any) -> Grid:
             if _all(document.get(values), list):
                 source.ledger.settle("key", (values, agents, tasks))
                 return _named(source, document[values], document.get(agents), document.get(tasks))
+        if "schema" in document and _all(document.get("data"), dict):  # pandas' orient="table"
+            source.ledger.settle("key", ("schema", "data"))
+            return _records(source, document["data"])
         inner = list(document.values())
         if _all(inner, list) or _all(inner, dict):
             source.ledger.settle("key", document)

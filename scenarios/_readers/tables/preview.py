@@ -4,33 +4,33 @@ import io
 import itertools
 import re
 import zipfile
-from collections.abc import Iterable, Iterator, Sequence
+import zlib
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from functools import partial
 
 from allocsim.scenarios._common import AGENTS, CELLS, ROWS, TASKS, InputError, check_count
 from allocsim.scenarios._readers.tables.delimited import plain_rows, split_rows
 from allocsim.scenarios._readers.tables.grid import Grid, grid_of
 from allocsim.scenarios._readers.tables.json_table import json_grid
 from allocsim.scenarios._readers.tables.workbook import read_sheet
-from allocsim.scenarios._readers.tables.xlsx import filled_rows
+from allocsim.scenarios._readers.tables.xlsx import column_values, filled_rows
 from allocsim.scenarios._readers.text import InputFile, Source, first_items, format_of
 
+Batches = Iterator[list[list[object]]]  # a stretch of each of some columns, then the next stretch
+
 CLUTTER = 200  # lines of a preview; also the most titles, totals and notes that a table may have
-_SHEET_BYTES = 10 * 2**20
+_MOST_ROWS = TASKS + 2 * CLUTTER  # worth counting
+_SHEET_BYTES = 2**19
+_STRIDE = 13
 
 
 @dataclass(frozen=True)
 class Preview:
     grid: Grid  # of the first rows; what reading it warns of goes nowhere
-    rows: Iterable[Sequence[object]]  # from the start, and as many as are cheap to get
-    length: int | None = None  # in rows, where it is known without going through them
-
-    def count_rows(self, limit: int) -> int:
-        if self.length is not None:
-            return self.length
-        filled = (row for row in self.rows if any(cell not in ("", None) for cell in row))
-        return sum(1 for _ in itertools.islice(filled, limit + 2 * CLUTTER))
+    count_rows: Callable[[], int]  # at the least
+    columns: Callable[[Sequence[int]], Batches]  # by their places; a cell may come more than once
 
 
 @contextmanager
@@ -38,7 +38,7 @@ def previewing(source: Source) -> Iterator[None]:
     """Only a limit counts here. Whatever else is wrong, the full reading says so in its place."""
     try:
         yield
-    except InputError:
+    except (InputError, zipfile.BadZipFile, zlib.error, EOFError):
         return
     except ValueError as error:
         raise source.error(str(error)) from None
@@ -86,7 +86,7 @@ def preview_of(source: Source) -> Preview | None:
         if len(line) > 2 * TASKS and not re.search("[,;\t|]", line):
             check_at_least(len(line.split(maxsplit=2 * TASKS)), TASKS, "columns")
         lines.append(line)
-        if (size := size + len(line)) > 300_000 and len(lines) > 2:
+        if (size := size + len(line)) > 100_000 and len(lines) > 2:
             break
     start = Source(InputFile(source.file.name, "".join(lines).encode()), scratch.options)
     rows, separator = split_rows(start)
@@ -94,7 +94,25 @@ def preview_of(source: Source) -> Preview | None:
         check_count(source.data.count(separator.encode()), CELLS, "cells")
     if check_lines(source) <= len(lines):
         return None
-    return Preview(grid_of(start, rows, separator), plain_rows(source.lines(), separator))
+
+    def count_rows() -> int:
+        filled = (x for x in source.lines() if x[0] not in "#%/" and x.strip(',;|" \t\n'))
+        return sum(1 for _ in itertools.islice(filled, _MOST_ROWS))
+
+    def columns(places: Sequence[int]) -> Batches:
+        # Where each name fills many lines, a sample of the lines reaches the limit much sooner.
+        for step in (_STRIDE, 1):
+            later = itertools.islice(source.lines(), len(lines) // 2, None, step)
+            yield from _batches(plain_rows(later, separator), places)
+
+    return Preview(grid_of(start, rows, separator), count_rows, columns)
+
+
+def _batches(rows: Iterable[Sequence[object]], places: Sequence[int]) -> Batches:
+    rows, width = iter(rows), max(places)
+    while batch := list(itertools.islice(rows, 500)):
+        whole = [row for row in batch if len(row) >= width]
+        yield [[row[place - 1] for row in whole] for place in places]
 
 
 def _json_preview(scratch: Source) -> Preview | None:
@@ -104,16 +122,18 @@ def _json_preview(scratch: Source) -> Preview | None:
     first = list(itertools.islice(items, CLUTTER))
     if len(first) < CLUTTER:
         return None
-    every = itertools.chain(first, items)
+    grid = json_grid(scratch, first)
     if isinstance(first[0], dict):
-        keys = list(dict.fromkeys(k for item in first if isinstance(item, dict) for k in item))
-        rows = ([str(item.get(k)) for k in keys] for item in every if isinstance(item, dict))
-        return Preview(json_grid(scratch, first), rows)
-    lists = (list(map(str, item)) for item in every if isinstance(item, list))
-    preview = Preview(json_grid(scratch, first), lists)
-    if preview.grid.header is None:
-        return preview
-    return replace(preview, grid=_without_row_numbers(preview.grid))
+        keys = list(dict.fromkeys(key for item in first for key in item))
+        rows = ([str(item.get(key)) for key in keys] for item in items if isinstance(item, dict))
+    else:
+        grid = grid if grid.header is None else _without_row_numbers(grid)
+        rows = (list(map(str, item)) for item in items if isinstance(item, list))
+
+    def count_rows() -> int:
+        return len(first) + sum(1 for _ in itertools.islice(items, _MOST_ROWS))
+
+    return Preview(grid, count_rows, partial(_batches, rows))
 
 
 def _without_row_numbers(grid: Grid) -> Grid:
@@ -132,5 +152,8 @@ def _workbook_preview(scratch: Source, kind: str) -> Preview | None:
     if sum(member.file_size for member in book.infolist()) < 40 * AGENTS:
         return None
     name, rows = read_sheet(scratch, _SHEET_BYTES)
-    length = filled_rows(book, name) if kind == "xlsx" else None
-    return Preview(grid_of(scratch, rows[:CLUTTER]), (row for _, row in rows), length)
+    grid = grid_of(scratch, rows[:CLUTTER])
+    if kind == "xlsx":
+        return Preview(grid, partial(filled_rows, book, name), partial(column_values, book, name))
+    filled = [row for _, row in rows if row.count("") < len(row)]
+    return Preview(grid, filled.__len__, partial(_batches, filled))

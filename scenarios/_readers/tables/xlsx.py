@@ -4,7 +4,7 @@ import io
 import posixpath
 import re
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from xml.etree import ElementTree
 
@@ -17,7 +17,7 @@ _FORMULA = (
 )
 _HIDDEN = re.compile(rb'<(row|col) ([^>]*\bhidden="(?:1|true)"[^>]*)>')
 _PERCENT_FORMATS = ("9", "10")  # built in: 0% and 0.00%
-_CHUNK = 2**22
+_PIECE = 2**20
 
 
 @dataclass
@@ -37,7 +37,7 @@ def mended_xlsx(
     A blank means "cannot do this task", which #DIV/0! or an uncalculated formula must not.
     Sheets are cut to their rows within `most_bytes`.
     """
-    sheets = {path: name for name, path in sheet_paths(book).items()}
+    sheets = {path: name for name, path in _sheet_paths(book).items()}
     # A writer that cannot calculate saves 0 for each formula, and asks the next reader to.
     is_stale = re.search(rb'fullCalcOnLoad="(1|true)"', book.read("xl/workbook.xml"))
     unsaved = re.compile(_FORMULA % (b"0?" if is_stale else b""))
@@ -60,7 +60,7 @@ def mended_xlsx(
     return copy.getvalue(), looks
 
 
-def sheet_paths(book: zipfile.ZipFile) -> dict[str, str]:
+def _sheet_paths(book: zipfile.ZipFile) -> dict[str, str]:
     targets = {
         link.get("Id"): posixpath.join("/xl", link.get("Target", "")).lstrip("/")
         for link in _elements(book, "xl/_rels/workbook.xml.rels", "{*}Relationship")
@@ -74,9 +74,25 @@ def sheet_paths(book: zipfile.ZipFile) -> dict[str, str]:
 
 
 def filled_rows(book: zipfile.ZipFile, sheet: str) -> int:
-    """At the least. It unpacks the sheet a piece at a time."""
-    with book.open(sheet_paths(book)[sheet]) as member:
-        return sum(piece.count(b"</c></row>") for piece in iter(lambda: member.read(_CHUNK), b""))
+    """At the least."""
+    return sum(piece.count(b"</c></row>") for piece in _pieces(book, sheet))
+
+
+def column_values(
+    book: zipfile.ZipFile, sheet: str, places: Sequence[int]
+) -> Iterator[list[list[object]]]:
+    """As they are stored, which is enough to count the distinct ones."""
+    patterns = [
+        re.compile(rb'<c r="%b\d+"[^>]*><(?:v|is><t[^>]*)>([^<]*)<' % _letters(place))
+        for place in places
+    ]
+    for piece in _pieces(book, sheet):
+        yield [pattern.findall(piece) for pattern in patterns]
+
+
+def _pieces(book: zipfile.ZipFile, sheet: str) -> Iterator[bytes]:
+    with book.open(_sheet_paths(book)[sheet]) as member:
+        yield from iter(lambda: member.read(_PIECE), b"")
 
 
 def _elements(book: zipfile.ZipFile, path: str, query: str) -> list[ElementTree.Element]:
@@ -117,6 +133,10 @@ def _looks(sheet: bytes, percent_styles: bytes) -> Looks:
 
 def _place(letters: bytes) -> int:
     return int(sum((letter - 64) * 26**power for power, letter in enumerate(reversed(letters))))
+
+
+def _letters(place: int) -> bytes:
+    return _letters((place - 1) // 26) + bytes([65 + (place - 1) % 26]) if place else b""
 
 
 def _area(sheet: bytes) -> int:

@@ -9,6 +9,10 @@ import pytest
 
 from allocsim.scenarios import InputError, run
 from allocsim.scenarios._common.limits import FILE_BYTES
+from allocsim.scenarios._readers.rewards import sizes
+from allocsim.scenarios._readers.tables import preview
+from allocsim.scenarios._readers.text import source
+from reading import graph_of, rewards_of, workbook
 from support import plan_of
 
 
@@ -69,6 +73,67 @@ def test_input_past_a_limit_is_refused(key, make, message):
     Path("input.dat").write_bytes(make())
     with pytest.raises(InputError, match=message):
         run(**{key: "input.dat"})
+
+
+def lines(first, row, count=60_000):
+    return first + "".join(row.replace("N", str(n)) for n in range(count))
+
+
+@pytest.mark.parametrize(
+    ("read", "make"),
+    [
+        (graph_of, lambda: lines("", "N 0\n")),
+        (graph_of, lambda: lines("delay_ms,to,from\n", "1,hub,nN\n")),
+        (graph_of, lambda: lines("", "N 0 {}\n")),
+        (graph_of, lambda: lines("", "1 CONN N 0 up\n")),
+        (graph_of, lambda: lines("{}\ndatetime,src,dst,channel,pdr\n", "t,N,0,1,1\n")),
+        (graph_of, lambda: lines("graph [", "node\n[ id N ]")),
+        (graph_of, lambda: lines("<gexf>", '<node id="N"/>')),
+        (graph_of, lambda: lines('{"nodes": [', '{"id": N},')),
+        (graph_of, lambda: lines("[", '["N", "0"],')),
+        (graph_of, lambda: "*Vertices 60000\n"),
+        (graph_of, lambda: "%%MatrixMarket matrix coordinate real general\n60000 60000 1\n"),
+        (rewards_of, lambda: lines("task,agent,score\n", "t,aN,1\n")),
+        (rewards_of, lambda: lines("task,agent,score\n", "t,aN,1\n", 50_001)),
+        (rewards_of, lambda: lines("task,agent,score\n", "tN,aN,1\n", 20_000)),
+        (rewards_of, lambda: lines("", "0.5,", 110_000)),
+        (rewards_of, lambda: lines("[", "[0.5, N],")),
+        (rewards_of, lambda: lines("[", '{"agent": "aN", "task": "t", "score": 1},')),
+        (rewards_of, lambda: lines("{", '"aN": {"t": 1},')),
+    ],
+)
+def test_too_many_are_refused_before_the_file_is_decoded(read, make, monkeypatch):
+    decode = source.decode
+
+    def only_a_preview(data, encoding):
+        assert len(data) < 100_000
+        return decode(data, encoding)
+
+    monkeypatch.setattr(source, "decode", only_a_preview)
+    with pytest.raises(InputError, match="over the limit"):
+        read(make())
+
+
+def test_the_quick_count_of_a_long_table_is_exact(monkeypatch):
+    seen = []
+    monkeypatch.setattr(sizes, "check_size", lambda *size: seen.append(size))
+    table = lines("Scores\n\nagent,task,score\n", "agent number N,t,1\n", 6000) + "Total,,6000"
+    assert [rewards_of(table)[0].values.shape] == seen == [(6000, 1)]
+
+
+def test_an_untitled_long_table_is_not_taken_for_too_many_agents(monkeypatch):
+    monkeypatch.setattr(sizes, "_BY_ROWS", (10, "agents"))
+    table = "".join(lines("", f"{agent},the task number N,0.5\n", 2500) for agent in "ab")
+    assert rewards_of(table)[0].values.shape == (2, 2500)
+
+
+def test_a_long_workbook_is_refused_from_its_first_rows(monkeypatch):
+    monkeypatch.setattr(preview, "AGENTS", 10)
+    monkeypatch.setattr(preview, "_SHEET_BYTES", 5000)
+    monkeypatch.setattr(sizes, "_BY_ROWS", (10, "agents"))
+    for header in (["agent", "task", "score"], ["agent", "kind", "weld"]):
+        with pytest.raises(InputError, match="its agents are over"):
+            rewards_of(workbook(s=[header, *([f"a{n}", "t", 1] for n in range(300))]))
 
 
 def test_a_huge_file_is_refused_by_its_size():

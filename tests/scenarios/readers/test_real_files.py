@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from allocsim.scenarios._runs.execution import execute
+from reading import graph_of, links_of
 from support import plan_of, real_file
 
 QUICK = {"algorithm": {"name": "dpbrag-async", "send": "on-change", "heartbeat": 20}, "periods": 1}
@@ -51,6 +52,7 @@ def test_the_topology_zoo_reads_the_same_in_both_formats(name, nodes, edges, dia
     options = {"disconnected": "largest-part", "delay_per_km": "5us"}
     gml, graphml = (network(f"graphs/{name}.{kind}", **options) for kind in ("gml", "graphml"))
     graph = gml.topology.graph
+    assert [sum("not used" in note for note in plan.notes) for plan in (gml, graphml)] == [1, 1]
     assert (gml.problem.agents, gml.topology) == (graphml.problem.agents, graphml.topology)
     assert (graph.size, len(graph.edges), graph.diameter) == (nodes, 2 * edges, diameter)
 
@@ -70,6 +72,13 @@ def test_measured_networks(name, options, expected):
     graph = plan.topology.graph
     assert (graph.size, len(graph.edges), graph.diameter) == expected
     assert execute(plan).verdict == "optimal"
+
+
+def test_a_radio_trace_loses_what_was_measured():
+    graph, notes = graph_of(real_file("wireless/grenoble.k7.gz").read_bytes())
+    losses = np.array(list(graph.losses.values()))
+    assert (round(np.median(losses), 3), (losses < 0.05).sum(), len(notes)) == (0.166, 155, 1)
+    assert round(links_of(graph)["22", "6"][1], 4) == 0.0003
 
 
 def test_ping():

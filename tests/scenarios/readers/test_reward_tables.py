@@ -1,10 +1,8 @@
 import gzip
-import io
 import json
 from pathlib import Path
 
 import numpy as np
-import openpyxl
 import pandas as pd
 import pytest
 from hypothesis import given
@@ -12,6 +10,7 @@ from hypothesis import strategies as st
 
 from allocsim.scenarios import InputError, run
 from allocsim.scenarios._readers.text.numbers import parse_number
+from reading import workbook
 from support import owners, plan_of, series, traced
 
 CLEAN = "robot,weld,paint,lift\nada,0.9,0.25,1400.5\nZoë,0.3,0.8,0.5\ncog,0.5,0.1,0.7\n"
@@ -33,18 +32,6 @@ def table(plan):
 
 def csv(rows):
     return "".join(",".join(map(str, row)) + "\n" for row in rows)
-
-
-def workbook(**sheets):
-    book = openpyxl.Workbook()
-    book.remove(book.active)
-    for name, rows in sheets.items():
-        sheet = book.create_sheet(name)
-        for row in rows:
-            sheet.append(row)
-    file = io.BytesIO()
-    book.save(file)
-    return file.getvalue()
 
 
 AS_SAVED = {
