@@ -72,7 +72,7 @@ def _runs(source: Source) -> list[_Run]:
     """A file may hold several, one after the other."""
     runs = [_Run()]
     for line, whole in enumerate(source.text.split("\n"), 1):
-        text = whole[:300].rstrip()
+        text = re.sub("[\xa0\u202f]", " ", whole[:300]).rstrip()
         number = _NUMBER.search(text)
         time = _TIME.search(text) if _IS_REPLY.search(text) else None
         is_heading = _HEADING.match(text)

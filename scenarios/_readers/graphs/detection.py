@@ -115,6 +115,7 @@ def _read_table(grid: Grid, options: Network) -> NamedGraph:
         and (graph := read_matrix_grid(grid, options))
     ):
         return graph
+    is_matrix = is_matrix or (options.format is None and _has_names_along_two_sides(grid))
     if is_matrix or (
         options.format is None
         and len(grid.places) > 4
@@ -126,3 +127,16 @@ def _read_table(grid: Grid, options: Network) -> NamedGraph:
             f"{len(grid.lines)} rows and {len(grid.places)} columns"
         )
     return read_edge_list(grid, options)
+
+
+def _has_names_along_two_sides(grid: Grid) -> bool:
+    """As a matrix has: the first row of an edge list names only two nodes."""
+    if grid.header is not None or len(grid.places) < 4:
+        return False
+    for side in (0, len(grid.places) - 1):
+        across = {
+            n.casefold() for at, n in enumerate(grid.row(0)) if at != side and grid.is_word[0, at]
+        }
+        if len(across & {name.casefold() for name in grid.column(side)[1:]}) > 1:
+            return True
+    return False

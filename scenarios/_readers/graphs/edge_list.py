@@ -27,6 +27,7 @@ _SENDER = r"(source|src|from|sender|tail|origin|start|node[ _]?[1a])([ _]?(node|
 _RECEIVER = (
     r"(target|dst|dest|destination|to|receiver|head|end|node[ _]?[2b])([ _]?(node|id|nodeid))?"
 )
+_PERCENT_TITLE = r".*(%|pct|percent).*"
 _NETWORKX_LINE = re.compile(r"\s*(\([^()]*\)|\S+)\s+(\([^()]*\)|\S+)\s+(\{.*\})\s*")
 
 
@@ -147,7 +148,7 @@ def _value(grid: Grid, row: int, column: int) -> Any:
         return cell
     title = grid.header[column] if grid.header else ""
     # Under a plain title, a workbook's 20% is the 0.2 that it holds.
-    is_shown = isinstance(cell, Percentage) and fits(r".*(%|pct|percent).*", title)
+    is_shown = isinstance(cell, Percentage) and fits(_PERCENT_TITLE, title)
     return f"{100 * number:.12g}%" if is_shown or "%" in str(cell) else float(number)
 
 
@@ -192,13 +193,29 @@ def _attribute_titles(grid: Grid, others: list[int], options: Network) -> dict[i
         remedy = source.remedy("range = …", 'format = "edges"')
         if options.format is None:
             raise source.error(f"these look like positions, not edges; {remedy}")
-    for column, title in titles.items() if format_of(source) in ("xls", "ods") else ():
-        if fits(r".*(%|pct|percent).*", title) and not (grid.numbers[:, column] > 1).any():
-            raise source.error(
-                f"in {grid.title(column)}, 0.2 may be 0.2% or a cell that shows 20%; "
-                "save the workbook as xlsx or CSV, which tell them apart"
-            )
+    for column, title in titles.items():
+        if fits(_PERCENT_TITLE, title):
+            _check_percentages(grid, column)
     return titles
+
+
+def _check_percentages(grid: Grid, column: int) -> None:
+    """Under a title in percent, plain numbers up to 1 may well be shares."""
+    cells = zip(grid.cells[:, column], grid.numbers[:, column].tolist(), strict=True)
+    plain = [
+        n for cell, n in cells if n > 0 and not (isinstance(cell, Percentage) or "%" in str(cell))
+    ]
+    if not plain or max(plain) > 1:
+        return
+    if format_of(grid.source) in ("xls", "ods"):
+        raise grid.source.error(
+            f"in {grid.title(column)}, {plain[0]:g} may be {plain[0]:g}% or a cell that shows "
+            f"{100 * plain[0]:g}%; save the workbook as xlsx or CSV, which tell them apart"
+        )
+    grid.source.note(
+        f"in {grid.title(column)}, {plain[0]:g} is read as {plain[0]:g}%; "
+        "if it is a share of 1, take the percent out of the title."
+    )
 
 
 def _looks_like_positions(grid: Grid) -> bool:

@@ -74,19 +74,18 @@ def without_title_and_footer(source: Source, rows: Rows) -> Rows:
 
 def with_one_header(source: Source, rows: Rows) -> Rows:
     """pandas writes a line for each level of the columns, then one with the title of the names."""
-    top = rows[0][1]
-    if len(rows) < 3 or filled(top)[-1] == 0 or _has_number(top):
-        return rows
-    for at in range(2, min(len(rows) - 1, 5)):
-        (line, header), titles = rows[at - 1], rows[at][1]
-        first, count = filled(titles)[0], filled(titles)[-1] + 1
-        is_titles = "" not in titles[first:count] and not _has_number(titles)
-        is_full = count < len(header) == len(titles) == len(top) and "" not in header[count:]
-        if not (is_titles and is_full and top[count] != ""):
-            continue
-        # An upper level spans columns: its title is repeated, or merged over empty cells.
-        if "" not in top[count:] and len(set(top[count:])) == len(top[count:]):
+    for at in range(2, min(len(rows) - 1, 10)):
+        top, (line, header), titles = rows[at - 2][1], rows[at - 1], rows[at][1]
+        if _has_number(top):
             break
+        first, count, end = filled(titles)[0], filled(titles)[-1] + 1, filled(header)[-1] + 1
+        is_titles = "" not in titles[first:count] and not _has_number(titles)
+        is_full = count < end <= len(titles) and "" not in header[count:end]
+        level = top[count:end]
+        # An upper level spans columns: its title is repeated, or merged over empty cells.
+        spans = len(level) == end - count and ("" in level or len(set(level)) < len(level))
+        if not (is_titles and is_full and spans and level[0] != ""):
+            continue
         # Under a true title of the names, such a line is an agent that can do nothing.
         if fits(AGENT_TITLE, as_name(header[count - 1])) and not fits(
             TASK_TITLE, str(titles[first])
@@ -95,7 +94,7 @@ def with_one_header(source: Source, rows: Rows) -> Rows:
         upper = dict.fromkeys(as_name(c) for _, row in rows[: at - 1] for c in row if c != "")
         source.note(
             f"read lines {rows[0][0]} to {rows[at][0]} as one header, as pandas writes it, "
-            f"and left out its upper level: {listing(upper)}."
+            f"and left out its top: {listing(upper)}."
         )
         return [(line, titles[:count] + header[count:]), *rows[at + 1 :]]
     return rows

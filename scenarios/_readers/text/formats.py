@@ -60,7 +60,7 @@ _TEXT = {
     "YAML": r"%YAML|(---\s*\n)?[\w ]+: *\n *(- | \w+:\s)",
     "JSON Lines": r"\s*\{[^\n]*\} *\n\s*\{",
     "K7": r"\s*\{[^\n]*\}\s*\n[^\n]*\bpdr\b",
-    "JSON": r'\s*(\{\s*"|\[\s*[\[{])',
+    "JSON": rf'{_COMMENTS}(\{{\s*"|\[\s*[\[{{])',
 }
 _SUFFIXES = {".json": "JSON", ".gml": "GML", ".graphml": "GraphML"}
 _PACKED = ("bzip2", "xz", "Zstandard", "7-Zip", "tar", "zip")

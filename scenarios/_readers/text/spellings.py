@@ -1,6 +1,7 @@
 """Names that a file spells in more than one way."""
 
 import re
+import unicodedata
 from collections.abc import Sequence
 
 from allocsim.scenarios._readers.text.ledger import some_of
@@ -10,7 +11,7 @@ _INVISIBLE = re.compile("[\xad\u200b\u200e\u200f\u2060\ufeff]")
 
 
 def one_spelling(source: Source, names: Sequence[str]) -> list[str]:
-    """Names that look the same become the first of them. Those that differ in case stay apart."""
+    """Names that look the same become the first of them. Those that nearly do stay apart."""
     by_look: dict[str, str] = {}
     spelling = {
         name: by_look.setdefault(" ".join(_INVISIBLE.sub("", name).split()), name)
@@ -23,7 +24,9 @@ def one_spelling(source: Source, names: Sequence[str]) -> list[str]:
         )
     by_case: dict[str, list[str]] = {}
     for look, name in by_look.items():
-        by_case.setdefault(look.casefold(), []).append(name)
+        by_case.setdefault(
+            unicodedata.normalize("NFKC", look).casefold().rstrip(".,;:"), []
+        ).append(name)
     if alike := [name for group in by_case.values() if len(group) > 1 for name in group]:
-        source.note(f"the {some_of('name', alike)} differ only in case, and were kept apart.")
+        source.note(f"the {some_of('name', alike)} differ only in case or form, but count apart.")
     return [spelling[name] for name in names]

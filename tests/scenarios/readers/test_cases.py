@@ -1,9 +1,11 @@
 """Ordinary files that are easy to misread, and others of their kinds."""
 
 import re
+import zipfile
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy import nan
 
@@ -197,7 +199,22 @@ def test_delays(case, options, delays):
 def test_a_percentage_in_a_workbook_is_what_it_shows():
     assert list(graph_of(content("percent.xlsx"))[0].losses.values()) == [0.2] * 3
     plain = workbook(s=[["from", "to", "loss (%)"], ["a", "b", 0.5]])
-    assert list(graph_of(plain)[0].losses.values()) == [0.005]
+    graph, notes = graph_of(plain)
+    assert list(graph.losses.values()) == [0.005]
+    assert_says(notes, "0.5 is read as 0.5%")
+
+
+def test_an_ods_workbook_does_not_pass_off_an_unsaved_formula_or_a_share():
+    pd.DataFrame({"a": [1, 7], "b": [2, 3]}).to_excel("f.ods", index=False)
+    with zipfile.ZipFile("f.ods") as book, zipfile.ZipFile("error.ods", "w") as changed:
+        for name in book.namelist():
+            formula = b'<table:table-cell table:formula="of:=1+1"/><table:table-cell '
+            changed.writestr(name, book.read(name).replace(b"<table:table-cell ", formula, 1))
+    with pytest.raises(InputError, match="no saved value"):
+        rewards_of(Path("error.ods").read_bytes())
+    pd.DataFrame({"from": ["a"], "to": ["b"], "loss (%)": [0.2]}).to_excel("g.ods", index=False)
+    with pytest.raises(InputError, match="a cell that shows 20%"):
+        graph_of(Path("g.ods").read_bytes())
 
 
 @pytest.mark.parametrize(
@@ -206,6 +223,7 @@ def test_a_percentage_in_a_workbook_is_what_it_shows():
         ("typo.graphml", '"cc", which is not listed'),
         (GEXF.replace('target="c"', 'target="cc"'), '"cc", which is not listed'),
         ("*Vertices 2\n*Edges\n1 3", '"3", which is not listed'),
+        (",A,B,C\na,0,5,9\nb,5,0,4\nc,9,4,0", "same names on both sides"),
         ("ring.dot", "DOT format is not supported"),
         ("<graphml><graph><hyperedge/></graph></graphml>", "hyperedges"),
         ('<?xml version="1.0" encoding="nope"?><graphml/>', "encoding is unknown"),

@@ -133,7 +133,7 @@ def test_a_long_workbook_is_refused_from_its_first_rows(monkeypatch):
     monkeypatch.setattr(sizes, "_BY_ROWS", (10, "agents"))
     for header in (["agent", "task", "score"], ["agent", "kind", "weld"]):
         with pytest.raises(InputError, match="its agents are over"):
-            rewards_of(workbook(s=[header, *([f"a{n}", "t", 1] for n in range(300))]))
+            rewards_of(workbook(s=[header, *([f"a{n}", n % 2, 1.5] for n in range(300))]))
 
 
 def test_a_huge_file_is_refused_by_its_size():
