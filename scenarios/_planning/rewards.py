@@ -148,12 +148,12 @@ def _table_in_file(
 
 
 def _table_at(scenario: Scenario, key: Key, numbers: Any, notes: list[str]) -> Problem:
+    are_values = key == ("rewards", "values")
+    costs = scenario.settings.rewards.costs if are_values else False
     if isinstance(numbers, str):
-        return _table_in_file(scenario, key, Rewards(), None, notes)
+        return _table_in_file(scenario, key, Rewards(costs=costs), None, notes)
     if not isinstance(numbers, list):
         raise SettingError(key, "must be a list of rows, such as [[3, 1], [2, 4]]")
-    are_values = key == ("rewards", "values")
-    are_costs = are_values and bool(scenario.settings.rewards.costs)
     rows = numbers if any(isinstance(row, list) for row in numbers) else [numbers]
     for at, row in enumerate(rows, 1):
         if not isinstance(row, list) or not row:
@@ -169,7 +169,7 @@ def _table_at(scenario: Scenario, key: Key, numbers: Any, notes: list[str]) -> P
                 None if cell == "" else 'must be a number, or "" if the agent cannot do the task'
             )
             if type(cell) in (int, float):
-                problem = range_problem(cell, are_costs=are_costs, may_be_costs=are_values)
+                problem = range_problem(cell, are_costs=bool(costs), may_be_costs=are_values)
             if problem:
                 raise SettingError(key, f"row {at}, column {column}: {cell!r} {problem}")
     with blaming(key):

@@ -2,6 +2,7 @@
 
 import io
 import math
+from tokenize import TokenError
 
 import numpy as np
 from numpy.lib import format as npy
@@ -16,7 +17,10 @@ def read_npy(source: Source) -> Table:
     with source.blamed():
         is_first_version = npy.read_magic(file) == (1, 0)
         read_header = npy.read_array_header_1_0 if is_first_version else npy.read_array_header_2_0
-        shape, is_by_columns, dtype = read_header(file)
+        try:
+            shape, is_by_columns, dtype = read_header(file)
+        except (TokenError, SyntaxError, TypeError):
+            raise ValueError("the header of this .npy file is damaged; save it again") from None
         if len(shape) != 2 or dtype.kind not in "buif" or min(shape) < 1:
             raise ValueError(f"needs rows and columns of numbers, not {dtype} of shape {shape}")
         check_count(math.prod(shape), REWARDS, "values")

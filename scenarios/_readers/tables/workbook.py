@@ -64,7 +64,7 @@ def _refusing_damage(source: Source) -> Iterator[None]:
         yield
     except BaseException as error:
         # A panic in calamine's Rust is no Exception, and its class cannot be imported.
-        if not (isinstance(error, (*damage, KeyError)) or "Panic" in type(error).__name__):
+        if not (isinstance(error, (*damage, LookupError)) or "Panic" in type(error).__name__):
             raise
         raise source.error(
             f"not a readable {format_of(source)} workbook ({error}); "

@@ -81,6 +81,15 @@ def test_a_file_that_says_it_holds_costs_needs_no_option(content):
         rewards_of(content, costs=False)
 
 
+def test_values_in_a_file_may_be_costs_but_weights_may_not(tmp_path):
+    (tmp_path / "f.txt").write_text("-1.5 inf\n3 2")
+    costs = {"rewards": {"values": "f.txt", "costs": True}, "algorithm.name": "dpbrag-async"}
+    result = run(settings=costs)
+    assert (result.verdict, result.value) == ("optimal", 0.5)
+    with pytest.raises(InputError, match=r"must be from 0 to 1e\+150; mend it$"):
+        run(settings=costs | {"algorithm.initial": "f.txt"})
+
+
 @pytest.mark.parametrize("gap", [nan, None])
 def test_a_frames_gaps_are_empty_cells_and_its_empty_rows_stay(gap):
     columns = {"a": [gap, 1.5, gap], "b": [2.0, gap, gap]}
