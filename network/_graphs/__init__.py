@@ -3,6 +3,7 @@
 from allocsim.network._graphs.changing import ChangingGraph, Motion, Rotation, Trace
 from allocsim.network._graphs.generators import (
     GENERATORS,
+    MOST_LINKS,
     check_link_count,
     generate,
     is_generator,

@@ -2,8 +2,11 @@
 
 import itertools
 import re
+from collections.abc import Iterator
 
-from allocsim.network._graphs import check_link_count
+import numpy as np
+
+from allocsim.network._graphs import MOST_LINKS, check_link_count
 from allocsim.scenarios._common import AGENTS
 from allocsim.scenarios._readers.graphs.contacts import is_contact_trace, read_contacts
 from allocsim.scenarios._readers.graphs.edge_list import (
@@ -102,7 +105,20 @@ def _refuse_long_table(source: Source, options: Network, kind: str) -> None:
         elif preview and len(preview.grid.places) < 100:  # a matrix would be wider
             grid, *ends = edge_columns(preview.grid)
             batches = preview.columns([grid.places[end] for end in ends])
+            if kind == "text" and check_lines(source) > MOST_LINKS:
+                batches = _counting_links(batches)
             check_names((name for a, b in batches for name in a + b), AGENTS, "agents")
+
+
+def _counting_links(batches: Iterator[list[list[object]]]) -> Iterator[list[list[object]]]:
+    """Rows may repeat a link, so the distinct ones are counted, by hashes that take little room."""
+    hashes = [np.empty(0, np.int64)]
+    for senders, receivers in batches:
+        yield [senders, receivers]
+        links = (hash(link) for link in zip(senders, receivers, strict=True) if link[0] != link[1])
+        hashes.append(np.fromiter(links, np.int64))
+    distinct = np.count_nonzero(np.diff(np.sort(np.concatenate(hashes))))
+    check_at_least(int(distinct), MOST_LINKS, "links")
 
 
 def _read_table(grid: Grid, options: Network) -> NamedGraph:

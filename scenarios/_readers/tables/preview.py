@@ -22,7 +22,7 @@ Batches = Iterator[list[list[object]]]  # a stretch of each of some columns, the
 
 CLUTTER = 200  # lines of a preview; also the most titles, totals and notes that a table may have
 _MOST_ROWS = TASKS + 2 * CLUTTER  # worth counting
-_SHEET_BYTES = 2**19
+_SHEET_BYTES = {"xlsx": 2**19, "ods": 18 * 2**20}  # of ods, only these rows are counted
 _STRIDE = 13
 
 
@@ -151,7 +151,7 @@ def _workbook_preview(scratch: Source, kind: str) -> Preview | None:
         return None
     if sum(member.file_size for member in book.infolist()) < 40 * AGENTS:
         return None
-    name, rows = read_sheet(scratch, _SHEET_BYTES)
+    name, rows = read_sheet(scratch, _SHEET_BYTES[kind])
     grid = grid_of(scratch, rows[:CLUTTER])
     if kind == "xlsx":
         return Preview(grid, partial(filled_rows, book, name), partial(column_values, book, name))

@@ -33,7 +33,7 @@ def is_workbook(source: Source) -> bool:
 
 
 def read_sheet(source: Source, most_bytes: int | None = None) -> tuple[str, Rows]:
-    """The sheet that holds the table, and its rows: of an xlsx sheet, those in `most_bytes`."""
+    """The sheet that holds the table, and its rows, or those in the first `most_bytes`."""
     from python_calamine import CalamineWorkbook, SheetVisibleEnum
 
     with _refusing_damage(source):
@@ -85,8 +85,21 @@ def _checked(source: Source, most_bytes: int | None) -> tuple[bytes, dict[str, L
             raise source.error(f"unpacked, this is {TOO_LARGE}")
         if kind == "xlsx":
             return mended_xlsx(source, book, most_bytes)
-        _check_ods(source, book.read("content.xml"))
-    return source.data, {}
+        with book.open("content.xml") as member:
+            content = member.read(most_bytes or -1)
+        _check_ods(source, content)
+        return _cut_ods(book, content) if len(content) == most_bytes else source.data, {}
+
+
+def _cut_ods(book: zipfile.ZipFile, start: bytes) -> bytes:
+    tags = b"table:table-row table:table office:spreadsheet office:body office:document-content"
+    content = start[: start.rfind(b"</table:table-row>")]
+    content += b"".join(b"</%b>" % tag for tag in tags.split())
+    copy = io.BytesIO()
+    with zipfile.ZipFile(copy, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as cut:
+        for path in dict.fromkeys(book.namelist()):
+            cut.writestr(path, content if path == "content.xml" else book.read(path))
+    return copy.getvalue()
 
 
 def _check_ods(source: Source, content: bytes) -> None:

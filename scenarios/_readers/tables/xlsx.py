@@ -6,6 +6,7 @@ import re
 import zipfile
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from typing import IO
 from xml.etree import ElementTree
 
 from allocsim.scenarios._common import CELLS, check_count
@@ -16,6 +17,7 @@ _FORMULA = (
     rb'<c (r="\w+")(?![^>]*t="str")[^>]*><f[^>]*?(?:/>|>([^<]*)</f>)(?:<v ?/>|<v>%b</v>)?</c>'
 )
 _HIDDEN = re.compile(rb'<(row|col) ([^>]*\bhidden="(?:1|true)"[^>]*)>')
+_SHARED_STRING = re.compile(rb't="s"[^>]*><v>(\d{1,9})')
 _PERCENT_FORMATS = ("9", "10")  # built in: 0% and 0.00%
 _PIECE = 2**20
 
@@ -42,11 +44,16 @@ def mended_xlsx(
     is_stale = re.search(rb'fullCalcOnLoad="(1|true)"', book.read("xl/workbook.xml"))
     unsaved = re.compile(_FORMULA % (b"0?" if is_stale else b""))
     styles = b"|".join(b"%d" % style for style in _percent_styles(book))
-    copy, looks = io.BytesIO(), {}
+    copy, looks, last_string = io.BytesIO(), {}, 0
     with zipfile.ZipFile(copy, "w") as mended:
-        for path in dict.fromkeys(book.namelist()):
+        for path in sorted(set(book.namelist()), key=lambda path: (path not in sheets, path)):
             with book.open(path) as member:
-                part = member.read(most_bytes if most_bytes and path in sheets else -1)
+                if most_bytes and path == "xl/sharedStrings.xml":
+                    part = _first_strings(member, last_string + 1)
+                else:
+                    part = member.read(most_bytes if most_bytes and path in sheets else -1)
+            if most_bytes and path in sheets:
+                last_string = max([last_string, *map(int, _SHARED_STRING.findall(part))])
             if path in sheets:
                 if len(part) == most_bytes:
                     part = part[: part.rfind(b"</row>")] + b"</row></sheetData></worksheet>"
@@ -58,6 +65,15 @@ def mended_xlsx(
                 part = part.replace(b' t="e"', b' t="str"')
             mended.writestr(path, part)
     return copy.getvalue(), looks
+
+
+def _first_strings(member: IO[bytes], count: int) -> bytes:
+    pieces = []
+    while count > 0 and (piece := member.read(_PIECE)):
+        pieces.append(piece)
+        count -= piece.count(b"</si>")
+    part = b"".join(pieces)
+    return part[: part.rfind(b"</si>")] + b"</si></sst>" if count <= 0 else part
 
 
 def _sheet_paths(book: zipfile.ZipFile) -> dict[str, str]:

@@ -5,12 +5,16 @@ from pathlib import Path
 
 import numpy as np
 import openpyxl
+import pandas as pd
 import pytest
 
 from allocsim.scenarios import InputError, run
 from allocsim.scenarios._common.limits import FILE_BYTES
+from allocsim.scenarios._readers import InputFile
+from allocsim.scenarios._readers.graphs import detection
 from allocsim.scenarios._readers.rewards import sizes
-from allocsim.scenarios._readers.tables import preview
+from allocsim.scenarios._readers.tables import preview, xlsx
+from allocsim.scenarios._readers.tables.workbook import read_sheet
 from allocsim.scenarios._readers.text import source
 from reading import graph_of, rewards_of, workbook
 from support import plan_of
@@ -129,11 +133,28 @@ def test_an_untitled_long_table_is_not_taken_for_too_many_agents(monkeypatch):
 
 def test_a_long_workbook_is_refused_from_its_first_rows(monkeypatch):
     monkeypatch.setattr(preview, "AGENTS", 10)
-    monkeypatch.setattr(preview, "_SHEET_BYTES", 5000)
+    monkeypatch.setattr(preview, "_SHEET_BYTES", {"xlsx": 5000, "ods": 80_000})
     monkeypatch.setattr(sizes, "_BY_ROWS", (10, "agents"))
     for header in (["agent", "task", "score"], ["agent", "kind", "weld"]):
-        with pytest.raises(InputError, match="its agents are over"):
-            rewards_of(workbook(s=[header, *([f"a{n}", n % 2, 1.5] for n in range(300))]))
+        rows = [[f"a{n}", n % 2, 1.5] for n in range(400)]
+        pd.DataFrame(rows, columns=header).to_excel("f.ods", index=False)
+        for content in (workbook(s=[header, *rows]), Path("f.ods").read_bytes()):
+            with pytest.raises(InputError, match="its agents are over"):
+                rewards_of(content)
+
+
+def test_a_preview_of_a_workbook_finds_its_shared_strings(monkeypatch):
+    monkeypatch.setattr(xlsx, "_PIECE", 100)
+    content = (Path(__file__).parent / "cases" / "long-merged.xlsx").read_bytes()
+    _, rows = read_sheet(source.Source(InputFile("f", content)), 700)
+    assert rows[:2] == [(1, ["robot", "job", "score"]), (2, ["ada", "weld", 9])]
+
+
+def test_only_distinct_links_count(monkeypatch):
+    monkeypatch.setattr(detection, "MOST_LINKS", 1000)
+    assert len(graph_of("the_first_robot the_second_robot\n" * 4000)[0].edges) == 1
+    with pytest.raises(InputError, match="its links are over"):
+        graph_of(lines("", "the_first_robot the_other_robot_N\n", 4000))
 
 
 def test_a_huge_file_is_refused_by_its_size():
