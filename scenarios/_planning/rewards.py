@@ -27,7 +27,7 @@ from allocsim.scenarios._common import (
     quote,
 )
 from allocsim.scenarios._loading import Scenario
-from allocsim.scenarios._readers import Source, read_rewards
+from allocsim.scenarios._readers import Source, range_problem, read_rewards
 from allocsim.scenarios._settings import RandomRewards, Rewards
 
 
@@ -148,8 +148,10 @@ def _table_in_file(
 
 
 def _table_at(scenario: Scenario, key: Key, numbers: Any, notes: list[str]) -> Problem:
+    are_values = key == ("rewards", "values")
+    costs = scenario.settings.rewards.costs if are_values else False
     if isinstance(numbers, str):
-        return _table_in_file(scenario, key, Rewards(), None, notes)
+        return _table_in_file(scenario, key, Rewards(costs=costs), None, notes)
     if not isinstance(numbers, list):
         raise SettingError(key, "must be a list of rows, such as [[3, 1], [2, 4]]")
     rows = numbers if any(isinstance(row, list) for row in numbers) else [numbers]
@@ -163,16 +165,18 @@ def _table_at(scenario: Scenario, key: Key, numbers: Any, notes: list[str]) -> P
                 "give each row a number for each task",
             )
         for column, cell in enumerate(row, 1):
-            if cell != "" and not (type(cell) in (int, float) and 0 <= cell <= LARGEST):
-                raise SettingError(
-                    key,
-                    f"row {at}, column {column}: {cell!r} must be a number from 0 to {LARGEST:g}, "
-                    'or "" if the agent cannot do the task',
-                )
+            problem = (
+                None if cell == "" else 'must be a number, or "" if the agent cannot do the task'
+            )
+            if type(cell) in (int, float):
+                problem = range_problem(cell, are_costs=bool(costs), may_be_costs=are_values)
+            if problem:
+                raise SettingError(key, f"row {at}, column {column}: {cell!r} {problem}")
     with blaming(key):
         check_size(len(rows), len(rows[0]))
     cells = [[np.nan if cell == "" else cell for cell in row] for row in rows]
     values = np.array(cells, dtype=float) + 0.0  # the sum turns -0.0 into 0.0
+    values[np.isinf(values)] = np.nan
     return Problem(numbered(len(rows)), numbered(len(rows[0])), values)
 
 
