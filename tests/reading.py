@@ -4,8 +4,12 @@ import io
 
 import openpyxl
 
-from allocsim.scenarios._readers import InputFile, Source, read_graph, read_rewards, read_samples
-from allocsim.scenarios._settings import Measured, Network, Rewards
+from allocsim.scenarios._readers.graphs.detection import read_graph
+from allocsim.scenarios._readers.measurements import read_samples
+from allocsim.scenarios._readers.rewards.detection import read_rewards
+from allocsim.scenarios._readers.text.files import InputFile
+from allocsim.scenarios._readers.text.source import Source
+from allocsim.scenarios._settings.schema import Measured, Network, Rewards
 
 
 def _read(reader, content, options, section):

@@ -86,9 +86,9 @@ class Auction(RollCall):
         self.is_finished = self._is_uncontested
         while not self.is_finished:
             epsilon = max(self._first_epsilon / _SHRINK**self._phase, self._last_epsilon)
-            if NOBODY in self._holders:
+            if self._holders.max() == NOBODY:
                 bidding = [self._bid(*bidder, epsilon) for bidder in self._bidders]
-                if NOBODY in self._holders and not any(bidding):
+                if not any(bidding):
                     break
             elif epsilon == self._last_epsilon:
                 self.is_finished = True
@@ -96,12 +96,12 @@ class Auction(RollCall):
                 self._phase, self._holders = self._phase + 1, nobody(len(self._prices))
                 idle = self._prices[self.me.tasks :]
                 idle[:] = idle.min(initial=np.inf)
-        self.hold(self._holders[: self.me.tasks] == self.me.index)
+        self.hold(lambda: self._holders[: self.me.tasks] == self.me.index)
         return self._phase, self._prices, self._holders
 
     def _bid(self, bidder: int, capacity: int, gains: Row, epsilon: float) -> bool:
         """Fill the free slots with the best buys, each priced up to ε below the next best."""
-        others = np.flatnonzero(self._holders != bidder)
+        others = (self._holders != bidder).nonzero()[0]
         room = capacity - (len(gains) - len(others))
         if room <= 0:
             return False

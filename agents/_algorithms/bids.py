@@ -17,6 +17,7 @@ def nobody(count: int) -> Holders:
 
 def highest_bids(boards: Sequence[tuple[Row, Holders]]) -> tuple[Row, Holders]:
     """For each task, the highest bid and who made it. Of equal bids, the first agent's wins."""
-    bids, holders = (np.array(part) for part in zip(*boards, strict=True))
-    highest = bids.max(axis=0)
-    return highest, np.where(bids == highest, holders, NOBODY).min(axis=0)
+    bids, holders = map(np.array, zip(*boards, strict=True))
+    highest = np.maximum.reduce(bids)
+    holders[bids != highest] = NOBODY
+    return highest, np.minimum.reduce(holders)

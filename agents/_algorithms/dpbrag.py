@@ -61,9 +61,9 @@ class DPBRAG(Algorithm):
     def _agree(self, heard: Table) -> None:
         self.M, self.S = next_M(heard[:, 0]), next_S(heard[:, 1], self.M, self.e)
 
-    def _move(self, z: Row) -> None:
+    def _move(self, z: Row, ticks: int = 1) -> None:
         gamma = self._alpha if self._t < self.me.window else self._beta
-        self.w = next_w(self.w, gamma, self._finite(z), self.M, self.S)
+        self.w = next_w(self.w, gamma, self._finite(z), self.M, self.S, ticks)
         if self._unable is not None:
             self.w[self._unable] = 0.0
 
@@ -124,6 +124,13 @@ class _Memoized(DPBRAG):
     def _is_settled(self) -> bool:
         return self._absorbed is not None
 
+    def _idle(self, z: Row, ticks: int) -> None:
+        in_window = min(ticks, max(0, self.me.window - self._t))
+        for stretch in filter(None, (in_window, ticks - in_window)):
+            self._move(z, stretch)
+            self._t += stretch
+        self._at_rest_for = None
+
 
 class _AllAtOnce(ArrayForm):
     @cached_property
@@ -143,9 +150,9 @@ class _AllAtOnce(ArrayForm):
     def merge(self, agents: Agents, heard: Table) -> Table:
         return np.array((next_M(heard[0]), next_S(heard[1], heard[0, 0], self._e[agents])))
 
-    def move(self, t: int, z: Table, messages: Table) -> None:
+    def move(self, t: int, z: Table, messages: Table, ticks: int) -> None:
         gamma = self._alpha if t < self.window else self._beta
-        self.w = next_w(self.w, gamma, self._finite(z), *messages)
+        self.w = next_w(self.w, gamma, self._finite(z), messages[0], messages[1], ticks)
         if self._unable is not None:
             self.w[self._unable] = 0.0
 

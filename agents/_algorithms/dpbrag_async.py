@@ -64,6 +64,10 @@ class DPBRAGAsync(Algorithm):
         self._values, self.holder = values, holder
         return True
 
+    def _idle(self, z: Row, ticks: int) -> None:
+        self._t += ticks - 1
+        self.step(z, ())
+
     def _is_settled(self) -> bool:
         return True
 
@@ -82,7 +86,7 @@ class _AllAtOnce(ArrayForm):
         values, holder = top_two(heard[:2].swapaxes(0, 1), heard[2], self.agents)
         return np.array((*values, holder))
 
-    def move(self, t: int, z: Table, messages: Table) -> None:
+    def move(self, t: int, z: Table, messages: Table, ticks: int) -> None:
         if t >= self.window:
             self.w = whole_step(self.w, self._e, messages[:2], messages[2] == self._places)
 

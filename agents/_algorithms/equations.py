@@ -30,9 +30,10 @@ def pbrag_w(w: Row, gamma: Row, f: Row, others_fw: Table) -> Row:
     return project(w + gamma * u)
 
 
-def next_w(w: Row, gamma: Row | float, z: Row, M: Row, S: Row) -> Row:
-    """(11a)"""
-    return project(w + gamma * (z - (M + S) / TWO))
+def next_w(w: Row, gamma: Row | float, z: Row, M: Row, S: Row, ticks: int = 1) -> Row:
+    """(11a), for some ticks in which nothing else changes"""
+    step = gamma * (z - (M + S) / TWO)
+    return project(w + step if ticks == 1 else _repeated(w, step, ticks))
 
 
 def next_M(M_heard: Table) -> Row:
@@ -49,3 +50,12 @@ def next_S(S_heard: Table, M: Row, e: Row) -> Row:
 def at_reset(z: Row) -> tuple[Row, Row, Row]:
     """e, M and S under σ_sw: (11d) and (12)"""
     return z, z, z
+
+
+def _repeated(w: Row, step: Row, ticks: int) -> Row:
+    """Each sum rounds as at a tick of its own. A weight moves one way, so it is projected last."""
+    w, step = w.copy(), np.clip(step, -ONE, ONE)
+    if (project(w + step) != w).any():
+        for _ in range(ticks):
+            w += step
+    return w

@@ -37,40 +37,39 @@ class Hungarian(RollCall):
         self._costs = -np.append(self.gains, self.numbers(np.zeros(lots - self.me.tasks)))
         self._counter = 0
         self._u, self._v = self.numbers(np.zeros(agents)), self.numbers(np.zeros(lots))
-        self._task_of, self._reached_by = _unset(agents), _unset(lots)
-        self._clear_offers()
+        self._enter(_unset(agents), _unset(lots))
 
     def advance(self, bodies: list[Any]) -> tuple[object, ...]:
         for counter, u, v, task_of, reached_by, offers, slacks in bodies:
             if counter > self._counter:
                 self._counter, self._u, self._v = counter, u, v
-                self._task_of, self._reached_by = task_of, reached_by
-                self._clear_offers()
+                self._enter(task_of, reached_by)
             if counter == self._counter:
                 self._offers = np.maximum(self._offers, offers)
                 self._slacks = np.minimum(self._slacks, slacks)
-        while uncovered := self._uncovered_agents():
-            if self.me.index in uncovered and self._offers[self.me.index] == _NONE:
+        me = self.me.index
+        while uncovered := self._uncovered:
+            if self._offers[me] == _NONE and me in uncovered:
                 self._offer()
-            if (self._offers[uncovered] == _NONE).any():
+            if np.count_nonzero(self._offers != _NONE) < len(uncovered):
                 break
             self._take_step(uncovered)
         self.is_finished = not uncovered
-        self.hold([task for task in self._task_of[[self.me.index]] if 0 <= task < self.me.tasks])
+        self.hold(lambda: [task for task in self._task_of[[me]] if 0 <= task < self.me.tasks])
         state = self._counter, self._u, self._v, self._task_of, self._reached_by
         return *state, self._offers, self._slacks
 
-    def _clear_offers(self) -> None:
+    def _enter(self, task_of: Indices, reached_by: Indices) -> None:
+        """Take up these tight edges, for which nobody has made an offer yet."""
+        self._task_of, self._reached_by = task_of, reached_by
         self._offers = _unset(self.me.agents)
         self._slacks = np.full(self.me.agents, np.inf, self._u.dtype)
-
-    def _uncovered_agents(self) -> list[int]:
-        present = np.array(list(self.capacities))
-        tasks = self._task_of[present]
-        uncovered: list[int] = present[
-            (tasks == _NONE) | (self._reached_by[tasks] != _NONE)
-        ].tolist()
-        return uncovered
+        tasks, reached = task_of.tolist(), reached_by.tolist()
+        self._uncovered = [
+            agent
+            for agent in self.capacities
+            if tasks[agent] == _NONE or reached[tasks[agent]] != _NONE
+        ]
 
     def _offer(self) -> None:
         me = self.me.index
@@ -92,11 +91,8 @@ class Hungarian(RollCall):
             if self._slacks[a] == rise
         ]
         edges += [(a, task) for task, a in enumerate(self._reached_by.tolist()) if a != _NONE]
-        self._task_of, self._reached_by = _grow_matching(
-            self.capacities, self._task_of.tolist(), edges, len(self._v)
-        )
         self._counter += 1
-        self._clear_offers()
+        self._enter(*_grow_matching(self.capacities, self._task_of.tolist(), edges, len(self._v)))
 
 
 def _unset(count: int) -> Indices:

@@ -12,11 +12,11 @@ class News:
         self._seen: dict[int, object] = {}  # holding a message keeps its id from being reused
 
     def sift(self, inbox: Inbox) -> list[Any]:
-        seen = self._seen
-        news = {id(message): message for _, message in inbox if id(message) not in seen}
-        if not news:
-            return []
-        if len(seen) > _REMEMBERED:
+        seen, news = self._seen, []
+        for _, message in inbox:
+            if id(message) not in seen:
+                seen[id(message)] = message
+                news.append(message)
+        if news and len(seen) > _REMEMBERED + len(inbox):
             self._seen = {id(message): message for _, message in inbox}
-        self._seen |= news
-        return list(news.values())
+        return news

@@ -1,7 +1,7 @@
 """The start that the Hungarian method and the auction share: who takes part in this period?"""
 
 from abc import abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from fractions import Fraction
 from functools import cached_property
 from typing import Any
@@ -80,10 +80,12 @@ class RollCall(Algorithm):
         news, self._t = self._news.sift(inbox), self._t + 1
         if not news and self._t > 1 and (self._has_begun or self._t <= self.me.crossing):
             return SAME
-        roll = np.maximum.reduce([self._roll, *(its_roll for its_roll, _ in news)])
-        if roll.tobytes() != self._roll.tobytes():
-            self._roll, self._has_begun, self.is_finished = roll, False, False
-        bodies = [body for its_roll, body in news if body and its_roll.tobytes() == roll.tobytes()]
+        roll, known = self._roll, self._roll.tobytes()
+        if others := [its_roll for its_roll, _ in news if its_roll.tobytes() != known]:
+            roll = np.maximum.reduce([roll, *others])
+            if known != (known := roll.tobytes()):
+                self._roll, self._has_begun, self.is_finished = roll, False, False
+        bodies = [body for its_roll, body in news if body and its_roll.tobytes() == known]
         if not self._has_begun and (bodies or self._t > self.me.crossing):
             self._has_begun = True
             self._read_roll()
@@ -109,11 +111,11 @@ class RollCall(Algorithm):
         """In the arithmetic of this period."""
         return _FRACTIONS(floats) if self._is_exact else floats
 
-    def hold(self, tasks: object) -> None:
-        """Take these tasks, by index or by mask, as the current answer."""
+    def hold(self, tasks: Callable[[], object]) -> None:
+        """Take these tasks, by index or by mask, as the current answer, if that is wanted yet."""
         if self.is_finished or not self.me.options["keep_last"]:
             w = np.zeros(self.me.tasks)
-            w[tasks] = min(self.me.capacity, 1)  # type: ignore[call-overload]
+            w[tasks()] = min(self.me.capacity, 1)  # type: ignore[call-overload]
             self.w = w * np.isfinite(self.e)
 
     @abstractmethod

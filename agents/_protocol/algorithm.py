@@ -74,6 +74,10 @@ class Algorithm(ABC):
         """Whether, once all agents send its message, nothing sent in this period can change it."""
         return False
 
+    def _idle(self, z: Row, ticks: int) -> None:
+        """Once it is settled: these ticks with no mail and one estimate. A step may do for all."""
+        self.step(z, ())
+
     def state(self) -> Mapping[str, object]:
         """What the debug log shows of each tick, beside w and z."""
         return {}

@@ -34,8 +34,9 @@ class ArrayForm(ABC):
         """The next messages of these agents. `heard` has, for each part, their own first."""
 
     @abstractmethod
-    def move(self, t: int, z: Table, messages: Table) -> None:
-        """Make new weights at tick `t` of the period. Only the window's end changes the rule."""
+    def move(self, t: int, z: Table, messages: Table, ticks: int) -> None:
+        """Move the weights for some ticks from tick `t` of the period, all on one side of the
+        window's end."""
 
     @abstractmethod
     def arrays(self, messages: Table) -> list[NDArray[Any]]:

@@ -140,9 +140,11 @@ class Agent:
         ticks = np.arange(first, 2 + int((until - clock.phase) / clock.real_tick))
         times = clock.phase + np.rint(ticks * clock.real_tick).astype(np.int64)
         count = int(times.searchsorted(until))
-        step, estimate = self._algorithm.step, self.rewards.estimate
-        for t in range(first, first + count):
-            step(z := estimate(t), ())
+        if self.rewards.is_constant:
+            self._algorithm._idle(z := self.rewards.estimate(first), count)
+        else:
+            for t in range(first, first + count):
+                self._algorithm.step(z := self.rewards.estimate(t), ())
         outbox, self._last_estimate = self._port.outbox, z
         skipped = 0 if outbox.has_new_listener else max(0, self._heartbeat_due - self._ticks - 1)
         if sends := range(skipped, count, heartbeat):

@@ -2,6 +2,10 @@
 
 import hashlib
 from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
 
 from allocsim.agents._protocol import Row
 from allocsim.network._base import Log
@@ -23,6 +27,25 @@ class Digest:
 
     def value(self) -> bytes:
         return self._hash.digest()
+
+
+def add_messages(
+    digests: Sequence[Digest],
+    agents: NDArray[Any],
+    times: NDArray[Any],
+    checksums: NDArray[np.uint8],
+) -> None:
+    """`add_message` for many, in time order."""
+    order, (moments, places) = agents.argsort(kind="stable"), np.unique(times, return_inverse=True)
+    digits = np.array([b"%d" % now for now in moments.tolist()])[:, None].view(np.uint8)[
+        places[order]
+    ]
+    is_used = np.hstack([digits > 0, np.ones(checksums.shape, dtype=bool)])
+    stream = np.hstack([digits, checksums[order]])[is_used].data
+    lasts = np.append(np.diff(agents[order]).nonzero()[0], len(agents) - 1)
+    ends = is_used.sum(axis=1).cumsum()[lasts].tolist()
+    for agent, start, end in zip(agents[order[lasts]].tolist(), [0, *ends], ends, strict=False):
+        digests[agent]._hash.update(stream[start:end])
 
 
 def log_claims(log: Log, now: int, w: Row, changed: Iterable[int], tasks: Sequence[str]) -> None:

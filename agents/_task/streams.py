@@ -17,6 +17,10 @@ class RewardStream:
         self._f.flags.writeable = False
         self._size = np.where(np.isfinite(f), np.abs(f), 0.0)
 
+    @property
+    def is_constant(self) -> bool:
+        return type(self) is RewardStream
+
     def forget(self) -> None:
         """The agent crashed, and lost what it had learned."""
 

@@ -27,5 +27,6 @@ from allocsim.network._links.wire import (
     Repeats,
     checksum,
     checksum_of,
+    checksums_of,
     decode,
 )

@@ -18,16 +18,11 @@ _BROADCASTS_AHEAD = 32
 _WORTH_BUNDLING = 6
 
 
-def _packed(numbers: Iterator[int], count: int) -> Iterator["array[int]"]:
-    while True:
-        yield array("q", list(islice(numbers, count)))
-
-
 class Outbox:
     """Sends one frame on every out-link, and accounts for it."""
 
     __slots__ = (
-        *("_delays", "_links", "_log", "_number", "_plain_queues", "_sender"),
+        *("_ahead", "_delays", "_links", "_log", "_number", "_plain_queues", "_sender"),
         *("has_new_listener", "traffic"),
     )
 
@@ -38,6 +33,7 @@ class Outbox:
         self._sender = log.owner
         self._number = 0
         self._links: list[Link] = []
+        self._ahead: Iterator[int] = iter(())
         self.connect([])
 
     def connect(self, links: list[Link], *, for_good: bool = False) -> None:
@@ -46,10 +42,26 @@ class Outbox:
         # The links' delays in turn. Large runs wait on memory, so these are packed if they can be.
         self._delays = chain.from_iterable(zip(*(link.delays for link in links), strict=True))
         if for_good and links:
-            self._delays = chain.from_iterable(
-                _packed(self._delays, _BROADCASTS_AHEAD * len(links))
-            )
+            self._delays = chain.from_iterable(self._packed(self._delays))
         self.review()
+
+    def _packed(self, delays: Iterator[int]) -> Iterator[Iterator[int]]:
+        while True:
+            self._ahead = iter(
+                array("q", list(islice(delays, _BROADCASTS_AHEAD * len(self._links))))
+            )
+            yield self._ahead
+
+    def _next_delays(self, count: int) -> NDArray[np.int64]:
+        """links × broadcasts"""
+        links = self._links
+        packed = np.fromiter(islice(self._ahead, count * len(links)), np.int64).reshape(
+            -1, len(links)
+        )
+        if len(packed) == count:
+            return packed.T
+        fresh = [np.fromiter(link.delays, np.int64, count - len(packed)) for link in links]
+        return np.hstack([packed.T, fresh])
 
     def review(self) -> None:
         """Call this when a link's faults have changed."""
@@ -81,16 +93,16 @@ class Outbox:
         self.traffic.sent += (count := len(times) * len(queues))
         self.traffic.bytes += count * len(frame)
         self.has_new_listener = False
-        arrivals = np.fromiter(self._delays, np.int64, count).reshape(len(times), -1).T + times
-        for in_flight, own in zip(queues, arrivals.tolist(), strict=True):
-            early = [arrival for arrival in own if arrival <= read_by]
-            if early:
+        arrivals = self._next_delays(len(times)) + times
+        is_early = arrivals <= read_by
+        for in_flight, own, early in zip(queues, arrivals, is_early, strict=True):
+            if bundled := own[early].tolist():
                 bundle = Repeats(frame)
-                bundle.others, bundle.their_arrival_times = len(early) - 1, sum(early[1:])
-                heappush(in_flight, (early[0], self._sender, first, bundle))
-            for number, arrival in enumerate(own, first):
-                if arrival > read_by:
-                    heappush(in_flight, (arrival, self._sender, number, frame))
+                bundle.others, bundle.their_arrival_times = len(bundled) - 1, sum(bundled[1:])
+                heappush(in_flight, (bundled[0], self._sender, first, bundle))
+        late = zip(*np.array([*(~is_early).nonzero(), arrivals[~is_early]]).tolist(), strict=True)
+        for link, turn, arrival in late:
+            heappush(queues[link], (arrival, self._sender, first + turn, frame))
 
     def _send(self, link: Link, now: int, delay: int, number: int, frame: Frame) -> None:
         fate = link.carry(now, delay, number, frame)

@@ -1,12 +1,14 @@
 """The wire format: the msgpack array [epoch, body], then its CRC-32 as a msgpack uint32."""
 
 import struct
+from functools import lru_cache
 from types import MappingProxyType
 from typing import Any
 from zlib import crc32
 
 import msgpack
 import numpy as np
+from numpy.typing import NDArray
 
 _CHECKSUM = struct.Struct(">BI")
 _UINT32 = 0xCE
@@ -81,15 +83,21 @@ def checksum(frame: bytes) -> bytes:
     return frame[-_CHECKSUM.size :]
 
 
+@lru_cache(maxsize=256)
+def _array_heading(dtype: np.dtype[Any], shape: tuple[int, ...]) -> tuple[int, bytes] | None:
+    if dtype not in _FIRST_CODE or len(shape) > _MOST_AXES:
+        return None
+    code = _FIRST_CODE[dtype] + len(shape)
+    return code, _LAYOUTS[code][1].pack(*shape)
+
+
 def _pack_numpy(value: object) -> object:
     if isinstance(value, np.ndarray):
-        first_code = _FIRST_CODE.get(value.dtype)
-        if first_code is None:
+        if value.dtype not in _FIRST_CODE:
             value = value.astype(value.dtype.newbyteorder("<"))
-            first_code = _FIRST_CODE.get(value.dtype)
-        if first_code is not None and value.ndim <= _MOST_AXES:
-            code = first_code + value.ndim
-            return msgpack.ExtType(code, _LAYOUTS[code][1].pack(*value.shape) + value.tobytes())
+        if heading := _array_heading(value.dtype, value.shape):
+            # ExtType's own constructor checks its arguments, which takes longer than all the rest.
+            return tuple.__new__(msgpack.ExtType, (heading[0], heading[1] + value.tobytes()))
     elif isinstance(value, np.generic):
         return value.item()
     elif isinstance(value, MappingProxyType):
@@ -107,3 +115,8 @@ def _unpack_array(code: int, data: bytes) -> object:
 
 def checksum_of(packed: Any) -> bytes:
     return _CHECKSUM.pack(_UINT32, crc32(packed))
+
+
+def checksums_of(rows: NDArray[np.uint8]) -> NDArray[np.uint8]:
+    sums = np.fromiter(map(crc32, rows), ">u4", len(rows)).view(np.uint8).reshape(-1, 4)
+    return np.hstack([np.full((len(rows), 1), _UINT32, np.uint8), sums])

@@ -9,7 +9,7 @@ from functools import lru_cache, partial
 import numpy as np
 
 from allocsim.agents._protocol import Agents, Evidence, Table
-from allocsim.agents._task import Digest, log_claims
+from allocsim.agents._task import Digest, add_messages, log_claims
 from allocsim.network._links import COORDINATOR
 from allocsim.scenarios._engines.arrays.exchange import Exchange
 from allocsim.scenarios._engines.arrays.frames import FrameLayout
@@ -95,11 +95,12 @@ class Batch:
         self._stream = reward_stream(plan, self._f(), by_sample, partial(_Generators, plans))
         self._changes = deque(schedule_of(plan))
         self._digests = [Digest() for _ in self._form.w]
-        self._last_news = np.zeros(len(self._digests), dtype=np.int64)
         self._layout = lru_cache(maxsize=4)(self._make_layout)
         self._post = Post(plans, lambda epoch: self._layout(_as_long_as(epoch)).frame)
         accepts_stale = plan.settings.algorithm.stale == "accept"
-        self._exchange = Exchange(self._form, self._post, accepts_stale=accepts_stale)
+        self._exchange = Exchange(
+            self._form, self._post, self._note_news, accepts_stale=accepts_stale
+        )
 
     def run(self) -> list[FinalState]:
         timing = self._plan.timing
@@ -118,7 +119,9 @@ class Batch:
         is_last = epoch == timing.periods and not timing.is_cut_short
         self._apply_faults(now)
         ending = self._evidence() if epoch else None
-        last_news = self._last_news.reshape(len(self._runs), -1).max(axis=1).tolist()
+        last_news = (
+            self._exchange.changed_at.reshape(len(self._runs), -1).max(axis=1) * timing.tick
+        ).tolist()
         first_estimate = self._stream.estimate(tick)
         messages = form.reset(epoch, first_estimate)
         if not epoch:
@@ -133,7 +136,8 @@ class Batch:
         self._first_estimate = self._last_estimate = first_estimate
         if not is_last:
             self._exchange.begin(tick, messages)
-            self._note_news(epoch, now, np.arange(len(form.w)), messages)
+            if self._plan.settings.stop:  # a run may end right here
+                self._exchange.tell_news()
         for place, run in enumerate(self._runs):
             if run.final is not None:
                 continue
@@ -144,34 +148,29 @@ class Batch:
 
     def _run_period(self, epoch: int) -> None:
         timing, form, exchange = self._plan.timing, self._form, self._exchange
-        z, is_quiet, is_at_rest, t = self._first_estimate, False, False, 0
+        z, messages, is_quiet, t = self._first_estimate, exchange.messages, False, 0
         while t < timing.period:
             tick = epoch * timing.period + t
-            now, changed = tick * timing.tick, False
             if t:
-                self._apply_faults(now)
-                z = self._stream.estimate(tick)
+                self._apply_faults(tick * timing.tick)
+                z = self._last_estimate = self._stream.estimate(tick)
             if t and not is_quiet:
                 self._post.draw_up_to(tick)
-                agents = exchange.merge(tick)
-                if changed := len(agents) > 0:
-                    self._note_news(epoch, now, agents, exchange.news)
+                if exchange.merge(tick):
+                    messages = exchange.messages
                 is_quiet = exchange.all_agree()
-            if changed or not is_at_rest or z is not self._last_estimate or t == form.window:
-                before, self._last_estimate = form.w, z
-                form.move(t, z, exchange.messages)
-                is_at_rest = before is form.w or before.tobytes() == form.w.tobytes()
-            t += 1
-            if is_quiet and is_at_rest and self._plan.estimate == "exact":
-                t = self._next_event(epoch, t)
+            ticks = self._next_event(epoch, t) - t if is_quiet and self._stream.is_constant else 1
+            form.move(t, z, messages, ticks)
+            t += ticks
             if self._observers.on_progress is not None:
-                self._observers.on_progress(now / timing.end)
+                self._observers.on_progress(tick * timing.tick / timing.end)
+        exchange.tell_news()
 
     def _next_event(self, epoch: int, t: int) -> int:
-        """The first tick of this period, from `t` on, at which a weight could move again."""
+        """The first tick of this period after `t` at which the weights could move otherwise."""
         timing, changes = self._plan.timing, self._changes
         fault = -(-changes[0].time // timing.tick) - epoch * timing.period if changes else math.inf
-        return int(min(timing.period, fault, timing.window if t <= timing.window else math.inf))
+        return int(min(timing.period, fault, timing.window if t < timing.window else math.inf))
 
     def _apply_faults(self, now: int) -> None:
         while self._changes and self._changes[0].time <= now:
@@ -188,19 +187,21 @@ class Batch:
     def _make_layout(self, epoch: int) -> FrameLayout:
         return FrameLayout(epoch, self._shapes)
 
-    def _note_news(self, epoch: int, now: int, agents: Agents, messages: Table) -> None:
-        digests, checksums = (
-            self._digests,
-            self._layout(epoch).checksums(self._form.arrays(messages)),
+    def _note_news(self, ticks: Agents, agents: Agents, messages: Table) -> None:
+        timing = self._plan.timing
+        checksums = self._layout(int(ticks[0]) // timing.period).checksums(
+            self._form.arrays(messages)
         )
-        for agent, checksum in zip(agents.tolist(), checksums, strict=True):
-            digests[agent].add_message(now, checksum)
-        self._last_news[agents] = now
+        add_messages(self._digests, agents, ticks * timing.tick, checksums)
 
     def _evidence(self) -> Callable[[int], Evidence]:
         """For the period that is ending. Only the last one's is ever asked for."""
         first, last, messages = self._first_estimate, self._last_estimate, self._exchange.messages
-        period, news, state = self._plan.timing.period, self._last_news.tolist(), self._form.state
+        period, news, state = (
+            self._plan.timing.period,
+            (self._exchange.changed_at * self._plan.timing.tick).tolist(),
+            self._form.state,
+        )
         return lambda row: Evidence(
             period, news[row], first[row], last[row], state(messages[:, row])
         )

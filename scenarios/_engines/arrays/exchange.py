@@ -1,106 +1,130 @@
 """What the messages hold: each agent's present one, and earlier ones that are in flight."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
-from numpy.typing import NDArray
 
 from allocsim.agents._protocol import Agents, ArrayForm, Table
 from allocsim.scenarios._engines.arrays.post import Post
 
 _CELLS_AT_ONCE = 40_000  # so that the arrays of one merge stay in the processor's cache
-_NARROW = 8  # agents with up to this many messages are merged together
+_CELLS_IN_THE_POOL = 40_000
+_BUSY_SHARE = 0.3  # when more agents than this have just changed, it is quicker to merge for all
+_NARROW = 12  # agents with up to this many messages are merged together
 
 
 class Exchange:
     """Each new message takes a row of a pool, and a ring tells which row was sent at which tick."""
 
-    def __init__(self, form: ArrayForm, post: Post, *, accepts_stale: bool) -> None:
-        self._form, self._post, self._accepts_stale = form, post, accepts_stale
-        self._everyone = np.arange(len(form.w))
+    def __init__(
+        self,
+        form: ArrayForm,
+        post: Post,
+        on_news: Callable[[Agents, Agents, Table], None],
+        *,
+        accepts_stale: bool,
+    ) -> None:
+        """`on_news` gets the ticks, the senders and the contents of new messages."""
+        self._form, self._post, self._on_news = form, post, on_news
+        self._accepts_stale = accepts_stale
         self._ring = np.zeros((1, len(form.w)), dtype=np.int64)
-        self._pool, self._used = np.zeros((0, 0, 0)), 0
-        self._rows = self._ring[0].copy()
+        self._pool: Table = np.zeros((0, 0, 0))
+        self._used = 0
+        self._rows, self.changed_at = self._ring[0].copy(), self._ring[0].copy()
+        self._count_of_changed = 0
+        self._untold: list[tuple[int, Agents]] = []
         # A row that left a link's receiver as it was, and when. It need not be merged again.
-        self._absorbed = np.full(len(post.senders), -1)
-        self._absorbed_at = self._absorbed.copy()
-        self._changed_at = self._rows.copy()
-        self._changed = self._everyone[:0]
+        self._absorbed, self._absorbed_at = np.full((2, len(post.senders)), -1)
+
+    @property
+    def messages(self) -> Table:
+        return np.take(self._pool, self._rows, axis=1)
 
     def begin(self, tick: int, messages: Table) -> None:
-        if not (self._accepts_stale and self._used):
+        parts, agents, tasks = messages.shape
+        if not self._pool.size:
+            self._pool = np.empty((parts, max(4 * agents, _CELLS_IN_THE_POOL // tasks), tasks))
+        if not self._accepts_stale:
             self._used = 0
-            if not self._pool.size:
-                self._pool = np.empty((len(messages), 4 * len(self._rows), messages.shape[2]))
-        self.messages = messages
-        self._publish(tick, self._everyone, messages)
-        self._changed = self._everyone[:0]
+        self._make_room(agents)
+        self._publish(tick, np.arange(agents), messages)
+        self._count_of_changed = agents
         self._record(tick)
 
-    def merge(self, tick: int) -> Agents:
-        """Do one tick, and return the agents whose message it changed."""
-        post, (links, sent) = self._post, self._post.read_at(tick)
-        rows, receivers = (
-            self._ring[sent % len(self._ring), post.senders[links]],
-            post.receivers[links],
-        )
-        is_news = (self._absorbed[links] != rows) | (
-            self._absorbed_at[links] <= self._changed_at[receivers]
-        )
-        is_busy = np.zeros(len(self._rows), dtype=bool)
-        is_busy[receivers[is_news]] = is_busy[self._changed] = True
-        changed, news = [], []
-        if is_busy.any():
+    def merge(self, tick: int) -> bool:
+        """Do one tick. True if it changed a message."""
+        links, senders, receivers, sent, turns = self._post.read_at(tick)
+        rows = self._ring[sent % len(self._ring), senders]
+        is_busy = self.changed_at == tick - 1
+        if self._count_of_changed < _BUSY_SHARE * len(is_busy):
+            is_old = self._absorbed_at[links] > self.changed_at[receivers]
+            is_busy[receivers[~is_old | (self._absorbed[links] != rows)]] = True
             self._absorbed[links], self._absorbed_at[links] = rows, tick
-            for agents, heard in self._inboxes(is_busy, receivers, rows):
-                messages = self._form.merge(agents, heard)
-                differs = (messages != heard[:, 0]).any(axis=0).any(axis=1)
-                changed.append(agents[differs])
-                news.append(messages[:, differs])
-        self._changed = np.concatenate(changed) if changed else self._everyone[:0]
-        if len(self._changed):
-            self.news = np.concatenate(news, axis=1)
-            self.messages[:, self._changed] = self.news
-            self._publish(tick, self._changed, self.news)
+        else:
+            is_busy[:] = True
+        changes = []
+        for agents, table in self._inboxes(is_busy.nonzero()[0], receivers, rows, turns):
+            heard = self._pool.take(table, axis=1)
+            messages = self._form.merge(agents, heard)
+            differs = np.logical_or.reduce(messages != heard[:, 0], axis=(0, 2)).nonzero()[0]
+            if len(differs):
+                changes.append((agents.take(differs), messages.take(differs, axis=1)))
+        self._count_of_changed = sum(len(agents) for agents, _ in changes)
+        self._make_room(self._count_of_changed)
+        for agents, messages in changes:
+            self._publish(tick, agents, messages)
         self._record(tick)
-        return self._changed
+        return bool(changes)
 
     def all_agree(self) -> bool:
         """If so, nothing that is sent in this period can change a message any more."""
-        if len(self._changed) or self._accepts_stale:
+        if self._count_of_changed or self._accepts_stale:
             return False
-        parts, _, tasks = self.messages.shape
+        parts, _, tasks = self._pool.shape
         by_run = self.messages.reshape(parts, -1, self._form.agents, tasks)
         return bool((by_run[:, :, 1:] == by_run[:, :, :1]).all())
 
     def _inboxes(
-        self, is_busy: NDArray[np.bool_], receivers: Agents, rows: Agents
-    ) -> Iterator[tuple[Agents, Table]]:
-        """Groups of agents, with what they heard. An agent's own message fills up its column."""
-        wanted = np.flatnonzero(is_busy[receivers])
-        wanted = wanted[receivers[wanted].argsort(kind="stable")]
-        rows, busy = np.append(rows[wanted], 0), np.flatnonzero(is_busy)
-        counts = np.bincount(receivers[wanted], minlength=len(is_busy))[busy]
-        starts, tasks = counts.cumsum() - counts, self._pool.shape[2]
-        order = counts.argsort(kind="stable")[::-1]
-        while len(order):
-            width = int(counts[order[0]])
-            group = order[: max(1, _CELLS_AT_ONCE // ((width + 1) * tasks))]
+        self, busy: Agents, receivers: Agents, rows: Agents, turns: Agents
+    ) -> Iterator[tuple[Agents, Agents]]:
+        """Groups of agents, with the rows that each heard below its own, which also fills up."""
+        width, tasks, agents = 1 + int(turns.max(initial=-1)), self._pool.shape[2], len(self._rows)
+        if width <= _NARROW and (width + 1) * tasks * agents <= _CELLS_AT_ONCE:
+            table = self._rows[None].repeat(width + 1, axis=0)
+            table[turns + 1, receivers] = rows
+            yield busy, table if len(busy) == agents else table.take(busy, axis=1)
+            return
+        counts = np.bincount(receivers, minlength=agents)
+        starts, rows = counts.cumsum() - counts, np.append(rows, 0)
+        waiting = busy[counts[busy].argsort(kind="stable")[::-1]]
+        while len(waiting):
+            width = int(counts[waiting[0]])
+            group = waiting[: max(1, _CELLS_AT_ONCE // ((width + 1) * tasks))]
             if width > _NARROW:
                 group = group[2 * counts[group] > width]
-            order, turns = order[len(group) :], np.arange(-1, width)[:, None]
-            is_message = (turns >= 0) & (turns < counts[group])
-            table = np.where(
-                is_message, rows[(starts[group] + turns) * is_message], self._rows[busy[group]]
-            )
-            yield busy[group], self._pool.take(table, axis=1)
+            waiting, places = waiting[len(group) :], np.arange(width)[:, None]
+            own = self._rows[group]
+            heard = rows.take(starts[group] + places, mode="clip")
+            yield group, np.vstack([own, np.where(places < counts[group], heard, own)])
+
+    def _make_room(self, count: int) -> None:
+        if self._used + count > self._pool.shape[1]:
+            self.tell_news()
+            self._compact()
 
     def _publish(self, tick: int, agents: Agents, messages: Table) -> None:
-        if self._used + len(agents) > self._pool.shape[1]:
-            self._compact()
         first, self._used = self._used, self._used + len(agents)
         self._pool[:, first : self._used] = messages
-        self._rows[agents], self._changed_at[agents] = np.arange(first, self._used), tick
+        self._rows[agents], self.changed_at[agents] = np.arange(first, self._used), tick
+        self._untold.append((tick, agents))
+
+    def tell_news(self) -> None:
+        """Hand on the new messages, many ticks' at a time."""
+        if self._untold:
+            ticks, agents = zip(*self._untold, strict=True)
+            counts, self._untold = list(map(len, agents)), []
+            messages = self._pool[:, self._used - sum(counts) : self._used]
+            self._on_news(np.repeat(ticks, counts), np.concatenate(agents), messages)
 
     def _record(self, tick: int) -> None:
         if (needed := self._post.longest_lag + 1) > len(self._ring):

@@ -6,6 +6,7 @@ drawn a block of ticks ahead.
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
+from operator import itemgetter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,7 +17,8 @@ from allocsim.network._links import Frame, LinkFault, LinkGroup, LinkModel, Sing
 from allocsim.scenarios._engines.shared import Change, schedule_of
 from allocsim.scenarios._planning import Plan
 
-_MESSAGES_IN_A_BLOCK = 400_000
+_MESSAGES_IN_A_BLOCK = 200_000
+_SORTED_AT_ONCE = 10_000
 _LEAST_TICKS = 16
 
 Indices = NDArray[np.int64]
@@ -30,6 +32,14 @@ class Mail(NamedTuple):
 
     def only(self, chosen: NDArray[Any]) -> "Mail":
         return Mail(*(column[chosen] for column in self))
+
+
+class Reading(NamedTuple):
+    links: Indices
+    senders: Indices
+    receivers: Indices  # in order
+    sent: Indices  # the tick
+    turns: Indices  # the place of each among its receiver's
 
 
 class Post:
@@ -49,7 +59,9 @@ class Post:
         self._due: dict[int, dict[str, Indices]] = defaultdict(dict)
         self._waiting = Mail(*np.zeros((3, 0), dtype=np.int64), np.zeros(0, dtype=bool))  # type: ignore[call-arg]
         self._start = self._stop = 0
+        self._bounds: list[int] = []  # where each tick's messages begin in the block
         self._block = max(_LEAST_TICKS, _MESSAGES_IN_A_BLOCK // max(1, len(ends)))
+        self._ticks_sorted_at_once = max(1, min(16, _SORTED_AT_ONCE // max(1, len(ends))))
         if plans[0].settings.stop:
             self._block = min(self._block, 2 * self._timing.period)
 
@@ -57,10 +69,30 @@ class Post:
         while self._stop <= tick:
             self._draw_block()
 
-    def read_at(self, tick: int) -> tuple[Indices, Indices]:
-        """The link and the tick of sending, for each message that its receiver gets to merge."""
-        span = slice(*self._bounds[tick - self._start : tick - self._start + 2])
-        return self._links[span], self._sent[span]
+    def read_at(self, tick: int) -> Reading:
+        """The messages that their receivers get to merge."""
+        at = tick - self._start
+        if not self._sorted.start <= at < self._sorted.stop:
+            self._sort(range(at, min(at + self._ticks_sorted_at_once, self._block)))
+        first = self._bounds[self._sorted.start]
+        return Reading(*self._reading[:, self._bounds[at] - first : self._bounds[at + 1] - first])
+
+    def _sort(self, ticks: range) -> None:
+        """By receiver within each tick. Most ticks are quiet, and never asked for."""
+        span = slice(self._bounds[ticks.start], self._bounds[ticks.stop])
+        links, sent = self._links[span], self._sent[span]
+        counts = np.diff(self._bounds[ticks.start : ticks.stop + 1])
+        inboxes = (
+            np.repeat(np.arange(len(ticks)) * len(self.arrival_times), counts)
+            + self.receivers[links]
+        )
+        order = inboxes.argsort(kind="stable")
+        links, inboxes, places = links[order], inboxes[order], np.arange(len(order))
+        turns = places - np.maximum.accumulate(places * (np.diff(inboxes, prepend=-1) > 0))
+        self._reading = np.array(
+            [links, self.senders[links], self.receivers[links], sent[order], turns]
+        )
+        self._sorted = ticks
 
     def close_period(self, period: int) -> None:
         """Bring the counts up to the end of this period, counted from 1."""
@@ -105,6 +137,7 @@ class Post:
         offsets = (read[chosen] - self._start).astype(np.min_scalar_type(self._block))
         chosen = chosen[offsets.argsort(kind="stable")]
         self._links, self._sent = mail.link[chosen], mail.sent[chosen]
+        self._sorted = range(0)
         self._bounds = [0, *np.bincount(offsets, minlength=self._block).cumsum().tolist()]
 
     def _send(self, ticks: Indices) -> Iterator[Mail]:
@@ -159,7 +192,7 @@ def _wire(plans: Sequence[Plan]) -> tuple[list[LinkGroup | SingleLinks], list[Ed
             by_model[None if topology.model.bandwidth else topology.model],
             run * len(names),
         )
-        for edge in topology.graph.edges:
+        for edge in sorted(topology.graph.edges, key=itemgetter(1)):
             a, b = edge
             model, ends = topology.model_of(edge), (seed, names[a], names[b])
             faults = _faults_on(edge, changes) if changes else []

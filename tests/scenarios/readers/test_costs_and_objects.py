@@ -13,7 +13,7 @@ import scipy.sparse
 from numpy import inf, nan
 
 from allocsim.scenarios import InputError, run
-from allocsim.scenarios._loading import scenario_from
+from allocsim.scenarios._loading.arguments import scenario_from
 from allocsim.scenarios._planning.rewards import read_problem
 from reading import rewards_of, workbook
 

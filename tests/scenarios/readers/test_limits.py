@@ -10,12 +10,12 @@ import pytest
 
 from allocsim.scenarios import InputError, run
 from allocsim.scenarios._common.limits import FILE_BYTES
-from allocsim.scenarios._readers import InputFile
 from allocsim.scenarios._readers.graphs import detection
 from allocsim.scenarios._readers.rewards import sizes
 from allocsim.scenarios._readers.tables import preview, xlsx
 from allocsim.scenarios._readers.tables.workbook import read_sheet
 from allocsim.scenarios._readers.text import source
+from allocsim.scenarios._readers.text.files import InputFile
 from reading import graph_of, rewards_of, workbook
 from support import plan_of
 
