@@ -92,9 +92,11 @@ class _Memoized(DPBRAG):
     def step(self, z: Row, inbox: Inbox) -> object:
         changed = self._has_news(inbox) and self._merge([message for _, message in inbox])
         if changed or z is not self._at_rest_for or self._t == self.me.window:
-            before = self.w
-            self._move(z)
-            self._at_rest_for = z if self.w.tobytes() == before.tobytes() else None
+            before = self.w.tobytes()
+            # Weights of 0 stay there unless an estimate is above S.
+            if before.strip(b"\0") or b"\1" in (z > self.S).tobytes():
+                self._move(z)
+            self._at_rest_for = z if self.w.tobytes() == before else None
         self._t += 1
         return self._message if changed or self._t == 1 else SAME
 
@@ -112,7 +114,8 @@ class _Memoized(DPBRAG):
         message = reduce(np.maximum, heard, before) if self._M_has_rested else None
         # Once M rests above every S, max2 comes down to that plain maximum.
         if message is None or b"\0" in (message[1] < M).tobytes():
-            self._agree(np.array([before, *heard]))
+            rows = b"".join((before, *heard))  # type: ignore[arg-type]  # the quickest way to stack
+            self._agree(np.ndarray((1 + len(heard), *before.shape), "<f8", rows))
             message = np.array((self.M, self.S))
         self._M_has_rested = message[0].tobytes() == M.tobytes()
         if message.tobytes() == before.tobytes():

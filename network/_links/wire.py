@@ -58,9 +58,11 @@ class Encoder:
                 packed: bytes = self._pack((epoch, body))
                 self._heading = packed[: len(packed) - body.nbytes]
                 self._heading_for = epoch, body.shape
-            packed = self._heading + body.tobytes()
-        else:
-            packed = self._pack((epoch, body))
+            packed = self._heading + (values := body.tobytes())
+            frame = Frame(packed + checksum_of(packed))
+            frame.content = epoch, np.ndarray(body.shape, _FLOAT, values)
+            return frame
+        packed = self._pack((epoch, body))
         return Frame(packed + checksum_of(packed))
 
 

@@ -8,7 +8,13 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import EngFormatter, FuncFormatter, NullFormatter, PercentFormatter
+from matplotlib.ticker import (
+    EngFormatter,
+    FuncFormatter,
+    LogLocator,
+    NullFormatter,
+    PercentFormatter,
+)
 
 from allocsim.network._base import MILLISECOND, parse_duration
 from allocsim.scenarios._common import byte_size, milliseconds
@@ -146,10 +152,14 @@ def plot_lines(
         axes.fill_between(x, *band, color=line.get_color(), alpha=0.22, linewidth=0)
         lows += [*mean, *band[0]]
     if is_share:
-        axes.set_ylim(min(0.98, np.nanmin([1, *lows])) - 0.02, 1.02)
+        reach = max(0.04, 1 - np.nanmin([1, *lows]))
+        axes.set_ylim(1 - 1.07 * reach, 1 + 0.07 * reach)
+        axes.locator_params(axis="y", nbins=5, steps=[1, 2, 5, 10])
         axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
     elif 0 < 20 * np.nanmin([np.inf, *lows]) < np.nanmax([0, *lows]):
         axes.set_yscale("log")
+        if np.nanmax(lows) < 1000 * np.nanmin(lows):
+            axes.yaxis.set_major_locator(LogLocator(subs=(1, 3)))
         axes.yaxis.set_major_formatter(FuncFormatter(lambda y, _: f"{y:,.10g}"))
         axes.yaxis.set_minor_formatter(NullFormatter())
     if column.endswith("bytes"):

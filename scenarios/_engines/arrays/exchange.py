@@ -38,7 +38,8 @@ class Exchange:
 
     @property
     def messages(self) -> Table:
-        return np.take(self._pool, self._rows, axis=1)
+        messages: Table = self._pool.take(self._rows, axis=1)
+        return messages
 
     def begin(self, tick: int, messages: Table) -> None:
         parts, agents, tasks = messages.shape
