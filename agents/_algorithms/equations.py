@@ -19,9 +19,9 @@ def project(w: Row) -> Row:
 
 def max2(values: Table) -> Row:
     """The second largest distinct value, or else the only one."""
-    largest: Row = np.maximum.reduce(values)
-    second: Row = np.maximum.reduce(values, where=values < largest, initial=-np.inf)
-    return np.where(second > NONE, second, largest)
+    largest, least = np.maximum.reduce(values), np.minimum.reduce(values)
+    second: Row = np.maximum.reduce(np.where(values < largest, values, least))
+    return second
 
 
 def pbrag_w(w: Row, gamma: Row, f: Row, others_fw: Table) -> Row:
