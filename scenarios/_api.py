@@ -6,10 +6,9 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, Literal
 
-from allocsim.agents._protocol import Algorithm
 from allocsim.scenarios._common import InputError
 from allocsim.scenarios._engines import Engine, choose_engine
-from allocsim.scenarios._loading import scenario_from
+from allocsim.scenarios._loading import Algorithms, scenario_from
 from allocsim.scenarios._planning import make_plan
 from allocsim.scenarios._runs import Result, SavedRun, claim_folder, execute, execute_into
 
@@ -21,7 +20,7 @@ def run(
     graph: Any = None,
     delay: str | None = None,
     loss: float | None = None,
-    algorithm: str | type[Algorithm] | None = None,
+    algorithm: Algorithms | None = None,
     seed: int | None = None,
     periods: int | None = None,
     settings: Mapping[str, Any] | None = None,
@@ -58,9 +57,7 @@ def run(
     return execute_into(claim_folder(Path(out)), plan, log_level, None, chosen)
 
 
-def load_run(
-    folder: str | os.PathLike[str], *, algorithm: str | type[Algorithm] | None = None
-) -> Result:
+def load_run(folder: str | os.PathLike[str], *, algorithm: Algorithms | None = None) -> Result:
     """Open a run folder. Plots of a run of your own algorithm need that `algorithm` again.
 
     An unfinished run gives a warning, and the result of its whole periods.

@@ -5,13 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from allocsim.agents._algorithms.bids import NOBODY, highest_bids, nobody
-from allocsim.agents._algorithms.roll_call import (
+from allocsim.agents._algorithms.shared import (
     EXACT_NOW,
+    NOBODY,
     RollCall,
     RollCallKeys,
     RollCallProfile,
     Scale,
+    highest_bids,
+    nobody,
 )
 from allocsim.agents._protocol import LARGEST, Cause, FailedAllocation, Positive, Remedy, Row
 

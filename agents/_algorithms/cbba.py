@@ -4,8 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from allocsim.agents._algorithms.bids import highest_bids, nobody
-from allocsim.agents._algorithms.news import News
+from allocsim.agents._algorithms.shared import News, highest_bids, nobody
 from allocsim.agents._protocol import (
     SAME,
     Algorithm,

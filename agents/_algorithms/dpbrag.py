@@ -10,10 +10,22 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field
 
-from allocsim.agents._algorithms.equations import NONE, at_reset, next_M, next_S, next_w
-from allocsim.agents._algorithms.gradient import STEPS, TIE, GradientProfile
-from allocsim.agents._algorithms.steps import StepFormula, Steps, StepSequence
-from allocsim.agents._algorithms.theorems import floor_of, largest_alpha, ticks_to_settle
+from allocsim.agents._algorithms.shared import (
+    NONE,
+    STEPS,
+    TIE,
+    GradientProfile,
+    StepFormula,
+    Steps,
+    StepSequence,
+    at_reset,
+    floor_of,
+    largest_alpha,
+    next_M,
+    next_S,
+    next_w,
+    ticks_to_settle,
+)
 from allocsim.agents._protocol import (
     CRASH,
     ESTIMATES,

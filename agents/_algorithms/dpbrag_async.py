@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from allocsim.agents._algorithms.equations import NONE, project
-from allocsim.agents._algorithms.news import News
+from allocsim.agents._algorithms.shared import NONE, News, project
 from allocsim.agents._protocol import SAME, Agents, Algorithm, ArrayForm, Inbox, Profile, Row, Table
 
 

@@ -5,9 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from allocsim.agents._algorithms.equations import pbrag_w
-from allocsim.agents._algorithms.gradient import TIE, GradientProfile
-from allocsim.agents._algorithms.theorems import least_gap, steps_to_settle
+from allocsim.agents._algorithms.shared import (
+    TIE,
+    GradientProfile,
+    least_gap,
+    pbrag_w,
+    steps_to_settle,
+)
 from allocsim.agents._protocol import (
     LARGEST,
     Algorithm,

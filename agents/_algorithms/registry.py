@@ -1,6 +1,15 @@
 """The built-in algorithms, in the order in which they are listed and compared."""
 
-from allocsim.agents._algorithms import auction, cbba, dpbrag, dpbrag_async, hungarian, pbrag
+from allocsim.agents._algorithms import (
+    auction,
+    cbba,
+    contract_net,
+    dpbrag,
+    dpbrag_async,
+    gossip,
+    hungarian,
+    pbrag,
+)
 from allocsim.agents._protocol import Algorithm, Profile
 
 _PROFILES: tuple[type[Profile], ...] = (
@@ -10,6 +19,8 @@ _PROFILES: tuple[type[Profile], ...] = (
     hungarian.HungarianProfile,
     auction.AuctionProfile,
     cbba.CBBAProfile,
+    contract_net.ContractNetProfile,
+    gossip.GossipProfile,
 )
 BUILT_IN = {profile.name: profile for profile in _PROFILES}
 DEFAULT_ALGORITHM = _PROFILES[0].name
@@ -17,4 +28,5 @@ DEFAULT_ALGORITHM = _PROFILES[0].name
 
 def profile_of(algorithm: type[Algorithm]) -> type[Profile]:
     """A subclass of a built-in algorithm has its parent's."""
-    return next((p for p in _PROFILES if issubclass(algorithm, p.algorithm)), Profile)
+    by_class = {profile.algorithm: profile for profile in _PROFILES}
+    return next((by_class[each] for each in algorithm.__mro__ if each in by_class), Profile)

@@ -1,6 +1,6 @@
 """What an algorithm is: the class that agents run, and the profile that the simulator reads."""
 
-from allocsim.agents._protocol.algorithm import SAME, Algorithm, Briefing, Inbox, Row, Table
+from allocsim.agents._protocol.algorithm import SAME, Algorithm, Briefing, Host, Inbox, Row, Table
 from allocsim.agents._protocol.array_form import Agents, ArrayForm
 from allocsim.agents._protocol.causes import (
     CHANGE,
@@ -8,11 +8,13 @@ from allocsim.agents._protocol.causes import (
     DROPPED,
     ESTIMATES,
     LINKS,
+    MISREPORT,
     PARTITION,
     PERIOD,
     STALE,
     UNKNOWN,
     WINDOW,
+    WITHHOLD,
     Cause,
     Evidence,
     FailedAllocation,

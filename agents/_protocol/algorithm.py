@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, ClassVar, Final
 
 import numpy as np
@@ -14,6 +14,28 @@ Inbox = Sequence[tuple[str, Any]]  # (sender's name, message), in order of arriv
 
 SAME: Final = object()
 """Return this from `step` to send the last message again without encoding it again."""
+
+
+class Host:
+    """What runs an algorithm. This one stands in where nothing does, as in a unit test."""
+
+    def send(self, to: str, message: object) -> None:
+        raise ValueError(f"{to!r} is no listener: this briefing belongs to no run")
+
+    def listeners(self) -> tuple[str, ...]:
+        return ()
+
+    def now(self) -> float:
+        return 0.0
+
+    def log(self, event: str, details: dict[str, object]) -> None:
+        pass
+
+    def __deepcopy__(self, _: object) -> "Host":
+        return self  # an algorithm may copy itself
+
+    def __reduce__(self) -> tuple[type, tuple[()]]:
+        return Host, ()
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -36,10 +58,29 @@ class Briefing:
     """The scenario's `algorithm.options`."""
     random: np.random.Generator
     """A seeded stream of its own. Any other source of chance spoils replays."""
+    _host: Host = field(default_factory=Host, repr=False, compare=False)
+
+    def send(self, to: str, message: object) -> None:
+        """To one listener, in addition to what `step` returns. Only that link carries it."""
+        self._host.send(to, message)
+
+    def listeners(self) -> tuple[str, ...]:
+        """The names of its out-neighbours now."""
+        return self._host.listeners()
+
+    def now(self) -> float:
+        """Its own clock, in seconds."""
+        return self._host.now()
+
+    def log(self, /, event: str, **details: object) -> None:
+        """An `info` line in its log. That never changes the run."""
+        self._host.log(event, details)
 
 
 class Algorithm(ABC):
-    """One agent's logic. It claims the tasks where `w` is 1 at the end of a period.
+    """One agent's logic. It claims the tasks where `w` is 1.
+
+    Claims count at the end of each period, or at once in a run with no periods.
 
     Estimates `z` are read-only rows, with -inf for a task that this agent cannot do. Larger is
     better, so costs arrive negated.

@@ -56,6 +56,8 @@ CRASH = Cause(
     "run more periods after the last outage, on a graph that can spare the agent",
 )
 CHANGE = Cause("change", "a late change of reward", "run more periods after the change")
+MISREPORT = Cause("misreport", "a false bid", "charge the second price; see `allocsim incentives`")
+WITHHOLD = Cause("withhold", "an agent that withholds", "add a link around it")
 ESTIMATES = Cause("estimates", "estimates not yet converged", "run more periods")
 UNKNOWN = Cause("unknown", "cannot tell", evidence="the agents' last state does not show why")
 
@@ -94,7 +96,13 @@ class FailedTask:
     def state(self, agent: int, name: str) -> float:
         """NaN if the agent does not show it."""
         row = self.evidence[agent].state.get(name) if agent in self.evidence else None
-        return math.nan if row is None else float(row[self.task])
+        if row is None:
+            return math.nan
+        return (
+            float(row[self.task])
+            if np.shape(row) == self.evidence[agent].last_estimate.shape
+            else math.nan
+        )
 
 
 @dataclass(frozen=True, kw_only=True)

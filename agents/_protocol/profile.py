@@ -46,6 +46,8 @@ class Profile:
     keys: ClassVar[type[Section]] = Section  # its own, in the [algorithm] section
     agrees_on_top_two: ClassVar[bool] = False  # its state has M and S, and perhaps their holder
     follows_estimates: ClassVar[bool] = False  # at every tick, not only at a reset
+    addresses_messages: ClassVar[bool] = False  # so that its agents never run ahead
+    sends_to_one: ClassVar[bool] = False  # a random listener at each tick
 
     def __init__(self, setup: Setup) -> None:
         """Raises OptionError for a scenario that the algorithm cannot take."""

@@ -1,44 +1,27 @@
 """The agent's trio task, written once for every algorithm."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from trio.lowlevel import current_task, wait_task_rescheduled
 
 from allocsim.agents._protocol import SAME, Algorithm, Briefing, Evidence, Inbox, Row
+from allocsim.agents._task.config import AgentConfig, AgentError
 from allocsim.agents._task.epochs import Epochs
 from allocsim.agents._task.inbox import Reader
 from allocsim.agents._task.record import Digest, log_claims
+from allocsim.agents._task.services import RESERVED_KEYS, Services
 from allocsim.agents._task.streams import RewardStream
-from allocsim.network._base import Clock, Log, SinkError, Turn, VirtualTime
+from allocsim.agents._task.withholding import Withholder
+from allocsim.network._base import Log, SinkError, Turn, VirtualTime
 from allocsim.network._links import Encoder, Envelope, Frame, Port, Reset, checksum
 
 LONGEST_RUN_AHEAD = 2000  # ticks
 # Keys that an algorithm's state cannot have in a log line.
-_TAKEN = frozenset("time_ms agent event epoch level tick w z now self method_name".split())  # noqa: SIM905
-
-
-@dataclass(frozen=True, kw_only=True)
-class AgentConfig:
-    """How an agent runs, whatever its algorithm. Times are in its own ticks."""
-
-    clock: Clock
-    period: float
-    grace: float
-    accept_stale: bool = False
-    heartbeat: int = 1  # an unchanged message is sent again after this many ticks
-    may_run_ahead: bool = False  # whether to trust the algorithm's `_is_settled`
-
-
-class AgentError(Exception):
-    """An algorithm raised the exception that is this one's cause."""
-
-    def __init__(self, agent: Briefing, now: int) -> None:
-        super().__init__(agent.name, now)
-        self.name, self.index, self.now = agent.name, agent.index, now
+_TAKEN = RESERVED_KEYS | {"tick", "w", "z", "now"}
 
 
 class Agent:
@@ -60,13 +43,15 @@ class Agent:
         self.claim_changes: list[tuple[int, Row]] = []  # (when, weights), until the referee looks
         self.digest = Digest()
         self._algorithm_type = algorithm
-        self._me = me
+        self._services = Services(port.outbox, log, self.digest, config.clock)
+        self._me = replace(me, _host=self._services)
+        self._claims_at_once = config.period == math.inf
         self._config = config
         self._port = port
         self._task_names = task_names
         self._reader = Reader(port.outbox.traffic, log, accept_stale=config.accept_stale)
         self._encoder = Encoder()
-        self._crashes = self._pauses = 0  # counts, because faults may overlap
+        self._crashes = self._pauses = self._withholds = 0  # counts, because faults may overlap
         self._last_crash_epoch = -1
         self._algorithm: Algorithm  # made at the first tick, and again after a crash
         self._lose_state()
@@ -78,6 +63,7 @@ class Agent:
         self.evidence: Evidence | None = None
         self._message: object = None
         self._frame: Frame | None = None
+        self._withholder: Withholder | None = None
 
     @property
     def is_up(self) -> bool:
@@ -94,6 +80,8 @@ class Agent:
             not (self._config.may_run_ahead and self.is_up)
             or self._frame is None
             or self.log.verbose
+            or self._withholds
+            or self._withholder
         ):
             return None
         # Old messages could still bring news: stale ones, or its own from before a crash.
@@ -164,6 +152,7 @@ class Agent:
             self._reader.ahead.clear()
             return
         z = self.rewards.estimate(t)
+        self._services.time, self._services.tick = now, t
         if control_mail or self._reader.ahead or self._ticks >= self._epochs.deadline:
             inbox = self._turn_period(now, z, inbox, control_mail or [])
             if self._stopped:
@@ -171,17 +160,14 @@ class Agent:
         self._step(now, z, inbox, t)
 
     def _step(self, now: int, z: Row, inbox: Inbox, t: int) -> None:
-        if self.log.verbose:
-            w = np.array(self._algorithm.w, dtype=float)  # w(t): the step turns it into w(t + 1)
-            message = self._algorithm.step(z, inbox)
-            state = {
-                f"own_{k}" if k in _TAKEN else str(k): v for k, v in self._algorithm.state().items()
-            }
-            self.log.debug(now, "tick", tick=t, w=w, z=z, **state)
+        if self._withholds or self._withholder or self.log.verbose:
+            message = self._step_with_care(now, z, inbox, t)
         else:
             message = self._algorithm.step(z, inbox)
         self._ticks += 1
         self._last_estimate = z
+        if self._claims_at_once and ((w := self._checked_weights()) != self.weights).any():
+            self._adopt(now, w)
         is_framed = message is SAME and self._frame is not None
         if not is_framed and (message is None or not self._reframe(now, message)):
             return
@@ -189,6 +175,34 @@ class Agent:
         if self._ticks >= self._heartbeat_due or outbox.has_new_listener:
             self._heartbeat_due = self._ticks + self._config.heartbeat
             outbox.broadcast(now, self._frame)  # type: ignore[arg-type]
+
+    def _step_with_care(self, now: int, z: Row, inbox: Inbox, t: int) -> object:
+        if self._review_withholding() and self._withholder:
+            self._withholder.reset(self._epochs.current, self._first_estimate, only_deaf=True)
+        w = np.array(self._algorithm.w, dtype=float)  # w(t): the step turns it into w(t + 1)
+        message = (self._withholder or self._algorithm).step(z, inbox)
+        if self.log.verbose:
+            state = {f"own_{k}" if k in _TAKEN else str(k): v for k, v in self._state().items()}
+            self.log.debug(now, "tick", tick=t, w=w, z=z, **state)
+        return message
+
+    def _review_withholding(self) -> bool:
+        """True if it has just begun or ended."""
+        if bool(self._withholds) == bool(self._withholder):
+            return False
+        if self._withholder:
+            self._message, self._withholder = self._withholder.unsent, None
+        else:
+            self._withholder = Withholder(self._algorithm, self._me, self._services, self._message)
+            self._message = None
+        self._frame = None
+        return True
+
+    def _state(self) -> Mapping[str, object]:
+        self._services.may_act = False
+        state = self._algorithm.state()
+        self._services.may_act = True
+        return state
 
     def _turn_period(
         self, now: int, z: Row, inbox: list[tuple[str, Any]], control_mail: list[Envelope]
@@ -203,6 +217,7 @@ class Agent:
             return inbox
         self._port.outbox.traffic.cut_off += len(inbox)
         if is_first:
+            self.log.epoch = self._epochs.current
             self._algorithm = self._algorithm_type(self._me)
         else:
             self._commit(now)
@@ -213,7 +228,8 @@ class Agent:
             return []
         self.log.info(now, "reset", cause=cause)
         self._first_estimate = z
-        self._algorithm.reset(epoch, z)
+        self._review_withholding()
+        (self._withholder or self._algorithm).reset(epoch, z)
         return [(sender, message) for its_epoch, sender, message in ahead if its_epoch == epoch]
 
     def _reframe(self, now: int, message: object) -> bool:
@@ -227,17 +243,20 @@ class Agent:
             self.digest.add_message(now, checksum(frame))
         return True
 
-    def _commit(self, now: int) -> None:
+    def _checked_weights(self) -> Row:
         w = np.array(self._algorithm.w, dtype=np.float64)
         if w.shape != self.weights.shape or not (w.min() >= 0 and w.max() <= 1):
             raise ValueError(f"w must hold {self._me.tasks} weights from 0 to 1, but it is {w}")
-        self._adopt(now, w)
+        return w
+
+    def _commit(self, now: int) -> None:
+        self._adopt(now, self._checked_weights())
         self.evidence = Evidence(
             self._ticks - self._period_began,
             self._last_news,
             self._first_estimate,
             self._last_estimate,
-            self._algorithm.state(),
+            self._state(),
         )
 
     def _adopt(self, now: int, w: Row) -> None:
@@ -249,7 +268,8 @@ class Agent:
 
     def finish(self, now: int) -> None:
         """The run is over. An agent that missed the last reset commits if it had time to agree."""
-        if self.is_up and self._ticks - self._period_began > self._me.window:
+        enough = 0 if self._claims_at_once else self._me.window
+        if self.is_up and self._ticks - self._period_began > enough:
             try:
                 self._commit(now)
             except Exception as error:
@@ -271,3 +291,6 @@ class Agent:
 
     def resume(self) -> None:
         self._pauses -= 1
+
+    def withhold(self, *, begins: bool) -> None:
+        self._withholds += 1 if begins else -1

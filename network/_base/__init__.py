@@ -1,7 +1,17 @@
 """What all of the network stands on: units, random streams, virtual time, clocks and logs."""
 
 from allocsim.network._base.clock import Clock
-from allocsim.network._base.log import Event, Log, Sink, SinkError, message_id
+from allocsim.network._base.log import (
+    DEBUG_EVENTS,
+    INFO_EVENTS,
+    STAMP,
+    Event,
+    Log,
+    Sink,
+    SinkError,
+    message_id,
+    to_json,
+)
 from allocsim.network._base.randomness import coin_flips, draws, stream
 from allocsim.network._base.time import Turn, VirtualTime
 from allocsim.network._base.units import (

@@ -1,9 +1,17 @@
 """The log of one agent, or of the coordinator."""
 
+import json
+import math
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+
 from allocsim.network._base.units import MILLISECOND
+
+INFO_EVENTS = ("reset", "stop", "claim", "release", "fault", "fault-end")
+DEBUG_EVENTS = ("tick", "send", "receive", "drop", "duplicate", "rewire")
+STAMP = ("time_ms", "agent", "event", "epoch", "level")  # the keys that every line has
 
 Event = dict[str, Any]
 Sink = Callable[[Event], None]
@@ -32,13 +40,13 @@ class Log:
         return self._sink is not None
 
     def info(self, now: int, event: str, **details: object) -> None:
-        self._emit("info", now, event, details)
+        self.write("info", now, event, details)
 
     def debug(self, now: int, event: str, **details: object) -> None:
         if self.verbose:
-            self._emit("debug", now, event, details)
+            self.write("debug", now, event, details)
 
-    def _emit(self, level: str, now: int, event: str, details: Event) -> None:
+    def write(self, level: str, now: int, event: str, details: Event) -> None:
         if self._sink is not None:
             self._sink(
                 {
@@ -55,3 +63,35 @@ class Log:
 def message_id(sender: str, receiver: str, number: int) -> str:
     """Joins a message's send to its receipt or its drop. `number` counts the sender's sends."""
     return f"{sender}>{receiver}#{number}"
+
+
+def _plain(value: object) -> object:
+    """A numpy value as JSON can hold it. JSON has no infinity, so "none" and "cannot" are null."""
+    if isinstance(value, np.ndarray | np.generic):
+        is_gappy = value.dtype.kind == "f" and not np.isfinite(value).all()
+        return (
+            np.where(np.isfinite(value), value, np.array(None)).tolist()
+            if is_gappy
+            else value.tolist()
+        )
+    if isinstance(value, set | frozenset):
+        return sorted(value, key=repr)
+    return repr(value) if isinstance(value, bytes) else f"<{type(value).__name__}>"
+
+
+def _finite(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {str(key): _finite(inner) for key, inner in value.items()}
+    if isinstance(value, list | tuple):
+        return [_finite(inner) for inner in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+_encode = json.JSONEncoder(separators=(",", ":"), default=_plain, allow_nan=False).encode
+
+
+def to_json(event: Event, **_: object) -> str:
+    try:
+        return _encode(event)
+    except (ValueError, TypeError):  # an algorithm's own state may hold an infinity or odd keys
+        return _encode(_finite(event))

@@ -1,7 +1,13 @@
 """How a message travels: its frame, its delay or loss on a link, and the receiver's mailbox."""
 
 from allocsim.network._links.coordinator import COORDINATOR, Coordinator, Reset
-from allocsim.network._links.crossing import Sending, almost_longest, hopeless_edges, ticks_across
+from allocsim.network._links.crossing import (
+    Sending,
+    almost_longest,
+    hopeless_edges,
+    longest_hop,
+    ticks_across,
+)
 from allocsim.network._links.delays import (
     NO_DELAY,
     Delay,
@@ -18,7 +24,7 @@ from allocsim.network._links.link import Burst, LinkFault, LinkModel
 from allocsim.network._links.link_arrays import LinkGroup, SingleLinks
 from allocsim.network._links.mailbox import Envelope
 from allocsim.network._links.network import Covers, Network, Topology
-from allocsim.network._links.port import Port
+from allocsim.network._links.port import Outbox, Port
 from allocsim.network._links.traffic import DROP_REASONS, Traffic
 from allocsim.network._links.wire import (
     CorruptFrameError,

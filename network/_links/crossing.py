@@ -28,6 +28,7 @@ class Sending:
     frame_size: int
     heartbeat: int = 1  # ticks between two sends of an unchanged value
     in_step: bool = True  # all agents tick at the same instants
+    share: float = 1.0  # the chance that a given link is used at a tick
 
 
 def ticks_across(
@@ -50,6 +51,11 @@ def ticks_across(
     intact = len(lengths) == len(topology.graph.edges)
     graph = topology.graph if intact else Graph.of(topology.graph.size, lengths)
     return graph.longest_trip(lengths)
+
+
+def longest_hop(topology: Topology, sending: Sending) -> int:
+    models = {topology.model, *topology.exceptions.values()}
+    return max(ticks_to_cross(model, sending) or 0 for model in models)
 
 
 def hopeless_edges(topology: Topology, sending: Sending) -> list[Edge]:
@@ -77,6 +83,7 @@ def ticks_to_cross(
 ) -> int | None:
     """The ticks in which some copy of a value crosses, but for `RISK`. None if it never does."""
     survival = (1 - model.loss) * (1 - model.corrupt) * math.prod(1 - s.loss for s in link_faults)
+    survival *= sending.share
     if not survival or model.loses_all:
         return None
     gap = sending.heartbeat * sending.tick

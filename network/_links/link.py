@@ -147,6 +147,11 @@ class Link:
         return draws(draw, self._seed, purpose, self.sender, self.receiver)
 
     @cached_property
+    def addressed_delays(self) -> Iterator[int]:
+        """Those of broadcasts are drawn ahead, for all of a sender's links in turn."""
+        return self._delays("addressed")
+
+    @cached_property
     def _fault_rng(self) -> np.random.Generator:
         return stream(self._seed, "spell", self.sender, self.receiver)
 

@@ -19,11 +19,11 @@ _WORTH_BUNDLING = 6
 
 
 class Outbox:
-    """Sends one frame on every out-link, and accounts for it."""
+    """Sends a frame on every out-link or on one, and accounts for it."""
 
     __slots__ = (
         *("_ahead", "_delays", "_links", "_log", "_number", "_plain_queues", "_sender"),
-        *("has_new_listener", "traffic"),
+        *("_by_name", "has_new_listener", "traffic"),
     )
 
     def __init__(self, log: Log) -> None:
@@ -38,7 +38,7 @@ class Outbox:
 
     def connect(self, links: list[Link], *, for_good: bool = False) -> None:
         self.has_new_listener |= not set(links) <= set(self._links)
-        self._links = links
+        self._links, self._by_name = links, {link.receiver: link for link in links}
         # The links' delays in turn. Large runs wait on memory, so these are packed if they can be.
         self._delays = chain.from_iterable(zip(*(link.delays for link in links), strict=True))
         if for_good and links:
@@ -81,6 +81,20 @@ class Outbox:
         delays, sender = self._delays, self._sender
         for in_flight in queues:
             heappush(in_flight, (now + next(delays), sender, number, frame))
+
+    @property
+    def listeners(self) -> tuple[str, ...]:
+        return tuple(self._by_name)
+
+    def reaches(self, name: object) -> bool:
+        return isinstance(name, str) and name in self._by_name
+
+    def send(self, now: int, to: str, frame: Frame) -> None:
+        link = self._by_name[to]
+        self._number += 1
+        self.traffic.sent += 1
+        self.traffic.bytes += len(frame)
+        self._send(link, now, next(link.addressed_delays), self._number, frame)
 
     def repeat(self, times: NDArray[np.int64], frame: Frame, read_by: int) -> None:
         """Broadcast at each of these times. All that arrives by `read_by` is read in one tick."""

@@ -16,7 +16,7 @@ from allocsim.scenarios._planning import Plan, Timing
 Engine = Literal["trio", "arrays", "auto"]
 
 _ENGINES = ("trio", "arrays", "auto")
-_FAULTS_IN_ARRAYS = ("partition", "cut", "delay", "loss", "reward")
+_FAULTS_IN_ARRAYS = ("partition", "cut", "delay", "loss", "reward", "misreport")
 _CELLS_IN_A_BATCH, _MESSAGES_IN_A_BATCH, _MOST_IN_A_BATCH = 16_000, 2_000_000, 128
 
 
@@ -36,6 +36,10 @@ def choose_engine(plan: Plan, engine: str, *, logs_debug: bool = False) -> Engin
 
 def _obstacles(plan: Plan) -> Iterator[str]:
     settings, timing = plan.settings, plan.timing
+    if not timing.has_resets:
+        yield "a run with no periods"
+    if settings.algorithm.agents and not plan.is_built_in:
+        yield "agents that run different algorithms"
     if not (plan.is_built_in and plan.profile.array_form):
         able = listing(name for name, profile in BUILT_IN.items() if profile.array_form)
         yield f"the algorithm {quote(settings.algorithm.name)}, only {able}"

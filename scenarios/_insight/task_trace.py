@@ -62,7 +62,7 @@ class TaskTrace:
             weight = float(event["w"][self._task])
             self.weights.setdefault(agent, Weight(weight)).see(weight)
             self.weights[agent].last_tick_ms = event["time_ms"]
-            if self._follows_maximum and "M" in event:
+            if self._follows_maximum and np.shape(event.get("M", ())) == event["w"].shape:
                 self._follow(event)
         elif kind == "reset":
             self.hops.pop(agent, None)

@@ -34,7 +34,22 @@ class Referee:
         self.is_over = False
         self.claims: Mask = np.zeros(true_values.shape, dtype=bool)
         self.weights: Table = np.zeros(true_values.shape)
+        self._followed, self._followed_until = b"", -1
         self._may_stop_after = _end_of_faults(plan) if plan.settings.stop else math.inf
+
+    def follow(self, now: int, sent: int, size: int) -> None:
+        """At each tick of a run with no resets, in which claims count as they change."""
+        timeline = self.timeline
+        is_optimal, time = timeline.judgement.verdict == "optimal", timeline.changed_at
+        if time > self._followed_until:
+            period = 1 + max(0, time - 1) // self.plan.timing.period_time
+            moment = {"period": period, "time_ms": time / MILLISECOND, "sent": sent, "bytes": size}
+            if (claims := timeline.claims.tobytes()) != self._followed:
+                self.settled, self._followed = moment | {"agreed_ms": moment["time_ms"]}, claims
+            self.optimal_since = (self.optimal_since or moment) if is_optimal else None
+            self.recoveries.observe(time, is_optimal)
+        self.recoveries.observe(now, is_optimal)
+        self._followed_until = now
 
     def judge_period(
         self, period: int, weights: Table, *, sent: int, size: int, last_news: int
@@ -63,10 +78,15 @@ class Referee:
             "sent": sent,
             "bytes": size,
         }
-        if has_changed:
-            self.settled = record | {"agreed_ms": last_news / MILLISECOND}
-        self.optimal_since = (self.optimal_since or record) if is_optimal else None
-        self.recoveries.observe(now, is_optimal)
+        if timing.has_resets:
+            if has_changed:
+                self.settled = record | {"agreed_ms": last_news / MILLISECOND}
+            self.optimal_since = (self.optimal_since or record) if is_optimal else None
+            self.recoveries.observe(now, is_optimal)
+        else:
+            self.follow(now, sent, size)
+            quiet = now - self.settled["time_ms"] * MILLISECOND
+            self.is_settled = quiet >= timing.period_time and (is_optimal or self.is_settled)
         self.is_over = period == timing.periods or (is_optimal and now > self._may_stop_after)
         if self.is_over and period < timing.periods:
             self.plan = self.plan.stopped_after(period)

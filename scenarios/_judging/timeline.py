@@ -17,6 +17,7 @@ class Timeline:
         self._claims = np.zeros(problem.values.shape, dtype=bool)
         self._judge = Judge(problem, problem.values, self.live)
         self._judgement: Judgement | None = None
+        self.changed_at = 0
         self._now = self._optimal = self._shared = self._unclaimed = 0
 
     @property
@@ -25,14 +26,20 @@ class Timeline:
             self._judgement = self._judge.of(self._claims)
         return self._judgement
 
+    @property
+    def claims(self) -> Mask:
+        """Those of the live agents."""
+        return self._claims & self.live[:, None]
+
     def set_world(self, now: int, values: Table, live: Mask) -> None:
         self._advance(now)
+        self.changed_at = now
         self.live, self._judge, self._judgement = live, Judge(self._problem, values, live), None
 
     def set_claims(self, now: int, agents: int | slice, claims: Mask) -> None:
         self._advance(now)
         if self._claims[agents].tobytes() != claims.tobytes():
-            self._claims[agents], self._judgement = claims, None
+            self._claims[agents], self._judgement, self.changed_at = claims, None, now
 
     def report(self) -> dict[str, float]:
         return {

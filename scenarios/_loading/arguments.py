@@ -1,7 +1,7 @@
 """From the arguments of a Python function to a scenario."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any, TypedDict, Unpack
 
@@ -20,6 +20,9 @@ SHORTCUTS = {
     "periods": "periods",
 }
 
+# One for all agents, or {agent: algorithm}, in which "*" stands for the others.
+Algorithms = str | type[Algorithm] | Mapping[Any, str | type[Algorithm]]
+
 
 class Inputs(TypedDict, total=False):
     """The arguments of `run` that override a scenario."""
@@ -28,7 +31,7 @@ class Inputs(TypedDict, total=False):
     graph: Any
     delay: str | None
     loss: float | None
-    algorithm: str | type[Algorithm] | None
+    algorithm: Algorithms | None
     seed: int | None
     periods: int | None
     settings: Mapping[str, Any] | None
@@ -41,7 +44,7 @@ def scenario_from(source: str | os.PathLike[str] | None, **inputs: Unpack[Inputs
     given: dict[str, Any] = {name: value for name, value in inputs.items() if value is not None}
     overrides = []
     for name in filter(given.__contains__, SHORTCUTS):
-        convert = {"rewards": reward_settings, "graph": graph_settings}.get(name)
+        convert = _CONVERTERS.get(name)
         settings = convert(given[name]) if convert else {SHORTCUTS[name]: as_setting(given[name])}
         overrides += [Override.of(key, value, name) for key, value in settings.items()]
     overrides += [
@@ -49,3 +52,28 @@ def scenario_from(source: str | os.PathLike[str] | None, **inputs: Unpack[Inputs
         for key, value in given.get("settings", {}).items()
     ]
     return load(None if source is None else Path(source), overrides)
+
+
+def algorithm_settings(algorithms: Algorithms) -> dict[str, object]:
+    each = algorithms if isinstance(algorithms, Mapping) else {"*": algorithms}
+    return {
+        "algorithm.name" if agent == "*" else f"algorithm.agents.{agent}": as_setting(algorithm)
+        for agent, algorithm in each.items()
+    }
+
+
+def algorithms_of_flags(texts: Iterable[str]) -> dict[str, str]:
+    """Each is NAME or AGENT=NAME, unless the sign belongs to the name of a file."""
+    algorithms = {}
+    for text in texts:
+        agent, sign, name = text.partition("=")
+        is_for_one = sign and not Path(text.rpartition(":")[0] or text).is_file()
+        algorithms[agent if is_for_one else "*"] = name if is_for_one else text
+    return algorithms
+
+
+_CONVERTERS: dict[str, Callable[[Any], dict[str, object]]] = {
+    "rewards": reward_settings,
+    "graph": graph_settings,
+    "algorithm": algorithm_settings,
+}

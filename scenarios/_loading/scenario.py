@@ -32,6 +32,8 @@ class Override:
     @classmethod
     def of(cls, dotted: str, value: object, origin: str) -> "Override":
         parts = re.sub(r"\[(\d+)\]", r".\1", dotted.strip()).split(".")
+        if parts[:2] == ["algorithm", "agents"] and len(parts) > 2:
+            return cls((*parts[:2], ".".join(parts[2:])), value, origin)
         has_names = parts[:2] in (["rewards", "capacity"], ["algorithm", "options"])
         key = tuple(int(part) if part.isdecimal() and not has_names else part for part in parts)
         return cls(key, value, origin)
@@ -76,6 +78,10 @@ class Scenario:
                 files[key], value = value, value.name
             elif isinstance(value, type):
                 value = _named(value, code)
+            elif key == ("algorithm", "agents") and isinstance(value, dict):
+                value = {
+                    str(a): _named(v, code) if isinstance(v, type) else v for a, v in value.items()
+                }
             try:
                 put(raw, key, copy.deepcopy(value))
             except (LookupError, TypeError, AttributeError):

@@ -9,45 +9,45 @@ from pathlib import Path
 
 from allocsim.agents._algorithms import BUILT_IN
 from allocsim.agents._protocol import Algorithm
-from allocsim.scenarios._common import InputError, SettingError, nearest, quote
+from allocsim.scenarios._common import InputError, Key, SettingError, nearest, quote
 from allocsim.scenarios._loading import Scenario
 from allocsim.scenarios._readers import InputFile, read_file
 
 ENTRY_POINTS = "allocsim.algorithms"
-_KEY = ("algorithm", "name")
 
 
-def find_algorithm(scenario: Scenario) -> type[Algorithm]:
-    name = scenario.settings.algorithm.name
+def find_algorithm(scenario: Scenario, name: str, key: Key) -> type[Algorithm]:
     if name in BUILT_IN:
         return BUILT_IN[name].algorithm
     if ":" not in name:
-        return _checked(_installed(name), name)
-    if not scenario.is_overridden(_KEY):
+        return _checked(_installed(name, key), name, key)
+    if not scenario.is_overridden(key):
+        flag = name if key == ("algorithm", "name") else f"{key[-1]}={name}"
         raise SettingError(
-            _KEY, f"a file may not name code to run; if you trust it, add --algorithm {name}"
+            key, f"a file may not name code to run; if you trust it, add --algorithm {flag}"
         )
     path, _, attribute = name.rpartition(":")
     if name not in scenario.code:
         try:
             scenario.code[name] = read_file(Path(path).expanduser())
         except InputError as error:
-            raise SettingError(_KEY, str(error)) from None
+            raise SettingError(key, str(error)) from None
     code = scenario.code[name]
-    return _checked(_defined_in(code, attribute) if isinstance(code, InputFile) else code, name)
+    found = _defined_in(code, attribute) if isinstance(code, InputFile) else code
+    return _checked(found, name, key)
 
 
-def _installed(name: str) -> object:
+def _installed(name: str, key: Key) -> object:
     installed = entry_points(group=ENTRY_POINTS)
     if name not in installed.names:
         hint = nearest(name, [*BUILT_IN, *sorted(installed.names)])
         hint = f"write it as {name}:ClassName" if name.endswith(".py") else hint
-        raise SettingError(_KEY, f"unknown algorithm {quote(name)}; {hint}")
+        raise SettingError(key, f"unknown algorithm {quote(name)}; {hint}")
     try:
         return installed[name].load()
     except Exception as error:
         raise SettingError(
-            _KEY, f"loading {installed[name].value} raised {error!r}; mend it"
+            key, f"loading {installed[name].value} raised {error!r}; mend it"
         ) from error
 
 
@@ -78,10 +78,10 @@ def _is_algorithm(value: object) -> bool:
     return isinstance(value, type) and issubclass(value, Algorithm) and value is not Algorithm
 
 
-def _checked(value: object, name: str) -> type[Algorithm]:
+def _checked(value: object, name: str, key: Key) -> type[Algorithm]:
     if not (isinstance(value, type) and issubclass(value, Algorithm)):
-        raise SettingError(_KEY, f"{name} must be a subclass of allocsim.agents.Algorithm")
+        raise SettingError(key, f"{name} must be a subclass of allocsim.agents.Algorithm")
     if inspect.isabstract(value):
         missing = " and ".join(sorted(value.__abstractmethods__))
-        raise SettingError(_KEY, f"{name} must define {missing}")
+        raise SettingError(key, f"{name} must define {missing}")
     return value

@@ -27,11 +27,13 @@ from allocsim.scenarios._settings import (
     ExtraLoss,
     FaultSettings,
     Join,
+    Misreport,
     OnLinks,
     Outage,
     Partition,
     RewardChange,
     Settings,
+    Withhold,
 )
 
 Span = tuple[int, int | None]  # from, until; None is for good
@@ -47,14 +49,19 @@ class Fault:
     link_fault: LinkFault | None = None
     edges: frozenset[Edge] | None = None  # those under the link fault; None is all
     sides: dict[int, int] = field(default_factory=dict)  # of a partition: agent → group
-    task: int = 0
-    value: float = 0.0
+    task: int | None = None
+    value: float | None = None
+    factor: float | None = None
     mean_up: int = 0
     mean_down: int = 0
 
     @property
     def stops_agents(self) -> bool:
         return self.kind in ("crash", "pause", "join", "churn")
+
+    @property
+    def changes_rewards(self) -> bool:
+        return self.kind in ("reward", "misreport")
 
     @property
     def cuts_links(self) -> bool:
@@ -100,8 +107,10 @@ def _build(key: Key, written: FaultSettings, problem: Problem, graph: Graph, tic
         by_alias=True, exclude_defaults=True, exclude={"kind", "at", "until"}
     )
     fault = Fault(written.kind, *_span(key, written), details)
+    if (getattr(written, "value", None) or 0) < 0 and not problem.are_costs:
+        raise SettingError((*key, "value"), "only a cost can be negative; give 0 or more")
     match written:
-        case Outage() | Join():
+        case Outage() | Join() | Withhold():
             return replace(fault, agents=(agent(written.agent),))
         case Churn():
             names = written.agents or problem.agents
@@ -117,9 +126,18 @@ def _build(key: Key, written: FaultSettings, problem: Problem, graph: Graph, tic
                 raise SettingError(
                     (*key, "task"), "the agent cannot do this task; give it a reward to start from"
                 )
-            if written.value < 0 and not problem.are_costs:
-                raise SettingError((*key, "value"), "only a cost can be negative; give 0 or more")
             return replace(fault, agents=(row,), task=task, value=written.value)
+        case Misreport():
+            if (written.factor is None) == (written.value is None):
+                raise SettingError(key, "give either factor or value, such as factor = 2")
+            with blaming((*key, "task")):
+                only = (
+                    None if written.task is None else index_of(written.task, problem.tasks, "task")
+                )
+            liar = (agent(written.agent),)
+            return replace(
+                fault, agents=liar, task=only, value=written.value, factor=written.factor
+            )
         case Partition():
             names = [name for group in written.groups for name in group]
             if repeat := first_repeat(names):

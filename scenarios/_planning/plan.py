@@ -10,16 +10,22 @@ from typing import Any
 import numpy as np
 
 from allocsim.agents._algorithms import BUILT_IN
-from allocsim.agents._protocol import Algorithm, Profile, Table
+from allocsim.agents._protocol import Profile, Table
 from allocsim.network._base import LONGEST, Clock, format_duration, stream
 from allocsim.network._graphs import Edge, Rotation
 from allocsim.network._links import Topology, hopeless_edges
 from allocsim.scenarios._common import TICKS, Key, Problem, SettingError, counted, named
 from allocsim.scenarios._loading import Scenario
-from allocsim.scenarios._planning.algorithms import find_algorithm
 from allocsim.scenarios._planning.clocks import build_clocks
 from allocsim.scenarios._planning.faults import Fault, build_faults
-from allocsim.scenarios._planning.profiles import build_profile, problem_for, ticks_needed
+from allocsim.scenarios._planning.profiles import (
+    Role,
+    assign_roles,
+    find_algorithms,
+    options_of_agents,
+    problem_for,
+    ticks_needed,
+)
 from allocsim.scenarios._planning.rewards import (
     choose_estimate,
     for_each_reward,
@@ -48,8 +54,8 @@ class Plan:
     topology: Topology
     clocks: Sequence[Clock]
     faults: Sequence[Fault]
-    algorithm: type[Algorithm]
-    profile: Profile
+    roles: Sequence[Role]  # for each agent
+    profile: Profile  # for the run as a whole
     options: Sequence[Mapping[str, Any]]  # for each agent
     initial_weights: Table
     latency: Latency
@@ -66,19 +72,23 @@ class Plan:
     @property
     def is_built_in(self) -> bool:
         """Only then is it known which shortcuts leave a run as it is."""
-        return self.settings.algorithm.name in BUILT_IN
+        options = self.settings.algorithm
+        return options.name in BUILT_IN and set(options.agents.values()) <= {options.name}
 
 
 def make_plan(scenario: Scenario) -> Plan:
     settings = scenario.settings
     notes = [*(scenario.source.notes if scenario.source else ()), *scenario.notes]
     with scenario.locating_errors():
-        algorithm = find_algorithm(scenario)
+        algorithms = find_algorithms(scenario)
         given = read_named_graph(scenario, notes)
         problem = read_problem(scenario, None if given is None else given.nodes, notes)
         if given is not None:
             given, problem = match_agents(settings.network, given, problem, notes)
-        problem = problem_for(algorithm, settings.algorithm.name, problem, notes)
+        for name, algorithm in sorted(
+            algorithms.items(), key=lambda item: not item[1].one_task_each
+        ):
+            problem = problem_for(algorithm, name, problem, notes)
         note_gaps(problem, notes)
         estimate = choose_estimate(settings.rewards, problem, notes)
         topology = build_topology(scenario, given, problem.agents, notes)
@@ -86,22 +96,24 @@ def make_plan(scenario: Scenario) -> Plan:
         faults = build_faults(settings, problem, topology.graph)
         _check_dwell(topology, clocks)
 
-        profile = build_profile(algorithm, scenario, problem, topology, notes)
-        sending = how_agents_send(settings, clocks, profile.frame_size)
+        roles, agents_roles = assign_roles(algorithms, scenario, problem, topology, notes)
+        sending = how_agents_send(
+            settings, clocks, topology.graph, [role.profile for role in roles]
+        )
         _note_hopeless_links(hopeless_edges(topology, sending), problem.agents, notes)
         measure = partial(measure_latency, settings, topology, clocks, sending)
-        needs = partial(ticks_needed, algorithm, profile)
+        needs = partial(ticks_needed, roles)
         latency, timing = find_timing(settings, faults, measure, needs, notes)
-        notes += profile.doubts(timing.window, latency.crossing + latency.skew)
-        options = profile.options_for(latency.crossing + latency.skew)
-        taken = sorted(options[0].keys() & settings.algorithm.options.keys())
-        if taken and settings.algorithm.name not in BUILT_IN:
-            raise SettingError(
-                ("algorithm", "options", taken[0]), "its parent class uses this name; rename it"
-            )
+        crossing = latency.crossing + latency.skew
+        notes += [doubt for role in roles for doubt in role.profile.doubts(timing.window, crossing)]
+        options = options_of_agents(roles, agents_roles, crossing)
+        _note_unused_coordinator(settings, notes)
         _check_length(settings, timing, clocks, notes)
         initial = _initial_weights(scenario, problem, notes)
     notes += _late_faults(scenario, faults, timing.end)
+    profile = roles[0].profile
+    if any(type(role.profile) is not type(profile) for role in roles):
+        profile = Profile(profile.setup)
     return Plan(
         scenario,
         problem,
@@ -109,7 +121,7 @@ def make_plan(scenario: Scenario) -> Plan:
         topology,
         clocks,
         faults,
-        algorithm,
+        agents_roles,
         profile,
         options,
         initial,
@@ -130,6 +142,12 @@ def _initial_weights(scenario: Scenario, problem: Problem, notes: list[str]) -> 
     if weights.max() > 1:
         raise SettingError("algorithm.initial", f"{weights.max():g} is not a weight; use 0 to 1")
     return weights
+
+
+def _note_unused_coordinator(settings: Settings, notes: list[str]) -> None:
+    is_set = settings.coordinator.model_dump(exclude_defaults=True)
+    if is_set and settings.algorithm.period == "none":
+        notes.append("A run with no periods has no coordinator, so [coordinator] is not used.")
 
 
 def _check_dwell(topology: Topology, clocks: Sequence[Clock]) -> None:

@@ -2,16 +2,19 @@
 
 import itertools
 import operator
-from dataclasses import replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from allocsim.agents._algorithms import BUILT_IN, profile_of
 from allocsim.agents._protocol import Algorithm, OptionError, Profile, Setup, Table
 from allocsim.network._links import Topology
-from allocsim.scenarios._common import Problem, SettingError, listing, quote
+from allocsim.scenarios._common import Key, Problem, SettingError, blaming, index_of, listing, quote
 from allocsim.scenarios._loading import Scenario
+from allocsim.scenarios._planning.algorithms import find_algorithm
 from allocsim.scenarios._planning.rewards import for_each_reward
 from allocsim.scenarios._settings import ALGORITHMS_KEYS
 
@@ -43,20 +46,71 @@ def problem_for(
     )
 
 
-def build_profile(
-    algorithm: type[Algorithm],
+@dataclass(frozen=True)
+class Role:
+    """An algorithm that some agents run."""
+
+    name: str
+    algorithm: type[Algorithm]
+    profile: Profile
+
+    @property
+    def is_built_in(self) -> bool:
+        return self.name in BUILT_IN
+
+
+def find_algorithms(scenario: Scenario) -> dict[str, type[Algorithm]]:
+    """By name. The scenario's main one comes first."""
+    options = scenario.settings.algorithm
+    keys: dict[str, Key] = {options.name: ("algorithm", "name")}
+    keys |= {
+        name: ("algorithm", "agents", agent)
+        for agent, name in options.agents.items()
+        if name not in keys
+    }
+    return {name: find_algorithm(scenario, name, key) for name, key in keys.items()}
+
+
+def assign_roles(
+    algorithms: Mapping[str, type[Algorithm]],
     scenario: Scenario,
     problem: Problem,
     topology: Topology,
     notes: list[str],
-) -> Profile:
-    options, profile = scenario.settings.algorithm, profile_of(algorithm)
-    foreign = ALGORITHMS_KEYS.keys() - profile.keys.model_fields.keys()
-    foreign |= {"options"} if options.name in BUILT_IN else set()
+) -> tuple[list[Role], list[Role]]:
+    """All roles, and each agent's."""
+    options, setup = scenario.settings.algorithm, _setup(scenario, problem, topology, notes)
+    profiles = {name: profile_of(algorithm) for name, algorithm in algorithms.items()}
+    foreign = set(ALGORITHMS_KEYS).difference(*(p.keys.model_fields for p in profiles.values()))
+    foreign |= {"options"} if algorithms.keys() <= BUILT_IN.keys() else set()
     if unused := options.model_dump(include=foreign, exclude_defaults=True):
         notes.append(f"{options.name} does not use algorithm.{', algorithm.'.join(unused)}.")
-    setup = Setup(
-        options=options,
+    try:
+        roles = {name: Role(name, algorithms[name], each(setup)) for name, each in profiles.items()}
+    except OptionError as error:
+        raise SettingError(("algorithm", error.key), str(error)) from None
+    for agent in options.agents:
+        with blaming(("algorithm", "agents", agent)):
+            index_of(agent, problem.agents, "agent")
+    return [*roles.values()], [roles[options.agents.get(a, options.name)] for a in problem.agents]
+
+
+def options_of_agents(
+    roles: Sequence[Role], of_agents: Sequence[Role], crossing: int
+) -> list[dict[str, Any]]:
+    options = {role.name: role.profile.options_for(crossing) for role in roles}
+    for role in roles:
+        users = {} if role.is_built_in else role.profile.setup.options.options
+        for taken in sorted(options[role.name][0].keys() & users.keys()):
+            raise SettingError(
+                ("algorithm", "options", taken), "its parent class uses this name; rename it"
+            )
+    return [options[role.name][agent] for agent, role in enumerate(of_agents)]
+
+
+def _setup(scenario: Scenario, problem: Problem, topology: Topology, notes: list[str]) -> Setup:
+    return Setup(
+        options=scenario.settings.algorithm,
         periods=scenario.settings.periods,
         rewards=problem.as_rewards(problem.values),
         are_costs=problem.are_costs,
@@ -64,22 +118,21 @@ def build_profile(
         numbers=partial(_numbers, scenario, problem, notes),
         missing_link=partial(_missing_link, topology, problem),
     )
-    try:
-        return profile(setup)
-    except OptionError as error:
-        raise SettingError(("algorithm", error.key), str(error)) from None
 
 
-def ticks_needed(algorithm: type[Algorithm], profile: Profile, crossing: int) -> tuple[int, int]:
+def ticks_needed(roles: Sequence[Role], crossing: int) -> tuple[int, int]:
     """The window, and the ticks after it."""
+    profile = roles[0].profile
     sizes = profile.agents, profile.tasks, profile.slots
     try:
-        window = max(0, operator.index(algorithm.window_needed(crossing, *sizes)))
+        window = max(
+            0, *(operator.index(r.algorithm.window_needed(crossing, *sizes)) for r in roles)
+        )
     except Exception as error:
         raise SettingError(
             "algorithm.name", f"window_needed must return a whole number, but: {error!r}"
         ) from error
-    return window, profile.ticks_after_window(crossing)
+    return window, max(role.profile.ticks_after_window(crossing) for role in roles)
 
 
 def _numbers(scenario: Scenario, problem: Problem, notes: list[str], key: str) -> Table:

@@ -1,16 +1,20 @@
 """Chooses the window and the period from the graph, its links, its clocks and its faults."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections import Counter
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
 
-from allocsim.network._base import Clock, parse_duration, stream
+from allocsim.agents._protocol import Profile
+from allocsim.network._base import Clock, format_duration, parse_duration, stream
+from allocsim.network._graphs import Graph
 from allocsim.network._links import (
     Covers,
     LinkFault,
     Sending,
     Topology,
     almost_longest,
+    longest_hop,
     parse_delay,
     ticks_across,
 )
@@ -44,6 +48,18 @@ class Timing:
     needed_period: int
     automatic: tuple[str, ...]  # which of the period and the window were not given
     is_cut_short: bool = False  # by `stop`, so that the agents are not told of the end
+    duration: int | None = None  # of a run with no resets, whose periods only space its records
+
+    @property
+    def has_resets(self) -> bool:
+        return self.duration is None
+
+    def length(self, periods: int) -> dict[str, object]:
+        """The setting for a run of this many periods."""
+        if self.has_resets:
+            return {"periods": periods}
+        time = self.end if periods == self.periods else periods * self.period_time
+        return {"duration": format_duration(time)}
 
     @property
     def is_ample(self) -> bool:
@@ -60,18 +76,24 @@ class Timing:
 
     def judging_time(self, period: int) -> int:
         """When period 1, 2, … is judged."""
-        return (period * self.period + self.judging_lag) * self.tick
+        time = (period * self.period + self.judging_lag) * self.tick
+        return time if self.duration is None else min(time, self.duration)
 
     @property
     def end(self) -> int:
         return self.judging_time(self.periods)
 
 
-def how_agents_send(settings: Settings, clocks: Sequence[Clock], frame_size: int) -> Sending:
+def how_agents_send(
+    settings: Settings, clocks: Sequence[Clock], graph: Graph, profiles: Collection[Profile]
+) -> Sending:
     real_ticks = [clock.real_tick for clock in clocks]
     in_step = set(clocks) == {Clock(parse_duration(settings.tick))}
     heartbeat = settings.algorithm.ticks_between_repeats
-    return Sending(max(real_ticks), min(real_ticks), frame_size, heartbeat, in_step)
+    share, frame_size = 1.0, max(profile.frame_size for profile in profiles)
+    if any(profile.sends_to_one for profile in profiles):
+        share /= max(Counter(sender for sender, _ in graph.edges).values(), default=1)
+    return Sending(max(real_ticks), min(real_ticks), frame_size, heartbeat, in_step, share)
 
 
 def find_timing(
@@ -104,6 +126,8 @@ def find_timing(
             latencies[spans] = measure(within)
         return latencies[spans]
 
+    if asked.period == "none":
+        return _without_resets(settings, latency_at(1), needs)
     period, window = 0, 0
     if asked.period != "auto":
         period = asked.period
@@ -138,6 +162,19 @@ def find_timing(
     )
 
 
+def _without_resets(
+    settings: Settings, latency: Latency, needs: Callable[[int], tuple[int, int]]
+) -> tuple[Latency, Timing]:
+    latency, tick = replace(latency, lateness=0, skew=0), parse_duration(settings.tick)
+    needed, asked = _requirements(latency, needs, "auto")[0], settings.algorithm.window
+    window, duration = needed if asked == "auto" else asked, parse_duration(settings.duration or "")
+    period, automatic = window + 2, ("window",) * (asked == "auto")
+    periods = -(-duration // (period * tick))
+    return latency, Timing(
+        tick, period, window, 0, 0, periods, needed, 0, automatic, duration=duration
+    )
+
+
 def _requirements(
     latency: Latency, needs: Callable[[int], tuple[int, int]], own_window: int | str
 ) -> tuple[int, int]:
@@ -160,7 +197,8 @@ def measure_latency(
     slowest_tick = sending.tick / tick
     own_ticks = max(
         ticks_across(topology, sending, link_faults)
-        for link_faults in _situations(faults, settings.seed)
+        + (hops and hops * longest_hop(topology, sending))
+        for link_faults, hops in _situations(faults, settings.seed)
     )
     crossing = math.ceil(own_ticks * slowest_tick)
 
@@ -175,8 +213,13 @@ def measure_latency(
     )
 
 
-def _situations(faults: Sequence[Fault], seed: int) -> Iterator[list[tuple[LinkFault, Covers]]]:
-    """Each combination of faults that holds at some time, as faults on links."""
+def _situations(
+    faults: Sequence[Fault], seed: int
+) -> Iterator[tuple[list[tuple[LinkFault, Covers]], int]]:
+    """Each combination of faults that holds at some time, as faults on links and further hops.
+
+    No way leads through a withholder, but one may begin at it, and end at another.
+    """
     moments = {0} | {time for fault in faults for time in (fault.at, fault.until) if time}
     combinations = {
         tuple(at for at, fault in enumerate(faults) if fault.is_active(time) and _lengthens(fault))
@@ -187,14 +230,16 @@ def _situations(faults: Sequence[Fault], seed: int) -> Iterator[list[tuple[LinkF
         link_faults: list[tuple[LinkFault, Covers]] = [
             (f.link_fault, f.covers) for f in active if f.link_fault
         ]
+        withholders = {f.agents[0] for f in active if f.kind == "withhold"}
         for down in _agents_down(active, seed):
-            yield [*link_faults, (_DOWN, _touching(down))] if down else link_faults
+            closed = [(_DOWN, _touching(down | withholders))] if down or withholders else []
+            yield [*link_faults, *closed], min(len(withholders), 2)
 
 
 def _lengthens(fault: Fault) -> bool:
     """Extra delay or loss that passes is a fault to recover from, not one to wait out."""
     if fault.link_fault is None:
-        return fault.stops_agents
+        return fault.stops_agents or fault.kind == "withhold"
     return fault.link_fault.loss == 1 or fault.until is None
 
 

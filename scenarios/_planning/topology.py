@@ -47,6 +47,14 @@ def build_topology(
             changing = Motion(tuple(agents), motion.side, motion.speed, motion.range, every, seed)
         else:
             graph = _generated(scenario, network.graph or DEFAULT_GRAPH, len(agents))
+    if network.extra_edges:
+        if changing is not None:
+            raise SettingError("network.extra_edges", "cannot be added to a graph that changes")
+        with blaming("network.extra_edges"):
+            extra = [
+                tuple(index_of(end, agents, "agent") for end in e) for e in network.extra_edges
+            ]
+        graph = Graph.of(graph.size, [*graph.edges, *((a, b) for a, b in extra)])
     if network.dwell and not network.sequence:
         raise SettingError("network.dwell", "applies only to a sequence of graphs; remove it")
 

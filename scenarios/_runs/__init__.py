@@ -12,9 +12,9 @@ from allocsim.scenarios._runs.folder import (
     history_digest,
     log_path,
     output_folder,
+    safe_name,
     write_scenario,
 )
-from allocsim.scenarios._runs.log_files import to_json
 from allocsim.scenarios._runs.result import Result
 from allocsim.scenarios._runs.saved import OutdatedError, SavedRun, plan_with
 from allocsim.scenarios._runs.summary_schema import number_keys

@@ -13,13 +13,13 @@ from typing import Any, Literal
 import numpy as np
 import tomli_w
 
-from allocsim.network._base import Log, SinkError
+from allocsim.network._base import Log, SinkError, to_json
 from allocsim.scenarios._common import InputError
 from allocsim.scenarios._judging import Record
 from allocsim.scenarios._loading import Scenario, put
 from allocsim.scenarios._planning import DEFAULT_GRAPH, Plan, graph_key
 from allocsim.scenarios._readers import read_file
-from allocsim.scenarios._runs.log_files import LineFile, LogFile, to_json
+from allocsim.scenarios._runs.log_files import LineFile, LogFile
 from allocsim.scenarios._runs.result import Result
 from allocsim.scenarios._runs.understood import save_understood
 from allocsim.scenarios._summary import Summary, opening_summary, versions
@@ -93,13 +93,20 @@ def claim_numbered_folder(parent: Path, name: str) -> Path:
 def resolved_settings(plan: Plan) -> dict[str, Any]:
     """With the defaults and the automatic period written out, so no later release changes them."""
     settings = plan.settings.model_dump(by_alias=True, exclude_none=True)
-    settings.pop("duration", None)
-    settings["periods"] = plan.timing.periods
-    settings["algorithm"] |= {"period": plan.timing.period, "window": plan.timing.window}
+    settings["algorithm"]["window"] = plan.timing.window
+    if plan.timing.has_resets:
+        settings.pop("duration", None)
+        settings["periods"], settings["algorithm"]["period"] = (
+            plan.timing.periods,
+            plan.timing.period,
+        )
+    else:
+        del settings["periods"]
     if graph_key(plan.settings.network) == ("network", "graph"):
         settings["network"].setdefault("graph", DEFAULT_GRAPH)
-    for key, default in plan.profile.defaults().items():
-        settings["algorithm"].setdefault(key, default)
+    for profile in dict.fromkeys(role.profile for role in plan.roles):
+        for key, default in profile.defaults().items():
+            settings["algorithm"].setdefault(key, default)
     settings["rewards"] |= {"estimate": plan.estimate, "costs": plan.problem.are_costs}
     settings["network"]["link"] = [
         link.model_dump(by_alias=True, exclude_unset=True) for link in plan.settings.network.link
@@ -131,9 +138,11 @@ def _on_one_line(match: re.Match[str]) -> str:
 
 def _without_empty(table: dict[str, Any]) -> dict[str, Any]:
     return {
-        key: _without_empty(value) if isinstance(value, dict) and key != "options" else value
+        key: _without_empty(value)
+        if isinstance(value, dict) and key not in ("options", "agents", "capacity")
+        else value
         for key, value in table.items()
-        if not (key in ("link", "agent", "fault", "options") and not value)
+        if not (key in ("link", "agent", "agents", "fault", "options") and not value)
     }
 
 

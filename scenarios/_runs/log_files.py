@@ -1,49 +1,13 @@
 """Writes JSON Lines files: in whole lines, and with no file held open."""
 
-import json
-import math
 import os
 import threading
 from collections import deque
 from pathlib import Path
-from typing import Any
 
-import numpy as np
 from trio.lowlevel import enable_ki_protection
 
-from allocsim.network._base import Event, SinkError
-
-
-def plain(value: object) -> object:
-    """A numpy value as JSON can hold it. JSON has no infinity, so "none" and "cannot" are null."""
-    if isinstance(value, np.ndarray | np.generic):
-        is_gappy = value.dtype.kind == "f" and not np.isfinite(value).all()
-        return (
-            np.where(np.isfinite(value), value, np.array(None)).tolist()
-            if is_gappy
-            else value.tolist()
-        )
-    if isinstance(value, set | frozenset):
-        return sorted(value, key=repr)
-    return repr(value) if isinstance(value, bytes) else f"<{type(value).__name__}>"
-
-
-def _finite(value: Any) -> Any:
-    if isinstance(value, dict):
-        return {str(key): _finite(inner) for key, inner in value.items()}
-    if isinstance(value, list | tuple):
-        return [_finite(inner) for inner in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value
-
-
-_encode = json.JSONEncoder(separators=(",", ":"), default=plain, allow_nan=False).encode
-
-
-def to_json(event: Event, **_: object) -> str:
-    try:
-        return _encode(event)
-    except (ValueError, TypeError):  # an algorithm's own state may hold an infinity or odd keys
-        return _encode(_finite(event))
+from allocsim.network._base import Event, SinkError, to_json
 
 
 class LineFile:

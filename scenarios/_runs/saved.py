@@ -11,10 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from allocsim.agents._protocol import Algorithm
 from allocsim.scenarios._common import InputError, counted
 from allocsim.scenarios._engines import Observers, Simulation
-from allocsim.scenarios._loading import Override, Scenario, load
+from allocsim.scenarios._loading import Algorithms, Override, Scenario, algorithm_settings, load
 from allocsim.scenarios._planning import Plan, make_plan
 from allocsim.scenarios._runs.execution import execute
 from allocsim.scenarios._runs.folder import (
@@ -41,24 +40,23 @@ class OutdatedError(InputError):
     """A corrected reader no longer finds this run's problem in its input."""
 
 
-def plan_with(scenario: Path, algorithm: str | type[Algorithm] | None) -> Plan:
+def plan_with(scenario: Path, algorithm: Algorithms | None) -> Plan:
     return make_plan(_scenario_with(scenario, algorithm))
 
 
-def _scenario_with(path: Path, algorithm: str | type[Algorithm] | None) -> Scenario:
-    return load(
-        path, [Override(("algorithm", "name"), algorithm, "--algorithm")] if algorithm else []
-    )
+def _scenario_with(path: Path, algorithm: Algorithms | None) -> Scenario:
+    settings = algorithm_settings(algorithm) if algorithm else {}
+    return load(path, [Override.of(key, value, "--algorithm") for key, value in settings.items()])
 
 
 @dataclass(frozen=True)
 class SavedRun:
     path: Path
     summary: dict[str, Any]
-    algorithm: str | type[Algorithm] | None = None  # the user's own, which a folder cannot name
+    algorithm: Algorithms | None = None  # the user's own, which a folder cannot name
 
     @classmethod
-    def open(cls, path: Path, algorithm: str | type[Algorithm] | None = None) -> "SavedRun":
+    def open(cls, path: Path, algorithm: Algorithms | None = None) -> "SavedRun":
         path = path.parent if path.name == SUMMARY else path
         try:
             summary = json.loads((path / SUMMARY).read_bytes())

@@ -21,7 +21,7 @@ class _Opening(_Part):
     agents: int
     tasks: int
     diameter: int
-    period: int
+    period: int | None
     window: int
     costs: bool
     capacity: list[int] | None
@@ -90,6 +90,11 @@ class _OverTime(_Part):
     unclaimed_ms: float
 
 
+class _Payoff(_Part):
+    reward: float
+    price: float | None
+
+
 class _Finished(_Opening, _Judged):
     causes: list[str]
     allocation: dict[str, list[str]]
@@ -103,6 +108,7 @@ class _Finished(_Opening, _Judged):
     messages: _Messages
     faults: list[_Fault]
     over_time: _OverTime | None = None
+    payoffs: dict[str, _Payoff] | None = None
     digest: str
     periods: list[_Period] = Field(min_length=1)
 
@@ -129,6 +135,7 @@ def number_keys(plan: Plan) -> list[str]:
     """The dotted keys of the numbers that a run of this plan has in its summary."""
     members: dict[str, Sequence[object]] = {
         "faults": range(len(plan.faults)),
+        "payoffs": plan.problem.agents,
         "lost_by_reason": DROP_REASONS,
     }
 

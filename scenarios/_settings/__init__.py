@@ -14,6 +14,7 @@ from allocsim.scenarios._settings.schema import (
     Join,
     LinkSettings,
     Measured,
+    Misreport,
     Network,
     OnLinks,
     Outage,
@@ -22,5 +23,6 @@ from allocsim.scenarios._settings.schema import (
     RewardChange,
     Rewards,
     Settings,
+    Withhold,
 )
 from allocsim.scenarios._settings.validation import validate

@@ -120,6 +120,7 @@ class Motion(Section):
 class Network(FileOptions, LinkSettings):
     graph: Text | None = None
     edges: Edges | None = None
+    extra_edges: Edges | None = None
     sequence: Annotated[list[Edges], Field(min_length=1)] | None = None
     dwell: PositiveDuration | None = None
     motion: Motion | None = None
@@ -155,6 +156,7 @@ class Coordinator(Section):
 
 class AlgorithmSettings(Section):
     name: Text = DEFAULT_ALGORITHM
+    agents: dict[Name, Text] = Field(default_factory=dict)  # those that run another algorithm
     period: Period = "auto"
     window: Window = "auto"
     stale: Literal["drop", "accept"] = "drop"
@@ -227,6 +229,19 @@ class RewardChange(Scheduled):
     value: Annotated[float, Field(ge=-LARGEST, le=LARGEST)]
 
 
+class Misreport(Scheduled):
+    kind: Literal["misreport"]
+    agent: Name
+    task: Name | None = None
+    factor: Annotated[float, Field(ge=0, le=LARGEST)] | None = None
+    value: Annotated[float, Field(ge=-LARGEST, le=LARGEST)] | None = None
+
+
+class Withhold(Scheduled):
+    kind: Literal["withhold"]
+    agent: Name
+
+
 class CoordinatorDown(Scheduled):
     kind: Literal["coordinator-down"]
 
@@ -249,6 +264,8 @@ FaultSettings = (
     | RewardChange
     | CoordinatorDown
     | Churn
+    | Misreport
+    | Withhold
 )
 
 

@@ -41,6 +41,10 @@ def validate(raw: Mapping[str, Any]) -> Settings:
         raise _reword(first) from None
     if "periods" in raw and "duration" in raw:
         raise SettingError("duration", "cannot stand beside periods; keep one")
+    if settings.algorithm.period == "none" and settings.duration is None:
+        raise SettingError(
+            "algorithm.period", 'a run with no periods needs a length; set duration = "5s", say'
+        )
     for section, groups in ALTERNATIVES.items():
         keys = raw.get(section, {})
         given = [

@@ -29,11 +29,14 @@ def _probability(value: object) -> float:
     return float(value)
 
 
-def _ticks_or_auto(least: int) -> PlainValidator:
+def _ticks_or(*words: str, least: int) -> PlainValidator:
     def check(value: object) -> object:
         value = _as_whole(value)
-        if value != "auto" and not (type(value) is int and value >= least):
-            raise ValueError(f'{value!r} must be "auto" or a whole number of ticks from {least} up')
+        if value not in words and not (type(value) is int and value >= least):
+            choices = ", ".join(f'"{word}"' for word in words)
+            raise ValueError(
+                f"{value!r} must be {choices} or a whole number of ticks from {least} up"
+            )
         return value
 
     return PlainValidator(check)
@@ -78,8 +81,8 @@ Duration = Annotated[Text, readable_by(parse_duration)]
 PositiveDuration = Annotated[Text, readable_by(_positive_duration)]
 DelaySpec = Annotated[Text, readable_by(parse_delay)]
 Rate = Annotated[Text, readable_by(parse_rate)]
-Period = Annotated[int | Literal["auto"], _ticks_or_auto(least=1)]
-Window = Annotated[int | Literal["auto"], _ticks_or_auto(least=0)]
+Period = Annotated[int | Literal["auto", "none"], _ticks_or("auto", "none", least=1)]
+Window = Annotated[int | Literal["auto"], _ticks_or("auto", least=0)]
 Edges = list[Annotated[list[Name], Field(min_length=2, max_length=2)]]
 Encoding = Annotated[str, readable_by(_encoding)]
 Column = Annotated[int | str, PlainValidator(_column)]

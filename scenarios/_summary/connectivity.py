@@ -8,6 +8,7 @@ import numpy as np
 from allocsim.network._graphs import Edge, Graph, reached
 from allocsim.network._links import Fixed
 from allocsim.scenarios._engines import FinalState
+from allocsim.scenarios._planning import Fault
 
 
 class Connectivity:
@@ -18,12 +19,12 @@ class Connectivity:
         self.recent_outages = [
             agent for agent, since in final.last_outage_change.items() if since > self.period_began
         ]
-        self._recent_cuts = [
+        self._recent = [
             fault
             for fault in plan.faults
-            if fault.cuts_links and fault.at < timing.end
-            if (fault.until or timing.end) > self.period_began
+            if fault.at < timing.end and (fault.until or timing.end) > self.period_began
         ]
+        self._recent_cuts = [fault for fault in self._recent if fault.cuts_links]
         self._plan = plan
         self._whole = plan.topology.graph
         self._edges = final.working_edges
@@ -60,6 +61,17 @@ class Connectivity:
                 for model in {topology.model, *topology.exceptions.values()}
             )
         )
+
+    def recent(self, kind: str) -> list[Fault]:
+        return [fault for fault in self._recent if fault.kind == kind]
+
+    def withholders_between(self, source: int, agent: int) -> list[int]:
+        """Those at which the news of one ends, if it can reach the other only through them."""
+        withholders = {fault.agents[0] for fault in self.recent("withhold")} - {source}
+        if not withholders or agent not in reached(self.graph.edges, source):
+            return []
+        heard = reached((e for e in self.graph.edges if e[0] not in withholders), source)
+        return [] if agent in heard else sorted(withholders & heard)
 
     def recent_cut_between(self, source: int, agent: int) -> str | None:
         """The kind of fault that for some of the last period left no way from one to the other."""

@@ -13,11 +13,13 @@ from allocsim.agents._protocol import (
     DROPPED,
     ESTIMATES,
     LINKS,
+    MISREPORT,
     PARTITION,
     PERIOD,
     STALE,
     UNKNOWN,
     WINDOW,
+    WITHHOLD,
     Cause,
     FailedAllocation,
     FailedTask,
@@ -58,7 +60,7 @@ class Diagnosis:
             yield from self._of_task(self._failed(task))
         else:
             yield from self._of_whole_allocation
-        if self._dropped and not self._plan.is_built_in:
+        if self._dropped and not self._plan.is_built_in and self._plan.timing.has_resets:
             evidence = (
                 f"the algorithm never saw {counted(self._dropped, 'message')}, which a reset "
                 "had overtaken and which were dropped as stale"
@@ -70,6 +72,7 @@ class Diagnosis:
         profile, best, wrong = self._plan.profile, failed.best[0], failed.at_fault[0]
         holder = failed.state(wrong, "holder") if profile.agrees_on_top_two else None
         involved = {*failed.at_fault, holder}
+        yield from self._lies(lambda lie: _could_mislead(failed, lie))
         yield from _if_any(profile.tie(failed))
         yield from self._split(failed)
         yield from self._outage(
@@ -109,7 +112,7 @@ class Diagnosis:
     def _of_whole_allocation(self) -> list[Cause]:
         """Under a capacity each task's fate hangs on the others', so they share their causes."""
         judgement, first = self._referee.judgement, self._live[0]
-        causes = [*self._shortfall(self._rewards, judgement)]
+        causes = [*self._shortfall(self._rewards, judgement), *self._lies(lambda _: True)]
         if len(self.connectivity.parts) > 1:
             causes.append(self._lasting_split("its parts cannot agree"))
         ways = (pair for agent in self._live for pair in ((first, agent), (agent, first)))
@@ -152,6 +155,8 @@ class Diagnosis:
         """The rivals say when they have finished. Of any other, only a short period is known."""
         busy = [a for a, seen in self._evidence.items() if seen.state.get("finished") is False]
         is_shared = self._referee.judgement.shared.any()
+        if not self._plan.timing.has_resets:
+            return
         if self._plan.timing.is_ample:
             if busy:
                 cause = LINKS if self.connectivity.is_chancy else PERIOD
@@ -190,8 +195,15 @@ class Diagnosis:
             change = "went down" if agent in self.connectivity.down else "came back"
             yield CRASH.because(f"{self._agents([agent])} {change} during the last period")
 
+    def _lies(self, matters: Callable[[Fault], bool]) -> Causes:
+        for lie in filter(matters, self.connectivity.recent("misreport")):
+            how = f"{lie.value:g}" if lie.factor is None else f"{lie.factor:g} times the truth"
+            yield MISREPORT.because(f"{self._agents(lie.agents)} misreports, and bids {how}")
+
     def _interruption(self, source: int, agent: int) -> Causes:
         way = f"the way from {self._agents([source])} to {self._agents([agent])}"
+        if culprits := self.connectivity.withholders_between(source, agent):
+            yield WITHHOLD.because(f"{self._agents(culprits)} passed nothing on, and lay on {way}")
         if kind := self.connectivity.recent_cut_between(source, agent):
             yield PARTITION.because(f"a {kind} reached into the last period, and closed {way}")
         if self.connectivity.recent_outage_between(source, agent):
@@ -254,7 +266,7 @@ class Diagnosis:
             else:
                 continue
             yield from self._interruption(source, agent)
-            if not timing.is_ample:
+            if not timing.is_ample and timing.has_resets:
                 yield self._too_short(f": {gap}")
             elif self.connectivity.is_chancy:
                 yield LINKS.because(f"messages were later or scarcer than allowed for, and {gap}")
@@ -275,4 +287,5 @@ def _could_mislead(failed: FailedTask, change: Fault) -> bool:
     sampled = failed.sampled
     has_new_leader = not sampled or max(sampled, key=sampled.__getitem__) not in failed.best
     is_involved = change.agents[0] in failed.best + failed.at_fault
-    return change.task == failed.task and (has_new_leader or is_involved)
+    is_lie = change.kind == "misreport"
+    return change.task in (failed.task, None) and (is_involved or (has_new_leader and not is_lie))

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from allocsim.scenarios._engines import FinalState
-from allocsim.scenarios._judging import gains_in_run, judge
+from allocsim.scenarios._judging import gains_in_run, judge, rewards_earned, second_prices
 from allocsim.scenarios._planning import Plan
 from allocsim.scenarios._settings import FORMAT
 from allocsim.scenarios._summary.causes import describe_causes
@@ -29,7 +29,7 @@ def opening_summary(plan: Plan) -> Summary:
         "agents": len(plan.problem.agents),
         "tasks": len(plan.problem.tasks),
         "diameter": plan.topology.graph.diameter,
-        "period": plan.timing.period,
+        "period": plan.timing.period if plan.timing.has_resets else None,
         "window": plan.timing.window,
         "automatic": list(plan.timing.automatic),
         "costs": plan.problem.are_costs,
@@ -70,6 +70,7 @@ def summarise(final: FinalState) -> Summary:
         "optimal_since": referee.optimal_since
         and {key: referee.optimal_since[key] for key in _MILESTONE},
         "equilibrium": _equilibrium(final),
+        "payoffs": _payoffs(final),
         "over_time": referee.timeline.report(),
         "messages": messages,
         "faults": referee.recoveries.report(),
@@ -108,6 +109,19 @@ def _equilibrium(final: FinalState) -> dict[str, Any]:
         "is_nash": not gains.any(),
         "largest_gain": float(gains.max()),
         "agent": problem.agents[live[gains.argmax()]] if gains.any() else None,
+    }
+
+
+def _payoffs(final: FinalState) -> dict[str, dict[str, float | None]]:
+    problem, referee = final.plan.problem, final.referee
+    bids = np.full(problem.values.shape, -np.inf)
+    for agent, seen in final.evidence.items():
+        bids[agent] = seen.first_estimate if final.plan.timing.has_resets else seen.last_estimate
+    rewards = rewards_earned(problem.as_rewards(referee.true_values), referee.claims)
+    prices = second_prices(bids, referee.claims, are_costs=problem.are_costs)
+    return {
+        name: {"reward": reward, "price": price if problem.capacity is None else None}
+        for name, reward, price in zip(problem.agents, rewards, prices, strict=True)
     }
 
 

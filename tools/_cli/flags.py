@@ -55,10 +55,11 @@ def scenario_from_flags(
         str | None, Option(metavar="P", help="The chance that a message is lost.")
     ] = None,
     algorithm: Annotated[
-        str | None,
+        list[str] | None,
         Option(
             metavar="NAME",
-            help="dpbrag, dpbrag-async, pbrag, hungarian, auction, cbba, or FILE.py:Class.",
+            help="dpbrag, dpbrag-async, pbrag, hungarian, auction, cbba, contract-net, gossip, "
+            "or FILE.py:Class. Repeat it as AGENT=NAME for an agent that runs another.",
         ),
     ] = None,
     seed: Annotated[int | None, Option(metavar="N", help="Fixes all chance.")] = None,
@@ -68,7 +69,13 @@ def scenario_from_flags(
         Option("--set", metavar="KEY=VALUE", help="Set any scenario key. May be repeated."),
     ] = None,
 ) -> "Scenario":
-    from allocsim.scenarios._loading import SHORTCUTS, Override, load
+    from allocsim.scenarios._loading import (
+        SHORTCUTS,
+        Override,
+        algorithm_settings,
+        algorithms_of_flags,
+        load,
+    )
     from allocsim.tools._common import parse_value, split_assignment
 
     flags = {
@@ -76,7 +83,6 @@ def scenario_from_flags(
         "graph": graph,
         "delay": delay,
         "loss": None if loss is None else parse_value(loss),
-        "algorithm": algorithm,
         "seed": seed,
         "periods": periods,
     }
@@ -85,6 +91,8 @@ def scenario_from_flags(
         for name, value in flags.items()
         if value is not None
     ]
+    for key, name in algorithm_settings(algorithms_of_flags(algorithm or [])).items():
+        overrides.append(Override.of(key, name, "--algorithm"))
     for assignment in assignments or []:
         key, value = split_assignment("--set", assignment)
         overrides.append(Override.of(key, parse_value(value), f"--set {key}"))

@@ -3,12 +3,11 @@
 from collections.abc import Iterator
 from typing import Any
 
-from allocsim.network._base import Event
+from allocsim.network._base import STAMP, Event
 from allocsim.scenarios._common import byte_size, listing, milliseconds, named, quote
 from allocsim.scenarios._summary import describe_split
 
 _MOST_FAULTS = 40
-_STAMP = ("time_ms", "agent", "event", "epoch", "level")
 
 
 def facts_of(summary: dict[str, Any]) -> Iterator[tuple[str, str]]:
@@ -38,7 +37,9 @@ def facts_of(summary: dict[str, Any]) -> Iterator[tuple[str, str]]:
     last, settled = summary["periods"][-1], summary["settled"]
     when = f"at {milliseconds(settled['time_ms'])} of {milliseconds(last['time_ms'])}"
     period = f"period {settled['period']} of {last['period']}, {when}"
-    if summary.get("is_settled", settled["period"] < last["period"]):
+    if summary["period"] is None:
+        yield ("Settled", when) if summary["is_settled"] else ("Changed", f"last {when}")
+    elif summary.get("is_settled", settled["period"] < last["period"]):
         yield "Settled", f"in {period}"
     elif settled["period"] < last["period"]:
         yield "Changed", f"last in {period}, but the weights still move"
@@ -97,7 +98,7 @@ def task_to_explain(summary: dict[str, Any]) -> str:
 
 
 def describe_event(event: Event) -> str:
-    return " ".join(f"{key}={_brief(value)}" for key, value in event.items() if key not in _STAMP)
+    return " ".join(f"{key}={_brief(value)}" for key, value in event.items() if key not in STAMP)
 
 
 def _brief(value: Any) -> str:
@@ -106,3 +107,9 @@ def _brief(value: Any) -> str:
     if isinstance(value, str):
         return f'"{value}"' if " " in value or not value else value
     return f"{value:.6g}" if isinstance(value, float) else "none" if value is None else str(value)
+
+
+def describe_period(summary: dict[str, Any]) -> str:
+    if summary["period"] is None:
+        return "no periods"
+    return f"period {summary['period']} ticks (window {summary['window']})"

@@ -9,6 +9,7 @@ from allocsim.tools._experiments.comparing import (
 )
 from allocsim.tools._experiments.grid import Axis, SweepGrid
 from allocsim.tools._experiments.hunting import FAILURE, Hunt, run_hunt
+from allocsim.tools._experiments.incentives import run_incentives
 from allocsim.tools._experiments.results import GridRows, check_columns
 from allocsim.tools._experiments.rows import Method
 from allocsim.tools._experiments.sweep_folder import RESULTS

@@ -79,7 +79,9 @@ class ComparisonGrid(SweepGrid):
 def _for_the_same_time(plans: Sequence[Plan]) -> Sequence[Plan]:
     """Where time matters, all get as much as the longest run, and so meet the same faults."""
     first = plans[0]
-    if not (first.faults or first.estimate != "exact" or first.topology.changing):
+    if not first.timing.has_resets or not (
+        first.faults or first.estimate != "exact" or first.topology.changing
+    ):
         return plans
     moments = {time for fault in first.faults for time in (fault.at, fault.until) if time}
     duration = 0

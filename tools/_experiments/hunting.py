@@ -8,7 +8,7 @@ from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
-from allocsim.network._base import parse_duration
+from allocsim.network._base import format_duration, parse_duration
 from allocsim.scenarios._common import AlgorithmError, InputError
 from allocsim.scenarios._judging import Record
 from allocsim.scenarios._loading import Scenario, as_setting
@@ -46,12 +46,17 @@ class _Case:
 
     def __init__(self, scenario: Scenario, recovery: int, method: Method) -> None:
         self.scenario, self._recovery, self.method = scenario, recovery, method
+        settings = scenario.settings
+        self._duration = settings.duration if settings.algorithm.period == "none" else None
         self.fault_free = self.method.row_of(self.under([]))
         self.plan = make_plan(scenario)
 
     def under(self, schedule: list[WrittenFault]) -> Scenario:
         """The run goes on for the time to recover after the last fault has ended."""
         ends = [parse_duration(fault.get("until") or fault.get("at", "0s")) for fault in schedule]
+        if duration := self._duration:
+            length = format_duration(parse_duration(duration) + max(ends, default=0))
+            return self.scenario.with_settings("hunt", {"fault": schedule, "duration": length})
         periods = self._recovery
         while True:  # the automatic period depends on which faults fall within the run
             scenario = self.scenario.with_settings("hunt", {"fault": schedule, "periods": periods})
@@ -69,7 +74,7 @@ class _Case:
             return "error" if row["error"] else None
         if not schedule:
             return "verdict" if row["verdict"] == "invalid" else None
-        timing = {"algorithm.period": row["period"], "algorithm.window": row["window"]}
+        timing = {"algorithm.period": row["period"] or "none", "algorithm.window": row["window"]}
         control = self.method.row_of(
             self.under(schedule).with_settings("hunt", timing | {"fault": []})
         )

@@ -57,13 +57,13 @@ class Method:
         """For one scenario under several seeds."""
         try:
             finals = simulate_seeds([make_plan(each) for each in scenarios], self.engine)
-            return [self._figures(summarise(final)) for final in finals]
+            return [self.figures(summarise(final)) for final in finals]
         except Exception as error:
             if len(scenarios) > 1:
                 return [self.row_of(scenario) for scenario in scenarios]
             return [failed(f"{type(error).__name__}: {error}")]
 
-    def _figures(self, summary: Summary) -> Record:
+    def figures(self, summary: Summary) -> Record:
         settled, failures = summary["settled"], (r.failure(summary) for r in self.requirements)
         figures = summary | summary["messages"] | summary["over_time"]
         figures |= {

@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from allocsim.scenarios._common import AlgorithmError
+from allocsim.scenarios._common import AlgorithmError, InputError
 from allocsim.scenarios._engines import batch_size
 from allocsim.scenarios._judging import Record
 from allocsim.scenarios._loading import Scenario
@@ -76,6 +76,8 @@ def run_tuning(
     monitor: Monitor,
 ) -> Tuning:
     check_runs(seeds, "seeds")
+    if scenario.settings.algorithm.period == "none":
+        raise InputError('algorithm.period is "none", so there is no period to tune')
     automatic = {"algorithm.period": "auto", "algorithm.window": "auto"}
     plan = method.checked(scenario.with_settings("tune", automatic))
     monitor.warn_of(plan.notes)

@@ -13,6 +13,7 @@ from allocsim.network._graphs import reached, shortest_path
 from allocsim.scenarios._common import counted, listing, milliseconds, named, quote
 from allocsim.scenarios._engines import Simulation
 from allocsim.scenarios._insight import Hop, TaskTrace, leading_agents, observed
+from allocsim.scenarios._loading import algorithms_of_flags
 from allocsim.scenarios._runs import OutdatedError, SavedRun, execute_into, plan_with
 from allocsim.scenarios._summary import Diagnosis, trouble
 from allocsim.tools._common import Monitor, find_name
@@ -23,13 +24,13 @@ Line = tuple[str, str]
 
 
 @contextmanager
-def run_folder(path: Path, algorithm: str | None) -> Iterator[Path]:
+def run_folder(path: Path, algorithms: Sequence[str]) -> Iterator[Path]:
     """A scenario file is first run, into a folder that is thrown away afterwards."""
     if path.suffix.lower() != ".toml" or path.is_dir():
         yield path
         return
     with tempfile.TemporaryDirectory() as folder:
-        execute_into(Path(folder), plan_with(path, algorithm), "off")
+        execute_into(Path(folder), plan_with(path, algorithms_of_flags(algorithms)), "off")
         yield Path(folder)
 
 

@@ -2,20 +2,17 @@
 
 import heapq
 import json
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from operator import itemgetter
 from pathlib import Path
 
-from allocsim.network._base import MILLISECOND, Event, Log, SinkError, Turn
+from allocsim.network._base import MILLISECOND, Event, Log, SinkError, Turn, to_json
 from allocsim.network._links import COORDINATOR
 from allocsim.scenarios._common import AlgorithmError
 from allocsim.scenarios._engines import Observers
-from allocsim.scenarios._runs import SavedRun, log_path, to_json
+from allocsim.scenarios._runs import SavedRun, log_path
 from allocsim.tools._common import Warn
-
-INFO_EVENTS = ("reset", "stop", "claim", "release", "fault", "fault-end")
-DEBUG_EVENTS = ("tick", "send", "receive", "drop", "duplicate", "rewire")
 
 Owner = int | None  # an agent's place, or None for the coordinator
 _ALL_BLOCKS = 2 * 2**20
@@ -35,10 +32,12 @@ def from_files(
 def by_replay(
     run: SavedRun,
     owners: Sequence[Owner],
-    events: Collection[str],
+    is_wanted: Callable[[str], bool],
     span_ms: tuple[float, float],
     show: Callable[[Event], None],
     warn: Warn,
+    *,
+    needs_debug: bool,
 ) -> None:
     """The same lines in the same order, from a replay that ends as soon as it has them."""
     ranks = {owner: rank for rank, owner in enumerate(owners)}
@@ -56,14 +55,14 @@ def by_replay(
                     flush()
                 except OSError as error:
                     raise SinkError from error
-            if event["event"] in events and span_ms[0] <= event["time_ms"] <= span_ms[1]:
+            if is_wanted(event["event"]) and span_ms[0] <= event["time_ms"] <= span_ms[1]:
                 instant.append((ranks[owner], json.loads(to_json(event))))
 
         return Log(name, keep if owner in ranks else None)
 
     def open_up() -> None:
         for owner, agent in enumerate(simulation.agents):
-            agent.log.verbose = owner in ranks and not set(events) <= set(INFO_EVENTS)
+            agent.log.verbose = owner in ranks and needs_debug
 
     simulation = run.replay(Observers(log_for), with_last_part=True)
     end = simulation.plan.timing.end

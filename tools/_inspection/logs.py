@@ -1,21 +1,16 @@
 """Filters the agents' log lines, in flat memory."""
 
+import difflib
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from allocsim.network._base import MILLISECOND, Event, parse_duration
+from allocsim.network._base import DEBUG_EVENTS, INFO_EVENTS, MILLISECOND, Event, parse_duration
 from allocsim.network._links import COORDINATOR
 from allocsim.scenarios._common import InputError
 from allocsim.scenarios._runs import SavedRun
 from allocsim.tools._common import Warn, find_name
-from allocsim.tools._inspection.log_reading import (
-    DEBUG_EVENTS,
-    INFO_EVENTS,
-    Owner,
-    by_replay,
-    from_files,
-)
+from allocsim.tools._inspection.log_reading import Owner, by_replay, from_files
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -37,7 +32,6 @@ def read_logs(
     names = {known[find_name("--agent", name, known, "agent")] for name in wanted.agents}
     owners: list[Owner] = [owner for owner, name in everyone.items() if name in (names or (name,))]
     task = None if wanted.task is None else find_name("--task", wanted.task, tasks, "task")
-    events = _events(wanted, run.summary["log_level"])
     since, until = _time("--since", wanted.since, 0.0), _time("--until", wanted.until, math.inf)
     if since > until:
         raise InputError(
@@ -51,25 +45,31 @@ def read_logs(
         if task is None or event.get("task") == tasks[task]:
             on_event(event)
 
-    recorded = {"info": INFO_EVENTS, "debug": (*INFO_EVENTS, *DEBUG_EVENTS)}
-    if events <= set(recorded.get(run.summary["log_level"], ())):
+    recorded, asked, seen = run.summary["log_level"], set(wanted.events), set[str]()
+    level = wanted.level or (
+        "debug" if recorded == "debug" or asked & set(DEBUG_EVENTS) else "info"
+    )
+    needs_debug = level == "debug" and bool(asked & set(DEBUG_EVENTS) or not asked)
+
+    def is_wanted(event: str) -> bool:
+        seen.add(event)
+        return (event in asked or not asked) and (needs_debug or event not in DEBUG_EVENTS)
+
+    if recorded == "debug" or (recorded == "info" and not needs_debug):
         if not run.is_finished:
             warn(f"{run.path} is an unfinished run; these are the lines that it got to write")
         for event in from_files(run, owners, until, warn):
-            if event["event"] in events and event["time_ms"] >= since:
+            if is_wanted(event["event"]) and event["time_ms"] >= since:
                 show(event)
     else:
         for caveat in run.caveats():
             warn(caveat)
-        by_replay(run, owners, events, (since, until), show, warn)
-
-
-def _events(wanted: LogFilter, recorded_level: str) -> set[str]:
-    known = (*INFO_EVENTS, *DEBUG_EVENTS)
-    asked = {known[find_name("--event", event, known, "event")] for event in wanted.events}
-    if wanted.level == "info":
-        return (asked or set(known)) & set(INFO_EVENTS)
-    return asked or set(known if "debug" in (wanted.level, recorded_level) else INFO_EVENTS)
+        by_replay(run, owners, is_wanted, (since, until), show, warn, needs_debug=needs_debug)
+    # An algorithm's own events are known only once they have been seen.
+    known = [*INFO_EVENTS, *DEBUG_EVENTS, *sorted(seen)]
+    for unknown in sorted(asked.difference(known)):
+        if not (wanted.agents or wanted.until) or difflib.get_close_matches(unknown, known):
+            find_name("--event", unknown, known, "event")
 
 
 def _time(flag: str, text: str | None, default: float) -> float:

@@ -9,9 +9,11 @@ from allocsim.agents._protocol import (
     CRASH,
     ESTIMATES,
     LINKS,
+    MISREPORT,
     PARTITION,
     PERIOD,
     STALE,
+    WITHHOLD,
     Cause,
     Remedy,
 )
@@ -27,6 +29,8 @@ _FAULTS: dict[str, tuple[Cause, str, Callable[[Fault], bool]]] = {
     "crash": (CRASH, "outages", lambda fault: fault.stops_agents),
     "partition": (PARTITION, "cuts", lambda fault: fault.cuts_links),
     "change": (CHANGE, "changes of reward", lambda fault: fault.kind == "reward"),
+    "misreport": (MISREPORT, "false bids", lambda fault: fault.kind == "misreport"),
+    "withhold": (WITHHOLD, "withholding", lambda fault: fault.kind == "withhold"),
 }
 _AUTOMATIC = {"algorithm.period": "auto", "algorithm.window": "auto"}
 _BY_TRIAL = "only the trial shows it"
@@ -94,7 +98,7 @@ class Trials:
         texts = tuple(control.text for control in controls)
         has_late_faults = len(self._faults) < len(self._plan.faults)
         if texts not in self._mended or (self._mended[texts] and has_late_faults):
-            settings: dict[str, object] = {"periods": self._plan.timing.periods}
+            settings = self._plan.timing.length(self._plan.timing.periods)
             for control in controls:
                 settings |= control.settings
             try:
@@ -115,7 +119,7 @@ class Trials:
         for cause, is_suspect in (
             (STALE, plan.settings.algorithm.stale == "accept"),
             (ESTIMATES, plan.estimate != "exact"),
-            (PERIOD, not (plan.timing.is_ample and plan.is_built_in)),
+            (PERIOD, plan.timing.has_resets and not (plan.timing.is_ample and plan.is_built_in)),
             (LINKS, diagnosis.connectivity.is_chancy),
         ):
             if is_suspect:
@@ -150,15 +154,16 @@ class Trials:
     def _remedies(self, causes: Sequence[Cause]) -> Iterator[Remedy]:
         """Those that change least come first."""
         kinds, timing = {cause.kind for cause in causes}, self._plan.timing
-        if kinds & {*_FAULTS, "links", "estimates"}:
+        if kinds & {"crash", "partition", "change", "links", "estimates"}:
             ends = [fault.until or 0 for fault in self._faults]
             last = max((end for end in ends if end < 100 * timing.end), default=0)
             periods = max(2 * timing.periods, 5 + last // timing.period_time)
-            yield Remedy(f"run {periods} periods", {"periods": periods})
+            length = timing.length(periods)
+            yield Remedy(f"run {length.get('duration', f'{periods} periods')}", length)
         for cause in causes:
             yield from cause.remedies
             yield from filter(None, [self._setting_against(cause)])
-        if "links" in kinds:
+        if "links" in kinds and timing.has_resets:
             yield self._longer_period(4)
         tests = [_FAULTS[kind][2] for kind in kinds & _FAULTS.keys()]
         tests += [lambda fault: fault.slows_links] * ("links" in kinds)

@@ -16,9 +16,9 @@ from allocsim.scenarios._engines.arrays.frames import FrameLayout
 from allocsim.scenarios._engines.arrays.post import Post
 from allocsim.scenarios._engines.shared import (
     Change,
+    ChangingRewards,
     FinalState,
     Observers,
-    TrueRewards,
     estimate_rng,
     reward_stream,
     schedule_of,
@@ -38,13 +38,13 @@ class _Run:
         self.rows = slice(place * len(names), (place + 1) * len(names))
         self.logs = [observers.log_for(index, name) for index, name in enumerate(names)]
         self.coordinator = observers.log_for(None, COORDINATOR)
-        self.rewards = TrueRewards(plan.problem)
+        self.rewards = ChangingRewards(plan.problem)
         self.referee = Referee(plan, self.rewards.values)
         self.final: FinalState | None = None
 
     def apply(self, change: Change) -> None:
         change.announce(self.logs, self.coordinator)
-        if change.fault.kind == "reward":
+        if change.fault.changes_rewards:
             self.rewards.apply(change)
             timeline = self.referee.timeline
             timeline.set_world(change.time, self.rewards.values, timeline.live)
@@ -178,11 +178,13 @@ class Batch:
             for run in self._runs:
                 if run.final is None:
                     run.apply(change)
-            if change.fault.kind == "reward":
+            if change.fault.changes_rewards:
                 self._stream.change(self._f())
 
     def _f(self) -> Table:
-        return self._plan.problem.as_rewards(np.concatenate([r.rewards.values for r in self._runs]))
+        return self._plan.problem.as_rewards(
+            np.concatenate([r.rewards.reported for r in self._runs])
+        )
 
     def _make_layout(self, epoch: int) -> FrameLayout:
         return FrameLayout(epoch, self._shapes)

@@ -2,4 +2,4 @@
 
 from allocsim.scenarios._engines.shared.estimates import estimate_rng, reward_stream
 from allocsim.scenarios._engines.shared.interface import FinalState, Observers
-from allocsim.scenarios._engines.shared.schedule import Change, TrueRewards, schedule_of
+from allocsim.scenarios._engines.shared.schedule import Change, ChangingRewards, schedule_of

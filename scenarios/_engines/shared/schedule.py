@@ -7,6 +7,9 @@ from dataclasses import replace
 from operator import itemgetter
 from typing import NamedTuple
 
+import numpy as np
+
+from allocsim.agents._protocol import LARGEST
 from allocsim.network._base import Log
 from allocsim.scenarios._common import Problem
 from allocsim.scenarios._planning import Fault, Plan, Span
@@ -51,11 +54,12 @@ def _changes(fault: Fault, spans: Iterable[Span]) -> Iterator[Change]:
             yield Change(until, fault, False)
 
 
-class TrueRewards:
-    """Where changes of one reward overlap, the one that began last holds."""
+class ChangingRewards:
+    """The true values, and those that agents act on. Of overlapping faults, the later acts last."""
 
     def __init__(self, problem: Problem) -> None:
         self.values = problem.values.copy()
+        self.reported = problem.values.copy()
         self._problem = problem
         self._active: list[Fault] = []
 
@@ -63,7 +67,11 @@ class TrueRewards:
         others = [fault for fault in self._active if fault is not change.fault]
         self._active = [*others, change.fault] if change.begins else others
         (agent,) = change.fault.agents
-        self.values[agent] = self._problem.values[agent]
-        for fault in self._active:
-            if fault.agents == (agent,):
-                self.values[agent, fault.task] = fault.value
+        row = self._problem.values[agent].copy()
+        for table, kind in ((self.values, "reward"), (self.reported, "misreport")):
+            for fault in self._active:
+                if (fault.kind, fault.agents) == (kind, (agent,)):
+                    tasks = ~np.isnan(row) if fault.task is None else fault.task
+                    new = fault.value if fault.factor is None else fault.factor * row[tasks]
+                    row[tasks] = np.clip(np.asarray(new), -LARGEST, LARGEST)
+            table[agent] = row

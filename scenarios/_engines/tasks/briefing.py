@@ -16,7 +16,7 @@ def brief(plan: Plan, index: int) -> Briefing:
     settings, problem, latency = plan.settings, plan.problem, plan.latency
     name, own_ticks = problem.agents[index], _own_ticks(plan, index)
     # A user's own options may be mutable, so each agent gets a copy.
-    users = {} if plan.is_built_in else copy.deepcopy(settings.algorithm.options)
+    users = {} if plan.roles[index].is_built_in else copy.deepcopy(settings.algorithm.options)
     return Briefing(
         name=name,
         index=index,
@@ -35,16 +35,19 @@ def build_agent(plan: Plan, index: int, port: Port, log: Log) -> Agent:
     settings, problem, own_ticks = plan.settings, plan.problem, _own_ticks(plan, index)
     config = AgentConfig(
         clock=plan.clocks[index],
-        period=plan.timing.period * own_ticks,
+        period=plan.timing.period * own_ticks if plan.timing.has_resets else math.inf,
         grace=plan.timing.grace * own_ticks,
         accept_stale=settings.algorithm.stale == "accept",
         heartbeat=settings.algorithm.ticks_between_repeats,
-        may_run_ahead=plan.is_built_in,
+        may_run_ahead=plan.is_built_in
+        and plan.timing.has_resets
+        and not plan.profile.addresses_messages,
     )
     errors = None if problem.sample_errors is None else problem.sample_errors[index]
     f, rng = problem.as_rewards(problem.values[index]), partial(estimate_rng, plan, log.owner)
     rewards = reward_stream(plan, f, errors, rng)
-    algorithm = (plan.is_built_in and plan.profile.optimized) or plan.algorithm
+    role = plan.roles[index]
+    algorithm = (plan.is_built_in and role.profile.optimized) or role.algorithm
     return Agent(algorithm, brief(plan, index), config, rewards, port, log, problem.tasks)
 
 

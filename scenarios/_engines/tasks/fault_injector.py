@@ -5,14 +5,14 @@ from collections.abc import Sequence
 from allocsim.agents._task import Agent
 from allocsim.network._links import Coordinator, Network
 from allocsim.scenarios._common import Problem
-from allocsim.scenarios._engines.shared import Change, TrueRewards
+from allocsim.scenarios._engines.shared import Change, ChangingRewards
 
 
 class FaultInjector:
     def __init__(
         self, problem: Problem, agents: Sequence[Agent], network: Network, coordinator: Coordinator
     ) -> None:
-        self.rewards = TrueRewards(problem)
+        self.rewards = ChangingRewards(problem)
         self.last_outage_change: dict[int, int] = {}  # when each agent last went down or came up
         self._problem = problem
         self._agents = agents
@@ -29,10 +29,12 @@ class FaultInjector:
             self._network.remove_fault(fault.link_fault)
         elif fault.kind == "coordinator-down":
             self._coordinator.outages += 1 if begins else -1
-        elif fault.kind == "reward":
+        elif fault.changes_rewards:
             self.rewards.apply(change)
-            row = self.rewards.values[fault.agents[0]]
+            row = self.rewards.reported[fault.agents[0]]
             self._agents[fault.agents[0]].rewards.change(self._problem.as_rewards(row))
+        elif fault.kind == "withhold":
+            self._agents[fault.agents[0]].withhold(begins=begins)
         elif fault.stops_agents:
             agent, self.last_outage_change[fault.agents[0]] = self._agents[fault.agents[0]], now
             if fault.kind == "pause":

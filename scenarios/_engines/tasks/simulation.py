@@ -82,7 +82,7 @@ class Simulation:
             if not isinstance(error, AgentError):
                 raise error from error.__cause__
             raise AlgorithmError(
-                f"{self.plan.settings.algorithm.name} raised {error.__cause__!r} in agent "
+                f"{self.plan.roles[error.index].name} raised {error.__cause__!r} in agent "
                 f"{quote(error.name)} at {format_duration(error.now)} of virtual time"
             ) from error.__cause__
 
@@ -116,7 +116,8 @@ class Simulation:
                 timing.periods,
                 tells_end=not timing.is_cut_short,
             )
-            time.start(nursery, resets, COORDINATOR)
+            if timing.has_resets:
+                time.start(nursery, resets, COORDINATOR)
             time.start(nursery, self._inject_faults, "faults")
             time.start(nursery, partial(self.network.follow_graph, time), "graph")
             time.start(nursery, judge_then_stop, "referee")
@@ -171,13 +172,22 @@ class Simulation:
         for now, index, w in sorted(changes, key=itemgetter(0)):
             self.referee.timeline.set_claims(now, index, w == 1)
 
+    async def _follow_claims(self, since: int, until: int) -> None:
+        tallies = [port.outbox.traffic for port in self.network.ports]
+        for now in range(since + self.plan.timing.tick, until, self.plan.timing.tick):
+            await self._time.sleep_until(now, Turn.REFEREE)
+            self._tell_claims()
+            self.referee.follow(now, sum(t.sent for t in tallies), sum(t.bytes for t in tallies))
+
     async def _judge_periods(self) -> None:
         timing, agents = self.plan.timing, self.agents
         tallies = [port.outbox.traffic for port in self.network.ports]
         for period in range(1, timing.periods + 1):
             now = timing.judging_time(period)
+            if not timing.has_resets:
+                await self._follow_claims(timing.judging_time(period - 1), now)
             await self._time.sleep_until(now, Turn.REFEREE)
-            if period == timing.periods and not timing.is_cut_short:
+            if (period == timing.periods and not timing.is_cut_short) or not timing.has_resets:
                 for agent in agents:
                     agent.finish(now)
             self._tell_claims()

@@ -1,6 +1,13 @@
 """Each command's flags and help. The work is done in the module that it imports when it runs."""
 
-from allocsim.tools._cli.commands.experiments import compare, hunt, reproduce, sweep, tune
+from allocsim.tools._cli.commands.experiments import (
+    compare,
+    hunt,
+    incentives,
+    reproduce,
+    sweep,
+    tune,
+)
 from allocsim.tools._cli.commands.inspecting import explain, export, logs, replay, report
 from allocsim.tools._cli.commands.running import check, init, run
 
@@ -18,4 +25,5 @@ ALL = (
     sweep,
     tune,
     hunt,
+    incentives,
 )

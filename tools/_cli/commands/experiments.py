@@ -144,3 +144,24 @@ def hunt(
     from allocsim.tools._cli.output.hunt import show_hunt
 
     raise Exit(int(show_hunt(scenario, tries, require or [], workers, out, as_json=as_json)))
+
+
+@takes_scenario
+def incentives(
+    scenario: "Scenario",
+    agent: Annotated[list[str] | None, Option(metavar="A", help="Only for this agent.")] = None,
+    workers: Workers = None,
+    out: Annotated[
+        Path | None, Option(metavar="DIR", help="Save each run's scenario here.")
+    ] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Show what each agent could gain by lying, and spoil by not relaying.
+
+    \b
+    Example:
+      allocsim incentives table-1 --algorithm dpbrag-async --graph line
+    """
+    from allocsim.tools._cli.output.incentives import show_incentives
+
+    show_incentives(scenario, agent or [], workers, out, as_json=as_json)

@@ -21,7 +21,8 @@ class Shown(StrEnum):
 
 Run = Annotated[Path, Argument(metavar="RUN", help="A run folder.", show_default=False)]
 OwnAlgorithm = Annotated[
-    str | None, Option(metavar="FILE.py:Class", help="Your own algorithm, if the run used one.")
+    list[str] | None,
+    Option(metavar="[AGENT=]FILE.py:Class", help="Your own algorithm, if the run used one."),
 ]
 
 
@@ -81,7 +82,7 @@ def explain(
     from allocsim.tools._cli.output.inspection import show_explanation
     from allocsim.tools._inspection import run_folder
 
-    with run_folder(folder, algorithm) as path:
+    with run_folder(folder, algorithm or []) as path:
         show_explanation(_opened(path, algorithm), task, agent, as_json=as_json)
 
 
@@ -130,10 +131,11 @@ def export(folder: Run, algorithm: OwnAlgorithm = None) -> None:
     show_export(_opened(folder, algorithm))
 
 
-def _opened(folder: Path, algorithm: str | None) -> "SavedRun":
+def _opened(folder: Path, algorithm: list[str] | None) -> "SavedRun":
+    from allocsim.scenarios._loading import algorithms_of_flags
     from allocsim.scenarios._runs import SavedRun
 
-    return SavedRun.open(folder, algorithm)
+    return SavedRun.open(folder, algorithms_of_flags(algorithm or []))
 
 
 def silence_output() -> None:

@@ -23,7 +23,10 @@ def check_scenario(scenario: Scenario, *, as_json: bool) -> None:
         return
     noun, tied = "Costs" if facts["costs"] else "Rewards", facts["tied_tasks"]
     connection = "strongly connected" if facts["parts"] == 1 else f"in {facts['parts']} parts"
+    period = facts["period"]
     changes = ", changing with time" if plan.topology.changing else ""
+    ticks = f"{period:,} ticks" if period else "none"
+    periods = counted(plan.timing.periods, "period") if period else "no periods"
     for label, text in (
         ("Agents", f"{facts['agents']:,}: {listing(facts['agent_names'])}"),
         ("Tasks", f"{facts['tasks']:,}: {listing(facts['task_names'])}"),
@@ -40,14 +43,10 @@ def check_scenario(scenario: Scenario, *, as_json: bool) -> None:
             f"{connection}{changes}",
         ),
         ("Crossing", f"news reaches every agent within {counted(plan.latency.crossing, 'tick')}"),
-        (
-            "Period",
-            f"{facts['period']:,} ticks (window {facts['window']:,}) for {facts['algorithm']}",
-        ),
+        ("Period", f"{ticks} (window {facts['window']:,}) for {facts['algorithm']}"),
         (
             "Run",
-            f"{counted(plan.timing.periods, 'period')}, {milliseconds(facts['end_ms'])}, "
-            f"{counted(len(plan.faults), 'fault')}",
+            f"{periods}, {milliseconds(facts['end_ms'])}, {counted(len(plan.faults), 'fault')}",
         ),
     ):
         say(f"{label:<10}{text}")

@@ -10,7 +10,7 @@ from allocsim.scenarios._runs import check_unused, output_folder
 from allocsim.tools._cli.output.terminal import (
     command,
     monitored,
-    own_algorithm_flag,
+    own_algorithm_flags,
     say,
     show_json,
 )
@@ -43,10 +43,12 @@ def show_hunt(
     if as_json:
         show_json(facts)
     elif hunt.folder is None:
-        periods = hunt.periods_to_recover
-        say(f"No failure in {counted(tries, 'schedule')}: each healed in {periods} periods.")
+        time = f"{hunt.periods_to_recover} periods"
+        if scenario.settings.algorithm.period == "none":
+            time = scenario.settings.duration or ""
+        say(f"No failure in {counted(tries, 'schedule')}: each healed in {time}.")
     else:
-        _show_find(hunt, hunt.folder, own_algorithm_flag(scenario.settings.algorithm.name))
+        _show_find(hunt, hunt.folder, own_algorithm_flags(scenario))
     return hunt.found
 
 

@@ -3,10 +3,10 @@
 import sys
 from pathlib import Path
 
-from allocsim.network._base import Event
+from allocsim.network._base import Event, to_json
 from allocsim.network._links import COORDINATOR
 from allocsim.scenarios._common import byte_size, clean_name, counted, printable
-from allocsim.scenarios._runs import SavedRun, to_json
+from allocsim.scenarios._runs import SavedRun
 from allocsim.tools._cli.output.terminal import monitored, say, show_json, warn
 from allocsim.tools._common import describe_event
 from allocsim.tools._inspection import LogFilter, explain_task, read_logs, replay_run

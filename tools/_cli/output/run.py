@@ -16,13 +16,19 @@ from allocsim.tools._cli.output.terminal import (
     STOPPED,
     command,
     monitored,
-    own_algorithm_flag,
+    own_algorithm_flags,
     say,
     show_traceback,
     table,
     warn,
 )
-from allocsim.tools._common import Requirement, check_requirements, facts_of, task_to_explain
+from allocsim.tools._common import (
+    Requirement,
+    check_requirements,
+    describe_period,
+    facts_of,
+    task_to_explain,
+)
 
 _MOST_ROWS = 40
 
@@ -53,24 +59,24 @@ def run_scenario(
     except AlgorithmError as error:
         show_traceback(error)
         warn(f"{error}. The logs are kept in {folder}", "error")
-        again = command("run", folder / SCENARIO, "--algorithm", plan.settings.algorithm.name)
+        again = command("run", folder / SCENARIO, *own_algorithm_flags(scenario))
         warn(again, "to repeat it")
         raise Exit(STOPPED) from None
     if as_json:
         print(format_summary(result.summary), end="")
     else:
-        _show(result.summary, folder)
+        _show(result.summary, folder, own_algorithm_flags(scenario))
     failures = [text for each in requirements if (text := each.failure(result.summary))]
     for failure in failures:
         warn(failure, "required")
     return not failures and (result.verdict == "optimal" or not check)
 
 
-def _show(summary: dict[str, Any], folder: Path) -> None:
+def _show(summary: dict[str, Any], folder: Path, own: Sequence[str]) -> None:
     say(
         f"{summary['algorithm']}, seed {summary['seed']}: {counted(summary['agents'], 'agent')}, "
         f"{counted(summary['tasks'], 'task')}, diameter {summary['diameter']}, "
-        f"period {summary['period']} ticks (window {summary['window']})"
+        f"{describe_period(summary)}"
     )
     say()
     tasks_of: dict[str, list[str]] = {agent: [] for agent in summary["agent_names"]}
@@ -87,7 +93,7 @@ def _show(summary: dict[str, Any], folder: Path) -> None:
         say(f"{label:<9}{text}")
     say(f"{'Saved':<9}{folder}")
     agent = rows[0][0] if rows else summary["agent_names"][0]
-    task, own = task_to_explain(summary), own_algorithm_flag(summary["algorithm"])
+    task = task_to_explain(summary)
     say(f"{'Next':<9}{command('logs', folder, '--agent', agent)}")
     say(f"{'':<9}{command('explain', folder, '--task', task, *own)}")
     say(f"{'':<9}{command('report', folder, *own)}")

@@ -13,7 +13,7 @@ from allocsim.tools._cli.output.terminal import (
     INTERRUPTED,
     command,
     monitored,
-    own_algorithm_flag,
+    own_algorithm_flags,
     say,
     show_json,
     table,
@@ -89,7 +89,7 @@ def with_margin(mean: float | None, margin: float | None, shown: Callable[[float
 def _command_for(grid: SweepGrid, row: Record, folder: Path) -> str:
     settings = zip(grid.axes, grid.point(row["run"]).texts, strict=True)
     flags = [word for key, text in settings for word in ("--set", f"{key}={text}")]
-    own = own_algorithm_flag(str(grid.base.raw.get("algorithm", {}).get("name")))
+    own = own_algorithm_flags(grid.base)
     return command("run", folder / SCENARIO, *own, *flags, "--seed", row["seed"])
 
 

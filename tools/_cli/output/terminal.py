@@ -12,6 +12,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from allocsim.scenarios._common import printable
+from allocsim.scenarios._loading import Scenario
 from allocsim.tools._common import Monitor
 
 BAD_INPUT, STOPPED, INTERRUPTED = 2, 3, 130  # exit statuses
@@ -102,6 +103,9 @@ def monitored(label: str) -> Iterator[Monitor]:
         bar.stop()
 
 
-def own_algorithm_flag(name: str) -> list[str]:
+def own_algorithm_flags(scenario: Scenario) -> list[str]:
     """A file cannot name code, so a suggested command must."""
-    return ["--algorithm", name] if ":" in name else []
+    options = scenario.raw.get("algorithm", {})
+    own = [f"{agent}={name}" for agent, name in options.get("agents", {}).items() if ":" in name]
+    own = [name for name in [str(options.get("name"))] if ":" in name] + own
+    return [word for name in own for word in ("--algorithm", name)]

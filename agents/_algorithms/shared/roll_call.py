@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from allocsim.agents._algorithms.news import News
+from allocsim.agents._algorithms.shared.news import News
 from allocsim.agents._protocol import SAME, Algorithm, Inbox, Profile, Row, Section, Table
 
 EXACT_NOW = "agents work in exact fractions where floats would round differences away"
