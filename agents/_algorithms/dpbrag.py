@@ -205,6 +205,7 @@ class DPBRAGProfile(GradientProfile):
     largest_steps = MappingProxyType(
         {"algorithm.steps": "vanishing", "algorithm.beta": str(LARGEST), "algorithm.scale": 1}
     )
+    for_sending_on_change = "dpbrag-async"
 
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)

@@ -4,6 +4,7 @@ from allocsim.agents._protocol.algorithm import SAME, Algorithm, Briefing, Host,
 from allocsim.agents._protocol.array_form import Agents, ArrayForm
 from allocsim.agents._protocol.causes import (
     CHANGE,
+    CONGESTION,
     CRASH,
     DROPPED,
     ESTIMATES,

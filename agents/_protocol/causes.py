@@ -49,6 +49,7 @@ LINKS = Cause(
     "slow or lossy links",
     "run more periods after the last fault, or lengthen algorithm.period",
 )
+CONGESTION = Cause("congestion", "a congested radio", "lengthen the tick, or send less")
 PARTITION = Cause("partition", "a partition", "mend the network, and run a period beyond that")
 CRASH = Cause(
     "crash",

@@ -47,6 +47,8 @@ class Profile:
     agrees_on_top_two: ClassVar[bool] = False  # its state has M and S, and perhaps their holder
     follows_estimates: ClassVar[bool] = False  # at every tick, not only at a reset
     addresses_messages: ClassVar[bool] = False  # so that its agents never run ahead
+    # The algorithm to use instead, if it must hear unchanged messages at every tick.
+    for_sending_on_change: ClassVar[str | None] = None
     sends_to_one: ClassVar[bool] = False  # a random listener at each tick
 
     def __init__(self, setup: Setup) -> None:

@@ -5,10 +5,6 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Protocol
 
-import numpy as np
-
-from allocsim.network._base import SECOND, stream
-from allocsim.network._graphs.generators import within_range
 from allocsim.network._graphs.graph import Edge, Graph
 
 
@@ -45,27 +41,3 @@ class Trace:
                 for _, edge, is_up in batch:
                     (edges.add if is_up else edges.discard)(edge)
                 yield start + time, Graph.of(self.size, edges)
-
-
-@dataclass(frozen=True)
-class Motion:
-    """Random waypoints in a square: each agent heads for a random point, then picks another."""
-
-    names: tuple[str, ...]
-    side: float
-    speed: float  # per second
-    radio_range: float
-    every: int  # microseconds between two looks at who is in range
-    seed: int
-
-    def timeline(self) -> Iterator[tuple[int, Graph]]:
-        walkers = [stream(self.seed, "motion", name) for name in self.names]
-        positions = np.array([walker.uniform(0, self.side, 2) for walker in walkers])
-        goals = np.array([walker.uniform(0, self.side, 2) for walker in walkers])
-        stride = self.speed * self.every / SECOND
-        for now in itertools.count(0, self.every):
-            yield now, within_range(positions, self.radio_range)
-            distances = np.hypot(*(goals - positions).T)
-            positions += (goals - positions) * (stride / np.maximum(distances, stride))[:, None]
-            for arrived in np.flatnonzero(distances <= stride):
-                goals[arrived] = walkers[arrived].uniform(0, self.side, 2)

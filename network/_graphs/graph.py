@@ -7,8 +7,10 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 Edge = tuple[int, int]
+Points = NDArray[np.float64]  # a row of coordinates for each agent
 
 _MOST_FLOOD_ROUNDS = 100
 _MOST_NODES_FOR_EXACT_DISTANCES = 1500
@@ -31,6 +33,18 @@ class Graph:
     def __contains__(self, edge: Edge) -> bool:
         place = bisect.bisect_left(self.edges, edge)
         return self.edges[place : place + 1] == (edge,)
+
+    @property
+    def link_count(self) -> int:
+        return len(self.edges)
+
+    @cached_property
+    def ends(self) -> NDArray[np.int64]:
+        """A row of the edges' senders, and a row of their receivers."""
+        return np.array(self.edges, dtype=np.int64).reshape(-1, 2).T
+
+    def lengths(self, points: Points) -> NDArray[np.float64]:
+        return np.asarray(np.linalg.norm(points[self.ends[0]] - points[self.ends[1]], axis=1))
 
     @cached_property
     def diameter(self) -> int:

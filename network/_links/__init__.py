@@ -20,7 +20,7 @@ from allocsim.network._links.delays import (
     Uniform,
     parse_delay,
 )
-from allocsim.network._links.link import Burst, LinkFault, LinkModel
+from allocsim.network._links.link import Burst, Link, LinkFault, LinkModel, uniforms
 from allocsim.network._links.link_arrays import LinkGroup, SingleLinks
 from allocsim.network._links.mailbox import Envelope
 from allocsim.network._links.network import Covers, Network, Topology

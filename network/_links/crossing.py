@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from functools import cache, lru_cache
 
 from allocsim.network._base import LONGEST
-from allocsim.network._graphs import ChangingGraph, Edge, Graph, Rotation, flood_once
+from allocsim.network._graphs import AnyPair, ChangingGraph, Edge, Graph, Rotation, flood_once
 from allocsim.network._links.delays import NO_DELAY, Delay
 from allocsim.network._links.link import Burst, LinkFault, LinkModel
 from allocsim.network._links.network import Covers, Topology
@@ -29,6 +29,7 @@ class Sending:
     heartbeat: int = 1  # ticks between two sends of an unchanged value
     in_step: bool = True  # all agents tick at the same instants
     share: float = 1.0  # the chance that a given link is used at a tick
+    wait: int = 0  # for a shared radio, before a message is on its link
 
 
 def ticks_across(
@@ -40,7 +41,9 @@ def ticks_across(
         troubles = tuple(link_fault for link_fault, covers in link_faults if covers(edge))
         return ticks_to_cross(topology.model_of(edge), sending, troubles)
 
-    lengths = {edge: ticks for edge in topology.graph.edges if (ticks := allowance(edge))}
+    are_alike = isinstance(topology.graph, AnyPair) and not (link_faults or topology.exceptions)
+    edges = ((0, 1),) * (topology.graph.size > 1) if are_alike else topology.graph.edges
+    lengths = {edge: ticks for edge in edges if (ticks := allowance(edge))}
     if not lengths:
         return 0
     if isinstance(topology.changing, Rotation):
@@ -48,6 +51,8 @@ def ticks_across(
     elif topology.changing is not None:
         hop = max(lengths.values())
         return hop * _hops_to_flood(topology.changing, hop * sending.tick, allowance)
+    if are_alike:
+        return lengths[0, 1]
     intact = len(lengths) == len(topology.graph.edges)
     graph = topology.graph if intact else Graph.of(topology.graph.size, lengths)
     return graph.longest_trip(lengths)
@@ -91,7 +96,7 @@ def ticks_to_cross(
     if wait > sending.shortest_tick:  # the queue fills, and takes a message only as one leaves
         gap += wait
         wait = (model.queue + 1) * wait + math.ceil(gap)
-    wait += sum(almost_longest(link_fault.delay) for link_fault in link_faults)
+    wait += sending.wait + sum(almost_longest(link_fault.delay) for link_fault in link_faults)
     if model.fifo:  # a slow message holds up all those behind it
         wait += almost_longest(model.delay) + (model.reorder_delay if model.reorder else 0)
         model = replace(model, delay=NO_DELAY, reorder=0.0)
@@ -166,9 +171,12 @@ def _hops_to_flood(
     for _ in range(_FLOODS):
         heard, start = [1 << node for node in range(size)], now
         for _ in range(_MOST_STEPS_IN_A_FLOOD):
+            graph = None
             while next_graph is not None and next_change <= now:
-                edges = [edge for edge in next_graph.edges if allowance(edge)]
+                graph = next_graph
                 next_change, next_graph = next(timeline)
+            if graph is not None:
+                edges = [edge for edge in graph.edges if allowance(edge)]
             heard, before = flood_once(heard, edges), heard
             if heard != before:
                 now += hop_time

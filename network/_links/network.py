@@ -1,12 +1,13 @@
 """All the links of a run: it wires them, rewires them, and applies faults to them."""
 
+import itertools
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from allocsim.network._base import Log, Turn, VirtualTime
-from allocsim.network._graphs import ChangingGraph, Edge, Graph
+from allocsim.network._graphs import ChangingGraph, Edge, Graph, Points
 from allocsim.network._links.link import Link, LinkFault, LinkModel
-from allocsim.network._links.port import Port
+from allocsim.network._links.port import Outbox, Port
 
 Covers = Callable[[Edge], bool]
 
@@ -19,14 +20,22 @@ class Topology:
     model: LinkModel = field(default_factory=LinkModel)
     exceptions: Mapping[Edge, LinkModel] = field(default_factory=dict)
     changing: ChangingGraph | None = None
+    points: Points | None = field(default=None, compare=False)  # of agents that stay in place
+
+    def samples(self) -> list[Graph]:
+        """Some of the graphs that it shows as it changes."""
+        timeline = self.changing.timeline() if self.changing else [(0, self.graph)]
+        return [graph for _, graph in itertools.islice(timeline, 0, 100, 33)]
 
     def model_of(self, edge: Edge) -> LinkModel:
         return self.exceptions.get(edge, self.model)
 
 
 class Network:
-    def __init__(self, topology: Topology, logs: Sequence[Log], seed: int) -> None:
-        self.ports = [Port(log) for log in logs]
+    def __init__(
+        self, topology: Topology, logs: Sequence[Log], seed: int, ports: Sequence[Port] = ()
+    ) -> None:
+        self.ports = ports or [Port(Outbox(log)) for log in logs]
         self._topology = topology
         self._logs = logs
         self._seed = seed
@@ -42,10 +51,23 @@ class Network:
             return
         for now, graph in self._topology.changing.timeline():
             await time.sleep_until(now, Turn.GRAPH)
-            self._last_seen.update(dict.fromkeys(self.edges(), now))
-            for sender in self._wire(graph):
+            self.rewire(now, graph)
+
+    def rewire(self, now: int, graph: Graph) -> None:
+        before = self._listeners
+        for sender in self._wire(graph):
+            self._last_seen.update(((sender, receiver), now) for receiver in before[sender])
+            if self._logs[sender].verbose:
                 names = [self._logs[receiver].owner for receiver in self._listeners[sender]]
                 self._logs[sender].debug(now, "rewire", to=names)
+
+    def switch_off(self, now: int, agent: int) -> None:
+        """An agent has crashed. What it has put on its links still arrives."""
+
+    @property
+    def waiting(self) -> int:
+        """Messages that are sent, and not yet on their links."""
+        return 0
 
     def add_fault(self, link_fault: LinkFault, covers: Covers) -> None:
         self._link_faults[link_fault] = covers

@@ -22,7 +22,7 @@ class Outbox:
     """Sends a frame on every out-link or on one, and accounts for it."""
 
     __slots__ = (
-        *("_ahead", "_delays", "_links", "_log", "_number", "_plain_queues", "_sender"),
+        *("_ahead", "_delays", "_links", "_log", "_number", "_plain_queues", "sender"),
         *("_by_name", "has_new_listener", "traffic"),
     )
 
@@ -30,7 +30,7 @@ class Outbox:
         self.traffic = Traffic()
         self.has_new_listener = False
         self._log = log
-        self._sender = log.owner
+        self.sender = log.owner
         self._number = 0
         self._links: list[Link] = []
         self._ahead: Iterator[int] = iter(())
@@ -78,7 +78,7 @@ class Outbox:
             for link in self._links:
                 self._send(link, now, next(self._delays), number, frame)
             return
-        delays, sender = self._delays, self._sender
+        delays, sender = self._delays, self.sender
         for in_flight in queues:
             heappush(in_flight, (now + next(delays), sender, number, frame))
 
@@ -113,10 +113,10 @@ class Outbox:
             if bundled := own[early].tolist():
                 bundle = Repeats(frame)
                 bundle.others, bundle.their_arrival_times = len(bundled) - 1, sum(bundled[1:])
-                heappush(in_flight, (bundled[0], self._sender, first, bundle))
+                heappush(in_flight, (bundled[0], self.sender, first, bundle))
         late = zip(*np.array([*(~is_early).nonzero(), arrivals[~is_early]]).tolist(), strict=True)
         for link, turn, arrival in late:
-            heappush(queues[link], (arrival, self._sender, first + turn, frame))
+            heappush(queues[link], (arrival, self.sender, first + turn, frame))
 
     def _send(self, link: Link, now: int, delay: int, number: int, frame: Frame) -> None:
         fate = link.carry(now, delay, number, frame)
@@ -140,7 +140,7 @@ class Outbox:
 class Port:
     __slots__ = ("control", "mailbox", "outbox")
 
-    def __init__(self, log: Log) -> None:
-        self.outbox = Outbox(log)
+    def __init__(self, outbox: Outbox) -> None:
+        self.outbox = outbox
         self.mailbox = Mailbox()
         self.control = Mailbox()  # for the coordinator's resets

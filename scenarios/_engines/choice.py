@@ -43,6 +43,8 @@ def _obstacles(plan: Plan) -> Iterator[str]:
     if not (plan.is_built_in and plan.profile.array_form):
         able = listing(name for name, profile in BUILT_IN.items() if profile.array_form)
         yield f"the algorithm {quote(settings.algorithm.name)}, only {able}"
+    if plan.radio is not None:
+        yield "a shared radio"
     if plan.topology.changing is not None:
         yield "a graph that changes"
     if set(plan.clocks) != {Clock(timing.tick)}:

@@ -12,8 +12,9 @@ import numpy as np
 from allocsim.agents._algorithms import BUILT_IN
 from allocsim.agents._protocol import Profile, Table
 from allocsim.network._base import LONGEST, Clock, format_duration, stream
-from allocsim.network._graphs import Edge, Rotation
+from allocsim.network._graphs import Edge, Moving, Rotation
 from allocsim.network._links import Topology, hopeless_edges
+from allocsim.network._radio import Contention, Load, Radio
 from allocsim.scenarios._common import TICKS, Key, Problem, SettingError, counted, named
 from allocsim.scenarios._loading import Scenario
 from allocsim.scenarios._planning.clocks import build_clocks
@@ -26,6 +27,7 @@ from allocsim.scenarios._planning.profiles import (
     problem_for,
     ticks_needed,
 )
+from allocsim.scenarios._planning.radio import build_radio, lighter_settings, overload_warning
 from allocsim.scenarios._planning.rewards import (
     choose_estimate,
     for_each_reward,
@@ -52,6 +54,8 @@ class Plan:
     problem: Problem
     estimate: str
     topology: Topology
+    radio: Radio | None
+    load: Load | None
     clocks: Sequence[Clock]
     faults: Sequence[Fault]
     roles: Sequence[Role]  # for each agent
@@ -92,6 +96,8 @@ def make_plan(scenario: Scenario) -> Plan:
         note_gaps(problem, notes)
         estimate = choose_estimate(settings.rewards, problem, notes)
         topology = build_topology(scenario, given, problem.agents, notes)
+        has_places = topology.points is not None or isinstance(topology.changing, Moving)
+        radio = build_radio(settings, notes, has_places=has_places)
         clocks = build_clocks(settings, problem.agents)
         faults = build_faults(settings, problem, topology.graph)
         _check_dwell(topology, clocks)
@@ -100,8 +106,14 @@ def make_plan(scenario: Scenario) -> Plan:
         sending = how_agents_send(
             settings, clocks, topology.graph, [role.profile for role in roles]
         )
-        _note_hopeless_links(hopeless_edges(topology, sending), problem.agents, notes)
-        measure = partial(measure_latency, settings, topology, clocks, sending)
+        links, load = topology, None
+        if radio is not None:
+            contention = Contention(topology, radio, sending, [each.real_tick for each in clocks])
+            (links, sending), load = contention.as_links(), contention.load
+            if advice := lighter_settings(settings, load, roles[0].profile):
+                notes.append(overload_warning(load, advice, problem.agents))
+        _note_hopeless_links(hopeless_edges(links, sending), problem.agents, notes)
+        measure = partial(measure_latency, settings, links, clocks, sending)
         needs = partial(ticks_needed, roles)
         latency, timing = find_timing(settings, faults, measure, needs, notes)
         crossing = latency.crossing + latency.skew
@@ -119,6 +131,8 @@ def make_plan(scenario: Scenario) -> Plan:
         problem,
         estimate,
         topology,
+        radio,
+        load,
         clocks,
         faults,
         agents_roles,

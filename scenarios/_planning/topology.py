@@ -8,10 +8,12 @@ from typing import Any
 
 from allocsim.network._base import parse_duration, parse_rate
 from allocsim.network._graphs import (
+    AnyPair,
     ChangingGraph,
     Edge,
     Graph,
-    Motion,
+    Moving,
+    RandomWaypoints,
     Rotation,
     generate,
     is_random,
@@ -19,7 +21,7 @@ from allocsim.network._graphs import (
 from allocsim.network._links import NO_DELAY, Burst, Delay, Fixed, LinkModel, Topology, parse_delay
 from allocsim.scenarios._common import Key, SettingError, blaming, counted, index_of, listing, quote
 from allocsim.scenarios._loading import Scenario, dotted
-from allocsim.scenarios._planning.user_graph import graph_key
+from allocsim.scenarios._planning.user_graph import graph_key, reach_of
 from allocsim.scenarios._readers import NamedGraph, Source, read_samples
 from allocsim.scenarios._settings import LinkSettings, Measured, Network
 
@@ -36,15 +38,15 @@ def build_topology(
     scenario: Scenario, given: NamedGraph | None, agents: Sequence[str], notes: list[str]
 ) -> Topology:
     """`given` is the user's own graph, with its nodes in the agents' order."""
-    network, seed = scenario.settings.network, scenario.settings.seed
+    network = scenario.settings.network
+    graph: Graph
     changing: ChangingGraph | None = None
     with blaming(graph_key(network)):
-        if given is not None:
+        if network.motion is not None:
+            graph, changing = AnyPair(len(agents)), _moving(scenario, given, agents, notes)
+        elif given is not None:
             graph = Graph(len(agents), given.edges)
             changing = _rotation(network, given) if network.sequence else given.trace
-        elif (motion := network.motion) is not None:
-            graph, every = generate("complete", len(agents), seed), parse_duration(motion.every)
-            changing = Motion(tuple(agents), motion.side, motion.speed, motion.range, every, seed)
         else:
             graph = _generated(scenario, network.graph or DEFAULT_GRAPH, len(agents))
     if network.extra_edges:
@@ -64,7 +66,31 @@ def build_topology(
         key = ("network", "link", place)
         for edge in edges_between(key, link.sender, link.receiver, link.two_way, agents, graph):
             exceptions[edge] = _changed(exceptions.get(edge, model), scenario, key, link, notes)
-    return Topology(graph, model, exceptions, changing)
+    points = next(given.track.places(1)) if given and given.track and not changing else None
+    return Topology(graph, model, exceptions, changing, points)
+
+
+def _moving(
+    scenario: Scenario, given: NamedGraph | None, agents: Sequence[str], notes: list[str]
+) -> Moving:
+    network, key = scenario.settings.network, ("network", "motion")
+    motion = network.motion
+    assert motion is not None
+    reach = reach_of(network, notes)
+    if reach is None:
+        raise SettingError((*key, "range"), "say how far agents hear each other; add it")
+    for name in ("side", "speed"):
+        if (getattr(motion, name) is None) == (motion.file is None):
+            problem = (
+                "cannot stand beside file; keep one"
+                if motion.file
+                else "this key is missing; add it"
+            )
+            raise SettingError((*key, name), problem)
+    movement = (given and given.track) or RandomWaypoints(
+        tuple(agents), motion.side or 0, motion.speed or 0, scenario.settings.seed
+    )
+    return Moving(movement, reach, parse_duration(motion.every))
 
 
 def _generated(scenario: Scenario, spec: str, size: int) -> Graph:

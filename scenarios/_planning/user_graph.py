@@ -17,7 +17,8 @@ from allocsim.scenarios._common import (
     quote,
 )
 from allocsim.scenarios._loading import Scenario
-from allocsim.scenarios._readers import NamedGraph, Source, read_graph
+from allocsim.scenarios._planning.radio import radio_reach
+from allocsim.scenarios._readers import NamedGraph, Source, read_graph, read_motion
 from allocsim.scenarios._settings import ALTERNATIVES, Network
 
 
@@ -33,6 +34,8 @@ def read_named_graph(scenario: Scenario, notes: list[str]) -> NamedGraph | None:
         edges = network.edges or [edge for graph in network.sequence or [] for edge in graph]
         with blaming(graph_key(network)):
             return NamedGraph.from_pairs([(a, b) for a, b in edges], two_way=bool(network.two_way))
+    if network.motion is not None and network.motion.file is not None:
+        return scenario.understand(("network", "motion"), partial(_read_motion, scenario), notes)
     if network.graph is None or is_generator(network.graph):
         return None
     return scenario.understand(("network", "graph"), partial(_read, scenario, network.graph), notes)
@@ -50,7 +53,28 @@ def _read(scenario: Scenario, name: str, notes: list[str]) -> NamedGraph:
             f"{quote(name)} is neither a file nor a known graph; "
             f"{nearest(split_call(name)[0], GENERATORS)}",
         ) from None
+    network = network.model_copy(update={"range": reach_of(network, notes)})
     return read_graph(Source(file, network, "network", notes), network)
+
+
+def _read_motion(scenario: Scenario, notes: list[str]) -> NamedGraph:
+    file, options = scenario.file("network", "motion", "file"), scenario.settings.network.motion
+    assert options is not None
+    return read_motion(Source(file, options, "network.motion", notes), options)
+
+
+def reach_of(network: Network, notes: list[str]) -> float | None:
+    """How far apart agents with places can be, and still have a link."""
+    given = {
+        "network.radio": radio_reach(network),
+        "network.motion.range": network.motion.range if network.motion else None,
+        "network.range": network.range,
+    }
+    stated = [(key, reach) for key, reach in given.items() if reach is not None]
+    for key, reach in stated[1:]:
+        if reach != stated[0][1]:
+            notes.append(f"{stated[0][0]} says who hears whom, so {key} is not used.")
+    return stated[0][1] if stated else None
 
 
 def match_agents(
@@ -58,14 +82,15 @@ def match_agents(
 ) -> tuple[NamedGraph, Problem]:
     """The graph with its nodes in the agents' order. Both shrink if only a part is to be used."""
     by_position, shrinks = network.match == "position", network.disconnected == "largest-part"
+    shrinks &= network.motion is None
     largest = Graph(len(given.nodes), given.edges).parts[0]
     if shrinks and len(problem.agents) == len(largest):  # the rewards cover only that part
         given = given.renumbered(largest)
-    with blaming(graph_key(network)):
+    with blaming(("network", "motion", "file") if network.motion else graph_key(network)):
         places = _match_nodes(given, problem.agents, notes, by_position=by_position)
         given = given.renumbered(sorted(range(len(places)), key=places.__getitem__))
         graph = Graph(len(places), given.edges)
-        if len(graph.parts) == 1 or network.disconnected == "run":
+        if len(graph.parts) == 1 or network.disconnected == "run" or network.motion:
             return given, problem
         if not shrinks:
             raise ValueError(_not_connected(graph, problem.agents))

@@ -95,6 +95,15 @@ class _Payoff(_Part):
     price: float | None
 
 
+class _Radio(_Part):
+    busiest_agent: str
+    busiest_share: float
+    channel_share: float
+    estimated_load: float
+    packets: int
+    lost_by_reason: dict[str, int]
+
+
 class _Finished(_Opening, _Judged):
     causes: list[str]
     allocation: dict[str, list[str]]
@@ -109,6 +118,7 @@ class _Finished(_Opening, _Judged):
     faults: list[_Fault]
     over_time: _OverTime | None = None
     payoffs: dict[str, _Payoff] | None = None
+    radio: _Radio | None = None
     digest: str
     periods: list[_Period] = Field(min_length=1)
 
@@ -152,4 +162,4 @@ def number_keys(plan: Plan) -> list[str]:
             for each in get_args(kind):
                 yield from keys(each, path, name)
 
-    return list(keys(_Finished, "", ""))
+    return [key for key in keys(_Finished, "", "") if plan.radio or not key.startswith("radio.")]

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from allocsim.network._graphs import Graph, Trace
+from allocsim.network._graphs import Graph, Trace, Track
 from allocsim.network._links import (
     Delay,
     Empirical,
@@ -63,7 +63,8 @@ def _fields(value: Any, stored: Callable[[Any], str | None]) -> tuple[str, list[
             delays = {edge: _delay_fields(delay) for edge, delay in value.delays.items()}
             by_edge = [list(each.items()) for each in (delays, value.losses, value.kilometres)]
             trace = value.trace and [value.trace.changes, value.trace.repeats_after]
-            return "graph", [value.nodes, value.edges, value.ids, value.has_names, *by_edge, trace]
+            names, track = [value.ids, value.has_names], stored(value.track and value.track.samples)
+            return "graph", [value.nodes, value.edges, *names, *by_edge, trace, track]
     delay, loss = value
     return "samples", [_delay_fields(delay), loss]
 
@@ -77,7 +78,7 @@ def _value(kind: str, fields: list[Any], arrays: Mapping[str, Any]) -> object:
         return Graph(fields[0], tuple(map(tuple, fields[1])))
     if kind == "samples":
         return _delay(*fields[0]), fields[1]
-    nodes, edges, ids, has_names, delays, losses, kilometres, trace = fields
+    nodes, edges, ids, has_names, delays, losses, kilometres, trace, track = fields
     changes = trace and tuple((time, tuple(edge), is_up) for time, edge, is_up in trace[0])
     return NamedGraph(
         tuple(nodes),
@@ -88,6 +89,7 @@ def _value(kind: str, fields: list[Any], arrays: Mapping[str, Any]) -> object:
         losses={tuple(edge): loss for edge, loss in losses},
         kilometres={tuple(edge): length for edge, length in kilometres},
         trace=trace and Trace(len(nodes), changes, trace[1]),
+        track=track and Track(arrays[track]),
     )
 
 

@@ -1,28 +1,31 @@
 """The keys of a scenario, and the check of each value."""
 
-from allocsim.scenarios._settings.schema import (
-    ALGORITHMS_KEYS,
-    ALTERNATIVES,
-    FORMAT,
+from allocsim.scenarios._settings.faults import (
     Churn,
     CoordinatorDown,
     Cut,
     ExtraDelay,
     ExtraLoss,
     FaultSettings,
-    FileOptions,
     Join,
-    LinkSettings,
-    Measured,
     Misreport,
-    Network,
     OnLinks,
     Outage,
     Partition,
-    RandomRewards,
     RewardChange,
+    Withhold,
+)
+from allocsim.scenarios._settings.schema import (
+    ALGORITHMS_KEYS,
+    ALTERNATIVES,
+    FORMAT,
+    FileOptions,
+    LinkSettings,
+    Measured,
+    Motion,
+    Network,
+    RandomRewards,
     Rewards,
     Settings,
-    Withhold,
 )
 from allocsim.scenarios._settings.validation import validate

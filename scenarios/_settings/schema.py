@@ -5,7 +5,9 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 from pydantic import Field, create_model
 
 from allocsim.agents._algorithms import BUILT_IN, DEFAULT_ALGORITHM
-from allocsim.agents._protocol import LARGEST, Numbers, Positive, Section, Text
+from allocsim.agents._protocol import Numbers, Positive, Section, Text
+from allocsim.scenarios._settings.faults import Ends, FaultSettings
+from allocsim.scenarios._settings.radio import RadioSettings
 from allocsim.scenarios._settings.values import (
     Capacity,
     Column,
@@ -100,20 +102,15 @@ class LinkSettings(Section):
     queue: Annotated[Whole, Field(le=10_000)] = 16
 
 
-class Ends(Section):
-    sender: Name = Field(alias="from")
-    receiver: Name = Field(alias="to")
-    two_way: bool = False
-
-
 class OneLink(Ends, LinkSettings):
     """Only the keys that it sets differ from the network's."""
 
 
-class Motion(Section):
-    side: Positive
-    speed: Positive
-    range: Positive
+class Motion(FileOptions):
+    file: Text | None = None
+    side: Positive | None = None
+    speed: Positive | None = None
+    range: Positive | None = None
     every: PositiveDuration = "100ms"
 
 
@@ -124,6 +121,7 @@ class Network(FileOptions, LinkSettings):
     sequence: Annotated[list[Edges], Field(min_length=1)] | None = None
     dwell: PositiveDuration | None = None
     motion: Motion | None = None
+    radio: RadioSettings | None = None
     two_way: bool | None = None
     match: Literal["name", "position"] = "name"
     disconnected: Literal["refuse", "largest-part", "run"] = "refuse"
@@ -179,94 +177,6 @@ if not TYPE_CHECKING:  # the section also has the keys that each built-in algori
     AlgorithmSettings = create_model(
         "AlgorithmSettings", __base__=AlgorithmSettings, **ALGORITHMS_KEYS
     )
-
-
-class Scheduled(Section):
-    at: Duration
-    until: Duration | None = None
-
-
-class Outage(Scheduled):
-    kind: Literal["crash", "pause"]
-    agent: Name
-
-
-class Join(Section):
-    kind: Literal["join"]
-    agent: Name
-    at: Duration
-
-
-class Partition(Scheduled):
-    kind: Literal["partition"]
-    groups: Annotated[list[Names], Field(min_length=1)]
-
-
-class Cut(Ends, Scheduled):
-    kind: Literal["cut"]
-
-
-class OnLinks(Scheduled):
-    sender: Name | None = Field(None, alias="from")
-    receiver: Name | None = Field(None, alias="to")
-    two_way: bool = False
-
-
-class ExtraDelay(OnLinks):
-    kind: Literal["delay"]
-    delay: DelaySpec
-
-
-class ExtraLoss(OnLinks):
-    kind: Literal["loss"]
-    loss: Probability
-
-
-class RewardChange(Scheduled):
-    kind: Literal["reward"]
-    agent: Name
-    task: Name
-    value: Annotated[float, Field(ge=-LARGEST, le=LARGEST)]
-
-
-class Misreport(Scheduled):
-    kind: Literal["misreport"]
-    agent: Name
-    task: Name | None = None
-    factor: Annotated[float, Field(ge=0, le=LARGEST)] | None = None
-    value: Annotated[float, Field(ge=-LARGEST, le=LARGEST)] | None = None
-
-
-class Withhold(Scheduled):
-    kind: Literal["withhold"]
-    agent: Name
-
-
-class CoordinatorDown(Scheduled):
-    kind: Literal["coordinator-down"]
-
-
-class Churn(Scheduled):
-    kind: Literal["churn"]
-    at: Duration = "0s"
-    up: PositiveDuration
-    down: PositiveDuration
-    agents: Annotated[Names, Field(min_length=1)] | None = None
-
-
-FaultSettings = (
-    Outage
-    | Join
-    | Partition
-    | Cut
-    | ExtraDelay
-    | ExtraLoss
-    | RewardChange
-    | CoordinatorDown
-    | Churn
-    | Misreport
-    | Withhold
-)
 
 
 class Settings(Section):

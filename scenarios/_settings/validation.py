@@ -7,7 +7,8 @@ from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
 from allocsim.scenarios._common import Key, SettingError, nearest, quote
-from allocsim.scenarios._settings.schema import ALTERNATIVES, FORMAT, FaultSettings, Settings
+from allocsim.scenarios._settings.faults import FaultSettings
+from allocsim.scenarios._settings.schema import ALTERNATIVES, FORMAT, Settings
 
 _FAULT_MODELS = {
     kind: model

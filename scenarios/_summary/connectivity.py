@@ -32,7 +32,8 @@ class Connectivity:
     @cached_property
     def graph(self) -> Graph:
         """The live agents, over the links that work at the end."""
-        if not self.down and tuple(self._edges) == self._whole.edges:
+        is_whole = len(self._edges) == self._whole.link_count
+        if is_whole and not self.down:
             return self._whole
         return self._without(self.down, self._edges)
 
@@ -52,6 +53,7 @@ class Connectivity:
         coordinator = plan.settings.coordinator
         return (
             topology.changing is not None
+            or plan.radio is not None
             or bool(coordinator.loss or coordinator.delay != "none")
             or any(fault.slows_links and fault.at < plan.timing.end for fault in plan.faults)
             or not all(

@@ -31,6 +31,7 @@ from allocsim.scenarios._engines import FinalState
 from allocsim.scenarios._judging import Judgement, judge
 from allocsim.scenarios._planning import Fault
 from allocsim.scenarios._summary.connectivity import Connectivity
+from allocsim.scenarios._summary.radio import congestion
 
 ROUNDING = Cause("tie", "a tie", evidence="it ties with the optimum, up to rounding")
 
@@ -47,6 +48,7 @@ class Diagnosis:
         self._dropped = (final.traffic.cut_off + final.traffic.stale) * drops_stale
         self._live: list[int] = referee.live.nonzero()[0].tolist()
         self._rewards = plan.problem.as_rewards(referee.true_values)
+        self._congestion = list(congestion(final))
         self.connectivity = Connectivity(final)
 
     def of(self, task: int) -> Cause:
@@ -79,6 +81,7 @@ class Diagnosis:
             lambda a: failed.rewards[a] >= failed.rewards[best] or a in involved
         )
         yield from self._changed_reward(partial(_could_mislead, failed))
+        yield from self._congestion
         if profile.agrees_on_top_two and self._plan.settings.algorithm.stale == "accept":
             yield from self._old_value(failed)
         yield from self._estimates(failed)
@@ -119,6 +122,7 @@ class Diagnosis:
         causes += [
             *self._outage(lambda _: True),
             *self._changed_reward(lambda _: True),
+            *self._congestion,
             *itertools.islice((c for way in ways for c in self._interruption(*way)), 1),
             *self._unfinished(),
         ]

@@ -14,6 +14,7 @@ from allocsim.scenarios._planning import Plan
 from allocsim.scenarios._settings import FORMAT
 from allocsim.scenarios._summary.causes import describe_causes
 from allocsim.scenarios._summary.diagnosis import Diagnosis
+from allocsim.scenarios._summary.radio import radio_summary
 
 Summary = dict[str, Any]
 _MILESTONE = ("period", "time_ms", "sent", "bytes")
@@ -73,6 +74,7 @@ def summarise(final: FinalState) -> Summary:
         "payoffs": _payoffs(final),
         "over_time": referee.timeline.report(),
         "messages": messages,
+        **({"radio": radio} if (radio := radio_summary(final)) else {}),
         "faults": referee.recoveries.report(),
         "digest": _digest(final, messages),
         "periods": list(referee.records.entries.values()),

@@ -65,6 +65,13 @@ def facts_of(summary: dict[str, Any]) -> Iterator[tuple[str, str]]:
         f"{messages['lost']:,} lost{f' ({reasons})' if reasons else ''}, "
         f"{messages['in_flight']:,} in flight",
     )
+    if radio := summary.get("radio"):
+        yield (
+            "Radio",
+            f"{radio['packets']:,} packets; agent {quote(radio['busiest_agent'])} sent most, for "
+            f"{radio['busiest_share']:.1%} of the time; the air was busy for up to "
+            f"{radio['channel_share']:.0%} of it",
+        )
 
 
 def describe_fault(fault: dict[str, Any], end_ms: float) -> str:

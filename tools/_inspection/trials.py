@@ -132,6 +132,8 @@ class Trials:
         if cause.kind in _FAULTS:
             _, noun, is_of_kind = _FAULTS[cause.kind]
             return _Control(f"without the {noun}", {}, partial(_without, is_of_kind))
+        if cause.kind == "congestion":
+            return _Control("with a channel for each link", {}, partial(replace, radio=None))
         if cause.kind == "links":
             return _Control("with perfect links", {"coordinator": {}}, _with_perfect_links)
         if (control := cause.control or self._setting_against(cause)) is None:
@@ -185,10 +187,12 @@ def _without(is_of_kind: Callable[[Fault], bool], plan: Plan) -> Plan:
 
 def _with_perfect_links(plan: Plan) -> Plan:
     plan = _without(lambda fault: fault.slows_links, plan)
-    return replace(plan, topology=Topology(plan.topology.graph))
+    return replace(plan, topology=Topology(plan.topology.graph), radio=None)
 
 
 def _connected(plan: Plan) -> Plan:
     graph = plan.topology.graph
     star = Graph.of(graph.size, ((0, node) for node in range(graph.size)), two_way=True)
-    return replace(plan, topology=Topology(Graph.of(graph.size, graph.edges + star.edges)))
+    return replace(
+        plan, topology=Topology(Graph.of(graph.size, graph.edges + star.edges)), radio=None
+    )

@@ -7,6 +7,7 @@ from allocsim.agents._protocol import Evidence
 from allocsim.network._base import Log
 from allocsim.network._graphs import Edge
 from allocsim.network._links import Traffic
+from allocsim.network._radio import Channel
 from allocsim.scenarios._judging import Record, Referee
 from allocsim.scenarios._planning import Plan
 
@@ -21,6 +22,7 @@ class FinalState:
     in_flight: int
     working_edges: Sequence[Edge]  # those that existed in the last period, and are not cut
     last_outage_change: Mapping[int, int]  # when each agent last went down or came up
+    channel: Channel | None = None
 
     @property
     def plan(self) -> Plan:

@@ -41,6 +41,7 @@ def build_agent(plan: Plan, index: int, port: Port, log: Log) -> Agent:
         heartbeat=settings.algorithm.ticks_between_repeats,
         may_run_ahead=plan.is_built_in
         and plan.timing.has_resets
+        and plan.radio is None
         and not plan.profile.addresses_messages,
     )
     errors = None if problem.sample_errors is None else problem.sample_errors[index]

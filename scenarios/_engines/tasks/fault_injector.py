@@ -41,5 +41,6 @@ class FaultInjector:
                 (agent.pause if begins else agent.resume)()
             elif begins:
                 agent.crash(now)
+                self._network.switch_off(now, fault.agents[0])
             else:
                 agent.restart()

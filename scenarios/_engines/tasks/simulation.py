@@ -12,7 +12,7 @@ import numpy as np
 import trio
 
 from allocsim.agents._task import AgentError
-from allocsim.network._base import Turn, VirtualTime, format_duration
+from allocsim.network._base import Log, Turn, VirtualTime, format_duration
 from allocsim.network._links import (
     COORDINATOR,
     Coordinator,
@@ -21,6 +21,7 @@ from allocsim.network._links import (
     Traffic,
     parse_delay,
 )
+from allocsim.network._radio import Channel, RadioNetwork
 from allocsim.scenarios._common import AlgorithmError, quote
 from allocsim.scenarios._engines.shared import FinalState, Observers, schedule_of
 from allocsim.scenarios._engines.tasks.briefing import build_agent
@@ -40,14 +41,14 @@ class Simulation:
         logs = [observers.log_for(index, name) for index, name in enumerate(names)]
         self.plan = plan
         with _infrequent_gc():
-            self.network = Network(plan.topology, logs, settings.seed)
+            self.network, self.channel = _network(plan, logs)
             self.agents = [
                 build_agent(plan, index, port, logs[index])
                 for index, port in enumerate(self.network.ports)
             ]
         self._observers = observers
         self._calls: list[tuple[int, Turn, Callable[[], None]]] = []
-        self._time = VirtualTime()
+        self._time = VirtualTime(self.channel.advance if self.channel else None)
         self._is_abandoned = False
         self._coordinator = Coordinator(
             self._time,
@@ -149,7 +150,8 @@ class Simulation:
             },
             digests=[agent.digest.value() for agent in self.agents],
             traffic=traffic,
-            in_flight=sum(agent.unread for agent in self.agents),
+            in_flight=sum(agent.unread for agent in self.agents) + self.network.waiting,
+            channel=self.channel,
             working_edges=self.network.working_edges(self.referee.plan.timing.last_period_began),
             last_outage_change=self.injector.last_outage_change,
         )
@@ -212,6 +214,13 @@ class Simulation:
             raise _StopRunError
         if self._observers.on_progress is not None:
             self._observers.on_progress(now / self.plan.timing.end)
+
+
+def _network(plan: Plan, logs: list[Log]) -> tuple[Network, Channel | None]:
+    if plan.radio is None:
+        return Network(plan.topology, logs, plan.settings.seed), None
+    network = RadioNetwork(plan.topology, plan.radio, logs, plan.settings.seed)
+    return network, network.channel
 
 
 @contextmanager

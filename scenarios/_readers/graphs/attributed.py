@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from allocsim.agents._protocol import Table
-from allocsim.network._graphs import Edge, within_range
+from allocsim.network._graphs import Edge, Track, within_range
 from allocsim.scenarios._common import clean_name, listing, quote
 from allocsim.scenarios._readers.graphs.named_graph import NamedGraph
 from allocsim.scenarios._readers.graphs.qualities import (
@@ -19,12 +19,11 @@ from allocsim.scenarios._readers.graphs.qualities import (
     as_number,
     quality_of,
 )
+from allocsim.scenarios._readers.tables import EARTH_RADIUS, LATITUDE, LONGITUDE
 from allocsim.scenarios._readers.text import Source
 from allocsim.scenarios._settings import Network
 
 _LABEL = "label|name"
-LATITUDE, LONGITUDE = "lat|latitude", "lon|lng|long|longitude"
-_EARTH_RADIUS = 6_371_009.0  # metres
 
 
 class Connection(NamedTuple):
@@ -68,6 +67,7 @@ def build_graph(
             delays={edge: delay for edge, (delay, _) in links.items() if delay is not None},
             losses={edge: loss for edge, (_, loss) in links.items() if loss is not None},
             kilometres=_great_circles(points, links) if on_earth else {},
+            track=None if options.range is None else Track.standing(points),
         )
 
 
@@ -163,7 +163,7 @@ def _points(nodes: Mapping[str, Attributes]) -> tuple[Table, bool]:
         return np.column_stack([column("x"), column("y"), np.nan_to_num(column("z"))]), False
     ring = np.cos(latitude)
     axes = [ring * np.cos(longitude), ring * np.sin(longitude), np.sin(latitude)]
-    return _EARTH_RADIUS * np.column_stack(axes), True
+    return EARTH_RADIUS * np.column_stack(axes), True
 
 
 def _in_range(nodes: list[str], points: Table, reach: float) -> tuple[Edge, ...]:
@@ -176,9 +176,9 @@ def _in_range(nodes: list[str], points: Table, reach: float) -> tuple[Edge, ...]
 
 
 def _great_circles(points: Table, edges: Iterable[Edge]) -> dict[Edge, float]:
-    chords = {(a, b): math.dist(points[a], points[b]) / (2 * _EARTH_RADIUS) for a, b in edges}
+    chords = {(a, b): math.dist(points[a], points[b]) / (2 * EARTH_RADIUS) for a, b in edges}
     return {
-        e: 2e-3 * _EARTH_RADIUS * math.asin(min(c, 1))
+        e: 2e-3 * EARTH_RADIUS * math.asin(min(c, 1))
         for e, c in chords.items()
         if not math.isnan(c)
     }

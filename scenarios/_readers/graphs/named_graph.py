@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
-from allocsim.network._graphs import Edge, Graph, Trace, check_link_count
+from allocsim.network._graphs import Edge, Graph, Trace, Track, check_link_count
 from allocsim.network._links import Delay
 from allocsim.scenarios._common import check_size
 
@@ -18,6 +18,7 @@ class NamedGraph:
     losses: Mapping[Edge, float] = field(default_factory=dict)
     kilometres: Mapping[Edge, float] = field(default_factory=dict)
     trace: Trace | None = None
+    track: Track | None = None  # the nodes' places, where those decide the links
 
     def __post_init__(self) -> None:
         if not self.nodes:
@@ -44,6 +45,7 @@ class NamedGraph:
             delays={moved[edge]: x for edge, x in self.delays.items() if edge in moved},
             losses={moved[edge]: x for edge, x in self.losses.items() if edge in moved},
             kilometres={moved[edge]: x for edge, x in self.kilometres.items() if edge in moved},
+            track=self.track and self.track.renumbered(order),
             trace=self.trace
             and replace(
                 self.trace,

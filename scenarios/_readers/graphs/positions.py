@@ -3,9 +3,9 @@
 import numpy as np
 
 from allocsim.scenarios._common import first_repeat, numbered, quote
-from allocsim.scenarios._readers.graphs.attributed import LATITUDE, LONGITUDE, build_graph
+from allocsim.scenarios._readers.graphs.attributed import build_graph
 from allocsim.scenarios._readers.graphs.named_graph import NamedGraph
-from allocsim.scenarios._readers.tables import Grid
+from allocsim.scenarios._readers.tables import LATITUDE, LONGITUDE, Grid
 from allocsim.scenarios._settings import Network
 
 
@@ -22,6 +22,11 @@ def read_positions(grid: Grid, options: Network) -> NamedGraph:
         if (column := grid.titled(rf"(pos[ _]?)?({pattern})([\W_].*)?")) is not None
     }
     if grid.header is None and 2 <= width <= 4:
+        if options.radio and width == 2 and not (grid.numbers % 1 > 0).any():
+            raise source.error(
+                "the radio needs places, but these could be edges; add the header x,y if they "
+                "are places, or else remove the radio's range or path_loss"
+            )
         has_ids = width == 4 or (width == 3 and not (grid.numbers[:, 0] % 1 > 0).any())
         axes = dict(zip("xyz", range(has_ids, width), strict=False))
     if not (axes.keys() >= {"x", "y"} or axes.keys() >= {"lat", "lon"}):

@@ -15,6 +15,14 @@ from allocsim.scenarios._readers.tables.labels import (
     without_totals,
 )
 from allocsim.scenarios._readers.tables.matrix_market import matrix_market_shape, read_matrix_market
+from allocsim.scenarios._readers.tables.places import (
+    EARTH_RADIUS,
+    LATITUDE,
+    LONGITUDE,
+    UNIT,
+    find_places,
+    in_metres,
+)
 from allocsim.scenarios._readers.tables.preview import (
     Preview,
     check_at_least,

@@ -5,10 +5,11 @@ from typing import Any
 import numpy as np
 
 from allocsim.network._base import MILLISECOND
+from allocsim.network._radio import Load
 from allocsim.scenarios._common import counted, listing, milliseconds
 from allocsim.scenarios._judging import judge
 from allocsim.scenarios._loading import Scenario
-from allocsim.scenarios._planning import Plan, make_plan
+from allocsim.scenarios._planning import Plan, describe_load, lighter_settings, make_plan
 from allocsim.scenarios._summary import opening_summary
 from allocsim.tools._cli.output.terminal import say, show_json, warn
 
@@ -42,6 +43,11 @@ def check_scenario(scenario: Scenario, *, as_json: bool) -> None:
             f"{counted(facts['links'], 'one-way link')}, diameter {facts['diameter']}, "
             f"{connection}{changes}",
         ),
+        *(
+            [("Radio", f"needs {describe_load(plan.load, plan.problem.agents)}")]
+            if plan.load
+            else []
+        ),
         ("Crossing", f"news reaches every agent within {counted(plan.latency.crossing, 'tick')}"),
         ("Period", f"{ticks} (window {facts['window']:,}) for {facts['algorithm']}"),
         (
@@ -65,7 +71,20 @@ def _facts(plan: Plan) -> dict[str, Any]:
         "empty_cells": int(np.isnan(values).sum()),
         "optimum": judge(problem, values, nobody, everybody).optimum,
         "tied_tasks": [problem.tasks[task] for task in ties.nonzero()[0]],
-        "links": len(plan.topology.graph.edges),
+        "links": plan.topology.graph.link_count,
+        "radio": plan.load and _radio(plan, plan.load),
         "parts": len(plan.topology.graph.parts),
         "end_ms": plan.timing.end / MILLISECOND,
+    }
+
+
+def _radio(plan: Plan, load: Load) -> dict[str, Any]:
+    return {
+        "load": load.highest,
+        "agent": plan.problem.agents[load.agent],
+        "frame_bytes": load.frame_size,
+        "air_ms": load.air_time / MILLISECOND,
+        "advice": [
+            dict(remedy.settings) for remedy in lighter_settings(plan.settings, load, plan.profile)
+        ],
     }

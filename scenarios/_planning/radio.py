@@ -1,0 +1,120 @@
+"""From [network.radio] to a radio, and advice on the load that a scenario puts on it."""
+
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+
+from allocsim.agents._protocol import Profile, Remedy
+from allocsim.network._base import SECOND, format_duration, parse_duration, parse_rate
+from allocsim.network._radio import MOST_LOAD, Load, PathLoss, Radio, sending_share
+from allocsim.scenarios._common import SettingError, quote
+from allocsim.scenarios._settings import Network, Settings
+
+_ADVISED_LOAD = 0.35
+_HEARTBEATS = (5, 10, 20)
+_BYTES_IN_A_SLOT = 2
+
+
+def path_loss_of(network: Network) -> PathLoss | None:
+    if network.radio is None or (given := network.radio.path_loss) is None:
+        return None
+    numbers = given.exponent, given.at_1m, given.power, given.sensitivity, given.shadowing
+    return PathLoss(*numbers, is_rayleigh=given.fading == "rayleigh")
+
+
+def radio_reach(network: Network) -> float | None:
+    """How far its links go, if the radio says."""
+    if (path_loss := path_loss_of(network)) is not None:
+        return path_loss.reach()
+    return network.radio.range if network.radio else None
+
+
+def build_radio(settings: Settings, notes: list[str], *, has_places: bool) -> Radio | None:
+    network, key = settings.network, ("network", "radio")
+    if (given := network.radio) is None:
+        return None
+    links = [((), network), *((("link", at), link) for at, link in enumerate(network.link))]
+    for place, link in links:
+        if link.bandwidth is not None:
+            raise SettingError(
+                ("network", *place, "bandwidth"),
+                "gives a link a channel of its own, but network.radio shares one; keep one",
+            )
+    if given.range and given.path_loss:
+        raise SettingError((*key, "path_loss"), "cannot stand beside range; keep one")
+    if given.path_loss and not has_places:
+        raise SettingError(
+            (*key, "path_loss"),
+            "needs the agents' places; give network.graph a file of positions, or network.motion",
+        )
+    if given.range and not has_places:
+        notes.append("The agents have no places, so the graph counts, not network.radio.range.")
+    if given.backoff[0] > given.backoff[1]:
+        raise SettingError(
+            (*key, "backoff"), "the first window is wider than the widest; swap them"
+        )
+    rate = parse_rate(given.rate)
+    return Radio(
+        rate=rate,
+        overhead=given.overhead,
+        packet=given.packet,
+        carrier_sense=given.carrier_sense,
+        slot=parse_duration(given.slot)
+        if given.slot
+        else math.ceil(_BYTES_IN_A_SLOT * SECOND / rate),
+        backoff=(given.backoff[0], given.backoff[1]),
+        jitter=parse_duration(given.jitter or settings.tick),
+        queue=network.queue if given.queue is None else given.queue,
+        replaces=given.replace,
+        path_loss=path_loss_of(network),
+    )
+
+
+def describe_load(load: Load, agents: Sequence[str]) -> str:
+    return (
+        f"{load.highest:,.0%} of the air time at agent {quote(agents[load.agent])}, where about "
+        f"{load.senders:.0f} agents send frames of about {load.frame_size:,} bytes, which take "
+        f"{load.air_time / 1000:,.3g} ms each"
+    )
+
+
+def lighter_settings(settings: Settings, load: Load, profile: Profile) -> list[Remedy]:
+    """Those under which the load would fit. None if it does."""
+    if load.highest <= MOST_LOAD:
+        return []
+    tick = parse_duration(settings.tick)
+    at_every_tick = load.highest / sending_share(settings.algorithm.ticks_between_repeats)
+
+    def tick_for(heartbeat: int) -> int:
+        least = tick * at_every_tick * sending_share(heartbeat) / _ADVISED_LOAD
+        return tick if least <= tick else next(t for t in _round_times() if t >= least)
+
+    longer = format_duration(tick_for(settings.algorithm.ticks_between_repeats))
+    remedies = [Remedy(f'set tick = "{longer}"', {"tick": longer})]
+    heartbeat = min(_HEARTBEATS, key=tick_for)
+    if tick_for(heartbeat) < parse_duration(longer) and not profile.addresses_messages:
+        text = f'set algorithm.send = "on-change" and algorithm.heartbeat = {heartbeat}'
+        changes: dict[str, object] = {
+            "algorithm.send": "on-change",
+            "algorithm.heartbeat": heartbeat,
+        }
+        if other := profile.for_sending_on_change:
+            changes["algorithm.name"] = other
+            text = f'use "{other}", and {text}'
+        if tick_for(heartbeat) > tick:
+            changes["tick"] = format_duration(tick_for(heartbeat))
+            text += f', with tick = "{changes["tick"]}"'
+        remedies.append(Remedy(text, changes))
+    return remedies
+
+
+def overload_warning(load: Load, advice: Sequence[Remedy], agents: Sequence[str]) -> str:
+    return (
+        f"The radio is overloaded: this needs {describe_load(load, agents)}. Above "
+        f"{MOST_LOAD:.0%}, expect collisions and full queues, which the automatic period does "
+        f"not wait for. To fit, {'; or '.join(remedy.text for remedy in advice)}."
+    )
+
+
+def _round_times() -> Iterator[int]:
+    return (step * 10**power for power in itertools.count() for step in (10, 15, 20, 30, 50, 75))
