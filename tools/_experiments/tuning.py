@@ -20,6 +20,7 @@ from allocsim.tools._experiments.workers import Runner, open_workers
 
 _MOST_DOUBLINGS = 2  # beyond the automatic period
 _MOST_CONFIRMATIONS = 8
+_SINGLE_STEPS = 64  # of a scan, which then strides so that a hopeless one ends
 _SEEDS_AT_ONCE = 32  # few enough that a hopeless period is soon given up
 
 
@@ -44,7 +45,7 @@ class _Trials:
     seeds: int
     on_done: Callable[[Record], None]
 
-    def hits(self, period: int, batch: int) -> int | None:
+    def hits(self, period: int, stage: str, batch: int = 0) -> int | None:
         """The good runs among a batch of seeds, or None as soon as they must be too few."""
         first = first_seed(self.scenario.settings.seed, "tune") + batch * self.seeds
         misses, allowed = 0, self.seeds - math.ceil(self.share * self.seeds - 1e-9)
@@ -58,13 +59,20 @@ class _Trials:
                 raise AlgorithmError(
                     f"with algorithm.period={period} and --seed {seed}: {row['error']}"
                 )
-            misses += row["verdict"] != "optimal" or bool(row["unmet"])
+            misses += row["verdict"] != "optimal" or (stage != "search" and bool(row["unmet"]))
         hits = self.seeds - misses if misses <= allowed else None
-        stage = "confirm" if batch else "search"
         self.on_done(
             {"stage": stage, "period": period, "passed": hits is not None, "optimal_runs": hits}
         )
         return hits
+
+    def passes(self, period: int, stage: str) -> bool:
+        return self.hits(period, stage) is not None
+
+    def bisect(self, failing: int, passing: int, stage: str) -> int:
+        return bisect.bisect_left(
+            range(passing), True, lo=failing + 1, key=lambda period: self.passes(period, stage)
+        )
 
 
 def run_tuning(
@@ -90,7 +98,7 @@ def run_tuning(
 
     def note_trial(trial: Record) -> None:
         tuning.append(trial)
-        monitor.progress(len(tuning) / (plan.timing.period.bit_length() + 3))
+        monitor.progress(len(tuning) / max(plan.timing.period.bit_length() + 3, len(tuning) + 1))
 
     with open_workers(workers, None, monitor.warn) as run_all:
         period, hits = _search(
@@ -106,15 +114,30 @@ def _search(trials: _Trials, automatic: int) -> tuple[int, int | None]:
     """Bisects on one batch of seeds, then confirms on others, since the search favours luck."""
     for doubling in range(_MOST_DOUBLINGS + 1):
         longest = automatic << doubling
-        if trials.hits(longest, batch=0) is not None:
+        if trials.passes(longest, "search"):
             break
     else:
         return longest, None
-    period = bisect.bisect_left(
-        range(longest), True, lo=1, key=lambda p: trials.hits(p, batch=0) is not None
-    )
+    period = trials.bisect(0, longest, "search")
+    if trials.method.requirements:
+        limit = automatic << _MOST_DOUBLINGS
+        if (found := _scan(trials, period, limit)) is None:
+            return limit, None
+        period = found
     for batch in range(1, _MOST_CONFIRMATIONS + 1):
-        if (hits := trials.hits(period, batch)) is not None:
+        if (hits := trials.hits(period, "confirm", batch)) is not None:
             return period, hits
         tried, period = period, period + max(1, batch * period // 20)
     return tried, None
+
+
+def _scan(trials: _Trials, shortest: int, limit: int) -> int | None:
+    """A bound may favour short periods or long ones, so it cannot be bisected as the verdict is."""
+    failing = shortest - 1
+    while failing < limit:
+        step = 1 if failing < shortest + _SINGLE_STEPS else failing // 20
+        period = min(failing + step, limit)
+        if trials.passes(period, "scan"):
+            return trials.bisect(failing, period, "scan")
+        failing = period
+    return None

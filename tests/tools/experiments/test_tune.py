@@ -34,3 +34,15 @@ def test_the_share_holds_on_seeds_that_it_never_saw(cli):
 def test_it_says_when_no_period_helps(cli):
     outcome = cli("tune", "--set", "rewards.values=[[1],[1]]", "--seeds", 3, "--workers", 1)
     assert (outcome.status, "No period up to 20 ticks" in outcome.out) == (1, True)
+
+
+def test_a_bound_on_time_is_met_by_a_short_period(cli):
+    flags = ("tune", "table-1", "--algorithm", "dpbrag-async", "--seeds", 5, "--workers", 1)
+    assert "period = 4\n" in cli(*flags, "--require", "settled.time_ms<=45").out
+    never = cli(*flags, "--periods", 1, "--require", "settled.time_ms<=5")
+    assert (never.status, "Without --require, about 4 ticks" in never.out) == (1, True)
+
+
+def test_a_scan_that_strides_still_finds_the_shortest_period(cli):
+    flags = ("--delay", "100ms", "--seeds", 1, "--require", "period>=109")
+    assert json.loads(cli("tune", *FLAGS, *flags).out)["period"] == 109

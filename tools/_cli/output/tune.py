@@ -28,7 +28,11 @@ def show_tuning(
         )
     elif hits is None or interval is None:
         say(f"No period up to {tuning[-1]['period']} ticks is {good} in {share:.4g} of the runs.")
-        say("The period may not be the trouble: `allocsim run` names the cause of a failing run.")
+        if enough := [t["period"] for t in tuning if require and t["passed"]]:
+            say(f"Without --require, about {min(enough)} ticks would do.")
+        else:
+            advice = "`allocsim run` names the cause of a failing run"
+            say(f"The period may not be the trouble: {advice}.")
     else:
         say(f"algorithm.period = {tuning.period}")
         if scenario.settings.algorithm.window != "auto":
