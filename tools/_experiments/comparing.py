@@ -19,7 +19,7 @@ from allocsim.tools._common import Monitor
 from allocsim.tools._experiments.grid import Axis, Point, SweepGrid
 from allocsim.tools._experiments.intervals import mean_interval
 from allocsim.tools._experiments.results import GridRows
-from allocsim.tools._experiments.rows import Method
+from allocsim.tools._experiments.rows import VALID, Method, counted_value
 from allocsim.tools._experiments.sweeping import by_point, run_grid
 from allocsim.tools._experiments.workers import Runner
 
@@ -120,7 +120,7 @@ def run_comparison(
             from allocsim.tools._experiments.plots import plot_bars, plot_columns
 
             if varied or columns:
-                plot_columns(folder / "compare", comparison, comparison.varied, columns or COMPARED)
+                plot_columns(folder / "compare", comparison, columns or COMPARED)
             else:
                 plot_bars(folder / "compare", comparison.summary)
     return comparison
@@ -141,18 +141,27 @@ def _raise_error(grid: ComparisonGrid, run: int, row: Record) -> None:
 
 
 def _summarise(point: Point, rows: list[Record], first_algorithms: list[Record]) -> Record:
+    valid = [row for row in rows if row["verdict"] in VALID]
     summary = {
         "problem": point.limits,
         "runs": len(rows),
         "optimal_runs": sum(row["verdict"] == "optimal" for row in rows),
+        "valid_runs": len(valid),
         "settled_runs": sum(row["is_settled"] for row in rows),
         "share_of_optimum": statistics.fmean(row["share_of_optimum"] for row in rows),
     }
     medians = {"messages": "settled_sent", "bytes": "settled_bytes"}
     for key in ("agreed_ms", "settled_ms", *medians):
-        summary[key] = statistics.median(row[medians.get(key, key)] for row in rows)
+        column = medians.get(key, key)
+        summary[key] = _median(rows, column)  # released programs count on a number here
+        summary[f"valid_{key}"] = _median(valid, column)
     for key in COMPARED:
-        pairs = zip(rows, first_algorithms, strict=True)
-        difference = mean_interval(row[key] - first[key] for row, first in pairs)
+        own, first = ([counted_value(r, key, VALID) for r in of] for of in (rows, first_algorithms))
+        pairs = zip(own, first, strict=True)
+        difference = mean_interval(a - b for a, b in pairs if a is not None and b is not None)
         summary[f"{key}_difference"], summary[f"{key}_difference_margin"] = difference
     return summary | {"digests": [row["digest"] for row in rows]}
+
+
+def _median(rows: list[Record], column: str) -> float | None:
+    return statistics.median(row[column] for row in rows) if rows else None

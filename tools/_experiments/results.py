@@ -1,12 +1,12 @@
 """What an experiment returns."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from allocsim.scenarios._common import InputError, nearest, quote
 from allocsim.scenarios._judging import Record
-from allocsim.tools._experiments.rows import FIGURES
+from allocsim.tools._experiments.rows import FIGURES, VALID
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -25,6 +25,7 @@ class GridRows(Rows):
     """A row for each point of the grid."""
     varied: list[str]
     """The varied keys. The last is the x axis of a plot, and the others tell its lines apart."""
+    _verdicts: Sequence[str] = VALID  # of the runs whose efforts count, in tables and plots alike
 
     def plot(self, column: str = "share_of_optimum", ax: "Axes | None" = None) -> "Axes":
         """The mean of any column of numbers, with its 95% band."""
@@ -32,7 +33,7 @@ class GridRows(Rows):
         from allocsim.tools._experiments.plots import plot_lines
 
         check_columns([column])
-        return plot_lines(axes_or_new(ax), self, self.varied, column, has_legend=True)
+        return plot_lines(axes_or_new(ax), self, column, has_legend=True)
 
 
 def check_columns(columns: Iterable[str]) -> None:

@@ -31,6 +31,9 @@ FIGURES: dict[str, type] = {
     **dict.fromkeys(("settled_sent", "settled_bytes", "is_settled"), int),
     "unmet": str,
 }
+# What it took to reach an answer. A run that never reached one would only look quick and cheap.
+EFFORTS = ("agreed_ms", "settled_ms", "settled_period", "settled_sent", "settled_bytes")
+VALID = ("optimal", "suboptimal")
 
 
 @dataclass(frozen=True)
@@ -65,6 +68,7 @@ class Method:
 
     def figures(self, summary: Summary) -> Record:
         settled, failures = summary["settled"], (r.failure(summary) for r in self.requirements)
+        is_valid = summary["verdict"] in VALID
         figures = summary | summary["messages"] | summary["over_time"]
         figures |= {
             "settled_ms": settled["time_ms"],
@@ -72,7 +76,9 @@ class Method:
             "share_of_optimum": _share_of_optimum(summary),
             "settled_sent": settled["sent"],
             "settled_bytes": settled["bytes"],
-            "is_settled": int(summary["is_settled"] or summary["verdict"] == "optimal"),
+            "is_settled": int(
+                summary["verdict"] == "optimal" or (is_valid and summary["is_settled"])
+            ),
             "unmet": "; ".join(filter(None, failures)) or None,
         }
         return {key: figures.get(key) for key in FIGURES}
@@ -104,6 +110,11 @@ def jobs_of(
 
 def failed(reason: str) -> Record:
     return dict.fromkeys(FIGURES) | {"verdict": "error", "error": reason}
+
+
+def counted_value(row: Record, column: str, verdicts: Sequence[str]) -> float | None:
+    """For a mean. Only runs with one of the `verdicts` count towards that of an effort."""
+    return None if column in EFFORTS and row["verdict"] not in verdicts else row[column]
 
 
 def check_runs(count: int, what: str) -> None:

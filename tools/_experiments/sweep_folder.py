@@ -27,6 +27,12 @@ class SweepResults:
         self._path, self._grid = path, grid
         self._header = ["run", *grid.axes, "seed", *FIGURES]
         self.done = dict(self._saved(path)) if path and path.exists() else {}
+        # Release 0.1.0 wrote fewer columns. Its rows are kept until their runs are made again.
+        self.short = {
+            run
+            for run, row in self.done.items()
+            if row["share_of_optimum"] is None and not row["error"]
+        }
         self.rewrite()
 
     def add(self, run: int, figures: Record) -> None:
@@ -34,6 +40,7 @@ class SweepResults:
             with self._path.open("a", encoding="utf-8", newline="") as file:
                 file.write(self._line(run, figures))
         self.done[run] = figures
+        self.short.discard(run)
 
     def rewrite(self) -> None:
         """In the order of the runs, and without a line that a kill has cut off."""

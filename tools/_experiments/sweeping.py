@@ -10,10 +10,12 @@ from allocsim.tools._common import Monitor
 from allocsim.tools._experiments.grid import Point, SweepGrid
 from allocsim.tools._experiments.intervals import mean_interval, share_interval
 from allocsim.tools._experiments.results import GridRows
+from allocsim.tools._experiments.rows import counted_value
 from allocsim.tools._experiments.sweep_folder import open_results
 from allocsim.tools._experiments.workers import Runner
 
 _MOST_NOTES = 5
+_TIMED = ("optimal",)  # summary.csv has meant these by settled_ms since the first release
 _LATER_MEANS = ("agreed_ms", "share_of_optimum", "optimal_share", "shared_ms", "unclaimed_ms")
 
 
@@ -33,11 +35,19 @@ def run_grid(
             )
         if results.done:
             monitor.warn(f"{len(results.done):,} of {grid.runs:,} runs are done", "resuming")
-        for run, figures in run_all(grid.jobs(set(results.done))):
-            check(run, figures)
-            results.add(run, figures)
-            monitor.progress(len(results.done) / grid.runs)
-        results.rewrite()
+        if results.short:
+            monitor.warn(
+                f"repeating {counted(len(results.short), 'run')} of an earlier release, "
+                "to fill the newer columns",
+                "resuming",
+            )
+        try:
+            for run, figures in run_all(grid.jobs(results.done.keys() - results.short)):
+                check(run, figures)
+                results.add(run, figures)
+                monitor.progress((len(results.done) - len(results.short)) / grid.runs)
+        finally:  # a repeated run has two lines until now
+            results.rewrite()
     rows = GridRows(
         {"run": run, **grid.settings(grid.point(run)), "seed": grid.seed(run), **results.done[run]}
         for run in range(grid.runs)
@@ -55,6 +65,7 @@ def run_sweep(
     grid: SweepGrid, run_all: Runner, folder: Path | None, columns: Sequence[str], monitor: Monitor
 ) -> GridRows:
     sweep = run_grid(grid, run_all, folder, monitor)
+    sweep._verdicts = _TIMED
     sweep.summary = [grid.settings(point) | _summarise(own) for point, own in by_point(grid, sweep)]
     if folder is not None:
         points = as_typed(grid, sweep.summary)
@@ -64,7 +75,7 @@ def run_sweep(
             from allocsim.tools._experiments.plots import plot_columns, plot_shares
 
             if columns:
-                plot_columns(folder / "sweep", sweep, sweep.varied, columns)
+                plot_columns(folder / "sweep", sweep, columns)
             else:
                 plot_shares(folder / "sweep", grid.axes, points)
     return sweep
@@ -85,6 +96,6 @@ def _summarise(rows: list[Record]) -> Record:
     point["share"] = len(optimal) / len(rows)
     point["share_low"], point["share_high"] = share_interval(len(optimal), len(rows))
     for key in ("value", "settled_ms", "bytes", *_LATER_MEANS):
-        among = optimal if key in ("settled_ms", "agreed_ms") else rows
-        point[key], point[f"{key}_margin"] = mean_interval(row[key] for row in among)
+        values = (counted_value(row, key, _TIMED) for row in rows)
+        point[key], point[f"{key}_margin"] = mean_interval(values)
     return point | {"unmet": sum(row["unmet"] is not None for row in rows)}

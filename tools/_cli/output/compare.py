@@ -1,6 +1,6 @@
 """`allocsim compare`."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
 from allocsim.scenarios._common import byte_size, counted, milliseconds
@@ -50,6 +50,8 @@ def show_comparison(
         say("These algorithms solve different problems; each is held to its own problem's optimum.")
     say("Medians. Agreed: the last news in the settling period. Settled: that period's end.")
     say("Messages and bytes count until settled.")
+    if invalid := sum(row["runs"] - row["valid_runs"] for row in summary):
+        say(f"Times, messages and bytes leave out {counted(invalid, 'invalid run')}.")
     first, *others = grid.axes[ALGORITHM]
     if others:
         say()
@@ -70,18 +72,29 @@ def show_comparison(
 
 
 def _figures(row: Record) -> tuple[str, ...]:
-    return (
+    outcome = (
         row["problem"],
         f"{row['optimal_runs']}/{row['runs']}",
         f"{row['share_of_optimum']:.2%}",
-        milliseconds(row["agreed_ms"]),
-        milliseconds(row["settled_ms"]) if 2 * row["settled_runs"] > row["runs"] else "not yet",
-        f"{row['messages']:,.0f}",
-        byte_size(row["bytes"]),
+    )
+    if not row["valid_runs"]:
+        return *outcome, "", "", "", ""
+    is_settled = 2 * row["settled_runs"] > row["valid_runs"]
+    return (
+        *outcome,
+        milliseconds(row["valid_agreed_ms"]),
+        milliseconds(row["valid_settled_ms"]) if is_settled else "not yet",
+        f"{row['valid_messages']:,.0f}",
+        byte_size(row["valid_bytes"]),
     )
 
 
 def _differences(row: Record) -> Iterator[str]:
-    for key, shown in zip(COMPARED, ("{:.2%}".format, milliseconds, byte_size), strict=True):
+    units: tuple[Callable[[float], str], ...] = (_percentage, milliseconds, byte_size)
+    for key, shown in zip(COMPARED, units, strict=True):
         mean, margin = row[f"{key}_difference"], row[f"{key}_difference_margin"]
-        yield ("+" * (mean > 0) + "-" * (mean < 0)) + with_margin(abs(mean), margin, shown)
+        yield with_margin(mean, margin, shown, plus="+")
+
+
+def _percentage(share: float) -> str:
+    return f"{100 * share:g}%"

@@ -1,5 +1,6 @@
 """`allocsim sweep`."""
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -80,10 +81,19 @@ def show_sweep(
     return not failures
 
 
-def with_margin(mean: float | None, margin: float | None, shown: Callable[[float], str]) -> str:
+def with_margin(
+    mean: float | None, margin: float | None, shown: Callable[[float], str], plus: str = ""
+) -> str:
+    """The margin has two digits, and the mean none beyond them."""
     if mean is None:
         return ""
-    return shown(float(f"{mean:.4g}")) + (f" ± {shown(float(f'{margin:.2g}'))}" if margin else "")
+    if margin and margin > 1e-9 * abs(mean):  # less is the rounding error of equal numbers
+        places = 1 - math.floor(math.log10(margin))
+        mean, numbers = round(mean, places), [round(margin, places)]
+    else:
+        numbers = []
+    texts = (shown(float(f"{n:.4g}")).replace(".0 ", " ") for n in (abs(mean), *numbers))
+    return plus * (mean > 0) + "-" * (mean < 0) + " ± ".join(texts)
 
 
 def _command_for(grid: SweepGrid, row: Record, folder: Path) -> str:
