@@ -43,6 +43,8 @@ def facts_of(summary: dict[str, Any]) -> Iterator[tuple[str, str]]:
         yield "Settled", f"in {period}"
     elif settled["period"] < last["period"]:
         yield "Changed", f"last in {period}, but the weights still move"
+    elif summary["verdict"] == "optimal":  # under stop = "optimal", more periods change nothing
+        yield "Changed", f"last in {period}; the run ended there, at the optimum"
     else:
         yield "Changed", f"last in {period}; more periods would show whether it stays"
     if (over := summary.get("over_time")) and (over["shared_ms"] or summary["faults"]):

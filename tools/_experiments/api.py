@@ -4,6 +4,7 @@ import itertools
 import os
 from collections.abc import Iterable, Iterator, Mapping
 from functools import partial
+from numbers import Real
 from pathlib import Path
 from typing import Any, Unpack
 
@@ -25,7 +26,7 @@ from allocsim.tools._experiments.tuning import Tuning, run_tuning
 from allocsim.tools._experiments.workers import open_workers
 
 Place = str | os.PathLike[str] | None
-Texts = str | Iterable[str]
+Texts = str | Iterable[str] | None
 
 
 def sweep(
@@ -48,8 +49,8 @@ def sweep(
     unless `out` names a folder: a new one, or that of the same sweep, which is then resumed.
     """
     _check_counts(seeds=seeds, workers=workers)
-    check_columns(columns := _listed(plot))
-    base, method = scenario_from(scenario, **inputs), Method.of(engine, _listed(require))
+    check_columns(columns := _listed("plot", plot))
+    base, method = scenario_from(scenario, **inputs), Method.of(engine, _listed("require", require))
     grid, monitor = SweepGrid(base, _axes(vary), int(seeds), method, is_paired=paired), Monitor()
     with open_workers(workers, scheduler, monitor.warn) as run_all:
         return run_sweep(grid, run_all, None if out is None else Path(out), columns, monitor)
@@ -58,7 +59,7 @@ def sweep(
 def compare(
     scenario: Place = None,
     *,
-    algorithms: Iterable[str | type[Algorithm]] = (),
+    algorithms: Iterable[str | type[Algorithm]] | None = (),
     vary: Mapping[str, Iterable[Any]] | None = None,
     seeds: int = 5,
     engine: Engine = "auto",
@@ -74,8 +75,12 @@ def compare(
     one for each algorithm at each point. `out` is as for `sweep`.
     """
     _check_counts(seeds=seeds, workers=workers)
-    check_columns(columns := _listed(plot))
-    names = algorithms.split(",") if isinstance(algorithms, str) else list(algorithms)
+    check_columns(columns := _listed("plot", plot))
+    names = _listed(
+        "algorithms",
+        algorithms.split(",") if isinstance(algorithms, str) else algorithms,
+        (str, type),
+    )
     base, monitor = scenario_from(scenario, **inputs), Monitor()
     grid = ComparisonGrid(base, names, _axes(vary), int(seeds), Method(engine))
     with open_workers(workers, scheduler, monitor.warn) as run_all:
@@ -97,13 +102,13 @@ def tune(
     Returns a row for each period tried; its `period` is the answer, or None.
     """
     _check_counts(seeds=seeds, workers=workers)
-    if not 0.001 <= share <= 1:
+    if not (isinstance(share, Real) and 0.001 <= share <= 1):
         raise InputError(f"share: must be from 0.001 to 1, not {share!r}")
     return run_tuning(
         scenario_from(scenario, **inputs),
         share,
         seeds,
-        Method.of(engine, _listed(require)),
+        Method.of(engine, _listed("require", require)),
         workers,
         Monitor(),
     )
@@ -128,7 +133,12 @@ def hunt(
         check_unused(Path(out))
     make_folder = None if out is None else partial(claim_folder, Path(out))
     return run_hunt(
-        scenario_from(scenario, **inputs), tries, _listed(require), workers, make_folder, Monitor()
+        scenario_from(scenario, **inputs),
+        tries,
+        _listed("require", require),
+        workers,
+        make_folder,
+        Monitor(),
     )
 
 
@@ -140,8 +150,17 @@ def _check_counts(**counts: object) -> None:
 
 
 def _axes(vary: Mapping[str, Iterable[Any]] | None) -> Iterator[Axis]:
+    if vary and not (isinstance(vary, Mapping) and all(isinstance(key, str) for key in vary)):
+        raise InputError(f'vary: give a dict such as {{"network.loss": [0, 0.1]}}, not {vary!r}')
     return itertools.starmap(Axis.of, (vary or {}).items())
 
 
-def _listed(texts: Texts) -> list[str]:
-    return [texts] if isinstance(texts, str) else list(texts)
+def _listed(name: str, given: object, kinds: tuple[type, ...] = (str,)) -> list[Any]:
+    if given is None:
+        return []
+    items = list(given) if isinstance(given, Iterable) and not isinstance(given, kinds) else [given]
+    for item in items:
+        if not isinstance(item, kinds):
+            wanted = "names or classes" if type in kinds else "strings"
+            raise InputError(f"{name}: give a list of {wanted}; {item!r} is not one")
+    return items

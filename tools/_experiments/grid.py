@@ -69,6 +69,7 @@ class SweepGrid:
         self.axes = {key: list(texts) for key, texts in self._values.items()}
         self.notes: dict[str, None] = {}
         self._check_size()
+        self._check_overrides()
         self.points = self._plan_points()
         self.runs = len(self.points) * seeds
         with suppress(InputError):  # this reads the files that every point replaces, to save them
@@ -82,6 +83,17 @@ class SweepGrid:
                 f"{points:,} points × {self.seeds:,} seeds are over the limit of "
                 f"{_MOST_POINTS:,} points or {MOST_RUNS:,} runs; vary less"
             )
+
+    def _check_overrides(self) -> None:
+        """A varied key takes the place of a flag, which must not happen in silence."""
+        for key in self.axes:
+            varied = Override.of(key, None, "--vary").key
+            for given in self.base.overrides:
+                if {varied, given.key} == {("periods",), ("duration",)}:
+                    raise InputError(f"--vary {key}: cannot stand beside {given.origin}; keep one")
+                if given.key[: len(varied)] == varied:
+                    note = f"{given.origin} is not used, since --vary {key} takes its place."
+                    self.notes[note] = None
 
     def _plan_points(self) -> list[Point]:
         combinations = itertools.product(*self.axes.values())

@@ -17,6 +17,12 @@ from allocsim.tools._cli.output.terminal import (
 from allocsim.tools._common import task_to_explain
 from allocsim.tools._experiments import FAILURE, Hunt, run_hunt
 
+_FAILURES = {
+    "verdict": "failed to recover",
+    "requirement": "broke a requirement",
+    "error": "raised an exception",
+}
+
 
 def show_hunt(
     scenario: Scenario,
@@ -54,8 +60,10 @@ def show_hunt(
 
 def _show_find(hunt: Hunt, folder: Path, own: list[str]) -> None:
     shrunk = f"It shrinks to {counted(len(hunt.faults), 'fault')}."
-    found = f"Try {hunt[-1]['try']} failed to recover. {shrunk}"
-    say(found if hunt.faults else "It fails with no fault at all.")
+    how = hunt[-1]["failure"]
+    found = f"Try {hunt[-1]['try']} {_FAILURES[how]}. {shrunk}"
+    fails = "breaks a requirement" if how == "requirement" else "fails"
+    say(found if hunt.faults else f"It {fails} with no fault at all.")
     for fault in hunt.faults:
         say(f"{'Fault':<9}{', '.join(f'{key} = {value}' for key, value in fault.items())}")
     for cause in hunt.causes:
