@@ -30,14 +30,16 @@ class GradientProfile(Profile):
         if agent not in failed.evidence:
             return None
         periods = self.setup.periods + 20
+        longer = Remedy(f"run {periods} periods", {"periods": periods})
+        switch = switch_to("dpbrag-async", ", whose steps have no unit")
         steps = replace(
             STEPS,
             control=Remedy("with the largest steps", self.largest_steps),
-            remedies=(
-                Remedy(f"run {periods} periods", {"periods": periods}),
-                switch_to("dpbrag-async", ", whose steps have no unit"),
-            ),
+            remedies=(longer, switch),
         )
+        if self.setup.options.period == "none":  # there are none to add, and it must stay so
+            switch = replace(switch, settings={"algorithm.name": "dpbrag-async"})
+            steps = replace(steps, hint=switch.text, remedies=(switch,))
         if agent not in failed.best:
             return steps.because(f"the steps are still too small to take {who} off w = 1")
         if weight < 1:
