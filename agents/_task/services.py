@@ -4,7 +4,7 @@ import json
 import textwrap
 from functools import cached_property
 
-from allocsim.agents._protocol import Host
+from allocsim.agents._protocol import SAME, Host
 from allocsim.agents._task.record import Digest
 from allocsim.network._base import DEBUG_EVENTS, INFO_EVENTS, SECOND, STAMP, Clock, Log, to_json
 from allocsim.network._links import Encoder, Outbox, checksum
@@ -38,6 +38,8 @@ class Services(Host):
                 f"{to!r} is no listener; send to one of me.listeners(), "
                 f"which is now {textwrap.shorten(repr(self.listeners()), 200)}"
             )
+        if message is SAME:
+            raise ValueError("SAME has no address; send the message, or return SAME from step")
         frame = self._encoder.encode(self._log.epoch, message)
         self._spend(0, len(frame), "messages", MOST_MESSAGES, MOST_MESSAGE_BYTES)
         self._digest.add_message(self.time, to.encode(errors="replace") + checksum(frame))
