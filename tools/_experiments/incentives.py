@@ -1,6 +1,7 @@
 """What each agent could gain by lying, and spoil by withholding. Each figure is a real run's."""
 
 import copy
+import math
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
@@ -52,9 +53,10 @@ def run_incentives(
         for number, row in run_all(jobs):
             if row["error"]:
                 agent, name = keys[number]
-                raise AlgorithmError(
-                    f"in the run {name!r} of agent {quote(names[agent])}: {row['error']}"
+                which = (
+                    "honest run" if agent < 0 else f"run {name!r} of agent {quote(names[agent])}"
                 )
+                raise AlgorithmError(f"in the {which}: {row['error']}")
             rows[keys[number]] = row
             monitor.progress(len(rows) / len(keys))
     honest, path = rows[-1, "honest"], folder() if folder else None
@@ -62,6 +64,8 @@ def run_incentives(
         monitor.warn(
             f"even the honest run is {honest['verdict']}, so gains may be a matter of luck"
         )
+    if plan.estimate != "exact":
+        monitor.warn("agents bid their estimates, so a lie may gain just by undoing an error")
 
     def shown_by(agent: int, name: str) -> Record:
         row, file = rows[agent, name], None
@@ -83,7 +87,10 @@ def run_incentives(
             return None
         lies = [name for who, name in keys if who == agent and not name.startswith("withhold")]
         lie = max(lies, key=lambda name: utility(rows[agent, name]))
-        if (gain := utility(rows[agent, lie]) - utility(honest)) <= 0:
+        # A tied task adds as much to the price as to the reward, but the two sums round apart.
+        payoffs = [row["payoffs"][names[agent]] for row in (honest, rows[agent, lie])]
+        rounding = sum(math.ulp(each) for own in payoffs for each in own.values() if is_priced)
+        if (gain := utility(rows[agent, lie]) - utility(honest)) <= rounding:
             return {"gain": 0.0, "lie": None, **shown_by(-1, "honest")}
         return {"gain": gain, "lie": lie, **shown_by(agent, lie)}
 
