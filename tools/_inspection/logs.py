@@ -1,13 +1,12 @@
 """Filters the agents' log lines, in flat memory."""
 
-import difflib
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
 from allocsim.network._base import DEBUG_EVENTS, INFO_EVENTS, MILLISECOND, Event, parse_duration
 from allocsim.network._links import COORDINATOR
-from allocsim.scenarios._common import InputError
+from allocsim.scenarios._common import InputError, nearest, quote
 from allocsim.scenarios._runs import SavedRun
 from allocsim.tools._common import Warn, find_name
 from allocsim.tools._inspection.log_reading import Owner, by_replay, from_files
@@ -68,8 +67,10 @@ def read_logs(
     # An algorithm's own events are known only once they have been seen.
     known = [*INFO_EVENTS, *DEBUG_EVENTS, *sorted(seen)]
     for unknown in sorted(asked.difference(known)):
-        if not (wanted.agents or wanted.until) or difflib.get_close_matches(unknown, known):
+        if not (wanted.agents or wanted.until):
             find_name("--event", unknown, known, "event")
+        else:  # another agent may have logged it, or this one later
+            warn(f"none of these lines is an event {quote(unknown)}; {nearest(unknown, known)}")
 
 
 def _time(flag: str, text: str | None, default: float) -> float:

@@ -1,8 +1,11 @@
 import json
+from inspect import getsource
 from pathlib import Path
+from textwrap import dedent
 
 import pytest
 
+from allocsim.agents import CBBA
 from allocsim.scenarios import run
 from support import shell
 
@@ -62,3 +65,21 @@ def test_bad_requests(cli, arguments, phrase):
     run(periods=1, out="out")
     outcome = cli("logs", *arguments)
     assert (outcome.status, phrase in outcome.err) == (2, True)
+
+
+@pytest.mark.parametrize("level", ["off", "info"])
+def test_an_algorithms_own_event_is_found_and_may_be_absent_for_one_agent(cli, level):
+    class Waiting(CBBA):
+        def reset(self, epoch, z):
+            super().reset(epoch, z)
+            if self.me.name == "2":
+                self.me.log("resend", count=3)
+
+    Path("own.py").write_text(f"from allocsim.agents import CBBA\n{dedent(getsource(Waiting))}")
+    own = ("--algorithm", "own.py:Waiting")
+    cli("run", "table-1", *own, "--periods", 1, "--log-level", level, "--out", "out")
+    assert "count=3" in cli("logs", "out", *own, "--event", "resend").out
+    absent = cli("logs", "out", *own, "--event", "resend", "--agent", 1)
+    assert (absent.status, absent.out, "none of these lines" in absent.err) == (0, "", True)
+    mistyped = cli("logs", "out", *own, "--event", "resent")
+    assert (mistyped.status, '"resend"' in mistyped.err) == (2, True)
