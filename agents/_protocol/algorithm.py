@@ -72,7 +72,7 @@ class Briefing:
         """Its own clock, in seconds."""
         return self._host.now()
 
-    def log(self, /, event: str, **details: object) -> None:
+    def log(self, event: str, /, **details: object) -> None:
         """An `info` line in its log. That never changes the run."""
         self._host.log(event, details)
 

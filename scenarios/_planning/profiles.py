@@ -85,6 +85,8 @@ def assign_roles(
     foreign |= {"options"} if algorithms.keys() <= BUILT_IN.keys() else set()
     if unused := options.model_dump(include=foreign, exclude_defaults=True):
         notes.append(f"{options.name} does not use algorithm.{', algorithm.'.join(unused)}.")
+    if len(kinds := [name for name in profiles if name in BUILT_IN]) > 1:
+        notes.append(f"{listing(kinds)} were not made to read each other's messages.")
     try:
         roles = {name: Role(name, algorithms[name], each(setup)) for name, each in profiles.items()}
     except OptionError as error:

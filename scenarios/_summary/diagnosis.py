@@ -159,6 +159,11 @@ class Diagnosis:
         """The rivals say when they have finished. Of any other, only a short period is known."""
         busy = [a for a, seen in self._evidence.items() if seen.state.get("finished") is False]
         is_shared = self._referee.judgement.shared.any()
+        if not self._plan.profile.agrees_on_top_two:
+            for fault in self.connectivity.recent("withhold"):
+                yield WITHHOLD.because(
+                    f"{self._agents(fault.agents)} answered nothing that it heard"
+                )
         if not self._plan.timing.has_resets:
             return
         if self._plan.timing.is_ample:

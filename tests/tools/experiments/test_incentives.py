@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 
-from allocsim.network._graphs import Graph
+from allocsim.network._graphs.graph import Graph
 from allocsim.scenarios import run
 from allocsim.tools._experiments.incentives import _links_around
 from support import TABLE_1, connected_edges

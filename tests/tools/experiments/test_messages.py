@@ -1,7 +1,7 @@
 import pytest
 
 from allocsim.scenarios import InputError
-from allocsim.scenarios._common import byte_size, milliseconds
+from allocsim.scenarios._common.wording import byte_size, milliseconds
 from allocsim.tools import compare, hunt, sweep, tune
 from allocsim.tools._cli.output.compare import _percentage
 from allocsim.tools._cli.output.sweep import with_margin
