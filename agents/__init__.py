@@ -2,6 +2,7 @@
 
 from allocsim.agents._algorithms import CBBA, DPBRAG, PBRAG, Auction, DPBRAGAsync, Hungarian
 from allocsim.agents._protocol import SAME, Algorithm, Briefing
+from allocsim.agents._routes import Robot
 
 __all__ = [
     "CBBA",
@@ -13,4 +14,5 @@ __all__ = [
     "Briefing",
     "DPBRAGAsync",
     "Hungarian",
+    "Robot",
 ]

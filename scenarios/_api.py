@@ -17,6 +17,7 @@ def run(
     scenario: str | os.PathLike[str] | None = None,
     *,
     rewards: Any = None,
+    mission: Any = None,
     graph: Any = None,
     delay: str | None = None,
     loss: float | None = None,
@@ -40,6 +41,7 @@ def run(
         scenario_from(
             scenario,
             rewards=rewards,
+            mission=mission,
             graph=graph,
             delay=delay,
             loss=loss,

@@ -8,6 +8,7 @@ from allocsim.agents._algorithms import (
     dpbrag_async,
     gossip,
     hungarian,
+    market,
     pbrag,
 )
 from allocsim.agents._protocol import Algorithm, Profile
@@ -21,6 +22,7 @@ _PROFILES: tuple[type[Profile], ...] = (
     cbba.CBBAProfile,
     contract_net.ContractNetProfile,
     gossip.GossipProfile,
+    market.MarketProfile,
 )
 BUILT_IN = {profile.name: profile for profile in _PROFILES}
 DEFAULT_ALGORITHM = _PROFILES[0].name

@@ -33,4 +33,4 @@ from allocsim.agents._protocol.options import (
     is_number,
     readable_by,
 )
-from allocsim.agents._protocol.profile import Profile, Setup
+from allocsim.agents._protocol.profile import MissionSetup, Profile, Setup

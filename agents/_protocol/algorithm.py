@@ -8,6 +8,8 @@ from typing import Any, ClassVar, Final
 import numpy as np
 from numpy.typing import NDArray
 
+from allocsim.agents._routes import Robot
+
 Row = NDArray[np.float64]  # one number for each task
 Table = NDArray[np.float64]  # a row for each agent, a column for each task
 Inbox = Sequence[tuple[str, Any]]  # (sender's name, message), in order of arrival
@@ -30,6 +32,9 @@ class Host:
 
     def log(self, event: str, details: dict[str, object]) -> None:
         pass
+
+    def note(self, event: str, **details: object) -> None:
+        """A line of the simulator's own, which no limit counts."""
 
     def __deepcopy__(self, _: object) -> "Host":
         return self  # an algorithm may copy itself
@@ -58,6 +63,8 @@ class Briefing:
     """The scenario's `algorithm.options`."""
     random: np.random.Generator
     """A seeded stream of its own. Any other source of chance spoils replays."""
+    robot: Robot | None = None
+    """On a mission: its place, the tasks that it knows of, and the means to plan a route."""
     _host: Host = field(default_factory=Host, repr=False, compare=False)
 
     def send(self, to: str, message: object) -> None:

@@ -16,6 +16,12 @@ from allocsim.agents._protocol.causes import Cause, FailedAllocation, FailedTask
 from allocsim.agents._protocol.options import OptionError, Section
 
 
+@dataclass(frozen=True)
+class MissionSetup:
+    executes: bool
+    time_scale: float  # seconds, about as long as the work takes
+
+
 @dataclass(frozen=True, kw_only=True)
 class Setup:
     """The scenario, as a profile sees it. Agents get only what `Profile.options_for` tells them."""
@@ -27,6 +33,7 @@ class Setup:
     capacities: NDArray[np.int64]
     numbers: Callable[[str], Table]  # an option's number for each agent and task
     missing_link: Callable[[], str | None]  # why the graph is not complete
+    mission: MissionSetup | None = None
 
     def steps(self, key: str) -> Table:
         steps = self.numbers(key)
@@ -49,6 +56,7 @@ class Profile:
     addresses_messages: ClassVar[bool] = False  # so that its agents never run ahead
     # The algorithm to use instead, if it must hear unchanged messages at every tick.
     for_sending_on_change: ClassVar[str | None] = None
+    periods_to_plan: ClassVar[int] = 2  # on a mission that is not executed
     sends_to_one: ClassVar[bool] = False  # a random listener at each tick
 
     def __init__(self, setup: Setup) -> None:
@@ -61,6 +69,10 @@ class Profile:
     def frame_size(self) -> int:
         """The bytes of a message, which the automatic period needs where bandwidth is limited."""
         return 32 + 18 * self.tasks
+
+    def window_on_mission(self, crossing: int) -> int | None:
+        """In place of the algorithm's `window_needed`."""
+        return None
 
     def ticks_after_window(self, crossing: int) -> int:
         return 2

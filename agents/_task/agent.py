@@ -1,7 +1,7 @@
 """The agent's trio task, written once for every algorithm."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -12,6 +12,7 @@ from allocsim.agents._protocol import SAME, Algorithm, Briefing, Evidence, Inbox
 from allocsim.agents._task.config import AgentConfig, AgentError
 from allocsim.agents._task.epochs import Epochs
 from allocsim.agents._task.inbox import Reader
+from allocsim.agents._task.pilot import Pilot
 from allocsim.agents._task.record import Digest, log_claims
 from allocsim.agents._task.services import RESERVED_KEYS, Services
 from allocsim.agents._task.streams import RewardStream
@@ -29,7 +30,7 @@ class Agent:
 
     def __init__(
         self,
-        algorithm: type[Algorithm],
+        algorithm: Callable[[Briefing], Algorithm],
         me: Briefing,
         config: AgentConfig,
         rewards: RewardStream,
@@ -42,10 +43,11 @@ class Agent:
         self.weights: Row = np.zeros(me.tasks)  # as committed at the end of its last period
         self.claim_changes: list[tuple[int, Row]] = []  # (when, weights), until the referee looks
         self.digest = Digest()
-        self._algorithm_type = algorithm
+        self._make_algorithm = algorithm
         self._services = Services(port.outbox, log, self.digest, config.clock)
         self._me = replace(me, _host=self._services)
-        self._claims_at_once = config.period == math.inf
+        self._claims_at_once = config.claims_at_once
+        self._unchanging_w: object = None
         self._config = config
         self._port = port
         self._task_names = task_names
@@ -157,6 +159,7 @@ class Agent:
             inbox = self._turn_period(now, z, inbox, control_mail or [])
             if self._stopped:
                 return
+            z = self.rewards.estimate(t) if self.rewards.is_constant else z  # a robot's is new
         self._step(now, z, inbox, t)
 
     def _step(self, now: int, z: Row, inbox: Inbox, t: int) -> None:
@@ -166,8 +169,8 @@ class Agent:
             message = self._algorithm.step(z, inbox)
         self._ticks += 1
         self._last_estimate = z
-        if self._claims_at_once and ((w := self._checked_weights()) != self.weights).any():
-            self._adopt(now, w)
+        if self._claims_at_once and self._algorithm.w is not self._unchanging_w:
+            self._follow_claims(now)
         is_framed = message is SAME and self._frame is not None
         if not is_framed and (message is None or not self._reframe(now, message)):
             return
@@ -175,6 +178,12 @@ class Agent:
         if self._ticks >= self._heartbeat_due or outbox.has_new_listener:
             self._heartbeat_due = self._ticks + self._config.heartbeat
             outbox.broadcast(now, self._frame)  # type: ignore[arg-type]
+
+    def _follow_claims(self, now: int) -> None:
+        if ((w := self._checked_weights()) != self.weights).any():
+            self._adopt(now, w)
+        if isinstance(self._algorithm, Pilot):  # it makes a new array for each change
+            self._unchanging_w = self._algorithm.w
 
     def _step_with_care(self, now: int, z: Row, inbox: Inbox, t: int) -> object:
         if self._review_withholding() and self._withholder:
@@ -218,7 +227,7 @@ class Agent:
         self._port.outbox.traffic.cut_off += len(inbox)
         if is_first:
             self.log.epoch = self._epochs.current
-            self._algorithm = self._algorithm_type(self._me)
+            self._algorithm = self._make_algorithm(self._me)
         else:
             self._commit(now)
         epoch = self.log.epoch = self._epochs.current

@@ -11,8 +11,9 @@ class AgentConfig:
     """How an agent runs, whatever its algorithm. Times are in its own ticks."""
 
     clock: Clock
-    period: float  # infinite in a run with no resets, where claims count at once
+    period: float  # infinite in a run with no resets
     grace: float
+    claims_at_once: bool = False  # as without resets, or on a mission
     accept_stale: bool = False
     heartbeat: int = 1  # an unchanged message is sent again after this many ticks
     may_run_ahead: bool = False  # whether to trust the algorithm's `_is_settled`

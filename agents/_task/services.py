@@ -65,6 +65,9 @@ class Services(Host):
         if self._log.is_kept and self.may_log:
             self._log.write("info", self.time, event, json.loads(text))
 
+    def note(self, event: str, **details: object) -> None:
+        self._log.write("info", self.time, event, details)
+
     def _spend(self, place: int, size: int, what: str, most: int, most_bytes: int) -> None:
         if self._spent_at != self.tick:
             self._spent_at, self._spent = self.tick, [0, 0, 0, 0]

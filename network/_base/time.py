@@ -1,6 +1,6 @@
 """Virtual time: the simulator's own machinery, which no agent's logic can see or bend."""
 
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Sequence
 from enum import IntEnum
 from heapq import heappop, heappush
 
@@ -30,8 +30,8 @@ class VirtualTime:
     together run in trio's shuffled order, so they must not affect one another within that turn.
     """
 
-    def __init__(self, catch_up: Callable[[int], None] | None = None) -> None:
-        """`catch_up` is told each new time, before any task wakes at it."""
+    def __init__(self, catch_up: Sequence[Callable[[int], None]] = ()) -> None:
+        """Each of `catch_up` is told each new time, before any task wakes at it."""
         self._catch_up = catch_up
         self._alarms: list[int] = []
         self._sleepers: dict[int, list[Task]] = {}
@@ -82,8 +82,8 @@ class VirtualTime:
         """Wake the next sleepers. True if `running` is one: it then simply carries on."""
         if self._cancelled or not self._alarms:
             return False
-        if self._catch_up is not None:
-            self._catch_up(self._alarms[0] // _TURNS)
+        for catch_up in self._catch_up:
+            catch_up(self._alarms[0] // _TURNS)
         sleepers = self._sleepers.pop(heappop(self._alarms))
         self._awake = len(sleepers)
         carries_on = False

@@ -11,4 +11,4 @@ from allocsim.network._graphs.generators import (
     within_range,
 )
 from allocsim.network._graphs.graph import Edge, Graph, Points, flood_once, reached, shortest_path
-from allocsim.network._graphs.moving import AnyPair, Moving, Nearby, RandomWaypoints, Track
+from allocsim.network._graphs.moving import AnyPair, Moving, Nearby, RandomWaypoints, Steered, Track

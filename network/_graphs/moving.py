@@ -122,3 +122,10 @@ class Track:
             yield points[rows] + (points[ahead] - points[rows]) * shares[:, None]
             if now >= end:
                 return
+
+
+@dataclass(frozen=True)
+class Steered(Moving):
+    """Agents that choose their own way. Only their first graph is known beforehand."""
+
+    hops: int  # that news is taken to need, at most

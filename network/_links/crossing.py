@@ -8,7 +8,15 @@ from dataclasses import dataclass, replace
 from functools import cache, lru_cache
 
 from allocsim.network._base import LONGEST
-from allocsim.network._graphs import AnyPair, ChangingGraph, Edge, Graph, Rotation, flood_once
+from allocsim.network._graphs import (
+    AnyPair,
+    ChangingGraph,
+    Edge,
+    Graph,
+    Rotation,
+    Steered,
+    flood_once,
+)
 from allocsim.network._links.delays import NO_DELAY, Delay
 from allocsim.network._links.link import Burst, LinkFault, LinkModel
 from allocsim.network._links.network import Covers, Topology
@@ -48,6 +56,8 @@ def ticks_across(
         return 0
     if isinstance(topology.changing, Rotation):
         lengths = _add_waits(lengths, topology.changing, sending.tick)
+    elif isinstance(topology.changing, Steered):
+        return max(lengths.values()) * topology.changing.hops
     elif topology.changing is not None:
         hop = max(lengths.values())
         return hop * _hops_to_flood(topology.changing, hop * sending.tick, allowance)

@@ -13,8 +13,10 @@ from allocsim.scenarios._common.limits import (
     AGENTS,
     CELLS,
     FILE_BYTES,
+    MISSION_TASKS,
     NESTING,
     REWARDS,
+    ROBOTS,
     ROWS,
     SCENARIO_BYTES,
     SLOT_CELLS,
@@ -23,6 +25,7 @@ from allocsim.scenarios._common.limits import (
     check_count,
     check_size,
 )
+from allocsim.scenarios._common.mission import Mission
 from allocsim.scenarios._common.names import clean_name, first_repeat, numbered, printable
 from allocsim.scenarios._common.problem import Problem
 from allocsim.scenarios._common.spreadsheets import csv_line, write_csv

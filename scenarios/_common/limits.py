@@ -9,6 +9,7 @@ AGENTS = 50_000
 TASKS = 100_000
 REWARDS = 10_000_000
 SLOT_CELLS = 50_000_000  # capacities × tasks: the size of the central optimum
+ROBOTS, MISSION_TASKS = 500, 5_000
 TICKS = 100_000_000
 
 

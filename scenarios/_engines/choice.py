@@ -36,6 +36,8 @@ def choose_engine(plan: Plan, engine: str, *, logs_debug: bool = False) -> Engin
 
 def _obstacles(plan: Plan) -> Iterator[str]:
     settings, timing = plan.settings, plan.timing
+    if plan.mission is not None:
+        yield "a mission"
     if not timing.has_resets:
         yield "a run with no periods"
     if settings.algorithm.agents and not plan.is_built_in:

@@ -10,7 +10,7 @@ from allocsim.network._base import MILLISECOND
 from allocsim.scenarios._judging.history import ThinnedHistory
 from allocsim.scenarios._judging.recovery import Recoveries
 from allocsim.scenarios._judging.timeline import Timeline
-from allocsim.scenarios._judging.verdict import Mask
+from allocsim.scenarios._judging.verdict import Judgement, Mask
 from allocsim.scenarios._planning import Plan
 
 Record = dict[str, Any]
@@ -23,7 +23,7 @@ class Referee:
     def __init__(self, plan: Plan, true_values: Table) -> None:
         """The engine keeps `true_values` up to date, and tells `timeline` of each change."""
         periods = plan.timing.periods
-        room = min(MOST_RECORDS, HISTORY_BYTES // true_values.nbytes)
+        self._room = room = min(MOST_RECORDS, HISTORY_BYTES // true_values.nbytes)
         self.plan, self.true_values = plan, true_values
         self.timeline = Timeline(plan.problem)
         self.history: ThinnedHistory[Table] = ThinnedHistory(periods, room)
@@ -40,7 +40,7 @@ class Referee:
     def follow(self, now: int, sent: int, size: int) -> None:
         """At each tick of a run with no resets, in which claims count as they change."""
         timeline = self.timeline
-        is_optimal, time = timeline.judgement.verdict == "optimal", timeline.changed_at
+        is_optimal, time = timeline.judgement.is_good, timeline.changed_at
         if time > self._followed_until:
             period = 1 + max(0, time - 1) // self.plan.timing.period_time
             moment = {"period": period, "time_ms": time / MILLISECOND, "sent": sent, "bytes": size}
@@ -57,10 +57,8 @@ class Referee:
         """`sent` messages of `size` bytes have gone out, and none has changed since `last_news`."""
         timing, tasks = self.plan.timing, self.plan.problem.tasks
         now, self.live = timing.judging_time(period), self.timeline.live
-        claims = (weights == 1) & self.live[:, None]
-        self.timeline.set_claims(now, slice(None), weights == 1)
-        self.judgement = judgement = self.timeline.judgement
-        is_optimal = judgement.verdict == "optimal"
+        judgement, weights = self._judge(now, weights)
+        self.judgement, claims, is_optimal = judgement, self._claims_of(weights), judgement.is_good
         has_changed = period == 1 or claims.tobytes() != self.claims.tobytes()
         # Wrong claims that stand still have not settled while the weights behind them move.
         self.is_settled = not has_changed and (is_optimal or np.array_equal(weights, self.weights))
@@ -87,12 +85,23 @@ class Referee:
             self.follow(now, sent, size)
             quiet = now - self.settled["time_ms"] * MILLISECOND
             self.is_settled = quiet >= timing.period_time and (is_optimal or self.is_settled)
-        self.is_over = period == timing.periods or (is_optimal and now > self._may_stop_after)
+        self.is_over = period == timing.periods or self._may_stop(now, is_good=is_optimal)
         if self.is_over and period < timing.periods:
             self.plan = self.plan.stopped_after(period)
         self.history.offer(period, weights, is_last=self.is_over)
         self.records.offer(period, record, is_last=self.is_over)
         return record
+
+    def _judge(self, now: int, weights: Table) -> tuple[Judgement, Table]:
+        """Also the weights that go on record."""
+        self.timeline.set_claims(now, slice(None), weights == 1)
+        return self.timeline.judgement, weights
+
+    def _claims_of(self, weights: Table) -> Mask:
+        return np.asarray((weights == 1) & self.live[:, None])
+
+    def _may_stop(self, now: int, *, is_good: bool) -> bool:
+        return is_good and now > self._may_stop_after
 
 
 def _end_of_faults(plan: Plan) -> float:

@@ -1,5 +1,8 @@
 """The verdict at every moment: it changes when a claim, a reward or the set of live agents does."""
 
+from collections.abc import Callable
+from typing import Protocol
+
 import numpy as np
 
 from allocsim.agents._protocol import Table
@@ -8,14 +11,20 @@ from allocsim.scenarios._common import Problem
 from allocsim.scenarios._judging.verdict import Judge, Judgement, Mask
 
 
+class _Judging(Protocol):
+    def of(self, claims: Mask) -> Judgement: ...
+
+
 class Timeline:
     """Changes must be told in time order. Of several at one instant, only the sum is judged."""
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(
+        self, problem: Problem, judge: Callable[[Problem, Table, Mask], _Judging] = Judge
+    ) -> None:
         self.live = np.ones(len(problem.agents), dtype=bool)
         self._problem = problem
         self._claims = np.zeros(problem.values.shape, dtype=bool)
-        self._judge = Judge(problem, problem.values, self.live)
+        self._make_judge, self._judge = judge, judge(problem, problem.values, self.live)
         self._judgement: Judgement | None = None
         self.changed_at = 0
         self._now = self._optimal = self._shared = self._unclaimed = 0
@@ -34,7 +43,11 @@ class Timeline:
     def set_world(self, now: int, values: Table, live: Mask) -> None:
         self._advance(now)
         self.changed_at = now
-        self.live, self._judge, self._judgement = live, Judge(self._problem, values, live), None
+        self.live, self._judge, self._judgement = (
+            live,
+            self._make_judge(self._problem, values, live),
+            None,
+        )
 
     def set_claims(self, now: int, agents: int | slice, claims: Mask) -> None:
         self._advance(now)
@@ -51,8 +64,7 @@ class Timeline:
     def _advance(self, now: int) -> None:
         if now > self._now:
             span, judgement, self._now = now - self._now, self.judgement, now
-            if judgement.verdict == "optimal":
-                self._optimal += span
-            else:
+            self._optimal += span * judgement.is_good
+            if judgement.verdict != "optimal":
                 self._shared += span * bool(judgement.shared.any())
                 self._unclaimed += span * bool(judgement.unclaimed.any())

@@ -12,7 +12,8 @@ from allocsim.agents._protocol import Table
 from allocsim.scenarios._common import Problem
 from allocsim.scenarios._judging.optimum import as_written, best_under_capacity
 
-Verdict = Literal["optimal", "tied", "suboptimal", "invalid"]
+Verdict = Literal["optimal", "tied", "suboptimal", "feasible", "invalid"]
+GOOD = ("optimal", "feasible")  # the best that a table and a mission can get
 Mask = NDArray[np.bool_]
 
 
@@ -30,6 +31,10 @@ class Judgement:
     overloaded: Mask  # held by an agent that is over its capacity
     impossible: Mask  # no live agent can do it, so it is nobody's fault
     ideal: Mask | None  # under a capacity, an optimal allocation: agents × tasks
+
+    @property
+    def is_good(self) -> bool:
+        return self.verdict in GOOD
 
     def is_right(self, task: int) -> bool:
         """Under a capacity, no task is right for sure unless all are."""

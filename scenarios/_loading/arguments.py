@@ -7,11 +7,17 @@ from typing import Any, TypedDict, Unpack
 
 from allocsim.agents._protocol import Algorithm
 from allocsim.scenarios._common import nearest, quote
-from allocsim.scenarios._loading.objects import as_setting, graph_settings, reward_settings
+from allocsim.scenarios._loading.objects import (
+    as_setting,
+    graph_settings,
+    mission_settings,
+    reward_settings,
+)
 from allocsim.scenarios._loading.scenario import Override, Scenario, load
 
 SHORTCUTS = {
     "rewards": "rewards.file",
+    "mission": "mission.file",
     "graph": "network.graph",
     "delay": "network.delay",
     "loss": "network.loss",
@@ -28,6 +34,7 @@ class Inputs(TypedDict, total=False):
     """The arguments of `run` that override a scenario."""
 
     rewards: Any
+    mission: Any
     graph: Any
     delay: str | None
     loss: float | None
@@ -74,6 +81,7 @@ def algorithms_of_flags(texts: Iterable[str]) -> dict[str, str]:
 
 _CONVERTERS: dict[str, Callable[[Any], dict[str, object]]] = {
     "rewards": reward_settings,
+    "mission": mission_settings,
     "graph": graph_settings,
     "algorithm": algorithm_settings,
 }

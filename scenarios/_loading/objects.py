@@ -42,6 +42,32 @@ def reward_settings(rewards: Any) -> dict[str, object]:
     return {"rewards.values": as_setting(rewards)}
 
 
+def mission_settings(mission: Any) -> dict[str, object]:
+    """From a benchmark's path, or the keys of [mission], whose tables may be data frames."""
+    if isinstance(mission, str | os.PathLike):
+        return {"mission.file": as_setting(mission)}
+    if not isinstance(mission, Mapping):
+        raise InputError('mission: give a file, or {"agents": …, "tasks": …}')
+    return {
+        f"mission.{key}": _frame_file(key, value)
+        if hasattr(value, "columns")
+        else as_setting(value)
+        for key, value in mission.items()
+        if value is not None
+    }
+
+
+def _frame_file(name: str, frame: Any) -> InputFile:
+    """An index that is not just the rows' numbers holds the names."""
+    if (index := getattr(frame, "index", None)) is None:
+        return InputFile(f"{name}.csv", frame.write_csv().encode())
+    has_names = not _is_selection(index) and "name" not in frame.columns
+    return InputFile(
+        f"{name}.csv",
+        frame.to_csv(index=has_names, index_label="name" if has_names else None).encode(),
+    )
+
+
 def graph_settings(graph: Any) -> dict[str, object]:
     """From a path or a name, a networkx graph, a square matrix, or a list of edges."""
     if isinstance(graph, str | os.PathLike):

@@ -199,6 +199,8 @@ def _brings_input(override: Override) -> bool:
     section, name, *_ = (*override.key, None)
     if (section, name) == ("network", "graph"):
         return not (isinstance(override.value, str) and is_generator(override.value))
+    if section == "mission":
+        return True
     groups = ALTERNATIVES.get(str(section), [])
     return bool(groups) and (name is None or any(name in group for group in groups))
 

@@ -1,7 +1,6 @@
 """Turns a scenario into everything that a run needs. All bad input is refused here."""
 
 import math
-from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -10,15 +9,23 @@ from typing import Any
 import numpy as np
 
 from allocsim.agents._algorithms import BUILT_IN
-from allocsim.agents._protocol import Profile, Table
-from allocsim.network._base import LONGEST, Clock, format_duration, stream
+from allocsim.agents._protocol import Algorithm, Profile, Table
+from allocsim.network._base import Clock, format_duration, stream
 from allocsim.network._graphs import Edge, Moving, Rotation
 from allocsim.network._links import Topology, hopeless_edges
 from allocsim.network._radio import Contention, Load, Radio
-from allocsim.scenarios._common import TICKS, Key, Problem, SettingError, counted, named
+from allocsim.scenarios._common import Mission, Problem, SettingError, named
 from allocsim.scenarios._loading import Scenario
 from allocsim.scenarios._planning.clocks import build_clocks
 from allocsim.scenarios._planning.faults import Fault, build_faults
+from allocsim.scenarios._planning.length import check_length, late_faults, with_mission_length
+from allocsim.scenarios._planning.missions import (
+    build_mission,
+    has_length,
+    news_size,
+    problem_of,
+    with_mission_defaults,
+)
 from allocsim.scenarios._planning.profiles import (
     Role,
     assign_roles,
@@ -33,6 +40,7 @@ from allocsim.scenarios._planning.rewards import (
     for_each_reward,
     note_gaps,
     read_problem,
+    with_capacities,
 )
 from allocsim.scenarios._planning.timing import (
     Latency,
@@ -43,15 +51,16 @@ from allocsim.scenarios._planning.timing import (
 )
 from allocsim.scenarios._planning.topology import build_topology
 from allocsim.scenarios._planning.user_graph import match_agents, read_named_graph
+from allocsim.scenarios._readers import NamedGraph
 from allocsim.scenarios._settings import Settings
-
-_LONG_RUN = 20_000_000  # steps of all agents together; some minutes
 
 
 @dataclass(frozen=True)
 class Plan:
     scenario: Scenario
+    settings: Settings  # the scenario's, with the defaults of its mission
     problem: Problem
+    mission: Mission | None
     estimate: str
     topology: Topology
     radio: Radio | None
@@ -66,10 +75,6 @@ class Plan:
     timing: Timing
     notes: Sequence[str]  # what the user should hear: warnings, and how input was understood
 
-    @property
-    def settings(self) -> Settings:
-        return self.scenario.settings
-
     def stopped_after(self, periods: int) -> "Plan":
         return replace(self, timing=replace(self.timing, periods=periods, is_cut_short=True))
 
@@ -80,69 +85,90 @@ class Plan:
         return options.name in BUILT_IN and set(options.agents.values()) <= {options.name}
 
 
-def make_plan(scenario: Scenario) -> Plan:
-    settings = scenario.settings
-    notes = [*(scenario.source.notes if scenario.source else ()), *scenario.notes]
-    with scenario.locating_errors():
-        algorithms = find_algorithms(scenario)
-        given = read_named_graph(scenario, notes)
-        problem = read_problem(scenario, None if given is None else given.nodes, notes)
-        if given is not None:
-            given, problem = match_agents(settings.network, given, problem, notes)
-        for name, algorithm in sorted(
-            algorithms.items(), key=lambda item: not item[1].one_task_each
-        ):
-            problem = problem_for(algorithm, name, problem, notes)
-        note_gaps(problem, notes)
+def make_plan(given: Scenario) -> Plan:
+    notes = [*(given.source.notes if given.source else ()), *given.notes]
+    with given.locating_errors():
+        mission = build_mission(given, notes)
+        scenario = given if mission is None else with_mission_defaults(given, mission)
+        settings, algorithms = scenario.settings, find_algorithms(scenario)
+        graph, problem = _graph_and_problem(scenario, mission, algorithms, notes)
         estimate = choose_estimate(settings.rewards, problem, notes)
-        topology = build_topology(scenario, given, problem.agents, notes)
+        topology = build_topology(scenario, graph, problem.agents, mission, notes)
         has_places = topology.points is not None or isinstance(topology.changing, Moving)
         radio = build_radio(settings, notes, has_places=has_places)
         clocks = build_clocks(settings, problem.agents)
         faults = build_faults(settings, problem, topology.graph)
         _check_dwell(topology, clocks)
 
-        roles, agents_roles = assign_roles(algorithms, scenario, problem, topology, notes)
-        sending = how_agents_send(
-            settings, clocks, topology.graph, [role.profile for role in roles]
-        )
+        roles, agents_roles = assign_roles(algorithms, scenario, problem, topology, mission, notes)
+        profile = roles[0].profile
+        sending = how_agents_send(settings, clocks, topology.graph, [r.profile for r in roles])
+        if mission and mission.executes:
+            sending = replace(sending, frame_size=sending.frame_size + news_size(mission))
         links, load = topology, None
         if radio is not None:
             contention = Contention(topology, radio, sending, [each.real_tick for each in clocks])
             (links, sending), load = contention.as_links(), contention.load
-            if advice := lighter_settings(settings, load, roles[0].profile):
+            if advice := lighter_settings(settings, load, profile):
                 notes.append(overload_warning(load, advice, problem.agents))
         _note_hopeless_links(hopeless_edges(links, sending), problem.agents, notes)
         measure = partial(measure_latency, settings, links, clocks, sending)
-        needs = partial(ticks_needed, roles)
-        latency, timing = find_timing(settings, faults, measure, needs, notes)
+        latency, timing = find_timing(
+            settings, faults, measure, partial(ticks_needed, roles), notes
+        )
+        if mission and not has_length(given):
+            timing = with_mission_length(timing, mission, faults, profile.periods_to_plan)
+            settings = settings.model_copy(update={"periods": timing.periods})
         crossing = latency.crossing + latency.skew
-        notes += [doubt for role in roles for doubt in role.profile.doubts(timing.window, crossing)]
+        if mission is None:
+            notes += [text for r in roles for text in r.profile.doubts(timing.window, crossing)]
         options = options_of_agents(roles, agents_roles, crossing)
         _note_unused_coordinator(settings, notes)
-        _check_length(settings, timing, clocks, notes)
+        check_length(settings, timing, clocks, [] if mission and mission.executes else notes)
         initial = _initial_weights(scenario, problem, notes)
-    notes += _late_faults(scenario, faults, timing.end)
-    profile = roles[0].profile
-    if any(type(role.profile) is not type(profile) for role in roles):
-        profile = Profile(profile.setup)
+    notes += late_faults(scenario, faults, timing.end)
+    is_mixed = any(type(role.profile) is not type(profile) for role in roles)
     return Plan(
-        scenario,
-        problem,
-        estimate,
-        topology,
-        radio,
-        load,
-        clocks,
-        faults,
-        agents_roles,
-        profile,
-        options,
-        initial,
-        latency,
-        timing,
-        notes,
+        scenario=given,
+        settings=settings,
+        problem=problem,
+        mission=mission,
+        estimate=estimate,
+        topology=topology,
+        radio=radio,
+        load=load,
+        clocks=clocks,
+        faults=faults,
+        roles=agents_roles,
+        profile=Profile(profile.setup) if is_mixed else profile,
+        options=options,
+        initial_weights=initial,
+        latency=latency,
+        timing=timing,
+        notes=notes,
     )
+
+
+def _graph_and_problem(
+    scenario: Scenario,
+    mission: Mission | None,
+    algorithms: Mapping[str, type[Algorithm]],
+    notes: list[str],
+) -> tuple[NamedGraph | None, Problem]:
+    settings, graph = scenario.settings, read_named_graph(scenario, notes)
+    if mission is None:
+        problem = read_problem(scenario, None if graph is None else graph.nodes, notes)
+    elif settings.network.disconnected == "largest-part":
+        raise SettingError("network.disconnected", 'a mission keeps all its robots; use "run"')
+    else:
+        problem = with_capacities(problem_of(mission, notes), settings.rewards)
+    if graph is not None:
+        graph, problem = match_agents(settings.network, graph, problem, notes)
+    if mission is None:  # on a mission, the route keeps to the capacity
+        for name, each in sorted(algorithms.items(), key=lambda item: not item[1].one_task_each):
+            problem = problem_for(each, name, problem, notes)
+        note_gaps(problem, notes)
+    return graph, problem
 
 
 def _initial_weights(scenario: Scenario, problem: Problem, notes: list[str]) -> Table:
@@ -180,38 +206,3 @@ def _note_hopeless_links(edges: Sequence[Edge], agents: Sequence[str], notes: li
             f"The automatic period does not wait for {named('link', names)}: "
             "too slow or too lossy for this tick."
         )
-
-
-def _check_length(
-    settings: Settings, timing: Timing, clocks: Sequence[Clock], notes: list[str]
-) -> None:
-    ticks = timing.end // min(clock.tick for clock in clocks)
-    if ticks > TICKS or timing.end > LONGEST:
-        raise SettingError(
-            "periods" if settings.duration is None else "duration",
-            f"{timing.periods:,} periods of {timing.period:,} ticks are over the limit of "
-            f"{TICKS:,} ticks for an agent, or 30 years; use fewer or shorter periods",
-        )
-    if ticks * len(clocks) > _LONG_RUN:
-        notes.append(
-            f"This is a long run: {ticks:,} ticks for each of {len(clocks):,} agents. "
-            "Fewer periods, or a longer tick on slow links, would shorten it."
-        )
-
-
-def _late_faults(scenario: Scenario, faults: Sequence[Fault], end: int) -> list[str]:
-    late: dict[str, list[tuple[Key, int]]] = defaultdict(list)
-    for place, fault in enumerate(faults):
-        start = fault.until or 0 if fault.kind == "join" else fault.at
-        if start >= end:
-            effect = "the agent never joins" if fault.kind == "join" else "it never happens"
-            late[effect].append((("fault", place, "at"), start))
-        elif fault.until is not None and fault.until >= end:
-            late["it lasts to the end"].append((("fault", place, "until"), fault.until))
-    return [
-        f"{scenario.place(key)}: {format_duration(time)} is not before the run's end at "
-        f"{format_duration(end)}, so {effect}. "
-        + (f"The same holds for {counted(len(others), 'more fault')}. " if others else "")
-        + f"Raise {'duration' if scenario.settings.duration else 'periods'} to get that far."
-        for effect, ((key, time), *others) in late.items()
-    ]

@@ -10,11 +10,21 @@ from typing import Any
 import numpy as np
 
 from allocsim.agents._algorithms import BUILT_IN, profile_of
-from allocsim.agents._protocol import Algorithm, OptionError, Profile, Setup, Table
+from allocsim.agents._protocol import Algorithm, MissionSetup, OptionError, Profile, Setup, Table
 from allocsim.network._links import Topology
-from allocsim.scenarios._common import Key, Problem, SettingError, blaming, index_of, listing, quote
+from allocsim.scenarios._common import (
+    Key,
+    Mission,
+    Problem,
+    SettingError,
+    blaming,
+    index_of,
+    listing,
+    quote,
+)
 from allocsim.scenarios._loading import Scenario
 from allocsim.scenarios._planning.algorithms import find_algorithm
+from allocsim.scenarios._planning.missions import LEAST_PERIOD
 from allocsim.scenarios._planning.rewards import for_each_reward
 from allocsim.scenarios._settings import ALGORITHMS_KEYS
 
@@ -76,10 +86,13 @@ def assign_roles(
     scenario: Scenario,
     problem: Problem,
     topology: Topology,
+    mission: Mission | None,
     notes: list[str],
 ) -> tuple[list[Role], list[Role]]:
     """All roles, and each agent's."""
     options, setup = scenario.settings.algorithm, _setup(scenario, problem, topology, notes)
+    if mission is not None:
+        setup = replace(setup, mission=MissionSetup(mission.executes, mission.time_scale))
     profiles = {name: profile_of(algorithm) for name, algorithm in algorithms.items()}
     foreign = set(ALGORITHMS_KEYS).difference(*(p.keys.model_fields for p in profiles.values()))
     foreign |= {"options"} if algorithms.keys() <= BUILT_IN.keys() else set()
@@ -126,15 +139,22 @@ def ticks_needed(roles: Sequence[Role], crossing: int) -> tuple[int, int]:
     """The window, and the ticks after it."""
     profile = roles[0].profile
     sizes = profile.agents, profile.tasks, profile.slots
-    try:
-        window = max(
-            0, *(operator.index(r.algorithm.window_needed(crossing, *sizes)) for r in roles)
+    mission = profile.setup.mission
+
+    def window_of(role: Role) -> int:
+        own = role.profile.window_on_mission(crossing) if mission else None
+        return (
+            operator.index(role.algorithm.window_needed(crossing, *sizes)) if own is None else own
         )
+
+    try:
+        window = max(0, *map(window_of, roles))
     except Exception as error:
         raise SettingError(
             "algorithm.name", f"window_needed must return a whole number, but: {error!r}"
         ) from error
-    return window, max(role.profile.ticks_after_window(crossing) for role in roles)
+    least = LEAST_PERIOD - window if mission and mission.executes else 0
+    return window, max(least, *(role.profile.ticks_after_window(crossing) for role in roles))
 
 
 def _numbers(scenario: Scenario, problem: Problem, notes: list[str], key: str) -> Table:

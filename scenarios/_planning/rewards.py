@@ -58,6 +58,10 @@ def read_problem(scenario: Scenario, nodes: Sequence[str] | None, notes: list[st
         problem = replace(problem, values=f)
     if np.isnan(problem.values).all():
         raise SettingError("rewards", "every cell is empty; give at least one reward")
+    return with_capacities(problem, rewards)
+
+
+def with_capacities(problem: Problem, rewards: Rewards) -> Problem:
     with blaming("rewards.capacity"):
         return replace(problem, capacity=_capacities(rewards.capacity, problem))
 

@@ -19,8 +19,18 @@ from allocsim.network._graphs import (
     is_random,
 )
 from allocsim.network._links import NO_DELAY, Burst, Delay, Fixed, LinkModel, Topology, parse_delay
-from allocsim.scenarios._common import Key, SettingError, blaming, counted, index_of, listing, quote
+from allocsim.scenarios._common import (
+    Key,
+    Mission,
+    SettingError,
+    blaming,
+    counted,
+    index_of,
+    listing,
+    quote,
+)
 from allocsim.scenarios._loading import Scenario, dotted
+from allocsim.scenarios._planning.missions import robots_graph
 from allocsim.scenarios._planning.user_graph import graph_key, reach_of
 from allocsim.scenarios._readers import NamedGraph, Source, read_samples
 from allocsim.scenarios._settings import LinkSettings, Measured, Network
@@ -35,7 +45,11 @@ _PARSERS: dict[str, Any] = {
 
 
 def build_topology(
-    scenario: Scenario, given: NamedGraph | None, agents: Sequence[str], notes: list[str]
+    scenario: Scenario,
+    given: NamedGraph | None,
+    agents: Sequence[str],
+    mission: Mission | None,
+    notes: list[str],
 ) -> Topology:
     """`given` is the user's own graph, with its nodes in the agents' order."""
     network = scenario.settings.network
@@ -44,6 +58,15 @@ def build_topology(
     with blaming(graph_key(network)):
         if network.motion is not None:
             graph, changing = AnyPair(len(agents)), _moving(scenario, given, agents, notes)
+        elif mission and (reach := reach_of(network, notes)):
+            if given is not None or network.graph is not None:
+                raise ValueError("the range says which robots hear each other; remove one of them")
+            graph, changing = (
+                AnyPair(len(agents)),
+                robots_graph(mission, reach, scenario.settings.tick),
+            )
+        elif mission and given is None and network.graph is None:
+            graph = AnyPair(len(agents))
         elif given is not None:
             graph = Graph(len(agents), given.edges)
             changing = _rotation(network, given) if network.sequence else given.trace

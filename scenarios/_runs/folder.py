@@ -102,12 +102,15 @@ def resolved_settings(plan: Plan) -> dict[str, Any]:
         )
     else:
         del settings["periods"]
-    if graph_key(plan.settings.network) == ("network", "graph"):
+    if plan.mission is not None:
+        settings["mission"]["execute"] = plan.mission.executes
+    elif graph_key(plan.settings.network) == ("network", "graph"):
         settings["network"].setdefault("graph", DEFAULT_GRAPH)
     for profile in dict.fromkeys(role.profile for role in plan.roles):
         for key, default in profile.defaults().items():
             settings["algorithm"].setdefault(key, default)
-    settings["rewards"] |= {"estimate": plan.estimate, "costs": plan.problem.are_costs}
+    if plan.mission is None:
+        settings["rewards"] |= {"estimate": plan.estimate, "costs": plan.problem.are_costs}
     settings["network"]["link"] = [
         link.model_dump(by_alias=True, exclude_unset=True) for link in plan.settings.network.link
     ]

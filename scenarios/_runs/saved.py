@@ -116,7 +116,7 @@ class SavedRun:
         return [
             f"The run was made with {name} {then.get(name)}, and this is {now[name]}."
             for name in now
-            if now[name] != then.get(name)
+            if now[name] != then.get(name, now[name])
         ] + self.changed_files()
 
     def changed_files(self) -> list[str]:
@@ -155,7 +155,7 @@ class SavedRun:
         )
         return (
             plan.stopped_after(self.summary["periods"][-1]["period"])
-            if is_cut_short and plan.settings.stop
+            if is_cut_short and (plan.settings.stop or plan.mission)
             else plan
         )
 
@@ -219,7 +219,9 @@ class SavedRun:
             result.summary["finished"], result.folder = False, self.path
             return result
         result = self.history()
-        live = ~np.isin(self.agents, self.summary["agents_down"])
+        live = ~np.isin(
+            self.agents, [] if "mission" in self.summary else self.summary["agents_down"]
+        )
         claims = ((result.weights == 1) & live[:, None]).T
         if result.allocation != {
             task: list(itertools.compress(self.agents, claimed))

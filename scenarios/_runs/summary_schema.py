@@ -104,6 +104,25 @@ class _Radio(_Part):
     lost_by_reason: dict[str, int]
 
 
+class _Reference(_Part):
+    value: float
+    kind: str
+
+
+class _Mission(_Part):
+    executed: bool
+    routes: dict[str, list[str]]
+    value: float
+    reference: _Reference
+    done: int
+    missed: int
+    wasted_visits: int
+    makespan_s: float
+    distance: float
+    longest_distance: float
+    most_messages: int
+
+
 class _Finished(_Opening, _Judged):
     causes: list[str]
     allocation: dict[str, list[str]]
@@ -113,7 +132,8 @@ class _Finished(_Opening, _Judged):
     settled_period: int
     settled: _Settled
     optimal_since: _Moment | None
-    equilibrium: _Equilibrium
+    equilibrium: _Equilibrium | None
+    mission: _Mission | None = None
     messages: _Messages
     faults: list[_Fault]
     over_time: _OverTime | None = None
@@ -162,4 +182,6 @@ def number_keys(plan: Plan) -> list[str]:
             for each in get_args(kind):
                 yield from keys(each, path, name)
 
-    return [key for key in keys(_Finished, "", "") if plan.radio or not key.startswith("radio.")]
+    absent: tuple[str, ...] = ("equilibrium.", "payoffs.") if plan.mission else ("mission.",)
+    absent += () if plan.radio else ("radio.",)
+    return [key for key in keys(_Finished, "", "") if not key.startswith(absent)]

@@ -23,7 +23,7 @@ from allocsim.network._links import (
     Uniform,
 )
 from allocsim.scenarios._common import Key, Problem
-from allocsim.scenarios._readers import NamedGraph
+from allocsim.scenarios._readers import Benchmark, NamedGraph, Sheet
 
 Understood = dict[Key, tuple[Any, list[str]]]
 
@@ -57,6 +57,10 @@ def _fields(value: Any, stored: Callable[[Any], str | None]) -> tuple[str, list[
         case Problem():
             tables = stored(value.values), stored(value.sample_errors)
             return "table", [value.agents, value.tasks, value.are_costs, *tables]
+        case Sheet():
+            return "sheet", list(astuple(value))
+        case Benchmark():
+            return "benchmark", list(astuple(value))
         case Graph():
             return "generated", [value.size, value.edges]
         case NamedGraph():
@@ -74,6 +78,10 @@ def _value(kind: str, fields: list[Any], arrays: Mapping[str, Any]) -> object:
         agents, tasks, are_costs, values, errors = fields
         errors = errors and arrays[errors]
         return Problem(tuple(agents), tuple(tasks), arrays[values], are_costs, sample_errors=errors)
+    if kind == "sheet":
+        return Sheet(*fields)
+    if kind == "benchmark":
+        return Benchmark(Sheet(*fields[0]), fields[1], Sheet(*fields[2]), fields[3])
     if kind == "generated":
         return Graph(fields[0], tuple(map(tuple, fields[1])))
     if kind == "samples":

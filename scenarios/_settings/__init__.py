@@ -15,11 +15,11 @@ from allocsim.scenarios._settings.faults import (
     RewardChange,
     Withhold,
 )
+from allocsim.scenarios._settings.mission import MissionSettings, RandomTasks
 from allocsim.scenarios._settings.schema import (
     ALGORITHMS_KEYS,
     ALTERNATIVES,
     FORMAT,
-    FileOptions,
     LinkSettings,
     Measured,
     Motion,
@@ -29,3 +29,4 @@ from allocsim.scenarios._settings.schema import (
     Settings,
 )
 from allocsim.scenarios._settings.validation import validate
+from allocsim.scenarios._settings.values import FileOptions

@@ -7,6 +7,7 @@ from pydantic import Field, create_model
 from allocsim.agents._algorithms import BUILT_IN, DEFAULT_ALGORITHM
 from allocsim.agents._protocol import Numbers, Positive, Section, Text
 from allocsim.scenarios._settings.faults import Ends, FaultSettings
+from allocsim.scenarios._settings.mission import MissionSettings
 from allocsim.scenarios._settings.radio import RadioSettings
 from allocsim.scenarios._settings.values import (
     Capacity,
@@ -16,14 +17,13 @@ from allocsim.scenarios._settings.values import (
     DelaySpec,
     Duration,
     Edges,
-    Encoding,
+    FileOptions,
     Name,
     Names,
     Period,
     PositiveDuration,
     Probability,
     Rate,
-    SkippedRows,
     Whole,
     Window,
 )
@@ -33,18 +33,6 @@ Drift = Annotated[float, Field(ge=-0.1, le=0.1)]
 
 
 Unit = Literal["us", "ms", "s"]
-
-
-class FileOptions(Section):
-    """How to read a file. What is left out is told from the file itself."""
-
-    encoding: Encoding | None = None
-    separator: Literal[",", ";", "\t", "|", " "] | None = None
-    decimal: Literal[".", ","] | None = None
-    sheet: Text | None = None
-    header: bool | None = None
-    skip_rows: SkippedRows | None = None
-    skip_columns: Columns | None = None
 
 
 class RandomRewards(Section):
@@ -187,6 +175,7 @@ class Settings(Section):
     duration: PositiveDuration | None = None
     stop: Literal["optimal"] | None = None
     rewards: Rewards = Rewards()
+    mission: MissionSettings | None = None
     network: Network = Network()
     clocks: Clocks = Clocks()
     coordinator: Coordinator = Coordinator()
@@ -195,7 +184,8 @@ class Settings(Section):
 
 
 # Groups of keys that give the same thing in different ways. An override of one drops the others.
-ALTERNATIVES = {
+ALTERNATIVES: dict[str, list[tuple[str, ...]]] = {
     "rewards": [("file",), ("values",), ("random",), ("r", "phi")],
     "network": [("graph",), ("edges",), ("sequence", "dwell"), ("motion",)],
+    "mission": [("file",), ("tasks",)],
 }

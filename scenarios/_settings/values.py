@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator
 
-from allocsim.agents._protocol import Text, is_number, readable_by
+from allocsim.agents._protocol import Section, Text, is_number, readable_by
 from allocsim.network._base import parse_duration, parse_rate
 from allocsim.network._links import parse_delay
 from allocsim.scenarios._common import clean_name
@@ -89,3 +89,15 @@ Column = Annotated[int | str, PlainValidator(_column)]
 Columns = Annotated[list[Column], BeforeValidator(_as_list)]
 SkippedRows = Annotated[int | list[int | str], PlainValidator(_skipped_rows)]
 Capacity = Annotated[Any, PlainValidator(_capacity)]
+
+
+class FileOptions(Section):
+    """How to read a file. What is left out is told from the file itself."""
+
+    encoding: Encoding | None = None
+    separator: Literal[",", ";", "\t", "|", " "] | None = None
+    decimal: Literal[".", ","] | None = None
+    sheet: Text | None = None
+    header: bool | None = None
+    skip_rows: SkippedRows | None = None
+    skip_columns: Columns | None = None

@@ -9,12 +9,19 @@ from typing import Any
 import numpy as np
 
 from allocsim.scenarios._engines import FinalState
-from allocsim.scenarios._judging import gains_in_run, judge, rewards_earned, second_prices
+from allocsim.scenarios._judging import (
+    MissionReferee,
+    gains_in_run,
+    judge,
+    rewards_earned,
+    second_prices,
+)
 from allocsim.scenarios._planning import Plan
 from allocsim.scenarios._settings import FORMAT
 from allocsim.scenarios._summary.causes import describe_causes
+from allocsim.scenarios._summary.connectivity import Connectivity
 from allocsim.scenarios._summary.diagnosis import Diagnosis
-from allocsim.scenarios._summary.radio import radio_summary
+from allocsim.scenarios._summary.radio import congestion, radio_summary
 
 Summary = dict[str, Any]
 _MILESTONE = ("period", "time_ms", "sent", "bytes")
@@ -44,34 +51,28 @@ def opening_summary(plan: Plan) -> Summary:
 def summarise(final: FinalState) -> Summary:
     plan, referee = final.plan, final.referee
     agents, tasks, judgement = plan.problem.agents, plan.problem.tasks, referee.judgement
-    diagnosis = Diagnosis(final)
-    parts = (
-        [_judge_part(final, part) for part in diagnosis.connectivity.parts]
-        if len(diagnosis.connectivity.parts) > 1
-        else []
-    )
     messages = _messages(final)
     return opening_summary(plan) | {
         "finished": True,
         "engine": final.engine,
         "verdict": judgement.verdict,
-        "causes": describe_causes(final, diagnosis, parts, messages),
         "value": judgement.value,
-        "optimum": judgement.optimum,
+        **(
+            _of_mission(final, referee)
+            if isinstance(referee, MissionReferee)
+            else _of_table(final, messages)
+        ),
         "allocation": {
             task: [agents[agent] for agent in claims.nonzero()[0]]
             for task, claims in zip(tasks, referee.claims.T, strict=True)
         },
         "impossible_tasks": [tasks[task] for task in judgement.impossible.nonzero()[0]],
         "agents_down": [agents[agent] for agent in (~referee.live).nonzero()[0]],
-        "parts": parts,
         "settled_period": referee.settled["period"],
         "settled": {key: referee.settled[key] for key in (*_MILESTONE, "agreed_ms")},
         "is_settled": referee.is_settled,
         "optimal_since": referee.optimal_since
         and {key: referee.optimal_since[key] for key in _MILESTONE},
-        "equilibrium": _equilibrium(final),
-        "payoffs": _payoffs(final),
         "over_time": referee.timeline.report(),
         "messages": messages,
         **({"radio": radio} if (radio := radio_summary(final)) else {}),
@@ -81,9 +82,37 @@ def summarise(final: FinalState) -> Summary:
     }
 
 
+def _of_table(final: FinalState, messages: dict[str, Any]) -> Summary:
+    diagnosis = Diagnosis(final)
+    groups = diagnosis.connectivity.parts
+    parts = [_judge_part(final, part) for part in groups] if len(groups) > 1 else []
+    return {
+        "optimum": final.referee.judgement.optimum,
+        "causes": describe_causes(final, diagnosis, parts, messages),
+        "parts": parts,
+        "equilibrium": _equilibrium(final),
+        "payoffs": _payoffs(final),
+    }
+
+
+def _of_mission(final: FinalState, referee: MissionReferee) -> Summary:
+    mission, causes = referee.report(final.most_sent), referee.causes()
+    if causes and len(parts := Connectivity(final).parts) > 1:
+        causes.append(f"The network is split into {len(parts)} parts, which cannot agree.")
+    causes += [f"In the run, {cause.evidence}." for cause in congestion(final) if causes]
+    optimum = mission["reference"]["value"]
+    return {
+        "optimum": optimum,
+        "causes": causes,
+        "parts": [],
+        "equilibrium": None,
+        "mission": mission,
+    }
+
+
 def versions() -> dict[str, str]:
     """Of all that can change a run's course."""
-    packages = ("allocsim", "numpy", "scipy", "networkx", "msgpack")
+    packages = ("allocsim", "numpy", "scipy", "networkx", "msgpack", "pyvrp")
     return {name: version(name) for name in packages} | {
         "python": platform.python_version(),
         "machine": platform.machine(),
@@ -144,6 +173,8 @@ def _messages(final: FinalState) -> dict[str, Any]:
 def _digest(final: FinalState, messages: dict[str, Any]) -> str:
     problem = final.plan.problem
     opening = [final.plan.settings.seed, problem.agents, problem.tasks, messages]
+    if isinstance(final.referee, MissionReferee):
+        opening.append(final.referee.routes)
     digest = hashlib.blake2b(json.dumps(opening).encode(), digest_size=16)
     digest.update(b"".join(final.digests))
     return digest.hexdigest()

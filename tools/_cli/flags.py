@@ -40,6 +40,9 @@ def scenario_from_flags(
         str | None,
         Option(metavar="FILE", help="A table: a row for each agent, a column for each task."),
     ] = None,
+    mission: Annotated[
+        str | None, Option(metavar="FILE", help="A benchmark of team orienteering, as a mission.")
+    ] = None,
     graph: Annotated[
         str | None,
         Option(
@@ -59,7 +62,7 @@ def scenario_from_flags(
         Option(
             metavar="NAME",
             help="dpbrag, dpbrag-async, pbrag, hungarian, auction, cbba, contract-net, gossip, "
-            "or FILE.py:Class. Repeat it as AGENT=NAME for an agent that runs another.",
+            "market, or FILE.py:Class. Repeat it as AGENT=NAME for an agent that runs another.",
         ),
     ] = None,
     seed: Annotated[int | None, Option(metavar="N", help="Fixes all chance.")] = None,
@@ -80,6 +83,7 @@ def scenario_from_flags(
 
     flags = {
         "rewards": rewards,
+        "mission": mission,
         "graph": graph,
         "delay": delay,
         "loss": None if loss is None else parse_value(loss),

@@ -4,56 +4,15 @@ from collections.abc import Iterator
 from typing import Any
 
 from allocsim.network._base import STAMP, Event
-from allocsim.scenarios._common import byte_size, listing, milliseconds, named, quote
+from allocsim.scenarios._common import byte_size, counted, listing, milliseconds, named, quote
 from allocsim.scenarios._summary import describe_split
 
 _MOST_FAULTS = 40
 
 
 def facts_of(summary: dict[str, Any]) -> Iterator[tuple[str, str]]:
-    yield (
-        "Verdict",
-        f"{summary['verdict']}: {'cost' if summary['costs'] else 'value'} "
-        f"{summary['value']:.10g}, optimum {summary['optimum']:.10g}",
-    )
-    for cause in summary["causes"]:
-        yield "Cause", cause
-    if summary["parts"] and not summary["causes"]:
-        yield "Split", describe_split(summary["parts"])
-    for part in summary["parts"][:8]:
-        yield "Part", f"{listing(part['agents'])}: {part['verdict']} by itself"
-    if summary["agents_down"]:
-        yield "Down", named("agent", summary["agents_down"])
-    if summary["impossible_tasks"]:
-        yield "Left", f"no live agent can do {named('task', summary['impossible_tasks'])}"
-
-    equilibrium = summary["equilibrium"]
-    gain = f"no: {quote(equilibrium['agent'] or '')} could gain {equilibrium['largest_gain']:.6g}"
-    yield (
-        "Nash",
-        "yes: no agent gains by changing its own weights" if equilibrium["is_nash"] else gain,
-    )
-
-    last, settled = summary["periods"][-1], summary["settled"]
-    when = f"at {milliseconds(settled['time_ms'])} of {milliseconds(last['time_ms'])}"
-    period = f"period {settled['period']} of {last['period']}, {when}"
-    if summary["period"] is None:
-        yield ("Settled", when) if summary["is_settled"] else ("Changed", f"last {when}")
-    elif summary.get("is_settled", settled["period"] < last["period"]):
-        yield "Settled", f"in {period}"
-    elif settled["period"] < last["period"]:
-        yield "Changed", f"last in {period}, but the weights still move"
-    elif summary["verdict"] == "optimal":  # under stop = "optimal", more periods change nothing
-        yield "Changed", f"last in {period}; the run ended there, at the optimum"
-    else:
-        yield "Changed", f"last in {period}; more periods would show whether it stays"
-    if (over := summary.get("over_time")) and (over["shared_ms"] or summary["faults"]):
-        yield (
-            "Overall",
-            f"optimal for {over['optimal_share']:.0%} of the time; some task was claimed twice for "
-            f"{milliseconds(over['shared_ms'])}, and by nobody for "
-            f"{milliseconds(over['unclaimed_ms'])}",
-        )
+    yield from (_of_mission if "mission" in summary else _of_table)(summary)
+    last = summary["periods"][-1]
     for fault in summary["faults"][:_MOST_FAULTS]:
         yield "Fault", describe_fault(fault, last["time_ms"])
 
@@ -122,3 +81,70 @@ def describe_period(summary: dict[str, Any]) -> str:
     if summary["period"] is None:
         return "no periods"
     return f"period {summary['period']} ticks (window {summary['window']})"
+
+
+def _of_table(summary: dict[str, Any]) -> Iterator[tuple[str, str]]:
+    yield (
+        "Verdict",
+        f"{summary['verdict']}: {'cost' if summary['costs'] else 'value'} "
+        f"{summary['value']:.10g}, optimum {summary['optimum']:.10g}",
+    )
+    for cause in summary["causes"]:
+        yield "Cause", cause
+    if summary["parts"] and not summary["causes"]:
+        yield "Split", describe_split(summary["parts"])
+    for part in summary["parts"][:8]:
+        yield "Part", f"{listing(part['agents'])}: {part['verdict']} by itself"
+    if summary["agents_down"]:
+        yield "Down", named("agent", summary["agents_down"])
+    if summary["impossible_tasks"]:
+        yield "Left", f"no live agent can do {named('task', summary['impossible_tasks'])}"
+
+    equilibrium = summary["equilibrium"]
+    gain = f"no: {quote(equilibrium['agent'] or '')} could gain {equilibrium['largest_gain']:.6g}"
+    yield (
+        "Nash",
+        "yes: no agent gains by changing its own weights" if equilibrium["is_nash"] else gain,
+    )
+
+    last, settled = summary["periods"][-1], summary["settled"]
+    when = f"at {milliseconds(settled['time_ms'])} of {milliseconds(last['time_ms'])}"
+    period = f"period {settled['period']} of {last['period']}, {when}"
+    if summary["period"] is None:
+        yield ("Settled", when) if summary["is_settled"] else ("Changed", f"last {when}")
+    elif summary.get("is_settled", settled["period"] < last["period"]):
+        yield "Settled", f"in {period}"
+    elif settled["period"] < last["period"]:
+        yield "Changed", f"last in {period}, but the weights still move"
+    elif summary["verdict"] == "optimal":  # under stop = "optimal", more periods change nothing
+        yield "Changed", f"last in {period}; the run ended there, at the optimum"
+    else:
+        yield "Changed", f"last in {period}; more periods would show whether it stays"
+    if (over := summary.get("over_time")) and (over["shared_ms"] or summary["faults"]):
+        yield (
+            "Overall",
+            f"optimal for {over['optimal_share']:.0%} of the time; some task was claimed twice for "
+            f"{milliseconds(over['shared_ms'])}, and by nobody for "
+            f"{milliseconds(over['unclaimed_ms'])}",
+        )
+
+
+def _of_mission(summary: dict[str, Any]) -> Iterator[tuple[str, str]]:
+    mission = summary["mission"]
+    reference, verb = mission["reference"], "done" if mission["executed"] else "planned"
+    yield (
+        "Verdict",
+        f"{summary['verdict']}: value {mission['value']:.10g}, "
+        f"{reference['kind']} {reference['value']:.10g}",
+    )
+    for cause in summary["causes"]:
+        yield "Cause", cause
+    wasted = f", {counted(mission['wasted_visits'], 'wasted visit')}" * mission["executed"]
+    yield "Tasks", f"{mission['done']:,} {verb}, {mission['missed']:,} missed{wasted}"
+    yield (
+        "Routes",
+        f"the last ends at {mission['makespan_s']:,.6g} s; distance {mission['distance']:,.6g}, "
+        f"at most {mission['longest_distance']:,.6g} for one robot",
+    )
+    if summary["agents_down"]:
+        yield "Down", named("robot", summary["agents_down"])

@@ -1,6 +1,7 @@
 """What several algorithms have in common."""
 
 from allocsim.agents._algorithms.shared.bids import NOBODY, Holders, highest_bids, nobody
+from allocsim.agents._algorithms.shared.bundles import Bundles
 from allocsim.agents._algorithms.shared.equations import (
     NONE,
     at_reset,
@@ -19,6 +20,7 @@ from allocsim.agents._algorithms.shared.roll_call import (
     RollCallProfile,
     Scale,
 )
+from allocsim.agents._algorithms.shared.route_search import RouteSearch
 from allocsim.agents._algorithms.shared.steps import StepFormula, Steps, StepSequence
 from allocsim.agents._algorithms.shared.theorems import (
     floor_of,

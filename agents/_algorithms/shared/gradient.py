@@ -17,6 +17,7 @@ STEPS = Cause(
 
 class GradientProfile(Profile):
     largest_steps: ClassVar[Mapping[str, object]]
+    periods_to_plan = 20
 
     def tie(self, failed: FailedTask) -> Cause | None:
         is_worthless = failed.rewards[failed.best[0]] == 0 and not self.setup.are_costs

@@ -23,6 +23,7 @@ class FinalState:
     working_edges: Sequence[Edge]  # those that existed in the last period, and are not cut
     last_outage_change: Mapping[int, int]  # when each agent last went down or came up
     channel: Channel | None = None
+    most_sent: int = 0  # by any one agent
 
     @property
     def plan(self) -> Plan:

@@ -4,10 +4,13 @@ import copy
 import math
 from functools import partial
 
+import numpy as np
+
 from allocsim.agents._protocol import Briefing
-from allocsim.agents._task import Agent, AgentConfig
+from allocsim.agents._task import Agent, AgentConfig, Cockpit, Pilot, RewardStream
 from allocsim.network._base import Log, stream
 from allocsim.network._links import Port
+from allocsim.scenarios._engines.missions import World
 from allocsim.scenarios._engines.shared import estimate_rng, reward_stream
 from allocsim.scenarios._planning import Plan
 
@@ -31,17 +34,19 @@ def brief(plan: Plan, index: int) -> Briefing:
     )
 
 
-def build_agent(plan: Plan, index: int, port: Port, log: Log) -> Agent:
+def build_agent(plan: Plan, index: int, port: Port, log: Log, world: World | None = None) -> Agent:
     settings, problem, own_ticks = plan.settings, plan.problem, _own_ticks(plan, index)
     config = AgentConfig(
         clock=plan.clocks[index],
         period=plan.timing.period * own_ticks if plan.timing.has_resets else math.inf,
+        claims_at_once=world is not None or not plan.timing.has_resets,
         grace=plan.timing.grace * own_ticks,
         accept_stale=settings.algorithm.stale == "accept",
         heartbeat=settings.algorithm.ticks_between_repeats,
         may_run_ahead=plan.is_built_in
         and plan.timing.has_resets
         and plan.radio is None
+        and world is None
         and not plan.profile.addresses_messages,
     )
     errors = None if problem.sample_errors is None else problem.sample_errors[index]
@@ -49,6 +54,18 @@ def build_agent(plan: Plan, index: int, port: Port, log: Log) -> Agent:
     rewards = reward_stream(plan, f, errors, rng)
     role = plan.roles[index]
     algorithm = (plan.is_built_in and role.profile.optimized) or role.algorithm
+    if world is not None:
+        rewards = RewardStream(np.full(len(f), -np.inf))
+        cockpit = Cockpit(
+            algorithm=algorithm,
+            body=world.bodies[index],
+            rewards=rewards,
+            time_scale=world.mission.time_scale,
+            task_names=problem.tasks,
+            has_periods=plan.timing.has_resets,
+        )
+        pilot = partial(Pilot, cockpit)
+        return Agent(pilot, brief(plan, index), config, rewards, port, log, problem.tasks)
     return Agent(algorithm, brief(plan, index), config, rewards, port, log, problem.tasks)
 
 

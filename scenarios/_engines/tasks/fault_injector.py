@@ -5,12 +5,18 @@ from collections.abc import Sequence
 from allocsim.agents._task import Agent
 from allocsim.network._links import Coordinator, Network
 from allocsim.scenarios._common import Problem
+from allocsim.scenarios._engines.missions import World
 from allocsim.scenarios._engines.shared import Change, ChangingRewards
 
 
 class FaultInjector:
     def __init__(
-        self, problem: Problem, agents: Sequence[Agent], network: Network, coordinator: Coordinator
+        self,
+        problem: Problem,
+        agents: Sequence[Agent],
+        network: Network,
+        coordinator: Coordinator,
+        world: World | None,
     ) -> None:
         self.rewards = ChangingRewards(problem)
         self.last_outage_change: dict[int, int] = {}  # when each agent last went down or came up
@@ -19,6 +25,7 @@ class FaultInjector:
         self._logs = [agent.log for agent in agents]
         self._network = network
         self._coordinator = coordinator
+        self._world = world
 
     def apply(self, change: Change) -> None:
         now, fault, begins = change
@@ -44,3 +51,9 @@ class FaultInjector:
                 self._network.switch_off(now, fault.agents[0])
             else:
                 agent.restart()
+            if self._world is not None:
+                body = self._world.bodies[fault.agents[0]]
+                if begins:
+                    body.halt(self._world.now, forgets=fault.kind != "pause")
+                elif agent.is_up:
+                    body.resume(self._world.now)

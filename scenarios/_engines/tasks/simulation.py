@@ -23,11 +23,12 @@ from allocsim.network._links import (
 )
 from allocsim.network._radio import Channel, RadioNetwork
 from allocsim.scenarios._common import AlgorithmError, quote
+from allocsim.scenarios._engines.missions import World
 from allocsim.scenarios._engines.shared import FinalState, Observers, schedule_of
 from allocsim.scenarios._engines.tasks.briefing import build_agent
 from allocsim.scenarios._engines.tasks.fault_injector import FaultInjector
 from allocsim.scenarios._engines.tasks.run_ahead import find_quiet_stretches
-from allocsim.scenarios._judging import Referee
+from allocsim.scenarios._judging import MissionReferee, Referee
 from allocsim.scenarios._planning import Plan
 
 
@@ -42,13 +43,14 @@ class Simulation:
         self.plan = plan
         with _infrequent_gc():
             self.network, self.channel = _network(plan, logs)
+            self.world = World(plan, plan.mission, logs) if plan.mission else None
             self.agents = [
-                build_agent(plan, index, port, logs[index])
+                build_agent(plan, index, port, logs[index], self.world)
                 for index, port in enumerate(self.network.ports)
             ]
         self._observers = observers
         self._calls: list[tuple[int, Turn, Callable[[], None]]] = []
-        self._time = VirtualTime(self.channel.advance if self.channel else None)
+        self._time = VirtualTime([each.advance for each in (self.channel, self.world) if each])
         self._is_abandoned = False
         self._coordinator = Coordinator(
             self._time,
@@ -57,8 +59,14 @@ class Simulation:
             settings.seed,
             observers.log_for(None, COORDINATOR),
         )
-        self.injector = FaultInjector(plan.problem, self.agents, self.network, self._coordinator)
-        self.referee = Referee(plan, self.injector.rewards.values)
+        self.injector = FaultInjector(
+            plan.problem, self.agents, self.network, self._coordinator, self.world
+        )
+        self.referee = (
+            MissionReferee(plan, self.world.mission, self.world)
+            if self.world
+            else Referee(plan, self.injector.rewards.values)
+        )
 
     def call_at(self, time: int, turn: Turn, observer: Callable[[], None]) -> None:
         """For a look at the run while it goes."""
@@ -121,6 +129,8 @@ class Simulation:
                 time.start(nursery, resets, COORDINATOR)
             time.start(nursery, self._inject_faults, "faults")
             time.start(nursery, partial(self.network.follow_graph, time), "graph")
+            if self.world:
+                time.start(nursery, partial(self.world.move_graph, time, self.network), "world")
             time.start(nursery, judge_then_stop, "referee")
             time.start(nursery, self._make_calls, "observers")
             time.start(
@@ -152,6 +162,7 @@ class Simulation:
             traffic=traffic,
             in_flight=sum(agent.unread for agent in self.agents) + self.network.waiting,
             channel=self.channel,
+            most_sent=max(port.outbox.traffic.sent for port in self.network.ports),
             working_edges=self.network.working_edges(self.referee.plan.timing.last_period_began),
             last_outage_change=self.injector.last_outage_change,
         )

@@ -1,5 +1,6 @@
 """Columns that hold places: x and y, or latitude and longitude."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -20,7 +21,11 @@ class Places:
 
 
 def find_places(
-    grid: Grid, prefix: str = "(pos(ition)?[ _.]?)?", *, may_be_empty: bool = False
+    grid: Grid,
+    prefix: str = "(pos(ition)?[ _.]?)?",
+    *,
+    names: Sequence[str] = (),
+    may_be_empty: bool = False,
 ) -> Places | None:
     for across, up in (("x", "y"), (LONGITUDE, LATITUDE)):
         first, second = (grid.titled(f"{prefix}({axis}){UNIT}") for axis in (across, up))
@@ -30,13 +35,16 @@ def find_places(
         for column, most, what in ((first, 180, "longitude"), (second, 90, "latitude")):
             numbers = grid.numbers[:, column]
             for row in np.flatnonzero(~(np.abs(numbers) <= 1e12) & ~is_empty)[:1].tolist():
-                raise grid.cell_error(row, column, "is not a coordinate; give a number")
+                raise grid.cell_error(
+                    row, column, "is not a coordinate; give a number", *names[row : row + 1]
+                )
             for row in np.flatnonzero((np.abs(numbers) > most) & (up != "y"))[:1].tolist():
                 raise grid.cell_error(
                     row,
                     column,
                     f"is no {what}, which goes from -{most} to {most}; "
                     "see whether latitude and longitude are swapped",
+                    *names[row : row + 1],
                 )
         grid.use([first, second])
         return Places((first, second), grid.numbers[:, [first, second]], up != "y")

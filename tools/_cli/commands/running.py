@@ -28,7 +28,9 @@ def run(
     require: Require = None,
     out: Out = None,
     as_json: AsJson = False,
-    check: Annotated[bool, Option("--check", help="Exit with 1 unless it is optimal.")] = False,
+    check: Annotated[
+        bool, Option("--check", help="Exit with 1 unless it is optimal, or feasible.")
+    ] = False,
 ) -> None:
     """Run a scenario and save it in a run folder.
 

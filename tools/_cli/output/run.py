@@ -8,6 +8,7 @@ from typer import Exit
 
 from allocsim.scenarios._common import AlgorithmError, counted
 from allocsim.scenarios._engines import choose_engine
+from allocsim.scenarios._judging import GOOD
 from allocsim.scenarios._loading import Scenario
 from allocsim.scenarios._planning import make_plan
 from allocsim.scenarios._runs import SCENARIO, LogLevel, execute_into, format_summary, output_folder
@@ -69,7 +70,7 @@ def run_scenario(
     failures = [text for each in requirements if (text := each.failure(result.summary))]
     for failure in failures:
         warn(failure, "required")
-    return not failures and (result.verdict == "optimal" or not check)
+    return not failures and (result.verdict in GOOD or not check)
 
 
 def _show(summary: dict[str, Any], folder: Path, own: Sequence[str]) -> None:
@@ -83,6 +84,7 @@ def _show(summary: dict[str, Any], folder: Path, own: Sequence[str]) -> None:
     for task, claimants in summary["allocation"].items():
         for agent in claimants:
             tasks_of[agent].append(task)
+    tasks_of = summary["mission"]["routes"] if "mission" in summary else tasks_of
     rows = [(agent, _joined(tasks)) for agent, tasks in tasks_of.items() if tasks]
     if rows:
         table(("Agent", "Tasks"), rows[:_MOST_ROWS])

@@ -1,0 +1,66 @@
+"""The referee's own evaluation of routes. It shares no arithmetic with the planners."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from allocsim.agents._routes import Vehicle
+from allocsim.scenarios._common import Mission, quote
+
+_TOLERANCE = 1e-6  # seconds
+
+
+class Visit(NamedTuple):
+    task: int
+    start: float | None = None  # of its service, if the route was driven
+
+
+@dataclass
+class Evaluation:
+    value: float = 0.0
+    makespan: float = 0.0
+    distances: list[float] = field(default_factory=list)
+    breaches: list[str] = field(default_factory=list)
+
+
+def evaluate(mission: Mission, routes: Sequence[Sequence[Visit]]) -> Evaluation:
+    """A task pays once: the most that any of its visits would."""
+    result, pays = Evaluation(), dict[int, float]()
+    for robot, vehicle, route in zip(mission.robots, mission.vehicles, routes, strict=True):
+        place, time, distance = vehicle.start, 0.0, 0.0
+        for task, start in route:
+            x, y, value, service, earliest, latest, decay, needs = mission.table[:, task].tolist()
+            leg, place = _distance(vehicle, place, complex(x, y)), complex(x, y)
+            soonest = max(time + leg / vehicle.speed, earliest, float(mission.appears[task]))
+            start = soonest if start is None else start
+            for is_broken, how in (
+                (needs and needs not in vehicle.skills, "without the skill for it"),
+                (start < soonest - _TOLERANCE, f"at {start:g} s, sooner than it could"),
+                (start > latest + _TOLERANCE, f"at {start:g} s, after its window closed"),
+            ):
+                if is_broken:
+                    result.breaches.append(
+                        f"Robot {quote(robot)} serves task {quote(mission.tasks[task])} {how}."
+                    )
+                    value = 0.0
+            pay = value * math.exp(-decay * max(0.0, start - earliest)) if value else 0.0
+            pays[task] = max(pay, pays.get(task, 0.0))
+            time, distance = start + service, distance + leg
+        leg = 0.0 if vehicle.end is None else _distance(vehicle, place, vehicle.end)
+        time += leg / vehicle.speed
+        if time > vehicle.budget + _TOLERANCE:
+            result.breaches.append(
+                f"Robot {quote(robot)} ends at {time:g} s, over its budget of {vehicle.budget:g} s."
+            )
+        result.makespan = max(result.makespan, time)
+        result.distances.append(distance + leg)
+    result.value = math.fsum(pays.values())
+    return result
+
+
+def _distance(vehicle: Vehicle, a: complex, b: complex) -> float:
+    length = math.dist((a.real, a.imag), (b.real, b.imag))
+    if vehicle.decimals is None:
+        return length
+    return float(math.floor(length * 10**vehicle.decimals + 1e-9) / 10**vehicle.decimals)

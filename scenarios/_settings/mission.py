@@ -1,0 +1,50 @@
+"""The [mission] section. Rows that are written inline are checked as those of a file are."""
+
+from typing import Annotated, Any
+
+from pydantic import Field, PlainValidator
+
+from allocsim.agents._protocol import Positive, Section, Text
+from allocsim.scenarios._settings.values import FileOptions, Whole
+
+
+def _file_rows_or_count(value: object) -> object:
+    is_rows = isinstance(value, list) and value and all(isinstance(row, dict) for row in value)
+    if not (is_rows or isinstance(value, str) or (type(value) is int and value > 0)):
+        raise ValueError("must be the name of a file, a list of tables, or a number from 1 up")
+    return value
+
+
+def _or_random(value: object) -> object:
+    return value if isinstance(value, dict) else _file_rows_or_count(value)
+
+
+Amount = Annotated[float, Field(ge=0, le=1e8)]
+Span = Annotated[list[Amount], Field(min_length=2, max_length=2)]
+
+
+class RandomTasks(Section):
+    count: Whole = 20  # at the start
+    later: Whole | None = None
+    rate: Annotated[float, Field(ge=1e-6, le=1e6)] | None = None  # arrivals in a second
+    value: Amount | Span = 1.0
+    service: Amount | Span = 0.0
+    window: Amount | Span | None = None  # seconds for which a task is open
+    decay: Amount = 0.0
+
+
+class MissionSettings(FileOptions):
+    file: Text | None = None
+    agents: Annotated[Any, PlainValidator(_file_rows_or_count)] = None
+    tasks: Annotated[Any, PlainValidator(_or_random)] = None
+    execute: bool | None = None
+    side: Annotated[Positive, Field(le=1e9)] = 100.0  # of the square in which random places lie
+    speed: Annotated[float, Field(ge=1e-9, le=1e12)] = (
+        1.0  # this and the next two: unless a row says
+    )
+    sensing: Annotated[float, Field(ge=0, le=1e15)] | None = None
+    budget: Amount | None = None
+    briefed: bool = True
+    explore: bool = False
+    decimals: Annotated[Whole, Field(le=9)] | None = None
+    reference_iterations: Annotated[Whole, Field(le=10_000_000)] = 2000
