@@ -90,7 +90,7 @@ class CBBAProfile(Profile):
     def window_on_mission(self, crossing: int) -> int:
         picks = min(self.tasks, self.slots)
         if self.setup.mission and self.setup.mission.executes:  # it bids on while it drives
-            return max(crossing * min(picks, _PICKS_UNDER_WAY), _LEAST_TICKS_UNDER_WAY)
+            return max(3 * crossing * min(picks, _PICKS_UNDER_WAY), _LEAST_TICKS_UNDER_WAY)
         return 2 * crossing * picks  # a bid goes out, and its withdrawal may follow
 
     def options_for(self, crossing: int) -> list[dict[str, Any]]:

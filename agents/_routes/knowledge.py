@@ -51,7 +51,7 @@ class Knowledge:
         if served and served != self.news[1]:
             tasks, until = np.frombuffer(served, "<f8").reshape(2, -1)
             self.close(tasks.astype(np.intp), until)
-        if done and done != self.news[0]:
+        if int.from_bytes(done, "little") & ~int.from_bytes(self.news[0], "little"):
             tasks = np.flatnonzero(np.unpackbits(np.frombuffer(done, np.uint8)))
             finished = self.close(tasks, np.full(len(tasks), np.inf))
         return new, finished

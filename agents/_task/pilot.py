@@ -62,7 +62,7 @@ class Pilot(Algorithm):
     def step(self, z: Row, inbox: Inbox) -> object:
         own, has_periods = [], self._cockpit.has_periods
         for sender, (news, message) in inbox:
-            if news is not None and news != self._heard.get(sender):
+            if news and news != self._knowledge.news and news != self._heard.get(sender):
                 self._heard[sender] = news
                 self._note("heard", *self._knowledge.hear(news), sender=sender)
             if message:

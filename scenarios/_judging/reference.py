@@ -11,7 +11,7 @@ from allocsim.scenarios._common import Mission
 from allocsim.scenarios._judging.routes import Visit, evaluate
 
 _MOST_TASKS, _MOST_CELLS = 1000, 20_000_000  # beyond which the search would outlast the run
-_TIME_UNITS, _PRIZE_UNITS = 10**7, 10**8
+_TIME_UNITS, _PRIZE_UNITS = 10**7, 10**7
 _found: dict[bytes, float] = {}  # a sweep asks about one mission again and again
 
 
@@ -46,20 +46,20 @@ def find_reference(
 
 
 def _search(mission: Mission, capacities: list[int] | None, iterations: int) -> float:
-    from pyvrp import PenaltyParams, Solution, SolveParams, solve
+    from pyvrp import IteratedLocalSearchParams, PenaltyParams, Solution, SolveParams, solve
     from pyvrp.stop import MaxIterations
 
     can_do = [mission.router(robot).can_do for robot in range(len(mission.robots))]
     tasks = np.flatnonzero(np.any(can_do, axis=0) & (mission.table[VALUE] > 0))
     data = _model(mission, tasks, capacities)
-    penalties = PenaltyParams(solutions_between_updates=25, max_penalty=4.0 * _PRIZE_UNITS)
+    penalties = PenaltyParams(solutions_between_updates=10, max_penalty=1000.0)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         found = solve(
             data,
             MaxIterations(iterations),
             collect_stats=False,
-            params=SolveParams(penalty=penalties),
+            params=SolveParams(IteratedLocalSearchParams(history_length=100), penalties),
             initial_solution=Solution(data, []),
         )
     routes: list[list[Visit]] = [[] for _ in mission.robots]

@@ -1,7 +1,7 @@
 """CBBA in full, for tasks whose worth depends on the route that they are part of."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, Literal, NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -56,7 +56,7 @@ class _Offers(NamedTuple):
 
 
 class Bundles:
-    """The message is (winning bids, winners, time stamps).
+    """The message is the sender's place, its table of winning bids and winners, and time stamps.
 
     Stamps are logical: a robot raises its own while it sees a dispute, and to the highest that it
     hears of. So once all agree, their messages stand still.
@@ -65,8 +65,10 @@ class Bundles:
     def __init__(self, me: Briefing, robot: Robot) -> None:
         self._me, self._robot, self._knowledge = me, robot, robot._knowledge
         robot.follow(robot.route)
-        self._bids, self._winners = np.zeros(me.tasks), nobody(me.tasks)
-        self._stamps = [0] * me.agents
+        self._table = np.array([np.zeros(me.tasks), nobody(me.tasks)], "<f8")
+        self._bids, self._winners = self._table
+        self._built_for = b""
+        self._stamps = np.zeros(me.agents, "<i4")
         self._won_at: dict[int, int] = {}  # the bundle, in the order won
         self._path: list[int] = []
         self._since, self._news, self._t = robot.time, News(), 0
@@ -76,25 +78,24 @@ class Bundles:
         self._follow_until = self._patience
 
     def step(self, inbox: Inbox) -> object:
-        knowledge, me, before = self._knowledge, self._me.index, self._stamps
+        knowledge, me, before = self._knowledge, self._me.index, self._stamps.tobytes()
         is_disputed = has_changed = knowledge.version != self._version
         if has_changed:
             self._review_tasks()
-        for message in self._news.sift(inbox):
+        for message in (news := self._news.sift(inbox)):
             is_disputed |= self._hear(*message)
-        if is_disputed:
+        if has_changed or (is_disputed and self._table.tobytes() != self._built_for):
             self._build()
+            self._built_for = self._table.tobytes()
             self._follow_until = self._t + self._patience
         if self._patience <= self._t <= self._follow_until:
             ripe = self._t - self._patience
-            self._robot.follow([task for task in self._path if self._won_at[task] <= ripe])
+            self._robot._drive(task for task in self._path if self._won_at[task] <= ripe)
         self._t += 1
-        self._stamps = self._stamps.copy()
-        self._stamps[me] = max(self._stamps) + is_disputed
-        if self._stamps == before:
-            self._stamps = before
-            return SAME
-        return me, self._bids, self._winners, np.array(self._stamps, np.int32)
+        if is_disputed or news:
+            self._stamps[me] = self._stamps.max() + is_disputed
+        stamps = self._stamps.tobytes()
+        return SAME if stamps == before else (me, self._table.tobytes(), stamps)
 
     def _review_tasks(self) -> None:
         knowledge = self._knowledge
@@ -105,18 +106,22 @@ class Bundles:
         self._version, self._openings = knowledge.version, knowledge.openings
         self._bids[is_closed], self._winners[is_closed] = 0.0, NOBODY
 
-    def _hear(self, sender: int, bids: Row, winners: Any, stamps: Any) -> bool:
+    def _hear(self, sender: int, table: bytes, stamps: bytes) -> bool:
         """True if it disagrees on some task."""
-        theirs, mine, me = stamps.tolist(), self._stamps, self._me.index
-        self._stamps = list(map(max, theirs, mine))
-        differs = ((bids != self._bids) | (winners != self._winners)) & self._knowledge.is_open
-        tasks = differs.nonzero()[0]
+        their_stamps, my_stamps, me = np.frombuffer(stamps, "<i4"), self._stamps, self._me.index
+        self._stamps = np.maximum(their_stamps, my_stamps)
+        if table == self._table.tobytes():
+            return False
+        said = np.frombuffer(table, "<f8").reshape(2, -1)
+        differs = said != self._table
+        tasks = ((differs[0] | differs[1]) & self._knowledge.is_open).nonzero()[0]
         if not len(tasks):
             return False
-        columns = tasks, bids[tasks], winners[tasks], self._bids[tasks], self._winners[tasks]
-        for task, bid, says, my_bid, i_say in zip(*(c.tolist() for c in columns), strict=True):
+        theirs, mine = their_stamps.tolist(), my_stamps.tolist()
+        entries = tasks.tolist(), *said[:, tasks].tolist(), *self._table[:, tasks].tolist()
+        for task, bid, says, my_bid, i_say in zip(*entries, strict=True):
             is_higher = bid > my_bid or (bid == my_bid and says < i_say)
-            action = rule(me, sender, says, i_say, is_higher, theirs, mine)
+            action = rule(me, sender, int(says), int(i_say), is_higher, theirs, mine)
             if action != "leave":
                 self._bids[task], self._winners[task] = (
                     (bid, says) if action == "take" else (0, NOBODY)

@@ -9,9 +9,10 @@ from allocsim.agents._protocol import Row
 from allocsim.agents._routes import Indices, Router
 
 _TINY = 1e-9
+_WORK_IN_A_STEP = 8  # on average, in insertions into a short route
 
 
-@dataclass(frozen=True)
+@dataclass
 class RouteSearch:
     """A route scores its pay, less the prices of its tasks and a toll on its travel."""
 
@@ -20,6 +21,7 @@ class RouteSearch:
     toll: float  # for a second of travel
     capacity: int
     rng: np.random.Generator
+    _work: float = 0.0
 
     def score(self, route: list[int]) -> float:
         schedule = self.router.schedule(route)
@@ -30,9 +32,13 @@ class RouteSearch:
     def anneal(
         self, route: list[int], steps: int, temperature: float
     ) -> tuple[list[int], list[int]]:
-        """The best route seen, and the one at which the search ended."""
+        """The best route seen, and the one at which the search ended.
+
+        Steps on long routes cost more, so fewer of them are made."""
         best, best_score = route, (score := self.score(route))
         for _ in range(steps):
+            if self._work > steps * _WORK_IN_A_STEP:
+                break
             kept = self._ruined(route)
             trial = self._untangled(self._recreated(kept, list(set(route) - set(kept))))
             if (new := self.score(trial)) > score + temperature * math.log1p(-self.rng.random()):
@@ -73,6 +79,7 @@ class RouteSearch:
         noise[removed] *= 0.6
         while len(among) and len(route) < self.capacity:
             gains, detours, delays = self.router.insertions(route, among)
+            self._work += 1 + len(route) / 25 + gains.size / 2500
             net = gains - self.prices[among] - self.toll * detours
             if is_bold:  # a far task pays only once its neighbours have come too
                 is_bold, fits = False, np.flatnonzero(gains.max(axis=0) > 0)
