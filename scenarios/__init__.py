@@ -2,6 +2,7 @@
 
 from allocsim.scenarios._api import load_run, run
 from allocsim.scenarios._common import AlgorithmError, InputError
+from allocsim.scenarios._live import LiveAgent
 from allocsim.scenarios._runs import Result
 
-__all__ = ["AlgorithmError", "InputError", "Result", "load_run", "run"]
+__all__ = ["AlgorithmError", "InputError", "LiveAgent", "Result", "load_run", "run"]

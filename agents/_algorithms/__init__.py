@@ -8,6 +8,8 @@ from allocsim.agents._algorithms.hungarian import Hungarian
 from allocsim.agents._algorithms.pbrag import PBRAG
 from allocsim.agents._algorithms.registry import BUILT_IN, DEFAULT_ALGORITHM, profile_of
 from allocsim.agents._algorithms.shared import (
+    StepFormula,
+    Steps,
     floor_of,
     largest_alpha,
     least_gap,

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -17,7 +18,7 @@ from allocsim.agents._task.record import Digest, log_claims
 from allocsim.agents._task.services import RESERVED_KEYS, Services
 from allocsim.agents._task.streams import RewardStream
 from allocsim.agents._task.withholding import Withholder
-from allocsim.network._base import Log, SinkError, Turn, VirtualTime
+from allocsim.network._base import Log, SinkError, Time, Turn
 from allocsim.network._links import Encoder, Envelope, Frame, Port, Reset, checksum
 
 LONGEST_RUN_AHEAD = 2000  # ticks
@@ -42,6 +43,7 @@ class Agent:
         self.log = log
         self.weights: Row = np.zeros(me.tasks)  # as committed at the end of its last period
         self.claim_changes: list[tuple[int, Row]] = []  # (when, weights), until the referee looks
+        self.committed_at = 0
         self.digest = Digest()
         self._make_algorithm = algorithm
         self._services = Services(port.outbox, log, self.digest, config.clock)
@@ -98,7 +100,7 @@ class Agent:
         ticks = min(self._epochs.deadline - self._ticks, LONGEST_RUN_AHEAD)
         return now + math.floor((ticks - 1) * self._config.clock.real_tick)
 
-    async def run(self, time: VirtualTime) -> None:
+    async def run(self, time: Time) -> None:
         mailbox, control, clock = self._port.mailbox, self._port.control, self._config.clock
         phase, tick, turn = clock.phase, clock.real_tick, int(Turn.AGENTS)
         task, receive, margin = current_task(), mailbox.channel.receive_nowait, math.ceil(tick) + 1
@@ -202,7 +204,8 @@ class Agent:
         if self._withholder:
             self._message, self._withholder = self._withholder.unsent, None
         else:
-            self._withholder = Withholder(self._algorithm, self._me, self._services, self._message)
+            deaf = partial(self._make_algorithm, self._me)
+            self._withholder = Withholder(self._algorithm, deaf, self._services, self._message)
             self._message = None
         self._frame = None
         return True
@@ -272,7 +275,7 @@ class Agent:
         if changed := ((w == 1) != (self.weights == 1)).nonzero()[0].tolist():
             log_claims(self.log, now, w, changed, self._task_names)
             self.claim_changes.append((now, w))
-        self.weights = w
+        self.weights, self.committed_at = w, now
         self.digest.add_commit(now, self._reader.arrival_times, w)
 
     def finish(self, now: int) -> None:

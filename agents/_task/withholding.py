@@ -1,20 +1,22 @@
 """An agent that passes on nothing that it hears, whatever its algorithm."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from allocsim.agents._protocol import SAME, Algorithm, Briefing, Inbox, Row
+from allocsim.agents._protocol import SAME, Algorithm, Inbox, Row
 from allocsim.agents._task.services import Services
 
 
 class Withholder:
     """Two instances run. One hears all and makes the claims; one hears nothing and is heard."""
 
-    def __init__(self, real: Algorithm, me: Briefing, services: Services, last: object) -> None:
+    def __init__(
+        self, real: Algorithm, make_deaf: Callable[[], Algorithm], services: Services, last: object
+    ) -> None:
         self.unsent = last  # what the real one would be sending
         self._real, self._services = real, services
         with self._acting(is_real=False):
-            self._deaf = type(real)(me)
+            self._deaf = make_deaf()
 
     def reset(self, epoch: int, z: Row, *, only_deaf: bool = False) -> None:
         if not only_deaf:

@@ -13,7 +13,7 @@ from allocsim.network._base.log import (
     to_json,
 )
 from allocsim.network._base.randomness import coin_flips, draws, stream
-from allocsim.network._base.time import Turn, VirtualTime
+from allocsim.network._base.time import Time, Turn, VirtualTime
 from allocsim.network._base.units import (
     LONGEST,
     MILLISECOND,

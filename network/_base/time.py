@@ -3,6 +3,7 @@
 from collections.abc import Awaitable, Callable, Sequence
 from enum import IntEnum
 from heapq import heappop, heappush
+from typing import Protocol
 
 import trio
 from trio.lowlevel import Abort, Task, current_task, reschedule, wait_task_rescheduled
@@ -21,6 +22,17 @@ class Turn(IntEnum):
 
 
 _TURNS = len(Turn)
+
+
+class Time(Protocol):
+    """What an agent's task needs of time, whether that is virtual or real."""
+
+    quiet_until: int
+    quiet_read_by: int
+
+    def set_alarm(self, task: Task, time: int, turn: int) -> bool: ...
+
+    def abort(self, _: object) -> Abort: ...
 
 
 class VirtualTime:

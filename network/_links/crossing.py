@@ -37,6 +37,7 @@ class Sending:
     heartbeat: int = 1  # ticks between two sends of an unchanged value
     in_step: bool = True  # all agents tick at the same instants
     share: float = 1.0  # the chance that a given link is used at a tick
+    slack: int = 0  # by which a real process may be late
     wait: int = 0  # for a shared radio, before a message is on its link
 
 
@@ -106,7 +107,11 @@ def ticks_to_cross(
     if wait > sending.shortest_tick:  # the queue fills, and takes a message only as one leaves
         gap += wait
         wait = (model.queue + 1) * wait + math.ceil(gap)
-    wait += sending.wait + sum(almost_longest(link_fault.delay) for link_fault in link_faults)
+    wait += (
+        sending.wait
+        + sending.slack
+        + sum(almost_longest(link_fault.delay) for link_fault in link_faults)
+    )
     if model.fifo:  # a slow message holds up all those behind it
         wait += almost_longest(model.delay) + (model.reorder_delay if model.reorder else 0)
         model = replace(model, delay=NO_DELAY, reorder=0.0)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 DROP_REASONS = (
     *("loss", "burst", "corrupt", "queue-full", "partition", "cut", "loss-spell"),
     *("receiver-down", "backlog-full"),
-    *("collision", "fading", "replaced", "sender-down"),
+    *("collision", "fading", "replaced", "sender-down", "network"),
 )
 
 

@@ -27,7 +27,7 @@ _FIRST_CODE = {np.dtype(name): index * (_MOST_AXES + 1) for index, name in enume
 
 
 class CorruptFrameError(ValueError):
-    """The bytes do not match their checksum."""
+    """The bytes do not match their checksum, or are no frame at all."""
 
 
 class Frame(bytes):
@@ -71,13 +71,20 @@ def decode(frame: bytes) -> tuple[int, Any]:
     packed = frame[: -_CHECKSUM.size]
     if frame[-_CHECKSUM.size :] != checksum_of(packed):
         raise CorruptFrameError
-    message: tuple[int, Any] = msgpack.unpackb(
-        packed,
-        ext_hook=_unpack_array,
-        object_hook=MappingProxyType,
-        use_list=False,
-        strict_map_key=False,
-    )
+    try:
+        message = msgpack.unpackb(
+            packed,
+            ext_hook=_unpack_array,
+            object_hook=MappingProxyType,
+            use_list=False,
+            strict_map_key=False,
+        )
+    except (ValueError, TypeError, LookupError, OverflowError, struct.error) as error:
+        raise CorruptFrameError from error
+    if not (
+        type(message) is tuple and len(message) == 2 and type(message[0]) is int and message[0] >= 0
+    ):
+        raise CorruptFrameError
     return message
 
 

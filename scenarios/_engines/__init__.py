@@ -7,5 +7,12 @@ from allocsim.scenarios._engines.choice import (
     simulate,
     simulate_seeds,
 )
-from allocsim.scenarios._engines.shared import FinalState, Observers
-from allocsim.scenarios._engines.tasks import Simulation, brief
+from allocsim.scenarios._engines.shared import (
+    Change,
+    ChangingRewards,
+    FinalState,
+    Observers,
+    schedule_of,
+    stream_of,
+)
+from allocsim.scenarios._engines.tasks import Simulation, brief, config_of

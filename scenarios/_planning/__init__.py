@@ -1,5 +1,6 @@
 """From a scenario to a plan: all that a run needs. Bad input is refused here at the latest."""
 
+from allocsim.scenarios._planning.algorithms import find_algorithm
 from allocsim.scenarios._planning.faults import Fault, Span
 from allocsim.scenarios._planning.missions import IDLE_PERIODS
 from allocsim.scenarios._planning.plan import Plan, make_plan

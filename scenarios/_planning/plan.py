@@ -85,7 +85,8 @@ class Plan:
         return options.name in BUILT_IN and set(options.agents.values()) <= {options.name}
 
 
-def make_plan(given: Scenario) -> Plan:
+def make_plan(given: Scenario, *, slack: int = 0) -> Plan:
+    """`slack` is how late a real process may be, which the automatic period then allows for."""
     notes = [*(given.source.notes if given.source else ()), *given.notes]
     with given.locating_errors():
         mission = build_mission(given, notes)
@@ -103,6 +104,7 @@ def make_plan(given: Scenario) -> Plan:
         roles, agents_roles = assign_roles(algorithms, scenario, problem, topology, mission, notes)
         profile = roles[0].profile
         sending = how_agents_send(settings, clocks, topology.graph, [r.profile for r in roles])
+        sending = replace(sending, slack=slack)
         if mission and mission.executes:
             sending = replace(sending, frame_size=sending.frame_size + news_size(mission))
         links, load = topology, None

@@ -202,7 +202,7 @@ def measure_latency(
     )
     crossing = math.ceil(own_ticks * slowest_tick)
 
-    reset_delay = almost_longest(parse_delay(settings.coordinator.delay))
+    reset_delay = almost_longest(parse_delay(settings.coordinator.delay)) + sending.slack
     lateness = math.ceil((reset_delay + (0 if in_step else sending.tick)) / tick)
     misses_resets = settings.coordinator.loss or any(f.kind == "coordinator-down" for f in faults)
     timers_differ = lateness or any(fault.stops_agents for fault in faults)

@@ -1,6 +1,7 @@
 """Readers of users' files: text, then tables, then rewards, graphs and measurements."""
 
 from allocsim.scenarios._readers.graphs import NamedGraph, read_graph
+from allocsim.scenarios._readers.hosts import Address, read_hosts
 from allocsim.scenarios._readers.measurements import read_samples
 from allocsim.scenarios._readers.missions import (
     COLUMNS,

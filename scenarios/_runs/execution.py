@@ -8,7 +8,7 @@ import numpy as np
 
 from allocsim.network._base import SinkError
 from allocsim.scenarios._common import WriteError
-from allocsim.scenarios._engines import Observers, simulate
+from allocsim.scenarios._engines import FinalState, Observers, simulate
 from allocsim.scenarios._planning import Plan
 from allocsim.scenarios._runs.folder import LogLevel, RunFolder
 from allocsim.scenarios._runs.result import Result
@@ -20,7 +20,10 @@ def _same(plan: Plan) -> Plan:
 
 
 def execute(plan: Plan, observers: Observers | None = None, engine: str = "trio") -> Result:
-    final = simulate(plan, observers or Observers(), engine)
+    return result_of(simulate(plan, observers or Observers(), engine))
+
+
+def result_of(final: FinalState) -> Result:
     referee = final.referee
     return Result(
         summarise(final),

@@ -94,6 +94,17 @@ class SavedRun:
     def is_finished(self) -> bool:
         return bool(self.summary["finished"])
 
+    @property
+    def is_live(self) -> bool:
+        return self.summary.get("engine") == "live"
+
+    def refuse_if_live(self) -> None:
+        if self.is_live:
+            raise InputError(
+                f"{self.path} is a live run, which cannot be run again, so there is only what it "
+                f"logged; simulate {self.path / 'measured.toml'} for more"
+            )
+
     def periods(self) -> Iterator[dict[str, Any]]:
         """The record of each period, as far as they are whole."""
         with suppress(OSError, ValueError, TypeError), (self.path / PERIODS).open("rb") as file:
@@ -161,7 +172,8 @@ class SavedRun:
 
     def plan_to_replay(self) -> Plan:
         """That of an unfinished run ends with its last whole period."""
-        plan = self._whole_plan()
+        self.refuse_if_live()
+        plan = self.whole_plan()
         if (list(plan.problem.agents), list(plan.problem.tasks)) != (self.agents, self.tasks):
             raise self._outdated(f"{self.path}: its input now gives other agents or tasks")
         if self.is_finished:
@@ -175,13 +187,14 @@ class SavedRun:
 
     def replay(self, observers: Observers, *, with_last_part: bool = False) -> Simulation:
         """The very same run, not yet started. If it was unfinished, it stops about where it did."""
-        simulation = Simulation(self._whole_plan(), observers)
+        self.refuse_if_live()
+        simulation = Simulation(self.whole_plan(), observers)
         if not self.is_finished:
             periods = self.whole_periods + with_last_part
             simulation.stop_at(simulation.plan.timing.judging_time(periods))
         return simulation
 
-    def _whole_plan(self) -> Plan:
+    def whole_plan(self) -> Plan:
         scenario = _scenario_with(self.path / SCENARIO, self.algorithm)
         is_edited = any(
             name == UNDERSTOOD or (self.path / name).exists() for name in self._changed_files

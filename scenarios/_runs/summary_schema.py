@@ -123,6 +123,13 @@ class _Mission(_Part):
     most_messages: int
 
 
+class _Live(_Part):
+    processes: int
+    late_share: float
+    median_agreed_ms: float | None
+    rejected: dict[str, int]
+
+
 class _Finished(_Opening, _Judged):
     causes: list[str]
     allocation: dict[str, list[str]]
@@ -139,6 +146,7 @@ class _Finished(_Opening, _Judged):
     over_time: _OverTime | None = None
     payoffs: dict[str, _Payoff] | None = None
     radio: _Radio | None = None
+    live: _Live | None = None
     digest: str
     periods: list[_Period] = Field(min_length=1)
 
@@ -161,7 +169,7 @@ def damage_in(summary: dict[str, Any]) -> str | None:
     return None
 
 
-def number_keys(plan: Plan) -> list[str]:
+def number_keys(plan: Plan, *, is_live: bool = False) -> list[str]:
     """The dotted keys of the numbers that a run of this plan has in its summary."""
     members: dict[str, Sequence[object]] = {
         "faults": range(len(plan.faults)),
@@ -183,5 +191,6 @@ def number_keys(plan: Plan) -> list[str]:
                 yield from keys(each, path, name)
 
     absent: tuple[str, ...] = ("equilibrium.", "payoffs.") if plan.mission else ("mission.",)
+    absent += () if is_live else ("live.",)
     absent += () if plan.radio else ("radio.",)
     return [key for key in keys(_Finished, "", "") if not key.startswith(absent)]

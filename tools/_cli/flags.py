@@ -21,6 +21,14 @@ class EngineName(StrEnum):
     auto = "auto"
 
 
+class Recorded(StrEnum):
+    off = "off"
+    info = "info"
+    debug = "debug"
+
+
+LogLevelFlag = Annotated[Recorded, Option(help="debug adds each message and tick.")]
+Check = Annotated[bool, Option("--check", help="Exit with 1 unless it is optimal, or feasible.")]
 EngineFlag = Annotated[
     EngineName, Option(help="arrays gives the same result sooner; auto uses it where it can.")
 ]

@@ -26,6 +26,16 @@ def facts_of(summary: dict[str, Any]) -> Iterator[tuple[str, str]]:
         f"{messages['lost']:,} lost{f' ({reasons})' if reasons else ''}, "
         f"{messages['in_flight']:,} in flight",
     )
+    if live := summary.get("live"):
+        agreed, rejected = live["median_agreed_ms"], live["rejected"]
+        yield (
+            "Live",
+            f"{live['late_share']:.1%} of ticks were late"
+            + ("" if agreed is None else f"; agreement took {milliseconds(round(agreed))} (median)")
+            + "".join(
+                f"; {counted(n, 'datagram')} rejected ({why})" for why, n in rejected.items()
+            ),
+        )
     if radio := summary.get("radio"):
         yield (
             "Radio",

@@ -42,8 +42,10 @@ class Requirement:
         return f"{self} fails: it is {'null' if value is None else f'{value:.10g}'}"
 
 
-def check_requirements(requirements: Sequence[Requirement], plan: Plan) -> None:
-    keys = number_keys(plan) if requirements else []
+def check_requirements(
+    requirements: Sequence[Requirement], plan: Plan, *, is_live: bool = False
+) -> None:
+    keys = number_keys(plan, is_live=is_live) if requirements else []
     for requirement in requirements:
         if requirement.key not in keys:
             raise InputError(

@@ -9,6 +9,7 @@ from allocsim.agents._protocol import Row, Table
 from allocsim.agents._task import DampedCosine, NoisyMean, Recorded, RewardStream
 from allocsim.network._base import stream
 from allocsim.scenarios._planning import Plan
+from allocsim.scenarios._settings import Rewards
 
 
 def estimate_rng(plan: Plan, agent: str) -> np.random.Generator:
@@ -17,11 +18,17 @@ def estimate_rng(plan: Plan, agent: str) -> np.random.Generator:
 
 def reward_stream(plan: Plan, f: Row, errors: Table | None, rng: Callable[[], Any]) -> RewardStream:
     """For one agent's row `f`, or for a table. `errors` has one of those for each sample."""
-    rewards = plan.settings.rewards
-    if plan.estimate == "exact":
+    errors = None if errors is None else plan.problem.sign * errors
+    return stream_of(plan.estimate, plan.settings.rewards, f, errors, rng)
+
+
+def stream_of(
+    estimate: str, rewards: Rewards, f: Row, errors: Table | None, rng: Callable[[], Any]
+) -> RewardStream:
+    if estimate == "exact":
         return RewardStream(f)
-    if plan.estimate == "recorded" and errors is not None:
-        return Recorded(f, plan.problem.sign * errors, rewards.ticks_per_sample)
-    if plan.estimate == "damped-cosine":
+    if estimate == "recorded" and errors is not None:
+        return Recorded(f, errors, rewards.ticks_per_sample)
+    if estimate == "damped-cosine":
         return DampedCosine(f, rng())
     return NoisyMean(f, rng(), rewards.noise)

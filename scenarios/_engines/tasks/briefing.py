@@ -34,21 +34,25 @@ def brief(plan: Plan, index: int) -> Briefing:
     )
 
 
-def build_agent(plan: Plan, index: int, port: Port, log: Log, world: World | None = None) -> Agent:
-    settings, problem, own_ticks = plan.settings, plan.problem, _own_ticks(plan, index)
-    config = AgentConfig(
+def config_of(plan: Plan, index: int) -> AgentConfig:
+    settings, own_ticks = plan.settings, _own_ticks(plan, index)
+    return AgentConfig(
         clock=plan.clocks[index],
         period=plan.timing.period * own_ticks if plan.timing.has_resets else math.inf,
-        claims_at_once=world is not None or not plan.timing.has_resets,
+        claims_at_once=plan.mission is not None or not plan.timing.has_resets,
         grace=plan.timing.grace * own_ticks,
         accept_stale=settings.algorithm.stale == "accept",
         heartbeat=settings.algorithm.ticks_between_repeats,
         may_run_ahead=plan.is_built_in
         and plan.timing.has_resets
         and plan.radio is None
-        and world is None
+        and plan.mission is None
         and not plan.profile.addresses_messages,
     )
+
+
+def build_agent(plan: Plan, index: int, port: Port, log: Log, world: World | None = None) -> Agent:
+    problem, config = plan.problem, config_of(plan, index)
     errors = None if problem.sample_errors is None else problem.sample_errors[index]
     f, rng = problem.as_rewards(problem.values[index]), partial(estimate_rng, plan, log.owner)
     rewards = reward_stream(plan, f, errors, rng)

@@ -8,6 +8,7 @@ from allocsim.tools._cli.commands.experiments import (
     sweep,
     tune,
 )
+from allocsim.tools._cli.commands.going_live import agent, collect, deploy, live
 from allocsim.tools._cli.commands.inspecting import explain, export, logs, replay, report
 from allocsim.tools._cli.commands.running import check, init, run
 
@@ -26,4 +27,8 @@ ALL = (
     tune,
     hunt,
     incentives,
+    live,
+    deploy,
+    agent,
+    collect,
 )

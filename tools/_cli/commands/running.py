@@ -1,36 +1,35 @@
 """Commands that prepare and make one run."""
 
-from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-from typer import Argument, Exit, Option
+from typer import Argument, Exit
 
-from allocsim.tools._cli.flags import AsJson, EngineFlag, EngineName, Out, Require, takes_scenario
+from allocsim.tools._cli.flags import (
+    AsJson,
+    Check,
+    EngineFlag,
+    EngineName,
+    LogLevelFlag,
+    Out,
+    Recorded,
+    Require,
+    takes_scenario,
+)
 
 if TYPE_CHECKING:
     from allocsim.scenarios._loading import Scenario
 
 
-class Recorded(StrEnum):
-    off = "off"
-    info = "info"
-    debug = "debug"
-
-
 @takes_scenario
 def run(
     scenario: "Scenario",
-    log_level: Annotated[
-        Recorded, Option(help="debug adds each message and tick.")
-    ] = Recorded.info,
+    log_level: LogLevelFlag = Recorded.info,
     engine: EngineFlag = EngineName.trio,
     require: Require = None,
     out: Out = None,
     as_json: AsJson = False,
-    check: Annotated[
-        bool, Option("--check", help="Exit with 1 unless it is optimal, or feasible.")
-    ] = False,
+    check: Check = False,
 ) -> None:
     """Run a scenario and save it in a run folder.
 

@@ -9,9 +9,17 @@ from typer import Exit
 from allocsim.scenarios._common import AlgorithmError, counted
 from allocsim.scenarios._engines import choose_engine
 from allocsim.scenarios._judging import GOOD
+from allocsim.scenarios._live import MEASURED
 from allocsim.scenarios._loading import Scenario
 from allocsim.scenarios._planning import make_plan
-from allocsim.scenarios._runs import SCENARIO, LogLevel, execute_into, format_summary, output_folder
+from allocsim.scenarios._runs import (
+    SCENARIO,
+    LogLevel,
+    Result,
+    execute_into,
+    format_summary,
+    output_folder,
+)
 from allocsim.tools._cli.output.terminal import (
     INTERRUPTED,
     STOPPED,
@@ -63,10 +71,23 @@ def run_scenario(
         again = command("run", folder / SCENARIO, *own_algorithm_flags(scenario))
         warn(again, "to repeat it")
         raise Exit(STOPPED) from None
+    flags = own_algorithm_flags(scenario)
+    return show_result(result, folder, flags, requirements, check=check, as_json=as_json)
+
+
+def show_result(
+    result: Result,
+    folder: Path,
+    own_flags: Sequence[str],
+    requirements: Sequence[Requirement],
+    *,
+    check: bool,
+    as_json: bool,
+) -> bool:
     if as_json:
         print(format_summary(result.summary), end="")
     else:
-        _show(result.summary, folder, own_algorithm_flags(scenario))
+        _show(result.summary, folder, own_flags)
     failures = [text for each in requirements if (text := each.failure(result.summary))]
     for failure in failures:
         warn(failure, "required")
@@ -97,7 +118,8 @@ def _show(summary: dict[str, Any], folder: Path, own: Sequence[str]) -> None:
     agent = rows[0][0] if rows else summary["agent_names"][0]
     task = task_to_explain(summary)
     say(f"{'Next':<9}{command('logs', folder, '--agent', agent)}")
-    say(f"{'':<9}{command('explain', folder, '--task', task, *own)}")
+    then = ("run", folder / MEASURED) if "live" in summary else ("explain", folder, "--task", task)
+    say(f"{'':<9}{command(*then, *own)}")
     say(f"{'':<9}{command('report', folder, *own)}")
 
 

@@ -1,0 +1,198 @@
+"""The simulator's own agent, on a real clock and a real socket."""
+
+from collections import Counter, deque
+from collections.abc import Callable, Mapping
+from dataclasses import asdict, replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import trio
+
+from allocsim.agents._algorithms import BUILT_IN
+from allocsim.agents._protocol import Algorithm, Briefing, Row
+from allocsim.agents._task import Agent, AgentError, Guard
+from allocsim.network._base import format_duration, stream
+from allocsim.network._links import LinkModel
+from allocsim.network._live import Arrival, UdpPort
+from allocsim.scenarios._common import AlgorithmError, InputError, SettingError, quote
+from allocsim.scenarios._engines import stream_of
+from allocsim.scenarios._live.node import Node
+from allocsim.scenarios._live.spec import Part, Spec, unpacked
+from allocsim.scenarios._loading import Override, Scenario
+from allocsim.scenarios._planning import find_algorithm
+from allocsim.scenarios._settings import Rewards
+
+_MOST_LATE, _LEAST_LATE_TICKS = 0.05, 20
+
+
+def own_algorithm(folder: Path, given: str | type[Algorithm] | None) -> type[Algorithm]:
+    """A folder cannot name code, so the user names an algorithm of their own again."""
+    part, key = Spec.read(folder).part, ("algorithm", "name")
+    if part is None:
+        raise InputError(f"{folder}: this is the coordinator's folder; give an agent's")
+    scenario = Scenario("agent", {"algorithm": {"name": part.algorithm}})
+    scenario = scenario.overridden([Override(key, given, "--algorithm")] if given else [])
+    try:
+        return find_algorithm(scenario, scenario.settings.algorithm.name, key)
+    except SettingError as error:
+        raise InputError(f"{folder}: {error.problem}") from None
+
+
+class AgentNode(Node):
+    def __init__(
+        self,
+        folder: Path,
+        key: bytes,
+        level: str,
+        warn: Callable[[str], None],
+        algorithm: type[Algorithm],
+        on_claims: Callable[[list[str]], None],
+        *,
+        models: Mapping[int, LinkModel] = {},
+        origin: float | None = None,
+        is_endless: bool = False,
+    ) -> None:
+        """`models` has the delay and loss to apply to what comes from each sender."""
+        super().__init__(folder, key, level, warn, origin=origin, is_endless=is_endless)
+        spec, part = self.spec, self.spec.part
+        assert part is not None
+        self.part: Part = part
+        self.orders: deque[Callable[[], None]] = deque()  # from any thread, to be done in this one
+        self._algorithm, self._on_claims = algorithm, on_claims
+        self._guard: Guard | None = None
+        self._recorded: object = None
+        self._is_too_slow = False
+        self.port = UdpPort(
+            self.endpoint,
+            self.log,
+            {each.name: each.index for each in spec.neighbours if each.listens},
+            {
+                n.index: (n.name, models.get(n.index, LinkModel()))
+                for n in spec.neighbours
+                if n.sends
+            },
+            spec.agents,
+            self._vet,
+        )
+        self.agent = self._build_agent()
+        self.time.set_paused = lambda is_paused: (
+            self.agent.pause if is_paused else self.agent.resume
+        )()
+
+    def _build_agent(self) -> Agent:
+        spec, part = self.spec, self.part
+        me = Briefing(
+            name=spec.name,
+            index=spec.index,
+            agents=spec.agents,
+            tasks=len(part.tasks),
+            capacity=part.capacity,
+            crossing=part.crossing,
+            window=part.window,
+            initial_weights=np.array(part.initial_weights),
+            options={key: unpacked(option) for key, option in part.options.items()},
+            random=stream(part.seed, "algorithm", self.endpoint.life),
+        )
+        errors = None if part.sample_errors is None else self._sign * np.array(part.sample_errors)
+        options, rng = Rewards(**part.rewards), partial(stream, part.seed, "estimate")
+        rewards = stream_of(
+            options.estimate or "exact", options, self._as_rewards(part.row), errors, rng
+        )
+        return Agent(self._guarded, me, part.config, rewards, self.port, self.log, part.tasks)
+
+    def _guarded(self, me: Briefing) -> Guard:
+        def on_trouble(problem: str) -> None:
+            self.endpoint.reject("wrong-shape", problem=problem)
+
+        guard = Guard(self._algorithm, on_trouble, me, is_built_in=self.part.algorithm in BUILT_IN)
+        self._guard = self._guard or guard  # a withholder makes a second, which hears nothing
+        return guard
+
+    def _vet(self, sender: str, epoch: int, message: object) -> str | None:
+        return self._guard.objection(sender, epoch, message) if self._guard else None
+
+    @property
+    def _sign(self) -> float:
+        return -1.0 if self.part.rewards["costs"] else 1.0
+
+    def _as_rewards(self, row: list[float | None]) -> Row:
+        return np.array([-np.inf if value is None else self._sign * value + 0.0 for value in row])
+
+    def set_row(self, row: list[float | None], *, is_true: bool) -> None:
+        self.agent.rewards.change(self._as_rewards(row))
+        if is_true:
+            self.journal.add({"time": max(0, self.time.now()), "row": row})
+
+    def _start(self, nursery: trio.Nursery) -> None:
+        nursery.start_soon(self.time.keep, self.poll)
+        nursery.start_soon(self._run_agent)
+
+    async def _run_agent(self) -> None:
+        try:
+            await self.agent.run(self.time)
+        except AgentError as error:
+            self.journal.set_status(self._status())
+            raise AlgorithmError(
+                f"{self.part.algorithm} raised {error.__cause__!r} in agent {quote(error.name)} "
+                f"at {format_duration(error.now)}"
+            ) from error.__cause__
+
+    def _deliver(self, arrival: Arrival) -> None:
+        # Before its first tick, there is no algorithm to try a message on.
+        if self._guard or arrival.peer.index == self.spec.agents:
+            self.port.deliver(arrival)
+
+    def poll(self) -> bool:
+        while self.orders:
+            self.orders.popleft()()
+        self._record_claims()
+        late, ticks = self.time.late_ticks, self.time.ticks
+        if late > max(_LEAST_LATE_TICKS, _MOST_LATE * ticks) and not self._is_too_slow:
+            self._is_too_slow, tick = True, format_duration(self.part.config.clock.tick)
+            self.log.info(self.time.now(), "late", late_ticks=late, ticks=ticks)
+            self._warn(
+                f"agent {quote(self.spec.name)} cannot keep its tick of {tick}: {late:,} of "
+                f"{ticks:,} ticks were late; lengthen the tick"
+            )
+        return super().poll()
+
+    def _record_claims(self) -> None:
+        agent, traffic = self.agent, self.port.outbox.traffic
+        if agent.weights is self._recorded:
+            return
+        self._recorded, evidence = agent.weights, agent.evidence
+        self.journal.add(
+            {
+                "time": agent.committed_at,
+                "epoch": self.log.epoch,
+                "weights": [
+                    (int(task), agent.weights[task]) for task in agent.weights.nonzero()[0]
+                ],
+                "last_news": evidence.last_news if evidence else agent.committed_at,
+                "sent": traffic.sent,
+                "bytes": traffic.bytes,
+            }
+        )
+        if agent.claim_changes:
+            agent.claim_changes.clear()
+            self._on_claims([self.part.tasks[task] for task in np.flatnonzero(agent.weights == 1)])
+
+    def _status(self) -> dict[str, Any]:
+        traffic = self.port.outbox.traffic
+        return super()._status() | {
+            "ticks": self.time.ticks,
+            "late_ticks": self.time.late_ticks,
+            "traffic": asdict(replace(traffic, lost=Counter())) | {"lost": dict(traffic.lost)},
+            "in_flight": self.agent.unread,
+            "links": {at: (m.expected, m.arrived, m.delays) for at, m in self.port.meters.items()},
+            "digest": self.agent.digest.value().hex(),
+        }
+
+    def _last_words(self) -> dict[str, Any]:
+        if self.spec.duration is not None and self._guard:
+            self.agent.finish(max(0, self.time.now()))
+        self._record_claims()
+        evidence = self.agent.evidence
+        return {"evidence": evidence and vars(evidence) | {"state": dict(evidence.state)}}

@@ -1,0 +1,155 @@
+"""Joins the folders of a deployment: one clock, one scenario, and the outages that there were."""
+
+import copy
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from operator import attrgetter
+from pathlib import Path
+from typing import Any
+
+from allocsim.network._base import SECOND, format_duration
+from allocsim.scenarios._common import InputError, counted, named, quote
+from allocsim.scenarios._engines import schedule_of
+from allocsim.scenarios._live.journal import Life
+from allocsim.scenarios._live.judging import write_live_run
+from allocsim.scenarios._live.spec import SPEC, Spec
+from allocsim.scenarios._loading import Algorithms, Override, Scenario, algorithm_settings
+from allocsim.scenarios._planning import make_plan
+from allocsim.scenarios._runs import Result
+
+_LEVELS = ("off", "info", "debug")
+
+
+def collect(
+    paths: Sequence[Path],
+    algorithm: Algorithms,
+    make_folder: Callable[[], Path],
+    warn: Callable[[str], None],
+) -> Result:
+    found = _specs(paths)
+    specs = [found[at][1] for at in sorted(found) if found[at][1].part]
+    every = {at: Life.all_in(folder, at) for at, (folder, _) in found.items()}
+    lives = _aligned([own for own in every.values() if own])
+    if not any(life.index < len(specs) for life in lives):
+        raise InputError("no agent has run in these folders; run `allocsim agent` on each first")
+    if older := sum(map(len, every.values())) - len(lives):
+        warn(f"only the last run is judged, without {counted(older, 'earlier start')} of a process")
+
+    first, agents = specs[0], [life for life in lives if life.index < len(specs)]
+    start, end = min(life.began for life in lives), _end_of_run(agents, first.period_time)
+    periods = max(1, -(-(end - start) // first.period_time))
+    length = (
+        {"duration": format_duration(max(1, end - start))}
+        if first.duration
+        else {"periods": periods}
+    )
+    settings = algorithm_settings(algorithm)
+    scenario = Scenario("collected", _scenario_of(specs) | length).overridden(
+        Override.of(key, value, "--algorithm") for key, value in settings.items()
+    )
+    # The run's last period ends when the run does.
+    timing = make_plan(scenario).timing
+    shift = timing.end - end
+    for life in lives:
+        life.offset += shift
+    outages = [each for spec in specs for each in _outages(spec, agents, end + shift)]
+    plan = make_plan(scenario.with_settings("collect", {"fault": outages}))
+    plan = replace(plan, notes=[], timing=timing)
+    level: Any = min((life.status["log_level"] for life in lives), key=_LEVELS.index)
+    return write_live_run(plan, lives, list(schedule_of(plan)), level, make_folder())
+
+
+def _specs(paths: Sequence[Path]) -> dict[int, tuple[Path, Spec]]:
+    """A folder of folders stands for them all."""
+    found: dict[int, tuple[Path, Spec]] = {}
+    for path in paths:
+        for folder in sorted(file.parent for file in path.glob(f"*/{SPEC}")) or [path]:
+            spec = Spec.read(folder)
+            other, known = found.get(spec.index) or next(iter(found.values()), (folder, spec))
+            if known.deployment != spec.deployment:
+                raise InputError(f"{other} and {folder} are of different deployments; give one's")
+            if spec.index in found and not other.samefile(folder):
+                raise InputError(f"{other} and {folder} are both of {quote(spec.name)}; give one")
+            found[spec.index] = folder, spec
+    names = {each.index: each.name for _, spec in found.values() for each in spec.neighbours}
+    count = next(iter(found.values()))[1].agents
+    if missing := [names.get(at, f"number {at + 1}") for at in range(count) if at not in found]:
+        raise InputError(
+            f"the folder of {named('agent', missing)} is missing, and with it those rewards; add it"
+        )
+    return found
+
+
+def _aligned(of_processes: Sequence[Sequence[Life]]) -> list[Life]:
+    """Each one's last life, and all that met those, on one clock.
+
+    The offsets that they measured between them count. Only a life that met nobody is placed by its
+    machine's time of day.
+    """
+    by_name = {life.status["life"]: life for own in of_processes for life in own}
+    met: dict[str, dict[str, int]] = defaultdict(dict)
+    for name, life in by_name.items():
+        for other, offset in life.status["offsets"].items():
+            if other in by_name:
+                met[name][other], met[other][name] = offset, -offset
+    placed: dict[str, Life] = {}
+    for root in (own[-1] for own in of_processes):
+        if (name := root.status["life"]) not in placed:
+            root.offset, placed[name], frontier = (
+                round(root.status["wall_clock"] * SECOND),
+                root,
+                [name],
+            )
+            for name in frontier:
+                for other in sorted(met[name].keys() - placed.keys()):
+                    placed[other] = by_name[other]
+                    placed[other].offset = placed[name].offset + met[name][other]
+                    frontier.append(other)
+    return sorted(placed.values(), key=attrgetter("began"))
+
+
+def _end_of_run(lives: Sequence[Life], period: int) -> int:
+    """Agents never end at one instant. The run ends with the first of those that end together."""
+    lasts = sorted({life.index: life for life in lives}.values(), key=lambda life: -life.ended)
+    end = lasts[0].ended
+    for life in lasts[1:]:
+        is_orderly = life.status.get("has_stopped")
+        if end - life.ended > (
+            max(1.5 * period, SECOND) if is_orderly else max(period, 0.6 * SECOND)
+        ):
+            break
+        end = life.ended
+    return end
+
+
+def _outages(spec: Spec, lives: Sequence[Life], end: int) -> Iterator[dict[str, Any]]:
+    down_since: int | None = None
+    for life in (life for life in lives if life.index == spec.index):
+        if life.began > (down_since or 0) and down_since is None:
+            yield {"kind": "join", "agent": spec.name, "at": format_duration(life.began)}
+        elif down_since is not None and life.began > down_since:
+            span = {"at": format_duration(down_since), "until": format_duration(life.began)}
+            yield {"kind": "crash", "agent": spec.name, **span}
+        down_since = max(life.ended, *(r["time"] + life.offset for r in life.claims()), 0)
+    if down_since is None or down_since < end:
+        yield {"kind": "crash", "agent": spec.name, "at": format_duration(down_since or 0)}
+
+
+def _scenario_of(specs: Sequence[Spec]) -> dict[str, Any]:
+    parts, raw = [spec.part for spec in specs if spec.part], copy.deepcopy(specs[0].settings)
+    rewards = parts[0].rewards | {
+        "agents": [spec.name for spec in specs],
+        "tasks": parts[0].tasks,
+        "values": [["" if value is None else value for value in part.row] for part in parts],
+        "capacity": [part.capacity for part in parts],
+    }
+    if rewards["estimate"] == "recorded":
+        rewards["estimate"] = "exact"
+    main = raw["algorithm"]["name"]
+    raw["algorithm"]["agents"] = {
+        s.name: p.algorithm for s, p in zip(specs, parts, strict=True) if p.algorithm != main
+    }
+    edges = [[spec.name, n.name] for spec in specs for n in spec.neighbours if n.listens]
+    edges += [[spec.name, spec.name] for spec in specs if not edges]
+    return raw | {"rewards": rewards, "network": {"edges": edges, "disconnected": "run"}}

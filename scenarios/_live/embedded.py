@@ -1,0 +1,99 @@
+"""One agent inside a robot's own program."""
+
+import math
+import os
+import threading
+import warnings
+from collections.abc import Callable, Iterable, Mapping
+from functools import partial
+from pathlib import Path
+from typing import Any, Literal, Self
+
+from allocsim.agents._protocol import LARGEST, Algorithm
+from allocsim.scenarios._common import InputError, clean_name, counted, index_of
+from allocsim.scenarios._live.agent_node import AgentNode, own_algorithm
+from allocsim.scenarios._live.deploying import read_key
+
+
+class LiveAgent:
+    """Runs the agent of a folder from `allocsim deploy` in a thread, until it is closed.
+
+    `on_claims` is called in that thread with all the tasks that the agent claims, whenever they
+    change. It should return within a tick. Use the agent in a `with` block, or call `close`.
+    """
+
+    def __init__(
+        self,
+        folder: str | os.PathLike[str],
+        *,
+        on_claims: Callable[[list[str]], None] | None = None,
+        algorithm: str | type[Algorithm] | None = None,
+        log_level: Literal["off", "info", "debug"] = "info",
+    ) -> None:
+        path, self._claims, self._on_claims = Path(folder), list[str](), on_claims
+        self._error: BaseException | None = None
+        chosen = own_algorithm(path, algorithm)
+        self._node = AgentNode(
+            path, read_key(path), log_level, warnings.warn, chosen, self._hear, is_endless=True
+        )
+        self._row = list(self._node.part.row)
+        self._thread = threading.Thread(target=self._run, name="allocsim agent", daemon=True)
+        self._thread.start()
+
+    @property
+    def claims(self) -> list[str]:
+        """The tasks that it claims now."""
+        self._raise_if_failed()
+        return list(self._claims)
+
+    def set_rewards(self, rewards: Mapping[Any, float | None] | Iterable[float | None]) -> None:
+        """New estimates: for some tasks by name, or for all in order. None means "cannot"."""
+        self._raise_if_failed()
+        tasks, row = self._node.part.tasks, list(self._row)
+        try:
+            if hasattr(rewards, "items"):
+                given = {index_of(clean_name(str(k)), tasks, "task"): v for k, v in rewards.items()}
+            elif len(given := dict(enumerate(rewards))) != len(tasks):
+                raise ValueError(f"there are {counted(len(tasks), 'task')}, not {len(given)}")
+            for task, value in given.items():
+                row[task] = self._checked(value)
+        except (ValueError, TypeError) as error:
+            raise InputError(f"rewards: {error}") from None
+        if row != self._row:
+            self._row = row
+            self._node.orders.append(partial(self._node.set_row, row, is_true=True))
+
+    def _checked(self, value: float | None) -> float | None:
+        if value is None or math.isnan(value):
+            return None
+        if not (-LARGEST if self._node.part.rewards["costs"] else 0) <= value <= LARGEST:
+            raise ValueError(f"{value} is out of range; give a reward of 0 or more, or None")
+        return float(value)
+
+    def close(self) -> None:
+        """Stop the agent. An error that stopped it earlier is raised here."""
+        self._node.is_stopping = True
+        if threading.current_thread() is not self._thread:
+            self._thread.join()
+        self._raise_if_failed()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def _run(self) -> None:
+        try:
+            self._node.run()
+        except BaseException as error:
+            self._error = error
+
+    def _hear(self, claims: list[str]) -> None:
+        self._claims = claims
+        if self._on_claims is not None:
+            self._on_claims(list(claims))
+
+    def _raise_if_failed(self) -> None:
+        if self._error is not None:
+            raise self._error

@@ -1,0 +1,42 @@
+"""Writes the scenario of a live run again, with each link's measured delay and loss."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from allocsim.network._base import MILLISECOND
+from allocsim.network._graphs import Edge
+from allocsim.scenarios._live.journal import Life
+from allocsim.scenarios._planning import Plan
+from allocsim.scenarios._runs import resolved_settings, write_scenario
+
+MEASURED = "measured.toml"
+# What a link was seen to do already includes these.
+_SUBSUMED = (
+    *("delay", "loss", "measured", "burst", "reorder", "reorder_delay"),
+    *("fifo", "bandwidth", "queue", "delay_per_km"),
+)
+
+
+def write_measured(plan: Plan, lives: Sequence[Life], path: Path) -> None:
+    seen: dict[Edge, list[tuple[int, int, list[int]]]] = defaultdict(list)
+    for life in lives:
+        for sender, meter in life.status.get("links", {}).items():
+            seen[int(sender), life.index].append(meter)
+    (path / "measured").mkdir()
+    settings, names, links = resolved_settings(plan), plan.problem.agents, []
+    for a, b in plan.topology.graph.edges:
+        expected, arrived = sum(m[0] for m in seen[a, b]), sum(m[1] for m in seen[a, b])
+        loss = round(max(0.0, 1 - arrived / expected), 4) if expected else 1.0
+        link: dict[str, object] = {"from": names[a], "to": names[b], "loss": loss}
+        if delays := sorted(delay for meter in seen[a, b] for delay in meter[2]):
+            file = f"measured/{a + 1}-to-{b + 1}.csv"
+            lines = "".join(f"{delay / MILLISECOND:.3f}\n" for delay in delays)
+            (path / file).write_text(f"delay_ms\n{lines}", encoding="utf-8")
+            link["measured"] = {"file": file, "round_trip": False}
+        links.append(link)
+    network = {key: value for key, value in settings["network"].items() if key not in _SUBSUMED}
+    settings["network"] = network | {"link": links}
+    files = {k: f for k, f in plan.scenario.files.items() if "measured" not in k}
+    write_scenario(replace(plan.scenario, files=files), settings, path / MEASURED)

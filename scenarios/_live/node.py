@@ -1,0 +1,170 @@
+"""One live process: its socket, its clock, its journal, and the rule by which it ends."""
+
+import errno
+import socket
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import trio
+
+from allocsim.network._base import MILLISECOND, SECOND
+from allocsim.network._links import Encoder
+from allocsim.network._live import LAST_EPOCH, Arrival, Endpoint, RealTime, bound_socket
+from allocsim.scenarios._common import InputError, named
+from allocsim.scenarios._live.deploying import resolved
+from allocsim.scenarios._live.journal import Journal
+from allocsim.scenarios._live.spec import Spec
+
+_GREETING_TIME = 0.15  # seconds before the first tick
+_STATUS_EVERY = 500 * MILLISECOND
+_PATIENCE = 3 * SECOND
+
+
+class Node:
+    """The coordinator, and the base of an agent.
+
+    Processes may start in any order, so a run's periods count from when each has met all its
+    neighbours: until then it puts off the last epoch, of which all take the latest that they hear.
+    """
+
+    def __init__(
+        self,
+        folder: Path,
+        key: bytes,
+        level: str,
+        warn: Callable[[str], None],
+        *,
+        origin: float | None = None,
+        is_endless: bool = False,
+    ) -> None:
+        """`origin` is the time 0 of a run whose processes share one machine's monotonic clock."""
+        self.spec = spec = Spec.read(folder)
+        self.is_stopping = False
+        self._warn, self._is_endless, self._shares_clock = warn, is_endless, origin is not None
+        family, own = resolved(spec.address, socket.AF_UNSPEC)
+        addresses = {each.index: resolved(each.address, family)[1] for each in spec.neighbours}
+        self._udp = _listening(spec, family, own)
+        tick = spec.part.config.clock.real_tick if spec.part else spec.period_time
+        self.time = RealTime(origin or time.monotonic() + _GREETING_TIME, tick)
+        self.journal = Journal(folder, spec.name, level)
+        self.log = self.journal.log
+        self.endpoint = Endpoint(self._udp, key, spec.index, addresses, self.time.now, self.log)
+        self._began, self._wall_clock = (
+            max(0, self.time.now()),
+            time.time() - self.time.now() / SECOND,
+        )
+        self._level, self._status_due = level, self.time.now()
+        self._met_at = 0 if self._shares_clock else None
+        self._offsets: dict[str, int] = {}
+        self._has_warned = False
+        self.endpoint.last_epoch = spec.periods
+
+    def run(self) -> None:
+        try:
+            trio.run(self._main)
+        except BaseExceptionGroup as group:
+            error = group.exceptions[0]
+            raise error from error.__cause__
+        finally:
+            self._udp.close()
+            self.journal.flush()
+
+    async def _main(self) -> None:
+        async with trio.open_nursery() as nursery:
+            self._end = nursery.cancel_scope.cancel
+            self._start(nursery)
+        self.log.info(max(0, self.time.now()), "stop")
+        self.journal.set_status(self._status() | self._last_words() | {"has_stopped": True})
+
+    def _start(self, nursery: trio.Nursery) -> None:
+        nursery.start_soon(self._send_resets)
+
+    async def _send_resets(self) -> None:
+        period, encoder, endpoint = self.spec.period_time, Encoder(), self.endpoint
+        turn, epoch = -(-self._began // period), -1
+        while True:
+            while (wait := turn * period - self.time.now()) > 0:
+                self.poll()
+                await trio.sleep(min(wait / SECOND, 0.02))
+            # Agents that went on without it are followed, not held back.
+            epoch = min(max(epoch + 1, turn, endpoint.heard_epoch), LAST_EPOCH)
+            self.log.epoch, frame = epoch, encoder.encode(epoch, False)
+            for peer in endpoint.peers.values():
+                if peer.life is not None:
+                    endpoint.send(peer, epoch, frame)
+            self.log.info(self.time.now(), "reset")
+            turn = self.time.now() // period + 1
+
+    def poll(self) -> bool:
+        """True if it should be called again soon."""
+        endpoint = self.endpoint
+        for arrival in endpoint.receive():
+            self._deliver(arrival)
+        endpoint.greet()
+        now = self.time.now()
+        if self._met_at is None:
+            self._await_neighbours(now)
+        if now >= self._status_due:
+            self._status_due = now + _STATUS_EVERY
+            self.journal.set_status(self._status())
+        if self.is_stopping or (self._is_over(now) and not self._is_endless):
+            self._end()
+        return endpoint.was_busy or now < 0
+
+    def _deliver(self, arrival: Arrival) -> None:
+        self.endpoint.reject("misaddressed")
+
+    def _await_neighbours(self, now: int) -> None:
+        spec, endpoint = self.spec, self.endpoint
+        agents = (each for each in spec.neighbours if each.index < spec.agents)
+        absent = [each.name for each in agents if endpoint.peers[each.index].life is None]
+        epoch = max(self.log.epoch, endpoint.heard_epoch)
+        endpoint.last_epoch = min(max(endpoint.last_epoch, epoch + spec.periods), LAST_EPOCH)
+        if not absent:
+            self._met_at = max(0, now)
+        elif now > _PATIENCE and not self._has_warned:
+            self._has_warned = True
+            is_foreign = endpoint.rejected["unauthenticated"] > 0
+            self._warn(
+                f"nothing is heard from {named('agent', absent)} yet, so the run goes on until then"
+                + "; datagrams come with another key, perhaps of another deployment" * is_foreign
+            )
+
+    def _is_over(self, now: int) -> bool:
+        if self._met_at is None:
+            return False
+        if self.spec.duration is not None:
+            return now >= self._met_at + self.spec.duration
+        return self.log.epoch >= self.endpoint.last_epoch
+
+    def _status(self) -> dict[str, Any]:
+        for peer in self.endpoint.peers.values():
+            if peer.offset is not None:
+                self._offsets[str(peer.life)] = peer.offset
+        return {
+            "life": str(self.endpoint.life),
+            "began": self._began,
+            "ended": max(0, self.time.now()),
+            "wall_clock": self._wall_clock,
+            "shares_clock": self._shares_clock,
+            "offsets": self._offsets,
+            "log_level": self._level,
+            "rejected": dict(self.endpoint.rejected),
+        }
+
+    def _last_words(self) -> dict[str, Any]:
+        return {}
+
+
+def _listening(spec: Spec, family: int, address: Any) -> socket.socket:
+    try:
+        return bound_socket(family, address)
+    except OSError as error:
+        remedy = {
+            errno.EADDRINUSE: "stop what uses this port, or deploy with another",
+            errno.EADDRNOTAVAIL: "run this folder on the machine that has this address",
+        }.get(error.errno or 0, "deploy with another port")
+        where = f"{spec.address.host} port {spec.address.port}"
+        raise InputError(f"cannot listen on {where}: {error.strerror}; {remedy}") from None

@@ -1,0 +1,202 @@
+"""A live run on this machine: a process for each agent, and the scenario's faults done to them."""
+
+import os
+import shutil
+import socket
+import time
+from collections import Counter
+from collections.abc import Callable
+from contextlib import ExitStack
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from allocsim.network._base import SECOND
+from allocsim.network._links import COORDINATOR, LinkFault, LinkModel, parse_delay
+from allocsim.scenarios._common import AlgorithmError, InputError, quote
+from allocsim.scenarios._engines import Change, ChangingRewards, schedule_of
+from allocsim.scenarios._live.deploying import new_key
+from allocsim.scenarios._live.journal import Life
+from allocsim.scenarios._live.judging import write_live_run
+from allocsim.scenarios._live.processes import Conditions, Process, Processes, Start
+from allocsim.scenarios._live.spec import as_row, write_specs
+from allocsim.scenarios._planning import Fault, Plan
+from allocsim.scenarios._readers import Address
+from allocsim.scenarios._runs import LogLevel, Result
+
+MOST_PROCESSES = 200
+_LOOPBACK = "127.0.0.1"
+_SECONDS_TO_GREET, _SECONDS_TO_FINISH = 0.4, 2.0
+
+
+@dataclass(frozen=True)
+class Watchers:
+    warn: Callable[[str], None]
+    tell: Callable[[int, str, str, Any], None]  # the time, who, what, and its details
+
+
+def check_fits_one_machine(plan: Plan) -> None:
+    if os.name != "posix":
+        raise InputError("`live` needs Linux or macOS; here, use `deploy` and `agent`")
+    if (count := len(plan.problem.agents)) > MOST_PROCESSES:
+        raise InputError(f"{count:,} agents are over the limit of {MOST_PROCESSES} on one machine")
+
+
+def run_live(plan: Plan, level: LogLevel, path: Path, watchers: Watchers) -> Result:
+    """`path` is an empty folder. Whatever stops the run, what there is of it is saved."""
+    count = len(plan.problem.agents) + plan.timing.has_resets
+    folders = write_specs(plan, _free_addresses(count), path / "processes")
+    supervisor = _Supervisor(plan, level, folders, watchers)
+    try:
+        with supervisor.processes:
+            supervisor.run()
+    finally:
+        lives = [life for at, folder in enumerate(folders) for life in Life.all_in(folder, at)]
+        result = write_live_run(supervisor.as_run(), lives, supervisor.changes, level, path)
+        shutil.rmtree(path / "processes")
+    return result
+
+
+def _free_addresses(count: int) -> list[Address]:
+    with ExitStack() as stack:
+        sockets = [stack.enter_context(socket.socket(type=socket.SOCK_DGRAM)) for _ in range(count)]
+        for each in sockets:
+            each.bind((_LOOPBACK, 0))
+        return [Address(*each.getsockname()) for each in sockets]
+
+
+class _Supervisor:
+    def __init__(self, plan: Plan, level: str, folders: list[Path], watchers: Watchers) -> None:
+        self.processes, self.changes = Processes(), list[Change]()
+        self._plan, self._level, self._folders, self._watchers = plan, level, folders, watchers
+        self._names, self._key = [*plan.problem.agents, COORDINATOR], new_key()
+        self._origin, self._is_whole = float("inf"), False
+        self._running: dict[int, Process] = {}
+        self._spares: dict[int, Process] = {}  # started ahead, since Python takes a while to load
+        self._active: list[Fault] = []
+        self._unplanned: list[Fault] = []
+        self._rewards = ChangingRewards(plan.problem)
+        self._waiting = Counter(
+            at
+            for change in schedule_of(plan)
+            if not change.begins
+            for at in self._killed(change.fault)
+        )
+
+    def as_run(self) -> Plan:
+        plan = replace(self._plan, faults=[*self._plan.faults, *self._unplanned])
+        periods = max(1, min(self._now // plan.timing.period_time, plan.timing.periods))
+        return plan if self._is_whole else plan.stopped_after(periods)
+
+    @property
+    def _now(self) -> int:
+        return round(max(0.0, time.monotonic() - self._origin) * SECOND)
+
+    def run(self) -> None:
+        everyone = range(len(self._folders))
+        self._spares = {at: self._spawn(at) for at in everyone}
+        first, schedule = dict(self._spares), list(schedule_of(self._plan))
+        born_down = {at for c in schedule if c.time == 0 for at in self._killed(c.fault)}
+        later = {at: self._spawn(at) for at in +self._waiting if at not in born_down}
+        while not all(process.is_ready for process in (*first.values(), *later.values())):
+            self._attend(1.0)
+        self._origin = time.monotonic() + _SECONDS_TO_GREET + 0.01 * len(everyone)
+        while schedule and schedule[0].time == 0:
+            self._note(schedule.pop(0))
+        for at in everyone:
+            self._review(at, later.get(at))
+        for change in schedule:
+            while (wait := change.time / SECOND + self._origin - time.monotonic()) > 0:
+                self._attend(wait)
+            self._note(change)
+            for at in change.fault.agents or self._killed(change.fault):
+                self._review(at)
+        end = self._origin + self._plan.timing.end / SECOND
+        while (wait := end + _SECONDS_TO_FINISH - time.monotonic()) > 0 and (
+            time.monotonic() < end or any(not each.is_paused for each in self._running.values())
+        ):
+            self._attend(min(wait, 0.1))
+        self._is_whole = True
+
+    def _spawn(self, index: int) -> Process:
+        is_agent = index < len(self._plan.roles)
+        name = self._plan.roles[index].name if is_agent else None
+        return self.processes.start(index, self._folders[index], name)
+
+    def _killed(self, fault: Fault) -> tuple[int, ...]:
+        if fault.kind == "coordinator-down":
+            return (len(self._plan.roles),) * self._plan.timing.has_resets
+        return fault.agents if fault.stops_agents and fault.kind != "pause" else ()
+
+    def _note(self, change: Change) -> None:
+        fault = change.fault
+        self.changes.append(change)
+        self._active = [each for each in self._active if each is not fault] + [
+            fault
+        ] * change.begins
+        if not change.begins:
+            self._waiting.subtract(self._killed(fault))
+        if fault.changes_rewards:
+            self._rewards.apply(change)
+        who = self._names[fault.agents[0]] if len(fault.agents) == 1 else ""
+        self._watchers.tell(change.time, who, "fault" if change.begins else "fault-end", fault.kind)
+
+    def _review(self, index: int, next_spare: Process | None = None) -> None:
+        """Bring one process into line with the faults that are active."""
+        if any(index in self._killed(fault) for fault in self._active):
+            if process := self._running.pop(index, None):
+                process.popen.kill()
+                process.popen.wait()  # its port must be free for its successor
+            return
+        if index not in self._running and (process := self._spares.pop(index, None)):
+            self._running[index] = process
+            process.order(Start(self._key, self._level, self._origin, self._models(index)))
+            self._watchers.tell(self._now, self._names[index], "process", process.popen.pid)
+            if self._waiting[index]:
+                self._spares[index] = next_spare or self._spawn(index)
+        if (process := self._running.get(index)) and index < len(self._plan.roles):
+            kinds = {fault.kind for fault in self._active if index in fault.agents}
+            process.set_paused("pause" in kinds)
+            if not process.is_paused:  # or its pipe could fill
+                row = as_row(self._rewards.reported[index])
+                process.order(Conditions(row, self._link_faults(index), "withhold" in kinds))
+
+    def _models(self, index: int) -> dict[int, LinkModel]:
+        topology, resets = self._plan.topology, self._plan.settings.coordinator
+        models = {a: topology.model_of((a, b)) for a, b in topology.graph.edges if b == index}
+        return models | {topology.graph.size: LinkModel(parse_delay(resets.delay), resets.loss)}
+
+    def _link_faults(self, index: int) -> dict[int, tuple[LinkFault, ...]]:
+        return {
+            a: tuple(f.link_fault for f in self._active if f.link_fault and f.covers((a, b)))
+            for a, b in self._plan.topology.graph.edges
+            if b == index
+        }
+
+    def _attend(self, seconds: float) -> None:
+        for process, kind, content in self.processes.reports(seconds):
+            name = self._names[process.index]
+            if kind == "ready":
+                process.is_ready = True
+            elif kind == "claims":
+                self._watchers.tell(self._now, name, kind, content)
+            elif kind == "warning":
+                self._watchers.warn(content)
+            elif kind == "raised":
+                raise AlgorithmError(content)
+            elif kind == "failed" or not (process.is_ready or self._origin < float("inf")):
+                raise OSError(f"the process of {quote(name)} failed: {content}")
+            elif self._running.get(process.index) is process:
+                del self._running[process.index]
+                if content:
+                    self._note_death(process.index, content)
+
+    def _note_death(self, index: int, status: int) -> None:
+        """Somebody else has killed it, which counts as a crash for good."""
+        name, now = self._names[index], self._now
+        self._watchers.warn(f"the process of {quote(name)} ended with status {status}")
+        fault = Fault("coordinator-down", now, None, {})
+        if index < len(self._plan.roles):
+            fault = Fault("crash", now, None, {"agent": name}, (index,))
+        self._unplanned.append(fault)
+        self._note(Change(now, fault, True))
