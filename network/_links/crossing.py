@@ -3,7 +3,7 @@
 import bisect
 import itertools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, lru_cache
 
@@ -50,7 +50,8 @@ def ticks_across(
         lengths = _add_waits(lengths, topology.changing, sending.tick)
     elif topology.changing is not None:
         hop = max(lengths.values())
-        return hop * _hops_to_flood(topology.changing, hop * sending.tick, allowance)
+        usable = None if are_alike else lengths.keys()
+        return hop * _hops_to_flood(topology.changing, hop * sending.tick, usable)
     if are_alike:
         return lengths[0, 1]
     intact = len(lengths) == len(topology.graph.edges)
@@ -159,15 +160,27 @@ def _add_waits(lengths: dict[Edge, int], rotation: Rotation, tick: float) -> dic
     return with_waits
 
 
+def _all_that_can_be_heard(size: int, usable: Collection[Edge] | None) -> list[int]:
+    if usable is None:
+        return [(1 << size) - 1] * size
+    heard = [1 << node for node in range(size)]
+    while (after := flood_once(heard, usable)) != heard:
+        heard = after
+    return heard
+
+
 def _hops_to_flood(
-    changing: ChangingGraph, hop_time: float, allowance: Callable[[Edge], int | None]
+    changing: ChangingGraph, hop_time: float, usable: Collection[Edge] | None
 ) -> int:
-    """Flood the coming graphs again and again, and return the slowest flood's hops."""
+    """Flood the coming graphs again and again, and return the slowest flood's hops.
+
+    Only the `usable` edges count, or all if that is None.
+    """
     timeline = itertools.chain(changing.timeline(), itertools.repeat((math.inf, None)))
     next_change, next_graph = next(timeline)
     assert next_graph is not None
     size, edges, slowest = next_graph.size, list[Edge](), 0.0
-    now = 0.0
+    now, most = 0.0, _all_that_can_be_heard(size, usable)
     for _ in range(_FLOODS):
         heard, start = [1 << node for node in range(size)], now
         for _ in range(_MOST_STEPS_IN_A_FLOOD):
@@ -176,17 +189,17 @@ def _hops_to_flood(
                 graph = next_graph
                 next_change, next_graph = next(timeline)
             if graph is not None:
-                edges = [edge for edge in graph.edges if allowance(edge)]
+                edges = [edge for edge in graph.edges if usable is None or edge in usable]
             heard, before = flood_once(heard, edges), heard
             if heard != before:
                 now += hop_time
                 slowest = max(slowest, now - start)
                 continue
             now = max(now, next_change)  # nothing more can happen until the graph changes
-            if now == math.inf or set(heard) == {(1 << size) - 1}:
+            if now == math.inf or heard == most:
                 break
         else:
             break  # some agents may never meet; more floods would only take long
-        if now == math.inf:
+        if now == math.inf or set(most) != {(1 << size) - 1}:  # the same holds across a partition
             break
     return math.ceil(slowest / hop_time)
