@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 from allocsim.agents._protocol import Profile, Remedy
 from allocsim.network._base import SECOND, format_duration, parse_duration, parse_rate
@@ -89,10 +89,11 @@ def lighter_settings(settings: Settings, load: Load, profile: Profile) -> list[R
         least = tick * at_every_tick * sending_share(heartbeat) / _ADVISED_LOAD
         return tick if least <= tick else next(t for t in _round_times() if t >= least)
 
-    longer = format_duration(tick_for(settings.algorithm.ticks_between_repeats))
-    remedies = [Remedy(f'set tick = "{longer}"', {"tick": longer})]
+    longer = tick_for(settings.algorithm.ticks_between_repeats)
+    ticks = _slower_ticks(settings, longer)
+    remedies = [Remedy(f"set {_assignments(ticks)}", ticks)]
     heartbeat = min(_HEARTBEATS, key=tick_for)
-    if tick_for(heartbeat) < parse_duration(longer) and not profile.addresses_messages:
+    if tick_for(heartbeat) < longer and not profile.addresses_messages:
         text = f'set algorithm.send = "on-change" and algorithm.heartbeat = {heartbeat}'
         changes: dict[str, object] = {
             "algorithm.send": "on-change",
@@ -102,10 +103,25 @@ def lighter_settings(settings: Settings, load: Load, profile: Profile) -> list[R
             changes["algorithm.name"] = other
             text = f'use "{other}", and {text}'
         if tick_for(heartbeat) > tick:
-            changes["tick"] = format_duration(tick_for(heartbeat))
-            text += f', with tick = "{changes["tick"]}"'
+            ticks = _slower_ticks(settings, tick_for(heartbeat))
+            changes |= ticks
+            text += f", with {_assignments(ticks)}"
         remedies.append(Remedy(text, changes))
     return remedies
+
+
+def _slower_ticks(settings: Settings, tick: int) -> dict[str, object]:
+    """Agents with ticks of their own slow down alike, or their share of the load would stay."""
+    ticks = {"tick": tick}
+    for at, clock in enumerate(settings.clocks.agent):
+        if clock.tick is not None:
+            own = parse_duration(clock.tick) * tick // parse_duration(settings.tick)
+            ticks[f"clocks.agent.{at}.tick"] = own
+    return {key: format_duration(time) for key, time in ticks.items()}
+
+
+def _assignments(changes: Mapping[str, object]) -> str:
+    return " and ".join(f'{key} = "{value}"' for key, value in changes.items())
 
 
 def overload_warning(load: Load, advice: Sequence[Remedy], agents: Sequence[str]) -> str:

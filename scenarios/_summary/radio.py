@@ -41,7 +41,7 @@ def congestion(final: FinalState) -> Iterator[Cause]:
     if is_stuck or collided + unsent > _CONGESTED * traffic.sent * (0.2 if remedies else 1):
         cause = replace(CONGESTION, remedies=tuple(remedies))
         yield replace(cause, hint=remedies[0].text if remedies else cause.hint).because(
-            f"the radio was congested: of {traffic.sent:,} messages, {collided:,} collided, "
+            f"the air was crowded, and of {traffic.sent:,} messages {collided:,} collided, "
             f"{unsent:,} were dropped from a queue, and {traffic.stale + final.in_flight:,} "
             "came too late"
         )
