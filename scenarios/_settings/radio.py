@@ -55,5 +55,6 @@ class RadioSettings(Section):
     @model_validator(mode="before")
     @classmethod
     def _with_preset(cls, given: Any) -> Any:
-        is_table = isinstance(given, dict)
-        return PRESETS.get(str(given.get("preset")), {}) | given if is_table else given
+        if not isinstance(given, dict) or (name := str(given.get("preset"))) not in PRESETS:
+            return given
+        return PRESETS[name] | given | {"preset": name}  # without quotes, 802.11 is a number

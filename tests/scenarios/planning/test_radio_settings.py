@@ -43,6 +43,12 @@ def test_lora_is_within_three_symbols_of_the_time_on_air_formula():
     assert abs(sum(errors) / len(errors)) < 0.7  # half a byte, so no other overhead fits better
 
 
+@pytest.mark.parametrize("name", ["802.15.4", "802.11", "lora"])
+def test_a_preset_needs_no_quotes_on_the_command_line(cli, name):
+    cli("run", "table-1", "--periods", 1, "--set", f"network.radio.preset={name}", "--out", "out")
+    assert cli("replay", "out").status == 0
+
+
 def test_a_key_beside_a_preset_wins():
     radio = plan_of({"network.radio": {"preset": "802.15.4", "packet": 50}}, "table-1").radio
     assert (radio.packet, radio.overhead) == (50, 17)
