@@ -12,5 +12,7 @@ from allocsim.agents._routes.tasks import (
     VALUE,
     Floats,
     Vehicle,
+    X,
+    Y,
     places_of,
 )

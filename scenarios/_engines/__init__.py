@@ -7,6 +7,7 @@ from allocsim.scenarios._engines.choice import (
     simulate,
     simulate_seeds,
 )
+from allocsim.scenarios._engines.missions import MISSION_EVENTS, World
 from allocsim.scenarios._engines.shared import (
     Change,
     ChangingRewards,

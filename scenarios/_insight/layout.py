@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from allocsim.agents._protocol import Table
 from allocsim.network._graphs import Graph
@@ -16,14 +17,12 @@ def lay_out(graph: Graph, nodes: Sequence[int]) -> Table:
 
     networkx's layouts take ten times as long on graphs of several hundred nodes.
     """
-    from scipy.sparse.csgraph import shortest_path
-
     count, place = len(nodes), {node: at for at, node in enumerate(nodes)}
     linked = np.zeros((count, count), dtype=bool)
     for a, b in graph.edges:
         if a in place and b in place:
             linked[place[a], place[b]] = True
-    hops = shortest_path(linked, directed=False, unweighted=True)
+    hops = _hops(linked)
     hops[np.isinf(hops)] = hops[np.isfinite(hops)].max() + 1
     angles = 2 * np.pi * np.arange(count) / count
     points = np.column_stack([np.sin(angles), -np.cos(angles)])
@@ -44,3 +43,15 @@ def lay_out(graph: Graph, nodes: Sequence[int]) -> Table:
     points -= (points.min(axis=0) + points.max(axis=0)) / 2
     placed: Table = 0.5 + points / (np.ptp(points, axis=0).max() or 1)
     return placed
+
+
+def _hops(linked: NDArray[np.bool_]) -> Table:
+    if len(linked) > 200:  # below this, importing scipy takes longer than Floyd and Warshall do
+        from scipy.sparse.csgraph import shortest_path
+
+        return np.asarray(shortest_path(linked, directed=False, unweighted=True))
+    hops = np.where(linked | linked.T, 1.0, np.inf)
+    np.fill_diagonal(hops, 0.0)
+    for via in range(len(hops)):
+        hops = np.minimum(hops, hops[:, via, None] + hops[via])
+    return hops

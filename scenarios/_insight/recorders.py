@@ -8,12 +8,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from allocsim.agents._protocol import Table
-from allocsim.network._base import MILLISECOND, Event
+from allocsim.network._base import MILLISECOND, STAMP, Event
 from allocsim.network._graphs import Edge, Graph
 from allocsim.scenarios._engines import FinalState, Simulation
 from allocsim.scenarios._planning import Plan
 
 Series = list[tuple[float, float | None]]  # (ms, value) wherever the value changes
+_NOT_STATE = {*STAMP, "tick", "w", "z", "place"}
 
 
 def leading_agents(rewards: Table, weights: Table, task: int, most: int) -> list[int]:
@@ -52,6 +53,7 @@ class TaskRecorder:
         self.span_ms = plan.timing.end / MILLISECOND / points
         self._sign = plan.problem.sign
         self._tasks = len(plan.problem.tasks)
+        self._rows: dict[tuple[str, str], bytes] = {}  # the latest, by agent and name
         self._wanted: dict[str, list[tuple[int, int]]] = defaultdict(list)
         for task, agents in agents_by_task.items():
             for agent in agents:
@@ -61,14 +63,15 @@ class TaskRecorder:
         goes_down = event["event"] == "fault" and event["kind"] in ("crash", "pause", "churn")
         if event["event"] != "tick" and not goes_down:
             return
-        now = event["time_ms"]
-        for task, agent in self._wanted.get(event["agent"], ()):
-            for name in ("w", "M", "S"):
-                if goes_down and (task, agent, name) in self.series:
-                    self.series[task, agent, name].append((now, None))
-                row = event.get(name)
-                if not isinstance(row, np.ndarray) or row.shape != (self._tasks,):
-                    continue
+        now, wanted = event["time_ms"], self._wanted.get(event["agent"], ())
+        for name in ("w", "M", "S") if wanted else ():
+            row, before = event.get(name), self._rows.pop((event["agent"], name), None)
+            for key in ((task, agent, name) for task, agent in wanted if goes_down):
+                self.series.get(key, []).append((now, None))
+            if not isinstance(row, np.ndarray) or row.shape != (self._tasks,):
+                continue
+            self._rows[event["agent"], name] = content = row.tobytes()
+            for task, agent in wanted if content != before else ():
                 number = float(row[task]) * (1 if name == "w" else self._sign)
                 value = number if math.isfinite(number) else None
                 series = self.series[task, agent, name]
@@ -93,6 +96,8 @@ class Flight:
     sent_ms: float
     ended_ms: float | None = None  # None if it was lost at once, or is still in flight
     fate: str = "in flight"  # or delivered, stale, or the reason for its loss
+    version: int = 0  # of the sender's state
+    brought_news: bool = False  # it was the first of its version, and the receiver's state changed
 
 
 class MessageRecorder:
@@ -107,6 +112,9 @@ class MessageRecorder:
         self._period_ms = plan.timing.period_time / MILLISECOND
         self._places = {plan.problem.agents[agent]: agent for agent in agents}
         self._open: dict[str, Flight] = {}
+        self._states: dict[str, tuple[int, object]] = {}
+        self._heard: dict[Edge, int] = {}
+        self._just_read: dict[str, list[Flight]] = defaultdict(list)
 
     def __call__(self, event: Event) -> None:
         kind, now = event["event"], event["time_ms"]
@@ -119,12 +127,31 @@ class MessageRecorder:
             if len(flights) >= self._most and now > flights[-1].sent_ms:
                 self.cut_short.add(period)
                 return
-            flights.append(Flight(self._places[event["agent"]], self._places[event["to"]], now))
+            sender, receiver = self._places[event["agent"]], self._places[event["to"]]
+            version, _ = self._states.get(event["agent"], (0, None))
+            flights.append(Flight(sender, receiver, now, version=version))
             self._open[event["id"]] = flights[-1]
         elif kind in ("receive", "drop") and (flight := self._open.pop(event["id"], None)):
             is_stale = event.get("sent_epoch", math.inf) < event["epoch"]
             flight.fate = "stale" if is_stale else event.get("reason", "delivered")
             flight.ended_ms = now if "from" in event else None
+            link = flight.sender, flight.receiver
+            if flight.fate == "delivered" and flight.version > self._heard.get(link, -1):
+                self._heard[link] = flight.version
+                self._just_read[event["agent"]].append(flight)
+        elif kind == "tick" and event["agent"] in self._places:
+            self._note_tick(event)
+
+    def _note_tick(self, event: Event) -> None:
+        own = [value for key, value in event.items() if key not in _NOT_STATE] or [event["w"]]
+        state = [
+            event["epoch"],
+            *(v.tobytes() if isinstance(v, np.ndarray) else repr(v) for v in own),
+        ]
+        version, before = self._states.get(event["agent"], (0, None))
+        self._states[event["agent"]] = version + (state != before), state
+        for flight in self._just_read.pop(event["agent"], ()):
+            flight.brought_news = state != before
 
     def in_order(self, period: int) -> list[Flight]:
         return sorted(self.flights[period], key=lambda f: (f.sent_ms, f.sender, f.receiver))

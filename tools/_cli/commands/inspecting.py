@@ -106,6 +106,9 @@ def replay(
 def report(
     folder: Run,
     out: Annotated[Path | None, Option(metavar="FILE", help="Default: RUN/report.html.")] = None,
+    gif: Annotated[
+        Path | None, Option(metavar="FILE", help="Also save a mission's map as a GIF.")
+    ] = None,
     algorithm: OwnAlgorithm = None,
 ) -> None:
     """Write one HTML page about a run, which works offline.
@@ -116,7 +119,7 @@ def report(
     """
     from allocsim.tools._cli.output.inspection import show_report
 
-    show_report(_opened(folder, algorithm), out)
+    show_report(_opened(folder, algorithm), out, gif)
 
 
 def export(folder: Run, algorithm: OwnAlgorithm = None) -> None:

@@ -58,10 +58,12 @@ def show_replay(run: SavedRun, engine: str, *, as_json: bool) -> bool:
     return not differences
 
 
-def show_report(run: SavedRun, out: Path | None) -> None:
+def show_report(run: SavedRun, out: Path | None, gif: Path | None) -> None:
     with monitored("Replaying") as monitor:
-        path = write_report(run, out, monitor)
+        path = write_report(run, out, gif, monitor)
     say(f"Wrote {path} ({byte_size(path.stat().st_size)}). It works offline in any browser.")
+    if gif is not None:
+        say(f"Wrote {gif} ({byte_size(gif.stat().st_size)}).")
 
 
 def show_export(run: SavedRun) -> None:

@@ -1,0 +1,110 @@
+"""A mission's map as a GIF, drawn from the same data as the page's."""
+
+import bisect
+import itertools
+import math
+import warnings
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from PIL import Image
+
+from allocsim.scenarios._plots import COLOURS, label
+from allocsim.tools._report.holdings import Holdings
+from allocsim.tools._report.story import when
+
+_FRAMES, _FRAME_MS, _LAST_FRAME_MS, _MOST_NAMED = 90, 100, 1500, 12
+_SITES: dict[str, dict[str, Any]] = {
+    "open": {"marker": "o", "color": "0.2", "markerfacecolor": "white"},
+    "done": {"marker": "o", "color": "0.7", "markersize": 4},
+    "missed": {"marker": "x", "color": COLOURS[1], "markeredgewidth": 2},
+}
+
+
+def write_gif(path: Path, data: dict[str, Any], holdings: Holdings) -> None:
+    figure = Figure(figsize=(6.4, 5.2), dpi=100)
+    canvas, axes = FigureCanvasAgg(figure), figure.add_axes((0.02, 0.08, 0.96, 0.85))
+    keys = [
+        Line2D([], [], linestyle="", label=f"{name} task", **look) for name, look in _SITES.items()
+    ]
+    keys += [Line2D([], [], color="0.3", linestyle="--", linewidth=1, label="planned route")]
+    keys += [Line2D([], [], color="0.8", label="radio link")] * bool(data["scene"]["reach"])
+    figure.legend(handles=keys, loc="lower center", ncols=5, frameon=False, fontsize=8)
+    tracks = [np.reshape(track, (-1, 3)) for _, track in data["scene"]["tracks"]]
+    sites = np.array(data["scene"]["sites"], dtype=float)
+    points = np.vstack([sites[:, :2], *(track[:, 1:] for track in tracks)])
+    margin = 0.06 * (np.ptp(points, axis=0).max() or 1)
+    low, high = points.min(axis=0) - margin, points.max(axis=0) + margin
+    frames = []
+    for time in np.linspace(0, data["end"], _FRAMES).tolist():
+        axes.clear()
+        _draw_sites(axes, sites, holdings, time, data)
+        _draw_robots(axes, tracks, sites, time, data)
+        axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), aspect="equal")
+        axes.set_axis_off()
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Glyph .* missing")
+            canvas.draw()
+        frames.append(Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB"))
+    palette = frames[len(frames) // 2].quantize(128)
+    first, *rest = (frame.quantize(palette=palette, dither=Image.Dither.NONE) for frame in frames)
+    durations = [_FRAME_MS] * len(rest) + [_LAST_FRAME_MS]
+    first.save(path, "GIF", save_all=True, append_images=rest, duration=durations, loop=0)
+
+
+def _draw_sites(
+    axes: Axes, sites: Any, holdings: Holdings, time: float, data: dict[str, Any]
+) -> None:
+    states = np.full(len(sites), "", dtype=object)
+    for task, (_, _, appears, closes) in enumerate(sites.tolist()):
+        own = holdings.segments[task]
+        segment = own[bisect.bisect_right(own, time, key=lambda each: each.start) - 1]
+        is_over = time >= data["end"] or (time > closes and own[-1].state != "done")
+        if appears <= time:
+            is_missed = is_over and (data["scene"]["isExecuted"] or not segment.holders)
+            states[task] = "done" if segment.state == "done" else "missed" if is_missed else "open"
+    for state, look in _SITES.items():
+        axes.plot(*sites[states == state, :2].T, linestyle="", **look)
+    counts = ", ".join(f"{np.count_nonzero(states == state)} {state}" for state in _SITES)
+    axes.set_title(f"{when(time)}: {counts}", fontsize=10)
+
+
+def _draw_robots(
+    axes: Axes, tracks: list[Any], sites: Any, time: float, data: dict[str, Any]
+) -> None:
+    scene, down = data["scene"], {a for a, start, end in data["outages"] if start <= time < end}
+    places = [[np.interp(time, track[:, 0], track[:, axis]) for axis in (1, 2)] for track in tracks]
+    links = [
+        (places[a], places[b])
+        for a, b in itertools.combinations(range(len(places)), 2)
+        if math.dist(places[a], places[b]) <= (scene["reach"] or -1) and not {a, b} & down
+    ]
+    axes.add_collection(LineCollection(links, colors="0.8", linewidths=1.5, zorder=0))
+    for robot, (track, place) in enumerate(zip(tracks, places, strict=True)):
+        colour = COLOURS[robot % 7]
+        route = next((r for since, r in reversed(scene["routes"][robot]) if since <= time), [])
+        axes.plot(
+            *np.vstack([track[track[:, 0] <= time, 1:], place]).T,
+            color=colour,
+            alpha=0.3,
+            linewidth=1,
+        )
+        axes.plot(*np.vstack([place, sites[route, :2]]).T, "--", color=colour, linewidth=1.1)
+        axes.plot(
+            *place,
+            "X" if robot in down else "s",
+            color=colour,
+            markersize=9,
+            markeredgecolor="white",
+        )
+        if len(tracks) <= _MOST_NAMED:
+            name = label(data["agents"][robot]) + " (down)" * (robot in down)
+            axes.annotate(
+                name, (place[0], place[1]), (6, 6), textcoords="offset points", fontsize=8
+            )
