@@ -7,5 +7,6 @@ from allocsim.scenarios._engines.choice import (
     simulate,
     simulate_seeds,
 )
+from allocsim.scenarios._engines.missions import MISSION_EVENTS
 from allocsim.scenarios._engines.shared import FinalState, Observers
 from allocsim.scenarios._engines.tasks import Simulation, brief

@@ -37,9 +37,10 @@ def plot_value(axes: Axes, summary: dict[str, Any]) -> Axes:
     for time in times if len(times) <= 100 else ():
         axes.axvline(time, color="0.92", linewidth=0.6, zorder=0)
     noun = "cost" if summary["costs"] else "value"
-    axes.step(
-        times, [p["optimum"] for p in periods], "--", where="post", color="0.3", label="optimum"
-    )
+    best, text = [p["optimum"] for p in periods], "optimum"
+    if "mission" in summary:
+        best, text = [summary["optimum"]] * len(periods), summary["mission"]["reference"]["kind"]
+    axes.step(times, best, "--", where="post", color="0.3", label=text)
     axes.step(times, [p["value"] for p in periods], ".-", where="post", color=BLUE, label=noun)
     axes.set(xlabel=_TIME, ylabel=noun, xlim=(0, end * 1.01))
     axes.legend()
@@ -79,6 +80,9 @@ def plot_graph(axes: Axes, plan: Plan, time: int) -> Axes:
     shot = snapshot(simulation, min(time, plan.timing.end))
     nodes = neighbourhood(plan.topology.graph, 0, MOST_DRAWN)
     spot = dict(zip(nodes, lay_out(plan.topology.graph, nodes), strict=True))
+    if world := simulation.world:  # robots stand where they truly are
+        points = world.points() - world.points().min(axis=0)
+        spot = {node: tuple(points[node] / (points.max() or 1)) for node in nodes}
     for text, edges, colour, dashes in (
         ("link", shot.present - shot.cut, "0.75", "-"),
         ("link down", shot.cut, RED, "--"),

@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 
 from allocsim.agents._protocol import Table
 from allocsim.network._base import parse_duration
-from allocsim.scenarios._common import InputError, index_of, printable, write_csv
-from allocsim.scenarios._insight import leading_agents
+from allocsim.scenarios._common import InputError, counted, index_of, listing, printable, write_csv
+from allocsim.scenarios._insight import Course, course_of, leading_agents
 from allocsim.scenarios._planning import Plan
 
 if TYPE_CHECKING:
@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 
 _MOST_ROWS = 60
 _AGENTS_IN_A_PLOT = 6
+_ROUTE_COLUMNS = ("agent", "order", "task", "start_s", "end_s", "value")
 
 
 class Result:
@@ -39,6 +40,7 @@ class Result:
         plan: Callable[[], Plan],
     ) -> None:
         self._plan = plan
+        self._known_course: Course | None = None
         self.summary = summary
         """The content of summary.json."""
         self.rewards = rewards
@@ -52,7 +54,7 @@ class Result:
 
     @property
     def verdict(self) -> str:
-        """One of "optimal", "tied", "suboptimal" and "invalid"."""
+        """One of "optimal", "tied", "suboptimal" and "invalid", or on a mission "feasible"."""
         return str(self.summary["verdict"])
 
     @property
@@ -97,11 +99,23 @@ class Result:
         }
 
     def export_csv(self, folder: str | os.PathLike[str]) -> None:
-        """Write allocation.csv and history.csv into `folder`, in place of any earlier ones."""
+        """Write allocation.csv and history.csv into `folder`, in place of any earlier ones.
+
+        A mission also gets routes.csv, for which one that was executed is run again.
+        """
         path, place = Path(folder), {name: at for at, name in enumerate(self.agents)}
+        course = self._course() if "mission" in self.summary else None
         path.mkdir(parents=True, exist_ok=True)
+        rewards = self.rewards.copy()
+        if course:
+            stops = []
+            for robot, (name, route) in enumerate(course.routes.items()):
+                for order, (task, stop) in enumerate(zip(route, course.stops[robot], strict=True)):
+                    rewards[robot, stop.task] = stop.pay
+                    stops.append((name, order + 1, task, stop.start, stop.end, stop.pay))
+            write_csv(path / "routes.csv", _ROUTE_COLUMNS, stops)
         rows = (
-            (task, agent, float(self.rewards[place[agent], column]) if agent else "")
+            (task, agent, float(rewards[place[agent], column]) if agent else "")
             for column, (task, claimants) in enumerate(self.allocation.items())
             for agent in claimants or [""]
         )
@@ -119,6 +133,16 @@ class Result:
         from allocsim.scenarios._plots import axes_or_new, plot_value
 
         return plot_value(axes_or_new(ax), self.summary)
+
+    def plot_routes(self, ax: "Axes | None" = None) -> "Axes":
+        """A mission's map: each robot's way, the tasks done and missed, and the wasted visits."""
+        if "mission" not in self.summary:
+            raise InputError("plot_routes: only a mission has routes; for a table, use plot_graph")
+        course = self._course()
+        from allocsim.scenarios._plots import axes_or_new, label, plot_routes
+
+        title = f"{label(self.summary['algorithm'])}: value {self._score(6)}"
+        return plot_routes(axes_or_new(ax), course, title)
 
     def plot_weights(self, task: str | int, ax: "Axes | None" = None) -> "Axes":
         """The weights of a task's leading agents, tick by tick. `task` is its name."""
@@ -148,6 +172,22 @@ class Result:
 
         return plot_messages(axes_or_new(ax), plan, period)
 
+    def _course(self) -> Course:
+        if self._known_course is None:
+            routes = self.summary["mission"]["routes"]
+            if (course := course_of(self._plan(), routes)).routes != routes:
+                raise InputError(
+                    "run again, this mission takes other routes than it did; "
+                    "`allocsim replay` tells what has changed"
+                )
+            self._known_course = course
+        return self._known_course
+
+    def _score(self, digits: int = 10) -> str:
+        mission = self.summary.get("mission")
+        joint = f", {mission['reference']['kind']} " if mission else " of "
+        return f"{self.value:.{digits}g}{joint}{self.optimum:.{digits}g}"
+
     def _plot_task(self, task: str | int, ax: "Axes | None", names: str) -> "Axes":
         try:
             column = index_of(str(task), self.tasks, "task")
@@ -159,27 +199,41 @@ class Result:
         )
         from allocsim.scenarios._plots import axes_or_new, plot_task
 
-        return plot_task(axes_or_new(ax), plan, column, agents, names)
+        axes = axes_or_new(ax)
+        drawn = len(axes.lines)
+        if len(plot_task(axes, plan, column, agents, names).lines) == drawn and plan.mission:
+            raise InputError(
+                f"{self.summary['algorithm']} shows no {' or '.join(names)} for this task; "
+                "`allocsim explain` tells who claimed it"
+            )
+        return axes
 
     def _repr_html_(self) -> str:
         def text(words: str) -> str:
             # A notebook would also take $…$ for mathematics, unless a tag stands between the signs.
             return html.escape(printable(words)).replace("$", "<span>$</span>")
 
+        mission = self.summary.get("mission")
+        lists = mission["routes"] if mission else self.allocation
+        key, names = ("Robot", "Route") if mission else ("Task", "Agents")
         rows = [
-            f"<tr><td>{text(task)}</td><td>{text(', '.join(agents))}</td></tr>"
-            for task, agents in list(self.allocation.items())[:_MOST_ROWS]
+            f"<tr><td>{text(name)}</td><td>{text(', '.join(members))}</td></tr>"
+            for name, members in list(lists.items())[:_MOST_ROWS]
         ]
-        more = self.summary["tasks"] - len(rows)
-        remarks = [*self.summary["causes"], *([f"and {more:,} more tasks"] if more else [])]
+        more = len(lists) - len(rows)
+        remarks = [*self.summary["causes"], *[f"and {more:,} more {key.lower()}s"] * bool(more)]
+        if mission and (missed := [task for task, by in self.allocation.items() if not by]):
+            remarks.append(f"Missed: {listing(missed)}.")
+        if mission and mission["wasted_visits"]:
+            remarks.append(f"{counted(mission['wasted_visits'], 'wasted visit')}.")
         return (
-            f"<div><p><b>{text(self.verdict)}</b>: {self.value:.10g} of {self.optimum:.10g}</p>"
-            f"<table><thead><tr><th>Task</th><th>Agents</th></tr></thead><tbody>{''.join(rows)}"
+            f"<div><p><b>{text(self.verdict)}</b>: {text(self._score())}</p>"
+            f"<table><thead><tr><th>{key}</th><th>{names}</th></tr></thead><tbody>{''.join(rows)}"
             f"</tbody></table>{''.join(f'<p>{text(remark)}</p>' for remark in remarks)}</div>"
         )
 
     def __repr__(self) -> str:
         return (
-            f"<Result {self.verdict}: {self.value:.10g} of {self.optimum:.10g}, "
+            f"<Result {self.verdict}: {self._score()}, "
             f"{self.summary['agents']} agents, {self.summary['tasks']} tasks>"
         )

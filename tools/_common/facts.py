@@ -60,7 +60,13 @@ def describe_fault(fault: dict[str, Any], end_ms: float) -> str:
     return f"{fault['kind']}{target} {span}: {outcome}"
 
 
-def task_to_explain(summary: dict[str, Any]) -> str:
+def task_to_explain(summary: dict[str, Any], visited_twice: str | None = None) -> str:
+    if "mission" in summary:
+        holders, hopeless = summary["allocation"], set(summary["impossible_tasks"])
+        wrong = [task for task in holders if len(holders[task]) > 1]
+        wrong += [task for task in holders if not holders[task] and task not in hopeless]
+        wrong += [] if visited_twice is None else [visited_twice]
+        return str([*wrong, *summary["impossible_tasks"], *summary["task_names"]][0])
     last = summary["periods"][-1]
     return str([*last["unclaimed"], *last["shared"], *summary["task_names"]][0])
 

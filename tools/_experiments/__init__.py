@@ -4,6 +4,7 @@ from allocsim.tools._experiments.api import compare, hunt, sweep, tune
 from allocsim.tools._experiments.comparing import (
     ALGORITHM,
     COMPARED,
+    MISSION_COMPARED,
     ComparisonGrid,
     run_comparison,
 )

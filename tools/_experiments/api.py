@@ -49,9 +49,10 @@ def sweep(
     unless `out` names a folder: a new one, or that of the same sweep, which is then resumed.
     """
     _check_counts(seeds=seeds, workers=workers)
-    check_columns(columns := _listed("plot", plot))
+    columns = _listed("plot", plot)
     base, method = scenario_from(scenario, **inputs), Method.of(engine, _listed("require", require))
     grid, monitor = SweepGrid(base, _axes(vary), int(seeds), method, is_paired=paired), Monitor()
+    check_columns(columns, is_mission=grid.is_mission)
     with open_workers(workers, scheduler, monitor.warn) as run_all:
         return run_sweep(grid, run_all, None if out is None else Path(out), columns, monitor)
 
@@ -75,7 +76,7 @@ def compare(
     one for each algorithm at each point. `out` is as for `sweep`.
     """
     _check_counts(seeds=seeds, workers=workers)
-    check_columns(columns := _listed("plot", plot))
+    columns = _listed("plot", plot)
     names = _listed(
         "algorithms",
         algorithms.split(",") if isinstance(algorithms, str) else algorithms,
@@ -83,6 +84,7 @@ def compare(
     )
     base, monitor = scenario_from(scenario, **inputs), Monitor()
     grid = ComparisonGrid(base, names, _axes(vary), int(seeds), Method(engine))
+    check_columns(columns, is_mission=grid.is_mission)
     with open_workers(workers, scheduler, monitor.warn) as run_all:
         return run_comparison(grid, run_all, None if out is None else Path(out), columns, monitor)
 

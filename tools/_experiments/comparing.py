@@ -11,7 +11,7 @@ from allocsim.agents._algorithms import BUILT_IN
 from allocsim.agents._protocol import Algorithm
 from allocsim.network._base import format_duration
 from allocsim.scenarios._common import AlgorithmError, InputError
-from allocsim.scenarios._judging import Record
+from allocsim.scenarios._judging import GOOD, Record
 from allocsim.scenarios._loading import Override, Scenario
 from allocsim.scenarios._planning import Plan, make_plan
 from allocsim.scenarios._runs import execute
@@ -20,11 +20,12 @@ from allocsim.tools._experiments.grid import Axis, Point, SweepGrid
 from allocsim.tools._experiments.intervals import mean_interval
 from allocsim.tools._experiments.results import GridRows
 from allocsim.tools._experiments.rows import VALID, Method, counted_value
-from allocsim.tools._experiments.sweeping import by_point, run_grid
+from allocsim.tools._experiments.sweeping import by_point, mission_means, run_grid
 from allocsim.tools._experiments.workers import Runner
 
 ALGORITHM = "algorithm"
 COMPARED = ("share_of_optimum", "agreed_ms", "settled_bytes")
+MISSION_COMPARED = ("value", "wasted_visits", "makespan_s", "distance")
 
 Choice = str | type[Algorithm]
 
@@ -52,7 +53,9 @@ class ComparisonGrid(SweepGrid):
         own, refusals = self.base.settings.algorithm.name, {}
         plans: dict[str, list[Plan]] = {}
         for choice in dict.fromkeys(self._asked or [*BUILT_IN, own]):
-            is_own = choice == own and not self._asked
+            # A mission that names no algorithm has a default of its own, so `own` must be named.
+            is_default = "mission" in self.base.raw and choice in BUILT_IN
+            is_own = choice == own and not (self._asked or is_default)
             named = [] if is_own else [Override(("algorithm", "name"), choice, "--algorithms")]
             try:
                 planned = [self._plan_at(texts, *named) for texts in combinations]
@@ -79,6 +82,8 @@ class ComparisonGrid(SweepGrid):
 def _for_the_same_time(plans: Sequence[Plan]) -> Sequence[Plan]:
     """Where time matters, all get as much as the longest run, and so meet the same faults."""
     first = plans[0]
+    if first.mission:  # it outlasts its faults, and ends when its work does
+        return plans
     if not first.timing.has_resets or not (
         first.faults or first.estimate != "exact" or first.topology.changing
     ):
@@ -119,6 +124,7 @@ def run_comparison(
         with monitor.drawing("the plot"):
             from allocsim.tools._experiments.plots import plot_bars, plot_columns
 
+            columns = columns or grid.mission_columns
             if varied or columns:
                 plot_columns(folder / "compare", comparison, columns or COMPARED)
             else:
@@ -145,7 +151,7 @@ def _summarise(point: Point, rows: list[Record], first_algorithms: list[Record])
     summary = {
         "problem": point.limits,
         "runs": len(rows),
-        "optimal_runs": sum(row["verdict"] == "optimal" for row in rows),
+        "optimal_runs": sum(row["verdict"] in GOOD for row in rows),
         "valid_runs": len(valid),
         "settled_runs": sum(row["is_settled"] for row in rows),
         "share_of_optimum": statistics.fmean(row["share_of_optimum"] for row in rows),
@@ -160,6 +166,13 @@ def _summarise(point: Point, rows: list[Record], first_algorithms: list[Record])
         pairs = zip(own, first, strict=True)
         difference = mean_interval(a - b for a, b in pairs if a is not None and b is not None)
         summary[f"{key}_difference"], summary[f"{key}_difference_margin"] = difference
+    if means := mission_means(rows):
+        summary |= means
+        for key in MISSION_COMPARED:
+            changes = (a[key] - b[key] for a, b in zip(rows, first_algorithms, strict=True))
+            summary[f"{key}_difference"], summary[f"{key}_difference_margin"] = mean_interval(
+                changes
+            )
     return summary | {"digests": [row["digest"] for row in rows]}
 
 

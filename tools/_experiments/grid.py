@@ -16,7 +16,14 @@ from allocsim.scenarios._loading import Override, Scenario, as_setting
 from allocsim.scenarios._planning import Plan, make_plan
 from allocsim.scenarios._readers import InputFile
 from allocsim.tools._common import format_value, parse_value, split_assignment, split_values
-from allocsim.tools._experiments.rows import MOST_RUNS, Job, Method, jobs_of
+from allocsim.tools._experiments.rows import (
+    FIGURES,
+    MISSION_FIGURES,
+    MOST_RUNS,
+    Job,
+    Method,
+    jobs_of,
+)
 
 _MOST_POINTS = 100_000
 
@@ -50,6 +57,7 @@ class Point(NamedTuple):
     scenario: Scenario
     batch_size: int
     limits: str  # on the tasks of an agent, in words
+    executes: bool | None  # None for a table
 
 
 class SweepGrid:
@@ -72,6 +80,8 @@ class SweepGrid:
         self._check_overrides()
         self.points = self._plan_points()
         self.runs = len(self.points) * seeds
+        self.is_mission = any(point.executes is not None for point in self.points)
+        self.figures = FIGURES | MISSION_FIGURES if self.is_mission else FIGURES
         with suppress(InputError):  # this reads the files that every point replaces, to save them
             make_plan(base)
         self._first_seed = first_seed(self.points[0].scenario.settings.seed, "sweep")
@@ -122,7 +132,18 @@ class SweepGrid:
         limits = sorted(set(plan.problem.slots.tolist()))
         words = "one task" if limits == [1] else f"at most {'/'.join(map(str, limits[:4]))}"
         words = "any number" if plan.problem.capacity is None else words
-        return Point(texts, plan.scenario, batch_size(plan, self.method.engine), f"{words} each")
+        size, executes = (
+            batch_size(plan, self.method.engine),
+            None if plan.mission is None else plan.mission.executes,
+        )
+        return Point(texts, plan.scenario, size, f"{words} each", executes)
+
+    @property
+    def mission_columns(self) -> tuple[str, ...]:
+        """Those that say most of its missions, for tables and the default figure."""
+        if any(point.executes for point in self.points):
+            return "value", "wasted_visits", "makespan_s"
+        return ("value", "distance", "bytes") if self.is_mission else ()
 
     def seed(self, run: int) -> int:
         return self._first_seed + (run % self.seeds if self._is_paired else run)

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from allocsim.network._base import format_duration, parse_duration
 from allocsim.scenarios._common import AlgorithmError, InputError
-from allocsim.scenarios._judging import Record
+from allocsim.scenarios._judging import GOOD, Record
 from allocsim.scenarios._loading import Scenario, as_setting
 from allocsim.scenarios._planning import make_plan
 from allocsim.scenarios._runs import Result, claim_folder, execute, execute_into, write_scenario
@@ -41,6 +41,11 @@ _BACKGROUND = {
 }
 
 
+def _sets_its_own_length(scenario: Scenario) -> bool:
+    """A mission outlasts its faults by itself, unless the user has said how long it is."""
+    return "mission" in scenario.raw and not scenario.raw.keys() & {"periods", "duration"}
+
+
 class _Case:
     """A scenario without faults, and what counts as failing to recover in it."""
 
@@ -53,6 +58,8 @@ class _Case:
 
     def under(self, schedule: list[WrittenFault]) -> Scenario:
         """The run goes on for the time to recover after the last fault has ended."""
+        if _sets_its_own_length(self.scenario):
+            return self.scenario.with_settings("hunt", {"fault": schedule})
         ends = [parse_duration(fault.get("until") or fault.get("at", "0s")) for fault in schedule]
         if duration := self._duration:
             length = format_duration(parse_duration(duration) + max(ends, default=0))
@@ -70,9 +77,9 @@ class _Case:
         """Faults are to blame only for what is worse than the same run without them."""
         if row["unmet"]:
             return "requirement"
-        if row["verdict"] in ("error", "optimal"):
+        if row["verdict"] in ("error", *GOOD):
             return "error" if row["error"] else None
-        if not schedule:
+        if not schedule or self.plan.mission:
             return "verdict" if row["verdict"] == "invalid" else None
         timing = {"algorithm.period": row["period"] or "none", "algorithm.window": row["window"]}
         control = self.method.row_of(
@@ -110,6 +117,8 @@ class _Case:
 
     def _with_half_the_tasks(self) -> Iterator[Scenario]:
         problem, count = self.plan.problem, len(self.plan.problem.tasks)
+        if self.plan.mission:
+            return
         if count == 1 or problem.capacity is not None or self.plan.estimate != "exact":
             return
         for tasks in (range(count // 2), range(count // 2, count)):

@@ -9,7 +9,7 @@ import numpy as np
 
 from allocsim.agents._protocol import LARGEST
 from allocsim.network._graphs import Edge, Graph
-from allocsim.scenarios._common import AlgorithmError, Problem, quote
+from allocsim.scenarios._common import AlgorithmError, InputError, Problem, quote
 from allocsim.scenarios._judging import Record
 from allocsim.scenarios._loading import Scenario
 from allocsim.scenarios._planning import Plan, make_plan
@@ -37,6 +37,11 @@ def run_incentives(
 ) -> Record:
     """For these agents, or else for all. Each deviates alone, from the start of the run."""
     plan = make_plan(scenario)
+    if plan.mission:
+        raise InputError(
+            "incentives works on a table of rewards, not on a mission, whose robots cannot lie "
+            "or withhold; give it a scenario without [mission]"
+        )
     monitor.warn_of(plan.notes)
     names, method = plan.problem.agents, _WithPayoffs()
     places = [find_name("--agent", name, names, "agent") for name in agents] or range(len(names))

@@ -38,6 +38,19 @@ _TITLES = {
     "settled_bytes": "Bytes until settled",
     "optimal_share": "Share of time optimal",
 }
+_MISSION_TITLES = _TITLES | {
+    "value": "Value",
+    "share_of_optimum": "Share of the reference",
+    "optimal_share": "Share of time feasible",
+    "done": "Tasks done",
+    "missed": "Tasks missed",
+    "wasted_visits": "Wasted visits",
+    "makespan_s": "Makespan (s)",
+    "distance": "Distance",
+    "longest_distance": "Longest distance",
+    "most_messages": "Most messages",
+    "bytes": "Bytes",
+}
 
 
 def plot_shares(
@@ -184,7 +197,7 @@ def plot_lines(axes: Axes, rows: GridRows, column: str, *, has_legend: bool) -> 
         axes.yaxis.set_minor_formatter(NullFormatter())
     if column.endswith("bytes"):
         axes.yaxis.set_major_formatter(EngFormatter("B"))
-    axes.set_ylabel(_TITLES.get(column, column))
+    axes.set_ylabel((_MISSION_TITLES if rows._is_mission else _TITLES).get(column, column))
     if has_legend and others:
         axes.legend()
     return axes

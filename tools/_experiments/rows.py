@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from allocsim.scenarios._common import InputError
 from allocsim.scenarios._engines import choose_engine, simulate_seeds
-from allocsim.scenarios._judging import Record
+from allocsim.scenarios._judging import GOOD, Record
 from allocsim.scenarios._loading import Scenario
 from allocsim.scenarios._planning import Plan, make_plan
 from allocsim.scenarios._summary import Summary, summarise
@@ -31,9 +31,14 @@ FIGURES: dict[str, type] = {
     **dict.fromkeys(("settled_sent", "settled_bytes", "is_settled"), int),
     "unmet": str,
 }
+MISSION_FIGURES: dict[str, type] = {
+    **dict.fromkeys(("done", "missed", "wasted_visits"), int),
+    **dict.fromkeys(("makespan_s", "distance", "longest_distance"), float),
+    "most_messages": int,
+}
 # What it took to reach an answer. A run that never reached one would only look quick and cheap.
 EFFORTS = ("agreed_ms", "settled_ms", "settled_period", "settled_sent", "settled_bytes")
-VALID = ("optimal", "suboptimal")
+VALID = ("optimal", "suboptimal", "feasible")
 
 
 @dataclass(frozen=True)
@@ -76,12 +81,11 @@ class Method:
             "share_of_optimum": _share_of_optimum(summary),
             "settled_sent": settled["sent"],
             "settled_bytes": settled["bytes"],
-            "is_settled": int(
-                summary["verdict"] == "optimal" or (is_valid and summary["is_settled"])
-            ),
+            "is_settled": int(summary["verdict"] in GOOD or (is_valid and summary["is_settled"])),
             "unmet": "; ".join(filter(None, failures)) or None,
         }
-        return {key: figures.get(key) for key in FIGURES}
+        mission = {key: summary["mission"][key] for key in MISSION_FIGURES if "mission" in summary}
+        return {key: figures.get(key) for key in FIGURES} | mission
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from allocsim.agents._protocol import LARGEST
-from allocsim.network._base import format_duration, parse_duration, stream
+from allocsim.network._base import SECOND, format_duration, parse_duration, stream
 from allocsim.scenarios._planning import Plan
 
 WrittenFault = dict[str, Any]  # as in a scenario file
@@ -28,9 +28,13 @@ def _random_fault(plan: Plan, rng: np.random.Generator) -> WrittenFault:
         return int(rng.integers(1, periods * plan.timing.period + 1)) * plan.timing.tick
 
     agents, values, edges = plan.problem.agents, plan.problem.values, plan.topology.graph.edges
-    at = ticks(_START_WITHIN) - plan.timing.tick
+    within = _START_WITHIN
+    if plan.mission and plan.mission.executes:  # anywhere in the work, not only as it begins
+        within = max(within, int(plan.mission.time_scale * SECOND / plan.timing.period_time))
+    at = ticks(within) - plan.timing.tick
     span = {"at": format_duration(at), "until": format_duration(at + ticks(_LAST_UP_TO))}
     kinds = ["crash", "pause", "join", "reward", "reward", "coordinator-down", "churn"]
+    kinds = [kind for kind in kinds if kind != "reward" or not plan.mission]
     kind = pick(kinds + ["partition", "cut", "delay", "loss"] * bool(edges))
     link = (
         dict(zip(("from", "to"), (agents[end] for end in pick(edges)), strict=True))

@@ -15,7 +15,7 @@ from allocsim.scenarios._settings import FORMAT
 from allocsim.scenarios._summary import versions
 from allocsim.tools._common import Warn
 from allocsim.tools._experiments.grid import SweepGrid
-from allocsim.tools._experiments.rows import FIGURES, FIRST_FIGURES
+from allocsim.tools._experiments.rows import FIRST_FIGURES
 
 RESULTS, ABOUT = "results.csv", "sweep.json"
 
@@ -25,7 +25,7 @@ class SweepResults:
 
     def __init__(self, path: Path | None, grid: SweepGrid) -> None:
         self._path, self._grid = path, grid
-        self._header = ["run", *grid.axes, "seed", *FIGURES]
+        self._header = ["run", *grid.axes, "seed", *grid.figures]
         self.done = dict(self._saved(path)) if path and path.exists() else {}
         # Release 0.1.0 wrote fewer columns. Its rows are kept until their runs are made again.
         self.short = {
@@ -36,6 +36,7 @@ class SweepResults:
         self.rewrite()
 
     def add(self, run: int, figures: Record) -> None:
+        figures = {key: figures.get(key) for key in self._grid.figures}
         if self._path:
             with self._path.open("a", encoding="utf-8", newline="") as file:
                 file.write(self._line(run, figures))
@@ -57,17 +58,18 @@ class SweepResults:
         )
 
     def _saved(self, path: Path) -> Iterator[tuple[int, Record]]:
+        kinds = self._grid.figures
         text = path.read_text(encoding="utf-8-sig", errors="replace")
         for number, line in enumerate(text.split("\n")[1:-1], 2):
             try:
                 row = next(csv.reader([line]), [])
-                if len(row) == len(self._header) - len(FIGURES) + FIRST_FIGURES:
-                    row += [""] * (len(FIGURES) - FIRST_FIGURES)
+                if len(row) == len(self._header) - len(kinds) + FIRST_FIGURES:
+                    row += [""] * (len(kinds) - FIRST_FIGURES)
                 cells = dict(zip(self._header, row, strict=True))
                 run = int(cells["run"])
                 if not (0 <= run < self._grid.runs and int(cells["seed"]) == self._grid.seed(run)):
                     raise ValueError
-                yield run, {k: kind(cells[k]) if cells[k] else None for k, kind in FIGURES.items()}
+                yield run, {k: kind(cells[k]) if cells[k] else None for k, kind in kinds.items()}
             except ValueError:
                 raise InputError(
                     f"{path}, line {number}: this is no row of this sweep; "

@@ -5,12 +5,12 @@ from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
 from allocsim.scenarios._common import counted, write_csv
-from allocsim.scenarios._judging import Record
+from allocsim.scenarios._judging import GOOD, Record
 from allocsim.tools._common import Monitor
 from allocsim.tools._experiments.grid import Point, SweepGrid
 from allocsim.tools._experiments.intervals import mean_interval, share_interval
 from allocsim.tools._experiments.results import GridRows
-from allocsim.tools._experiments.rows import counted_value
+from allocsim.tools._experiments.rows import MISSION_FIGURES, counted_value
 from allocsim.tools._experiments.sweep_folder import open_results
 from allocsim.tools._experiments.workers import Runner
 
@@ -53,6 +53,8 @@ def run_grid(
         for run in range(grid.runs)
     )
     rows.folder, rows.varied = folder, list(grid.axes)
+    if grid.is_mission:
+        rows._is_mission, rows._verdicts = True, ("feasible",)
     return rows
 
 
@@ -65,7 +67,7 @@ def run_sweep(
     grid: SweepGrid, run_all: Runner, folder: Path | None, columns: Sequence[str], monitor: Monitor
 ) -> GridRows:
     sweep = run_grid(grid, run_all, folder, monitor)
-    sweep._verdicts = _TIMED
+    sweep._verdicts = sweep._verdicts if grid.is_mission else _TIMED
     sweep.summary = [grid.settings(point) | _summarise(own) for point, own in by_point(grid, sweep)]
     if folder is not None:
         points = as_typed(grid, sweep.summary)
@@ -74,7 +76,7 @@ def run_sweep(
         with monitor.drawing("the plot"):
             from allocsim.tools._experiments.plots import plot_columns, plot_shares
 
-            if columns:
+            if columns := columns or grid.mission_columns:
                 plot_columns(folder / "sweep", sweep, columns)
             else:
                 plot_shares(folder / "sweep", grid.axes, points)
@@ -90,12 +92,20 @@ def as_typed(grid: SweepGrid, summary: list[Record]) -> list[Record]:
 
 
 def _summarise(rows: list[Record]) -> Record:
-    optimal = [row for row in rows if row["verdict"] == "optimal"]
+    optimal = [row for row in rows if row["verdict"] in GOOD]
     errors = sum(row["verdict"] == "error" for row in rows)
     point: Record = {"runs": len(rows), "errors": errors, "optimal": len(optimal)}
     point["share"] = len(optimal) / len(rows)
     point["share_low"], point["share_high"] = share_interval(len(optimal), len(rows))
     for key in ("value", "settled_ms", "bytes", *_LATER_MEANS):
-        values = (counted_value(row, key, _TIMED) for row in rows)
+        values = (counted_value(row, key, GOOD) for row in rows)
         point[key], point[f"{key}_margin"] = mean_interval(values)
-    return point | {"unmet": sum(row["unmet"] is not None for row in rows)}
+    return point | {"unmet": sum(row["unmet"] is not None for row in rows)} | mission_means(rows)
+
+
+def mission_means(rows: list[Record]) -> Record:
+    """Each with its 95% margin. The runs of a table have none."""
+    means: Record = {}
+    for key in ("value", *MISSION_FIGURES) if MISSION_FIGURES.keys() <= rows[0].keys() else ():
+        means[key], means[f"{key}_margin"] = mean_interval(row[key] for row in rows)
+    return means

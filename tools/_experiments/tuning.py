@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 from allocsim.scenarios._common import AlgorithmError, InputError
 from allocsim.scenarios._engines import batch_size
-from allocsim.scenarios._judging import Record
+from allocsim.scenarios._judging import GOOD, Record
 from allocsim.scenarios._loading import Scenario
 from allocsim.scenarios._planning import make_plan
 from allocsim.tools._common import Monitor
@@ -59,7 +59,7 @@ class _Trials:
                 raise AlgorithmError(
                     f"with algorithm.period={period} and --seed {seed}: {row['error']}"
                 )
-            misses += row["verdict"] != "optimal" or (stage != "search" and bool(row["unmet"]))
+            misses += row["verdict"] not in GOOD or (stage != "search" and bool(row["unmet"]))
         hits = self.seeds - misses if misses <= allowed else None
         self.on_done(
             {"stage": stage, "period": period, "passed": hits is not None, "optimal_runs": hits}
@@ -92,6 +92,11 @@ def run_tuning(
     if plan.faults:
         monitor.warn(
             "faults keep their times, so with a shorter period the run may end before some"
+        )
+    if plan.mission and plan.mission.executes and not method.requirements:
+        monitor.warn(
+            "robots that drive are feasible with any period; say what else you need, as in "
+            '--require "mission.wasted_visits<=0"'
         )
     tuning = Tuning()
     tuning.automatic_period = plan.timing.period

@@ -17,6 +17,7 @@ from allocsim.scenarios._loading import algorithms_of_flags
 from allocsim.scenarios._runs import OutdatedError, SavedRun, execute_into, plan_with
 from allocsim.scenarios._summary import Diagnosis, trouble
 from allocsim.tools._common import Monitor, find_name
+from allocsim.tools._inspection.explain_mission import explain_on_mission, is_mission
 from allocsim.tools._inspection.trials import Finding, Trials
 
 _MOST_HOPS = 10
@@ -40,6 +41,8 @@ def explain_task(
     task = find_name("--task", task_name, run.tasks, "task")
     asked = None if agent_name is None else find_name("--agent", agent_name, run.agents, "agent")
     monitor.warn_of(run.caveats())
+    if is_mission(run):
+        return explain_on_mission(run, task, asked, monitor)
     result = run.result()
     try:
         plan = run.plan()

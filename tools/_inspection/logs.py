@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from allocsim.network._base import DEBUG_EVENTS, INFO_EVENTS, MILLISECOND, Event, parse_duration
 from allocsim.network._links import COORDINATOR
 from allocsim.scenarios._common import InputError, nearest, quote
+from allocsim.scenarios._engines import MISSION_EVENTS
 from allocsim.scenarios._runs import SavedRun
 from allocsim.tools._common import Warn, find_name
 from allocsim.tools._inspection.log_reading import Owner, by_replay, from_files
@@ -66,6 +67,8 @@ def read_logs(
         by_replay(run, owners, is_wanted, (since, until), show, warn, needs_debug=needs_debug)
     # An algorithm's own events are known only once they have been seen.
     known = [*INFO_EVENTS, *DEBUG_EVENTS, *sorted(seen)]
+    if "mission" in run.summary or not seen.isdisjoint(MISSION_EVENTS):
+        known += MISSION_EVENTS
     for unknown in sorted(asked.difference(known)):
         if not (wanted.agents or wanted.until):
             find_name("--event", unknown, known, "event")

@@ -72,6 +72,11 @@ def _of_result(run: SavedRun, saved: Result, result: Result, monitor: Monitor) -
         before["algorithm"] = result.summary["algorithm"]  # its file may have moved
     if run.is_of_first_release and before.pop("causes") != result.summary["causes"]:
         monitor.warn("causes are now named more carefully; `allocsim explain` has this run's")
+    if before.get("mission") and run.summary["versions"].get("pyvrp") != versions()["pyvrp"]:
+        # The central search is no part of the run, and another version may find other routes.
+        before["mission"] = {k: v for k, v in before["mission"].items() if k != "reference"}
+        del before["optimum"]
+        monitor.warn("the run was made with another pyvrp, so its reference is not compared")
     differences = list(_differences({"digest": saved.digest} | before, result.summary, ""))
     if not differences and history_digest(saved) != history_digest(result):
         differences.append(f"{HISTORY} has other weights or rewards.")

@@ -122,6 +122,8 @@ def report(
 def export(folder: Run, algorithm: OwnAlgorithm = None) -> None:
     """Write allocation.csv and history.csv into a run folder.
 
+    A mission also gets routes.csv, and its map as routes.png and routes.pdf.
+
     \b
     Example:
       allocsim export runs/demo-1

@@ -68,6 +68,9 @@ def init(
     file: Annotated[Path, Argument(metavar="FILE", help="Where to write it.")] = Path(
         "scenario.toml"
     ),
+    mission: Annotated[
+        bool, Option("--mission", help="Write a mission, with CSV files of robots and tasks.")
+    ] = False,
 ) -> None:
     """Write a commented scenario to start from.
 
@@ -77,4 +80,4 @@ def init(
     """
     from allocsim.tools._cli.output.init import write_template
 
-    write_template(file)
+    write_template(file, is_mission=mission)

@@ -5,11 +5,12 @@ from pathlib import Path
 
 from allocsim.scenarios._common import byte_size, counted, milliseconds
 from allocsim.scenarios._judging import Record
-from allocsim.tools._cli.output.sweep import resumable, with_margin
+from allocsim.tools._cli.output.sweep import MISSION_TITLES, mission_cells, resumable, with_margin
 from allocsim.tools._cli.output.terminal import say, show_json, table
 from allocsim.tools._experiments import (
     ALGORITHM,
     COMPARED,
+    MISSION_COMPARED,
     RESULTS,
     ComparisonGrid,
     as_typed,
@@ -29,7 +30,7 @@ def show_comparison(
     *,
     as_json: bool,
 ) -> None:
-    check_columns(columns)
+    check_columns(columns, is_mission=grid.is_mission)
     with resumable(f"compare-{grid.base.name}", workers, scheduler, out) as (
         run_all,
         folder,
@@ -40,6 +41,19 @@ def show_comparison(
         show_json(summary)
         return
     rows, titles = as_typed(grid, summary)[:_MOST_ROWS], [*list(grid.axes)[:-1], "Algorithm"]
+    if grid.is_mission:
+        _show_missions(grid, rows, titles)
+    else:
+        _show_tables(grid, summary, rows, titles)
+    say()
+    figure = " The figure is compare.png and compare.pdf." * (folder / "compare.png").exists()
+    more = f" compare.json has all {len(summary):,} rows." * (len(summary) > len(rows))
+    say(f"{counted(grid.runs, 'run')} in {folder / RESULTS}.{figure}{more}")
+
+
+def _show_tables(
+    grid: ComparisonGrid, summary: list[Record], rows: list[Record], titles: list[str]
+) -> None:
     table(
         (*titles, "Problem", "Optimal", "Of optimum", "Agreed", "Settled", "Messages", "Bytes"),
         [(*(row[key] for key in grid.axes), *_figures(row)) for row in rows],
@@ -65,10 +79,44 @@ def show_comparison(
             ],
             right=range(len(titles), len(titles) + 3),
         )
+
+
+def _show_missions(grid: ComparisonGrid, rows: list[Record], titles: list[str]) -> None:
+    header = (*titles, "Feasible", *MISSION_TITLES.values())
+    table(
+        header,
+        [
+            (
+                *(row[key] for key in grid.axes),
+                f"{row['optimal_runs']}/{row['runs']}",
+                *mission_cells(row),
+            )
+            for row in rows
+        ],
+        right=range(len(titles), len(header)),
+    )
     say()
-    figure = " The figure is compare.png and compare.pdf." * (folder / "compare.png").exists()
-    more = f" compare.json has all {len(summary):,} rows." * (len(summary) > len(rows))
-    say(f"{counted(grid.runs, 'run')} in {folder / RESULTS}.{figure}{more}")
+    say("Means over all runs, with their 95% intervals.")
+    first, *others = grid.axes[ALGORITHM]
+    if others:
+        say()
+        say(f"Against {first}, seed by seed: the mean difference, with its 95% interval.")
+        header = (*titles, *(MISSION_TITLES[key] for key in MISSION_COMPARED))
+        table(
+            header,
+            [
+                (*(row[key] for key in grid.axes), *_mission_differences(row))
+                for row in rows
+                if row[ALGORITHM] != first
+            ],
+            right=range(len(titles), len(header)),
+        )
+
+
+def _mission_differences(row: Record) -> Iterator[str]:
+    for key in MISSION_COMPARED:
+        mean, margin = row[f"{key}_difference"], row[f"{key}_difference_margin"]
+        yield with_margin(mean, margin, "{:,g}".format, plus="+")
 
 
 def _figures(row: Record) -> tuple[str, ...]:

@@ -52,7 +52,8 @@ def show_hunt(
         time = f"{hunt.periods_to_recover} periods"
         if scenario.settings.algorithm.period == "none":
             time = scenario.settings.duration or ""
-        say(f"No failure in {counted(tries, 'schedule')}: each healed in {time}.")
+        outcome = "ended feasible" if "mission" in scenario.raw else f"healed in {time}"
+        say(f"No failure in {counted(tries, 'schedule')}: each {outcome}.")
     else:
         _show_find(hunt, hunt.folder, own_algorithm_flags(scenario))
     return hunt.found

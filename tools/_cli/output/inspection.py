@@ -12,22 +12,25 @@ from allocsim.tools._common import describe_event
 from allocsim.tools._inspection import LogFilter, explain_task, read_logs, replay_run
 from allocsim.tools._report import write_report
 
+_MAP_SIZE = (6.8, 5.0)  # inches
+
 
 def show_logs(run: SavedRun, wanted: LogFilter, *, as_json: bool) -> None:
     names = [clean_name(name) for name in wanted.agents] or [COORDINATOR, *run.agents]
     width = min(24, max(len(printable(name)) for name in names))
+    event_width = 12 if "mission" in run.summary else 9
 
     def show(event: Event) -> None:
-        sys.stdout.write(f"{to_json(event) if as_json else _as_text(event, width)}\n")
+        sys.stdout.write(f"{to_json(event) if as_json else _as_text(event, width, event_width)}\n")
 
     read_logs(run, wanted, show, warn)
     sys.stdout.flush()
 
 
-def _as_text(event: Event, width: int) -> str:
+def _as_text(event: Event, width: int, event_width: int) -> str:
     return printable(
         f"{event['time_ms']:>11.3f} ms  {event['agent']!s:<{width}}  epoch {event['epoch']!s:<3} "
-        f"{event['event']:<9} {describe_event(event)}".rstrip()
+        f"{event['event']:<{event_width}} {describe_event(event)}".rstrip()
     )
 
 
@@ -67,5 +70,12 @@ def show_report(run: SavedRun, out: Path | None) -> None:
 def show_export(run: SavedRun) -> None:
     if not run.is_finished:
         warn(run.caveats()[0])
-    run.result().export_csv(run.path)
-    say(f"Wrote allocation.csv and history.csv in {run.path}.")
+    result, names = run.result(), "allocation.csv and history.csv"
+    result.export_csv(run.path)
+    if "mission" in result.summary:
+        from allocsim.scenarios._plots import saved_figure
+
+        with saved_figure(run.path / "routes", _MAP_SIZE) as figure:
+            result.plot_routes(figure.subplots())
+        names = "allocation.csv, history.csv, routes.csv, routes.png and routes.pdf"
+    say(f"Wrote {names} in {run.path}.")

@@ -11,7 +11,14 @@ from allocsim.scenarios._engines import choose_engine
 from allocsim.scenarios._judging import GOOD
 from allocsim.scenarios._loading import Scenario
 from allocsim.scenarios._planning import make_plan
-from allocsim.scenarios._runs import SCENARIO, LogLevel, execute_into, format_summary, output_folder
+from allocsim.scenarios._runs import (
+    SCENARIO,
+    LogLevel,
+    SavedRun,
+    execute_into,
+    format_summary,
+    output_folder,
+)
 from allocsim.tools._cli.output.terminal import (
     INTERRUPTED,
     STOPPED,
@@ -30,6 +37,7 @@ from allocsim.tools._common import (
     facts_of,
     task_to_explain,
 )
+from allocsim.tools._inspection import task_visited_twice
 
 _MOST_ROWS = 40
 
@@ -95,9 +103,12 @@ def _show(summary: dict[str, Any], folder: Path, own: Sequence[str]) -> None:
         say(f"{label:<9}{text}")
     say(f"{'Saved':<9}{folder}")
     agent = rows[0][0] if rows else summary["agent_names"][0]
-    task = task_to_explain(summary)
+    twice = task_visited_twice(SavedRun.open(folder)) if "mission" in summary else None
+    task = task_to_explain(summary, twice)
     say(f"{'Next':<9}{command('logs', folder, '--agent', agent)}")
     say(f"{'':<9}{command('explain', folder, '--task', task, *own)}")
+    if "mission" in summary:
+        say(f"{'':<9}{command('export', folder, *own)}")
     say(f"{'':<9}{command('report', folder, *own)}")
 
 

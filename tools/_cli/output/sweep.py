@@ -8,7 +8,7 @@ from pathlib import Path
 from typer import Exit
 
 from allocsim.scenarios._common import byte_size, counted, milliseconds
-from allocsim.scenarios._judging import Record
+from allocsim.scenarios._judging import GOOD, Record
 from allocsim.scenarios._runs import SCENARIO, output_folder
 from allocsim.tools._cli.output.terminal import (
     INTERRUPTED,
@@ -33,6 +33,13 @@ from allocsim.tools._experiments import (
 )
 
 _MOST_ROWS = 60
+MISSION_TITLES = {
+    "value": "Value",
+    "missed": "Missed",
+    "wasted_visits": "Wasted visits",
+    "makespan_s": "Makespan (s)",
+    "distance": "Distance",
+}
 
 
 @contextmanager
@@ -61,7 +68,7 @@ def show_sweep(
     as_json: bool,
 ) -> bool:
     """True if every run meets the requirements."""
-    check_columns(columns)
+    check_columns(columns, is_mission=grid.is_mission)
     with resumable(f"sweep-{grid.base.name}", workers, scheduler, out) as (
         run_all,
         folder,
@@ -103,7 +110,25 @@ def _command_for(grid: SweepGrid, row: Record, folder: Path) -> str:
     return command("run", folder / SCENARIO, *own, *flags, "--seed", row["seed"])
 
 
-def _show_points(grid: SweepGrid, sweep: GridRows, points: list[Record], folder: Path) -> None:
+def mission_cells(point: Record) -> Iterator[str]:
+    for key in MISSION_TITLES:
+        yield with_margin(point[key], point[f"{key}_margin"], "{:,g}".format)
+
+
+def _mission_table(grid: SweepGrid, points: list[Record]) -> None:
+    titles = (*grid.axes, "Feasible", *MISSION_TITLES.values())
+    rows = [
+        (
+            *(point[key] for key in grid.axes),
+            f"{point['optimal']}/{point['runs']}",
+            *mission_cells(point),
+        )
+        for point in points[:_MOST_ROWS]
+    ]
+    table(titles, rows, right=range(len(grid.axes), len(titles)))
+
+
+def _optimal_table(grid: SweepGrid, points: list[Record]) -> None:
     rows = [
         (
             *(point[key] for key in grid.axes),
@@ -130,11 +155,16 @@ def _show_points(grid: SweepGrid, sweep: GridRows, points: list[Record], folder:
         rows,
         right=figures,
     )
+
+
+def _show_points(grid: SweepGrid, sweep: GridRows, points: list[Record], folder: Path) -> None:
+    (_mission_table if grid.is_mission else _optimal_table)(grid, points)
     say()
     plot = "sweep.png and " * (folder / "sweep.png").exists()
     more = f", with all {len(points):,} points" if len(points) > _MOST_ROWS else ""
     say(f"{counted(grid.runs, 'run')} in {folder / RESULTS}. Also: {plot}summary.csv{more}.")
     if errors := sum(point["errors"] for point in points):
         warn(f"{counted(errors, 'run')} raised an error; see the column error")
-    if row := next((row for row in sweep if row["verdict"] != "optimal"), None):
-        say(f"The first that is not optimal: {_command_for(grid, row, folder)}")
+    if row := next((row for row in sweep if row["verdict"] not in GOOD), None):
+        good = "feasible" if grid.is_mission else "optimal"
+        say(f"The first that is not {good}: {_command_for(grid, row, folder)}")

@@ -20,7 +20,8 @@ def show_tuning(
     with monitored("Tuning") as monitor:
         tuning = run_tuning(scenario, share, seeds, Method.of(engine, require), workers, monitor)
     hits, interval = tuning.optimal_runs, tuning.interval
-    good = "optimal, and as required," if require else "optimal"
+    good = "feasible" if "mission" in scenario.raw else "optimal"
+    good += ", and as required," if require else ""
     if as_json:
         facts = {"period": tuning.period, "automatic_period": tuning.automatic_period}
         show_json(
