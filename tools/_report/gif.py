@@ -29,7 +29,8 @@ _SITES: dict[str, dict[str, Any]] = {
 
 def write_gif(path: Path, data: dict[str, Any], holdings: Holdings) -> None:
     figure = Figure(figsize=(6.4, 5.2), dpi=100)
-    canvas, axes = FigureCanvasAgg(figure), figure.add_axes((0.02, 0.08, 0.96, 0.85))
+    canvas: Any = FigureCanvasAgg(figure)
+    axes = figure.add_axes((0.02, 0.08, 0.96, 0.85))
     keys = [
         Line2D([], [], linestyle="", label=f"{name} task", **look) for name, look in _SITES.items()
     ]
@@ -88,7 +89,9 @@ def _draw_robots(
     axes.add_collection(LineCollection(links, colors="0.8", linewidths=1.5, zorder=0))
     for robot, (track, place) in enumerate(zip(tracks, places, strict=True)):
         colour = COLOURS[robot % 7]
-        route = next((r for since, r in reversed(scene["routes"][robot]) if since <= time), [])
+        route: list[int] = next(
+            (r for since, r in reversed(scene["routes"][robot]) if since <= time), []
+        )
         axes.plot(
             *np.vstack([track[track[:, 0] <= time, 1:], place]).T,
             color=colour,

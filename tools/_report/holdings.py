@@ -144,7 +144,7 @@ class Holdings:
             return lasts * self.end + sum(to - s.start for s, to in spans if s.state in TROUBLES)
 
         tasks = sorted(range(len(self.segments)), key=trouble, reverse=True)[:_MOST_TASKS]
-        room, rows = _MOST_SEGMENTS // len(tasks), []
+        room, rows = _MOST_SEGMENTS // len(tasks), list[list[Any]]()
         for task in tasks:
             own = self.segments[task]
             if len(own) > room:

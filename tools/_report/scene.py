@@ -70,7 +70,8 @@ def _flat(points: Points) -> Points:
     if points.shape[1] < 3 or not points[:, 2].any() or np.linalg.norm(centre) < 1e6:
         return points[:, :2]
     east = np.array([-centre[1], centre[0], 0.0]) / (np.hypot(*centre[:2]) or 1)
-    return (points - centre) @ np.array([east, np.cross(centre / np.linalg.norm(centre), east)]).T
+    north = np.cross(centre / np.linalg.norm(centre), east)
+    return np.asarray((points - centre) @ np.array([east, north]).T)
 
 
 def _of_body(world: World, robot: int, room: int) -> list[float | None]:

@@ -63,7 +63,8 @@ def _graph(plan: Plan) -> str:
     if graph.link_count == graph.size * (graph.size - 1):
         return "all hearing each other"
     kind = f"the graph {name}" if name and is_generator(name) else "a graph"
-    return f"over {kind} with {counted(graph.link_count, 'one-way link')} and diameter {graph.diameter}"
+    links = counted(graph.link_count, "one-way link")
+    return f"over {kind} with {links} and diameter {graph.diameter}"
 
 
 def _qualities(plan: Plan) -> Iterator[str]:
@@ -174,7 +175,7 @@ def ending(summary: Summary, end: float) -> str:
     noun = "cost" if summary["costs"] else "value"
     if since := summary["optimal_since"]:
         return (
-            f"The allocation was optimal, with a {noun} of {value:.8g}, from {when(since['time_ms'])} "
-            f"until the run ended at {when(end)}."
+            f"The allocation was optimal, with a {noun} of {value:.8g}, "
+            f"from {when(since['time_ms'])} until the run ended at {when(end)}."
         )
     return " ".join([f"The run ended {verdict} at {when(end)}.", *summary["causes"][:2]])
