@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from allocsim.network._graphs import Moving
 from allocsim.scenarios._engines import FinalState
 from allocsim.scenarios._judging import (
     MissionReferee,
@@ -37,6 +38,7 @@ def opening_summary(plan: Plan) -> Summary:
         "agents": len(plan.problem.agents),
         "tasks": len(plan.problem.tasks),
         "diameter": plan.topology.graph.diameter,
+        **({"is_moving": True} if isinstance(plan.topology.changing, Moving) else {}),
         "period": plan.timing.period if plan.timing.has_resets else None,
         "window": plan.timing.window,
         "automatic": list(plan.timing.automatic),

@@ -1,24 +1,36 @@
 """The `allocsim` command. Commands import their work only when they run, so --help is quick."""
 
 import io
+import itertools
 import os
 import signal
 import sys
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperGroup
 
 from allocsim.tools._cli import commands
 from allocsim.tools._cli.commands.inspecting import silence_output
 
+
+class _Grouped(TyperGroup):
+    def format_commands(self, ctx: Any, formatter: Any) -> None:
+        for title, group in commands.GROUPS.items():
+            rows = [(f"{f.__name__:<10}", (f.__doc__ or "").partition("\n")[0]) for f in group]
+            with formatter.section(title):
+                formatter.write_dl(rows)
+
+
 app = typer.Typer(
+    cls=_Grouped,
     add_completion=False,
     no_args_is_help=True,
     rich_markup_mode=None,
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
-for each in commands.ALL:
+for each in itertools.chain(*commands.GROUPS.values()):
     app.command()(each)
 
 

@@ -10,6 +10,8 @@ const COLOURS = [BLUE, RED, "#009E73", PURPLE, ORANGE, "#56B4E9", "#222"];
 const DASHES = ["", "7 3", "2 2", "9 3 2 3"];
 const LETTER = 6.6; // pixels, about
 
+const widthOf = element => Math.max(element.clientWidth, 240);
+
 function make(tag, text) {
   const element = document.createElement(tag);
   if (text !== undefined) element.textContent = text;
@@ -89,8 +91,8 @@ function padded(values) {
 // Time runs to the right. With `rows`, the other axis has these names instead of numbers.
 // A click moves the page's cursor, and `mark` shows where it is.
 function timeChart(parent, { title, height, times, values, rows }) {
-  const width = parent.clientWidth, longest = Math.max(...(rows ?? []).map(name => name.length));
-  const left = rows ? Math.min(12 + longest * LETTER, width * 0.26) : 52, right = width - 18;
+  const width = widthOf(parent), longest = Math.max(...(rows ?? []).map(name => name.length));
+  const left = rows ? Math.min(12 + longest * LETTER, width * 0.26) : 52, right = width - 24;
   const top = rows ? 4 : 20, bottom = height - 24;
   const svg = shape(parent, "svg", { width, height, role: "img", "aria-label": title });
   const [low, high] = rows ? [rows.length - 0.5, -0.5] : values, span = times[1] - times[0] || 1;
@@ -98,7 +100,7 @@ function timeChart(parent, { title, height, times, values, rows }) {
   const y = value => +(bottom - (bottom - top) * (value - low) / (high - low)).toFixed(1);
   if (!rows) shape(svg, "text", { x: left, y: 12, "font-weight": 600 }, title);
   const marks = rows?.map((name, row) => [row, clip(name, left - 6)])
-    ?? roundNumbers(low, high, 4).map(value => [value, Math.abs(value) < 1e6 ? value : value.toExponential(1)]);
+    ?? roundNumbers(low, high, 5).map(value => [value, Math.abs(value) < 1e6 ? value : value.toExponential(1)]);
   for (const [value, text] of marks) {
     shape(svg, "path", { d: `M${left} ${y(value)}H${right}`, stroke: "#e6e6e6" });
     shape(svg, "text", { x: left - 6, y: y(value) + 4, "text-anchor": "end" }, text);

@@ -40,7 +40,7 @@ function drawAgreement(section) {
 
 function drawMessages(section) {
   const plot = section.querySelector(".plot"), agent = section.querySelector("select"), news = section.querySelector("input");
-  const { talkers } = data.details, mostAtOnce = Math.floor(plot.clientWidth / 5);
+  const { talkers } = data.details, mostAtOnce = Math.floor(widthOf(plot) / 5);
   const looks = {
     delivered: { stroke: "#999", opacity: 0.5 },
     news: { stroke: BLUE, "stroke-width": 2.2 },

@@ -67,13 +67,13 @@ function drawMission(svg, view, time, places) {
   }
 }
 
-function drawLabels(svg, width, labels) {
+function drawLabels(svg, width, height, labels) {
   const taken = [];
   for (const [x, y, whole] of labels.length > 60 ? [] : labels) {
     const text = clip(whole, Math.min(240, width / 2)), length = LETTER * text.length;
     const start = Math.max(0, Math.min(width - length, x - length / 2));
     // A label that would cover another is left to the tooltip.
-    const top = [y - 12, y + 22].find(top => !taken.some(([s, l, t]) => start < s + l && s < start + length && Math.abs(t - top) < 13));
+    const top = (y > 0.6 * height ? [y + 22, y - 12] : [y - 12, y + 22]).find(top => !taken.some(([s, l, t]) => start < s + l && s < start + length && Math.abs(t - top) < 13));
     if (top === undefined) continue;
     taken.push([start, length, top]);
     shape(svg, "text", { x: start + length / 2, y: top, "text-anchor": "middle", class: "halo" }, text);
@@ -81,7 +81,7 @@ function drawLabels(svg, width, labels) {
 }
 
 function drawMap(section) {
-  const { tracks, sites, hasPlaces, reach } = data.scene, plot = section.querySelector(".plot"), width = plot.clientWidth;
+  const { tracks, sites, hasPlaces, reach } = data.scene, plot = section.querySelector(".plot"), width = widthOf(plot);
   const isSmall = tracks.length <= 30, radius = isSmall ? 7 : tracks.length > 200 ? 2.2 : 4.5;
   const view = projection(width, sites ? 500 : tracks.length <= 8 ? 260 : isSmall ? 440 : 680, sites || !isSmall ? 20 : 50);
   const svg = shape(plot, "svg", { width, height: view.height, role: "img", "aria-label": "The agents and their links" });
@@ -128,7 +128,7 @@ function drawMap(section) {
       shape(mark, "title", {}, text);
       if (isSmall || tasks.length || down.has(agent)) labels.push([x, y, text]);
     }
-    drawLabels(svg, width, labels);
+    drawLabels(svg, width, view.height, labels);
     if (hasPlaces) {
       const length = roundNumbers(0, 100 / view.scale, 1.01).at(-1) || 50 / view.scale;
       shape(svg, "path", { d: `M4 ${view.height - 9}v5h${length * view.scale}v-5`, stroke: "#444", fill: "none" });

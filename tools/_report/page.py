@@ -72,8 +72,13 @@ def _data(result: Result, found: Findings, spells: list[Spell]) -> dict[str, Any
     faults = [fault for fault in summary["faults"] if fault["at_ms"] < end]
     if len(faults) > _MOST_FAULTS:
         left_out.append(f"Only the first {_MOST_FAULTS} of {len(faults):,} faults are marked.")
-    is_executed = summary.get("mission", {}).get("executed")
-    troubles = [time for time, *_ in holdings.wasted] if is_executed else [s.start for s in spells]
+    troubles = [spell.start for spell in spells]
+    if summary.get("mission", {}).get("executed"):  # a task claimed twice matters only if it costs
+        sites = zip(
+            found.data.get("scene", {}).get("sites", ()), result.allocation.values(), strict=False
+        )
+        troubles = [time for time, *_ in holdings.wasted]
+        troubles += [min(site[3] or end, end) for site, robots in sites if not robots]
     onsets = [fault["at_ms"] for fault in faults if fault["kind"] != "join"]
     data: dict[str, Any] = found.data | {
         "end": end,

@@ -97,9 +97,10 @@ def show_result(
 
 
 def _show(summary: dict[str, Any], folder: Path, own: Sequence[str]) -> None:
+    extent = "links by range" if summary.get("is_moving") else f"diameter {summary['diameter']}"
     say(
         f"{summary['algorithm']}, seed {summary['seed']}: {counted(summary['agents'], 'agent')}, "
-        f"{counted(summary['tasks'], 'task')}, diameter {summary['diameter']}, "
+        f"{counted(summary['tasks'], 'task')}, {extent}, "
         f"{describe_period(summary)}"
     )
     say()
