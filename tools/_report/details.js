@@ -2,7 +2,7 @@
 
 // The recorded period that is nearest to a time. One that has just ended counts, as it made the claims.
 function periodNear(time) {
-  const wanted = Math.max(1, Math.ceil(time / data.period - 1e-9));
+  const wanted = Math.max(1, Math.ceil((time - data.lag) / data.period - 1e-9));
   const [period, flights] = data.details.periods.reduce((a, b) => (Math.abs(b[0] - wanted) < Math.abs(a[0] - wanted) ? b : a));
   const times = [(period - 1) * data.period, Math.min(period * data.period, data.end)];
   const name = data.hasPeriods ? `Period ${period}` : `From ${duration(times[0])}`;
@@ -20,7 +20,7 @@ function drawAgreement(section) {
     section.querySelector("output").textContent = all.checked ? "" : near.text;
     if (key !== drawn) {
       const agents = data.details.series[task.value][1], times = all.checked ? [0, data.end] : near.times;
-      const spans = all.checked ? data.details.periods.map(([period]) => periodNear(period * data.period).times) : [times];
+      const spans = all.checked ? data.details.periods.map(([period]) => periodNear(period * data.period + data.lag).times) : [times];
       plot.replaceChildren();
       legend(plot, agents.map(([agent], n) => [agentName(agent), look(n)]));
       drawn = key;

@@ -130,7 +130,7 @@ function drawMap(section) {
     }
     drawLabels(svg, width, view.height, labels);
     if (hasPlaces) {
-      const length = roundNumbers(0, 100 / view.scale, 1.01).at(-1) || 50 / view.scale;
+      const length = roundNumbers(0, 200 / view.scale, 5)[1];
       shape(svg, "path", { d: `M4 ${view.height - 9}v5h${length * view.scale}v-5`, stroke: "#444", fill: "none" });
       shape(svg, "text", { x: 8, y: view.height - 9, class: "halo" }, +length.toPrecision(2));
     }

@@ -82,10 +82,13 @@ def _data(result: Result, found: Findings, spells: list[Spell]) -> dict[str, Any
     onsets = [fault["at_ms"] for fault in faults if fault["kind"] != "join"]
     data: dict[str, Any] = found.data | {
         "end": end,
-        "start": min(troubles or onsets, default=end),
+        "start": min(troubles or onsets, default=summary["settled"]["time_ms"]),
         "troubles": sorted({*troubles, *onsets})[:_MOST_MARKS],
         "tick": found.plan.timing.tick / MILLISECOND if found.plan else end / 1000,
         "period": found.plan.timing.period_time / MILLISECOND if found.plan else end,
+        "lag": found.plan.timing.judging_lag * found.plan.timing.tick / MILLISECOND
+        if found.plan
+        else 0,
         "hasPeriods": summary["period"] is not None,
         "noun": noun,
         "costs": summary["costs"],

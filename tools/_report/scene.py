@@ -10,6 +10,7 @@ import numpy as np
 from allocsim.agents._routes import LATEST, X, Y
 from allocsim.network._base import MILLISECOND, SECOND
 from allocsim.network._graphs import Edge, Graph, Moving, Points
+from allocsim.network._links import Topology
 from allocsim.scenarios._engines import World
 from allocsim.scenarios._insight import MOST_DRAWN, lay_out, neighbourhood
 from allocsim.scenarios._planning import Plan
@@ -33,9 +34,7 @@ def scene_of(plan: Plan, world: World | None, left_out: list[str]) -> Data:
     elif isinstance(topology.changing, Moving):
         tracks = _of_movement(topology.changing, nodes, plan.timing.end)
     else:
-        points = (
-            lay_out(topology.graph, nodes) if topology.points is None else _flat(topology.points)
-        )
+        points = lay_out(topology.graph, nodes) if topology.points is None else _flat(topology)
         tracks = [[0, *point] for point in points[: len(nodes)].round(4).tolist()]
     scene["tracks"] = list(zip(nodes, tracks, strict=True))
     if isinstance(topology.changing, Moving):
@@ -64,9 +63,15 @@ def _short(number: float) -> float | None:
     return float(f"{number:.8g}") if math.isfinite(number) else None
 
 
-def _flat(points: Points) -> Points:
+def _flat(topology: Topology) -> Points:
     """Places on Earth have three coordinates, and are seen from above, with north up."""
-    centre = points.mean(axis=0)
+    points, (senders, receivers) = np.array(topology.points), topology.graph.ends
+    is_unknown = np.isnan(points).any(axis=1)
+    points[is_unknown] = centre = points[~is_unknown].mean(axis=0)
+    for _ in range(30 * bool(is_unknown.any())):  # those with no place go among their neighbours
+        sums, counts = points.copy(), 1 + np.bincount(receivers, minlength=len(points))
+        np.add.at(sums, receivers, points[senders])
+        points[is_unknown] = (sums / counts[:, None])[is_unknown]
     if points.shape[1] < 3 or not points[:, 2].any() or np.linalg.norm(centre) < 1e6:
         return points[:, :2]
     east = np.array([-centre[1], centre[0], 0.0]) / (np.hypot(*centre[:2]) or 1)

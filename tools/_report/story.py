@@ -1,6 +1,7 @@
 """The sentences that open the report: what was set up, what went wrong, and how it ended."""
 
 from collections.abc import Iterator, Sequence
+from operator import itemgetter
 from typing import Any
 
 from allocsim.network._graphs import Moving, is_generator
@@ -47,8 +48,10 @@ def set_up(summary: Summary, plan: Plan | None) -> str:
     text += ", as real processes" * ("live" in summary)
     if plan is None:
         return f"{text}."
-    lead = "On top of the real network's, messages had" if "live" in summary else "Messages had"
-    return f"{text}, {_graph(plan)}. {lead} {_and(list(_qualities(plan)))}."
+    links = (
+        "The scenario added {} to the real network." if "live" in summary else "Messages had {}."
+    )
+    return f"{text}, {_graph(plan)}. {links.format(_and(list(_qualities(plan))))}"
 
 
 def _graph(plan: Plan) -> str:
@@ -109,7 +112,7 @@ def fault_text(fault: dict[str, Any], noun: str) -> str:
 
 def course(summary: Summary, holdings: Holdings, spells: Sequence[Spell]) -> list[str]:
     end, noun = holdings.end, "robot" if "mission" in summary else "agent"
-    faults = [fault for fault in summary["faults"] if fault["at_ms"] < end]
+    faults = sorted((f for f in summary["faults"] if f["at_ms"] < end), key=itemgetter("at_ms"))
     sentences = [
         f"{_span(f['at_ms'], f['until_ms'], end).capitalize()}, {fault_text(f, noun)}."
         for f in faults[:_MOST_TOLD]

@@ -67,7 +67,7 @@ def build_graph(
             delays={edge: delay for edge, (delay, _) in links.items() if delay is not None},
             losses={edge: loss for edge, (_, loss) in links.items() if loss is not None},
             kilometres=_great_circles(points, links) if on_earth else {},
-            track=None if options.range is None else Track.standing(points),
+            track=Track.standing(points) if np.isnan(points[:, :2]).mean() < 0.5 else None,
         )
 
 

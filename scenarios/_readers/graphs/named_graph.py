@@ -18,7 +18,7 @@ class NamedGraph:
     losses: Mapping[Edge, float] = field(default_factory=dict)
     kilometres: Mapping[Edge, float] = field(default_factory=dict)
     trace: Trace | None = None
-    track: Track | None = None  # the nodes' places, where those decide the links
+    track: Track | None = field(default=None, compare=False)  # the nodes' places; NaN if unknown
 
     def __post_init__(self) -> None:
         if not self.nodes:
