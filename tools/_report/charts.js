@@ -107,6 +107,7 @@ function timeChart(parent, { title, height, times, values, rows }) {
   }
   shape(svg, "path", { d: `M${left} ${bottom}H${right}`, stroke: "#888" });
   for (const time of roundNumbers(times[0], times[0] + span, Math.max(2, (right - left) / 70))) {
+    if (time > data.end) break;
     shape(svg, "path", { d: `M${x(time)} ${bottom}v4`, stroke: "#888" });
     shape(svg, "text", { x: x(time), y: bottom + 17, "text-anchor": "middle" }, duration(time));
   }

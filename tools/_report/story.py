@@ -177,8 +177,9 @@ def ending(summary: Summary, end: float) -> str:
         )
     noun = "cost" if summary["costs"] else "value"
     if since := summary["optimal_since"]:
+        span = f"from {when(since['time_ms'])} until" if since["time_ms"] < end else "when"
         return (
             f"The allocation was optimal, with a {noun} of {value:.8g}, "
-            f"from {when(since['time_ms'])} until the run ended at {when(end)}."
+            f"{span} the run ended at {when(end)}."
         )
     return " ".join([f"The run ended {verdict} at {when(end)}.", *summary["causes"][:2]])

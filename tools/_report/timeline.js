@@ -44,14 +44,16 @@ function drawTimeline(section) {
   const events = [...new Set(own.map(line => line[2]))].slice(0, 4);
   const rows = [...kinds, ...tasks.map(task => data.tasks[task]), ...events];
   const pitch = rows.length > 16 ? 17 : 26, bar = pitch - 4;
-  const chart = timeChart(plot, { title: "Who holds each task over time", height: 28 + pitch * rows.length, times: [0, data.end], rows });
+  // What changes at the very end needs room beyond it to be seen.
+  const edge = data.end * (tasks.some(task => segmentsOf.get(task).at(-1)?.[0] > 0.97 * data.end) ? 1.15 : 1);
+  const chart = timeChart(plot, { title: "Who holds each task over time", height: 28 + pitch * rows.length, times: [0, edge], rows });
   definePatterns(chart.svg);
   shadeFaults(chart);
 
   function box(row, start, end, look, labels, hint) {
     const x = chart.x(start), width = Math.max(2, chart.x(end) - x), y = chart.y(row);
     shape(shape(chart.svg, "rect", { x, y: y - bar / 2, width, height: bar, ...look }), "title", {},
-      `${hint}, from ${duration(start)} to ${duration(end)}`);
+      `${hint}, from ${duration(start)} to ${duration(Math.min(end, data.end))}`);
     const label = labels.find(text => text.length * LETTER < width - 4);
     if (label) shape(chart.svg, "text", { x: x + 4, y: y + 4, class: look.stroke && look.stroke !== "#fff" ? "halo" : "" }, label);
   }
@@ -64,9 +66,10 @@ function drawTimeline(section) {
     const { text, ...look } = STATES[state], names = holders.map(agentName).join(" + ");
     const labels = { twice: [names, `${holders.length}×`], nobody: ["nobody"], missed: ["missed"], lie: [`${names} (lies)`, names], done: [`done by ${names}`] };
     seen.add(state);
-    box(kinds.length + n, start, all[at + 1]?.[0] ?? data.end, { stroke: "#fff", ...look, class: state },
+    box(kinds.length + n, start, all[at + 1]?.[0] ?? edge, { stroke: "#fff", ...look, class: state },
       labels[state] ?? [names], `${data.tasks[task]}: ${text}${names && ` (${names})`}`);
   }));
+  if (edge > data.end) shape(chart.svg, "path", { d: `M${chart.x(data.end)} 0V${chart.bottom}`, stroke: "#222", "stroke-dasharray": "2 2" });
   const wasted = data.wasted.filter(([, , task]) => tasks.includes(task)), wastedLook = { stroke: RED, "stroke-width": 2.5 };
   shape(chart.svg, "path", { d: wasted.map(([time, , task]) => cross(chart.x(time), chart.y(kinds.length + tasks.indexOf(task)), 4)).join(""), ...wastedLook });
   events.forEach((event, n) => {
