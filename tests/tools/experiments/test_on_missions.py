@@ -1,0 +1,83 @@
+import csv
+from pathlib import Path
+
+import pytest
+from small_missions import APART, settings_of
+
+from allocsim.scenarios import InputError
+from allocsim.scenarios._loading import scenario_from
+from allocsim.tools import compare, hunt, sweep, tune
+from allocsim.tools._experiments import ComparisonGrid, Method
+from allocsim.tools._experiments.schedules import random_schedule
+from support import plan_of
+
+PAIR = settings_of(APART, {"t": 10})
+PLANNED = PAIR | {"mission.execute": False}
+ADDED = ["done", "missed", "wasted_visits", "makespan_s", "distance", "longest_distance"]
+
+
+def test_a_sweep_has_the_missions_figures_and_resumes():
+    arguments = {"vary": {"network.range": [1, 50]}, "seeds": 1, "workers": 1, "out": "s"}
+    rows = sweep(settings=PAIR, **arguments)
+    deaf, near = csv.DictReader(Path("s/results.csv").read_text().splitlines())
+    assert list(deaf)[-7:] == [*ADDED, "most_messages"]
+    assert [float(deaf[key]) for key in ADDED] == [1, 0, 1, 21, 40, 20]
+    assert (near["verdict"], near["wasted_visits"]) == ("feasible", "0")
+    assert [(p["share"], p["wasted_visits"]) for p in rows.summary] == [(1, 1), (1, 0)]
+    assert Path("s/sweep.png").exists()
+    with pytest.warns(UserWarning, match="2 of 2 runs are done"):
+        assert sweep(settings=PAIR, **arguments) == rows
+
+
+def test_a_table_has_no_columns_of_a_mission():
+    with pytest.raises(InputError, match='no column of numbers "wasted_visits"'):
+        sweep("table-1", plot="wasted_visits")
+
+
+def test_a_comparison_lets_each_mission_end_by_itself():
+    settings = PAIR | {"fault": [{"kind": "crash", "agent": "ada", "at": "3s"}]}
+    del settings["algorithm.name"]
+    grid = ComparisonGrid(scenario_from(None, settings=settings), [], [], 1, Method())
+    assert {"dpbrag", "cbba", "market"} <= set(grid.axes["algorithm"])
+    assert not any("duration" in point.scenario.raw for point in grid.points)
+    rows = compare(settings=settings, algorithms="cbba,market", seeds=1, workers=1)
+    assert [(p["optimal_runs"], p["value"]) for p in rows.summary] == [(1, 1), (1, 1)]
+    assert rows.summary[1]["value_difference"] == 0
+
+
+def test_the_commands_speak_of_feasible_runs(cli):
+    cli("init", "--mission", "m.toml")
+    flags = ["m.toml", "--set", "mission.execute=false", "--seeds", 2, "--workers", 1]
+    out = cli("compare", *flags, "--algorithms", "cbba", "--plot", "missed").out
+    assert out.splitlines()[2].split()[:5] == ["cbba", "2/2", "28", "0", "0"]
+    assert "is feasible in 2 of 2 runs" in cli("tune", *flags, "--algorithm", "cbba").out
+    outcome = cli("incentives", "m.toml")
+    assert (outcome.status, "incentives works on a table" in outcome.err) == (2, True)
+
+
+def test_tuning_counts_feasible_runs():
+    tuning = tune(settings=PLANNED | {"network.delay": "2s"}, seeds=2, workers=1)
+    assert tuning.optimal_runs == 2
+    assert tuning.period <= tuning.automatic_period
+
+
+def test_a_hunt_draws_no_rewards_and_takes_lost_value_for_no_failure():
+    plan = plan_of(PAIR)
+    kinds = {fault["kind"] for n in range(60) for fault in random_schedule(plan, n)}
+    assert ("crash" in kinds, "reward" in kinds) == (True, False)
+    tight = settings_of({"ada": 0, "bolt": 30}, {"t": {"x": 10, "latest": 11}})
+    found = hunt(settings=tight, tries=20, workers=1)
+    assert (found.found, {row["value"] for row in found}) == (False, {0, 1})
+
+
+def test_a_hunt_shrinks_the_faults_and_keeps_the_mission():
+    tight = settings_of({"ada": 0, "bolt": 30}, {"t": {"x": 10, "latest": 11}, "u": 31})
+    found = hunt(settings=tight, tries=40, workers=1, require="mission.missed<=0", out="h")
+    assert (found[-1]["failure"], len(found.faults)) == ("requirement", 1)
+    assert found.result.tasks == ["t", "u"]
+    assert "periods" not in Path("h/failure.toml").read_text()
+
+
+def test_a_hunt_finds_a_plan_that_is_invalid():
+    found = hunt(settings=PLANNED | {"network.range": 1}, tries=1, workers=1)
+    assert (found.found, found[-1]["failure"], found.faults) == (True, "verdict", [])
