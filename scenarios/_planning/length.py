@@ -17,7 +17,11 @@ _LONG_RUN = 20_000_000  # steps of all agents together; some minutes
 
 
 def with_mission_length(
-    timing: Timing, mission: Mission, faults: Sequence[Fault], periods_to_plan: int
+    timing: Timing,
+    mission: Mission,
+    faults: Sequence[Fault],
+    periods_to_plan: int,
+    notes: list[str],
 ) -> Timing:
     """It outlasts the faults. One that is executed ends sooner, once its work is over."""
     last = max((time or 0 for fault in faults for time in (fault.at, fault.until)), default=0)
@@ -27,6 +31,11 @@ def with_mission_length(
     periods += math.ceil(mission.longest_time * SECOND / timing.period_time)
     periods += IDLE_PERIODS + 2 * len(mission.tasks)
     most = min(TICKS // timing.period, LONGEST // timing.period_time) // 2
+    if mission.time_scale * SECOND > most * timing.period_time:
+        notes.append(
+            f"The work needs about {mission.time_scale:.2g} s, more than a run can last, so it "
+            "will be cut short. Check the units of places and speeds, and the tick."
+        )
     return replace(timing, periods=max(1, min(periods, most)))
 
 

@@ -117,7 +117,7 @@ def make_plan(given: Scenario) -> Plan:
             settings, faults, measure, partial(ticks_needed, roles), notes
         )
         if mission and not has_length(given):
-            timing = with_mission_length(timing, mission, faults, profile.periods_to_plan)
+            timing = with_mission_length(timing, mission, faults, profile.periods_to_plan, notes)
             settings = settings.model_copy(update={"periods": timing.periods})
         crossing = latency.crossing + latency.skew
         if mission is None:

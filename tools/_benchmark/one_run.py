@@ -9,12 +9,15 @@ from pathlib import Path
 import networkx  # noqa: F401 - imported here so that the import is not timed
 
 from allocsim.scenarios._runs import execute
-from allocsim.tools._benchmark.cases import plan_for
+from allocsim.tools._benchmark.cases import plan_for, plan_of
 
 if __name__ == "__main__":
-    agents, periods, period, engine = json.loads(sys.argv[1])
     began = time.perf_counter()
-    execute(plan_for(agents, 32, periods, {"algorithm.period": period}), None, engine)
+    match json.loads(sys.argv[1]):
+        case [agents, periods, period, engine]:
+            execute(plan_for(agents, 32, periods, {"algorithm.period": period}), None, engine)
+        case settings:
+            execute(plan_of(settings))
     # Linux only. getrusage would count the parent's peak too.
     (kilobytes,) = re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())
     print(json.dumps([time.perf_counter() - began, int(kilobytes) / 1000]))

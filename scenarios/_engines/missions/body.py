@@ -90,7 +90,7 @@ class RobotBody:
     def halt(self, now: float, *, forgets: bool) -> None:
         """A service that is broken off pays nothing, and its task is free again."""
         if self.serving is not None:
-            self._world.closed_until[self.serving] = 0.0
+            self._world.reopen(self.serving)
             self._note(now, "abandon", self.serving)
         self.route = [] if forgets else self.route
         self.serving, self._goal, self.next, self.is_up, self.is_busy = (

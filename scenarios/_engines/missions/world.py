@@ -70,6 +70,11 @@ class World:
             self._alarms[:] = sorted((b.next[0], at) for at, b in enumerate(self.bodies) if b.next)
         heappush(self._alarms, (time, robot))
 
+    def reopen(self, task: int) -> None:
+        """The others take it to be in hand until it would have been done, so the mission waits."""
+        self._last_busy = max(self._last_busy, self.closed_until[task])
+        self.closed_until[task] = 0.0
+
     def needs_relay(self, told: Indices) -> bool:
         return self._some_sense and not self.is_in_briefing[told].all()
 
