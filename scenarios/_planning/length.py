@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 
+from allocsim.agents._routes import SERVICE
 from allocsim.network._base import LONGEST, SECOND, Clock, format_duration
 from allocsim.scenarios._common import TICKS, Key, Mission, SettingError, counted
 from allocsim.scenarios._loading import Scenario
@@ -28,7 +29,8 @@ def with_mission_length(
     periods = -(-last // timing.period_time)
     if not mission.executes:
         return replace(timing, periods=periods + periods_to_plan + bool(faults))
-    periods += math.ceil(mission.longest_time * SECOND / timing.period_time)
+    lost = len(faults) * float(mission.table[SERVICE].max())  # each may break off a service
+    periods += math.ceil((mission.longest_time + lost) * SECOND / timing.period_time)
     periods += IDLE_PERIODS + 2 * len(mission.tasks)
     most = min(TICKS // timing.period, LONGEST // timing.period_time) // 2
     if mission.time_scale * SECOND > most * timing.period_time:

@@ -37,7 +37,7 @@ def test_the_reference_keeps_to_skills_windows_and_the_budget():
         row("locked", 1, value=50, needs="key"),
     ]
     more = {"mission": {"reference_iterations": 50}, "periods": 1, "algorithm__search_steps": 0}
-    mission = outcome([row("a", 0, budget=10)], tasks, **more)
+    mission = outcome([row("a", 0, budget=10)], tasks, execute=False, **more)
     assert (mission["value"], mission["reference"]) == (3, {"value": 7, "kind": "best found"})
 
 
