@@ -10,6 +10,7 @@ from allocsim.agents._routes import Indices, Router
 
 _TINY = 1e-9
 _WORK_IN_A_STEP = 8  # on average, in insertions into a short route
+_MOST_ADDED = 64  # at a time, since building a whole route costs the cube of its length
 
 
 @dataclass
@@ -48,13 +49,16 @@ class RouteSearch:
         return best, route
 
     def filled(self, route: list[int]) -> list[int]:
-        """With every task that has no price, pays something, and fits."""
+        """With more of the tasks that have no price, pay something, and fit."""
         route, among = list(route), self._outside(route)
-        among = among[self.prices[among] == 0]
-        while len(among) and len(route) < self.capacity:
+        among, room = among[self.prices[among] == 0], self._room(route)
+        while len(among) and len(route) < room:
             gains, _, delays = self.router.insertions(route, among)
             among = self._insert_best(route, among, gains, gains, delays, 1.0)
         return route
+
+    def _room(self, route: list[int]) -> int:
+        return min(self.capacity, len(route) + _MOST_ADDED)
 
     def _outside(self, route: list[int]) -> Indices:
         is_candidate = self.router.can_do.copy()
@@ -77,7 +81,8 @@ class RouteSearch:
         draws = self.rng.random(len(self.prices) + 2)
         noise, is_bold = 1 + draws[-1] * 2 * draws[:-2], draws[-2] < 0.4
         noise[removed] *= 0.6
-        while len(among) and len(route) < self.capacity:
+        room = self._room(route)
+        while len(among) and len(route) < room:
             gains, detours, delays = self.router.insertions(route, among)
             self._work += 1 + len(route) / 25 + gains.size / 2500
             net = gains - self.prices[among] - self.toll * detours

@@ -4,10 +4,10 @@ import itertools
 
 import numpy as np
 import pytest
+from driving import outcome, pay_of, row, settings_of
 
 from allocsim.agents._algorithms.shared import NOBODY
 from allocsim.agents._algorithms.shared.bundles import rule
-from driving import outcome, pay_of, row, settings_of
 from support import traced
 
 ME, K, M, N = range(4)

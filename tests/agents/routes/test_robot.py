@@ -1,15 +1,23 @@
 """Plug-ins on missions: those that plan through `me.robot`, and those that know only tables."""
 
 import pytest
+from driving import outcome, row
 
 from allocsim.agents import Algorithm
 from allocsim.scenarios import AlgorithmError
-from driving import outcome, row
 from support import ROOT
 
 ROBOTS = [row("a", 0), row("b", 30)]
 TASKS = [row("p", 3), row("q", 6, service=2), row("r", 24), row("s", 27, appears=5)]
-TABLE_ALGORITHMS = "dpbrag dpbrag-async pbrag hungarian auction contract-net gossip".split()
+TABLE_ALGORITHMS = [
+    "dpbrag",
+    "dpbrag-async",
+    "pbrag",
+    "hungarian",
+    "auction",
+    "contract-net",
+    "gossip",
+]
 
 
 class OwnShare(Algorithm):

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
-
 from driving import pay_of, random_rows, settings_of
+
 from support import plan_of
 
 

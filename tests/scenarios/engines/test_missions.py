@@ -3,9 +3,9 @@
 import math
 
 import pytest
+from driving import outcome, row, settings_of
 
 from allocsim.scenarios import run
-from driving import outcome, row, settings_of
 from support import plan_of, traced
 
 PLANNERS = ["market", "cbba", "dpbrag-async"]

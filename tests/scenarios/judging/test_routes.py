@@ -3,12 +3,12 @@
 import json
 
 import pytest
+from driving import outcome, pay_of, random_rows, row, settings_of
 
 from allocsim.scenarios import run
 from allocsim.scenarios._judging.routes import Visit, evaluate
 from allocsim.scenarios._runs import execute
 from allocsim.tools._experiments.schedules import random_schedule
-from driving import outcome, pay_of, random_rows, row, settings_of
 from support import plan_of, real_file, traced
 
 NETWORK = {"graph": "two-way-ring", "loss": 0.1, "duplicate": 0.1}

@@ -5,9 +5,9 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
+from driving import outcome, row
 
 from allocsim.scenarios import run
-from driving import outcome, row
 from support import plan_of, shell
 
 ROBOTS, TASKS = "name,x,y\na,0,0\nb,9,0\n", "name,x,y,value\np,1,1,2\nq,8,1,3\n"
@@ -30,6 +30,7 @@ def write(robots=ROBOTS, tasks=TASKS):
         ({"tasks": "name,x,y,earliest,latest\np,1,1,9,5\n"}, ["line 2", '"p"', "before it opens"]),
         ({"tasks": "name,x,y,value\np,1,1,-2\n"}, ["line 2", '"p"', "out of range"]),
         ({"tasks": "name,x,y\np,1,1\np,2,2\n"}, ["line 3", "repeated"]),
+        ({"tasks": TASKS + "Total,9,2,5\n"}, ["line 4", "sum up"]),
         ({"tasks": "name,x,y\n"}, ["tasks.csv"]),
         ({"robots": "name,x,y,speed\na,0,0,0\n"}, ["line 2", '"a"', "positive"]),
         ({"robots": "name,x,y,speed\na,0,0,-1\n"}, ["line 2", '"a"', "positive"]),

@@ -1,36 +1,35 @@
 """Commands that prepare and make one run."""
 
-from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Exit, Option
 
-from allocsim.tools._cli.flags import AsJson, EngineFlag, EngineName, Out, Require, takes_scenario
+from allocsim.tools._cli.flags import (
+    AsJson,
+    Check,
+    EngineFlag,
+    EngineName,
+    LogLevelFlag,
+    Out,
+    Recorded,
+    Require,
+    takes_scenario,
+)
 
 if TYPE_CHECKING:
     from allocsim.scenarios._loading import Scenario
 
 
-class Recorded(StrEnum):
-    off = "off"
-    info = "info"
-    debug = "debug"
-
-
 @takes_scenario
 def run(
     scenario: "Scenario",
-    log_level: Annotated[
-        Recorded, Option(help="debug adds each message and tick.")
-    ] = Recorded.info,
+    log_level: LogLevelFlag = Recorded.info,
     engine: EngineFlag = EngineName.trio,
     require: Require = None,
     out: Out = None,
     as_json: AsJson = False,
-    check: Annotated[
-        bool, Option("--check", help="Exit with 1 unless it is optimal, or feasible.")
-    ] = False,
+    check: Check = False,
 ) -> None:
     """Run a scenario and save it in a run folder.
 
@@ -68,6 +67,9 @@ def init(
     file: Annotated[Path, Argument(metavar="FILE", help="Where to write it.")] = Path(
         "scenario.toml"
     ),
+    mission: Annotated[
+        bool, Option("--mission", help="Write a mission, with CSV files of robots and tasks.")
+    ] = False,
 ) -> None:
     """Write a commented scenario to start from.
 
@@ -77,4 +79,4 @@ def init(
     """
     from allocsim.tools._cli.output.init import write_template
 
-    write_template(file)
+    write_template(file, is_mission=mission)
