@@ -115,8 +115,9 @@ def make_plan(given: Scenario, *, slack: int = 0) -> Plan:
                 notes.append(overload_warning(load, advice, problem.agents))
         _note_hopeless_links(hopeless_edges(links, sending), problem.agents, notes)
         measure = partial(measure_latency, settings, links, clocks, sending)
+        needs, executes = partial(ticks_needed, roles), bool(mission and mission.executes)
         latency, timing = find_timing(
-            settings, faults, measure, partial(ticks_needed, roles), notes
+            settings, faults, measure, needs, notes, fills_duration=executes
         )
         if mission and not has_length(given):
             timing = with_mission_length(timing, mission, faults, profile.periods_to_plan, notes)

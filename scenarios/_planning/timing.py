@@ -102,6 +102,8 @@ def find_timing(
     measure: Callable[[Sequence[Fault]], Latency],
     needs: Callable[[int], tuple[int, int]],
     notes: list[str],
+    *,
+    fills_duration: bool = False,
 ) -> tuple[Latency, Timing]:
     """`needs` gives the algorithm's window, and its ticks after the window, for a crossing time.
 
@@ -140,6 +142,10 @@ def find_timing(
         period = enough
     if asked.period == "auto" and asked.window != "auto" and asked.window < needed:
         period -= needed - asked.window
+        latency = latency_at(period)
+
+    if fills_duration and asked.period == "auto" and settings.duration is not None:
+        period = max(period, parse_duration(settings.duration) // tick // periods_of(period))
         latency = latency_at(period)
 
     if asked.period != "auto" and period < enough:

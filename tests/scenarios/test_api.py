@@ -57,7 +57,7 @@ def test_it_runs_inside_an_event_loop_like_a_notebooks():
 def test_every_bundled_scenario_runs_without_a_warning(name):
     summary = run(name).summary
     assert summary["messages"]["delivered"] > 0
-    assert summary["warnings"] == []
+    assert len(summary["warnings"]) == (name == "crowded-air")  # whose warning is its point
 
 
 def test_bad_arguments_are_named():

@@ -11,6 +11,7 @@ from allocsim.agents._protocol import SAME, Briefing, Inbox, Row
 from allocsim.agents._routes import Indices, Robot
 
 Action = Literal["take", "clear", "leave"]
+_LONGEST_WAIT = 10  # ticks; on poor links, waiting to be sure costs more than a false start
 
 
 def rule(
@@ -74,7 +75,9 @@ class Bundles:
         self._since, self._news, self._t = robot.time, News(), 0
         self._version = self._openings = -1
         # A robot sets out for a task only once a higher bid would have come back.
-        self._patience = min(2 * me.crossing, me.window) if me.options["executes"] else 0
+        self._patience = (
+            min(2 * me.crossing, me.window, _LONGEST_WAIT) if me.options["executes"] else 0
+        )
         self._follow_until = self._patience
 
     def step(self, inbox: Inbox) -> object:
@@ -82,8 +85,8 @@ class Bundles:
         is_disputed = has_changed = knowledge.version != self._version
         if has_changed:
             self._review_tasks()
-        for message in (news := self._news.sift(inbox)):
-            is_disputed |= self._hear(*message)
+        if news := self._news.sift(inbox):
+            is_disputed |= self._hear(news)
         if has_changed or (is_disputed and self._table.tobytes() != self._built_for):
             self._build()
             self._built_for = self._table.tobytes()
@@ -106,27 +109,33 @@ class Bundles:
         self._version, self._openings = knowledge.version, knowledge.openings
         self._bids[is_closed], self._winners[is_closed] = 0.0, NOBODY
 
-    def _hear(self, sender: int, table: bytes, stamps: bytes) -> bool:
-        """True if it disagrees on some task."""
-        their_stamps, my_stamps, me = np.frombuffer(stamps, "<i4"), self._stamps, self._me.index
-        self._stamps = np.maximum(their_stamps, my_stamps)
-        if table == self._table.tobytes():
+    def _hear(self, news: Sequence[tuple[int, bytes, bytes]]) -> bool:
+        """Apply the rules to each message in turn. True if any disagrees on some task."""
+        senders, tables, stamps = zip(*news, strict=True)
+        me, count = self._me.index, len(news)
+        heard = np.frombuffer(b"".join([self._stamps.tobytes(), *stamps]), "<i4").reshape(
+            count + 1, -1
+        )
+        known = np.maximum.accumulate(heard)  # its own stamps after each message
+        self._stamps = known[-1]
+        if tables.count(self._table.tobytes()) == count:
             return False
-        said = np.frombuffer(table, "<f8").reshape(2, -1)
-        differs = said != self._table
-        tasks = ((differs[0] | differs[1]) & self._knowledge.is_open).nonzero()[0]
-        if not len(tasks):
-            return False
-        theirs, mine = their_stamps.tolist(), my_stamps.tolist()
-        entries = tasks.tolist(), *said[:, tasks].tolist(), *self._table[:, tasks].tolist()
-        for task, bid, says, my_bid, i_say in zip(*entries, strict=True):
-            is_higher = bid > my_bid or (bid == my_bid and says < i_say)
-            action = rule(me, sender, int(says), int(i_say), is_higher, theirs, mine)
-            if action != "leave":
-                self._bids[task], self._winners[task] = (
-                    (bid, says) if action == "take" else (0, NOBODY)
-                )
-        return True
+        said = np.frombuffer(b"".join(tables), "<f8").reshape(2 * count, -1)
+        differs = (said.reshape(count, 2, -1) != self._table).any(axis=(0, 1))
+        tasks = (differs & self._knowledge.is_open).nonzero()[0]
+        rows, (bids, winners) = said[:, tasks].tolist(), self._table[:, tasks].tolist()
+        for turn, sender in enumerate(senders):
+            if rows[2 * turn : 2 * turn + 2] == [bids, winners]:
+                continue
+            theirs, mine = heard[turn + 1].tolist(), known[turn].tolist()
+            for at, (bid, says) in enumerate(zip(rows[2 * turn], rows[2 * turn + 1], strict=True)):
+                if bid != bids[at] or says != winners[at]:
+                    is_higher = bid > bids[at] or (bid == bids[at] and says < winners[at])
+                    action = rule(me, sender, int(says), int(winners[at]), is_higher, theirs, mine)
+                    if action != "leave":
+                        bids[at], winners[at] = (bid, says) if action == "take" else (0.0, NOBODY)
+        self._table[:, tasks] = bids, winners
+        return len(tasks) > 0
 
     def _build(self) -> None:
         """Anew, so that a lost task takes all later ones with it, and a freed one is seen."""

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from allocsim.scenarios._engines.missions.world import World
 
 _SLACK = 1e-7  # seconds: more than a planner allows itself, and less than the referee does
-_MOST_TRACK = 2000
+_MOST_TRACK, _WAYPOINT_TRIES = 2000, 20
 _NOTHING = np.empty(0, np.intp)
 
 
@@ -153,9 +153,12 @@ class RobotBody:
         if not self._world.mission.explores or self.vehicle.sensing is None:
             return None
         low, high = self._world.mission.area
-        point = complex(*self._rng.uniform((low.real, low.imag), (high.real, high.imag)))
-        back = now + abs(point - here) / self.vehicle.speed + self._time_to_end(point)
-        return point if back + self._world.tick <= self.vehicle.budget else None
+        for _ in range(_WAYPOINT_TRIES):
+            point = complex(*self._rng.uniform((low.real, low.imag), (high.real, high.imag)))
+            back = now + abs(point - here) / self.vehicle.speed + self._time_to_end(point)
+            if back + self._world.tick <= self.vehicle.budget:
+                return point
+        return None
 
     def _arrive(self, now: float) -> None:
         self._note(now, "arrive", task := self.route[0])

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from driving import outcome, pay_of, row, settings_of
 
-from allocsim.agents._algorithms.shared import NOBODY
+from allocsim.agents._algorithms.shared.bids import NOBODY
 from allocsim.agents._algorithms.shared.bundles import rule
 from support import traced
 

@@ -7,7 +7,7 @@ from driving import outcome, pay_of, random_rows, row, settings_of
 
 from allocsim.scenarios import run
 from allocsim.scenarios._judging.routes import Visit, evaluate
-from allocsim.scenarios._runs import execute
+from allocsim.scenarios._runs.execution import execute
 from allocsim.tools._experiments.schedules import random_schedule
 from support import plan_of, real_file, traced
 

@@ -5,9 +5,10 @@ import pytest
 from small_missions import APART, settings_of
 
 from allocsim.scenarios import InputError
-from allocsim.scenarios._loading import scenario_from
+from allocsim.scenarios._loading.arguments import scenario_from
 from allocsim.tools import compare, hunt, sweep, tune
-from allocsim.tools._experiments import ComparisonGrid, Method
+from allocsim.tools._experiments.comparing import ComparisonGrid
+from allocsim.tools._experiments.rows import Method
 from allocsim.tools._experiments.schedules import random_schedule
 from support import plan_of
 
