@@ -101,6 +101,23 @@ def logs() -> Iterator[Figure]:
     )
 
 
+def report() -> Iterator[Figure]:
+    """Whole commands, as a user would time them."""
+    program = str(Path(sys.executable).with_name("allocsim"))
+    large = ("--set", "rewards.random={agents=200,tasks=32}", "--graph", "regular(4)")
+    for name, scenario in (
+        ("partition-heals", ("partition-heals",)),
+        ("search-and-rescue", ("search-and-rescue",)),
+        ("200 × 32", (*large, "--delay", "uniform(0ms,30ms)", "--periods", "10")),
+    ):
+        with tempfile.TemporaryDirectory() as folder:
+            call = partial(subprocess.run, capture_output=True, check=True, cwd=folder)
+            call([program, "run", *scenario, "--out", "first"])
+            run, page = [program, "run", *scenario], [program, "report", "first"]
+            ratio = _paired(partial(call, run), partial(call, page), 5)[1]
+            yield f"the report of {name}, beside its run", ratio
+
+
 def _in_own_process(
     agents: int, periods: int, period: object = 50, engine: str = "trio"
 ) -> tuple[float, float]:
@@ -152,5 +169,5 @@ def reading() -> Iterator[Figure]:
 
 ALL = {
     measure.__name__: measure
-    for measure in (simpy, arrays, rivals, logs, scaling, start, reading, radio, missions)
+    for measure in (simpy, arrays, rivals, logs, report, scaling, start, reading, radio, missions)
 }

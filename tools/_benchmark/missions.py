@@ -39,10 +39,10 @@ WORKLOADS: dict[str, dict[str, object]] = {
         | {"agents": 10, "tasks": _WORK | {"count": 100, "later": 75, "rate": 0.025}},
         "network.range": 500,
     },
-    "50 robots, 250 tasks, 510 ticks": {
+    "50 robots, 250 tasks, 500 ticks": {
         "mission": _FIELD | {"agents": 50, "tasks": _WORK | {"count": 250}},
         "network.range": 300,
-        "duration": "510s",  # three whole periods
+        "duration": "500s",
     },
 }
 
