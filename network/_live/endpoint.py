@@ -77,18 +77,19 @@ class Endpoint:
             self._send(peer, peer.their_challenge, about, piece)
 
     def greet(self) -> None:
-        """Greetings begin sessions, and measure the way back along a one-way link."""
+        """Greetings begin sessions, measure the way back along a one-way link, and tell at once
+        that the end is put off."""
         now = self._clock()
         for peer in self.peers.values():
-            if now - peer.last_sent >= (
-                _GREET_AFTER if peer.offset is not None else _GREET_STRANGER_AFTER
-            ):
+            wait = _GREET_AFTER if peer.offset is not None else _GREET_STRANGER_AFTER
+            if now - peer.last_sent >= wait or peer.told_last_epoch != self.last_epoch:
                 self._send(peer, peer.their_challenge)
 
     def _send(
         self, peer: Peer, echo: int, about: tuple[int, ...] = (), payload: bytes = b""
     ) -> None:
         peer.sequence, peer.last_sent = peer.sequence + 1, self._clock()
+        peer.told_last_epoch = self.last_epoch
         header = Header(
             *(self._index, peer.index, self.life, peer.challenge, echo, peer.sequence),
             *(peer.last_sent, peer.lag, min(self._log.epoch, LAST_EPOCH), self.last_epoch, *about),
@@ -144,10 +145,16 @@ class Endpoint:
         if is_new:
             self._send(peer, peer.their_challenge)
             self.on_session()
+        if not header.pieces:
+            self.believe(header)
+            return None
+        frame = peer.assemble(header, payload)
+        return None if frame is None else Arrival(peer, header, now, delay, frame)
+
+    def believe(self, header: Header) -> None:
+        """Only for a datagram that has passed every check, so that no other moves an epoch."""
         self.heard_epoch = max(self.heard_epoch, header.epoch)
         self.last_epoch = max(self.last_epoch, header.last_epoch)
-        frame = peer.assemble(header, payload) if header.pieces else None
-        return None if frame is None else Arrival(peer, header, now, delay, frame)
 
     def reject(self, reason: str, **details: object) -> None:
         """Only the 1st, 2nd, 4th, 8th … is logged, so that a flood cannot fill the disk."""

@@ -22,6 +22,7 @@ class Peer:
         self.challenge, self.their_challenge = secrets.randbits(64), 0
         self.sequence = self.ordinal = 0  # of what is sent to it
         self.last_sent = self.last_answered = -(2**62)
+        self.told_last_epoch = 0
         self.lag = NO_LAG
         self.offset: int | None = None  # our clock less its clock
         self._newest = self._seen = 0

@@ -104,6 +104,7 @@ class UdpPort(Port):
             return self._endpoint.reject("wrong-shape")
         if sender != self._coordinator and (problem := self._vet(link.sender, epoch, message)):
             return self._endpoint.reject("wrong-shape", problem=problem)
+        self._endpoint.believe(arrival.header)
         return self._carry(link, arrival, frame)
 
     def _carry(self, link: Link, arrival: Arrival, frame: Frame) -> None:

@@ -25,6 +25,7 @@ from allocsim.scenarios._planning import find_algorithm
 from allocsim.scenarios._settings import Rewards
 
 _MOST_LATE, _LEAST_LATE_TICKS = 0.05, 20
+_MOST_EARLY = 256  # frames
 
 
 def own_algorithm(folder: Path, given: str | type[Algorithm] | None) -> type[Algorithm]:
@@ -63,7 +64,8 @@ class AgentNode(Node):
         self._algorithm, self._on_claims = algorithm, on_claims
         self._guard: Guard | None = None
         self._recorded: object = None
-        self._is_too_slow = False
+        self._early: deque[Arrival] = deque(maxlen=_MOST_EARLY)
+        self._is_too_slow = self._has_objected = False
         self.port = UdpPort(
             self.endpoint,
             self.log,
@@ -80,6 +82,8 @@ class AgentNode(Node):
         self.time.set_paused = lambda is_paused: (
             self.agent.pause if is_paused else self.agent.resume
         )()
+        if origin is None:  # an earlier life may have been given other rewards
+            self.journal.add({"time": 0, "row": part.row})
 
     def _build_agent(self) -> Agent:
         spec, part = self.spec, self.part
@@ -104,14 +108,23 @@ class AgentNode(Node):
 
     def _guarded(self, me: Briefing) -> Guard:
         def on_trouble(problem: str) -> None:
-            self.endpoint.reject("wrong-shape", problem=problem)
+            self.endpoint.reject("wrong-shape", problem=self._objected(problem))
 
         guard = Guard(self._algorithm, on_trouble, me, is_built_in=self.part.algorithm in BUILT_IN)
         self._guard = self._guard or guard  # a withholder makes a second, which hears nothing
         return guard
 
     def _vet(self, sender: str, epoch: int, message: object) -> str | None:
-        return self._guard.objection(sender, epoch, message) if self._guard else None
+        problem = self._guard.objection(sender, epoch, message) if self._guard else None
+        return problem and self._objected(problem)
+
+    def _objected(self, problem: str) -> str:
+        """The cause may be a fault in the user's own algorithm, so they hear of the first."""
+        if not self._has_objected:
+            self._has_objected = True
+            name = quote(self.spec.name)
+            self._warn(f"agent {name} drops messages on which its algorithm raises {problem}")
+        return problem
 
     @property
     def _sign(self) -> float:
@@ -143,8 +156,12 @@ class AgentNode(Node):
         # Before its first tick, there is no algorithm to try a message on.
         if self._guard or arrival.peer.index == self.spec.agents:
             self.port.deliver(arrival)
+        else:
+            self._early.append(arrival)
 
     def poll(self) -> bool:
+        while self._early and self._guard:
+            self.port.deliver(self._early.popleft())
         while self.orders:
             self.orders.popleft()()
         self._record_claims()
@@ -186,7 +203,11 @@ class AgentNode(Node):
             "late_ticks": self.time.late_ticks,
             "traffic": asdict(replace(traffic, lost=Counter())) | {"lost": dict(traffic.lost)},
             "in_flight": self.agent.unread,
-            "links": {at: (m.expected, m.arrived, m.delays) for at, m in self.port.meters.items()},
+            "links": {
+                at: (meter.expected, meter.arrived, meter.delays)
+                for at, meter in self.port.meters.items()
+                if self.endpoint.peers[at].life is not None
+            },
             "digest": self.agent.digest.value().hex(),
         }
 

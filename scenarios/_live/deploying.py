@@ -81,12 +81,15 @@ def _addresses(plan: Plan, source: Source) -> list[Address]:
         names.append(COORDINATOR)
     elif plan.timing.has_resets:
         source.note("no coordinator is named, so the agents keep their periods by themselves.")
-    family = socket.AF_UNSPEC
+    family, taken = socket.AF_UNSPEC, dict[Any, str]()
     for name in names:
         try:
-            family = resolved(hosts[name][0], family)[0]
+            family, place = resolved(hosts[name][0], family)
         except InputError as error:
             raise source.error(str(error), hosts[name][1]) from None
+        if (other := taken.setdefault(place, name)) != name:
+            problem = f"the address of {quote(other)} stands twice; give each its own port"
+            raise source.error(problem, hosts[name][1])
     return [hosts[name][0] for name in names]
 
 

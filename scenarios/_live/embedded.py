@@ -30,6 +30,8 @@ class LiveAgent:
         algorithm: str | type[Algorithm] | None = None,
         log_level: Literal["off", "info", "debug"] = "info",
     ) -> None:
+        if log_level not in ("off", "info", "debug"):
+            raise InputError(f'log_level: give "off", "info" or "debug", not {log_level!r}')
         path, self._claims, self._on_claims = Path(folder), list[str](), on_claims
         self._error: BaseException | None = None
         chosen = own_algorithm(path, algorithm)
@@ -57,7 +59,7 @@ class LiveAgent:
                 raise ValueError(f"there are {counted(len(tasks), 'task')}, not {len(given)}")
             for task, value in given.items():
                 row[task] = self._checked(value)
-        except (ValueError, TypeError) as error:
+        except (ValueError, TypeError, OverflowError) as error:
             raise InputError(f"rewards: {error}") from None
         if row != self._row:
             self._row = row

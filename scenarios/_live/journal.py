@@ -14,6 +14,11 @@ from allocsim.scenarios._runs import LineFile
 
 _LIVES = "lives"
 _LOG, _CLAIMS, _STATUS = "log.jsonl", "claims.jsonl", "status.json"
+_NUMBER = int, float
+_OF_EVERY_STATUS: dict[str, type | tuple[type, ...]] = {
+    **{"life": str, "began": int, "ended": int, "wall_clock": _NUMBER, "shares_clock": bool},
+    **{"offsets": dict, "log_level": str, "rejected": dict},
+}
 
 
 class Journal:
@@ -60,12 +65,12 @@ class Life:
         lives = []
         for path in sorted((folder / _LIVES).glob(f"*/{_STATUS}")):
             try:
-                lives.append(cls(index, path.parent, {**json.loads(path.read_bytes())}))
-                int(lives[-1].status["began"] + lives[-1].status["ended"])
-            except (ValueError, TypeError, LookupError):
-                raise InputError(
-                    f"{path} is damaged; copy it again, or remove its folder"
-                ) from None
+                status = {**json.loads(path.read_bytes())}
+            except (ValueError, TypeError):
+                status = {}
+            if not all(isinstance(status.get(key), kind) for key, kind in _OF_EVERY_STATUS.items()):
+                raise InputError(f"{path} is damaged; copy it again, or remove its folder")
+            lives.append(cls(index, path.parent, status))
         return lives
 
     @property

@@ -26,11 +26,15 @@ def write_measured(plan: Plan, lives: Sequence[Life], path: Path) -> None:
             seen[int(sender), life.index].append(meter)
     (path / "measured").mkdir()
     settings, names, links = resolved_settings(plan), plan.problem.agents, []
+    everywhere = [meter for meters in seen.values() for meter in meters]
     for a, b in plan.topology.graph.edges:
-        expected, arrived = sum(m[0] for m in seen[a, b]), sum(m[1] for m in seen[a, b])
-        loss = round(max(0.0, 1 - arrived / expected), 4) if expected else 1.0
+        # A link that worked, but had nothing to carry, is taken to be like the others.
+        is_idle = seen[a, b] and not any(meter[0] for meter in seen[a, b])
+        meters = everywhere if is_idle else seen[a, b]
+        expected, arrived = sum(m[0] for m in meters), sum(m[1] for m in meters)
+        loss = round(max(0.0, 1 - arrived / expected), 4) if expected else float(not meters)
         link: dict[str, object] = {"from": names[a], "to": names[b], "loss": loss}
-        if delays := sorted(delay for meter in seen[a, b] for delay in meter[2]):
+        if delays := sorted(delay for meter in meters for delay in meter[2]):
             file = f"measured/{a + 1}-to-{b + 1}.csv"
             lines = "".join(f"{delay / MILLISECOND:.3f}\n" for delay in delays)
             (path / file).write_text(f"delay_ms\n{lines}", encoding="utf-8")

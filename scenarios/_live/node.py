@@ -1,6 +1,7 @@
 """One live process: its socket, its clock, its journal, and the rule by which it ends."""
 
 import errno
+import ipaddress
 import socket
 import time
 from collections.abc import Callable
@@ -20,6 +21,7 @@ from allocsim.scenarios._live.spec import Spec
 _GREETING_TIME = 0.15  # seconds before the first tick
 _STATUS_EVERY = 500 * MILLISECOND
 _PATIENCE = 3 * SECOND
+_PUT_OFF_EVERY = 50 * MILLISECOND
 
 
 class Node:
@@ -27,6 +29,7 @@ class Node:
 
     Processes may start in any order, so a run's periods count from when each has met all its
     neighbours: until then it puts off the last epoch, of which all take the latest that they hear.
+    In a run of a set duration, each rise of that number starts the duration again.
     """
 
     def __init__(
@@ -45,10 +48,16 @@ class Node:
         self._warn, self._is_endless, self._shares_clock = warn, is_endless, origin is not None
         family, own = resolved(spec.address, socket.AF_UNSPEC)
         addresses = {each.index: resolved(each.address, family)[1] for each in spec.neighbours}
+        if _is_loopback(own) and not all(map(_is_loopback, addresses.values())):
+            warn(f"{spec.address.host} is {own[0]} here, which other machines cannot reach")
         self._udp = _listening(spec, family, own)
         tick = spec.part.config.clock.real_tick if spec.part else spec.period_time
         self.time = RealTime(origin or time.monotonic() + _GREETING_TIME, tick)
-        self.journal = Journal(folder, spec.name, level)
+        try:
+            self.journal = Journal(folder, spec.name, level)
+        except OSError as error:
+            self._udp.close()
+            raise InputError(f"{folder}: cannot write its logs here: {error.strerror}") from None
         self.log = self.journal.log
         self.endpoint = Endpoint(self._udp, key, spec.index, addresses, self.time.now, self.log)
         self._began, self._wall_clock = (
@@ -56,7 +65,8 @@ class Node:
             time.time() - self.time.now() / SECOND,
         )
         self._level, self._status_due = level, self.time.now()
-        self._met_at = 0 if self._shares_clock else None
+        self._has_met = self._shares_clock
+        self._last_epoch, self._put_off_at = spec.periods, 0
         self._offsets: dict[str, int] = {}
         self._has_warned = False
         self.endpoint.last_epoch = spec.periods
@@ -104,8 +114,10 @@ class Node:
             self._deliver(arrival)
         endpoint.greet()
         now = self.time.now()
-        if self._met_at is None:
+        if not self._has_met:
             self._await_neighbours(now)
+        if endpoint.last_epoch != self._last_epoch:
+            self._last_epoch, self._put_off_at = endpoint.last_epoch, now
         if now >= self._status_due:
             self._status_due = now + _STATUS_EVERY
             self.journal.set_status(self._status())
@@ -120,10 +132,13 @@ class Node:
         spec, endpoint = self.spec, self.endpoint
         agents = (each for each in spec.neighbours if each.index < spec.agents)
         absent = [each.name for each in agents if endpoint.peers[each.index].life is None]
-        epoch = max(self.log.epoch, endpoint.heard_epoch)
-        endpoint.last_epoch = min(max(endpoint.last_epoch, epoch + spec.periods), LAST_EPOCH)
+        if spec.duration is None:  # the period under way is not a whole one
+            last = max(self.log.epoch, endpoint.heard_epoch) + 1 + spec.periods
+        else:
+            last = endpoint.last_epoch + (not absent or now - self._put_off_at >= _PUT_OFF_EVERY)
+        endpoint.last_epoch = min(max(endpoint.last_epoch, last), LAST_EPOCH)
         if not absent:
-            self._met_at = max(0, now)
+            self._has_met = True
         elif now > _PATIENCE and not self._has_warned:
             self._has_warned = True
             is_foreign = endpoint.rejected["unauthenticated"] > 0
@@ -133,10 +148,10 @@ class Node:
             )
 
     def _is_over(self, now: int) -> bool:
-        if self._met_at is None:
+        if not self._has_met:
             return False
         if self.spec.duration is not None:
-            return now >= self._met_at + self.spec.duration
+            return now >= max(0, self._put_off_at) + self.spec.duration
         return self.log.epoch >= self.endpoint.last_epoch
 
     def _status(self) -> dict[str, Any]:
@@ -156,6 +171,10 @@ class Node:
 
     def _last_words(self) -> dict[str, Any]:
         return {}
+
+
+def _is_loopback(address: Any) -> bool:
+    return ipaddress.ip_address(address[0]).is_loopback
 
 
 def _listening(spec: Spec, family: int, address: Any) -> socket.socket:
