@@ -87,8 +87,8 @@ class Guard(Algorithm):
 
     def _shape(self, value: object) -> Hashable:
         if isinstance(value, np.ndarray):
-            if self._is_built_in and value.dtype.kind == "f" and not (value < np.inf).all():
-                raise ValueError("a number is NaN or infinite")
+            if self._is_built_in and value.dtype.kind == "f" and np.isnan(value).any():
+                raise ValueError("a number is NaN")
             return value.dtype.str, value.shape
         if isinstance(value, tuple):
             shapes = tuple(map(self._shape, value))

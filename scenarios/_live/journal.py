@@ -16,8 +16,14 @@ _LIVES = "lives"
 _LOG, _CLAIMS, _STATUS = "log.jsonl", "claims.jsonl", "status.json"
 _NUMBER = int, float
 _OF_EVERY_STATUS: dict[str, type | tuple[type, ...]] = {
-    **{"life": str, "began": int, "ended": int, "wall_clock": _NUMBER, "shares_clock": bool},
-    **{"offsets": dict, "log_level": str, "rejected": dict},
+    "life": str,
+    "began": int,
+    "ended": int,
+    "wall_clock": _NUMBER,
+    "shares_clock": bool,
+    "offsets": dict,
+    "log_level": str,
+    "rejected": dict,
 }
 
 

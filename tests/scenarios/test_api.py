@@ -15,9 +15,9 @@ PUBLIC = {
     "network": [],
     "agents": [
         *("CBBA", "DPBRAG", "PBRAG", "SAME", "Algorithm"),
-        *("Auction", "Briefing", "DPBRAGAsync", "Hungarian"),
+        *("Auction", "Briefing", "DPBRAGAsync", "Hungarian", "Robot"),
     ],
-    "scenarios": ["AlgorithmError", "InputError", "Result", "load_run", "run"],
+    "scenarios": ["AlgorithmError", "InputError", "LiveAgent", "Result", "load_run", "run"],
     "scenarios.games": [
         *("best_response", "claims", "constant_steps", "equilibria", "gains", "is_equilibrium"),
         *("optimal_partitions", "partition_utilities", "step_bound", "weight_utilities"),

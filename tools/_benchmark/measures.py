@@ -19,6 +19,7 @@ from allocsim.scenarios._readers import InputFile, Source, read_rewards
 from allocsim.scenarios._runs import execute, execute_into
 from allocsim.scenarios._settings import Rewards
 from allocsim.tools._benchmark.cases import BACKBONE, LONGEST_DELAY, OWN_CLOCKS, plan_for, plan_of
+from allocsim.tools._benchmark.live import live
 from allocsim.tools._benchmark.radio import radio
 from allocsim.tools._benchmark.simpy_model import run_simpy
 from allocsim.tools._experiments import sweep
@@ -151,5 +152,5 @@ def reading() -> Iterator[Figure]:
 
 ALL = {
     measure.__name__: measure
-    for measure in (simpy, arrays, rivals, logs, scaling, start, reading, radio)
+    for measure in (simpy, arrays, rivals, logs, scaling, start, reading, radio, live)
 }

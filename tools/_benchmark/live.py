@@ -1,0 +1,52 @@
+"""Whether real processes keep their tick, and what each weighs. Linux only."""
+
+import os
+import re
+import tempfile
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+from threading import Event, Thread
+from typing import Any
+
+from allocsim.scenarios._live import Watchers, live_plan, run_live
+from allocsim.scenarios._loading import Override, load
+
+
+def measure(agents: int, duration: str) -> tuple[float, list[float]]:
+    """The share of ticks that were late, and the peak MB of each process."""
+    settings = {
+        "rewards.random": {"agents": agents, "tasks": 32},
+        "network.graph": "regular(4)",
+        "tick": "20ms",
+        "duration": duration,
+    }
+    plan = live_plan(load(None, [Override.of(key, value, key) for key, value in settings.items()]))
+    peaks, is_over = dict[int, float](), Event()
+
+    def tell(_now: int, _who: str, what: str, details: Any) -> None:
+        if what == "process":
+            peaks[details] = 0.0
+
+    def weigh() -> None:
+        while not is_over.wait(0.25):
+            for pid in list(peaks):
+                with suppress(OSError):
+                    status = Path(f"/proc/{pid}/status").read_text()
+                    for kilobytes in re.findall(r"VmHWM:\s*(\d+)", status):
+                        peaks[pid] = int(kilobytes) / 1000
+
+    Thread(target=weigh, daemon=True).start()
+    try:
+        with tempfile.TemporaryDirectory() as folder:
+            result = run_live(plan, "info", Path(folder), Watchers(lambda _: None, tell))
+    finally:
+        is_over.set()
+    return result.summary["live"]["late_share"], sorted(peaks.values())
+
+
+def live() -> Iterator[tuple[str, str]]:
+    load_before = os.getloadavg()[0]
+    late, peaks = measure(20, "15s")
+    yield "20 × 32 live at 20 ms, late ticks", f"{late:.2%}, from a load of {load_before:.1f}"
+    yield "20 × 32 live, peak of each process", f"{peaks[0]:.0f} to {peaks[-1]:.0f} MB"
