@@ -16,6 +16,7 @@ from allocsim.scenarios._runs import (
     SCENARIO,
     LogLevel,
     Result,
+    SavedRun,
     execute_into,
     format_summary,
     output_folder,
@@ -38,6 +39,7 @@ from allocsim.tools._common import (
     facts_of,
     task_to_explain,
 )
+from allocsim.tools._inspection import task_visited_twice
 
 _MOST_ROWS = 40
 
@@ -95,9 +97,10 @@ def show_result(
 
 
 def _show(summary: dict[str, Any], folder: Path, own: Sequence[str]) -> None:
+    extent = "links by range" if summary.get("is_moving") else f"diameter {summary['diameter']}"
     say(
         f"{summary['algorithm']}, seed {summary['seed']}: {counted(summary['agents'], 'agent')}, "
-        f"{counted(summary['tasks'], 'task')}, diameter {summary['diameter']}, "
+        f"{counted(summary['tasks'], 'task')}, {extent}, "
         f"{describe_period(summary)}"
     )
     say()
@@ -116,10 +119,13 @@ def _show(summary: dict[str, Any], folder: Path, own: Sequence[str]) -> None:
         say(f"{label:<9}{text}")
     say(f"{'Saved':<9}{folder}")
     agent = rows[0][0] if rows else summary["agent_names"][0]
-    task = task_to_explain(summary)
+    twice = task_visited_twice(SavedRun.open(folder)) if "mission" in summary else None
+    task = task_to_explain(summary, twice)
     say(f"{'Next':<9}{command('logs', folder, '--agent', agent)}")
     then = ("run", folder / MEASURED) if "live" in summary else ("explain", folder, "--task", task)
     say(f"{'':<9}{command(*then, *own)}")
+    if "mission" in summary:
+        say(f"{'':<9}{command('export', folder, *own)}")
     say(f"{'':<9}{command('report', folder, *own)}")
 
 
