@@ -1,5 +1,6 @@
 """A hosts file: for each agent, and for the coordinator, its name, host and port."""
 
+import csv
 import re
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -10,9 +11,10 @@ from allocsim.scenarios._readers.text import Source, accounted, read_json, suppo
 _GAP = r"""["']?[\s,;=|]+["']?"""
 _HOST = r"(?P<host>\[[\w:.%]+\]|[\w.-]+|[\da-f]*:[\w:.%]*:[\w.%]*(?=[\"'\s,;]))"
 _LINE = re.compile(
-    rf"""["']?(?P<name>.+?):?{_GAP}{_HOST}(?::|{_GAP})(?P<port>\d{{1,9}})["',;\s]*""", re.I
+    rf"""["']?(?P<name>.+?):?{_GAP}{_HOST}(?::|{_GAP})(?P<port>\d{{1,9}})(\.0)?["',;\s]*""", re.I
 )
 _HEADER = re.compile(r""".*[\s,;|]["']?(port|address|host(:port)?)["',;\s]*|\[\w+\]""", re.I)
+_COLUMNS = ("name|agent|robot", "host|hostname|address|ip", "port")
 
 
 class Address(NamedTuple):
@@ -54,6 +56,25 @@ def _lines(source: Source) -> Iterator[tuple[int, str]]:
         return
     if not source.start.lstrip().startswith("["):
         supported_format(source, "hosts", ("text",))
-    for number, line in enumerate(source.text.split("\n"), 1):
-        if (line := re.sub(r"(^|\s)#.*|^sep=.$", "", line).strip()).strip(",;"):
-            yield number, line
+    order: tuple[str, list[int]] | None = None
+    for number, whole in enumerate(source.text.split("\n"), 1):
+        if (line := _bare(whole).strip()).strip(",;"):
+            if order is not None:
+                cells = next(csv.reader([_bare(whole)[:10_000]], delimiter=order[0]))
+                yield number, " ".join(cells[at] for at in order[1] if at < len(cells))
+            elif (order := _columns(whole)) is None:
+                yield number, line
+
+
+def _bare(line: str) -> str:
+    return re.sub(r"(^|\s)#.*|^sep=.\r?$|\r", "", line)
+
+
+def _columns(line: str) -> tuple[str, list[int]] | None:
+    """If it is a header that names all three, the delimiter and where each stands."""
+    for delimiter in ",;\t|":
+        cells = [cell.strip("\"' \r").lower() for cell in line.split(delimiter)]
+        found = [[at for at, c in enumerate(cells) if re.fullmatch(name, c)] for name in _COLUMNS]
+        if all(len(places) == 1 for places in found):
+            return delimiter, [places[0] for places in found]
+    return None

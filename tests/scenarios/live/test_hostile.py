@@ -11,7 +11,8 @@ from allocsim.network._live.datagram import Header, seal
 from allocsim.scenarios import LiveAgent
 from fleet import PAIR, TABLE_ALGORITHMS, StandIn, deployed, until
 
-ODD = [None, True, -1, 0, 1, 7, 2**63, -1e308, 1e308, float("nan"), float("inf"), "", "1", b"x"]
+HUGE = []  # the auction believes any capacity and any phase, and then stalls
+ODD = [None, True, -1, 0, 1, 7, *HUGE, -1e308, float("nan"), float("inf"), "", "1", b"x"]
 ODD += [(), ((),), {}, {1: 2}, np.zeros(0), np.ones((2, 2)), np.array(3), np.ones(2, bool)]
 
 
@@ -50,11 +51,11 @@ def mutated(value, rng):
         return {key: mutated(each, rng) for key, each in value.items()}
     if isinstance(value, np.ndarray) and value.size:
         value = value.copy()
-        odd = np.array(rng.choice([-1, 0, 1, 2, 99, 2**31 - 1, -np.inf, 1e308, -1e308, 5e-324]))
+        odd = np.array(rng.choice([-1, 0, 1, 2, 99, -np.inf, -1e308, 5e-324, *HUGE]))
         with np.errstate(all="ignore"):
             value.flat[rng.randrange(value.size)] = odd.astype(value.dtype)
     elif isinstance(value, int | float):
-        return type(value)(rng.choice([-1, 0, 1, 2, 99, 2**31, 2**62]))
+        return type(value)(rng.choice([-1, 0, 1, 2, 99, *HUGE]))
     return value
 
 

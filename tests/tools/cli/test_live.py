@@ -10,6 +10,7 @@ from pathlib import Path
 
 import pytest
 
+from allocsim.scenarios import InputError, load_run
 from fleet import started, summary_of, until, values_in
 from support import shell
 
@@ -43,10 +44,12 @@ def test_other_commands_take_a_live_run(lossy_run, cli):
     for command in (["replay"], ["explain", "--task", 1], ["logs", "--level", "debug"]):
         outcome = cli(*command, lossy_run)
         assert (outcome.status, "is a live run" in outcome.err) == (2, True), outcome
+    with pytest.raises(InputError, match="is a live run"):
+        load_run(lossy_run).plot_weights("1")
     measured = lossy_run / "measured.toml"
     assert "3.6276" in cli("run", measured).out
-    assert cli("tune", measured, "--seeds", 4, "--jobs", 1).status == 0
-    assert cli("hunt", measured, "--runs", 2, "--jobs", 1).status in (0, 1)
+    assert cli("tune", measured, "--seeds", 4, "--workers", 1).status == 0
+    assert cli("hunt", measured, "--tries", 2, "--workers", 1).status in (0, 1)
 
 
 def test_a_kill_and_a_restart_with_delay_and_loss():
