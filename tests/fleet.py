@@ -1,6 +1,7 @@
 """Helps to test live agents. All addresses are free ports on loopback."""
 
 import json
+import signal
 import subprocess
 import time
 from contextlib import ExitStack, contextmanager
@@ -66,6 +67,8 @@ def until_periods_pass(agents, count=2):
 def started(*arguments, before=(), **options):
     """A real `allocsim` process, which does not outlive the block."""
     command = [*before, ALLOCSIM, *map(str, arguments)]
+    # A shell makes its background jobs, and so their children, ignore Ctrl-C.
+    options["preexec_fn"] = lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True, **options) as process:
         try:
             yield process

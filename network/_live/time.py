@@ -24,7 +24,7 @@ class RealTime:
         self._origin, self._tick = origin, tick
         self._alarm: tuple[Task, int] | None = None
         self._is_set = trio.Event()
-        self._is_skipping = False
+        self._is_skipping, self._began = False, self.now()
 
     def now(self) -> int:
         return round((time.monotonic() - self._origin) * SECOND)
@@ -53,6 +53,7 @@ class RealTime:
                 if behind >= 0:
                     break
             is_stalled = behind > max(_LEAST_BEHIND, _TICKS_BEHIND * self._tick)
+            is_stalled |= due < self._began - self._tick  # it was not there for this tick
             if is_stalled != self._is_skipping:
                 self._is_skipping = is_stalled
                 self.set_paused(is_stalled)

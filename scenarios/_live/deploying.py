@@ -58,6 +58,11 @@ def deploy(scenario: Scenario, hosts: Path, out: Path) -> tuple[Plan, list[Path]
         notes.append(
             "Deployed agents use the real network. Its stated delay and loss set the period."
         )
+    if plan.settings.algorithm.model_dump().get("steps") == "constant":
+        notes.append(
+            "Constant steps and their period are worked out from all the rewards, so each folder "
+            "tells something of the others'. To avoid that, set algorithm.alpha and period."
+        )
     folders, key = write_specs(plan, addresses, claim_folder(out)), new_key()
     for folder in folders:
         with os.fdopen(

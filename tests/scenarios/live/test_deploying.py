@@ -6,7 +6,7 @@ import pytest
 
 from fleet import PAIR, TABLE_ALGORITHMS, StandIn, deployed, write_hosts
 
-OPTIONS = [{"name": name} for name in TABLE_ALGORITHMS] + [{"steps": "constant", "period": 90}]
+OPTIONS = [{"name": name} for name in TABLE_ALGORITHMS] + [{"steps": "constant", "alpha": 0.1, "period": 90}]
 
 
 def refusal(cli, *arguments):
@@ -79,6 +79,11 @@ def test_a_bad_hosts_file(cli, monkeypatch, last, problem):
     Path("h.txt").write_text("".join(f"{n} 127.0.0.1:470{n}\n" for n in (1, 2, 3)) + last)
     assert problem in refusal(cli, "deploy", "table-1", "--hosts", "h.txt", "--out", "fleet")
     assert not Path("fleet").exists()
+
+
+def test_constant_steps_come_with_a_warning(cli):
+    flags = "--hosts", write_hosts([1, 2, 3, 4]), "--set", "algorithm.steps=constant"
+    assert "tells something of the others" in cli("deploy", "table-1", *flags, "--out", "x").err
 
 
 def test_bad_folders_to_run(cli):
