@@ -125,6 +125,9 @@ def _names(grid: Grid) -> list[str]:
     if repeat := first_repeat(names):
         problem = f"the name {quote(names[repeat[0]])} is repeated; rename one"
         raise grid.source.error(problem, grid.lines[repeat[1]])
+    if re.fullmatch(r"(grand )?(totals?|sum|mean|average):?", names[-1], re.I):
+        problem = f"row {quote(names[-1])} seems to sum up the others; remove it, or rename it"
+        raise grid.source.error(problem, grid.lines[-1])
     return names
 
 

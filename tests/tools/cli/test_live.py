@@ -100,3 +100,14 @@ def test_ctrl_c_before_any_agent_runs():
 def test_too_many_agents(cli):
     outcome = cli("live", "--set", "rewards.random={agents=201,tasks=1}")
     assert (outcome.status, "over the limit of 200" in outcome.err) == (2, True)
+
+
+def test_an_algorithm_that_raises_stops_the_run(cli):
+    Path("own.py").write_text(
+        "from allocsim.agents import Algorithm\n\n\nclass Own(Algorithm):\n"
+        "    def reset(self, epoch, z): ...\n"
+        "    def step(self, z, inbox): raise KeyError('oops')\n"
+    )
+    Path("s.toml").write_text(f'{PAIR}algorithm.period = "none"\nduration = "60s"')
+    outcome = cli("live", "s.toml", "--algorithm", "own.py:Own")
+    assert (outcome.status, "raised KeyError('oops')" in outcome.err) == (3, True), outcome
