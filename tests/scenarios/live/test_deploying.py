@@ -6,7 +6,9 @@ import pytest
 
 from fleet import PAIR, TABLE_ALGORITHMS, StandIn, deployed, write_hosts
 
-OPTIONS = [{"name": name} for name in TABLE_ALGORITHMS] + [{"steps": "constant", "alpha": 0.1, "period": 90}]
+OPTIONS = [{"name": name} for name in TABLE_ALGORITHMS] + [
+    {"steps": "constant", "alpha": 0.1, "period": 90}
+]
 
 
 def refusal(cli, *arguments):
