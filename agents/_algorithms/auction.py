@@ -18,6 +18,7 @@ from allocsim.agents._algorithms.shared import (
 from allocsim.agents._protocol import LARGEST, Cause, FailedAllocation, Positive, Remedy, Row
 
 _SHRINK = 8  # of ε, from one phase to the next
+_MOST_PHASES = 2000  # more than span all floats
 _CHANCE_CLOSENESS = 100  # in any large table, two values lie a little closer than ε by chance
 _SPARE = 3  # the automatic window has room for this many times the usual phases
 _PRECISION = 1e-6  # by default, slots × ε is this share of the rewards' spread
@@ -83,6 +84,8 @@ class Auction(RollCall):
     def advance(self, bodies: list[Any]) -> tuple[object, ...]:
         bodies = [(self._phase, self._prices, self._holders), *bodies]
         self._phase = max(phase for phase, _, _ in bodies)
+        if not 0 <= self._phase <= _MOST_PHASES:
+            raise ValueError("no auction has such a phase")
         boards = [(prices, holders) for phase, prices, holders in bodies if phase == self._phase]
         self._prices, self._holders = highest_bids(boards)
         self.is_finished = self._is_uncontested

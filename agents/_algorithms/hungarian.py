@@ -42,13 +42,17 @@ class Hungarian(RollCall):
     def advance(self, bodies: list[Any]) -> tuple[object, ...]:
         for counter, u, v, task_of, reached_by, offers, slacks in bodies:
             if counter > self._counter:
+                if len(set(matched := task_of[task_of != _NONE].tolist())) < len(matched):
+                    raise ValueError("a task is matched twice")
                 self._counter, self._u, self._v = counter, u, v
                 self._enter(task_of, reached_by)
             if counter == self._counter:
                 self._offers = np.maximum(self._offers, offers)
                 self._slacks = np.minimum(self._slacks, slacks)
-        me = self.me.index
+        me, last = self.me.index, self._counter + (self.me.agents + 1) ** 2
         while uncovered := self._uncovered:
+            if self._counter > last:
+                raise ValueError("the labels that were heard lead nowhere")
             if self._offers[me] == _NONE and me in uncovered:
                 self._offer()
             if np.count_nonzero(self._offers != _NONE) < len(uncovered):

@@ -173,6 +173,7 @@ class _Keys(Section):
 
 class MarketProfile(Profile):
     name, algorithm, keys = "market", Market, _Keys
+    needs_mission = True
     periods_to_plan = 3 * _CYCLE
 
     def __init__(self, setup: Setup) -> None:

@@ -56,6 +56,7 @@ class Profile:
     addresses_messages: ClassVar[bool] = False  # so that its agents never run ahead
     # The algorithm to use instead, if it must hear unchanged messages at every tick.
     for_sending_on_change: ClassVar[str | None] = None
+    needs_mission: ClassVar[bool] = False
     periods_to_plan: ClassVar[int] = 2  # on a mission that is not executed
     sends_to_one: ClassVar[bool] = False  # a random listener at each tick
 

@@ -58,6 +58,11 @@ def deploy(scenario: Scenario, hosts: Path, out: Path) -> tuple[Plan, list[Path]
         notes.append(
             "Deployed agents use the real network. Its stated delay and loss set the period."
         )
+    if plan.settings.algorithm.model_dump().get("steps") == "constant":
+        notes.append(
+            "Constant steps and their period are worked out from all the rewards, so each folder "
+            "tells something of the others'. To avoid that, set algorithm.alpha and period."
+        )
     folders, key = write_specs(plan, addresses, claim_folder(out)), new_key()
     for folder in folders:
         with os.fdopen(
@@ -81,12 +86,15 @@ def _addresses(plan: Plan, source: Source) -> list[Address]:
         names.append(COORDINATOR)
     elif plan.timing.has_resets:
         source.note("no coordinator is named, so the agents keep their periods by themselves.")
-    family = socket.AF_UNSPEC
+    family, taken = socket.AF_UNSPEC, dict[Any, str]()
     for name in names:
         try:
-            family = resolved(hosts[name][0], family)[0]
+            family, place = resolved(hosts[name][0], family)
         except InputError as error:
             raise source.error(str(error), hosts[name][1]) from None
+        if (other := taken.setdefault(place, name)) != name:
+            problem = f"the address of {quote(other)} stands twice; give each its own port"
+            raise source.error(problem, hosts[name][1])
     return [hosts[name][0] for name in names]
 
 

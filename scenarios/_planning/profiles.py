@@ -49,6 +49,7 @@ def problem_for(
         profile.name
         for profile in BUILT_IN.values()
         if profile.algorithm.respects_capacity or (profile.algorithm.one_task_each and is_one_each)
+        if not profile.needs_mission
     ]
     raise SettingError(
         "rewards.capacity",

@@ -19,6 +19,7 @@ from allocsim.scenarios._readers import InputFile, Source, read_rewards
 from allocsim.scenarios._runs import execute, execute_into
 from allocsim.scenarios._settings import Rewards
 from allocsim.tools._benchmark.cases import BACKBONE, LONGEST_DELAY, OWN_CLOCKS, plan_for, plan_of
+from allocsim.tools._benchmark.live import live
 from allocsim.tools._benchmark.missions import missions
 from allocsim.tools._benchmark.radio import radio
 from allocsim.tools._benchmark.simpy_model import run_simpy
@@ -167,7 +168,5 @@ def reading() -> Iterator[Figure]:
     yield "reading 1,000 × 1,000", f"{seconds:.1f} s; twice the rows take {ratio}"
 
 
-ALL = {
-    measure.__name__: measure
-    for measure in (simpy, arrays, rivals, logs, report, scaling, start, reading, radio, missions)
-}
+_PARTS = simpy, arrays, rivals, logs, report, scaling, start, reading, radio, missions, live
+ALL = {measure.__name__: measure for measure in _PARTS}

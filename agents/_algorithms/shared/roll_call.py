@@ -98,6 +98,8 @@ class RollCall(Algorithm):
 
     def _read_roll(self) -> None:
         roll, agents = self._roll.tolist(), self.me.agents
+        if max(roll[:agents]) > self.me.tasks:  # only a live neighbour can say such a thing
+            raise ValueError("a capacity is over the number of tasks")
         self.capacities = {agent: int(c) for agent, c in enumerate(roll[:agents]) if c > 0}
         self.scale = scale = Scale(roll[agents:], self.me.tasks, are_costs=self.me.options["costs"])
         self._is_exact, able = self.needs_fractions(), np.isfinite(self.e)
