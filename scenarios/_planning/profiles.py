@@ -100,6 +100,10 @@ def assign_roles(
     if unused := options.model_dump(include=foreign, exclude_defaults=True):
         notes.append(f"{options.name} does not use algorithm.{', algorithm.'.join(unused)}.")
     if len(kinds := [name for name in profiles if name in BUILT_IN]) > 1:
+        if mission is not None:
+            raise SettingError(
+                "algorithm.agents", f"{listing(kinds)} cannot share a mission; use one"
+            )
         notes.append(f"{listing(kinds)} were not made to read each other's messages.")
     try:
         roles = {name: Role(name, algorithms[name], each(setup)) for name, each in profiles.items()}

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from allocsim.agents._protocol import Cause
+from allocsim.agents._protocol import DROPPED, Cause
 from allocsim.scenarios._common import counted, named, quote
 from allocsim.scenarios._engines import FinalState
 from allocsim.scenarios._judging import Judgement
@@ -37,7 +37,10 @@ def describe_causes(
         subject = f"T{named('task', names)[1:]} {'is' if len(names) == 1 else 'are'} {what}"
         example = "" if len(names) == 1 else f" for {quote(names[0])},"
         remedy = f" Remedy: {cause.hint}." if cause.hint else ""
-        sentences.append(f"{subject}:{example} {cause.evidence}.{remedy}")
+        evidence = cause.evidence
+        if cause.title == DROPPED.title:  # most runs drop some, so only a trial can tell
+            evidence = f"perhaps because {evidence}; `allocsim explain` tests that"
+        sentences.append(f"{subject}:{example} {evidence}.{remedy}")
     causes = [cause for cause, _ in groups.values()]
     return sentences + final.plan.profile.advice(
         causes, has_unclaimed=bool(judgement.unclaimed.any())

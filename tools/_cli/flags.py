@@ -3,6 +3,7 @@
 import functools
 import inspect
 from collections.abc import Callable
+from dataclasses import replace
 from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -108,7 +109,12 @@ def scenario_from_flags(
     for assignment in assignments or []:
         key, value = split_assignment("--set", assignment)
         overrides.append(Override.of(key, parse_value(value), f"--set {key}"))
-    return load(scenario, overrides)
+    loaded = load(scenario, overrides)
+    bare = [text for text in algorithm or [] if "*" in algorithms_of_flags([text])]
+    if len(set(bare)) < 2:
+        return loaded
+    note = f"Of several --algorithm, only {bare[-1]} counts; `compare` takes --algorithms A,B."
+    return replace(loaded, notes=(*loaded.notes, note))
 
 
 def takes_scenario(command: Callable[..., None]) -> Callable[..., None]:

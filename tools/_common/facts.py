@@ -14,7 +14,7 @@ def facts_of(summary: dict[str, Any]) -> Iterator[tuple[str, str]]:
     yield from (_of_mission if "mission" in summary else _of_table)(summary)
     last = summary["periods"][-1]
     for fault in summary["faults"][:_MOST_FAULTS]:
-        yield "Fault", describe_fault(fault, last["time_ms"])
+        yield "Fault", describe_fault(fault, last["time_ms"], on_mission="mission" in summary)
 
     messages = summary["messages"]
     reasons = ", ".join(f"{reason} {n:,}" for reason, n in messages["lost_by_reason"].items())
@@ -45,7 +45,7 @@ def facts_of(summary: dict[str, Any]) -> Iterator[tuple[str, str]]:
         )
 
 
-def describe_fault(fault: dict[str, Any], end_ms: float) -> str:
+def describe_fault(fault: dict[str, Any], end_ms: float, *, on_mission: bool = False) -> str:
     target = f" of {fault['agent']}" if "agent" in fault else ""
     target += f" {fault['from']} → {fault['to']}" if "from" in fault else ""
     target += f" for task {fault['task']}" if "task" in fault else ""
@@ -55,6 +55,8 @@ def describe_fault(fault: dict[str, Any], end_ms: float) -> str:
         span = f"at {milliseconds(fault['until_ms'])}"
     if fault["until_ms" if fault["kind"] == "join" else "at_ms"] >= end_ms:
         outcome = "after the run's end"
+    elif on_mission:  # no optimum is known to which it could return
+        return f"{fault['kind']}{target} {span}"
     elif fault["recovery_ms"] is None:
         outcome = "not recovered"
     elif fault["until_ms"] is None or fault["until_ms"] >= end_ms:

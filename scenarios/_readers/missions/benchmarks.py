@@ -41,7 +41,8 @@ def read_benchmark(source: Source, _: object) -> Benchmark:
         return _solomon(source, lines)
     raise source.error(
         "this is neither benchmark format: one begins with the lines n, m and tmax, the other "
-        "with four numbers. Give tables as mission.agents and mission.tasks"
+        "with four numbers. Give tables as mission.agents and mission.tasks, and a scenario "
+        "file without --mission"
     )
 
 

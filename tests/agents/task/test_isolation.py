@@ -60,7 +60,7 @@ def test_another_agents_rewards_have_no_effect_before_a_message_could_bring_them
 
 
 @pytest.mark.parametrize("costs", [False, True])
-@pytest.mark.parametrize("name", BUILT_IN)
+@pytest.mark.parametrize("name", [n for n, p in BUILT_IN.items() if not p.needs_mission])
 def test_with_all_links_cut_nothing_of_the_others_or_the_future_reaches_an_agent(name, costs):
     def first_agents_log(others, faults=()):
         rewards = {"values": [[0.001, "", 3], *others], "costs": costs, "estimate": "noisy-mean"}

@@ -178,3 +178,16 @@ def test_nothing_is_called_settled_or_recovered_that_is_not(cli):
     fault = '{kind="reward",agent=1,task=3,value=9,at="50ms",until="10s"}'
     (line,) = re.findall("Fault .*", said("--set", f"fault=[{fault}]"))
     assert re.search("of 1 for task 3 .* lasts to the end", line) and "recovered" not in line
+
+
+def test_a_repeated_algorithm_is_not_dropped_in_silence(cli):
+    outcome = cli("check", "table-1", "--algorithm", "cbba", "--algorithm", "gossip")
+    assert "only gossip counts" in outcome.err
+
+
+def test_a_mission_refuses_mixed_built_in_algorithms_and_claims_no_optimum_after_a_fault(cli):
+    mission = "--set", "mission={agents=2,tasks=3}", "--algorithm", "cbba"
+    mixed = cli("run", *mission, "--algorithm", "r1=market")
+    assert (mixed.status, "cannot share a mission" in mixed.err) == (2, True)
+    crashed = cli("run", *mission, "--set", 'fault=[{kind="crash",agent="r1",at="1s"}]')
+    assert "Fault    crash of r1 from 1 s\n" in crashed.out
