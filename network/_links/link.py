@@ -92,6 +92,11 @@ class Link:
         self._link_faults: tuple[LinkFault, ...] = ()
         self.delays = self._delays("delay")
 
+    @property
+    def fixed_delay(self) -> int | None:
+        delay = self._model.delay
+        return max(delay.time, self._least_delay) if isinstance(delay, Fixed) else None
+
     def set_faults(self, link_faults: tuple[LinkFault, ...]) -> None:
         self._link_faults = link_faults
         self.is_plain = self._model.only_delays and not link_faults
@@ -140,10 +145,9 @@ class Link:
         return departures[-1]
 
     def _delays(self, purpose: str) -> Iterator[int]:
-        delay = self._model.delay
-        if isinstance(delay, Fixed):
-            return itertools.repeat(max(delay.time, self._least_delay))
-        draw = partial(delay.draw, least=self._least_delay)
+        if self.fixed_delay is not None:
+            return itertools.repeat(self.fixed_delay)
+        draw = partial(self._model.delay.draw, least=self._least_delay)
         return draws(draw, self._seed, purpose, self.sender, self.receiver)
 
     @cached_property

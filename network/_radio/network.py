@@ -14,12 +14,17 @@ from allocsim.network._radio.model import Radio
 class RadioOutbox(Outbox):
     """As on plain links, a frame counts as one message for each agent that it is meant for."""
 
-    __slots__ = ("_place", "channel")
+    __slots__ = ("_common_delay", "_place", "channel")
 
     def __init__(self, log: Log, place: int) -> None:
         super().__init__(log)
         self._place = place
         self.channel: Channel
+
+    def review(self) -> None:
+        super().review()
+        delays = {link.fixed_delay for link in self._links}
+        self._common_delay = delays.pop() if len(delays) == 1 and self._plain_queues else None
 
     def broadcast(self, now: int, frame: Frame) -> None:
         self.has_new_listener = False
@@ -42,6 +47,18 @@ class RadioOutbox(Outbox):
 
     def report(self, now: int, sent: Transmission, reason: str | None) -> None:
         lost, number, frame, verbose = self.traffic.lost, sent.number, sent.frame, self._log.verbose
+        if self._common_delay and sent.links is self._links and not (reason or verbose):
+            # Large runs wait on memory, so the usual case touches no link.
+            envelope, failures = (
+                (now + self._common_delay, self.sender, number, frame),
+                sent.failures,
+            )
+            for in_flight, receiver in zip(self._plain_queues or (), sent.receivers, strict=True):
+                if receiver in failures:
+                    lost[failures[receiver]] += 1
+                else:
+                    heappush(in_flight, envelope)
+            return
         for link, receiver in zip(sent.links, sent.receivers, strict=True):
             fate = reason or sent.failures.get(receiver)
             if fate is None and link.is_plain:
