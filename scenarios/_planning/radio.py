@@ -73,7 +73,8 @@ def build_radio(settings: Settings, notes: list[str], *, has_places: bool) -> Ra
 def describe_load(load: Load, agents: Sequence[str]) -> str:
     return (
         f"{load.highest:,.0%} of the air time at agent {quote(agents[load.agent])}, where about "
-        f"{load.senders:.0f} agents send frames of about {load.frame_size:,} bytes, which take "
+        f"{load.senders:.0f} {'agent sends' if round(load.senders) == 1 else 'agents send'} "
+        f"frames of about {load.frame_size:,} bytes, which take "
         f"{load.air_time / 1000:,.3g} ms each"
     )
 
