@@ -32,6 +32,7 @@ from allocsim.scenarios._common.spreadsheets import csv_line, write_csv
 from allocsim.scenarios._common.wording import (
     byte_size,
     counted,
+    in_a_sentence,
     listing,
     milliseconds,
     named,

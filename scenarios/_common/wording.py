@@ -44,3 +44,8 @@ def byte_size(count: float) -> str:
         if count >= factor:
             return f"{count / factor:.1f} {unit}"
     return f"{count:.0f} B"
+
+
+def in_a_sentence(parts: Sequence[str]) -> str:
+    """Such as: a, b and c."""
+    return " and ".join(filter(None, [", ".join(parts[:-1]), parts[-1]]))

@@ -6,7 +6,7 @@ from typing import Any
 
 from allocsim.network._graphs import Moving, is_generator
 from allocsim.network._links import NO_DELAY
-from allocsim.scenarios._common import counted, listing, named, quote
+from allocsim.scenarios._common import counted, in_a_sentence, listing, named, quote
 from allocsim.scenarios._planning import Plan
 from allocsim.tools._report.holdings import Holdings, Spell
 
@@ -51,7 +51,7 @@ def set_up(summary: Summary, plan: Plan | None) -> str:
     links = (
         "The scenario added {} to the real network." if "live" in summary else "Messages had {}."
     )
-    return f"{text}, {_graph(plan)}. {links.format(_and(list(_qualities(plan))))}"
+    return f"{text}, {_graph(plan)}. {links.format(in_a_sentence(list(_qualities(plan))))}"
 
 
 def _graph(plan: Plan) -> str:
@@ -91,10 +91,6 @@ def _qualities(plan: Plan) -> Iterator[str]:
     yield from [f"{network.bandwidth} on each link"] * bool(network.bandwidth)
     if network.radio:
         yield f"one shared radio channel of {network.radio.rate}"
-
-
-def _and(parts: Sequence[str]) -> str:
-    return " and ".join(filter(None, [", ".join(parts[:-1]), parts[-1]]))
 
 
 def fault_text(fault: dict[str, Any], noun: str) -> str:

@@ -2,11 +2,12 @@
 
 import copy
 import math
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 
-from allocsim.agents._protocol import Briefing
+from allocsim.agents._protocol import Algorithm, Briefing
 from allocsim.agents._task import Agent, AgentConfig, Cockpit, Pilot, RewardStream
 from allocsim.network._base import Log, stream
 from allocsim.network._links import Port
@@ -52,14 +53,15 @@ def config_of(plan: Plan, index: int) -> AgentConfig:
 
 
 def build_agent(plan: Plan, index: int, port: Port, log: Log, world: World | None = None) -> Agent:
-    problem, config = plan.problem, config_of(plan, index)
-    errors = None if problem.sample_errors is None else problem.sample_errors[index]
-    f, rng = problem.as_rewards(problem.values[index]), partial(estimate_rng, plan, log.owner)
-    rewards = reward_stream(plan, f, errors, rng)
-    role = plan.roles[index]
+    problem, role = plan.problem, plan.roles[index]
     algorithm = (plan.is_built_in and role.profile.optimized) or role.algorithm
-    if world is not None:
-        rewards = RewardStream(np.full(len(f), -np.inf))
+    make: Callable[[Briefing], Algorithm] = algorithm
+    if world is None:
+        errors = None if problem.sample_errors is None else problem.sample_errors[index]
+        f, rng = problem.as_rewards(problem.values[index]), partial(estimate_rng, plan, log.owner)
+        rewards = reward_stream(plan, f, errors, rng)
+    else:
+        rewards = RewardStream(np.full(len(problem.tasks), -np.inf))
         cockpit = Cockpit(
             algorithm=algorithm,
             body=world.bodies[index],
@@ -68,9 +70,9 @@ def build_agent(plan: Plan, index: int, port: Port, log: Log, world: World | Non
             task_names=problem.tasks,
             has_periods=plan.timing.has_resets,
         )
-        pilot = partial(Pilot, cockpit)
-        return Agent(pilot, brief(plan, index), config, rewards, port, log, problem.tasks)
-    return Agent(algorithm, brief(plan, index), config, rewards, port, log, problem.tasks)
+        make = partial(Pilot, cockpit)
+    me, config = brief(plan, index), config_of(plan, index)
+    return Agent(make, me, config, rewards, port, log, problem.tasks)
 
 
 def _own_ticks(plan: Plan, index: int) -> float:

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
-from allocsim.scenarios._common import quote
+from allocsim.scenarios._common import in_a_sentence, quote
 
 Part = int | str  # a place, such as a line's number, or a name
 
@@ -54,5 +54,4 @@ def some_of(noun: str, parts: Iterable[Part], most: int = 8) -> str:
     shown = [quote(part) if isinstance(part, str) else str(part) for part in every[:most]]
     if len(every) > most:
         shown[-1] = f"{len(every) - most + 1:,} more"
-    listed = " and ".join(filter(None, [", ".join(shown[:-1]), shown[-1]]))
-    return f"{noun}{'s' * (len(every) > 1)} {listed}"
+    return f"{noun}{'s' * (len(every) > 1)} {in_a_sentence(shown)}"
