@@ -13,7 +13,7 @@ def listing(names: Iterable[str], most: int = 8) -> str:
     quoted = [quote(name) for name in names]
     if len(quoted) > most:
         quoted[most - 1 :] = [f"{len(quoted) - most + 1:,} more"]
-    return " and ".join(filter(None, [", ".join(quoted[:-1]), *quoted[-1:]]))
+    return in_a_sentence(quoted)
 
 
 def counted(count: int, noun: str) -> str:
@@ -48,4 +48,4 @@ def byte_size(count: float) -> str:
 
 def in_a_sentence(parts: Sequence[str]) -> str:
     """Such as: a, b and c."""
-    return " and ".join(filter(None, [", ".join(parts[:-1]), parts[-1]]))
+    return " and ".join(filter(None, [", ".join(parts[:-1]), *parts[-1:]]))
