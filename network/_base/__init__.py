@@ -18,6 +18,7 @@ from allocsim.network._base.units import (
     LONGEST,
     MILLISECOND,
     SECOND,
+    ceil_div,
     format_duration,
     parse_duration,
     parse_rate,

@@ -2,6 +2,10 @@
 
 import re
 from decimal import Decimal
+from typing import TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
 
 MILLISECOND = 1_000
 SECOND = 1_000_000
@@ -67,3 +71,11 @@ def split_call(text: str) -> tuple[str, list[str]]:
     if not match:
         return text.strip(), []
     return match[1], [part.strip() for part in match[2].split(",")] if match[2].strip() else []
+
+
+Whole = TypeVar("Whole", int, NDArray[np.int64])
+
+
+def ceil_div(amount: Whole, unit: int) -> Whole:
+    """Divide and round up, exactly, which floats cannot do for large numbers."""
+    return -(-amount // unit)
