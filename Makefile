@@ -19,7 +19,7 @@ lint: $(UV)
 	$(RUN) lint-imports
 
 benchmark: $(UV)
-	$(RUN) python -m allocsim.tools._benchmark $(PARTS)
+	PYTHONPATH=tests $(RUN) python -m benchmark $(PARTS)
 
 $(UV):
 	$(PYTHON) -m pip install --quiet --target .uv uv \

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 from allocsim.scenarios._runs.execution import execute
-from allocsim.tools._benchmark.cases import plan_for, plan_of
-from allocsim.tools._benchmark.radio import RADIO, team
-from allocsim.tools._benchmark.simpy_model import run_simpy
+from benchmark.cases import plan_for, plan_of
+from benchmark.radio import RADIO, team
+from benchmark.simpy_model import run_simpy
 
 
 @pytest.mark.parametrize("is_tuned", [False, True])

@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from allocsim.scenarios._runs import execute
-from allocsim.tools._benchmark.cases import plan_of
+from benchmark.cases import plan_of
 
 Settings = Mapping[str, object]
 

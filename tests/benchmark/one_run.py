@@ -9,7 +9,7 @@ from pathlib import Path
 import networkx  # noqa: F401 - imported here so that the import is not timed
 
 from allocsim.scenarios._runs import execute
-from allocsim.tools._benchmark.cases import plan_for, plan_of
+from benchmark.cases import plan_for, plan_of
 
 if __name__ == "__main__":
     began = time.perf_counter()

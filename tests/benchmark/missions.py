@@ -12,8 +12,8 @@ from pathlib import Path
 from typing import Any
 
 from allocsim.scenarios._runs import execute
-from allocsim.tools._benchmark.cases import LONGEST_DELAY, plan_for, plan_of
-from allocsim.tools._benchmark.simpy_model import run_simpy
+from benchmark.cases import LONGEST_DELAY, plan_for, plan_of
+from benchmark.simpy_model import run_simpy
 
 Figure = tuple[str, str]
 
@@ -96,5 +96,5 @@ def _megabytes(seconds: int) -> float:
     """Robots that see nothing never stop exploring, so the mission lasts as long as it may."""
     mission = {"agents": 5, "tasks": 50, "sensing": 0, "briefed": False, "explore": True}
     settings = {"mission": mission, "tick": "500ms", "duration": f"{seconds}s", "network.range": 40}
-    command = [sys.executable, "-m", "allocsim.tools._benchmark.one_run", json.dumps(settings)]
+    command = [sys.executable, "-m", "benchmark.one_run", json.dumps(settings)]
     return float(json.loads(subprocess.run(command, capture_output=True, check=True).stdout)[1])

@@ -2,7 +2,7 @@
 
 import sys
 
-from allocsim.tools._benchmark.measures import ALL
+from benchmark.measures import ALL
 
 if __name__ == "__main__":
     for part in sys.argv[1:] or ALL:

@@ -18,12 +18,12 @@ from allocsim.scenarios._planning import Plan
 from allocsim.scenarios._readers import InputFile, Source, read_rewards
 from allocsim.scenarios._runs import execute, execute_into
 from allocsim.scenarios._settings import Rewards
-from allocsim.tools._benchmark.cases import BACKBONE, LONGEST_DELAY, OWN_CLOCKS, plan_for, plan_of
-from allocsim.tools._benchmark.live import live
-from allocsim.tools._benchmark.missions import missions
-from allocsim.tools._benchmark.radio import radio
-from allocsim.tools._benchmark.simpy_model import run_simpy
 from allocsim.tools._experiments import sweep
+from benchmark.cases import BACKBONE, LONGEST_DELAY, OWN_CLOCKS, plan_for, plan_of
+from benchmark.live import live
+from benchmark.missions import missions
+from benchmark.radio import radio
+from benchmark.simpy_model import run_simpy
 
 Figure = tuple[str, str]
 Work = Callable[[], object]
@@ -124,7 +124,7 @@ def _in_own_process(
 ) -> tuple[float, float]:
     """Seconds and peak megabytes of a whole run, planning included."""
     arguments = json.dumps([agents, periods, period, engine])
-    command = [sys.executable, "-m", "allocsim.tools._benchmark.one_run", arguments]
+    command = [sys.executable, "-m", "benchmark.one_run", arguments]
     seconds, megabytes = json.loads(subprocess.run(command, capture_output=True, check=True).stdout)
     return seconds, megabytes
 
