@@ -13,11 +13,11 @@ from allocsim.agents._protocol import SAME, Algorithm, Briefing, Evidence, Inbox
 from allocsim.agents._task.config import AgentConfig, AgentError
 from allocsim.agents._task.epochs import Epochs
 from allocsim.agents._task.inbox import Reader
-from allocsim.agents._task.pilot import Pilot
 from allocsim.agents._task.record import Digest, log_claims
 from allocsim.agents._task.services import RESERVED_KEYS, Services
 from allocsim.agents._task.streams import RewardStream
 from allocsim.agents._task.withholding import Withholder
+from allocsim.agents._task.wrapping import Wrapper, check_weights
 from allocsim.network._base import Log, SinkError, Time, Turn
 from allocsim.network._links import Encoder, Envelope, Frame, Port, Reset, checksum
 
@@ -184,7 +184,7 @@ class Agent:
     def _follow_claims(self, now: int) -> None:
         if ((w := self._checked_weights()) != self.weights).any():
             self._adopt(now, w)
-        if isinstance(self._algorithm, Pilot):  # it makes a new array for each change
+        if isinstance(self._algorithm, Wrapper) and self._algorithm.replaces_w:
             self._unchanging_w = self._algorithm.w
 
     def _step_with_care(self, now: int, z: Row, inbox: Inbox, t: int) -> object:
@@ -257,8 +257,7 @@ class Agent:
 
     def _checked_weights(self) -> Row:
         w = np.array(self._algorithm.w, dtype=np.float64)
-        if w.shape != self.weights.shape or not (w.min() >= 0 and w.max() <= 1):
-            raise ValueError(f"w must hold {self._me.tasks} weights from 0 to 1, but it is {w}")
+        check_weights(w, self._me.tasks)
         return w
 
     def _commit(self, now: int) -> None:

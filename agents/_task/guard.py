@@ -6,27 +6,22 @@ from dataclasses import replace
 
 import numpy as np
 
-from allocsim.agents._protocol import Algorithm, Briefing, Host, Inbox, Row
+from allocsim.agents._protocol import Algorithm, Briefing, Inbox, Row
+from allocsim.agents._task.wrapping import ForwardingHost, Wrapper, check_weights
 
 _MOST_SHAPES = 512
 _LONGEST_WORD = 16
 
 
-class _Silent(Host):
-    def __init__(self, host: Host) -> None:
-        self._host = host
-
+class _Silent(ForwardingHost):
     def send(self, to: str, message: object) -> None:
         pass
 
-    def listeners(self) -> tuple[str, ...]:
-        return self._host.listeners()
-
-    def now(self) -> float:
-        return self._host.now()
+    def log(self, event: str, details: dict[str, object]) -> None:
+        pass
 
 
-class Guard(Algorithm):
+class Guard(Wrapper):
     """No algorithm states the shape of its messages. So the first message of each shape is tried
     on a copy of the algorithm. If one of a good shape still makes it raise, it starts anew."""
 
@@ -38,27 +33,28 @@ class Guard(Algorithm):
         *,
         is_built_in: bool,
     ) -> None:
-        self.me, self._algorithm, self._inner = me, algorithm, algorithm(me)
+        super().__init__(me)
+        self._algorithm, self.inner = algorithm, algorithm(me)
         self._on_trouble, self._is_built_in = on_trouble, is_built_in
         self._good_shapes: set[Hashable] = set()
-        self.w = self._inner.w
+        self.w = self.inner.w
 
     def reset(self, epoch: int, z: Row) -> None:
         self._epoch, self._z = epoch, z
-        self._inner.reset(epoch, z)
-        self.w = self._inner.w
+        self.inner.reset(epoch, z)
+        self.w = self.inner.w
 
     def step(self, z: Row, inbox: Inbox) -> object:
         try:
-            message = _checked_step(self._inner, z, inbox)
+            message = _checked_step(self.inner, z, inbox)
         except Exception as error:
             if not (inbox or self._is_built_in):  # the fault is its own
                 raise
             self._on_trouble(repr(error)[:200])
-            self._inner = self._algorithm(self.me)
-            self._inner.reset(self._epoch, z)
-            message = self._inner.step(z, [])
-        self.w = self._inner.w
+            self.inner = self._algorithm(self.me)
+            self.inner.reset(self._epoch, z)
+            message = self.inner.step(z, [])
+        self.w = self.inner.w
         return message
 
     def objection(self, sender: str, epoch: int, message: object) -> str | None:
@@ -79,7 +75,7 @@ class Guard(Algorithm):
     def _copy(self) -> Algorithm:
         me = replace(self.me, random=np.random.default_rng(0), _host=_Silent(self.me._host))
         try:
-            return copy.deepcopy(self._inner, {id(self.me): me})
+            return copy.deepcopy(self.inner, {id(self.me): me})
         except Exception:  # it holds something that cannot be copied, such as a message
             trial = self._algorithm(me)
             trial.reset(self._epoch, self._z)
@@ -101,13 +97,8 @@ class Guard(Algorithm):
             else type(value).__name__.encode()
         )
 
-    def state(self) -> Mapping[str, object]:
-        return self._inner.state()
-
 
 def _checked_step(algorithm: Algorithm, z: Row, inbox: Inbox) -> object:
     message = algorithm.step(z, inbox)
-    w = np.asarray(algorithm.w)
-    if w.shape != z.shape or not (w.min() >= 0 and w.max() <= 1):
-        raise ValueError(f"w must hold {len(z)} weights from 0 to 1, but it is {w}")
+    check_weights(np.asarray(algorithm.w), len(z))
     return message

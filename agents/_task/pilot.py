@@ -5,9 +5,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from allocsim.agents._protocol import SAME, Algorithm, Briefing, Host, Inbox, Row
+from allocsim.agents._protocol import SAME, Algorithm, Briefing, Inbox, Row
 from allocsim.agents._routes import Body, Knowledge, Robot, Router
 from allocsim.agents._task.streams import RewardStream
+from allocsim.agents._task.wrapping import ForwardingHost, Wrapper, check_weights
 
 
 def place_rewards(router: Router, now: float, time_scale: float) -> Row:
@@ -25,22 +26,21 @@ class Cockpit:
     has_periods: bool
 
 
-class _Wrapping(Host):
+class _AddressingHost(ForwardingHost):
     """An addressed message has the same form as a broadcast, without news."""
 
-    def __init__(self, host: Host) -> None:
-        self._host = host
-        self.listeners, self.now, self.log = host.listeners, host.now, host.log  # type: ignore[method-assign]
-
     def send(self, to: str, message: object) -> None:
-        self._host.send(to, (None, (message,)))
+        self.host.send(to, (None, (message,)))
 
 
-class Pilot(Algorithm):
+class Pilot(Wrapper):
     """The message is the robot's news, and the algorithm's own message in a list of one or none."""
 
+    replaces_w = True
+
     def __init__(self, cockpit: Cockpit, me: Briefing) -> None:
-        self.me, self._cockpit, self._body = me, cockpit, cockpit.body
+        super().__init__(me)
+        self._cockpit, self._body = cockpit, cockpit.body
         self._knowledge = Knowledge(me.tasks)
         self._robot = Robot(self._body, self._knowledge, me.capacity)
         self._heard: dict[str, object] = {}
@@ -49,7 +49,9 @@ class Pilot(Algorithm):
         self._claims: list[int] | None = None
         self._version = self._t = -1
         self._look(afresh=True)
-        self._inner = cockpit.algorithm(replace(me, robot=self._robot, _host=_Wrapping(me._host)))
+        self.inner = cockpit.algorithm(
+            replace(me, robot=self._robot, _host=_AddressingHost(me._host))
+        )
         self._show_claims()
 
     def reset(self, epoch: int, z: Row) -> None:
@@ -57,7 +59,7 @@ class Pilot(Algorithm):
             self._route_claims()
         self._look()
         self._t, self._sent, self._routed = 0, None, b""
-        self._inner.reset(epoch, self._estimate())
+        self.inner.reset(epoch, self._estimate())
 
     def step(self, z: Row, inbox: Inbox) -> object:
         own, has_periods = [], self._cockpit.has_periods
@@ -70,7 +72,7 @@ class Pilot(Algorithm):
         self._look()
         if not has_periods and self._t % (self.me.window + 2) == 0:
             self._estimate()
-        message = self._inner.step(self._z, own)
+        message = self.inner.step(self._z, own)
         if self._t >= self.me.window or not has_periods:
             self._route_claims()
         self._t += 1
@@ -114,9 +116,8 @@ class Pilot(Algorithm):
         """Keep the order of the tasks that it still claims, and fit in the new ones, best first."""
         if self._robot._is_steered:
             return
-        w = np.asarray(self._inner.w, dtype=float)
-        if w.shape != (self.me.tasks,):
-            raise ValueError(f"w must hold {self.me.tasks} weights from 0 to 1, but it is {w}")
+        w = np.asarray(self.inner.w, dtype=float)
+        check_weights(w, self.me.tasks, only_shape=True)
         if (claims := (w == 1).tobytes()) == self._routed:
             return
         self._routed, router = (
@@ -146,4 +147,4 @@ class Pilot(Algorithm):
 
     def state(self) -> Mapping[str, object]:
         route = [self._cockpit.task_names[task] for task in self._body.route]
-        return {**self._inner.state(), "place": self._robot.place, "route": route}
+        return {**self.inner.state(), "place": self._robot.place, "route": route}
