@@ -1,0 +1,83 @@
+"""What release 0.2.0 gave, and the means to compare a result with it.
+
+With ALLOCSIM_RECORD set, a record that is missing is added. Set it only when running the release.
+"""
+
+import hashlib
+import json
+import os
+import shutil
+from collections import defaultdict
+from pathlib import Path
+
+RELEASE = Path(__file__).parent / "released" / "0.2.0"
+PERIOD_KEYS = (
+    *("period", "time_ms", "verdict", "value", "optimum", "unclaimed", "shared", "live_agents"),
+    *("sent", "bytes"),
+)
+
+
+def copy_inputs():
+    """Copy the files that the recorded scenarios name into the current folder."""
+    shutil.copytree(RELEASE / "inputs", "inputs")
+    shutil.copy(RELEASE / "planners.py", ".")
+
+
+def fingerprint(value):
+    return hashlib.sha256(json.dumps(value).encode()).hexdigest()[:12]
+
+
+def as_far_as_recorded(value, record):
+    """Leave out the keys that the record lacks, since later releases may add some."""
+    if isinstance(value, dict) and isinstance(record, dict):
+        return {key: as_far_as_recorded(value[key], record[key]) for key in record if key in value}
+    if isinstance(value, list) and isinstance(record, list) and len(value) == len(record):
+        return list(map(as_far_as_recorded, value, record))
+    return value
+
+
+def assert_as_recorded(file, name, value):
+    """Compare a value with the record of this name in one of the release's JSON Lines files."""
+    __tracebackhide__ = True
+    path = RELEASE / file
+    value = json.loads(json.dumps(value))
+    records = dict(map(json.loads, path.read_text().splitlines())) if path.exists() else {}
+    if name not in records and os.environ.get("ALLOCSIM_RECORD"):
+        with path.open("a") as lines:
+            print(json.dumps([name, value], separators=(",", ":")), file=lines)
+        return
+    found = dict(leaves(as_far_as_recorded(value, records[name])))
+    recorded = dict(leaves(records[name]))
+    differences = [
+        f"{key}: {found.get(key, 'nothing')}, but the release gave {recorded.get(key, 'nothing')}"
+        for key in found | recorded
+        if found.get(key) != recorded.get(key)
+    ]
+    assert not differences, "\n".join(differences[:30])
+
+
+def leaves(value, path=""):
+    """Yield the path and the JSON text of each value that holds no others."""
+    if value and isinstance(value, dict | list):
+        for key, inner in value.items() if isinstance(value, dict) else enumerate(value):
+            yield from leaves(inner, f"{path}/{key}")
+    else:
+        yield path, json.dumps(value)
+
+
+def compact_summary(summary):
+    """Drop what tells of the machine, and shorten the long list of periods to a fingerprint."""
+    periods = [[period[key] for key in PERIOD_KEYS] for period in summary["periods"]]
+    kept = {key: value for key, value in summary.items() if key not in ("versions", "files")}
+    return kept | {"periods": {"count": len(periods), "fingerprint": fingerprint(periods)}}
+
+
+def compact_logs(folder):
+    """Return the count and a fingerprint of each event's lines, and one of the events' order."""
+    lines, order = defaultdict(list), []
+    for path in sorted(Path(folder, "logs").iterdir()):
+        for line in path.read_text().splitlines():
+            order.append(json.loads(line)["event"])
+            lines[order[-1]].append(line)
+    events = {event: f"{len(same)} {fingerprint(same)}" for event, same in lines.items()}
+    return {"events": events, "order": fingerprint(order)}
