@@ -10,7 +10,7 @@ import pytest
 from hypothesis import strategies as st
 
 from allocsim.network._base.log import Log
-from allocsim.scenarios._engines.shared.interface import Observers
+from allocsim.scenarios._engines import Observers
 from allocsim.scenarios._loading.objects import as_setting
 from allocsim.scenarios._loading.scenario import Override, load
 from allocsim.scenarios._planning.plan import make_plan

@@ -27,7 +27,7 @@ from allocsim.scenarios._common.limits import (
 )
 from allocsim.scenarios._common.mission import Mission
 from allocsim.scenarios._common.names import clean_name, first_repeat, numbered, printable
-from allocsim.scenarios._common.problem import Problem
+from allocsim.scenarios._common.problem import HoldingRule, Problem
 from allocsim.scenarios._common.spreadsheets import csv_line, write_csv
 from allocsim.scenarios._common.wording import (
     byte_size,

@@ -1,6 +1,6 @@
 """The allocation problem: who the agents are, what the tasks are, and what each is worth."""
 
-from collections.abc import Sequence
+from collections.abc import Sequence, Sized
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -8,6 +8,25 @@ import numpy as np
 from numpy.typing import NDArray
 
 from allocsim.agents._protocol import Table
+
+
+@dataclass(frozen=True)
+class HoldingRule:
+    """The rule of who may hold a task. Whoever looks for double claims asks it."""
+
+    most_holders: NDArray[np.int64]  # for each task
+
+    @classmethod
+    def one_each(cls, tasks: int) -> "HoldingRule":
+        return cls(np.ones(tasks, dtype=np.int64))
+
+    def is_overheld(self, task: int, holders: Sized) -> bool:
+        """Tell whether these agents are too many to hold the task together."""
+        return bool(len(holders) > self.most_holders[task])
+
+    def overheld(self, claims: NDArray[np.bool_]) -> NDArray[np.bool_]:
+        """Mark the tasks that too many agents claim. The last two axes are agents and tasks."""
+        return np.asarray(claims.sum(axis=-2) > self.most_holders)
 
 
 @dataclass(frozen=True)
@@ -22,19 +41,25 @@ class Problem:
 
     @cached_property
     def slots(self) -> NDArray[np.int64]:
-        return (
-            np.full(len(self.agents), len(self.tasks)) if self.capacity is None else self.capacity
-        )
+        """Return the most tasks that each agent can hold."""
+        if self.capacity is None:
+            return np.full(len(self.agents), len(self.tasks))
+        return self.capacity
+
+    @cached_property
+    def holding(self) -> HoldingRule:
+        return HoldingRule.one_each(len(self.tasks))
 
     @property
     def sign(self) -> float:
         return -1.0 if self.are_costs else 1.0
 
     def as_rewards(self, values: Table) -> Table:
-        """Values as agents see them: the larger the better, with -inf for a task out of reach."""
+        """Return values as agents see them: larger is better, and -inf is out of reach."""
         return np.where(np.isnan(values), -np.inf, self.sign * values + 0.0)
 
     def only(self, agents: Sequence[int], tasks: Sequence[int] | None = None) -> "Problem":
+        """Return the problem of just these agents, and these tasks if any are given."""
         rows, columns = list(agents), list(range(len(self.tasks)) if tasks is None else tasks)
         errors = self.sample_errors
         return replace(

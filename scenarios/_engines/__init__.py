@@ -7,13 +7,14 @@ from allocsim.scenarios._engines.choice import (
     simulate,
     simulate_seeds,
 )
-from allocsim.scenarios._engines.missions import MISSION_EVENTS, World
+from allocsim.scenarios._engines.missions import MISSION_EVENTS, MissionWorld
 from allocsim.scenarios._engines.shared import (
     Change,
-    ChangingRewards,
+    FaultState,
     FinalState,
     Observers,
+    World,
     schedule_of,
     stream_of,
 )
-from allocsim.scenarios._engines.tasks import Simulation, brief, config_of
+from allocsim.scenarios._engines.tasks import Simulation, brief, config_of, world_of

@@ -17,11 +17,13 @@ Engine = Literal["trio", "arrays", "auto"]
 
 _ENGINES = ("trio", "arrays", "auto")
 _FAULTS_IN_ARRAYS = ("partition", "cut", "delay", "loss", "reward", "misreport")
-_CELLS_IN_A_BATCH, _MESSAGES_IN_A_BATCH, _MOST_IN_A_BATCH = 16_000, 2_000_000, 128
+_CELLS_IN_A_BATCH = 16_000
+_MESSAGES_IN_A_BATCH = 2_000_000
+_MOST_IN_A_BATCH = 128
 
 
 def choose_engine(plan: Plan, engine: str, *, logs_debug: bool = False) -> Engine:
-    """ "trio" or "arrays". Raises InputError if arrays are asked for, and cannot do it."""
+    """Return "trio" or "arrays". Raise InputError if arrays are asked for, and cannot do it."""
     if engine not in _ENGINES:
         raise InputError(
             f"engine: unknown engine {quote(str(engine))}; {nearest(str(engine), _ENGINES)}"
@@ -35,9 +37,10 @@ def choose_engine(plan: Plan, engine: str, *, logs_debug: bool = False) -> Engin
 
 
 def _obstacles(plan: Plan) -> Iterator[str]:
+    """Yield whatever the plan has that the array engine cannot do."""
     settings, timing = plan.settings, plan.timing
-    if plan.mission is not None:
-        yield "a mission"
+    if "arrays" not in plan.kind.engines:
+        yield f"a {plan.kind.name}"
     if not timing.has_resets:
         yield "a run with no periods"
     if settings.algorithm.agents and not plan.is_built_in:
@@ -63,7 +66,7 @@ def _obstacles(plan: Plan) -> Iterator[str]:
 
 
 def batch_size(plan: Plan, engine: str) -> int:
-    """How many seeds of this plan are best run together: about a second's work at most."""
+    """Return how many seeds of this plan to run together: about a second's work at most."""
     if choose_engine(plan, engine) == "trio":
         return 1
     messages = (1 + len(plan.topology.graph.edges)) * plan.timing.periods * plan.timing.period
@@ -80,7 +83,7 @@ def simulate(plan: Plan, observers: Observers, engine: str = "trio") -> FinalSta
 
 
 def simulate_seeds(plans: Sequence[Plan], engine: str) -> list[FinalState]:
-    """Plans of one scenario. A random graph can give each seed another period."""
+    """Run the plans of one scenario's seeds, in batches of those that have the same timing."""
     alike: dict[Timing, list[int]] = defaultdict(list)
     finals = {}
     for place, plan in enumerate(plans):

@@ -8,6 +8,7 @@ from typing import NamedTuple
 from allocsim.agents._routes import DECAY, EARLIEST, SERVICE, VALUE, places_of
 from allocsim.network._base import Event
 from allocsim.scenarios._common import Mission
+from allocsim.scenarios._engines import MissionWorld
 from allocsim.scenarios._insight.observing import observed
 from allocsim.scenarios._planning import Plan
 
@@ -50,7 +51,7 @@ def course_of(plan: Plan, routes: Mapping[str, Sequence[str]]) -> Course:
     simulation = observed(plan, [keep], ())
     simulation.run()
     world = simulation.world
-    assert world is not None
+    assert isinstance(world, MissionWorld)
     return Course(
         mission,
         [[_stop(mission, task, start or 0.0) for task, start in b.visits] for b in world.bodies],

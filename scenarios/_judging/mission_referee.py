@@ -1,20 +1,19 @@
 """Judges a mission: its routes while they are planned, or what was done while it is executed."""
 
 import math
-from dataclasses import replace
 from typing import Protocol
 
 import numpy as np
 
 from allocsim.agents._protocol import Table
-from allocsim.scenarios._common import Mission, named, quote
-from allocsim.scenarios._judging.history import GrowingHistory
-from allocsim.scenarios._judging.referee import MOST_RECORDS, Record, Referee
+from allocsim.scenarios._common import named, quote
+from allocsim.scenarios._judging.referee import Record, Referee
 from allocsim.scenarios._judging.reference import find_reference, upper_bound
 from allocsim.scenarios._judging.routes import Visit, evaluate
-from allocsim.scenarios._judging.timeline import Timeline
-from allocsim.scenarios._judging.verdict import Judgement, Mask, Verdict
-from allocsim.scenarios._planning import Plan
+from allocsim.scenarios._judging.verdict import Judgement, Mask, Standing
+from allocsim.scenarios._planning import Plan, mission_of
+
+_MOST_BREACHES_TOLD = 8
 
 
 class Witness(Protocol):
@@ -23,7 +22,7 @@ class Witness(Protocol):
     wasted_visits: int
 
     def routes(self) -> list[list[Visit]]:
-        """As done, or else as planned by the robots that are up."""
+        """Return the routes as they were driven, or else as the live robots plan them."""
         ...
 
     def distances(self) -> list[float]: ...
@@ -33,67 +32,69 @@ class Witness(Protocol):
     def is_over(self) -> bool: ...
 
 
-class _DoubleClaims:
-    """Between two periods' ends, only the claims are judged."""
-
-    def __init__(self, mission: Mission, live: Mask) -> None:
-        self._mission, self._live = mission, live
-
-    def of(self, claims: Mask) -> Judgement:
-        shared = claims[self._live].sum(axis=0) > 1
-        verdict: Verdict = "invalid" if shared.any() and not self._mission.executes else "feasible"
-        none = np.zeros_like(shared)
-        return Judgement(verdict, 0.0, 0.0, 0.0, none, shared, none, none, none, None)
-
-
 class MissionReferee(Referee):
-    def __init__(self, plan: Plan, mission: Mission, world: Witness) -> None:
-        super().__init__(plan, plan.problem.values)
-        self.mission, self.world, self._bound = mission, world, upper_bound(mission)
-        self.timeline = Timeline(plan.problem, lambda _, __, live: _DoubleClaims(mission, live))
-        if mission.executes:
-            self.history, self.records = GrowingHistory(self._room), GrowingHistory(MOST_RECORDS)
-        self.routes: list[list[Visit]] = [[] for _ in mission.robots]
-        self.evaluation = evaluate(mission, self.routes)
+    """Scores the routes at each period's end, and in between only looks for double claims."""
 
-    def _judge(self, now: int, weights: Table) -> tuple[Judgement, Table]:
-        held, _ = super()._judge(now, weights)
-        if (routes := self.world.routes()) != self.routes:
+    def __init__(self, plan: Plan, world: Witness) -> None:
+        self.mission, self.world = mission_of(plan), world
+        self.routes: list[list[Visit]] = [[] for _ in self.mission.robots]
+        self.evaluation = evaluate(self.mission, self.routes)
+        self._bound = upper_bound(self.mission)
+        super().__init__(plan, plan.problem.values)
+
+    def see_world(self, now: int, live: Mask) -> None:
+        def judge_claims(claims: Mask) -> Standing:
+            shared = self.plan.problem.holding.overheld(claims[live])
+            # Robots that drive break no rule by a double claim. They only waste a visit.
+            is_broken = shared.any() and not self.mission.executes
+            return Standing(
+                verdict="invalid" if is_broken else "feasible",
+                unclaimed=np.zeros_like(shared),
+                shared=shared,
+            )
+
+        self.timeline.set_world(now, live, judge_claims)
+
+    def _judge(self, weights: Table) -> tuple[Judgement, Table, Mask]:
+        routes = self.world.routes()
+        if routes != self.routes:
             self.routes, self.evaluation = routes, evaluate(self.mission, routes)
-        weights = np.zeros(weights.shape)
+        claims = np.zeros(weights.shape, dtype=bool)  # what a robot did stays done when it fails
         for robot, route in enumerate(routes):
-            weights[robot, [visit.task for visit in route]] = 1.0
-        is_broken = bool(self.evaluation.breaches) or (weights.sum(axis=0) > 1).any()
-        judgement = replace(
-            held,
+            claims[robot, [visit.task for visit in route]] = True
+        is_broken = self.evaluation.breaches or self.plan.problem.holding.overheld(claims).any()
+        judgement = Judgement(
             verdict="invalid" if is_broken else "feasible",
             value=self.evaluation.value,
             optimum=self._bound,
+            unclaimed=self.timeline.standing.unclaimed,
+            shared=self.timeline.standing.shared,
             impossible=np.asarray(np.isnan(self.true_values).all(axis=0)),
         )
-        return judgement, weights
+        return judgement, claims.astype(float), claims
 
-    def _claims_of(self, weights: Table) -> Mask:
-        return np.asarray(weights == 1)  # what a robot has done stays done when it fails
-
-    def _may_stop(self, now: int, *, is_good: bool) -> bool:
+    def _may_stop(self, now: int) -> bool:
         return self.mission.executes and self.world.is_over()
 
-    def causes(self) -> list[str]:
-        twice = [self.mission.tasks[task] for task in np.flatnonzero(self.claims.sum(axis=0) > 1)]
-        if not twice:
-            return self.evaluation.breaches[:8]
-        robots = [
-            self.mission.robots[r]
-            for r in np.flatnonzero(self.claims[:, self.mission.tasks.index(twice[0])])
-        ]
+    def outcome_to_digest(self) -> list[object]:
+        return [self.routes]
+
+    def broken_rules(self) -> list[str]:
+        """Return a sentence for each rule that the routes break."""
+        breaches = self.evaluation.breaches[:_MOST_BREACHES_TOLD]
+        overheld = np.flatnonzero(self.plan.problem.holding.overheld(self.claims))
+        if not len(overheld):
+            return breaches
+        tasks = [self.mission.tasks[task] for task in overheld]
+        robots = [self.mission.robots[r] for r in np.flatnonzero(self.claims[:, overheld[0]])]
         return [
-            f"Planning ended with {named('task', twice)} held more than once: "
-            f"{quote(twice[0])} by {named('robot', robots)}.",
-            *self.evaluation.breaches[:8],
+            f"Planning ended with {named('task', tasks)} held more than once: "
+            f"{quote(tasks[0])} by {named('robot', robots)}.",
+            *breaches,
         ]
 
     def report(self, most_messages: int) -> Record:
+        """Return the `mission` section of the summary."""
         mission, plan, scored = self.mission, self.plan, self.evaluation
         distances = self.world.distances() if mission.executes else scored.distances
         done = int(self.claims.any(axis=0).sum())

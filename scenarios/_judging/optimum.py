@@ -15,7 +15,7 @@ Indices = NDArray[np.intp]
 
 
 def as_written(rewards: Table) -> Table:
-    """Short decimals as whole numbers of their last digit, so that 0.1 + 0.2 ties with 0.3.
+    """Scale short decimals to whole numbers, so that 0.1 + 0.2 ties with 0.3.
 
     A table that needs more than 13 digits at one scale is left as it is: each float is then taken
     at its exact binary value.
@@ -25,12 +25,9 @@ def as_written(rewards: Table) -> Table:
     if not distinct.any():
         return rewards
     shift = _DIGITS - 1 - math.floor(math.log10(np.abs(distinct).max()))
-    wholes = np.round(distinct * 10.0 ** (shift // 2) * 10.0 ** (shift - shift // 2)).astype(
-        np.int64
-    )
-    if any(
-        float(f"{whole}e{-shift}") != value for whole, value in zip(wholes, distinct, strict=True)
-    ):
+    half = shift // 2  # 10 ** shift itself could overflow
+    wholes = np.round(distinct * 10.0**half * 10.0 ** (shift - half)).astype(np.int64)
+    if [float(f"{whole}e{-shift}") for whole in wholes] != distinct.tolist():
         return rewards
     scaled = rewards.copy()
     scaled[able] = (wholes // np.gcd.reduce(wholes))[places]
@@ -40,7 +37,10 @@ def as_written(rewards: Table) -> Table:
 def best_under_capacity(
     rewards: Table, capacity: NDArray[np.int64], *, are_costs: bool
 ) -> NDArray[np.bool_]:
-    """Doing nothing costs least, so with costs it first places as many tasks as can be placed."""
+    """Return an optimal allocation, as a mask of agents × tasks.
+
+    Doing nothing costs least, so with costs it first places as many tasks as can be placed.
+    """
     from scipy.optimize import linear_sum_assignment
 
     (agents, tasks), able = rewards.shape, np.isfinite(rewards)
@@ -63,7 +63,7 @@ def best_under_capacity(
 
 
 def _gainful_cycle(rewards: Table, capacity: NDArray[np.int64], owners: Indices) -> dict[int, int]:
-    """New owners for some tasks that raise the total. If there are none, it is the optimum.
+    """Return new owners for some tasks that raise the total, or none if it is the optimum.
 
     This is Bellman–Ford over the agents, in whole numbers. An edge hands a task to another agent,
     or, from an agent with a free slot, hands on nothing. Floats only rule out hopeless edges.
@@ -88,17 +88,18 @@ def _gainful_cycle(rewards: Table, capacity: NDArray[np.int64], owners: Indices)
                 reached_from[taker], waiting[taker] = (giver, task), None
                 if taker in path:
                     cycle = path[: path.index(taker) + 1]
-                    return {
-                        q: agent for agent in cycle if (q := reached_from[agent][1]) is not None
-                    }
+                    takers = {reached_from[agent][1]: agent for agent in cycle}
+                    return {moved: agent for moved, agent in takers.items() if moved is not None}
     return {}
 
 
 def _promising(
     rewards: Table, gain: Table, giver: int, held: Indices, capacity: int
 ) -> Iterator[tuple[int, int | None]]:
-    """Each (taker, task) that could improve on the taker's gain, but for rounding."""
-    tasks: list[int | None] = [*held.tolist(), *[None] * (len(held) < capacity)]
+    """Yield each (taker, task) whose handover could raise the taker's gain, but for rounding."""
+    tasks: list[int | None] = held.tolist()
+    if len(held) < capacity:
+        tasks.append(None)  # a free slot
     edges = np.zeros((len(rewards), len(tasks)))
     edges[:, : len(held)] = rewards[:, held] - rewards[giver, held]
     best = edges.max(axis=1, initial=-np.inf)
@@ -109,5 +110,6 @@ def _promising(
 
 
 def _exact(number: float) -> int:
+    """Return a float as a whole multiple of the finest step that floats have."""
     numerator, denominator = number.as_integer_ratio()
     return numerator << (_FINEST + 1 - denominator.bit_length())

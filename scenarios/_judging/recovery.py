@@ -11,7 +11,7 @@ from allocsim.scenarios._planning import Fault
 
 @dataclass
 class _Recovery:
-    """From one moment until some fault next begins or ends: since when is the verdict optimal?"""
+    """Watches the verdict from `start` until `stop`, when some fault next begins or ends."""
 
     start: int
     stop: float
@@ -26,7 +26,10 @@ class _Recovery:
             return
         self.is_confirmed = is_optimal and now >= self.start + self.period
         self.was_disturbed |= not is_optimal
-        self.optimal_since = (self.optimal_since or now) if is_optimal else None
+        if not is_optimal:
+            self.optimal_since = None
+        elif not self.optimal_since:
+            self.optimal_since = now
 
     @property
     def milliseconds(self) -> float | None:
@@ -42,13 +45,11 @@ class Recoveries:
         moments = {time for fault in faults for time in (fault.at, fault.until) if time is not None}
         self._recoveries = []
         for fault in faults:
-            start = fault.at if fault.until is None or fault.until >= end else fault.until
-            if fault.kind == "join":
-                start = fault.until or 0
+            start = fault.written_at if fault.until is None or fault.until >= end else fault.until
             stop = min((time for time in moments if start < time < end), default=math.inf)
-            self._recoveries.append(
-                (fault, _Recovery(start if start < end else end + 1, stop, period))
-            )
+            if start >= end:
+                start = end + 1  # it never happens, so it is never recovered from
+            self._recoveries.append((fault, _Recovery(start, stop, period)))
         self._last = 0, True
 
     def observe(self, now: int, is_optimal: bool) -> None:

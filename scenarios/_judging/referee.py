@@ -1,70 +1,130 @@
 """Judges each period, and keeps the record. Agents never hear from the referee."""
 
 import math
-from typing import Any
+from abc import ABC, abstractmethod
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 
 from allocsim.agents._protocol import Table
-from allocsim.network._base import MILLISECOND
-from allocsim.scenarios._judging.history import ThinnedHistory
+from allocsim.network._base import MILLISECOND, ceil_div
 from allocsim.scenarios._judging.recovery import Recoveries
 from allocsim.scenarios._judging.timeline import Timeline
-from allocsim.scenarios._judging.verdict import Judgement, Mask
+from allocsim.scenarios._judging.verdict import Judge, Judgement, Mask, TableJudgement
 from allocsim.scenarios._planning import Plan
 
 Record = dict[str, Any]
+Entry = TypeVar("Entry")
 
 HISTORY_BYTES = 8 * 2**20
 MOST_RECORDS = 1000
 
 
-class Referee:
+class History(Generic[Entry]):
+    """Keeps an entry for every period if there is room, or else evenly spaced ones and the last."""
+
+    def __init__(self, room: int, periods: int | None) -> None:
+        """`periods` is None if the run's length is not known beforehand."""
+        self.entries: dict[int, Entry] = {}
+        self._room, self._periods = room, periods
+        self._stride = 1 if periods is None else ceil_div(periods, max(room, 1))
+
+    def offer(self, period: int, entry: Entry, *, is_last: bool) -> None:
+        if self._periods is None and len(self.entries) >= max(self._room, 2):
+            self._stride *= 2
+            self.entries = {at: kept for at, kept in self.entries.items() if at % self._stride == 0}
+        from_the_end = (self._periods or 0) - period
+        if is_last or from_the_end % self._stride == 0:
+            self.entries[period] = entry
+
+
+class Referee(ABC):
+    """Keeps the record of a run. Each kind of problem has a subclass that gives the verdict."""
+
+    judgement: Judgement  # of the last period that was judged
+
     def __init__(self, plan: Plan, true_values: Table) -> None:
-        """The engine keeps `true_values` up to date, and tells `timeline` of each change."""
-        periods = plan.timing.periods
-        self._room = room = min(MOST_RECORDS, HISTORY_BYTES // true_values.nbytes)
+        """The world keeps `true_values` up to date, and tells `timeline` of each change."""
+        periods = None if plan.kind.is_executed else plan.timing.periods
+        tables_kept = min(MOST_RECORDS, HISTORY_BYTES // true_values.nbytes)
         self.plan, self.true_values = plan, true_values
-        self.timeline = Timeline(plan.problem)
-        self.history: ThinnedHistory[Table] = ThinnedHistory(periods, room)
-        self.records: ThinnedHistory[Record] = ThinnedHistory(periods, MOST_RECORDS)
-        self.recoveries = Recoveries(plan.faults, plan.timing.end, plan.timing.period_time)
-        self.settled: Record = {}  # the period since whose end the allocation has not changed
-        self.optimal_since: Record | None = None
-        self.is_over = False
+        self.live: Mask = np.ones(len(true_values), dtype=bool)
         self.claims: Mask = np.zeros(true_values.shape, dtype=bool)
         self.weights: Table = np.zeros(true_values.shape)
-        self._followed, self._followed_until = b"", -1
-        self._may_stop_after = _end_of_faults(plan) if plan.settings.stop else math.inf
+        self.timeline = Timeline(true_values.shape)
+        self.history: History[Table] = History(tables_kept, periods)
+        self.records: History[Record] = History(MOST_RECORDS, periods)
+        self.recoveries = Recoveries(plan.faults, plan.timing.end, plan.timing.period_time)
+        self.settled: Record = {}  # the moment since which the allocation has not changed
+        self.optimal_since: Record | None = None
+        self.is_settled = self.is_over = False
+        self._followed_claims, self._followed_until = b"", -1
+        self.see_world(0, self.live)
+
+    @abstractmethod
+    def see_world(self, now: int, live: Mask) -> None:
+        """Take note that the true values or the live agents have changed."""
+
+    @abstractmethod
+    def _judge(self, weights: Table) -> tuple[Judgement, Table, Mask]:
+        """Return the verdict on a period, and the weights and claims that go on record."""
+
+    @abstractmethod
+    def _may_stop(self, now: int) -> bool:
+        """Tell whether the run can end with the period that was just judged."""
+
+    def outcome_to_digest(self) -> list[object]:
+        """Return what the run's digest must cover beside the agents' messages and weights."""
+        return []
 
     def follow(self, now: int, sent: int, size: int) -> None:
-        """At each tick of a run with no resets, in which claims count as they change."""
-        timeline = self.timeline
-        is_optimal, time = timeline.judgement.is_good, timeline.changed_at
-        if time > self._followed_until:
-            period = 1 + max(0, time - 1) // self.plan.timing.period_time
-            moment = {"period": period, "time_ms": time / MILLISECOND, "sent": sent, "bytes": size}
-            if (claims := timeline.claims.tobytes()) != self._followed:
-                self.settled, self._followed = moment | {"agreed_ms": moment["time_ms"]}, claims
-            self.optimal_since = (self.optimal_since or moment) if is_optimal else None
-            self.recoveries.observe(time, is_optimal)
-        self.recoveries.observe(now, is_optimal)
+        """Bring the record up to date within a run with no resets, whose claims count at once."""
+        is_good, changed_at = self.timeline.standing.is_good, self.timeline.changed_at
+        if changed_at > self._followed_until:
+            period = max(1, ceil_div(changed_at, self.plan.timing.period_time))
+            time_ms, claims = changed_at / MILLISECOND, self.timeline.claims.tobytes()
+            moment = {"period": period, "time_ms": time_ms, "sent": sent, "bytes": size}
+            if claims != self._followed_claims:
+                self.settled, self._followed_claims = moment | {"agreed_ms": time_ms}, claims
+            self._note_verdict(changed_at, moment, is_good=is_good)
+        self.recoveries.observe(now, is_good)
         self._followed_until = now
 
     def judge_period(
         self, period: int, weights: Table, *, sent: int, size: int, last_news: int
     ) -> Record:
-        """`sent` messages of `size` bytes have gone out, and none has changed since `last_news`."""
-        timing, tasks = self.plan.timing, self.plan.problem.tasks
+        """Judge the weights at the end of a period, counted from 1, and return its record.
+
+        So far `sent` messages of `size` bytes have gone out, and none changed after `last_news`.
+        """
+        timing = self.plan.timing
         now, self.live = timing.judging_time(period), self.timeline.live
-        judgement, weights = self._judge(now, weights)
-        self.judgement, claims, is_optimal = judgement, self._claims_of(weights), judgement.is_good
+        self.timeline.set_claims(now, slice(None), weights == 1)
+        self.judgement, weights, claims = self._judge(weights)
+        is_good = self.judgement.is_good
         has_changed = period == 1 or claims.tobytes() != self.claims.tobytes()
         # Wrong claims that stand still have not settled while the weights behind them move.
-        self.is_settled = not has_changed and (is_optimal or np.array_equal(weights, self.weights))
+        self.is_settled = not has_changed and (is_good or np.array_equal(weights, self.weights))
         self.claims, self.weights = claims, weights
+        record = self._record(period, now) | {"sent": sent, "bytes": size}
+        if timing.has_resets:
+            if has_changed:
+                self.settled = record | {"agreed_ms": last_news / MILLISECOND}
+            self._note_verdict(now, record, is_good=is_good)
+        else:
+            self.follow(now, sent, size)
+            quiet = now - self.settled["time_ms"] * MILLISECOND
+            self.is_settled = quiet >= timing.period_time and (is_good or self.is_settled)
+        self.is_over = period == timing.periods or self._may_stop(now)
+        if self.is_over and period < timing.periods:
+            self.plan = self.plan.stopped_after(period)
+        self.history.offer(period, weights, is_last=self.is_over)
+        self.records.offer(period, record, is_last=self.is_over)
+        return record
 
-        record = {
+    def _record(self, period: int, now: int) -> Record:
+        judgement, tasks = self.judgement, self.plan.problem.tasks
+        return {
             "period": period,
             "time_ms": now / MILLISECOND,
             "verdict": judgement.verdict,
@@ -73,39 +133,42 @@ class Referee:
             "unclaimed": [tasks[task] for task in judgement.unclaimed.nonzero()[0].tolist()],
             "shared": [tasks[task] for task in judgement.shared.nonzero()[0].tolist()],
             "live_agents": int(np.count_nonzero(self.live)),
-            "sent": sent,
-            "bytes": size,
         }
-        if timing.has_resets:
-            if has_changed:
-                self.settled = record | {"agreed_ms": last_news / MILLISECOND}
-            self.optimal_since = (self.optimal_since or record) if is_optimal else None
-            self.recoveries.observe(now, is_optimal)
-        else:
-            self.follow(now, sent, size)
-            quiet = now - self.settled["time_ms"] * MILLISECOND
-            self.is_settled = quiet >= timing.period_time and (is_optimal or self.is_settled)
-        self.is_over = period == timing.periods or self._may_stop(now, is_good=is_optimal)
-        if self.is_over and period < timing.periods:
-            self.plan = self.plan.stopped_after(period)
-        self.history.offer(period, weights, is_last=self.is_over)
-        self.records.offer(period, record, is_last=self.is_over)
-        return record
 
-    def _judge(self, now: int, weights: Table) -> tuple[Judgement, Table]:
-        """Also the weights that go on record."""
-        self.timeline.set_claims(now, slice(None), weights == 1)
-        return self.timeline.judgement, weights
+    def _note_verdict(self, now: int, moment: Record, *, is_good: bool) -> None:
+        if not is_good:
+            self.optimal_since = None
+        elif self.optimal_since is None:
+            self.optimal_since = moment
+        self.recoveries.observe(now, is_good)
 
-    def _claims_of(self, weights: Table) -> Mask:
-        return np.asarray((weights == 1) & self.live[:, None])
 
-    def _may_stop(self, now: int, *, is_good: bool) -> bool:
-        return is_good and now > self._may_stop_after
+class TableReferee(Referee):
+    """Compares the live agents' claims with the optimum for the true rewards."""
+
+    judgement: TableJudgement
+
+    def __init__(self, plan: Plan, true_values: Table) -> None:
+        super().__init__(plan, true_values)
+        self._may_stop_after = _end_of_faults(plan) if plan.settings.stop else math.inf
+
+    def see_world(self, now: int, live: Mask) -> None:
+        self.timeline.set_world(now, live, Judge(self.plan.problem, self.true_values, live).of)
+
+    def _judge(self, weights: Table) -> tuple[Judgement, Table, Mask]:
+        judgement = self.timeline.standing
+        assert isinstance(judgement, Judgement)
+        return judgement, weights, self.timeline.claims
+
+    def _may_stop(self, now: int) -> bool:
+        return self.judgement.is_good and now > self._may_stop_after
 
 
 def _end_of_faults(plan: Plan) -> float:
-    """A fault that lasts has had its effect a period after it began. Lasting churn never has."""
+    """Return the time by which all faults have had their effect.
+
+    A fault that lasts has had it a period after it began, but lasting churn never has.
+    """
     timing, ends = plan.timing, [0.0]
     for fault in plan.faults:
         if fault.until is not None and fault.until < timing.end:

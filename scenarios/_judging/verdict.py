@@ -17,27 +17,39 @@ GOOD = ("optimal", "feasible")  # the best that a table and a mission can get
 Mask = NDArray[np.bool_]
 
 
-@dataclass(frozen=True)
-class Judgement:
-    """The masks have an entry for each task."""
+@dataclass(frozen=True, kw_only=True)
+class Standing:
+    """The verdict on the claims at one moment. Each mask has an entry for each task."""
 
     verdict: Verdict
-    value: float
-    optimum: float
-    shortfall: float  # the distance between the two, before they were rounded
     unclaimed: Mask
     shared: Mask
-    misplaced: Mask  # claimed by an agent that should not have it
-    overloaded: Mask  # held by an agent that is over its capacity
-    impossible: Mask  # no live agent can do it, so it is nobody's fault
-    ideal: Mask | None  # under a capacity, an optimal allocation: agents × tasks
 
     @property
     def is_good(self) -> bool:
         return self.verdict in GOOD
 
+
+@dataclass(frozen=True, kw_only=True)
+class Judgement(Standing):
+    """A verdict, with what the allocation is worth."""
+
+    value: float
+    optimum: float
+    impossible: Mask  # no live agent can do it, so it is nobody's fault
+
+
+@dataclass(frozen=True, kw_only=True)
+class TableJudgement(Judgement):
+    """On a table the optimum is known, and so is each task that stands in its way."""
+
+    shortfall: float  # the distance between value and optimum, before they were rounded
+    misplaced: Mask  # claimed by an agent that should not have it
+    overloaded: Mask  # held by an agent that is over its capacity
+    ideal: Mask | None  # under a capacity, an optimal allocation: agents × tasks
+
     def is_right(self, task: int) -> bool:
-        """Under a capacity, no task is right for sure unless all are."""
+        """Tell whether a task ended well. Under a capacity that is sure only if all did."""
         return self.verdict == "optimal" or (self.ideal is None and not self.wrong[task])
 
     @property
@@ -46,7 +58,7 @@ class Judgement:
 
 
 class Judge:
-    """For one state of the world: the true `values`, of which only the `live` agents' count."""
+    """Judges claims in one state of the world, in which only the `live` agents' values count."""
 
     def __init__(self, problem: Problem, values: Table, live: Mask) -> None:
         self._problem, self._live = problem, live
@@ -61,30 +73,23 @@ class Judge:
     def _ideal(self) -> Mask:
         return best_under_capacity(self._exact, self._slots, are_costs=self._problem.are_costs)
 
-    def of(self, claims: Mask) -> Judgement:
+    def of(self, claims: Mask) -> TableJudgement:
+        """Return the verdict on the claims of all agents: agents × tasks."""
         problem, live, worth, best = self._problem, self._live, self._worth, self._best
         claims = claims[live]
         reached = np.where(claims, worth, -np.inf).max(axis=0, initial=-np.inf)
-        claimants, loads = claims.sum(axis=0), claims.sum(axis=1)
         impossible = (best == -np.inf) & live.any()
-        unclaimed, shared = (claimants == 0) & ~impossible, claimants > 1
+        unclaimed = ~claims.any(axis=0) & ~impossible
+        shared = problem.holding.overheld(claims)
         out_of_reach = (claims & (worth == -np.inf)).any(axis=0)
         misplaced = (claims & (worth < best)).any(axis=0) | out_of_reach
-        overloaded = claims[loads > self._slots].any(axis=0)
-
+        overloaded = claims[claims.sum(axis=1) > self._slots].any(axis=0)
         ideal = None
         if problem.capacity is not None and live.any():
             ideal = np.zeros(problem.values.shape, dtype=bool)
             ideal[live], best = self._ideal, worth[self._ideal]
-            # Tasks for which there is no slot are nobody's fault.
-            if problem.are_costs:
-                unclaimed &= (claimants > 0).sum() < ideal.sum()
-            elif np.isfinite(worth).all():
-                unclaimed &= (claimants > 0).sum() < self._slots.sum()
-            else:
-                unclaimed &= (worth[loads < self._slots] > 0).any(axis=0)
-            held = np.where(claims, self._exact, -np.inf).max(axis=0)
-            lack = _total(np.concatenate([self._exact[self._ideal], -held]))  # its sign is exact
+            unclaimed &= self._had_room(claims)
+            lack = self._exact_lack(claims)
             if lack <= 0 and not (unclaimed | shared | out_of_reach | overloaded).any():
                 if lack:
                     raise AssertionError(
@@ -92,7 +97,6 @@ class Judge:
                     )
                 best = reached
             misplaced = ((claims & ~self._ideal).any(axis=0) & (lack > 0)) | out_of_reach
-
         is_tie = not misplaced.any() and problem.capacity is None
         verdict: Verdict
         if (unclaimed | out_of_reach | overloaded).any() or (shared.any() and not is_tie):
@@ -101,13 +105,36 @@ class Judge:
             verdict = "tied"
         else:
             verdict = "suboptimal" if misplaced.any() else "optimal"
-        value, optimum = (problem.sign * _total(parts) + 0.0 for parts in (reached, best))
-        shortfall = _total(np.concatenate([best, -reached]))
-        masks = unclaimed, shared, misplaced, overloaded, impossible
-        return Judgement(verdict, value, optimum, shortfall, *masks, ideal)
+        return TableJudgement(
+            verdict=verdict,
+            value=problem.sign * _total(reached) + 0.0,  # the sum turns -0.0 into 0.0
+            optimum=problem.sign * _total(best) + 0.0,
+            shortfall=_total(np.concatenate([best, -reached])),
+            unclaimed=unclaimed,
+            shared=shared,
+            misplaced=misplaced,
+            overloaded=overloaded,
+            impossible=impossible,
+            ideal=ideal,
+        )
+
+    def _had_room(self, claims: Mask) -> Mask:
+        """Tell whether a task could still have found a slot. If not, it is nobody's fault."""
+        placed = claims.any(axis=0).sum()
+        if self._problem.are_costs:
+            return np.asarray(placed < self._ideal.sum())
+        if np.isfinite(self._worth).all():
+            return np.asarray(placed < self._slots.sum())
+        has_free_slot = claims.sum(axis=1) < self._slots
+        return np.asarray((self._worth[has_free_slot] > 0).any(axis=0))
+
+    def _exact_lack(self, claims: Mask) -> float:
+        """Return how far the claims fall below the optimum, at a scale where the sign is exact."""
+        held = np.where(claims, self._exact, -np.inf).max(axis=0)
+        return _total(np.concatenate([self._exact[self._ideal], -held]))
 
 
-def judge(problem: Problem, values: Table, claims: Mask, live: Mask) -> Judgement:
+def judge(problem: Problem, values: Table, claims: Mask, live: Mask) -> TableJudgement:
     return Judge(problem, values, live).of(claims)
 
 

@@ -10,7 +10,7 @@ from typing import Any
 
 from allocsim.network._base import MILLISECOND
 from allocsim.network._links import COORDINATOR, LinkModel
-from allocsim.scenarios._common import InputError, Key, SettingError, named, nearest, quote
+from allocsim.scenarios._common import InputError, Key, named, nearest, quote
 from allocsim.scenarios._live.spec import KEY, write_specs
 from allocsim.scenarios._loading import Scenario
 from allocsim.scenarios._planning import Plan, graph_key, make_plan
@@ -22,19 +22,22 @@ _KEY_BYTES = 32
 
 
 def live_plan(scenario: Scenario) -> Plan:
-    """Real agents never tick in step, and are sometimes late. The period allows for both."""
-    if (settings := scenario.settings).clocks.phase == "none":
-        scenario = scenario.with_settings("live", {"clocks.phase": f"uniform(0ms,{settings.tick})"})
+    """Plan a run for real agents, which never tick in step and are sometimes late."""
+    if scenario.settings.clocks.phase == "none":
+        any_phase = f"uniform(0ms,{scenario.settings.tick})"
+        scenario = scenario.with_settings("live", {"clocks.phase": any_phase})
     plan = make_plan(scenario, slack=_SLACK)
-    with scenario.locating_errors():
-        for key, what in _obstacles(plan):
-            raise SettingError(key, f"live agents cannot do {what}; use `allocsim run`")
+    obstacle = next(_obstacles(plan), None)
+    if obstacle:
+        key, what = obstacle
+        raise InputError(f"{scenario.place(key)}: live agents cannot do {what}; use `allocsim run`")
     return plan
 
 
 def _obstacles(plan: Plan) -> Iterator[tuple[Key, str]]:
-    if plan.mission is not None:
-        yield ("mission",), "a mission"
+    """Yield whatever the plan has that live agents cannot do, with the setting to blame."""
+    if "live" not in plan.kind.engines:
+        yield (plan.kind.name,), f"a {plan.kind.name}"
     if plan.radio is not None:
         yield ("network", "radio"), "a simulated radio"
     if plan.topology.changing is not None:
@@ -46,15 +49,14 @@ def _obstacles(plan: Plan) -> Iterator[tuple[Key, str]]:
 
 
 def deploy(scenario: Scenario, hosts: Path, out: Path) -> tuple[Plan, list[Path], list[str]]:
-    """Also gives the folders, and what the user should hear."""
+    """Write a folder for each process. Return the plan, the folders and the warnings."""
     plan = live_plan(scenario)
     notes = list(plan.notes)
     addresses = _addresses(plan, Source(read_file(hosts), notes=notes))
     if plan.faults:
         notes.append("Deployed agents meet real faults only, so the scenario's are not applied.")
-    if plan.topology.exceptions or plan.topology.model != LinkModel(
-        reorder_delay=plan.topology.model.reorder_delay
-    ):
+    perfect_link = LinkModel(reorder_delay=plan.topology.model.reorder_delay)
+    if plan.topology.exceptions or plan.topology.model != perfect_link:
         notes.append(
             "Deployed agents use the real network. Its stated delay and loss set the period."
         )
@@ -65,20 +67,21 @@ def deploy(scenario: Scenario, hosts: Path, out: Path) -> tuple[Plan, list[Path]
         )
     folders, key = write_specs(plan, addresses, claim_folder(out)), new_key()
     for folder in folders:
-        with os.fdopen(
-            os.open(folder / KEY, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600), "w"
-        ) as file:
+        private = os.open(folder / KEY, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600)
+        with os.fdopen(private, "w") as file:
             file.write(f"{key.hex()}\n")
     return plan, folders, notes
 
 
 def _addresses(plan: Plan, source: Source) -> list[Address]:
+    """Read and check the address of each agent, and last that of the coordinator, if any."""
     hosts, names = read_hosts(source, None), list(plan.problem.agents)
     for name, (_, line) in hosts.items():
         if name not in names and name != COORDINATOR:
             problem = f"there is no agent {quote(name)}; {nearest(name, [*names, COORDINATOR])}"
             raise source.error(problem, line)
-    if missing := [name for name in names if name not in hosts]:
+    missing = [name for name in names if name not in hosts]
+    if missing:
         raise source.error(
             f"there is no address for {named('agent', missing)}; add a line for each"
         )
@@ -86,13 +89,15 @@ def _addresses(plan: Plan, source: Source) -> list[Address]:
         names.append(COORDINATOR)
     elif plan.timing.has_resets:
         source.note("no coordinator is named, so the agents keep their periods by themselves.")
-    family, taken = socket.AF_UNSPEC, dict[Any, str]()
+    family = socket.AF_UNSPEC
+    taken: dict[Any, str] = {}
     for name in names:
         try:
             family, place = resolved(hosts[name][0], family)
         except InputError as error:
             raise source.error(str(error), hosts[name][1]) from None
-        if (other := taken.setdefault(place, name)) != name:
+        other = taken.setdefault(place, name)
+        if other != name:
             problem = f"the address of {quote(other)} stands twice; give each its own port"
             raise source.error(problem, hosts[name][1])
     return [hosts[name][0] for name in names]

@@ -2,19 +2,19 @@
 
 import heapq
 import statistics
-from collections import Counter, defaultdict
-from collections.abc import Iterator, Sequence
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
 from operator import itemgetter
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from allocsim.agents._protocol import Evidence
 from allocsim.network._base import MILLISECOND, STAMP, Event, Log
 from allocsim.network._links import COORDINATOR, Traffic
-from allocsim.scenarios._engines import Change, ChangingRewards, FinalState
-from allocsim.scenarios._judging import Record, Referee
+from allocsim.scenarios._engines import Change, FinalState, Observers, world_of
+from allocsim.scenarios._judging import Record
 from allocsim.scenarios._live.journal import Life
 from allocsim.scenarios._live.measured import write_measured
 from allocsim.scenarios._planning import Plan
@@ -26,11 +26,12 @@ _MOST_OUT_OF_ORDER = 5000  # lines of one process: a tick that is late is logged
 def write_live_run(
     plan: Plan, lives: Sequence[Life], changes: Sequence[Change], level: LogLevel, path: Path
 ) -> Result:
+    """Judge what the processes wrote down, and save it in `path` as a run folder."""
     folder = RunFolder(path, plan, level)
     with folder.flushing():
         _write_logs(plan, lives, changes, folder)
         course = _Course(plan, lives, changes)
-        for record in course.periods():
+        for record in course.judge_periods():
             folder.add_period(record)
     result = result_of(course.final_state())
     result.summary["live"] = _figures(lives, course.times_to_agree)
@@ -43,6 +44,7 @@ def write_live_run(
 def _write_logs(
     plan: Plan, lives: Sequence[Life], changes: Sequence[Change], folder: RunFolder
 ) -> None:
+    """Write a log for each agent: the events of all its processes, and the faults among them."""
     names = [*plan.problem.agents, COORDINATOR]
     faults: list[list[Event]] = [[] for _ in names]
     *agents, coordinator = (Log(name, own.append) for name, own in zip(names, faults, strict=True))
@@ -52,7 +54,8 @@ def _write_logs(
         log = folder.log_for(index if index < len(agents) else None, name)
         own = [_in_order(life) for life in lives if life.index == index]
         for event in heapq.merge(faults[index], *own, key=itemgetter("time_ms")):
-            log.epoch = log.epoch if event["event"] in ("fault", "fault-end") else event["epoch"]
+            if event["event"] not in ("fault", "fault-end"):
+                log.epoch = event["epoch"]
             details = {key: value for key, value in event.items() if key not in STAMP}
             log.write(
                 event["level"], round(event["time_ms"] * MILLISECOND), event["event"], details
@@ -60,6 +63,7 @@ def _write_logs(
 
 
 def _in_order(life: Life) -> Iterator[Event]:
+    """Yield a process's events on the run's clock, in time order."""
     waiting: list[tuple[float, int, Event]] = []
     for number, event in enumerate(life.events()):
         event["time_ms"] = max(0.0, event["time_ms"] + life.offset / MILLISECOND)
@@ -69,86 +73,97 @@ def _in_order(life: Life) -> Iterator[Event]:
     yield from (event for *_, event in sorted(waiting))
 
 
+class _Entry(NamedTuple):
+    """A line of one process's journal, at its time on the run's clock."""
+
+    time: int
+    record: dict[str, Any]
+    life: Life
+
+
+class _PeriodEnd(NamedTuple):
+    time: int
+    period: int
+
+
 class _Course:
     """Tells the referee, in time order, what the processes claimed and what was done to them."""
 
     def __init__(self, plan: Plan, lives: Sequence[Life], changes: Sequence[Change]) -> None:
-        count = len(plan.problem.agents)
         self._plan, self._changes = plan, changes
-        self._lives = [life for life in lives if life.index < count]
-        self._rewards = ChangingRewards(plan.problem)
-        self._referee = Referee(plan, self._rewards.values)
-        self._weights, self._outages = np.zeros(plan.problem.values.shape), np.zeros(count, int)
-        self._last_outage_change: dict[int, int] = {}
-        self._traffic: dict[Path, tuple[int, int]] = {}
-        self._last_news, self._began = 0, dict[Path, int]()
-        self._spans: dict[int, list[int]] = defaultdict(lambda: [2**62, 0])  # by epoch
+        self._lives = [life for life in lives if life.index < len(plan.problem.agents)]
+        self._world = world_of(plan, Observers())
+        self._referee = self._world.referee
+        self._weights = np.zeros(plan.problem.values.shape)
+        self._latest: dict[Path, _Entry] = {}  # each process's last claims
+        self._last_news = 0
+        self._spans: dict[int, tuple[int, int]] = {}  # by epoch: its first start and last news
 
-    def periods(self) -> Iterator[Record]:
+    def judge_periods(self) -> Iterator[Record]:
+        """Yield each period's record. At one instant, faults come first and the verdict last."""
         timing = self._plan.timing
-        streams: list[Iterator[tuple[int, int, Any, Any]]] = [
-            ((c.time, 0, c, None) for c in self._changes),
-            *map(self._claims, self._lives),
-        ]
-        streams.append(
-            (timing.judging_time(at), 2, at, None) for at in range(1, timing.periods + 1)
+        ends = (_PeriodEnd(timing.judging_time(at), at) for at in range(1, timing.periods + 1))
+        events: Iterable[Change | _Entry | _PeriodEnd] = heapq.merge(
+            self._changes, *map(self._entries, self._lives), ends, key=itemgetter(0)
         )
-        for now, turn, what, life in heapq.merge(*streams, key=itemgetter(0, 1)):
-            if turn == 0:
-                self._apply(what)
-            elif turn == 1:
-                self._adopt(now, what, life)
-            sent, size = map(sum, zip((0, 0), *self._traffic.values(), strict=True))
-            if turn == 2:
+        for event in events:
+            if isinstance(event, Change):
+                self._world.apply(event, self._forget_claims)
+            elif isinstance(event, _Entry):
+                self._adopt(event)
+            sent = sum(entry.record["sent"] for entry in self._latest.values())
+            size = sum(entry.record["bytes"] for entry in self._latest.values())
+            if isinstance(event, _PeriodEnd):
                 yield self._referee.judge_period(
-                    what, self._weights.copy(), sent=sent, size=size, last_news=self._last_news
+                    event.period,
+                    self._weights.copy(),
+                    sent=sent,
+                    size=size,
+                    last_news=self._last_news,
                 )
                 if self._referee.is_over:
                     return
             elif not timing.has_resets:
-                self._referee.follow(now, sent, size)
+                self._referee.follow(event.time, sent, size)
 
-    def _claims(self, life: Life) -> Iterator[tuple[int, int, Any, Any]]:
-        """A process that commits its last period a little late still counts."""
+    def _entries(self, life: Life) -> Iterator[_Entry]:
+        """Yield a process's journal. A last period that it commits a little late still counts."""
         timing, now = self._plan.timing, life.began
         is_lenient = life.status["shares_clock"] and not timing.is_cut_short
         for record in life.claims():
             now = max(now, record["time"] + life.offset)
-            yield min(now, timing.end) if is_lenient else now, 1, record, life
+            yield _Entry(min(now, timing.end) if is_lenient else now, record, life)
 
-    def _apply(self, change: Change) -> None:
-        now, fault, begins = change
-        if fault.changes_rewards:
-            self._rewards.apply(change)
-        elif fault.stops_agents:
-            agent = fault.agents[0]
-            self._outages[agent] += 1 if begins else -1
-            self._last_outage_change[agent] = now
-            if fault.kind != "pause":
-                self._weights[agent] = 0.0
-                self._referee.timeline.set_claims(now, agent, self._weights[agent] == 1)
-        self._referee.timeline.set_world(now, self._rewards.values, self._outages == 0)
+    def _forget_claims(self, change: Change) -> None:
+        """Drop the claims of a process that was killed, which could not say so itself."""
+        if change.fault.stops_agents and change.fault.kind != "pause":
+            self._set_weights(change.time, change.fault.agents[0], [])
 
-    def _adopt(self, now: int, record: dict[str, Any], life: Life) -> None:
+    def _set_weights(self, now: int, agent: int, weights: Sequence[tuple[int, float]]) -> None:
+        self._weights[agent] = 0.0
+        for task, weight in weights:
+            self._weights[agent, task] = weight
+        self._referee.timeline.set_claims(now, agent, self._weights[agent] == 1)
+
+    def _adopt(self, entry: _Entry) -> None:
+        """Take in new rewards that a robot's program has set, or else new claims."""
+        now, record, life = entry
         if "row" in record:
-            self._rewards.values[life.index] = np.array(record["row"], dtype=float)
-            self._referee.timeline.set_world(now, self._rewards.values, self._outages == 0)
+            self._world.faults.values[life.index] = np.array(record["row"], dtype=float)
+            self._referee.see_world(now, self._world.faults.live)
             return
-        weights = self._weights[life.index]
-        weights[:] = 0.0
-        for task, weight in record["weights"]:
-            weights[task] = weight
-        self._referee.timeline.set_claims(now, life.index, weights == 1)
-        self._traffic[life.path] = record["sent"], record["bytes"]
-        self._last_news = max(self._last_news, news := record["last_news"] + life.offset)
-        span = self._spans[record["epoch"]]
-        if record["epoch"] and life.path in self._began:
-            span[:] = min(span[0], self._began[life.path]), max(span[1], news)
-        self._began[life.path] = now
+        self._set_weights(now, life.index, record["weights"])
+        news = record["last_news"] + life.offset
+        self._last_news = max(self._last_news, news)
+        if record["epoch"] and life.path in self._latest:
+            began = self._latest[life.path].time
+            first, last = self._spans.get(record["epoch"], (began, 0))
+            self._spans[record["epoch"]] = min(first, began), max(last, news)
+        self._latest[life.path] = entry
 
     @property
     def times_to_agree(self) -> list[int]:
-        """From the first agent's start of each period to the last change of any message."""
+        """Return the time from each period's first start to the last change of any message."""
         return [last - first for first, last in self._spans.values() if first <= last]
 
     def final_state(self) -> FinalState:
@@ -157,41 +172,24 @@ class _Course:
             own = life.status["traffic"]
             traffic.add(Traffic(**own | {"lost": Counter(own["lost"])}))
         in_flight = sum(life.status["in_flight"] for life in latest.values())
-        # A process that was killed never told of its last messages.
-        missing = (
-            traffic.sent + traffic.duplicated - traffic.delivered - traffic.lost.total() - in_flight
-        )
-        traffic.sent -= min(0, missing)
+        accounted_for = traffic.delivered + traffic.lost.total() + in_flight
+        missing = traffic.sent + traffic.duplicated - accounted_for
+        traffic.sent -= min(0, missing)  # a process that was killed never told of its last messages
         traffic.lost += Counter(network=missing)
-        cuts = [f for f in self._plan.faults if f.cuts_links and f.is_active(self._plan.timing.end)]
-        return FinalState(
-            engine="live",
-            referee=self._referee,
-            evidence={
-                at: _evidence(life)
-                for at, life in latest.items()
-                if life.status.get("evidence") and not self._outages[at]
-            },
-            digests=[bytes.fromhex(life.status["digest"]) for life in self._lives],
-            traffic=traffic,
-            in_flight=in_flight,
-            working_edges=[
-                edge
-                for edge in self._plan.topology.graph.edges
-                if not any(f.covers(edge) for f in cuts)
-            ],
-            last_outage_change=self._last_outage_change,
-        )
+        evidence = {
+            at: _evidence(life) for at, life in latest.items() if life.status.get("evidence")
+        }
+        digests = [bytes.fromhex(life.status["digest"]) for life in self._lives]
+        return self._world.finish("live", evidence, digests, traffic, in_flight)
 
 
 def _evidence(life: Life) -> Evidence:
+    """Restore an agent's evidence from its JSON, which has null for -inf."""
+
     def row(values: Any) -> Any:
-        is_row = isinstance(values, list) and all(isinstance(v, int | float | None) for v in values)
-        return (
-            np.array([-np.inf if v is None else v for v in values], dtype=float)
-            if is_row
-            else values
-        )
+        if isinstance(values, list) and all(isinstance(v, int | float | None) for v in values):
+            return np.array([-np.inf if v is None else v for v in values], dtype=float)
+        return values
 
     seen = life.status["evidence"]
     estimates = row(seen["first_estimate"]), row(seen["last_estimate"])
@@ -200,15 +198,14 @@ def _evidence(life: Life) -> Evidence:
 
 
 def _figures(lives: Sequence[Life], times_to_agree: list[int]) -> dict[str, Any]:
-    ticks, late = (
-        sum(life.status.get(key, 0) for life in lives) for key in ("ticks", "late_ticks")
-    )
+    """Return the `live` section of the summary."""
+    ticks = sum(life.status.get("ticks", 0) for life in lives)
+    late = sum(life.status.get("late_ticks", 0) for life in lives)
     rejected = sum((Counter(life.status["rejected"]) for life in lives), Counter[str]())
+    median = statistics.median(times_to_agree) / MILLISECOND if times_to_agree else None
     return {
         "processes": len(lives),
         "late_share": late / max(ticks, 1),
-        "median_agreed_ms": statistics.median(times_to_agree) / MILLISECOND
-        if times_to_agree
-        else None,
+        "median_agreed_ms": median,
         "rejected": dict(sorted(rejected.items())),
     }

@@ -14,7 +14,7 @@ from typing import Any
 from allocsim.network._base import SECOND
 from allocsim.network._links import COORDINATOR, LinkFault, LinkModel, parse_delay
 from allocsim.scenarios._common import AlgorithmError, InputError, quote
-from allocsim.scenarios._engines import Change, ChangingRewards, schedule_of
+from allocsim.scenarios._engines import Change, FaultState, schedule_of
 from allocsim.scenarios._live.deploying import new_key
 from allocsim.scenarios._live.journal import Life
 from allocsim.scenarios._live.judging import write_live_run
@@ -26,7 +26,8 @@ from allocsim.scenarios._runs import LogLevel, Result
 
 MOST_PROCESSES = 200
 _LOOPBACK = "127.0.0.1"
-_SECONDS_TO_GREET, _SECONDS_TO_FINISH = 0.4, 2.0
+_SECONDS_TO_GREET, _SECONDS_TO_GREET_EACH = 0.4, 0.01
+_SECONDS_TO_FINISH = 2.0
 
 
 @dataclass(frozen=True)
@@ -38,13 +39,14 @@ class Watchers:
 def check_fits_one_machine(plan: Plan) -> None:
     if os.name != "posix":
         raise InputError("`live` needs Linux or macOS; here, use `deploy` and `agent`")
-    if (count := len(plan.problem.agents)) > MOST_PROCESSES:
+    count = len(plan.problem.agents)
+    if count > MOST_PROCESSES:
         raise InputError(f"{count:,} agents are over the limit of {MOST_PROCESSES} on one machine")
 
 
 def run_live(plan: Plan, level: LogLevel, path: Path, watchers: Watchers) -> Result:
-    """`path` is an empty folder. Whatever stops the run, what there is of it is saved."""
-    count = len(plan.problem.agents) + plan.timing.has_resets
+    """Run the plan into the empty folder `path`. Whatever stops it, what there is gets saved."""
+    count = len(plan.problem.agents) + (1 if plan.timing.has_resets else 0)  # the coordinator
     folders = write_specs(plan, _free_addresses(count), path / "processes")
     supervisor = _Supervisor(plan, level, folders, watchers)
     try:
@@ -67,16 +69,16 @@ def _free_addresses(count: int) -> list[Address]:
 
 class _Supervisor:
     def __init__(self, plan: Plan, level: str, folders: list[Path], watchers: Watchers) -> None:
-        self.processes, self.changes = Processes(), list[Change]()
+        self.processes = Processes()
+        self.changes: list[Change] = []
         self._plan, self._level, self._folders, self._watchers = plan, level, folders, watchers
         self._names, self._key = [*plan.problem.agents, COORDINATOR], new_key()
         self._origin, self._is_whole = float("inf"), False
         self._running: dict[int, Process] = {}
         self._spares: dict[int, Process] = {}  # started ahead, since Python takes a while to load
-        self._active: list[Fault] = []
         self._unplanned: list[Fault] = []
-        self._rewards = ChangingRewards(plan.problem)
-        self._waiting = Counter(
+        self._faults = FaultState(plan.problem)
+        self._restarts_due = Counter(
             at
             for change in schedule_of(plan)
             if not change.begins
@@ -84,6 +86,7 @@ class _Supervisor:
         )
 
     def as_run(self) -> Plan:
+        """Return the plan as far as it was run, with the crashes that nobody planned."""
         plan = replace(self._plan, faults=[*self._plan.faults, *self._unplanned])
         periods = max(1, min(self._now // plan.timing.period_time, plan.timing.periods))
         return plan if self._is_whole else plan.stopped_after(periods)
@@ -93,14 +96,15 @@ class _Supervisor:
         return round(max(0.0, time.monotonic() - self._origin) * SECOND)
 
     def run(self) -> None:
+        """Start all processes at one instant, do each fault at its time, and wait for the end."""
         everyone = range(len(self._folders))
         self._spares = {at: self._spawn(at) for at in everyone}
         first, schedule = dict(self._spares), list(schedule_of(self._plan))
         born_down = {at for c in schedule if c.time == 0 for at in self._killed(c.fault)}
-        later = {at: self._spawn(at) for at in +self._waiting if at not in born_down}
+        later = {at: self._spawn(at) for at in self._restarts_due if at not in born_down}
         while not all(process.is_ready for process in (*first.values(), *later.values())):
             self._attend(1.0)
-        self._origin = time.monotonic() + _SECONDS_TO_GREET + 0.01 * len(everyone)
+        self._origin = time.monotonic() + _SECONDS_TO_GREET + _SECONDS_TO_GREET_EACH * len(everyone)
         while schedule and schedule[0].time == 0:
             self._note(schedule.pop(0))
         for at in everyone:
@@ -124,41 +128,40 @@ class _Supervisor:
         return self.processes.start(index, self._folders[index], name)
 
     def _killed(self, fault: Fault) -> tuple[int, ...]:
-        if fault.kind == "coordinator-down":
-            return (len(self._plan.roles),) * self._plan.timing.has_resets
+        """Return the processes that a fault kills. The coordinator's comes after the agents'."""
+        if fault.kind == "coordinator-down" and self._plan.timing.has_resets:
+            return (len(self._plan.roles),)
         return fault.agents if fault.stops_agents and fault.kind != "pause" else ()
 
     def _note(self, change: Change) -> None:
         fault = change.fault
         self.changes.append(change)
-        self._active = [each for each in self._active if each is not fault] + [
-            fault
-        ] * change.begins
+        self._faults.apply(change)
         if not change.begins:
-            self._waiting.subtract(self._killed(fault))
-        if fault.changes_rewards:
-            self._rewards.apply(change)
+            self._restarts_due.subtract(self._killed(fault))
         who = self._names[fault.agents[0]] if len(fault.agents) == 1 else ""
         self._watchers.tell(change.time, who, "fault" if change.begins else "fault-end", fault.kind)
 
     def _review(self, index: int, next_spare: Process | None = None) -> None:
         """Bring one process into line with the faults that are active."""
-        if any(index in self._killed(fault) for fault in self._active):
-            if process := self._running.pop(index, None):
-                process.popen.kill()
-                process.popen.wait()  # its port must be free for its successor
+        if any(index in self._killed(fault) for fault in self._faults.active):
+            if index in self._running:
+                killed = self._running.pop(index).popen
+                killed.kill()
+                killed.wait()  # its port must be free for its successor
             return
-        if index not in self._running and (process := self._spares.pop(index, None)):
-            self._running[index] = process
+        if index not in self._running and index in self._spares:
+            process = self._running[index] = self._spares.pop(index)
             process.order(Start(self._key, self._level, self._origin, self._models(index)))
             self._watchers.tell(self._now, self._names[index], "process", process.popen.pid)
-            if self._waiting[index]:
+            if self._restarts_due[index]:
                 self._spares[index] = next_spare or self._spawn(index)
-        if (process := self._running.get(index)) and index < len(self._plan.roles):
-            kinds = {fault.kind for fault in self._active if index in fault.agents}
+        if index in self._running and index < len(self._plan.roles):
+            process = self._running[index]
+            kinds = {fault.kind for fault in self._faults.active if index in fault.agents}
             process.set_paused("pause" in kinds)
             if not process.is_paused:  # or its pipe could fill
-                row = as_row(self._rewards.reported[index])
+                row = as_row(self._faults.reported[index])
                 process.order(Conditions(row, self._link_faults(index), "withhold" in kinds))
 
     def _models(self, index: int) -> dict[int, LinkModel]:
@@ -168,12 +171,13 @@ class _Supervisor:
 
     def _link_faults(self, index: int) -> dict[int, tuple[LinkFault, ...]]:
         return {
-            a: tuple(f.link_fault for f in self._active if f.link_fault and f.covers((a, b)))
+            a: tuple(f.link_fault for f in self._faults.active if f.link_fault and f.covers((a, b)))
             for a, b in self._plan.topology.graph.edges
             if b == index
         }
 
     def _attend(self, seconds: float) -> None:
+        """Wait up to this long for the processes' reports, and act on them."""
         for process, kind, content in self.processes.reports(seconds):
             name = self._names[process.index]
             if kind == "ready":
@@ -192,7 +196,7 @@ class _Supervisor:
                     self._note_death(process.index, content)
 
     def _note_death(self, index: int, status: int) -> None:
-        """Somebody else has killed it, which counts as a crash for good."""
+        """Count a process that somebody else has killed as a crash for good."""
         name, now = self._names[index], self._now
         self._watchers.warn(f"the process of {quote(name)} ended with status {status}")
         fault = Fault("coordinator-down", now, None, {})

@@ -16,7 +16,18 @@ from allocsim.scenarios._readers import InputFile, read_file
 ENTRY_POINTS = "allocsim.algorithms"
 
 
+def find_algorithms(scenario: Scenario) -> dict[str, type[Algorithm]]:
+    """Return the scenario's algorithms by name, with the main one first."""
+    options = scenario.settings.algorithm
+    keys: dict[str, Key] = {options.name: ("algorithm", "name")}
+    for agent, name in options.agents.items():
+        if name != options.name:
+            keys[name] = ("algorithm", "agents", agent)
+    return {name: find_algorithm(scenario, name, key) for name, key in keys.items()}
+
+
 def find_algorithm(scenario: Scenario, name: str, key: Key) -> type[Algorithm]:
+    """Return the class of this name. `key` is the setting that an error blames."""
     if name in BUILT_IN:
         return BUILT_IN[name].algorithm
     if ":" not in name:
@@ -52,9 +63,10 @@ def _installed(name: str, key: Key) -> object:
 
 
 def _defined_in(file: InputFile, attribute: str) -> object:
-    """The file is run afresh for each plan, so its globals cannot leak from one run to the next."""
+    """Run a user's file and return what it defines. No globals are kept from an earlier run."""
     module = types.ModuleType("allocsim_user_algorithm")
-    module.__file__, sys.modules[module.__name__] = file.name, module
+    module.__file__ = file.name
+    sys.modules[module.__name__] = module
     folder = str(Path(file.name).parent.absolute())
     if folder not in sys.path:
         sys.path.append(folder)  # as for a script, it may import the files beside it

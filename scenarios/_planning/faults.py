@@ -41,6 +41,8 @@ Span = tuple[int, int | None]  # from, until; None is for good
 
 @dataclass(frozen=True)
 class Fault:
+    """Something that goes wrong for a while. A late join is an outage from time 0."""
+
     kind: str
     at: int
     until: int | None
@@ -54,6 +56,11 @@ class Fault:
     factor: float | None = None
     mean_up: int = 0
     mean_down: int = 0
+
+    @property
+    def written_at(self) -> int:
+        """Return the scenario's `at`, which for a join is when the outage ends."""
+        return (self.until or 0) if self.kind == "join" else self.at
 
     @property
     def stops_agents(self) -> bool:
@@ -80,14 +87,14 @@ class Fault:
         return self.at <= time and (self.until is None or time < self.until)
 
     def churn_spans(self, seed: int, agent: str) -> Iterator[Span]:
-        rng = stream(seed, "churn", agent, self.at)
-        now = self.at
+        """Yield the random spans of time in which this churn takes the agent down."""
+        rng, up_at = stream(seed, "churn", agent, self.at), self.at
         while True:
-            now += 1 + int(rng.exponential(self.mean_up))
-            if self.until is not None and now >= self.until:
+            down_at = up_at + 1 + int(rng.exponential(self.mean_up))
+            if self.until is not None and down_at >= self.until:
                 return
-            down, now = now, now + 1 + int(rng.exponential(self.mean_down))
-            yield down, now if self.until is None else min(now, self.until)
+            up_at = down_at + 1 + int(rng.exponential(self.mean_down))
+            yield down_at, up_at if self.until is None else min(up_at, self.until)
 
 
 def build_faults(settings: Settings, problem: Problem, graph: Graph) -> list[Fault]:
@@ -99,51 +106,51 @@ def build_faults(settings: Settings, problem: Problem, graph: Graph) -> list[Fau
 
 
 def _build(key: Key, written: FaultSettings, problem: Problem, graph: Graph, tick: int) -> Fault:
+    """Check one [[fault]] table, which stands at `key`, and turn its names into numbers."""
+
     def agent(name: str, at: str = "agent") -> int:
         with blaming((*key, at)):
             return index_of(name, problem.agents, "agent")
+
+    def task(name: str) -> int:
+        with blaming((*key, "task")):
+            return index_of(name, problem.tasks, "task")
 
     details = written.model_dump(
         by_alias=True, exclude_defaults=True, exclude={"kind", "at", "until"}
     )
     fault = Fault(written.kind, *_span(key, written), details)
-    if (getattr(written, "value", None) or 0) < 0 and not problem.are_costs:
+    if details.get("value", 0) < 0 and not problem.are_costs:
         raise SettingError((*key, "value"), "only a cost can be negative; give 0 or more")
     match written:
         case Outage() | Join() | Withhold():
             return replace(fault, agents=(agent(written.agent),))
         case Churn():
-            names = written.agents or problem.agents
             up, down = parse_duration(written.up), parse_duration(written.down)
             if up + down < tick:
                 raise SettingError((*key, "up"), "up + down is shorter than a tick; lengthen them")
-            agents = [agent(n, "agents") for n in names] if written.agents else range(len(names))
-            return replace(fault, agents=tuple(dict.fromkeys(agents)), mean_up=up, mean_down=down)
+            agents = tuple(agent(name, "agents") for name in dict.fromkeys(written.agents or ()))
+            everyone = tuple(range(graph.size))
+            return replace(fault, agents=agents or everyone, mean_up=up, mean_down=down)
         case RewardChange():
-            with blaming((*key, "task")):
-                row, task = agent(written.agent), index_of(written.task, problem.tasks, "task")
-            if np.isnan(problem.values[row, task]):
+            row, column = agent(written.agent), task(written.task)
+            if np.isnan(problem.values[row, column]):
                 raise SettingError(
                     (*key, "task"), "the agent cannot do this task; give it a reward to start from"
                 )
-            return replace(fault, agents=(row,), task=task, value=written.value)
+            return replace(fault, agents=(row,), task=column, value=written.value)
         case Misreport():
             if (written.factor is None) == (written.value is None):
                 raise SettingError(key, "give either factor or value, such as factor = 2")
-            with blaming((*key, "task")):
-                only = (
-                    None if written.task is None else index_of(written.task, problem.tasks, "task")
-                )
-            liar = (agent(written.agent),)
-            return replace(
-                fault, agents=liar, task=only, value=written.value, factor=written.factor
-            )
+            fault = replace(fault, task=None if written.task is None else task(written.task))
+            liar = agent(written.agent)
+            return replace(fault, agents=(liar,), value=written.value, factor=written.factor)
         case Partition():
             names = [name for group in written.groups for name in group]
-            if repeat := first_repeat(names):
-                raise SettingError(
-                    (*key, "groups"), f"{quote(names[repeat[0]])} stands twice; keep one"
-                )
+            repeat = first_repeat(names)
+            if repeat:
+                twice = quote(names[repeat[0]])
+                raise SettingError((*key, "groups"), f"{twice} stands twice; keep one")
             sides = {
                 agent(name, "groups"): side
                 for side, group in enumerate(written.groups)
@@ -184,6 +191,7 @@ def _link_fault(written: Cut | ExtraDelay | ExtraLoss) -> LinkFault:
 def _named_edges(
     key: Key, ends: Cut | OnLinks, agents: Sequence[str], graph: Graph
 ) -> frozenset[Edge] | None:
+    """Return the links that a fault names, or None if it holds for all."""
     if ends.sender is None and ends.receiver is None:
         return None
     if ends.sender is None or ends.receiver is None:

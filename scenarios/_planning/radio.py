@@ -6,6 +6,8 @@ from collections.abc import Iterator, Mapping, Sequence
 
 from allocsim.agents._protocol import Profile, Remedy
 from allocsim.network._base import SECOND, format_duration, parse_duration, parse_rate
+from allocsim.network._graphs import Moving
+from allocsim.network._links import Topology
 from allocsim.network._radio import MOST_LOAD, Load, PathLoss, Radio, sending_share
 from allocsim.scenarios._common import SettingError, quote
 from allocsim.scenarios._settings import Network, Settings
@@ -15,24 +17,28 @@ _HEARTBEATS = (5, 10, 20)
 _BYTES_IN_A_SLOT = 2
 
 
-def path_loss_of(network: Network) -> PathLoss | None:
-    if network.radio is None or (given := network.radio.path_loss) is None:
+def _path_loss(network: Network) -> PathLoss | None:
+    given = network.radio.path_loss if network.radio else None
+    if given is None:
         return None
     numbers = given.exponent, given.at_1m, given.power, given.sensitivity, given.shadowing
     return PathLoss(*numbers, is_rayleigh=given.fading == "rayleigh")
 
 
 def radio_reach(network: Network) -> float | None:
-    """How far its links go, if the radio says."""
-    if (path_loss := path_loss_of(network)) is not None:
+    """Return how far the radio's links go, or None if it does not say."""
+    path_loss = _path_loss(network)
+    if path_loss is not None:
         return path_loss.reach()
     return network.radio.range if network.radio else None
 
 
-def build_radio(settings: Settings, notes: list[str], *, has_places: bool) -> Radio | None:
-    network, key = settings.network, ("network", "radio")
-    if (given := network.radio) is None:
+def build_radio(settings: Settings, topology: Topology, notes: list[str]) -> Radio | None:
+    """Check [network.radio] against the rest of the network, and return the radio, if any."""
+    network, given, key = settings.network, settings.network.radio, ("network", "radio")
+    if given is None:
         return None
+    has_places = topology.points is not None or isinstance(topology.changing, Moving)
     links = [((), network), *((("link", at), link) for at, link in enumerate(network.link))]
     for place, link in links:
         if link.bandwidth is not None:
@@ -54,19 +60,18 @@ def build_radio(settings: Settings, notes: list[str], *, has_places: bool) -> Ra
             (*key, "backoff"), "the first window is wider than the widest; swap them"
         )
     rate = parse_rate(given.rate)
+    default_slot = math.ceil(_BYTES_IN_A_SLOT * SECOND / rate)
     return Radio(
         rate=rate,
         overhead=given.overhead,
         packet=given.packet,
         carrier_sense=given.carrier_sense,
-        slot=parse_duration(given.slot)
-        if given.slot
-        else math.ceil(_BYTES_IN_A_SLOT * SECOND / rate),
+        slot=parse_duration(given.slot) if given.slot else default_slot,
         backoff=(given.backoff[0], given.backoff[1]),
         jitter=parse_duration(given.jitter or settings.tick),
         queue=network.queue if given.queue is None else given.queue,
         replaces=given.replace,
-        path_loss=path_loss_of(network),
+        path_loss=_path_loss(network),
     )
 
 
@@ -80,13 +85,14 @@ def describe_load(load: Load, agents: Sequence[str]) -> str:
 
 
 def lighter_settings(settings: Settings, load: Load, profile: Profile) -> list[Remedy]:
-    """Those under which the load would fit. None if it does."""
+    """Return the remedies under which the load would fit, or none if it fits as it is."""
     if load.highest <= MOST_LOAD:
         return []
     tick = parse_duration(settings.tick)
     at_every_tick = load.highest / sending_share(settings.algorithm.ticks_between_repeats)
 
     def tick_for(heartbeat: int) -> int:
+        """Return the shortest round tick at which the load fits with this heartbeat."""
         least = tick * at_every_tick * sending_share(heartbeat) / _ADVISED_LOAD
         return tick if least <= tick else next(t for t in _round_times() if t >= least)
 
@@ -100,9 +106,9 @@ def lighter_settings(settings: Settings, load: Load, profile: Profile) -> list[R
             "algorithm.send": "on-change",
             "algorithm.heartbeat": heartbeat,
         }
-        if other := profile.for_sending_on_change:
-            changes["algorithm.name"] = other
-            text = f'use "{other}", and {text}'
+        if profile.for_sending_on_change:
+            changes["algorithm.name"] = profile.for_sending_on_change
+            text = f'use "{profile.for_sending_on_change}", and {text}'
         if tick_for(heartbeat) > tick:
             ticks = _slower_ticks(settings, tick_for(heartbeat))
             changes |= ticks
@@ -112,7 +118,7 @@ def lighter_settings(settings: Settings, load: Load, profile: Profile) -> list[R
 
 
 def _slower_ticks(settings: Settings, tick: int) -> dict[str, object]:
-    """Agents with ticks of their own slow down alike, or their share of the load would stay."""
+    """Return the settings for this tick, with the agents' own ticks slowed down alike."""
     ticks = {"tick": tick}
     for at, clock in enumerate(settings.clocks.agent):
         if clock.tick is not None:
@@ -125,12 +131,16 @@ def _assignments(changes: Mapping[str, object]) -> str:
     return " and ".join(f'{key} = "{value}"' for key, value in changes.items())
 
 
-def overload_warning(load: Load, advice: Sequence[Remedy], agents: Sequence[str]) -> str:
-    return (
-        f"The radio is overloaded: this needs {describe_load(load, agents)}. Above "
-        f"{MOST_LOAD:.0%}, expect collisions and full queues, which the automatic period does "
-        f"not wait for. To fit, {'; or '.join(remedy.text for remedy in advice)}."
-    )
+def note_overload(
+    settings: Settings, load: Load, profile: Profile, agents: Sequence[str], notes: list[str]
+) -> None:
+    advice = "; or ".join(remedy.text for remedy in lighter_settings(settings, load, profile))
+    if advice:
+        notes.append(
+            f"The radio is overloaded: this needs {describe_load(load, agents)}. Above "
+            f"{MOST_LOAD:.0%}, expect collisions and full queues, which the automatic period does "
+            f"not wait for. To fit, {advice}."
+        )
 
 
 def _round_times() -> Iterator[int]:

@@ -22,7 +22,6 @@ from allocsim.scenarios._common import (
     first_repeat,
     index_of,
     listing,
-    named,
     numbered,
     quote,
 )
@@ -32,13 +31,14 @@ from allocsim.scenarios._settings import RandomRewards, Rewards
 
 
 def read_problem(scenario: Scenario, nodes: Sequence[str] | None, notes: list[str]) -> Problem:
-    """`nodes` are the graph's, if it names any: they become the agents of random rewards."""
+    """Read or draw the rewards. A graph's `nodes` become the agents of random ones."""
     rewards = scenario.settings.rewards
     if rewards.file is not None:
         problem = _table_in_file(scenario, ("rewards", "file"), rewards, "rewards", notes)
     elif rewards.values is not None:
         problem = _table_at(scenario, ("rewards", "values"), rewards.values, notes)
-        problem = problem.transposed() if rewards.layout == "agents-in-columns" else problem
+        if rewards.layout == "agents-in-columns":
+            problem = problem.transposed()
     elif rewards.r is not None or rewards.phi is not None:
         if rewards.r is None or rewards.phi is None:
             raise SettingError("rewards", "r and phi go together; give both, or give f as values")
@@ -67,12 +67,12 @@ def with_capacities(problem: Problem, rewards: Rewards) -> Problem:
 
 
 def _capacities(given: Any, problem: Problem) -> NDArray[np.int64] | None:
+    """Return each agent's limit from a number, a list or a table by name. None is no limit."""
     agents, tasks = problem.values.shape
     if isinstance(given, dict):
-        places = {
-            index_of(clean_name(name), problem.agents, "agent"): c for name, c in given.items()
-        }
-        given = [places.get(agent, tasks) for agent in range(agents)]
+        by_name, given = given, [tasks] * agents
+        for name, limit in by_name.items():
+            given[index_of(clean_name(name), problem.agents, "agent")] = limit
     if not isinstance(given, list):
         given = [tasks if given is None else given] * agents
     if len(given) != agents:
@@ -88,35 +88,10 @@ def _capacities(given: Any, problem: Problem) -> NDArray[np.int64] | None:
     return capacity
 
 
-def choose_estimate(rewards: Rewards, problem: Problem, notes: list[str]) -> str:
-    if problem.sample_errors is None:
-        if rewards.estimate == "recorded":
-            raise SettingError(
-                "rewards.estimate", "needs a long table with several rows for an agent and task"
-            )
-        return rewards.estimate or "exact"
-    if rewards.estimate is None:
-        notes.append(
-            f"The rewards have up to {problem.sample_errors.shape[1]:,} samples each, which are "
-            'played back as a running mean; rewards.estimate = "exact" gives agents the means.'
-        )
-    return rewards.estimate or "recorded"
-
-
-def note_gaps(problem: Problem, notes: list[str]) -> None:
-    empty = np.isnan(problem.values)
-    if empty.any():
-        count = int(empty.sum())
-        verb = "is" if count == 1 else "are"
-        notes.append(f"{counted(count, 'cell')} {verb} empty: that agent cannot do that task.")
-    if orphans := [problem.tasks[task] for task in np.flatnonzero(empty.all(axis=0))]:
-        notes.append(f"No agent can do {named('task', orphans)}; the verdict is on the others.")
-
-
 def for_each_reward(
     scenario: Scenario, key: Key, numbers: Any, problem: Problem, notes: list[str]
 ) -> Table:
-    """A number for each agent and task: from one number, one row, one column or a whole table."""
+    """Spread one number, one row, one column or a whole table over all agents and tasks."""
     table = _table_at(
         scenario, key, numbers if isinstance(numbers, list | str) else [numbers], notes
     )
@@ -130,11 +105,9 @@ def for_each_reward(
         )
     if np.isnan(values).any():
         raise SettingError(key, "has an empty cell; give a number for each")
-    for axis, (given, names) in enumerate(
-        [(table.agents, problem.agents), (table.tasks, problem.tasks)]
-    ):
+    for axis, given, names in ((0, table.agents, problem.agents), (1, table.tasks, problem.tasks)):
         if len(given) != len(names) or given in (names, numbered(len(given))):
-            continue
+            continue  # there are no names to put in order
         if set(given) != set(names):
             strangers = listing(name for name in given if name not in names)
             raise SettingError(key, f"names {strangers}, which the rewards do not; use their names")
@@ -152,6 +125,7 @@ def _table_in_file(
 
 
 def _table_at(scenario: Scenario, key: Key, numbers: Any, notes: list[str]) -> Problem:
+    """Return the table that a setting holds as rows, or names as a file."""
     are_values = key == ("rewards", "values")
     costs = scenario.settings.rewards.costs if are_values else False
     if isinstance(numbers, str):
@@ -169,12 +143,10 @@ def _table_at(scenario: Scenario, key: Key, numbers: Any, notes: list[str]) -> P
                 "give each row a number for each task",
             )
         for column, cell in enumerate(row, 1):
-            problem = (
-                None if cell == "" else 'must be a number, or "" if the agent cannot do the task'
-            )
+            problem: str | None = 'must be a number, or "" if the agent cannot do the task'
             if type(cell) in (int, float):
                 problem = range_problem(cell, are_costs=bool(costs), may_be_costs=are_values)
-            if problem:
+            if problem and cell != "":
                 raise SettingError(key, f"row {at}, column {column}: {cell!r} {problem}")
     with blaming(key):
         check_size(len(rows), len(rows[0]))
@@ -216,6 +188,7 @@ def _renamed(old: tuple[str, ...], names: list[str] | None, noun: str) -> tuple[
         )
     if "" in names:
         raise SettingError(key, "a name is empty; give each one")
-    if repeat := first_repeat(names):
+    repeat = first_repeat(names)
+    if repeat:
         raise SettingError(key, f"the name {quote(names[repeat[0]])} is repeated; rename one")
     return tuple(names)

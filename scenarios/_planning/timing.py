@@ -1,52 +1,31 @@
-"""Chooses the window and the period from the graph, its links, its clocks and its faults."""
+"""Chooses the window, the period and the length of a run."""
 
 import math
-from collections import Counter
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from allocsim.agents._protocol import Profile
-from allocsim.network._base import Clock, format_duration, parse_duration, stream
-from allocsim.network._graphs import Graph
-from allocsim.network._links import (
-    Covers,
-    LinkFault,
-    Sending,
-    Topology,
-    almost_longest,
-    longest_hop,
-    parse_delay,
-    ticks_across,
-)
+from allocsim.network._base import ceil_div, format_duration, parse_duration
 from allocsim.scenarios._planning.faults import Fault, Span
+from allocsim.scenarios._planning.latency import Forecast, Latency
+from allocsim.scenarios._planning.roles import Team
 from allocsim.scenarios._settings import Settings
 
-_CHURN_SAMPLES = 20
-_DOWN = LinkFault("down", loss=1.0)
+_TICKS_TO_CLAIM = 2  # the fewest between a window's end and the next reset
 
 
-@dataclass(frozen=True)
-class Latency:
-    """What the network and the clocks allow, in the scenario's ticks."""
-
-    crossing: int  # D: news reaches everyone within this
-    lateness: int  # a reset takes effect at most this long after it was sent
-    skew: int  # agents begin one period at most this far apart
-    drift: float  # the largest, either way
-    slowest_tick: float
-
-
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Timing:
+    """The tick is in microseconds, and the period and the window are in ticks."""
+
     tick: int
     period: int
     window: int
-    grace: int  # ticks that an agent waits for a reset before it trusts its own timer
-    judging_lag: int  # ticks after a period's end by which every agent has committed
     periods: int
-    needed_window: int
-    needed_period: int
     automatic: tuple[str, ...]  # which of the period and the window were not given
+    needed_window: int
+    needed_period: int = 0
+    grace: int = 0  # ticks that an agent waits for a reset before it trusts its own timer
+    judging_lag: int = 0  # ticks after a period's end by which every agent has committed
     is_cut_short: bool = False  # by `stop`, so that the agents are not told of the end
     duration: int | None = None  # of a run with no resets, whose periods only space its records
 
@@ -55,7 +34,7 @@ class Timing:
         return self.duration is None
 
     def length(self, periods: int) -> dict[str, object]:
-        """The setting for a run of this many periods."""
+        """Return the setting that makes a run last this many periods."""
         if self.has_resets:
             return {"periods": periods}
         time = self.end if periods == self.periods else periods * self.period_time
@@ -63,11 +42,11 @@ class Timing:
 
     @property
     def is_ample(self) -> bool:
+        """Tell whether the window and the period are as long as the network needs."""
         return self.period >= self.needed_period and self.needed_window <= self.window < self.period
 
     @property
     def period_time(self) -> int:
-        """One period, in virtual time."""
         return self.period * self.tick
 
     @property
@@ -75,7 +54,7 @@ class Timing:
         return (self.periods - 1) * self.period_time
 
     def judging_time(self, period: int) -> int:
-        """When period 1, 2, … is judged."""
+        """Return the time at which a period, counted from 1, is judged."""
         time = (period * self.period + self.judging_lag) * self.tick
         return time if self.duration is None else min(time, self.duration)
 
@@ -84,185 +63,127 @@ class Timing:
         return self.judging_time(self.periods)
 
 
-def how_agents_send(
-    settings: Settings, clocks: Sequence[Clock], graph: Graph, profiles: Collection[Profile]
-) -> Sending:
-    real_ticks = [clock.real_tick for clock in clocks]
-    in_step = set(clocks) == {Clock(parse_duration(settings.tick))}
-    heartbeat = settings.algorithm.ticks_between_repeats
-    share, frame_size = 1.0, max(profile.frame_size for profile in profiles)
-    if any(profile.sends_to_one for profile in profiles):
-        share /= max(Counter(sender for sender, _ in graph.edges).values(), default=1)
-    return Sending(max(real_ticks), min(real_ticks), frame_size, heartbeat, in_step, share)
-
-
 def find_timing(
-    settings: Settings,
-    faults: Sequence[Fault],
-    measure: Callable[[Sequence[Fault]], Latency],
-    needs: Callable[[int], tuple[int, int]],
-    notes: list[str],
-    *,
-    fills_duration: bool = False,
+    settings: Settings, team: Team, forecast: Forecast, faults: Sequence[Fault], notes: list[str]
 ) -> tuple[Latency, Timing]:
-    """`needs` gives the algorithm's window, and its ticks after the window, for a crossing time.
+    """Choose what the scenario leaves open, and warn of what it sets too short."""
+    search, asked = _PeriodSearch(settings, team, forecast, faults), settings.algorithm.period
+    if asked == "none":
+        return search.without_resets()
+    latency, timing = search.automatic() if asked == "auto" else search.given(asked)
+    if asked != "auto" and timing.period < timing.needed_period:
+        notes.append(
+            f"A period of {timing.period} ticks is too short for this network, which needs "
+            f'{timing.needed_period}. It is run as given; algorithm.period = "auto" chooses a '
+            "safe one."
+        )
+    elif timing.window < timing.needed_window:
+        notes.append(
+            f"A window of {timing.window} ticks is too short for this network, which needs "
+            f"{timing.needed_window}. It is run as given."
+        )
+    return latency, team.kind.with_length(timing, faults, team.main_profile, notes)
 
-    Which faults count depends on the run's length, which depends on the period. So the period
-    grows until it allows for all the faults that it brings within the run.
-    """
-    asked, tick = settings.algorithm, parse_duration(settings.tick)
-    latencies: dict[tuple[Span, ...], Latency] = {}
 
-    def periods_of(period: int) -> int:
-        if settings.duration is None or not period:
-            return settings.periods
-        return max(1, parse_duration(settings.duration) // (period * tick))
+class _PeriodSearch:
+    """Works out the timing for each way in which `algorithm.period` can be set."""
 
-    def latency_at(period: int) -> Latency:
-        end = period * periods_of(period) * tick
+    def __init__(
+        self, settings: Settings, team: Team, forecast: Forecast, faults: Sequence[Fault]
+    ) -> None:
+        self._settings, self._team, self._forecast, self._faults = settings, team, forecast, faults
+        self._tick = parse_duration(settings.tick)
+        self._duration = None if settings.duration is None else parse_duration(settings.duration)
+        window = settings.algorithm.window
+        self._own_window = None if window == "auto" else window
+        self._latencies: dict[tuple[Span, ...], Latency] = {}
+
+    def automatic(self) -> tuple[Latency, Timing]:
+        """Lengthen the period until it allows for all the faults that it brings within the run."""
+        period = window = 0
+        while True:
+            needed_window, needed_period = self._needs(self._latency(period))
+            window = max(window, needed_window)
+            if period >= needed_period:
+                break
+            period = needed_period
+        if self._own_window is not None and self._own_window < needed_window:
+            period -= needed_window - self._own_window
+        if self._team.kind.is_executed and self._duration is not None:
+            # Whole periods then fill the duration, so that no time for work is cut off.
+            period = max(period, self._duration // self._tick // self._periods(period))
+        return self._timing(period, window, needed_window, needed_period)
+
+    def given(self, period: int) -> tuple[Latency, Timing]:
+        """Keep the user's period, and shorten the window if it would not fit."""
+        latency = self._latency(period)
+        needed_window, needed_period = self._needs(latency)
+        window = needed_window
+        if period < needed_period:
+            window = max(0, min(window, period - _TICKS_TO_CLAIM - latency.skew))
+        return self._timing(period, window, needed_window, needed_period)
+
+    def without_resets(self) -> tuple[Latency, Timing]:
+        """Time a run with no periods, whose records are spaced by the time that agreement takes."""
+        assert self._duration is not None
+        latency = replace(self._latency(period=1), lateness=0, skew=0)
+        needed_window, _ = self._needs(latency)
+        window = needed_window if self._own_window is None else self._own_window
+        period = window + _TICKS_TO_CLAIM
+        return latency, Timing(
+            tick=self._tick,
+            period=period,
+            window=window,
+            periods=ceil_div(self._duration, period * self._tick),
+            automatic=self._automatic_keys(),
+            needed_window=needed_window,
+            duration=self._duration,
+        )
+
+    def _timing(
+        self, period: int, window: int, needed_window: int, needed_period: int
+    ) -> tuple[Latency, Timing]:
+        latency = self._latency(period)
+        return latency, Timing(
+            tick=self._tick,
+            period=period,
+            window=window if self._own_window is None else self._own_window,
+            periods=self._periods(period),
+            automatic=self._automatic_keys(),
+            needed_window=needed_window,
+            needed_period=needed_period,
+            grace=latency.lateness + math.ceil(latency.drift * (period + latency.lateness)),
+            judging_lag=min(latency.skew, period - 1),
+        )
+
+    def _automatic_keys(self) -> tuple[str, ...]:
+        asked = self._settings.algorithm
+        return tuple(key for key in ("period", "window") if getattr(asked, key) == "auto")
+
+    def _periods(self, period: int) -> int:
+        """Return how many periods of this many ticks the run has."""
+        if self._duration is None or period == 0:
+            return self._settings.periods
+        return max(1, self._duration // (period * self._tick))
+
+    def _latency(self, period: int) -> Latency:
+        """Return the latency under the faults that a run with this period lives to see."""
+        end = period * self._periods(period) * self._tick
         within = [
-            f if (f.until or 0) < end else replace(f, until=None) for f in faults if f.at < end
+            fault if (fault.until or 0) < end else replace(fault, until=None)
+            for fault in self._faults
+            if fault.at < end
         ]
         spans = tuple((fault.at, fault.until) for fault in within)
-        if spans not in latencies:
-            latencies[spans] = measure(within)
-        return latencies[spans]
+        if spans not in self._latencies:
+            self._latencies[spans] = self._forecast.latency(within)
+        return self._latencies[spans]
 
-    if asked.period == "none":
-        return _without_resets(settings, latency_at(1), needs)
-    period, window = 0, 0
-    if asked.period != "auto":
-        period = asked.period
-    while True:
-        latency = latency_at(period)
-        needed, enough = _requirements(latency, needs, asked.window)
-        window = max(window, needed)
-        if asked.period != "auto" or period >= enough:
-            break
-        period = enough
-    if asked.period == "auto" and asked.window != "auto" and asked.window < needed:
-        period -= needed - asked.window
-        latency = latency_at(period)
-
-    if fills_duration and asked.period == "auto" and settings.duration is not None:
-        period = max(period, parse_duration(settings.duration) // tick // periods_of(period))
-        latency = latency_at(period)
-
-    if asked.period != "auto" and period < enough:
-        notes.append(
-            f"A period of {period} ticks is too short for this network, which needs {enough}. "
-            'It is run as given; algorithm.period = "auto" chooses a safe one.'
-        )
-        window = max(0, min(window, period - 2 - latency.skew))
-    elif asked.window != "auto" and asked.window < needed:
-        notes.append(
-            f"A window of {asked.window} ticks is too short for this network, which needs "
-            f"{needed}. It is run as given."
-        )
-    window = window if asked.window == "auto" else asked.window
-    grace = latency.lateness + math.ceil(latency.drift * (period + latency.lateness))
-    lag = min(latency.skew, period - 1)
-    automatic = tuple(key for key in ("period", "window") if getattr(asked, key) == "auto")
-    return latency, Timing(
-        tick, period, window, grace, lag, periods_of(period), needed, enough, automatic
-    )
-
-
-def _without_resets(
-    settings: Settings, latency: Latency, needs: Callable[[int], tuple[int, int]]
-) -> tuple[Latency, Timing]:
-    latency, tick = replace(latency, lateness=0, skew=0), parse_duration(settings.tick)
-    needed, asked = _requirements(latency, needs, "auto")[0], settings.algorithm.window
-    window, duration = needed if asked == "auto" else asked, parse_duration(settings.duration or "")
-    period, automatic = window + 2, ("window",) * (asked == "auto")
-    periods = -(-duration // (period * tick))
-    return latency, Timing(
-        tick, period, window, 0, 0, periods, needed, 0, automatic, duration=duration
-    )
-
-
-def _requirements(
-    latency: Latency, needs: Callable[[int], tuple[int, int]], own_window: int | str
-) -> tuple[int, int]:
-    """The window that agreement needs, and the period for that or the user's longer window."""
-    window, ticks_after = needs(latency.crossing + latency.skew)
-    needed = math.ceil(window * (1 + latency.drift))
-    longest = max(needed, own_window) if isinstance(own_window, int) else needed
-    steps = math.ceil(ticks_after * latency.slowest_tick)
-    return needed, math.ceil(longest / (1 - latency.drift)) + steps + latency.skew
-
-
-def measure_latency(
-    settings: Settings,
-    topology: Topology,
-    clocks: Sequence[Clock],
-    sending: Sending,
-    faults: Sequence[Fault],
-) -> Latency:
-    tick, in_step = parse_duration(settings.tick), sending.in_step
-    slowest_tick = sending.tick / tick
-    own_ticks = max(
-        ticks_across(topology, sending, link_faults)
-        + (hops and hops * longest_hop(topology, sending))
-        for link_faults, hops in _situations(faults, settings.seed)
-    )
-    crossing = math.ceil(own_ticks * slowest_tick)
-
-    reset_delay = almost_longest(parse_delay(settings.coordinator.delay)) + sending.slack
-    lateness = math.ceil((reset_delay + (0 if in_step else sending.tick)) / tick)
-    misses_resets = settings.coordinator.loss or any(f.kind == "coordinator-down" for f in faults)
-    timers_differ = lateness or any(fault.stops_agents for fault in faults)
-    # An agent that misses a reset, and whose timer is off, must wait to hear of the new epoch.
-    skew = lateness + (crossing if misses_resets and timers_differ else 0)
-    return Latency(
-        crossing, lateness, skew, max(abs(clock.drift) for clock in clocks), slowest_tick
-    )
-
-
-def _situations(
-    faults: Sequence[Fault], seed: int
-) -> Iterator[tuple[list[tuple[LinkFault, Covers]], int]]:
-    """Each combination of faults that holds at some time, as faults on links and further hops.
-
-    No way leads through a withholder, but one may begin at it, and end at another.
-    """
-    moments = {0} | {time for fault in faults for time in (fault.at, fault.until) if time}
-    combinations = {
-        tuple(at for at, fault in enumerate(faults) if fault.is_active(time) and _lengthens(fault))
-        for time in moments
-    }
-    for combination in sorted(combinations | {()}):
-        active = [faults[at] for at in combination]
-        link_faults: list[tuple[LinkFault, Covers]] = [
-            (f.link_fault, f.covers) for f in active if f.link_fault
-        ]
-        withholders = {f.agents[0] for f in active if f.kind == "withhold"}
-        for down in _agents_down(active, seed):
-            closed = [(_DOWN, _touching(down | withholders))] if down or withholders else []
-            yield [*link_faults, *closed], min(len(withholders), 2)
-
-
-def _lengthens(fault: Fault) -> bool:
-    """Extra delay or loss that passes is a fault to recover from, not one to wait out."""
-    if fault.link_fault is None:
-        return fault.stops_agents or fault.kind == "withhold"
-    return fault.link_fault.loss == 1 or fault.until is None
-
-
-def _agents_down(active: Sequence[Fault], seed: int) -> set[frozenset[int]]:
-    stopped = {a for f in active if f.stops_agents and f.kind != "churn" for a in f.agents}
-    churns = [fault for fault in active if fault.kind == "churn"]
-    if not churns:
-        return {frozenset(stopped)}
-    rng = stream(seed, "churn-samples")
-
-    def sample() -> Iterator[int]:
-        for churn in churns:
-            share_down = churn.mean_down / (churn.mean_down + churn.mean_up)
-            yield from (agent for agent in churn.agents if rng.random() < share_down)
-
-    return {frozenset(stopped.union(sample())) for _ in range(_CHURN_SAMPLES)}
-
-
-def _touching(agents: frozenset[int]) -> Covers:
-    return lambda edge: not agents.isdisjoint(edge)
+    def _needs(self, latency: Latency) -> tuple[int, int]:
+        """Return the window that agreement needs, and a period that holds it or the user's own."""
+        window, ticks_after = self._team.ticks_needed(latency.crossing + latency.skew)
+        window = math.ceil(window * (1 + latency.drift))
+        on_a_slow_clock = math.ceil(max(window, self._own_window or 0) / (1 - latency.drift))
+        return window, on_a_slow_clock + math.ceil(
+            ticks_after * latency.slowest_tick
+        ) + latency.skew

@@ -19,18 +19,9 @@ from allocsim.network._graphs import (
     is_random,
 )
 from allocsim.network._links import NO_DELAY, Burst, Delay, Fixed, LinkModel, Topology, parse_delay
-from allocsim.scenarios._common import (
-    Key,
-    Mission,
-    SettingError,
-    blaming,
-    counted,
-    index_of,
-    listing,
-    quote,
-)
+from allocsim.scenarios._common import Key, SettingError, blaming, counted, index_of, listing, quote
 from allocsim.scenarios._loading import Scenario, dotted
-from allocsim.scenarios._planning.missions import robots_graph
+from allocsim.scenarios._planning.kind import Kind
 from allocsim.scenarios._planning.user_graph import graph_key, reach_of
 from allocsim.scenarios._readers import NamedGraph, Source, read_samples
 from allocsim.scenarios._settings import LinkSettings, Measured, Network
@@ -45,79 +36,77 @@ _PARSERS: dict[str, Any] = {
 
 
 def build_topology(
+    kind: Kind,
     scenario: Scenario,
     given: NamedGraph | None,
     agents: Sequence[str],
-    mission: Mission | None,
     notes: list[str],
 ) -> Topology:
-    """`given` is the user's own graph, with its nodes in the agents' order."""
+    """Build the graph and its links. `given` is the user's own graph, in the agents' order."""
     network = scenario.settings.network
-    graph: Graph
-    changing: ChangingGraph | None = None
     with blaming(graph_key(network)):
-        if network.motion is not None:
-            graph, changing = AnyPair(len(agents)), _moving(scenario, given, agents, notes)
-        elif mission and (reach := reach_of(network, notes)):
-            if given is not None or network.graph is not None:
-                raise ValueError("the range says which robots hear each other; remove one of them")
-            graph, changing = (
-                AnyPair(len(agents)),
-                robots_graph(mission, reach, scenario.settings.tick),
-            )
-        elif mission and given is None and network.graph is None:
-            graph = AnyPair(len(agents))
-        elif given is not None:
-            graph = Graph(len(agents), given.edges)
-            changing = _rotation(network, given) if network.sequence else given.trace
-        else:
-            graph = _generated(scenario, network.graph or DEFAULT_GRAPH, len(agents))
+        own = kind.own_graph(scenario.settings, notes)
+        graph, changing = own or _described_graph(scenario, given, agents, notes)
     if network.extra_edges:
         if changing is not None:
             raise SettingError("network.extra_edges", "cannot be added to a graph that changes")
         with blaming("network.extra_edges"):
             extra = [
-                tuple(index_of(end, agents, "agent") for end in e) for e in network.extra_edges
+                (index_of(sender, agents, "agent"), index_of(receiver, agents, "agent"))
+                for sender, receiver in network.extra_edges
             ]
-        graph = Graph.of(graph.size, [*graph.edges, *((a, b) for a, b in extra)])
+        graph = Graph.of(graph.size, [*graph.edges, *extra])
     if network.dwell and not network.sequence:
         raise SettingError("network.dwell", "applies only to a sequence of graphs; remove it")
 
-    model = _changed(LinkModel(), scenario, ("network",), network, notes)
+    model = _with_settings(LinkModel(), scenario, ("network",), network, notes)
     exceptions = _links_from_file(network, given, model, notes)
     for place, link in enumerate(network.link):
         key = ("network", "link", place)
         for edge in edges_between(key, link.sender, link.receiver, link.two_way, agents, graph):
-            exceptions[edge] = _changed(exceptions.get(edge, model), scenario, key, link, notes)
+            exceptions[edge] = _with_settings(
+                exceptions.get(edge, model), scenario, key, link, notes
+            )
     points = next(given.track.places(1)) if given and given.track and not changing else None
     return Topology(graph, model, exceptions, changing, points)
+
+
+def _described_graph(
+    scenario: Scenario, given: NamedGraph | None, agents: Sequence[str], notes: list[str]
+) -> tuple[Graph, ChangingGraph | None]:
+    """Return the graph that [network] describes, and how it changes with time."""
+    network = scenario.settings.network
+    if network.motion is not None:
+        return AnyPair(len(agents)), _moving(scenario, given, agents, notes)
+    if given is None:
+        return _generated(scenario, network.graph or DEFAULT_GRAPH, len(agents)), None
+    changing = _rotation(network, given) if network.sequence else given.trace
+    return Graph(len(agents), given.edges), changing
 
 
 def _moving(
     scenario: Scenario, given: NamedGraph | None, agents: Sequence[str], notes: list[str]
 ) -> Moving:
-    network, key = scenario.settings.network, ("network", "motion")
-    motion = network.motion
+    """Return agents that follow a file's tracks, or else walk between random waypoints."""
+    settings, key = scenario.settings, ("network", "motion")
+    motion, reach = settings.network.motion, reach_of(settings.network, notes)
     assert motion is not None
-    reach = reach_of(network, notes)
     if reach is None:
         raise SettingError((*key, "range"), "say how far agents hear each other; add it")
     for name in ("side", "speed"):
-        if (getattr(motion, name) is None) == (motion.file is None):
-            problem = (
-                "cannot stand beside file; keep one"
-                if motion.file
-                else "this key is missing; add it"
-            )
-            raise SettingError((*key, name), problem)
-    movement = (given and given.track) or RandomWaypoints(
-        tuple(agents), motion.side or 0, motion.speed or 0, scenario.settings.seed
-    )
-    return Moving(movement, reach, parse_duration(motion.every))
+        is_set = getattr(motion, name) is not None
+        if is_set and motion.file is not None:
+            raise SettingError((*key, name), "cannot stand beside file; keep one")
+        if not is_set and motion.file is None:
+            raise SettingError((*key, name), "this key is missing; add it")
+    if given and given.track:
+        return Moving(given.track, reach, parse_duration(motion.every))
+    walk = RandomWaypoints(tuple(agents), motion.side or 0, motion.speed or 0, settings.seed)
+    return Moving(walk, reach, parse_duration(motion.every))
 
 
 def _generated(scenario: Scenario, spec: str, size: int) -> Graph:
-    """A random graph counts as input, since another networkx may draw another."""
+    """Generate a graph. A random one is saved as input, since networkx may draw another later."""
     seed = scenario.settings.seed
     if not is_random(spec):
         return generate(spec, size, seed)
@@ -129,7 +118,7 @@ def _generated(scenario: Scenario, spec: str, size: int) -> Graph:
 def edges_between(
     key: Key, sender: str, receiver: str, two_way: bool, agents: Sequence[str], graph: Graph
 ) -> list[Edge]:
-    """The one or two edges that a table with `from` and `to` names."""
+    """Return the one or two edges that a table with `from` and `to` names."""
     with blaming((*key, "from")):
         a = index_of(sender, agents, "agent")
     with blaming((*key, "to")):
@@ -158,14 +147,17 @@ def _rotation(network: Network, given: NamedGraph) -> Rotation:
     return Rotation(graphs, parse_duration(network.dwell))
 
 
-def _changed(
+def _with_settings(
     model: LinkModel, scenario: Scenario, key: Key, settings: LinkSettings, notes: list[str]
 ) -> LinkModel:
-    """The whole network takes every default; one link takes only what it sets."""
+    """Apply settings to a link model: all defaults for the network, only its own for one link."""
     keys = LinkSettings.model_fields.keys() - {"measured"}
-    keys = keys if isinstance(settings, Network) else keys & settings.model_fields_set
-    given = {name: value for name in keys if (value := getattr(settings, name)) is not None}
-    model = replace(model, **{k: _PARSERS[k](v) if k in _PARSERS else v for k, v in given.items()})
+    if not isinstance(settings, Network):
+        keys &= settings.model_fields_set
+    given = {name: getattr(settings, name) for name in keys if getattr(settings, name) is not None}
+    for name in given.keys() & _PARSERS.keys():
+        given[name] = _PARSERS[name](given[name])
+    model = replace(model, **given)
     if settings.measured is None:
         return model
     if settings.delay != "none":
@@ -186,6 +178,7 @@ def _read_samples(
 def _links_from_file(
     network: Network, given: NamedGraph | None, model: LinkModel, notes: list[str]
 ) -> dict[Edge, LinkModel]:
+    """Return the links to which the user's graph gives a delay or a loss of their own."""
     delays = _distance_delays(network, given, notes) | dict(given.delays if given else {})
     losses = given.losses if given else {}
     for what, own, general in (
@@ -209,6 +202,7 @@ def _links_from_file(
 def _distance_delays(
     network: Network, given: NamedGraph | None, notes: list[str]
 ) -> dict[Edge, Delay]:
+    """Return the delay that `delay_per_km` gives each link."""
     if network.delay_per_km is None:
         return {}
     if given is None or not given.kilometres:

@@ -23,12 +23,13 @@ from allocsim.scenarios._settings import ALTERNATIVES, Network
 
 
 def graph_key(network: Network) -> Key:
+    """Return the setting that gives the graph, which is `network.graph` if none does."""
     keys = (group[0] for group in ALTERNATIVES["network"])
     return "network", next((key for key in keys if getattr(network, key) is not None), "graph")
 
 
 def read_named_graph(scenario: Scenario, notes: list[str]) -> NamedGraph | None:
-    """None for a graph that is made to fit the agents."""
+    """Read the user's own graph. Return None if a graph is to be made to fit the agents."""
     network = scenario.settings.network
     if network.edges is not None or network.sequence is not None:
         edges = network.edges or [edge for graph in network.sequence or [] for edge in graph]
@@ -64,7 +65,7 @@ def _read_motion(scenario: Scenario, notes: list[str]) -> NamedGraph:
 
 
 def reach_of(network: Network, notes: list[str]) -> float | None:
-    """How far apart agents with places can be, and still have a link."""
+    """Return how far apart agents with places can be and still have a link, if that is set."""
     given = {
         "network.radio": radio_reach(network),
         "network.motion.range": network.motion.range if network.motion else None,
@@ -80,9 +81,9 @@ def reach_of(network: Network, notes: list[str]) -> float | None:
 def match_agents(
     network: Network, given: NamedGraph, problem: Problem, notes: list[str]
 ) -> tuple[NamedGraph, Problem]:
-    """The graph with its nodes in the agents' order. Both shrink if only a part is to be used."""
-    by_position, shrinks = network.match == "position", network.disconnected == "largest-part"
-    shrinks &= network.motion is None
+    """Put the graph's nodes in the agents' order. Both shrink if only a part is to be used."""
+    by_position = network.match == "position"
+    shrinks = network.disconnected == "largest-part" and network.motion is None
     largest = Graph(len(given.nodes), given.edges).parts[0]
     if shrinks and len(problem.agents) == len(largest):  # the rewards cover only that part
         given = given.renumbered(largest)
@@ -115,7 +116,7 @@ def _not_connected(graph: Graph, agents: Sequence[str]) -> str:
 def _match_nodes(
     graph: NamedGraph, agents: Sequence[str], notes: list[str], *, by_position: bool
 ) -> list[int]:
-    """The agent of each node. Raises ValueError if they do not fit."""
+    """Return the agent of each node, by name or by position. Raise ValueError if neither fits."""
     places = {name: place for place, name in enumerate(agents)}
     nodes = graph.nodes
     if not by_position and graph.has_names:
@@ -131,25 +132,29 @@ def _match_nodes(
                 f"agent {quote(agents[0])} is node {quote(nodes[0])}, and so on."
             )
         return list(range(len(agents)))
-    for first in (0, 1):  # tables count their rows from 1, and networkx its nodes from 0
-        counts = [[str(start + n) for n in range(len(agents))] for start in (first, 1 - first)]
-        if set(agents) == set(counts[0]) and sorted(nodes) == sorted(counts[1]):
+    for first_agent, first_node in ((0, 1), (1, 0)):  # tables count from 1, and networkx from 0
+        agent_of = {str(first_node + n): str(first_agent + n) for n in range(len(agents))}
+        if set(agents) == set(agent_of.values()) and sorted(nodes) == sorted(agent_of):
             notes.append(
-                f"The agents count from {first} and the graph's nodes from {1 - first}, so they "
-                f'are matched in order: agent "{first}" is node "{1 - first}", and so on.'
+                f"The agents count from {first_agent} and the graph's nodes from {first_node}, so "
+                f'they are matched in order: agent "{first_agent}" is node "{first_node}", '
+                "and so on."
             )
-            return [places[str(int(node) + 2 * first - 1)] for node in nodes]
+            return [places[agent_of[node]] for node in nodes]
+    raise ValueError(_mismatch(nodes, agents))
 
-    known = set(nodes)
+
+def _mismatch(nodes: Sequence[str], agents: Sequence[str]) -> str:
+    common = set(nodes) & set(agents)
     left_over = {
-        "agents without a node": [name for name in agents if name not in known],
-        "nodes without an agent": [name for name in nodes if name not in places],
+        "agents without a node": [name for name in agents if name not in common],
+        "nodes without an agent": [name for name in nodes if name not in common],
     }
     details = "; ".join(f"{what}: {listing(names)}" for what, names in left_over.items() if names)
     remedy = "Give each agent one node of the same name"
     if len(nodes) == len(agents):
         remedy += ', or match them in order with network.match = "position"'
-    raise ValueError(
+    return (
         f"the graph's {counted(len(nodes), 'node')} do not fit the "
         f"{counted(len(agents), 'agent')} ({details}). {remedy}"
     )

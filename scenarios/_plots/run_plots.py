@@ -80,8 +80,9 @@ def plot_graph(axes: Axes, plan: Plan, time: int) -> Axes:
     shot = snapshot(simulation, min(time, plan.timing.end))
     nodes = neighbourhood(plan.topology.graph, 0, MOST_DRAWN)
     spot = dict(zip(nodes, lay_out(plan.topology.graph, nodes), strict=True))
-    if world := simulation.world:  # robots stand where they truly are
-        points = world.points() - world.points().min(axis=0)
+    points = simulation.world.points()
+    if points is not None:  # robots stand where they truly are
+        points = points - points.min(axis=0)
         spot = {node: tuple(points[node] / (points.max() or 1)) for node in nodes}
     for text, edges, colour, dashes in (
         ("link", shot.present - shot.cut, "0.75", "-"),

@@ -17,7 +17,7 @@ from allocsim.network._base import Log, SinkError, to_json
 from allocsim.scenarios._common import InputError
 from allocsim.scenarios._judging import Record
 from allocsim.scenarios._loading import Scenario, put
-from allocsim.scenarios._planning import DEFAULT_GRAPH, Plan, graph_key
+from allocsim.scenarios._planning import Plan
 from allocsim.scenarios._readers import read_file
 from allocsim.scenarios._runs.log_files import LineFile, LogFile
 from allocsim.scenarios._runs.result import Result
@@ -102,15 +102,13 @@ def resolved_settings(plan: Plan) -> dict[str, Any]:
         )
     else:
         del settings["periods"]
-    if plan.mission is not None:
-        settings["mission"]["execute"] = plan.mission.executes
-    elif graph_key(plan.settings.network) == ("network", "graph"):
-        settings["network"].setdefault("graph", DEFAULT_GRAPH)
+    for key, default in plan.kind.saved_defaults(
+        plan.settings, plan.problem, plan.estimate
+    ).items():
+        put(settings, key, default)
     for profile in dict.fromkeys(role.profile for role in plan.roles):
-        for key, default in profile.defaults().items():
-            settings["algorithm"].setdefault(key, default)
-    if plan.mission is None:
-        settings["rewards"] |= {"estimate": plan.estimate, "costs": plan.problem.are_costs}
+        for name, default in profile.defaults().items():
+            settings["algorithm"].setdefault(name, default)
     settings["network"]["link"] = [
         link.model_dump(by_alias=True, exclude_unset=True) for link in plan.settings.network.link
     ]

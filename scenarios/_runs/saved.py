@@ -166,7 +166,7 @@ class SavedRun:
         )
         return (
             plan.stopped_after(self.summary["periods"][-1]["period"])
-            if is_cut_short and (plan.settings.stop or plan.mission)
+            if is_cut_short and (plan.settings.stop or plan.kind.is_executed)
             else plan
         )
 

@@ -190,7 +190,9 @@ def number_keys(plan: Plan, *, is_live: bool = False) -> list[str]:
             for each in get_args(kind):
                 yield from keys(each, path, name)
 
-    absent: tuple[str, ...] = ("equilibrium.", "payoffs.") if plan.mission else ("mission.",)
-    absent += () if is_live else ("live.",)
-    absent += () if plan.radio else ("radio.",)
-    return [key for key in keys(_Finished, "", "") if not key.startswith(absent)]
+    absent = set(plan.kind.absent_sections)
+    if not is_live:
+        absent.add("live")
+    if plan.radio is None:
+        absent.add("radio")
+    return [key for key in keys(_Finished, "", "") if key.partition(".")[0] not in absent]

@@ -31,7 +31,7 @@ class Connectivity:
 
     @cached_property
     def graph(self) -> Graph:
-        """The live agents, over the links that work at the end."""
+        """Return the graph of the live agents, over the links that work at the end."""
         is_whole = len(self._edges) == self._whole.link_count
         if is_whole and not self.down:
             return self._whole
@@ -48,7 +48,7 @@ class Connectivity:
 
     @cached_property
     def is_chancy(self) -> bool:
-        """Whether messages or resets could be later or scarcer than the period allows for."""
+        """Tell whether messages or resets could be later or scarcer than the period allows for."""
         plan, topology = self._plan, self._plan.topology
         coordinator = plan.settings.coordinator
         return (
@@ -68,7 +68,7 @@ class Connectivity:
         return [fault for fault in self._recent if fault.kind == kind]
 
     def withholders_between(self, source: int, agent: int) -> list[int]:
-        """Those at which the news of one ends, if it can reach the other only through them."""
+        """Return the withholders that stop the source's news, if no way leads around them."""
         withholders = {fault.agents[0] for fault in self.recent("withhold")} - {source}
         if not withholders or agent not in reached(self.graph.edges, source):
             return []
@@ -76,7 +76,7 @@ class Connectivity:
         return [] if agent in heard else sorted(withholders & heard)
 
     def recent_cut_between(self, source: int, agent: int) -> str | None:
-        """The kind of fault that for some of the last period left no way from one to the other."""
+        """Return the kind of fault that closed every way between them in the last period."""
         if not self._recent_cuts or agent in reached(self._uncut_edges, source):
             return None
         return self._recent_cuts[0].kind

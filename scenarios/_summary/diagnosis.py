@@ -28,7 +28,7 @@ from allocsim.agents._protocol import (
 from allocsim.network._graphs import reached
 from allocsim.scenarios._common import counted, named
 from allocsim.scenarios._engines import FinalState
-from allocsim.scenarios._judging import Judgement, judge
+from allocsim.scenarios._judging import TableJudgement, TableReferee, judge
 from allocsim.scenarios._planning import Fault
 from allocsim.scenarios._summary.connectivity import Connectivity
 from allocsim.scenarios._summary.radio import congestion
@@ -43,9 +43,11 @@ class Diagnosis:
 
     def __init__(self, final: FinalState) -> None:
         plan, referee = final.plan, final.referee
+        assert isinstance(referee, TableReferee)
+        self.judgement = referee.judgement
         self._plan, self._referee, self._evidence = plan, referee, final.evidence
         drops_stale = plan.settings.algorithm.stale == "drop"
-        self._dropped = (final.traffic.cut_off + final.traffic.stale) * drops_stale
+        self._dropped = final.traffic.cut_off + final.traffic.stale if drops_stale else 0
         self._live: list[int] = referee.live.nonzero()[0].tolist()
         self._rewards = plan.problem.as_rewards(referee.true_values)
         self._congestion = list(congestion(final))
@@ -55,7 +57,7 @@ class Diagnosis:
         return next(self.causes(task), UNKNOWN)
 
     def causes(self, task: int) -> Causes:
-        """All for which there is evidence, the likeliest first."""
+        """Yield all the causes for which there is evidence, the likeliest first."""
         if not self._live:
             yield CRASH.because("every agent is down")
         elif self._plan.problem.capacity is None:
@@ -113,8 +115,8 @@ class Diagnosis:
 
     @cached_property
     def _of_whole_allocation(self) -> list[Cause]:
-        """Under a capacity each task's fate hangs on the others', so they share their causes."""
-        judgement, first = self._referee.judgement, self._live[0]
+        """Return the causes that all tasks share under a capacity, where each hangs on the rest."""
+        judgement, first = self.judgement, self._live[0]
         causes = [*self._shortfall(self._rewards, judgement), *self._lies(lambda _: True)]
         if len(self.connectivity.parts) > 1:
             causes.append(self._lasting_split("its parts cannot agree"))
@@ -129,9 +131,12 @@ class Diagnosis:
         if self._plan.estimate != "exact" and len(self._evidence) == len(self._live):
             causes += self._by_estimates()
         is_close = math.isclose(judgement.value, judgement.optimum, rel_tol=1e-14)
-        return causes or [ROUNDING] * (judgement.verdict == "suboptimal" and is_close)
+        if not causes and judgement.verdict == "suboptimal" and is_close:
+            return [ROUNDING]
+        return causes
 
     def _by_estimates(self) -> Causes:
+        """Judge the claims again by the agents' estimates, in place of the true rewards."""
         problem, referee, estimates = self._plan.problem, self._referee, self._rewards.copy()
         for agent, evidence in self._evidence.items():
             estimates[agent] = evidence.first_estimate
@@ -142,11 +147,11 @@ class Diagnosis:
         else:
             yield from self._shortfall(estimates, judgement)
 
-    def _shortfall(self, rewards: Table, judgement: Judgement) -> Causes:
-        is_idle = (
-            not (judgement.shared | judgement.overloaded).any() and not self._plan.problem.are_costs
-        )
-        live, is_valid = self._live, is_idle or judgement.verdict == "suboptimal"
+    def _shortfall(self, rewards: Table, judgement: TableJudgement) -> Causes:
+        """Ask the algorithm's profile whether its promise allows the claims to fall so short."""
+        is_broken = (judgement.shared | judgement.overloaded).any()
+        only_leaves_tasks = not is_broken and not self._plan.problem.are_costs
+        live, is_valid = self._live, only_leaves_tasks or judgement.verdict == "suboptimal"
         failed = FailedAllocation(
             rewards=rewards[live],
             capacities=self._plan.problem.slots[live],
@@ -156,9 +161,9 @@ class Diagnosis:
         return _if_any(self._plan.profile.shortfall(failed))
 
     def _unfinished(self) -> Causes:
-        """The rivals say when they have finished. Of any other, only a short period is known."""
+        """Blame what kept agents from finishing, as their state or a short period shows."""
         busy = [a for a, seen in self._evidence.items() if seen.state.get("finished") is False]
-        is_shared = self._referee.judgement.shared.any()
+        is_shared = self.judgement.shared.any()
         if not self._plan.profile.agrees_on_top_two:
             for fault in self.connectivity.recent("withhold"):
                 yield WITHHOLD.because(
@@ -260,8 +265,9 @@ class Diagnosis:
             )
 
     def _unheard(self, failed: FailedTask) -> Causes:
+        """Find the first agent at fault that missed some news, and blame what kept it away."""
         sampled, timing = failed.sampled, self._plan.timing
-        leader, last = (pick(sampled, key=sampled.__getitem__) for pick in (max, min))
+        leader, last = max(sampled, key=sampled.__getitem__), min(sampled, key=sampled.__getitem__)
         for agent in filter(self._evidence.__contains__, failed.at_fault):
             evidence, who = self._evidence[agent], self._agents([agent])
             M, S = failed.state(agent, "M"), failed.state(agent, "S")
@@ -293,6 +299,7 @@ def _if_any(cause: Cause | None) -> Causes:
 
 
 def _could_mislead(failed: FailedTask, change: Fault) -> bool:
+    """Tell whether a lie or a change of reward can have given the task to the wrong agent."""
     sampled = failed.sampled
     has_new_leader = not sampled or max(sampled, key=sampled.__getitem__) not in failed.best
     is_involved = change.agents[0] in failed.best + failed.at_fault

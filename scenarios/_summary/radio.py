@@ -10,6 +10,7 @@ from allocsim.scenarios._planning import lighter_settings
 
 RADIO_LOSSES = ("collision", "fading", "queue-full", "replaced")
 _CONGESTED = 0.5  # of all messages
+_CONGESTED_IF_OVERLOADED = 0.1  # less will do where the load was foreseen to be too high
 
 
 def radio_summary(final: FinalState) -> dict[str, Any] | None:
@@ -29,16 +30,17 @@ def radio_summary(final: FinalState) -> dict[str, Any] | None:
 
 
 def congestion(final: FinalState) -> Iterator[Cause]:
+    """Yield the crowded air as a cause, if it lost or held up enough of the messages."""
     plan, traffic = final.plan, final.traffic
     if plan.load is None:
         return
-    collided, unsent = (
-        traffic.lost["collision"],
-        traffic.lost["queue-full"] + traffic.lost["replaced"],
-    )
+    collided = traffic.lost["collision"]
+    unsent = traffic.lost["queue-full"] + traffic.lost["replaced"]
     remedies = lighter_settings(plan.settings, plan.load, plan.profile)
     is_stuck = bool(remedies) and final.in_flight + traffic.stale > _CONGESTED * traffic.sent
-    if is_stuck or collided + unsent > _CONGESTED * traffic.sent * (0.2 if remedies else 1):
+    if is_stuck or collided + unsent > traffic.sent * (
+        _CONGESTED_IF_OVERLOADED if remedies else _CONGESTED
+    ):
         cause = replace(CONGESTION, remedies=tuple(remedies))
         yield replace(cause, hint=remedies[0].text if remedies else cause.hint).because(
             f"the air was crowded, and of {traffic.sent:,} messages {collided:,} collided, "

@@ -29,7 +29,7 @@ _MILESTONE = ("period", "time_ms", "sent", "bytes")
 
 
 def opening_summary(plan: Plan) -> Summary:
-    """What is known before the run. It marks the run as unfinished until the whole replaces it."""
+    """Return what is known before the run, marked as unfinished until the whole replaces it."""
     return {
         "format": FORMAT,
         "finished": False,
@@ -53,17 +53,17 @@ def opening_summary(plan: Plan) -> Summary:
 def summarise(final: FinalState) -> Summary:
     plan, referee = final.plan, final.referee
     agents, tasks, judgement = plan.problem.agents, plan.problem.tasks, referee.judgement
-    messages = _messages(final)
+    messages, radio, optimal_since = _messages(final), radio_summary(final), referee.optimal_since
+    if isinstance(referee, MissionReferee):
+        findings = _of_mission(final, referee)
+    else:
+        findings = _of_table(final)
     return opening_summary(plan) | {
         "finished": True,
         "engine": final.engine,
         "verdict": judgement.verdict,
         "value": judgement.value,
-        **(
-            _of_mission(final, referee)
-            if isinstance(referee, MissionReferee)
-            else _of_table(final, messages)
-        ),
+        **findings,
         "allocation": {
             task: [agents[agent] for agent in claims.nonzero()[0]]
             for task, claims in zip(tasks, referee.claims.T, strict=True)
@@ -73,24 +73,23 @@ def summarise(final: FinalState) -> Summary:
         "settled_period": referee.settled["period"],
         "settled": {key: referee.settled[key] for key in (*_MILESTONE, "agreed_ms")},
         "is_settled": referee.is_settled,
-        "optimal_since": referee.optimal_since
-        and {key: referee.optimal_since[key] for key in _MILESTONE},
+        "optimal_since": {key: optimal_since[key] for key in _MILESTONE} if optimal_since else None,
         "over_time": referee.timeline.report(),
         "messages": messages,
-        **({"radio": radio} if (radio := radio_summary(final)) else {}),
+        **({"radio": radio} if radio else {}),
         "faults": referee.recoveries.report(),
         "digest": _digest(final, messages),
         "periods": list(referee.records.entries.values()),
     }
 
 
-def _of_table(final: FinalState, messages: dict[str, Any]) -> Summary:
+def _of_table(final: FinalState) -> Summary:
     diagnosis = Diagnosis(final)
     groups = diagnosis.connectivity.parts
     parts = [_judge_part(final, part) for part in groups] if len(groups) > 1 else []
     return {
         "optimum": final.referee.judgement.optimum,
-        "causes": describe_causes(final, diagnosis, parts, messages),
+        "causes": describe_causes(final, diagnosis, parts),
         "parts": parts,
         "equilibrium": _equilibrium(final),
         "payoffs": _payoffs(final),
@@ -98,13 +97,14 @@ def _of_table(final: FinalState, messages: dict[str, Any]) -> Summary:
 
 
 def _of_mission(final: FinalState, referee: MissionReferee) -> Summary:
-    mission, causes = referee.report(final.most_sent), referee.causes()
-    if causes and len(parts := Connectivity(final).parts) > 1:
-        causes.append(f"The network is split into {len(parts)} parts, which cannot agree.")
-    causes += [f"In the run, {cause.evidence}." for cause in congestion(final) if causes]
-    optimum = mission["reference"]["value"]
+    mission, causes = referee.report(final.most_sent), referee.broken_rules()
+    if causes:
+        parts = Connectivity(final).parts
+        if len(parts) > 1:
+            causes.append(f"The network is split into {len(parts)} parts, which cannot agree.")
+        causes += [f"In the run, {cause.evidence}." for cause in congestion(final)]
     return {
-        "optimum": optimum,
+        "optimum": mission["reference"]["value"],
         "causes": causes,
         "parts": [],
         "equilibrium": None,
@@ -113,7 +113,7 @@ def _of_mission(final: FinalState, referee: MissionReferee) -> Summary:
 
 
 def versions() -> dict[str, str]:
-    """Of all that can change a run's course."""
+    """Return the version of everything that can change a run's course."""
     packages = ("allocsim", "numpy", "scipy", "networkx", "msgpack", "pyvrp")
     return {name: version(name) for name in packages} | {
         "python": platform.python_version(),
@@ -175,8 +175,7 @@ def _messages(final: FinalState) -> dict[str, Any]:
 def _digest(final: FinalState, messages: dict[str, Any]) -> str:
     problem = final.plan.problem
     opening = [final.plan.settings.seed, problem.agents, problem.tasks, messages]
-    if isinstance(final.referee, MissionReferee):
-        opening.append(final.referee.routes)
+    opening += final.referee.outcome_to_digest()
     digest = hashlib.blake2b(json.dumps(opening).encode(), digest_size=16)
     digest.update(b"".join(final.digests))
     return digest.hexdigest()

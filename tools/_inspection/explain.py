@@ -13,6 +13,7 @@ from allocsim.network._graphs import reached, shortest_path
 from allocsim.scenarios._common import counted, listing, milliseconds, named, quote
 from allocsim.scenarios._engines import Simulation
 from allocsim.scenarios._insight import Hop, TaskTrace, leading_agents, observed
+from allocsim.scenarios._judging import TableReferee
 from allocsim.scenarios._loading import algorithms_of_flags
 from allocsim.scenarios._runs import OutdatedError, SavedRun, execute_into, plan_with
 from allocsim.scenarios._summary import Diagnosis, trouble
@@ -117,7 +118,8 @@ class _Explanation:
         ]
         self._claimants = [a for a in ranked if referee.claims[a, task]]
         self.claimant_names = [self._names[agent] for agent in self._claimants]
-        judgement = referee.judgement
+        assert isinstance(referee, TableReferee)
+        judgement = self._judgement = referee.judgement
         differs = judgement.ideal is not None and (judgement.ideal != referee.claims)[:, task].any()
         self.is_wrong = judgement.wrong[task] or (differs and judgement.verdict != "optimal")
 
@@ -132,7 +134,7 @@ class _Explanation:
         yield from self._claims()
 
     def _outcome(self) -> str:
-        judgement = self._simulation.referee.judgement
+        judgement = self._judgement
         task = f"task {quote(self._problem.tasks[self._task])}"
         if judgement.wrong[self._task]:
             who = f": {listing(self.claimant_names)}" if self._claimants else ""

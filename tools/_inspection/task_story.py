@@ -7,6 +7,7 @@ from typing import NamedTuple
 from allocsim.agents._routes import Router
 from allocsim.network._base import MILLISECOND, Event
 from allocsim.network._graphs import reached
+from allocsim.scenarios._engines import MissionWorld
 from allocsim.scenarios._insight import observed
 from allocsim.scenarios._planning import Plan
 
@@ -25,7 +26,7 @@ class TaskStory:
 
     def __init__(self, plan: Plan, task: int, on_progress: Callable[[float], None] | None) -> None:
         self.simulation = observed(plan, [self._see], (), on_progress=on_progress)
-        assert self.simulation.world is not None
+        assert isinstance(self.simulation.world, MissionWorld)
         self.world, self.task = self.simulation.world, task
         self.mission = mission = self.world.mission
         self.name, self.numbers = mission.tasks[task], {r: n for n, r in enumerate(mission.robots)}

@@ -21,6 +21,7 @@ from allocsim.network._graphs import Graph
 from allocsim.network._links import Topology
 from allocsim.scenarios._common import AlgorithmError, InputError
 from allocsim.scenarios._engines import Observers, simulate
+from allocsim.scenarios._judging import TableReferee
 from allocsim.scenarios._planning import Fault, Plan, make_plan
 from allocsim.scenarios._summary import Diagnosis
 from allocsim.tools._common import Monitor
@@ -105,6 +106,7 @@ class Trials:
                 plan = make_plan(self._plan.scenario.with_settings("a trial", settings))
                 plan = reduce(lambda plan, control: control.edit(plan), controls, plan)
                 final = simulate(plan, Observers(on_progress=self._monitor.on_progress), "auto")
+                assert isinstance(final.referee, TableReferee)
                 self._mended[texts] = final.referee.judgement.is_right(self._task)
             except (InputError, AlgorithmError):
                 self._mended[texts] = False

@@ -10,7 +10,7 @@ import numpy as np
 
 from allocsim.network._base import MILLISECOND, Event, Turn
 from allocsim.scenarios._common import AlgorithmError, InputError
-from allocsim.scenarios._engines import Simulation
+from allocsim.scenarios._engines import MissionWorld, Simulation
 from allocsim.scenarios._insight import observed
 from allocsim.scenarios._planning import Plan
 from allocsim.scenarios._runs import Result, SavedRun
@@ -84,11 +84,12 @@ def _replay(found: Findings, plan: Plan, run: SavedRun, result: Result, monitor:
             )
     if simulation.channel:
         found.data["air"] = _watch_air(simulation)
-    routes = _watch_routes(simulation) if simulation.world else None
+    world = simulation.world if isinstance(simulation.world, MissionWorld) else None
+    routes = _watch_routes(simulation) if world else None
     simulation.run()
     details.tasks.finish(simulation.final_state())
     found.caveats += run.doubts_about(simulation)
-    found.data["scene"] = scene_of(plan, simulation.world, found.left_out) | {"routes": routes}
+    found.data["scene"] = scene_of(plan, world, found.left_out) | {"routes": routes}
 
 
 def _set_verbose(simulation: Simulation, agents: set[int], is_verbose: bool) -> None:
@@ -130,7 +131,7 @@ def _watch_routes(simulation: Simulation) -> list[list[tuple[float, list[int]]]]
     stops = [0]
 
     def sample(now: int) -> None:
-        assert simulation.world is not None
+        assert isinstance(simulation.world, MissionWorld)
         for own, body in zip(routes, simulation.world.bodies, strict=True):
             route = body.route if body.is_up else []
             has_room = stops[0] < _MOST_ROUTE_STOPS or now == last

@@ -11,7 +11,7 @@ from allocsim.agents._routes import LATEST, X, Y
 from allocsim.network._base import MILLISECOND, SECOND
 from allocsim.network._graphs import Edge, Graph, Moving, Points
 from allocsim.network._links import Topology
-from allocsim.scenarios._engines import World
+from allocsim.scenarios._engines import MissionWorld
 from allocsim.scenarios._insight import MOST_DRAWN, lay_out, neighbourhood
 from allocsim.scenarios._planning import Plan
 
@@ -19,7 +19,7 @@ Data = dict[str, Any]
 _MOST_LINKS, _MOST_FRAMES, _MOST_POINTS, _MOST_CUTS = 4000, 300, 50_000, 100
 
 
-def scene_of(plan: Plan, world: World | None, left_out: list[str]) -> Data:
+def scene_of(plan: Plan, world: MissionWorld | None, left_out: list[str]) -> Data:
     """Each agent's track is time, x, y, time, x, y, …, with times in milliseconds."""
     topology, count = plan.topology, len(plan.problem.agents)
     has_places = world or isinstance(topology.changing, Moving) or topology.points is not None
@@ -79,7 +79,7 @@ def _flat(topology: Topology) -> Points:
     return np.asarray((points - centre) @ np.array([east, north]).T)
 
 
-def _of_body(world: World, robot: int, room: int) -> list[float | None]:
+def _of_body(world: MissionWorld, robot: int, room: int) -> list[float | None]:
     body = world.bodies[robot]
     track = [*body.track[:: -(-len(body.track) // room)], (world.now, body.place_at(world.now))]
     return [_short(n) for time, place in track for n in (time * 1000, place.real, place.imag)]

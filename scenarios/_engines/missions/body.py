@@ -11,7 +11,7 @@ from allocsim.network._base import SECOND, Log
 from allocsim.scenarios._judging import Visit
 
 if TYPE_CHECKING:
-    from allocsim.scenarios._engines.missions.world import World
+    from allocsim.scenarios._engines.missions.world import MissionWorld
 
 _SLACK = 1e-7  # seconds: more than a planner allows itself, and less than the referee does
 _MOST_TRACK, _WAYPOINT_TRIES = 2000, 20
@@ -19,7 +19,9 @@ _NOTHING = np.empty(0, np.intp)
 
 
 class RobotBody:
-    def __init__(self, world: "World", index: int, log: Log, rng: np.random.Generator) -> None:
+    def __init__(
+        self, world: "MissionWorld", index: int, log: Log, rng: np.random.Generator
+    ) -> None:
         self.vehicle: Vehicle = world.mission.vehicles[index]
         self.route: list[int] = []
         self.serving: int | None = None

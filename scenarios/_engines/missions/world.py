@@ -1,29 +1,34 @@
 """The tasks as they truly are, the robots' bodies, and the graph that their places give."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable
+from functools import partial
 from heapq import heappop, heappush
 
 import numpy as np
 
+from allocsim.agents._protocol import Algorithm
 from allocsim.agents._routes import LATEST, Indices, places_of
-from allocsim.network._base import SECOND, Log, Turn, VirtualTime, stream
+from allocsim.agents._task import Cockpit, Pilot, RewardStream
+from allocsim.network._base import SECOND, Turn, VirtualTime, stream
 from allocsim.network._graphs import Nearby, Points, Steered
 from allocsim.network._links import Network
-from allocsim.scenarios._common import Mission
 from allocsim.scenarios._engines.missions.body import RobotBody
-from allocsim.scenarios._judging import Visit
-from allocsim.scenarios._planning import IDLE_PERIODS, Plan
+from allocsim.scenarios._engines.shared import Change, Equipment, Observers, World
+from allocsim.scenarios._judging import MissionReferee, Visit
+from allocsim.scenarios._planning import IDLE_PERIODS, Plan, mission_of
 
 MISSION_EVENTS = (
     *("depart", "arrive", "complete", "wasted-visit", "skip", "abandon", "learn", "learn-done"),
 )
 
 
-class World:
+class MissionWorld(World):
     """Bodies act in order of time and robot, so the order of the agents' tasks does not matter."""
 
-    def __init__(self, plan: Plan, mission: Mission, logs: Sequence[Log]) -> None:
+    def __init__(self, plan: Plan, observers: Observers) -> None:
+        super().__init__(plan, observers)
+        mission = mission_of(plan)
         timing, count = plan.timing, len(mission.robots)
         self.mission, self.now, self.tick = mission, 0.0, timing.tick / SECOND
         self.patience = (2 * plan.latency.crossing + 2) * self.tick  # for news to go round
@@ -34,7 +39,6 @@ class World:
         self.closed_until = np.zeros(len(mission.tasks))  # 0 for open, infinite for done
         self.served_by: dict[int, str] = {}
         self.wasted_visits = 0
-        self._plan = plan
         self._appearances = [*sorted(mission.appears.tolist()), math.inf]
         self._some_sense = any(vehicle.sensing is not None for vehicle in mission.vehicles)
         self._is_doable = ~np.isnan(plan.problem.values).all(axis=0)
@@ -45,11 +49,33 @@ class World:
         self._velocities, self._spans = np.zeros(count, complex), np.zeros((2, count))
         self.bodies = [
             RobotBody(self, index, log, stream(plan.settings.seed, "explore", log.owner))
-            for index, log in enumerate(logs)
+            for index, log in enumerate(self.logs)
         ]
+        self.referee = MissionReferee(plan, self)
+
+    def equip(self, agent: int, algorithm: type[Algorithm]) -> Equipment:
+        rewards = RewardStream(np.full(len(self.mission.tasks), -np.inf))
+        cockpit = Cockpit(
+            algorithm=algorithm,
+            body=self.bodies[agent],
+            rewards=rewards,
+            time_scale=self.mission.time_scale,
+            task_names=self.mission.tasks,
+            has_periods=self.plan.timing.has_resets,
+        )
+        return Equipment(rewards, partial(Pilot, cockpit))
+
+    def apply(self, change: Change, enact: Callable[[Change], None] | None = None) -> None:
+        """Also halt the body of a robot that goes down, and let it drive on when it is back."""
+        super().apply(change, enact)
+        if change.fault.stops_agents:
+            (robot,) = change.fault.agents
+            if change.begins:
+                self.bodies[robot].halt(self.now, forgets=change.fault.kind != "pause")
+            elif self.faults.live[robot]:
+                self.bodies[robot].resume(self.now)
 
     def advance(self, until: int) -> None:
-        """Do all that happens before this time."""
         if not self.mission.executes:
             return
         now, alarms = until / SECOND, self._alarms
@@ -90,7 +116,7 @@ class World:
         return np.asarray(places.view(float).reshape(-1, 2))
 
     async def move_graph(self, time: VirtualTime, network: Network) -> None:
-        steered, radio = self._plan.topology.changing, self._plan.radio
+        steered, radio = self.plan.topology.changing, self.plan.radio
         if not isinstance(steered, Steered):
             return
         before, now = b"", 0
@@ -122,5 +148,5 @@ class World:
         is_left = self._is_doable & np.isfinite(self.closed_until)
         if not (is_left & (self.mission.table[LATEST] >= self.now)).any():
             return True
-        idle = (self.now - self._last_busy) * SECOND / self._plan.timing.period_time
+        idle = (self.now - self._last_busy) * SECOND / self.plan.timing.period_time
         return idle >= IDLE_PERIODS and all(body.next is None for body in self.bodies)

@@ -1,5 +1,10 @@
-"""What the engines share: what they are given, what they leave, and the schedule of faults."""
+"""What the engines share: the world, which takes the faults and ends the run."""
 
-from allocsim.scenarios._engines.shared.estimates import estimate_rng, reward_stream, stream_of
-from allocsim.scenarios._engines.shared.interface import FinalState, Observers
-from allocsim.scenarios._engines.shared.schedule import Change, ChangingRewards, schedule_of
+from allocsim.scenarios._engines.shared.faults import Change, FaultState, schedule_of
+from allocsim.scenarios._engines.shared.table import (
+    TableWorld,
+    estimate_rng,
+    reward_stream,
+    stream_of,
+)
+from allocsim.scenarios._engines.shared.world import Equipment, FinalState, Observers, World

@@ -2,21 +2,17 @@
 
 import copy
 import math
-from collections.abc import Callable
-from functools import partial
 
-import numpy as np
-
-from allocsim.agents._protocol import Algorithm, Briefing
-from allocsim.agents._task import Agent, AgentConfig, Cockpit, Pilot, RewardStream
-from allocsim.network._base import Log, stream
+from allocsim.agents._protocol import Briefing
+from allocsim.agents._task import Agent, AgentConfig
+from allocsim.network._base import stream
 from allocsim.network._links import Port
-from allocsim.scenarios._engines.missions import World
-from allocsim.scenarios._engines.shared import estimate_rng, reward_stream
+from allocsim.scenarios._engines.shared import World
 from allocsim.scenarios._planning import Plan
 
 
 def brief(plan: Plan, index: int) -> Briefing:
+    """Return the `me` that an agent's algorithm gets."""
     settings, problem, latency = plan.settings, plan.problem, plan.latency
     name, own_ticks = problem.agents[index], _own_ticks(plan, index)
     # A user's own options may be mutable, so each agent gets a copy.
@@ -36,45 +32,29 @@ def brief(plan: Plan, index: int) -> Briefing:
 
 
 def config_of(plan: Plan, index: int) -> AgentConfig:
-    settings, own_ticks = plan.settings, _own_ticks(plan, index)
+    """Return how an agent runs, whatever its algorithm."""
+    timing, own_ticks = plan.timing, _own_ticks(plan, index)
+    claims_at_once = plan.kind.claims_at_once or not timing.has_resets
+    only_broadcasts = plan.is_built_in and not plan.profile.addresses_messages
     return AgentConfig(
         clock=plan.clocks[index],
-        period=plan.timing.period * own_ticks if plan.timing.has_resets else math.inf,
-        claims_at_once=plan.mission is not None or not plan.timing.has_resets,
-        grace=plan.timing.grace * own_ticks,
-        accept_stale=settings.algorithm.stale == "accept",
-        heartbeat=settings.algorithm.ticks_between_repeats,
-        may_run_ahead=plan.is_built_in
-        and plan.timing.has_resets
-        and plan.radio is None
-        and plan.mission is None
-        and not plan.profile.addresses_messages,
+        period=timing.period * own_ticks if timing.has_resets else math.inf,
+        claims_at_once=claims_at_once,
+        grace=timing.grace * own_ticks,
+        accept_stale=plan.settings.algorithm.stale == "accept",
+        heartbeat=plan.settings.algorithm.ticks_between_repeats,
+        may_run_ahead=only_broadcasts and not claims_at_once and plan.radio is None,
     )
 
 
-def build_agent(plan: Plan, index: int, port: Port, log: Log, world: World | None = None) -> Agent:
-    problem, role = plan.problem, plan.roles[index]
-    algorithm = (plan.is_built_in and role.profile.optimized) or role.algorithm
-    make: Callable[[Briefing], Algorithm] = algorithm
-    if world is None:
-        errors = None if problem.sample_errors is None else problem.sample_errors[index]
-        f, rng = problem.as_rewards(problem.values[index]), partial(estimate_rng, plan, log.owner)
-        rewards = reward_stream(plan, f, errors, rng)
-    else:
-        rewards = RewardStream(np.full(len(problem.tasks), -np.inf))
-        cockpit = Cockpit(
-            algorithm=algorithm,
-            body=world.bodies[index],
-            rewards=rewards,
-            time_scale=world.mission.time_scale,
-            task_names=problem.tasks,
-            has_periods=plan.timing.has_resets,
-        )
-        make = partial(Pilot, cockpit)
+def build_agent(world: World, index: int, port: Port) -> Agent:
+    plan, role = world.plan, world.plan.roles[index]
+    optimized = role.profile.optimized if plan.is_built_in else None
+    rewards, make_algorithm = world.equip(index, optimized or role.algorithm)
     me, config = brief(plan, index), config_of(plan, index)
-    return Agent(make, me, config, rewards, port, log, problem.tasks)
+    return Agent(make_algorithm, me, config, rewards, port, world.logs[index], plan.problem.tasks)
 
 
 def _own_ticks(plan: Plan, index: int) -> float:
-    """In one of the scenario's. An agent knows its tick's length, but not its drift."""
+    """Return the agent's ticks in one of the scenario's, as it would count them without drift."""
     return plan.timing.tick / plan.clocks[index].tick

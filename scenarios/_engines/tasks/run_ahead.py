@@ -14,6 +14,7 @@ from allocsim.network._links import Network
 from allocsim.scenarios._planning import Plan
 
 _LONGEST_UNBUNDLED = 32  # ticks; single messages pile up unread for this long
+_STEPS_BETWEEN_LOOKS = 16  # of all agents together; a look costs as much as a few of them
 _STEPS_BETWEEN_REPORTS = 2_000
 
 
@@ -24,16 +25,17 @@ async def find_quiet_stretches(
     plan: Plan,
     on_time: Callable[[int], None],
 ) -> None:
-    """`on_time` is told the time now and then."""
+    """Let the agents run ahead whenever they all agree, and now and then tell `on_time`."""
     tick, now, reported = plan.timing.tick, 0, -math.inf
-    between_looks = (1 + 16 // len(agents)) * tick  # a look costs as much as a few agents' ticks
+    between_looks = (1 + _STEPS_BETWEEN_LOOKS // len(agents)) * tick
     between_reports = _STEPS_BETWEEN_REPORTS // len(agents) * tick
     slowest_tick = math.ceil(max(clock.real_tick for clock in plan.clocks))
     while True:
         now = max(now + between_looks, time.quiet_until)
         await time.sleep_until(now, Turn.RUN_AHEAD)
         if now > reported + between_reports:
-            on_time(reported := now)
+            on_time(now)
+            reported = now
         if _all_agree(agents):
             longest = LONGEST_RUN_AHEAD if network.only_delays else _LONGEST_UNBUNDLED
             timers = (agent.timer_due(now) for agent in agents)

@@ -23,53 +23,59 @@ from allocsim.network._links import (
 )
 from allocsim.network._radio import Channel, RadioNetwork
 from allocsim.scenarios._common import AlgorithmError, quote
-from allocsim.scenarios._engines.missions import World
-from allocsim.scenarios._engines.shared import FinalState, Observers, schedule_of
+from allocsim.scenarios._engines.missions import MissionWorld
+from allocsim.scenarios._engines.shared import (
+    Change,
+    FinalState,
+    Observers,
+    TableWorld,
+    World,
+    schedule_of,
+)
 from allocsim.scenarios._engines.tasks.briefing import build_agent
-from allocsim.scenarios._engines.tasks.fault_injector import FaultInjector
 from allocsim.scenarios._engines.tasks.run_ahead import find_quiet_stretches
-from allocsim.scenarios._judging import MissionReferee, Referee
-from allocsim.scenarios._planning import Plan
+from allocsim.scenarios._planning import MissionKind, Plan
+
+_OBJECTS_BETWEEN_COLLECTIONS = 200_000
 
 
 class _StopRunError(Exception):
     pass
 
 
+def world_of(plan: Plan, observers: Observers) -> World:
+    """Return a new world for the plan's kind of problem."""
+    if isinstance(plan.kind, MissionKind):
+        return MissionWorld(plan, observers)
+    return TableWorld(plan, observers)
+
+
 class Simulation:
+    """One run on the trio engine: its world, its network, its coordinator and its agents."""
+
     def __init__(self, plan: Plan, observers: Observers) -> None:
-        settings, names = plan.settings, plan.problem.agents
-        logs = [observers.log_for(index, name) for index, name in enumerate(names)]
-        self.plan = plan
+        settings = plan.settings
         with _infrequent_gc():
-            self.network, self.channel = _network(plan, logs)
-            self.world = World(plan, plan.mission, logs) if plan.mission else None
-            self.agents = [
-                build_agent(plan, index, port, logs[index], self.world)
-                for index, port in enumerate(self.network.ports)
-            ]
+            self.world = world_of(plan, observers)
+            self.network, self.channel = _network(plan, self.world.logs)
+            ports = self.network.ports
+            self.agents = [build_agent(self.world, at, port) for at, port in enumerate(ports)]
+        self.plan, self.referee = plan, self.world.referee
         self._observers = observers
+        self._tallies = [port.outbox.traffic for port in ports]
         self._calls: list[tuple[int, Turn, Callable[[], None]]] = []
         self._time = VirtualTime([each.advance for each in (self.channel, self.world) if each])
         self._is_abandoned = False
         self._coordinator = Coordinator(
             self._time,
-            dict(zip(names, self.network.ports, strict=True)),
+            dict(zip(plan.problem.agents, ports, strict=True)),
             LinkModel(parse_delay(settings.coordinator.delay), settings.coordinator.loss),
             settings.seed,
-            observers.log_for(None, COORDINATOR),
-        )
-        self.injector = FaultInjector(
-            plan.problem, self.agents, self.network, self._coordinator, self.world
-        )
-        self.referee = (
-            MissionReferee(plan, self.world.mission, self.world)
-            if self.world
-            else Referee(plan, self.injector.rewards.values)
+            self.world.coordinator_log,
         )
 
     def call_at(self, time: int, turn: Turn, observer: Callable[[], None]) -> None:
-        """For a look at the run while it goes."""
+        """Have `observer` called at this time, for a look at the run while it goes."""
         self._calls.append((time, turn, observer))
 
     def stop_at(self, time: int) -> None:
@@ -81,6 +87,7 @@ class Simulation:
         self.call_at(time + 1, Turn.OBSERVERS, stop)
 
     def run(self) -> None:
+        """Run to the end. If algorithms raise, the first agent's error becomes AlgorithmError."""
         try:
             with _infrequent_gc():
                 self._run_trio()
@@ -109,74 +116,80 @@ class Simulation:
             trio.run(self.main)
 
     async def main(self) -> None:
-        time, plan, timing = self._time, self.plan, self.plan.timing
+        """Start every task of the run, and cancel them all when the referee has finished."""
+        time, timing = self._time, self.plan.timing
 
         async def judge_then_stop() -> None:
             await self._judge_periods()
             nursery.cancel_scope.cancel()
             await trio.sleep_forever()  # were this task to end, time would move on once more
 
+        async def send_resets() -> None:
+            tells_end = not timing.is_cut_short
+            await self._coordinator.run(timing.period_time, timing.periods, tells_end=tells_end)
+
+        async def run_ahead() -> None:
+            await find_quiet_stretches(time, self.agents, self.network, self.plan, self._on_time)
+
         async with trio.open_nursery() as nursery:
             for agent in self.agents:
                 time.start_endless(nursery, partial(agent.run, time), f"agent {agent.log.owner}")
-            resets = partial(
-                self._coordinator.run,
-                timing.period_time,
-                timing.periods,
-                tells_end=not timing.is_cut_short,
-            )
             if timing.has_resets:
-                time.start(nursery, resets, COORDINATOR)
+                time.start(nursery, send_resets, COORDINATOR)
             time.start(nursery, self._inject_faults, "faults")
             time.start(nursery, partial(self.network.follow_graph, time), "graph")
-            if self.world:
-                time.start(nursery, partial(self.world.move_graph, time, self.network), "world")
+            time.start(nursery, partial(self.world.move_graph, time, self.network), "world")
             time.start(nursery, judge_then_stop, "referee")
             time.start(nursery, self._make_calls, "observers")
-            time.start(
-                nursery,
-                partial(
-                    find_quiet_stretches,
-                    time,
-                    self.agents,
-                    self.network,
-                    plan,
-                    self._report_progress,
-                ),
-                "run-ahead",
-            )
+            time.start(nursery, run_ahead, "run-ahead")
 
     def final_state(self) -> FinalState:
         traffic = Traffic()
-        for port in self.network.ports:
-            traffic.add(port.outbox.traffic)
-        return FinalState(
-            engine="trio",
-            referee=self.referee,
-            evidence={
-                index: agent.evidence
-                for index, agent in enumerate(self.agents)
-                if agent.evidence and self.referee.live[index]
-            },
-            digests=[agent.digest.value() for agent in self.agents],
-            traffic=traffic,
-            in_flight=sum(agent.unread for agent in self.agents) + self.network.waiting,
-            channel=self.channel,
-            most_sent=max(port.outbox.traffic.sent for port in self.network.ports),
-            working_edges=self.network.working_edges(self.referee.plan.timing.last_period_began),
-            last_outage_change=self.injector.last_outage_change,
+        for tally in self._tallies:
+            traffic.add(tally)
+        evidence = {at: agent.evidence for at, agent in enumerate(self.agents) if agent.evidence}
+        digests = [agent.digest.value() for agent in self.agents]
+        in_flight = sum(agent.unread for agent in self.agents) + self.network.waiting
+        return self.world.finish(
+            "trio", evidence, digests, traffic, in_flight, self.network, self.channel
         )
 
     async def _inject_faults(self) -> None:
         for change in schedule_of(self.plan):
             await self._time.sleep_until(change.time, Turn.FAULTS)
             self._tell_claims()
-            self.injector.apply(change)
-            if change.fault.stops_agents or change.fault.kind == "reward":
-                live = np.array([agent.is_up for agent in self.agents])
-                self.referee.timeline.set_world(change.time, self.referee.true_values, live)
+            self.world.apply(change, self._enact)
+
+    def _enact(self, change: Change) -> None:
+        """Do the beginning or the end of a fault to the network, the coordinator or an agent."""
+        fault, begins = change.fault, change.begins
+        if fault.link_fault is not None and begins:
+            self.network.add_fault(fault.link_fault, fault.covers)
+        elif fault.link_fault is not None:
+            self.network.remove_fault(fault.link_fault)
+        elif fault.kind == "coordinator-down":
+            self._coordinator.outages += 1 if begins else -1
+        else:
+            self._enact_on_agent(change, fault.agents[0])
+
+    def _enact_on_agent(self, change: Change, index: int) -> None:
+        agent, (now, fault, begins) = self.agents[index], change
+        if fault.changes_rewards:
+            agent.rewards.change(self.plan.problem.as_rewards(self.world.faults.reported[index]))
+        elif fault.kind == "withhold":
+            agent.withhold(begins=begins)
+        elif fault.kind == "pause" and begins:
+            agent.pause()
+        elif fault.kind == "pause":
+            agent.resume()
+        elif begins:
+            agent.crash(now)
+            self.network.switch_off(now, index)
+        else:
+            agent.restart()
 
     def _tell_claims(self) -> None:
+        """Tell the referee, in time order, how the agents' claims have changed since last time."""
         changes = []
         for index, agent in enumerate(self.agents):
             if agent.claim_changes:
@@ -185,16 +198,19 @@ class Simulation:
         for now, index, w in sorted(changes, key=itemgetter(0)):
             self.referee.timeline.set_claims(now, index, w == 1)
 
+    def _sent_so_far(self) -> tuple[int, int]:
+        """Return the number of messages that have gone out, and their bytes."""
+        return sum(t.sent for t in self._tallies), sum(t.bytes for t in self._tallies)
+
     async def _follow_claims(self, since: int, until: int) -> None:
-        tallies = [port.outbox.traffic for port in self.network.ports]
+        """Let the referee look at every tick between two times."""
         for now in range(since + self.plan.timing.tick, until, self.plan.timing.tick):
             await self._time.sleep_until(now, Turn.REFEREE)
             self._tell_claims()
-            self.referee.follow(now, sum(t.sent for t in tallies), sum(t.bytes for t in tallies))
+            self.referee.follow(now, *self._sent_so_far())
 
     async def _judge_periods(self) -> None:
         timing, agents = self.plan.timing, self.agents
-        tallies = [port.outbox.traffic for port in self.network.ports]
         for period in range(1, timing.periods + 1):
             now = timing.judging_time(period)
             if not timing.has_resets:
@@ -204,14 +220,12 @@ class Simulation:
                 for agent in agents:
                     agent.finish(now)
             self._tell_claims()
-            record = self.referee.judge_period(
-                period,
-                np.array([agent.weights for agent in agents]),
-                sent=sum(tally.sent for tally in tallies),
-                size=sum(tally.bytes for tally in tallies),
-                last_news=max((a.evidence.last_news for a in agents if a.evidence), default=0),
+            weights = np.array([agent.weights for agent in agents])
+            sent, size = self._sent_so_far()
+            news = max((agent.evidence.last_news for agent in agents if agent.evidence), default=0)
+            self._observers.on_period(
+                self.referee.judge_period(period, weights, sent=sent, size=size, last_news=news)
             )
-            self._observers.on_period(record)
             if self.referee.is_over:
                 return
 
@@ -220,7 +234,8 @@ class Simulation:
             await self._time.sleep_until(time, turn)
             observer()
 
-    def _report_progress(self, now: int) -> None:
+    def _on_time(self, now: int) -> None:
+        """Report the progress, or stop a run that its caller has given up."""
         if self._is_abandoned:
             raise _StopRunError
         if self._observers.on_progress is not None:
@@ -236,9 +251,9 @@ def _network(plan: Plan, logs: list[Log]) -> tuple[Network, Channel | None]:
 
 @contextmanager
 def _infrequent_gc() -> Iterator[None]:
-    """Each tick makes enough messages to set off the garbage collector, though none is garbage."""
+    """Hold back the garbage collector, which each tick's messages would set off in vain."""
     usual = gc.get_threshold()
-    gc.set_threshold(200_000)
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     try:
         yield
     finally:

@@ -1,11 +1,3 @@
-"""From the [mission] section to a mission, and the defaults that follow from it."""
+"""From the [mission] section to a mission, and all that follows from it for a plan."""
 
-from allocsim.scenarios._planning.missions.building import build_mission, problem_of
-from allocsim.scenarios._planning.missions.defaults import (
-    IDLE_PERIODS,
-    LEAST_PERIOD,
-    has_length,
-    news_size,
-    robots_graph,
-    with_mission_defaults,
-)
+from allocsim.scenarios._planning.missions.kind import IDLE_PERIODS, MissionKind

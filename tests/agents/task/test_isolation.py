@@ -10,7 +10,7 @@ from allocsim.agents._task.agent import Agent
 from allocsim.network._base.log import to_json
 from allocsim.network._graphs.graph import Graph
 from allocsim.scenarios import run
-from allocsim.scenarios._engines.shared.interface import Observers
+from allocsim.scenarios._engines import Observers
 from allocsim.scenarios._engines.tasks.simulation import Simulation
 from allocsim.scenarios._runs.folder import RunFolder
 from support import CASES, TABLE_1, plan_of, series, traced

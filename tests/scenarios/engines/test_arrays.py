@@ -7,8 +7,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from allocsim.network._base.log import Log, to_json
+from allocsim.scenarios._engines import Observers
 from allocsim.scenarios._engines.choice import simulate_seeds
-from allocsim.scenarios._engines.shared.interface import Observers
 from allocsim.scenarios._runs.execution import execute
 from allocsim.scenarios._summary.summary import summarise
 from support import ROOT, connected_edges, passing_faults, plan_of, reward_tables

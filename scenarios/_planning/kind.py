@@ -1,0 +1,68 @@
+"""The kind of problem, which answers every question on which tables and missions differ."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, ClassVar
+
+from allocsim.agents._protocol import Algorithm, MissionSetup, Profile
+from allocsim.network._graphs import ChangingGraph, Graph
+from allocsim.scenarios._common import Key, Problem
+from allocsim.scenarios._loading import Scenario
+from allocsim.scenarios._readers import NamedGraph
+from allocsim.scenarios._settings import Settings
+
+if TYPE_CHECKING:
+    from allocsim.scenarios._planning.faults import Fault
+    from allocsim.scenarios._planning.timing import Timing
+
+
+class Kind(ABC):
+    """A kind of problem. The defaults here leave a scenario as it is written."""
+
+    name: ClassVar[str]
+    engines: ClassVar[tuple[str, ...]]  # those that can run it
+    refused_faults: ClassVar[tuple[str, ...]] = ()
+    absent_sections: ClassVar[tuple[str, ...]]  # of a summary, which only other kinds have
+    claims_at_once: ClassVar[bool] = False  # or else only at the end of each period
+    mixes_algorithms: ClassVar[bool] = True  # whether several built-in ones may run side by side
+    has_guarantees: ClassVar[bool] = True  # whether the algorithms' theorems apply
+
+    is_executed = False  # the agents also do the work, and the run ends when that is done
+    work_seconds = 0.0  # about how long that takes
+    least_period = 0  # in ticks
+    news_size = 0  # the bytes that each message carries beside the algorithm's own
+    mission_setup: MissionSetup | None = None  # what the algorithms' profiles are told
+
+    @abstractmethod
+    def read_problem(
+        self, scenario: Scenario, graph: NamedGraph | None, notes: list[str]
+    ) -> Problem:
+        """Return the agents, the tasks and their rewards. `graph` is the user's own, if any."""
+
+    @abstractmethod
+    def saved_defaults(
+        self, settings: Settings, problem: Problem, estimate: str
+    ) -> Mapping[Key, object]:
+        """Return the choices that a run folder writes out, so that no release can change them."""
+
+    def problem_for(
+        self, algorithms: Mapping[str, type[Algorithm]], problem: Problem, notes: list[str]
+    ) -> Problem:
+        """Return the problem that these algorithms solve, and are judged on."""
+        return problem
+
+    def own_graph(
+        self, settings: Settings, notes: list[str]
+    ) -> tuple[Graph, ChangingGraph | None] | None:
+        """Return the graph that the problem brings and how it changes, or None if it has none."""
+        return None
+
+    def own_window(self, profile: Profile, crossing: int) -> int | None:
+        """Return the ticks that agreement takes, or None to ask the algorithm's `window_needed`."""
+        return None
+
+    def with_length(
+        self, timing: "Timing", faults: "Sequence[Fault]", profile: Profile, notes: list[str]
+    ) -> "Timing":
+        """Return the timing with as many periods as the problem needs."""
+        return timing

@@ -1,0 +1,157 @@
+"""Foresees the agents' traffic, and how long their news will take to cross the network."""
+
+import math
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+from allocsim.network._base import Clock, parse_duration, stream
+from allocsim.network._links import (
+    Covers,
+    LinkFault,
+    Sending,
+    Topology,
+    almost_longest,
+    hopeless_edges,
+    longest_hop,
+    parse_delay,
+    ticks_across,
+)
+from allocsim.network._radio import Contention, Load, Radio
+from allocsim.scenarios._common import named
+from allocsim.scenarios._planning.faults import Fault
+from allocsim.scenarios._planning.radio import note_overload
+from allocsim.scenarios._planning.roles import Team
+from allocsim.scenarios._settings import Settings
+
+_CHURN_SAMPLES = 20
+_DOWN = LinkFault("down", loss=1.0)
+
+
+@dataclass(frozen=True)
+class Latency:
+    """What the network and the clocks allow, in the scenario's ticks."""
+
+    crossing: int  # D: news reaches everyone within this
+    lateness: int  # a reset takes effect at most this long after it was sent
+    skew: int  # agents begin one period at most this far apart
+    drift: float  # the largest, either way
+    slowest_tick: float
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """How the agents will send, and how the links will behave under that traffic."""
+
+    settings: Settings
+    links: Topology  # with a radio's waits and collisions as delay and loss
+    sending: Sending
+    load: Load | None
+    drift: float
+
+    def latency(self, faults: Sequence[Fault]) -> Latency:
+        """Return the latency at the worst moment of a run that has these faults."""
+        sending, resets = self.sending, self.settings.coordinator
+        tick = parse_duration(self.settings.tick)
+        slowest_tick = sending.tick / tick
+        own_ticks = max(self._ticks_across(active) for active in _combinations(faults))
+        crossing = math.ceil(own_ticks * slowest_tick)
+        reset_delay = almost_longest(parse_delay(resets.delay)) + sending.slack
+        lateness = math.ceil((reset_delay + (0 if sending.in_step else sending.tick)) / tick)
+        misses_resets = resets.loss or any(fault.kind == "coordinator-down" for fault in faults)
+        timers_differ = lateness or any(fault.stops_agents for fault in faults)
+        # An agent that misses a reset, and whose timer is off, must wait to hear of the new epoch.
+        skew = lateness + (crossing if misses_resets and timers_differ else 0)
+        return Latency(crossing, lateness, skew, self.drift, slowest_tick)
+
+    def _ticks_across(self, active: Sequence[Fault]) -> int:
+        """Return the ticks in which news crosses the network while these faults are active."""
+        link_faults = [(fault.link_fault, fault.covers) for fault in active if fault.link_fault]
+        withholders = {fault.agents[0] for fault in active if fault.kind == "withhold"}
+        longest = 0
+        for down in _agents_down(active, self.settings.seed):
+            silent = down | withholders
+            closed = [(_DOWN, _touching(silent))] if silent else []
+            longest = max(longest, ticks_across(self.links, self.sending, [*link_faults, *closed]))
+        if withholders:  # no way leads through one, but a way may begin at one and end at another
+            longest += min(len(withholders), 2) * longest_hop(self.links, self.sending)
+        return longest
+
+
+def forecast_traffic(
+    settings: Settings,
+    team: Team,
+    topology: Topology,
+    radio: Radio | None,
+    clocks: Sequence[Clock],
+    slack: int,
+    notes: list[str],
+) -> Forecast:
+    """Foresee the traffic, and warn of a radio or of links that cannot carry it."""
+    agents, links, load = team.problem.agents, topology, None
+    sending = replace(_how_agents_send(settings, team, topology, clocks), slack=slack)
+    if radio is not None:
+        contention = Contention(topology, radio, sending, [clock.real_tick for clock in clocks])
+        links, sending = contention.as_links()
+        load = contention.load
+        note_overload(settings, load, team.main_profile, agents, notes)
+    hopeless = [f"{agents[a]} → {agents[b]}" for a, b in hopeless_edges(links, sending)]
+    if hopeless:
+        notes.append(
+            f"The automatic period does not wait for {named('link', hopeless)}: "
+            "too slow or too lossy for this tick."
+        )
+    return Forecast(settings, links, sending, load, max(abs(clock.drift) for clock in clocks))
+
+
+def _how_agents_send(
+    settings: Settings, team: Team, topology: Topology, clocks: Sequence[Clock]
+) -> Sending:
+    real_ticks = [clock.real_tick for clock in clocks]
+    frame_size = max(role.profile.frame_size for role in team.roles) + team.kind.news_size
+    heartbeat = settings.algorithm.ticks_between_repeats
+    in_step = set(clocks) == {Clock(parse_duration(settings.tick))}
+    share = 1.0  # of a sender's messages that one link carries
+    if any(role.profile.sends_to_one for role in team.roles):
+        listeners = Counter(sender for sender, _ in topology.graph.edges)
+        share /= max(listeners.values(), default=1)
+    return Sending(max(real_ticks), min(real_ticks), frame_size, heartbeat, in_step, share)
+
+
+def _combinations(faults: Sequence[Fault]) -> Iterator[list[Fault]]:
+    """Yield each set of faults that lengthen the crossing at one time, and the empty set."""
+    lengthening = [fault for fault in faults if _lengthens_crossing(fault)]
+    moments = {0} | {time for fault in faults for time in (fault.at, fault.until) if time}
+    combinations = {
+        tuple(place for place, fault in enumerate(lengthening) if fault.is_active(time))
+        for time in moments
+    }
+    for places in sorted(combinations | {()}):
+        yield [lengthening[place] for place in places]
+
+
+def _lengthens_crossing(fault: Fault) -> bool:
+    if fault.link_fault is None:
+        return fault.stops_agents or fault.kind == "withhold"
+    # Extra delay or loss that passes is a fault to recover from, not one to wait out.
+    return fault.cuts_links or fault.until is None
+
+
+def _agents_down(active: Sequence[Fault], seed: int) -> set[frozenset[int]]:
+    """Return the sets of agents that may be down at once. Under churn they are a sample."""
+    stopped = {a for f in active if f.stops_agents and f.kind != "churn" for a in f.agents}
+    churns = [fault for fault in active if fault.kind == "churn"]
+    if not churns:
+        return {frozenset(stopped)}
+    rng = stream(seed, "churn-samples")
+
+    def sample() -> Iterator[int]:
+        for churn in churns:
+            share_down = churn.mean_down / (churn.mean_down + churn.mean_up)
+            yield from (agent for agent in churn.agents if rng.random() < share_down)
+
+    return {frozenset(stopped.union(sample())) for _ in range(_CHURN_SAMPLES)}
+
+
+def _touching(agents: frozenset[int]) -> Covers:
+    return lambda edge: not agents.isdisjoint(edge)

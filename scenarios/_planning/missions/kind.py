@@ -1,0 +1,142 @@
+"""The kind of problem that a mission poses: its algorithm, tick, graph and length."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from allocsim.agents._protocol import MissionSetup, Profile
+from allocsim.agents._routes import SERVICE
+from allocsim.network._base import LONGEST, SECOND, ceil_div, format_duration, parse_duration
+from allocsim.network._graphs import AnyPair, ChangingGraph, Graph, Moving, Steered, Track
+from allocsim.scenarios._common import TICKS, Key, Mission, Problem, SettingError
+from allocsim.scenarios._loading import Scenario
+from allocsim.scenarios._planning.faults import Fault
+from allocsim.scenarios._planning.kind import Kind
+from allocsim.scenarios._planning.missions.building import build_mission, problem_of
+from allocsim.scenarios._planning.rewards import with_capacities
+from allocsim.scenarios._planning.timing import Timing
+from allocsim.scenarios._planning.user_graph import graph_key, reach_of
+from allocsim.scenarios._readers import NamedGraph
+from allocsim.scenarios._settings import Settings
+
+IDLE_PERIODS = 12  # after which a mission in which nothing moves is over
+_DEFAULT_ALGORITHM = "market"
+_LEAST_TICKS, _MOST_TICKS = 1000, 20_000  # in a mission's time scale
+_ROUND_TICKS: list[int] = [step * 10**power for power in range(4, 12) for step in (1, 2, 5)]
+_LEAST_PERIOD = 20  # ticks, while robots drive: each period costs them a new plan
+_NEWS_BYTES, _SERVED_TASK_BYTES, _FOUND_TASK_BYTES = 12, 16, 72
+
+
+class MissionKind(Kind):
+    """Robots share out tasks that have places, and plan or drive routes to them."""
+
+    name = "mission"
+    engines = ("trio",)
+    refused_faults = ("reward", "misreport", "withhold")
+    absent_sections = ("equilibrium", "payoffs")
+    claims_at_once = True
+    mixes_algorithms = False
+    has_guarantees = False
+
+    def __init__(self, scenario: Scenario, notes: list[str]) -> None:
+        mission = build_mission(scenario, notes)
+        assert mission is not None
+        self.mission = mission
+        self.mission_setup = MissionSetup(mission.executes, mission.time_scale)
+        self._has_length = "periods" in scenario.raw or "duration" in scenario.raw
+        if mission.executes:
+            self.is_executed = True
+            self.work_seconds = mission.time_scale
+            self.least_period = _LEAST_PERIOD
+            self.news_size = _news_size(mission)
+
+    def with_defaults(self, scenario: Scenario) -> Scenario:
+        """Fill in the algorithm and the tick, where the scenario leaves them open."""
+        raw = dict(scenario.raw)
+        raw["algorithm"] = {"name": _DEFAULT_ALGORITHM} | raw.get("algorithm", {})
+        if self.is_executed:
+            raw.setdefault("tick", format_duration(_round_tick(self.work_seconds * SECOND)))
+        if not self._has_length:
+            raw["periods"] = TICKS  # as long as can be, until the period is known
+        return replace(scenario, raw=raw)
+
+    def read_problem(
+        self, scenario: Scenario, graph: NamedGraph | None, notes: list[str]
+    ) -> Problem:
+        if scenario.settings.network.disconnected == "largest-part":
+            raise SettingError("network.disconnected", 'a mission keeps all its robots; use "run"')
+        return with_capacities(problem_of(self.mission, notes), scenario.settings.rewards)
+
+    def saved_defaults(
+        self, settings: Settings, problem: Problem, estimate: str
+    ) -> Mapping[Key, object]:
+        return {("mission", "execute"): self.is_executed}
+
+    def own_graph(
+        self, settings: Settings, notes: list[str]
+    ) -> tuple[Graph, ChangingGraph | None] | None:
+        """Let robots hear each other within their range, or everywhere if no graph is given."""
+        network, reach = settings.network, reach_of(settings.network, notes)
+        is_given = getattr(network, str(graph_key(network)[-1])) is not None
+        if is_given and reach:
+            raise ValueError("the range says which robots hear each other; remove one of them")
+        if is_given:
+            return None
+        graph = AnyPair(len(self.mission.robots))
+        if not reach:
+            return graph, None
+        return graph, _within_reach(self.mission, reach, parse_duration(settings.tick))
+
+    def own_window(self, profile: Profile, crossing: int) -> int | None:
+        return profile.window_on_mission(crossing)
+
+    def with_length(
+        self, timing: Timing, faults: Sequence[Fault], profile: Profile, notes: list[str]
+    ) -> Timing:
+        """Let the run outlast its faults. An executed mission ends sooner, with its work."""
+        if self._has_length:
+            return timing
+        last_change = max((fault.until or fault.at for fault in faults), default=0)
+        periods = ceil_div(last_change, timing.period_time)
+        if not self.is_executed:
+            to_recover = 1 if faults else 0
+            return replace(timing, periods=periods + to_recover + profile.periods_to_plan)
+        mission = self.mission
+        lost = len(faults) * float(mission.table[SERVICE].max())  # each may break off a service
+        periods += math.ceil((mission.longest_time + lost) * SECOND / timing.period_time)
+        periods += IDLE_PERIODS + 2 * len(mission.tasks)
+        most = min(TICKS // timing.period, LONGEST // timing.period_time) // 2
+        if mission.time_scale * SECOND > most * timing.period_time:
+            notes.append(
+                f"The work needs about {mission.time_scale:.2g} s, more than a run can last, so it "
+                "will be cut short. Check the units of places and speeds, and the tick."
+            )
+        return replace(timing, periods=max(1, min(periods, most)))
+
+
+def _round_tick(work: float) -> int:
+    """Return a tick that divides work of this length finely enough, yet keeps the run short."""
+    fine_enough = min(work / _LEAST_TICKS, SECOND)
+    wanted = max(fine_enough, work / _MOST_TICKS, _ROUND_TICKS[0])
+    return max(tick for tick in _ROUND_TICKS if tick <= wanted)
+
+
+def _within_reach(mission: Mission, reach: float, tick: int) -> Moving:
+    starts = np.array([(v.start.real, v.start.imag, 0.0) for v in mission.vehicles])
+    if not mission.executes:
+        return Moving(Track.standing(starts), reach, tick)
+    hops = 1 if reach >= mission.span else 1 + math.ceil(mission.span / reach)
+    return Steered(Track.standing(starts), reach, tick, min(hops, len(starts) - 1))
+
+
+def _news_size(mission: Mission) -> int:
+    """Estimate the bytes that the news of tasks adds to a message."""
+    robots, tasks = len(mission.robots), len(mission.tasks)
+    done, served = tasks // 8, _SERVED_TASK_BYTES * robots // 2  # a bit each; half the robots serve
+    size = _NEWS_BYTES + done + served
+    if any(vehicle.sensing is not None for vehicle in mission.vehicles):
+        unheard_of = int(np.count_nonzero(mission.appears)) if mission.is_briefed else tasks
+        size += _FOUND_TASK_BYTES * min(unheard_of, 2 * robots)
+    return size
