@@ -5,12 +5,18 @@ With ALLOCSIM_RECORD set, a record that is missing is added. Set it only when ru
 
 import hashlib
 import json
+import math
 import os
+import re
 import shutil
 from collections import defaultdict
 from pathlib import Path
 
+import numpy as np
+
 RELEASE = Path(__file__).parent / "released" / "0.2.0"
+ROUNDING = "8639ab2bd5fd"
+HASHES = re.compile(r"digest|fingerprint|/logs/events/")
 PERIOD_KEYS = (
     *("period", "time_ms", "verdict", "value", "optimum", "unclaimed", "shared", "live_agents"),
     *("sent", "bytes"),
@@ -27,6 +33,14 @@ def fingerprint(value):
     return hashlib.sha256(json.dumps(value).encode()).hexdigest()[:12]
 
 
+def rounds_as_recorded():
+    """Whether this machine rounds as the one that made the records, to the last bit."""
+    x = np.arange(1, 2000) / 97
+    results = [np.exp(-x), np.log(x), np.cos(x), 0.9**x, np.abs(x + 1j / x), np.log10(x)]
+    results.append(np.array([math.exp(-each) * math.cos(each) for each in x]))
+    return fingerprint(np.array(results).tolist()) == ROUNDING
+
+
 def as_far_as_recorded(value, record):
     """Leave out the keys that the record lacks, since later releases may add some."""
     if isinstance(value, dict) and isinstance(record, dict):
@@ -36,8 +50,11 @@ def as_far_as_recorded(value, record):
     return value
 
 
-def assert_as_recorded(file, name, value):
-    """Compare a value with the record of this name in one of the release's JSON Lines files."""
+def assert_as_recorded(file, name, value, *, is_exact=True):
+    """Compare a value with the record of this name in one of the release's JSON Lines files.
+
+    Unless `is_exact`, hashes are left out and numbers are compared to nine digits.
+    """
     __tracebackhide__ = True
     path = RELEASE / file
     value = json.loads(json.dumps(value))
@@ -48,12 +65,23 @@ def assert_as_recorded(file, name, value):
         return
     found = dict(leaves(as_far_as_recorded(value, records[name])))
     recorded = dict(leaves(records[name]))
+    keys = [key for key in found | recorded if found.get(key) != recorded.get(key)]
+    if not is_exact:
+        keys = [key for key in keys if not differs_by_rounding(key, found, recorded)]
     differences = [
         f"{key}: {found.get(key, 'nothing')}, but the release gave {recorded.get(key, 'nothing')}"
-        for key in found | recorded
-        if found.get(key) != recorded.get(key)
+        for key in keys
     ]
     assert not differences, "\n".join(differences[:30])
+
+
+def differs_by_rounding(key, found, recorded):
+    if key not in found or key not in recorded:
+        return False
+    if HASHES.search(key):
+        return True
+    values = json.loads(found[key]), json.loads(recorded[key])
+    return all(isinstance(each, float) for each in values) and math.isclose(*values, abs_tol=1e-12)
 
 
 def leaves(value, path=""):

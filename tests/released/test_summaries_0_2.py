@@ -3,7 +3,14 @@
 import tomllib
 
 import pytest
-from records import RELEASE, assert_as_recorded, compact_logs, compact_summary, copy_inputs
+from records import (
+    RELEASE,
+    assert_as_recorded,
+    compact_logs,
+    compact_summary,
+    copy_inputs,
+    rounds_as_recorded,
+)
 
 from allocsim.scenarios import run
 
@@ -20,4 +27,5 @@ def test_the_summary_is_as_released(name):
         found = compact_summary(result.summary) | {"logs": compact_logs("out")}
     else:
         found = compact_summary(run(bundled, settings=settings).summary)
-    assert_as_recorded("summaries.jsonl", name, found)
+    is_exact = "mission" not in found or rounds_as_recorded()
+    assert_as_recorded("summaries.jsonl", name, found, is_exact=is_exact)
