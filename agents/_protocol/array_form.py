@@ -13,7 +13,7 @@ Agents = NDArray[np.intp]
 
 
 class ArrayForm(ABC):
-    """It must give the same numbers as the algorithm, to the last bit.
+    """Runs an algorithm for all agents at once, with the same numbers to the last bit.
 
     Tables have a row for each agent. The messages of several agents are parts × agents × tasks.
     An agent sends at every tick, and messages that left it as it was will do so again.
@@ -27,20 +27,20 @@ class ArrayForm(ABC):
 
     @abstractmethod
     def reset(self, epoch: int, z: Table) -> Table:
-        """Everyone's first message."""
+        """Begin a period, and return everyone's first message."""
 
     @abstractmethod
     def merge(self, agents: Agents, heard: Table) -> Table:
-        """The next messages of these agents. `heard` has, for each part, their own first."""
+        """Return these agents' next messages. In each part of `heard`, their own comes first."""
 
     @abstractmethod
     def move(self, t: int, z: Table, messages: Table, ticks: int) -> None:
-        """Move the weights for some ticks from tick `t` of the period, all on one side of the
-        window's end."""
+        """Move the weights from tick `t` of the period, for ticks all in or all past the window."""
 
     @abstractmethod
     def arrays(self, messages: Table) -> list[NDArray[Any]]:
-        """What the messages hold, agents first. One array is sent bare, and several as a list."""
+        """Return the messages as sent, agents first. One array goes bare, more as a list."""
 
     @abstractmethod
-    def state(self, message: Table) -> Mapping[str, object]: ...
+    def state(self, message: Table) -> Mapping[str, object]:
+        """Return what `Algorithm.state` would show for the agent that has this message."""

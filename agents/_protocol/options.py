@@ -18,6 +18,8 @@ class OptionError(ValueError):
 
 
 class Section(BaseModel):
+    """The base of each table of a scenario. It refuses unknown keys, and converts no value."""
+
     model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False)
 
 
@@ -30,6 +32,8 @@ def _as_text(value: object) -> object:
 
 
 def readable_by(parse: Callable[[str], object]) -> AfterValidator:
+    """Return a validator that keeps a text as it is, provided that `parse` does not raise."""
+
     def check(text: str) -> str:
         parse(text)
         return text
@@ -37,7 +41,7 @@ def readable_by(parse: Callable[[str], object]) -> AfterValidator:
     return AfterValidator(check)
 
 
-def _numbers(value: object) -> object:
+def _check_numbers(value: object) -> object:
     if not (is_number(value) or isinstance(value, list | str)):
         raise ValueError("must be a number, a list of rows, or the name of a file")
     return value
@@ -46,4 +50,4 @@ def _numbers(value: object) -> object:
 Text = Annotated[str, BeforeValidator(_as_text)]
 Positive = Annotated[float, Field(gt=0, le=LARGEST)]
 # Its cells are checked once the agents and tasks are known, so that an error can name them.
-Numbers = Annotated[Any, PlainValidator(_numbers)]
+Numbers = Annotated[Any, PlainValidator(_check_numbers)]

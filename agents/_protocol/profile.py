@@ -18,7 +18,7 @@ from allocsim.agents._protocol.options import OptionError, Section
 
 @dataclass(frozen=True)
 class MissionSetup:
-    executes: bool
+    executes: bool  # whether the robots drive, or only plan
     time_scale: float  # seconds, about as long as the work takes
 
 
@@ -36,6 +36,7 @@ class Setup:
     mission: MissionSetup | None = None
 
     def steps(self, key: str) -> Table:
+        """Return the step sizes that this option gives, for each agent and task."""
         steps = self.numbers(key)
         if not steps.all():
             raise OptionError(key, "a step cannot be 0; give positive numbers")
@@ -43,11 +44,14 @@ class Setup:
 
 
 class Profile:
-    """This one serves users' own algorithms. A built-in algorithm overrides what differs."""
+    """Tells the simulator how to set up an algorithm, and how to explain its failures.
+
+    This base serves users' own algorithms. The profile of a built-in one overrides what differs.
+    """
 
     name: ClassVar[str]
     algorithm: ClassVar[type[Algorithm]]
-    # With shortcuts that change no result, but that would bypass a subclass's own code.
+    # A quicker subclass. Its shortcuts change no result, but would bypass a user's overrides.
     optimized: ClassVar[type[Algorithm] | None] = None
     array_form: ClassVar[type[ArrayForm] | None] = None
     keys: ClassVar[type[Section]] = Section  # its own, in the [algorithm] section
@@ -61,9 +65,10 @@ class Profile:
     sends_to_one: ClassVar[bool] = False  # a random listener at each tick
 
     def __init__(self, setup: Setup) -> None:
-        """Raises OptionError for a scenario that the algorithm cannot take."""
+        """Raise OptionError for a scenario that the algorithm cannot take."""
         self.setup = setup
-        self.agents, self.tasks = map(int, setup.rewards.shape)
+        self.agents: int = setup.rewards.shape[0]
+        self.tasks: int = setup.rewards.shape[1]
         self.slots = int(setup.capacities.sum())
 
     @property
@@ -72,44 +77,45 @@ class Profile:
         return 32 + 18 * self.tasks
 
     def window_on_mission(self, crossing: int) -> int | None:
-        """In place of the algorithm's `window_needed`."""
+        """Return the window that it needs on a mission, or None if `window_needed` holds there."""
         return None
 
     def ticks_after_window(self, crossing: int) -> int:
+        """Return the ticks that the automatic period leaves for the weights to move."""
         return 2
 
     def options_for(self, crossing: int) -> list[dict[str, Any]]:
-        """What each agent finds in `me.options`."""
+        """Return what each agent finds in `me.options`."""
         return [{}] * self.agents
 
     def doubts(self, window: int, crossing: int) -> list[str]:
-        """Warnings that it may not keep its promise on this scenario."""
+        """Return warnings that it may not keep its promise on this scenario."""
         return []
 
     def defaults(self) -> dict[str, object]:
-        """Those that `keys` leaves open. A run folder saves them, so that they cannot change."""
+        """Return the defaults that `keys` leaves open. A run folder saves them, to fix them."""
         return {}
 
     def corrections(self) -> list[str]:
-        """Those made since release 0.1.0 that can change a run of this scenario."""
+        """Return the corrections since release 0.1.0 that can change a run of this scenario."""
         return []
 
     def tie(self, failed: FailedTask) -> Cause | None:
-        """A tie that the algorithm cannot break."""
+        """Return a cause if the task failed on a tie that the algorithm cannot break."""
         return None
 
     def misled(self, failed: FailedTask) -> Cause | None:
-        """Estimates that ranked the agents rightly at the reset, and still did harm."""
+        """Return a cause if estimates that were in the right order at the reset still did harm."""
         return None
 
     def unmoved(self, failed: FailedTask) -> Cause | None:
-        """Agreement was right, and the weights did not follow it."""
+        """Return a cause if the agreement was right, but the weights did not follow it."""
         return None
 
     def shortfall(self, failed: FailedAllocation) -> Cause | None:
-        """One that its promise allows."""
+        """Return a cause if the claims fall short of the optimum only as its promise allows."""
         return None
 
     def advice(self, causes: Collection[Cause], *, has_unclaimed: bool) -> list[str]:
-        """Sentences to follow those on the causes."""
+        """Return sentences for the summary, to follow those on the causes."""
         return []

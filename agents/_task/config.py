@@ -12,7 +12,7 @@ class AgentConfig:
 
     clock: Clock
     period: float  # infinite in a run with no resets
-    grace: float
+    grace: float  # how long it waits for a reset that is due
     claims_at_once: bool = False  # as without resets, or on a mission
     accept_stale: bool = False
     heartbeat: int = 1  # an unchanged message is sent again after this many ticks

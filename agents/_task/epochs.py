@@ -6,17 +6,20 @@ from allocsim.network._links import Reset
 
 
 class Epochs:
-    """Times are the agent's own ticks. `grace` is how long it waits for a reset that is due."""
+    """Keeps an agent's epoch, and the deadline of its timer, which is in its own ticks."""
 
     __slots__ = ("_grace", "_period", "current", "deadline")
 
     def __init__(self, period: float, grace: float) -> None:
         self._period, self._grace = period, grace
-        self.current = -1
+        self.current = -1  # until its first tick
         self.deadline = 0.0
 
     def update(self, tick: int, resets: Iterable[Reset], heard: int) -> str | None:
-        """Move to the newest epoch known. If that is a new one, say what caused it."""
+        """Move to the newest epoch known, and return what caused the move, or None for no move.
+
+        `heard` is the newest epoch in the neighbours' messages.
+        """
         cause = None
         if self.current < 0:
             self.current, cause = 0, "start"

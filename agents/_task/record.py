@@ -12,7 +12,7 @@ from allocsim.network._base import Log
 
 
 class Digest:
-    """One agent's part of the run's digest."""
+    """One agent's part of the run's digest: a hash of its new messages and its commits."""
 
     __slots__ = ("_hash",)
 
@@ -35,19 +35,28 @@ def add_messages(
     times: NDArray[Any],
     checksums: NDArray[np.uint8],
 ) -> None:
-    """`add_message` for many, in time order."""
-    order, (moments, places) = agents.argsort(kind="stable"), np.unique(times, return_inverse=True)
-    digits = np.array([b"%d" % now for now in moments.tolist()])[:, None].view(np.uint8)[
-        places[order]
-    ]
+    """Call `add_message` for many messages at once. They are given in order of time."""
+    by_agent = agents.argsort(kind="stable")
+    senders = agents[by_agent]
+    # A row holds the bytes that one message adds. Zeros pad the digits of its time.
+    digits = _decimal_digits(times)[by_agent]
+    rows = np.hstack([digits, checksums[by_agent]])
     is_used = np.hstack([digits > 0, np.ones(checksums.shape, dtype=bool)])
-    stream = np.hstack([digits, checksums[order]])[is_used].data
-    lasts = np.append(np.diff(agents[order]).nonzero()[0], len(agents) - 1)
-    ends = is_used.sum(axis=1).cumsum()[lasts].tolist()
-    for agent, start, end in zip(agents[order[lasts]].tolist(), [0, *ends], ends, strict=False):
+    stream = rows[is_used].data
+    last_rows = np.append(np.diff(senders).nonzero()[0], len(senders) - 1)  # one for each sender
+    ends = is_used.sum(axis=1).cumsum()[last_rows].tolist()
+    for agent, start, end in zip(senders[last_rows].tolist(), [0, *ends], ends, strict=False):
         digests[agent]._hash.update(stream[start:end])
 
 
+def _decimal_digits(numbers: NDArray[Any]) -> NDArray[np.uint8]:
+    """Return a row of ASCII digits for each number. Numbers that repeat are written only once."""
+    distinct, places = np.unique(numbers, return_inverse=True)
+    texts = np.array([b"%d" % number for number in distinct.tolist()])
+    return texts[:, None].view(np.uint8)[places]
+
+
 def log_claims(log: Log, now: int, w: Row, changed: Iterable[int], tasks: Sequence[str]) -> None:
+    """Log, for each changed task, whether the agent now claims it or has released it."""
     for task in changed:
         log.info(now, "claim" if w[task] == 1 else "release", task=tasks[task])

@@ -2,6 +2,7 @@
 
 import json
 import textwrap
+from dataclasses import dataclass
 from functools import cached_property
 
 from allocsim.agents._protocol import SAME, Host
@@ -9,20 +10,46 @@ from allocsim.agents._task.record import Digest
 from allocsim.network._base import DEBUG_EVENTS, INFO_EVENTS, SECOND, STAMP, Clock, Log, to_json
 from allocsim.network._links import Encoder, Outbox, checksum
 
-MOST_MESSAGES, MOST_MESSAGE_BYTES = 10_000, 64 * 2**20  # that one agent addresses in a tick
-MOST_EVENTS, MOST_EVENT_BYTES = 1_000, 2**20
+_MIB = 2**20
 RESERVED_KEYS = frozenset((*STAMP, "self", "method_name"))  # the last two are structlog's
 
 
+@dataclass(slots=True)
+class _Allowance:
+    """Limits how many things of one kind an agent makes in a tick, and their total size."""
+
+    what: str
+    most: int
+    most_bytes: int
+    tick: int = -1
+    count: int = 0
+    size: int = 0
+
+    def spend(self, tick: int, size: int) -> None:
+        if tick != self.tick:
+            self.tick, self.count, self.size = tick, 0, 0
+        self.count += 1
+        self.size += size
+        if self.count > self.most or self.size > self.most_bytes:
+            raise ValueError(
+                f"its {self.what} in one tick are over the limit of {self.most:,}, or "
+                f"{self.most_bytes // _MIB} MiB; spread them over several ticks"
+            )
+
+
 class Services(Host):
-    """Its checks are the same at every log level, so that logging cannot change a run."""
+    """Answers an algorithm's calls, and enforces their limits.
+
+    The checks are the same at every log level, so that logging cannot change a run.
+    """
 
     def __init__(self, outbox: Outbox, log: Log, digest: Digest, clock: Clock) -> None:
-        self.time = self.tick = 0
-        self.may_act = self.may_send = self.may_log = True
+        self.time = self.tick = 0  # the agent sets them at each tick
+        self.may_act = True  # if not, sending and logging are errors
+        self.may_send = self.may_log = True  # if not, they are ignored
         self._outbox, self._log, self._digest, self._clock = outbox, log, digest, clock
-        self._spent_at = -1
-        self._spent = [0, 0, 0, 0]  # messages, their bytes, events, their bytes
+        self._messages = _Allowance("messages", most=10_000, most_bytes=64 * _MIB)
+        self._events = _Allowance("log events", most=1_000, most_bytes=_MIB)
 
     @cached_property
     def _encoder(self) -> Encoder:
@@ -41,7 +68,7 @@ class Services(Host):
         if message is SAME:
             raise ValueError("SAME has no address; send the message, or return SAME from step")
         frame = self._encoder.encode(self._log.epoch, message)
-        self._spend(0, len(frame), "messages", MOST_MESSAGES, MOST_MESSAGE_BYTES)
+        self._messages.spend(self.tick, len(frame))
         self._digest.add_message(self.time, to.encode(errors="replace") + checksum(frame))
         self._outbox.send(self.time, to, frame)
 
@@ -56,25 +83,15 @@ class Services(Host):
             raise ValueError(f"an event needs a name, such as 'bid', not {event!r}")
         if event in INFO_EVENTS or event in DEBUG_EVENTS:
             raise ValueError(f"the log reserves the event {event!r}; name it 'my-{event}', say")
-        for key in sorted(details.keys() & RESERVED_KEYS):
+        if not RESERVED_KEYS.isdisjoint(details):
+            key = min(RESERVED_KEYS.intersection(details))
             raise ValueError(f"the log reserves the key {key!r}; name it own_{key}, say")
         if not self.may_act:
             raise RuntimeError("state() only shows what is there; log from step() instead")
         text = to_json(details)
-        self._spend(2, len(event) + len(text), "log events", MOST_EVENTS, MOST_EVENT_BYTES)
+        self._events.spend(self.tick, len(event) + len(text))
         if self._log.is_kept and self.may_log:
             self._log.write("info", self.time, event, json.loads(text))
 
     def note(self, event: str, **details: object) -> None:
         self._log.write("info", self.time, event, details)
-
-    def _spend(self, place: int, size: int, what: str, most: int, most_bytes: int) -> None:
-        if self._spent_at != self.tick:
-            self._spent_at, self._spent = self.tick, [0, 0, 0, 0]
-        self._spent[place] += 1
-        self._spent[place + 1] += size
-        if self._spent[place] > most or self._spent[place + 1] > most_bytes:
-            raise ValueError(
-                f"its {what} in one tick are over the limit of {most:,}, or "
-                f"{most_bytes >> 20} MiB; spread them over several ticks"
-            )

@@ -12,20 +12,20 @@ class RewardStream:
         self.change(f)
 
     def change(self, f: Row) -> None:
-        """The world changed the true rewards."""
+        """Take these as the true rewards from now on."""
         self._f = f.copy()  # a view would lead back to the whole table
         self._f.flags.writeable = False
-        self._size = np.where(np.isfinite(f), np.abs(f), 0.0)
+        self._size = np.where(np.isfinite(f), np.abs(f), 0.0)  # errors are in proportion to it
 
     @property
     def is_constant(self) -> bool:
         return type(self) is RewardStream
 
     def forget(self) -> None:
-        """The agent crashed, and lost what it had learned."""
+        """Lose what has been learned from samples, as in a crash."""
 
     def estimate(self, t: int) -> Row:
-        """z(t). It is asked once at each tick on which the agent is up."""
+        """Return z(t). The agent asks once at each tick on which it is up."""
         return self._f
 
 
@@ -34,7 +34,9 @@ class DampedCosine(RewardStream):
 
     def __init__(self, f: Row, rng: np.random.Generator) -> None:
         super().__init__(f)
-        self._a, self._b, self._c = (rng.random(f.shape) * most for most in (1, 10, 1))
+        self._a = rng.random(f.shape)  # as a share of f
+        self._b = 10 * rng.random(f.shape)
+        self._c = rng.random(f.shape)
 
     def estimate(self, t: int) -> Row:
         z: Row = self._f + self._a * self._size * np.cos(self._b * t) * np.exp(-self._c * t)
@@ -50,7 +52,8 @@ class NoisyMean(RewardStream):
         self.forget()
 
     def forget(self) -> None:
-        self._total, self._count = np.zeros_like(self._f), 0
+        self._total = np.zeros_like(self._f)
+        self._count = 0
 
     def estimate(self, t: int) -> Row:
         self._total += self._f + self._size * self._rng.normal(0, self._noise, self._f.shape)
@@ -70,5 +73,6 @@ class Recorded(RewardStream):
         self._ticks = 0
 
     def estimate(self, t: int) -> Row:
-        sample, self._ticks = self._ticks // self._ticks_per_sample, self._ticks + 1
+        sample = self._ticks // self._ticks_per_sample
+        self._ticks += 1
         return self._f + self._errors[sample] if sample < len(self._errors) else self._f
