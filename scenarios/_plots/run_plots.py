@@ -25,7 +25,8 @@ _TIME = "virtual time (ms)"
 BLUE, RED, ORANGE = COLOURS[0], COLOURS[1], COLOURS[4]
 
 
-def plot_value(axes: Axes, summary: dict[str, Any]) -> Axes:
+def plot_value(axes: Axes, summary: dict[str, Any], name: str, best: Sequence[float]) -> Axes:
+    """Plot each period's value against the `best`, which the legend calls `name`."""
     periods = summary["periods"]
     times, end = [record["time_ms"] for record in periods], periods[-1]["time_ms"]
     for fault in summary["faults"]:
@@ -37,10 +38,7 @@ def plot_value(axes: Axes, summary: dict[str, Any]) -> Axes:
     for time in times if len(times) <= 100 else ():
         axes.axvline(time, color="0.92", linewidth=0.6, zorder=0)
     noun = "cost" if summary["costs"] else "value"
-    best, text = [p["optimum"] for p in periods], "optimum"
-    if "mission" in summary:
-        best, text = [summary["optimum"]] * len(periods), summary["mission"]["reference"]["kind"]
-    axes.step(times, best, "--", where="post", color="0.3", label=text)
+    axes.step(times, best, "--", where="post", color="0.3", label=name)
     axes.step(times, [p["value"] for p in periods], ".-", where="post", color=BLUE, label=noun)
     axes.set(xlabel=_TIME, ylabel=noun, xlim=(0, end * 1.01))
     axes.legend()

@@ -18,6 +18,7 @@ from allocsim.scenarios._runs.folder import (
     write_scenario,
 )
 from allocsim.scenarios._runs.log_files import LineFile
-from allocsim.scenarios._runs.result import Result
+from allocsim.scenarios._runs.result import Result, export_result, view_of
 from allocsim.scenarios._runs.saved import OutdatedError, SavedRun, plan_with
 from allocsim.scenarios._runs.summary_schema import number_keys
+from allocsim.scenarios._runs.view import Fact, RunView

@@ -2,7 +2,7 @@
 
 import html
 import os
-from collections.abc import Callable
+from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -11,23 +11,40 @@ from numpy.typing import NDArray
 
 from allocsim.agents._protocol import Table
 from allocsim.network._base import parse_duration
-from allocsim.scenarios._common import InputError, counted, index_of, listing, printable, write_csv
-from allocsim.scenarios._insight import Course, course_of, leading_agents
-from allocsim.scenarios._planning import Plan
+from allocsim.scenarios._common import InputError, index_of, printable, write_csv
+from allocsim.scenarios._insight import leading_agents
+from allocsim.scenarios._runs.mission_view import MissionView
+from allocsim.scenarios._runs.table_view import TableView
+from allocsim.scenarios._runs.view import GetPlan, RunView
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _MOST_ROWS = 60
 _AGENTS_IN_A_PLOT = 6
-_ROUTE_COLUMNS = ("agent", "order", "task", "start_s", "end_s", "value")
+
+
+def view_of(summary: dict[str, Any]) -> RunView:
+    """Return the view that suits a summary. An unfinished one names no kind, and gets a table's."""
+    return MissionView(summary) if "mission" in summary else TableView(summary)
 
 
 class Result:
     """A finished run. Get one from `run` or `load_run`; the constructor is not public.
 
-    Each `plot_` method draws on `ax`, or else on new axes, and returns them. All but `plot_value`
-    run the scenario again to get their detail.
+    Each `plot_` method draws on the matplotlib axes `ax`, or else on new ones, and returns them.
+    All but `plot_value` run the scenario again to get their detail. They raise `InputError` if it
+    cannot be run again, as for a live run.
+
+    Example:
+        >>> from allocsim.scenarios import run
+        >>> result = run(rewards={"ada": {"map": 5, "lift": 1}, "bolt": {"map": 2, "lift": 4}})
+        >>> result.verdict, result.value, result.optimum
+        ('optimal', 9.0, 9.0)
+        >>> result.allocation
+        {'map': ['ada'], 'lift': ['bolt']}
+        >>> result.weights.tolist()
+        [[1.0, 0.0], [0.0, 1.0]]
     """
 
     def __init__(
@@ -37,10 +54,9 @@ class Result:
         history: Table,
         history_periods: NDArray[np.int64],
         folder: Path | None,
-        plan: Callable[[], Plan],
+        plan: GetPlan,
     ) -> None:
         self._plan = plan
-        self._known_course: Course | None = None
         self.summary = summary
         """The content of summary.json."""
         self.rewards = rewards
@@ -50,46 +66,54 @@ class Result:
         self.history_periods = history_periods
         """The number, from 1, of each period in `history`. A long run keeps evenly spaced ones."""
         self.folder = folder
-        """The run folder, if one was written."""
+        """The run folder, or None if none was written."""
 
     @property
     def verdict(self) -> str:
-        """One of "optimal", "tied", "suboptimal" and "invalid", or on a mission "feasible"."""
+        """The judgement: "optimal", "tied", "suboptimal", "invalid", or a mission's "feasible"."""
         return str(self.summary["verdict"])
 
     @property
     def value(self) -> float:
+        """The total reward or cost of the final allocation, or what a mission's routes pay."""
         return float(self.summary["value"])
 
     @property
     def optimum(self) -> float:
+        """The best possible `value`. A mission has the best one found, or an upper bound."""
         return float(self.summary["optimum"])
 
     @property
     def digest(self) -> str:
+        """A fingerprint of the run's whole course, which is the same whenever the run repeats."""
         return str(self.summary["digest"])
 
     @property
     def allocation(self) -> dict[str, list[str]]:
-        """For each task, the live agents that claim it."""
+        """Each task's name, with the names of the live agents that claim it at the end."""
         return dict(self.summary["allocation"])
 
     @property
     def agents(self) -> list[str]:
+        """The agents' names, in the order of the rows of `rewards` and `weights`."""
         return list(self.summary["agent_names"])
 
     @property
     def tasks(self) -> list[str]:
+        """The tasks' names, in the order of the columns of `rewards` and `weights`."""
         return list(self.summary["task_names"])
 
     @property
     def weights(self) -> Table:
-        """The final weights: agents × tasks."""
-        final: Table = self.history[-1]
-        return final
+        """The final weights: agents × tasks. An agent claims a task where its weight is 1."""
+        return np.asarray(self.history[-1])
 
     def history_table(self) -> dict[str, NDArray[Any]]:
-        """The history as columns period, agent, task and weight, which pandas.DataFrame takes."""
+        """Lay out `history` with a row for each weight.
+
+        Returns:
+            The columns "period", "agent", "task" and "weight", which `pandas.DataFrame` takes.
+        """
         periods, agents, tasks = np.indices(self.history.shape).reshape(3, -1)
         return {
             "period": self.history_periods[periods],
@@ -99,141 +123,152 @@ class Result:
         }
 
     def export_csv(self, folder: str | os.PathLike[str]) -> None:
-        """Write allocation.csv and history.csv into `folder`, in place of any earlier ones.
+        """Write allocation.csv and history.csv, in place of any earlier ones.
 
         A mission also gets routes.csv, for which one that was executed is run again.
+
+        Args:
+            folder: Where to write them. It is made if it does not exist.
         """
-        path, place = Path(folder), {name: at for at, name in enumerate(self.agents)}
-        course = self._course() if "mission" in self.summary else None
-        path.mkdir(parents=True, exist_ok=True)
-        rewards = self.rewards.copy()
-        if course:
-            stops = []
-            for robot, (name, route) in enumerate(course.routes.items()):
-                for order, (task, stop) in enumerate(zip(route, course.stops[robot], strict=True)):
-                    rewards[robot, stop.task] = stop.pay
-                    stops.append((name, order + 1, task, stop.start, stop.end, stop.pay))
-            write_csv(path / "routes.csv", _ROUTE_COLUMNS, stops)
-        rows = (
-            (task, agent, float(rewards[place[agent], column]) if agent else "")
-            for column, (task, claimants) in enumerate(self.allocation.items())
-            for agent in claimants or [""]
-        )
-        noun = "cost" if self.summary["costs"] else "reward"
-        write_csv(path / "allocation.csv", ("task", "agent", noun), rows)
-        table = self.history_table()
-        write_csv(
-            path / "history.csv",
-            list(table),
-            zip(*(c.tolist() for c in table.values()), strict=True),
-        )
+        self._write_tables(Path(folder))
 
     def plot_value(self, ax: "Axes | None" = None) -> "Axes":
-        """The value against the optimum over time, with resets and faults."""
+        """Plot the value against the optimum over time, with resets and faults.
+
+        Args:
+            ax: The axes to draw on and return. By default they are new.
+        """
         from allocsim.scenarios._plots import axes_or_new, plot_value
 
-        return plot_value(axes_or_new(ax), self.summary)
+        return plot_value(axes_or_new(ax), self.summary, *self._view.reference())
 
     def plot_routes(self, ax: "Axes | None" = None) -> "Axes":
-        """A mission's map: each robot's way, the tasks done and missed, and the wasted visits."""
-        if "mission" not in self.summary:
-            raise InputError("plot_routes: only a mission has routes; for a table, use plot_graph")
-        course = self._course()
-        from allocsim.scenarios._plots import axes_or_new, label, plot_routes
+        """Draw a mission's map: each robot's way, the tasks done and missed, and wasted visits.
 
-        title = f"{label(self.summary['algorithm'])}: value {self._score(6)}"
-        return plot_routes(axes_or_new(ax), course, title)
+        Args:
+            ax: The axes to draw on and return. By default they are new.
+
+        Raises:
+            InputError: The run is not a mission.
+        """
+        return self._view.plot_routes(ax, self._plan)
 
     def plot_weights(self, task: str | int, ax: "Axes | None" = None) -> "Axes":
-        """The weights of a task's leading agents, tick by tick. `task` is its name."""
+        """Plot the weights of a task's claimants and best agents, tick by tick.
+
+        Args:
+            task: The task's name. A number is taken as a name, not as a position.
+            ax: The axes to draw on and return. By default they are new.
+        """
         return self._plot_task(task, ax, "w")
 
     def plot_agreement(self, task: str | int, ax: "Axes | None" = None) -> "Axes":
-        """M and S of a task's leading agents, tick by tick. `task` is its name."""
+        """Plot the best and second-best reward (M and S) that a task's leading agents know of.
+
+        Args:
+            task: The task's name. A number is taken as a name, not as a position.
+            ax: The axes to draw on and return. By default they are new.
+        """
         return self._plot_task(task, ax, "MS")
 
     def plot_graph(self, time: str | None = None, ax: "Axes | None" = None) -> "Axes":
-        """Who claims what, and what is down, at a time such as "2s", or else at the end."""
+        """Draw the network, with who claims what and which agents and links are down.
+
+        Args:
+            time: The moment to show, such as "2s". By default it is the run's end.
+            ax: The axes to draw on and return. By default they are new.
+        """
+        from allocsim.scenarios._plots import axes_or_new, plot_graph
+
         plan = self._plan()
         try:
             moment = plan.timing.end if time is None else parse_duration(str(time))
         except ValueError as error:
             raise InputError(f"time: {error}") from None
-        from allocsim.scenarios._plots import axes_or_new, plot_graph
-
         return plot_graph(axes_or_new(ax), plan, moment)
 
     def plot_messages(self, period: int = 1, ax: "Axes | None" = None) -> "Axes":
-        """A space-time diagram of one period's messages, among at most 24 agents."""
+        """Draw a space-time diagram of one period's messages, among at most 24 agents.
+
+        Args:
+            period: The period's number, counted from 1.
+            ax: The axes to draw on and return. By default they are new.
+        """
+        from allocsim.scenarios._plots import axes_or_new, plot_messages
+
         plan = self._plan()
         if not 1 <= period <= plan.timing.periods:
             raise InputError(f"period: must be from 1 to {plan.timing.periods}, not {period}")
-        from allocsim.scenarios._plots import axes_or_new, plot_messages
-
         return plot_messages(axes_or_new(ax), plan, period)
 
-    def _course(self) -> Course:
-        if self._known_course is None:
-            routes = self.summary["mission"]["routes"]
-            if (course := course_of(self._plan(), routes)).routes != routes:
-                raise InputError(
-                    "run again, this mission takes other routes than it did; "
-                    "`allocsim replay` tells what has changed"
-                )
-            self._known_course = course
-        return self._known_course
+    @cached_property
+    def _view(self) -> RunView:
+        return view_of(self.summary)
 
-    def _score(self, digits: int = 10) -> str:
-        mission = self.summary.get("mission")
-        joint = f", {mission['reference']['kind']} " if mission else " of "
-        return f"{self.value:.{digits}g}{joint}{self.optimum:.{digits}g}"
+    def _write_tables(self, folder: Path) -> list[str]:
+        """Write the CSV files, and return their names."""
+        earnings = self._view.earnings(self.rewards, self._plan)
+        folder.mkdir(parents=True, exist_ok=True)
+        own_files = self._view.write_tables(folder, self._plan)
+        row_of = {name: row for row, name in enumerate(self.agents)}
+        claims = (
+            (task, agent, float(earnings[row_of[agent], column]) if agent else "")
+            for column, (task, claimants) in enumerate(self.allocation.items())
+            for agent in claimants or [""]
+        )
+        noun = "cost" if self.summary["costs"] else "reward"
+        write_csv(folder / "allocation.csv", ("task", "agent", noun), claims)
+        history = {title: column.tolist() for title, column in self.history_table().items()}
+        write_csv(folder / "history.csv", list(history), zip(*history.values(), strict=True))
+        return ["allocation.csv", "history.csv", *own_files]
 
-    def _plot_task(self, task: str | int, ax: "Axes | None", names: str) -> "Axes":
+    def _plot_task(self, task: str | int, ax: "Axes | None", quantities: str) -> "Axes":
+        """Plot a task's `quantities`, which are "w" or "MS", for each of its leading agents."""
+        from allocsim.scenarios._plots import axes_or_new, plot_task
+
         try:
             column = index_of(str(task), self.tasks, "task")
         except ValueError as error:
             raise InputError(str(error)) from None
         plan = self._plan()
-        agents = leading_agents(
-            plan.problem.as_rewards(self.rewards), self.weights, column, _AGENTS_IN_A_PLOT
-        )
-        from allocsim.scenarios._plots import axes_or_new, plot_task
-
+        rewards = plan.problem.as_rewards(self.rewards)
+        agents = leading_agents(rewards, self.weights, column, _AGENTS_IN_A_PLOT)
         axes = axes_or_new(ax)
-        drawn = len(axes.lines)
-        if len(plot_task(axes, plan, column, agents, names).lines) == drawn and plan.mission:
-            raise InputError(
-                f"{self.summary['algorithm']} shows no {' or '.join(names)} for this task; "
-                "`allocsim explain` tells who claimed it"
-            )
+        lines_before = len(axes.lines)
+        plot_task(axes, plan, column, agents, quantities)
+        if len(axes.lines) == lines_before:
+            self._view.on_empty_plot(quantities)
         return axes
 
     def _repr_html_(self) -> str:
-        def text(words: str) -> str:
-            # A notebook would also take $…$ for mathematics, unless a tag stands between the signs.
-            return html.escape(printable(words)).replace("$", "<span>$</span>")
-
-        mission = self.summary.get("mission")
-        lists = mission["routes"] if mission else self.allocation
-        key, names = ("Robot", "Route") if mission else ("Task", "Agents")
-        rows = [
-            f"<tr><td>{text(name)}</td><td>{text(', '.join(members))}</td></tr>"
-            for name, members in list(lists.items())[:_MOST_ROWS]
-        ]
-        more = len(lists) - len(rows)
-        remarks = [*self.summary["causes"], *[f"and {more:,} more {key.lower()}s"] * bool(more)]
-        if mission and (missed := [task for task, by in self.allocation.items() if not by]):
-            remarks.append(f"Missed: {listing(missed)}.")
-        if mission and mission["wasted_visits"]:
-            remarks.append(f"{counted(mission['wasted_visits'], 'wasted visit')}.")
+        outcome = self._view.outcome()
+        key, members = self._view.outcome_titles
+        rows = "".join(
+            f"<tr><td>{_html(name)}</td><td>{_html(', '.join(names))}</td></tr>"
+            for name, names in list(outcome.items())[:_MOST_ROWS]
+        )
+        remarks = list(self.summary["causes"])
+        if len(outcome) > _MOST_ROWS:
+            remarks.append(f"and {len(outcome) - _MOST_ROWS:,} more {key.lower()}s")
+        remarks += self._view.remarks()
         return (
-            f"<div><p><b>{text(self.verdict)}</b>: {text(self._score())}</p>"
-            f"<table><thead><tr><th>{key}</th><th>{names}</th></tr></thead><tbody>{''.join(rows)}"
-            f"</tbody></table>{''.join(f'<p>{text(remark)}</p>' for remark in remarks)}</div>"
+            f"<div><p><b>{_html(self.verdict)}</b>: {_html(self._view.score())}</p>"
+            f"<table><thead><tr><th>{key}</th><th>{members}</th></tr></thead><tbody>{rows}"
+            f"</tbody></table>{''.join(f'<p>{_html(remark)}</p>' for remark in remarks)}</div>"
         )
 
     def __repr__(self) -> str:
         return (
-            f"<Result {self.verdict}: {self._score()}, "
+            f"<Result {self.verdict}: {self._view.score()}, "
             f"{self.summary['agents']} agents, {self.summary['tasks']} tasks>"
         )
+
+
+def export_result(result: Result, folder: Path) -> list[str]:
+    """Write all of a result's tables and figures, and return the names of the files."""
+    return result._write_tables(folder) + result._view.write_figures(folder, result._plan)
+
+
+def _html(text: str) -> str:
+    # A notebook would also take $…$ for mathematics, unless a tag stands between the signs.
+    return html.escape(printable(text)).replace("$", "<span>$</span>")

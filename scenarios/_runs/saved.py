@@ -25,9 +25,10 @@ from allocsim.scenarios._runs.folder import (
     fingerprint,
     history_digest,
 )
-from allocsim.scenarios._runs.result import Result
+from allocsim.scenarios._runs.result import Result, view_of
 from allocsim.scenarios._runs.summary_schema import damage_in
 from allocsim.scenarios._runs.understood import load_understood
+from allocsim.scenarios._runs.view import RunView
 from allocsim.scenarios._settings import FORMAT
 from allocsim.scenarios._summary import summarise, versions
 
@@ -81,6 +82,10 @@ class SavedRun:
         if damage := damage_in(summary):
             raise InputError(f"{path / SUMMARY} is damaged: {damage}; run {path / SCENARIO} again")
         return cls(path, summary, algorithm)
+
+    @cached_property
+    def view(self) -> RunView:
+        return view_of(self.summary)
 
     @property
     def agents(self) -> Sequence[str]:
@@ -232,9 +237,7 @@ class SavedRun:
             result.summary["finished"], result.folder = False, self.path
             return result
         result = self.history()
-        live = ~np.isin(
-            self.agents, [] if "mission" in self.summary else self.summary["agents_down"]
-        )
+        live = ~np.isin(self.agents, self.view.uncounted_agents())
         claims = ((result.weights == 1) & live[:, None]).T
         if result.allocation != {
             task: list(itertools.compress(self.agents, claimed))

@@ -8,8 +8,8 @@ from allocsim.network._base import INFO_EVENTS, MILLISECOND
 from allocsim.scenarios._common import InputError, printable
 from allocsim.scenarios._engines import MISSION_EVENTS
 from allocsim.scenarios._judging import GOOD
-from allocsim.scenarios._runs import Result, SavedRun
-from allocsim.tools._common import Monitor, facts_of
+from allocsim.scenarios._runs import Result, SavedRun, view_of
+from allocsim.tools._common import Monitor
 from allocsim.tools._report import story
 from allocsim.tools._report.gathering import Findings, gather
 from allocsim.tools._report.holdings import Spell
@@ -45,7 +45,7 @@ def write_report(run: SavedRun, out: Path | None, gif: Path | None, monitor: Mon
         set_up=story.set_up(summary, found.plan),
         course=story.course(summary, holdings, spells),
         ending=story.ending(summary, holdings.end),
-        facts=list(facts_of(summary)),
+        facts=list(view_of(summary).facts()),
         caveats=caveats,
         allocation=_allocation(result, found.left_out),
         left_out=found.left_out,

@@ -3,22 +3,20 @@
 import sys
 from pathlib import Path
 
-from allocsim.network._base import Event, to_json
+from allocsim.network._base import INFO_EVENTS, Event, to_json
 from allocsim.network._links import COORDINATOR
-from allocsim.scenarios._common import byte_size, clean_name, counted, printable
-from allocsim.scenarios._runs import SavedRun
+from allocsim.scenarios._common import byte_size, clean_name, counted, in_a_sentence, printable
+from allocsim.scenarios._runs import SavedRun, export_result
 from allocsim.tools._cli.output.terminal import monitored, say, show_json, warn
 from allocsim.tools._common import describe_event
 from allocsim.tools._inspection import LogFilter, explain_task, read_logs, replay_run
 from allocsim.tools._report import write_report
 
-_MAP_SIZE = (6.8, 5.0)  # inches
-
 
 def show_logs(run: SavedRun, wanted: LogFilter, *, as_json: bool) -> None:
     names = [clean_name(name) for name in wanted.agents] or [COORDINATOR, *run.agents]
     width = min(24, max(len(printable(name)) for name in names))
-    event_width = 12 if "mission" in run.summary else 9
+    event_width = max(map(len, (*INFO_EVENTS, *run.view.events)))
 
     def show(event: Event) -> None:
         sys.stdout.write(f"{to_json(event) if as_json else _as_text(event, width, event_width)}\n")
@@ -72,12 +70,5 @@ def show_report(run: SavedRun, out: Path | None, gif: Path | None) -> None:
 def show_export(run: SavedRun) -> None:
     if not run.is_finished:
         warn(run.caveats()[0])
-    result, names = run.result(), "allocation.csv and history.csv"
-    result.export_csv(run.path)
-    if "mission" in result.summary:
-        from allocsim.scenarios._plots import saved_figure
-
-        with saved_figure(run.path / "routes", _MAP_SIZE) as figure:
-            result.plot_routes(figure.subplots())
-        names = "allocation.csv, history.csv, routes.csv, routes.png and routes.pdf"
-    say(f"Wrote {names} in {run.path}.")
+    names = export_result(run.result(), run.path)
+    say(f"Wrote {in_a_sentence(names)} in {run.path}.")

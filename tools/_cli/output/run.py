@@ -2,13 +2,11 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 from typer import Exit
 
 from allocsim.scenarios._common import AlgorithmError, counted
 from allocsim.scenarios._engines import choose_engine
-from allocsim.scenarios._judging import GOOD
 from allocsim.scenarios._live import MEASURED
 from allocsim.scenarios._loading import Scenario
 from allocsim.scenarios._planning import make_plan
@@ -16,10 +14,12 @@ from allocsim.scenarios._runs import (
     SCENARIO,
     LogLevel,
     Result,
+    RunView,
     SavedRun,
     execute_into,
     format_summary,
     output_folder,
+    view_of,
 )
 from allocsim.tools._cli.output.terminal import (
     INTERRUPTED,
@@ -32,13 +32,7 @@ from allocsim.tools._cli.output.terminal import (
     table,
     warn,
 )
-from allocsim.tools._common import (
-    Requirement,
-    check_requirements,
-    describe_period,
-    facts_of,
-    task_to_explain,
-)
+from allocsim.tools._common import Requirement, check_requirements
 from allocsim.tools._inspection import task_visited_twice
 
 _MOST_ROWS = 40
@@ -54,11 +48,13 @@ def run_scenario(
     check: bool,
     as_json: bool,
 ) -> bool:
-    """True if it passes all that was asked of it."""
-    requirements, plan = list(map(Requirement.parse, require)), make_plan(scenario)
+    """Run a scenario, show its result, and tell whether it passes all that was asked of it."""
+    requirements = [Requirement.parse(text) for text in require]
+    plan = make_plan(scenario)
     check_requirements(requirements, plan)
     engine = choose_engine(plan, engine, logs_debug=level == "debug")
     folder = output_folder(out, scenario.name)
+    flags = own_algorithm_flags(scenario)
     for note in plan.notes:
         warn(note)
     try:
@@ -70,10 +66,8 @@ def run_scenario(
     except AlgorithmError as error:
         show_traceback(error)
         warn(f"{error}. The logs are kept in {folder}", "error")
-        again = command("run", folder / SCENARIO, *own_algorithm_flags(scenario))
-        warn(again, "to repeat it")
+        warn(command("run", folder / SCENARIO, *flags), "to repeat it")
         raise Exit(STOPPED) from None
-    flags = own_algorithm_flags(scenario)
     return show_result(result, folder, flags, requirements, check=check, as_json=as_json)
 
 
@@ -86,47 +80,51 @@ def show_result(
     check: bool,
     as_json: bool,
 ) -> bool:
+    """Print a result, and tell whether it meets the requirements and passes any check."""
+    view = view_of(result.summary)
     if as_json:
         print(format_summary(result.summary), end="")
     else:
-        _show(result.summary, folder, own_flags)
-    failures = [text for each in requirements if (text := each.failure(result.summary))]
+        _show_allocation(view)
+        for label, text in [*view.facts(), ("Saved", folder)]:
+            say(f"{label:<9}{text}")
+        _suggest_commands(view, folder, own_flags)
+    failures = list(filter(None, (each.failure(result.summary) for each in requirements)))
     for failure in failures:
         warn(failure, "required")
-    return not failures and (result.verdict in GOOD or not check)
+    return not failures and (view.is_good or not check)
 
 
-def _show(summary: dict[str, Any], folder: Path, own: Sequence[str]) -> None:
+def _show_allocation(view: RunView) -> None:
+    """Print a line on the set-up, and a table of the agents that have tasks."""
+    summary = view.summary
     extent = "links by range" if summary.get("is_moving") else f"diameter {summary['diameter']}"
+    period = f"period {summary['period']} ticks (window {summary['window']})"
     say(
         f"{summary['algorithm']}, seed {summary['seed']}: {counted(summary['agents'], 'agent')}, "
         f"{counted(summary['tasks'], 'task')}, {extent}, "
-        f"{describe_period(summary)}"
+        f"{'no periods' if summary['period'] is None else period}"
     )
     say()
-    tasks_of: dict[str, list[str]] = {agent: [] for agent in summary["agent_names"]}
-    for task, claimants in summary["allocation"].items():
-        for agent in claimants:
-            tasks_of[agent].append(task)
-    tasks_of = summary["mission"]["routes"] if "mission" in summary else tasks_of
-    rows = [(agent, _joined(tasks)) for agent, tasks in tasks_of.items() if tasks]
+    rows = [(agent, _joined(tasks)) for agent, tasks in view.tasks_by_agent().items() if tasks]
     if rows:
         table(("Agent", "Tasks"), rows[:_MOST_ROWS])
         if len(rows) > _MOST_ROWS:
             say(f"and {counted(len(rows) - _MOST_ROWS, 'more agent')}; --json lists all")
         say()
-    for label, text in facts_of(summary):
-        say(f"{label:<9}{text}")
-    say(f"{'Saved':<9}{folder}")
-    agent = rows[0][0] if rows else summary["agent_names"][0]
-    twice = task_visited_twice(SavedRun.open(folder)) if "mission" in summary else None
-    task = task_to_explain(summary, twice)
+
+
+def _suggest_commands(view: RunView, folder: Path, own_flags: Sequence[str]) -> None:
+    busy_agents = (agent for agent, tasks in view.tasks_by_agent().items() if tasks)
+    agent = next(busy_agents, view.summary["agent_names"][0])
     say(f"{'Next':<9}{command('logs', folder, '--agent', agent)}")
-    then = ("run", folder / MEASURED) if "live" in summary else ("explain", folder, "--task", task)
-    say(f"{'':<9}{command(*then, *own)}")
-    if "mission" in summary:
-        say(f"{'':<9}{command('export', folder, *own)}")
-    say(f"{'':<9}{command('report', folder, *own)}")
+    if "live" in view.summary:
+        say(f"{'':<9}{command('run', folder / MEASURED, *own_flags)}")
+    else:
+        task = view.task_to_explain(lambda: task_visited_twice(SavedRun.open(folder)))
+        say(f"{'':<9}{command('explain', folder, '--task', task, *own_flags)}")
+    for name in view.suggested_commands:
+        say(f"{'':<9}{command(name, folder, *own_flags)}")
 
 
 def _joined(tasks: list[str]) -> str:

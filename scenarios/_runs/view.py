@@ -1,0 +1,175 @@
+"""The view of a finished run, which answers what a summary's readers ask of any kind of problem."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Sequence
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, ClassVar
+
+from allocsim.agents._protocol import Table
+from allocsim.scenarios._common import (
+    HoldingRule,
+    InputError,
+    byte_size,
+    counted,
+    milliseconds,
+    quote,
+)
+from allocsim.scenarios._planning import Plan
+from allocsim.scenarios._summary import Summary
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+Fact = tuple[str, str]  # a label and its text
+GetPlan = Callable[[], Plan]  # called only if the run must be run again, which can fail
+
+_MOST_FAULTS = 40
+
+
+class RunView(ABC):
+    """A run as its summary tells it. Each kind of problem has a subclass, and `view_of` picks it.
+
+    A view needs no plan, since a saved or live run may have none.
+    """
+
+    kind: ClassVar[str]  # the `name` of the plan's kind
+    agent_noun: ClassVar[str]
+    good_verdict: ClassVar[str]  # the best that a run can get
+    events: ClassVar[tuple[str, ...]] = ()  # the log events that only this kind has
+    suggested_commands: ClassVar[tuple[str, ...]] = ("report",)  # after `logs` and `explain`
+    outcome_titles: ClassVar[tuple[str, str]]  # of the keys and the values of `outcome`
+
+    def __init__(self, summary: Summary) -> None:
+        self.summary = summary
+
+    @property
+    def is_good(self) -> bool:
+        return bool(self.summary["verdict"] == self.good_verdict)
+
+    @property
+    def value_noun(self) -> str:
+        return "cost" if self.summary["costs"] else "value"
+
+    @property
+    def end_ms(self) -> float:
+        end: float = self.summary["periods"][-1]["time_ms"]
+        return end
+
+    @cached_property
+    def holding(self) -> HoldingRule:
+        return HoldingRule.one_each(self.summary["tasks"])
+
+    @abstractmethod
+    def outcome(self) -> dict[str, list[str]]:
+        """Return who does what, arranged in the way that suits this kind."""
+
+    @abstractmethod
+    def tasks_by_agent(self) -> dict[str, list[str]]:
+        """Return each agent's tasks."""
+
+    @abstractmethod
+    def score(self, digits: int = 10) -> str:
+        """Word the value beside what it is measured against."""
+
+    @abstractmethod
+    def reference(self) -> tuple[str, list[float]]:
+        """Return the name of what the value is measured against, and its size in each period."""
+
+    @abstractmethod
+    def task_to_explain(self, find_wasted_visit: Callable[[], str | None] = lambda: None) -> str:
+        """Return the task that most needs explaining.
+
+        A summary only counts wasted visits, so `find_wasted_visit` looks for one's task elsewhere.
+        """
+
+    def remarks(self) -> list[str]:
+        """Return sentences on what `outcome` does not show."""
+        return []
+
+    def uncounted_agents(self) -> Sequence[str]:
+        """Return the agents whose final weights are left out of the allocation."""
+        return []
+
+    def earnings(self, rewards: Table, get_plan: GetPlan) -> Table:
+        """Return what each agent gets for each task that it holds, given the true rewards."""
+        return rewards
+
+    def write_tables(self, folder: Path, get_plan: GetPlan) -> list[str]:
+        """Write the CSV files that only this kind has, and return their names."""
+        return []
+
+    def write_figures(self, folder: Path, get_plan: GetPlan) -> list[str]:
+        """Write the figures that only this kind has, and return the names of their files."""
+        return []
+
+    def plot_routes(self, axes: "Axes | None", get_plan: GetPlan) -> "Axes":
+        raise InputError("plot_routes: only a mission has routes; for a table, use plot_graph")
+
+    def on_empty_plot(self, quantities: str) -> None:  # noqa: B027
+        """Raise an `InputError` if a plot of a task with no lines would mislead the user."""
+
+    def facts(self) -> Iterator[Fact]:
+        """Word the run's figures, for the terminal and the report."""
+        yield from self._own_facts()
+        for fault in self.summary["faults"][:_MOST_FAULTS]:
+            yield "Fault", self._describe_fault(fault)
+        yield "Traffic", _describe_traffic(self.summary["messages"])
+        if self.summary.get("live"):
+            yield "Live", _describe_live(self.summary["live"])
+        if self.summary.get("radio"):
+            yield "Radio", _describe_radio(self.summary["radio"])
+
+    @abstractmethod
+    def _own_facts(self) -> Iterator[Fact]:
+        """Word the verdict, its causes, and the figures that only this kind has."""
+
+    def _recovery_from(self, fault: dict[str, Any]) -> str | None:
+        """Word how the run got over a fault, or return None if this kind cannot tell."""
+        return None
+
+    def _describe_fault(self, fault: dict[str, Any]) -> str:
+        text = fault["kind"]
+        if "agent" in fault:
+            text += f" of {fault['agent']}"
+        if "from" in fault:
+            text += f" {fault['from']} → {fault['to']}"
+        if "task" in fault:
+            text += f" for task {fault['task']}"
+        if fault["kind"] == "join":  # it is kept as an outage that ends when the agent joins
+            start = fault["until_ms"]
+            text += f" at {milliseconds(start)}"
+        else:
+            start = fault["at_ms"]
+            text += f" from {milliseconds(start)}"
+            if fault["until_ms"] is not None:
+                text += f" to {milliseconds(fault['until_ms'])}"
+        outcome = "after the run's end" if start >= self.end_ms else self._recovery_from(fault)
+        return f"{text}: {outcome}" if outcome else str(text)
+
+
+def _describe_traffic(messages: dict[str, Any]) -> str:
+    reasons = ", ".join(f"{reason} {n:,}" for reason, n in messages["lost_by_reason"].items())
+    duplicated = f"{messages['duplicated']:,} duplicated, " if messages["duplicated"] else ""
+    return (
+        f"{messages['sent']:,} sent ({byte_size(messages['bytes'])}), {duplicated}"
+        f"{messages['delivered']:,} delivered ({messages['stale']:,} stale), "
+        f"{messages['lost']:,} lost{f' ({reasons})' if reasons else ''}, "
+        f"{messages['in_flight']:,} in flight"
+    )
+
+
+def _describe_live(live: dict[str, Any]) -> str:
+    parts = [f"{live['late_share']:.1%} of ticks were late"]
+    if live["median_agreed_ms"] is not None:
+        parts.append(f"agreement took {milliseconds(round(live['median_agreed_ms']))} (median)")
+    parts += [f"{counted(n, 'datagram')} rejected ({why})" for why, n in live["rejected"].items()]
+    return "; ".join(parts)
+
+
+def _describe_radio(radio: dict[str, Any]) -> str:
+    return (
+        f"{radio['packets']:,} packets; agent {quote(radio['busiest_agent'])} sent most, for "
+        f"{radio['busiest_share']:.1%} of the time; the air was busy for up to "
+        f"{radio['channel_share']:.0%} of it"
+    )
