@@ -1,6 +1,5 @@
 """What all of the network stands on: units, random streams, virtual time, clocks and logs."""
 
-from allocsim.network._base.clock import Clock
 from allocsim.network._base.log import (
     DEBUG_EVENTS,
     INFO_EVENTS,
@@ -12,8 +11,8 @@ from allocsim.network._base.log import (
     message_id,
     to_json,
 )
-from allocsim.network._base.randomness import coin_flips, draws, stream
-from allocsim.network._base.time import Time, Turn, VirtualTime
+from allocsim.network._base.randomness import coin_flips, draws, stream, uniforms
+from allocsim.network._base.time import Clock, Time, Turn, VirtualTime
 from allocsim.network._base.units import (
     LONGEST,
     MILLISECOND,

@@ -47,51 +47,50 @@ class Log:
             self.write("debug", now, event, details)
 
     def write(self, level: str, now: int, event: str, details: Event) -> None:
-        if self._sink is not None:
-            self._sink(
-                {
-                    "time_ms": now / MILLISECOND,
-                    "agent": self.owner,
-                    "event": event,
-                    "epoch": self.epoch,
-                    "level": level,
-                    **details,
-                }
-            )
+        if self._sink is None:
+            return
+        line = {
+            "time_ms": now / MILLISECOND,
+            "agent": self.owner,
+            "event": event,
+            "epoch": self.epoch,
+            "level": level,
+            **details,
+        }
+        self._sink(line)
 
 
 def message_id(sender: str, receiver: str, number: int) -> str:
-    """Joins a message's send to its receipt or its drop. `number` counts the sender's sends."""
+    """Return the id that all log lines of a message share. `number` counts the sender's frames."""
     return f"{sender}>{receiver}#{number}"
 
 
-def _plain(value: object) -> object:
-    """A numpy value as JSON can hold it. JSON has no infinity, so "none" and "cannot" are null."""
+def _as_json_type(value: object) -> object:
+    """Convert a value of a type that JSON lacks. Infinities and NaNs in arrays become null."""
     if isinstance(value, np.ndarray | np.generic):
-        is_gappy = value.dtype.kind == "f" and not np.isfinite(value).all()
-        return (
-            np.where(np.isfinite(value), value, np.array(None)).tolist()
-            if is_gappy
-            else value.tolist()
-        )
+        if value.dtype.kind == "f" and not np.isfinite(value).all():
+            return np.where(np.isfinite(value), value, np.array(None)).tolist()
+        return value.tolist()
     if isinstance(value, set | frozenset):
         return sorted(value, key=repr)
     return repr(value) if isinstance(value, bytes) else f"<{type(value).__name__}>"
 
 
-def _finite(value: Any) -> Any:
+def _made_legal(value: Any) -> Any:
+    """Copy nested values, with every key as text, and None for every infinity and NaN."""
     if isinstance(value, dict):
-        return {str(key): _finite(inner) for key, inner in value.items()}
+        return {str(key): _made_legal(inner) for key, inner in value.items()}
     if isinstance(value, list | tuple):
-        return [_finite(inner) for inner in value]
+        return [_made_legal(inner) for inner in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
-_encode = json.JSONEncoder(separators=(",", ":"), default=_plain, allow_nan=False).encode
+_encode = json.JSONEncoder(separators=(",", ":"), default=_as_json_type, allow_nan=False).encode
 
 
 def to_json(event: Event, **_: object) -> str:
+    """Return an event as one line of JSON. The keywords that structlog passes are ignored."""
     try:
         return _encode(event)
     except (ValueError, TypeError):  # an algorithm's own state may hold an infinity or odd keys
-        return _encode(_finite(event))
+        return _encode(_made_legal(event))

@@ -1,12 +1,27 @@
-"""Virtual time: the simulator's own machinery, which no agent's logic can see or bend."""
+"""Agents' own clocks, and the virtual time beneath them, which no agent can see or bend."""
 
 from collections.abc import Awaitable, Callable, Sequence
+from dataclasses import dataclass
 from enum import IntEnum
 from heapq import heappop, heappush
 from typing import Protocol
 
 import trio
 from trio.lowlevel import Abort, Task, current_task, reschedule, wait_task_rescheduled
+
+
+@dataclass(frozen=True)
+class Clock:
+    """An agent's own clock, which ticks every `tick` microseconds from `phase` on."""
+
+    tick: int
+    phase: int = 0
+    drift: float = 0.0  # 0.01 makes it run 1% fast
+
+    @property
+    def real_tick(self) -> float:
+        """The virtual time between two ticks, which stays an exact integer if there is no drift."""
+        return max(1.0, self.tick / (1 + self.drift)) if self.drift else self.tick
 
 
 class Turn(IntEnum):
@@ -43,30 +58,30 @@ class VirtualTime:
     """
 
     def __init__(self, catch_up: Sequence[Callable[[int], None]] = ()) -> None:
-        """Each of `catch_up` is told each new time, before any task wakes at it."""
+        """The functions in `catch_up` are called with each new time, before any task wakes."""
         self._catch_up = catch_up
-        self._alarms: list[int] = []
-        self._sleepers: dict[int, list[Task]] = {}
+        self._alarms: list[int] = []  # a heap of time × _TURNS + turn
+        self._sleepers: dict[int, list[Task]] = {}  # by alarm
         self._awake = 0
         self.quiet_until = 0  # before this, an agent may do its ticks without waiting for time
-        self.quiet_read_by = 0  # what arrives by this is read before then
+        self.quiet_read_by = 0  # what arrives by this time is read before `quiet_until`
         self._cancelled = False
 
     def start(self, nursery: trio.Nursery, job: Callable[[], Awaitable[None]], name: str) -> None:
         """Run `job` as a task that time waits for."""
 
-        async def attend() -> None:
+        async def run_then_leave() -> None:
             await job()
             self._awake -= 1
             if not self._awake:
                 self._advance(None)
 
-        self.start_endless(nursery, attend, name)
+        self.start_endless(nursery, run_then_leave, name)
 
     def start_endless(
         self, nursery: trio.Nursery, job: Callable[[], Awaitable[None]], name: str
     ) -> None:
-        """The same for a job that never returns, which saves a layer on each of its wake-ups."""
+        """Run a `job` that never returns. It wakes more quickly than under `start`."""
         self._awake += 1
         nursery.start_soon(job, name=name)
 
@@ -75,7 +90,7 @@ class VirtualTime:
             await wait_task_rescheduled(self.abort)
 
     def set_alarm(self, task: Task, time: int, turn: int) -> bool:
-        """True if the running `task` must now wait to be rescheduled, with `abort` to cancel."""
+        """Put the running `task` on the list of sleepers, and return whether it must now wait."""
         alarm = time * _TURNS + turn
         sleepers = self._sleepers.get(alarm)
         if sleepers is None:
@@ -87,11 +102,11 @@ class VirtualTime:
         return self._awake > 0 or not self._advance(task)
 
     def next_event(self) -> int:
-        """When a task other than an agent next wakes."""
+        """Return the time at which a task other than an agent next wakes."""
         return min(alarm for alarm in self._alarms if alarm % _TURNS != Turn.AGENTS) // _TURNS
 
     def _advance(self, running: Task | None) -> bool:
-        """Wake the next sleepers. True if `running` is one: it then simply carries on."""
+        """Wake the next sleepers. Return whether `running` is one, and so simply carries on."""
         if self._cancelled or not self._alarms:
             return False
         for catch_up in self._catch_up:
@@ -107,6 +122,6 @@ class VirtualTime:
         return carries_on
 
     def abort(self, _: object) -> Abort:
-        # A cancelled sleeper stays on the lists, so time must never move again.
+        """Let trio cancel a sleeper. It stays on the lists, so time must never move again."""
         self._cancelled = True
         return Abort.SUCCEEDED

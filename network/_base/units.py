@@ -25,11 +25,12 @@ _BYTES_PER_SECOND = {
     for prefix, factor in {"": 1, "k": 10**3, "K": 10**3, "M": 10**6, "G": 10**9}.items()
     for unit, divisor in {"B/s": 1, "bit/s": 8, "bps": 8}.items()
 }
+_SLOWEST, _FASTEST = 0.001, 1e15  # the limits of a data rate, in any unit
 _QUANTITY = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d{1,3})?)\s*(\S*)\s*")
 
 
 def parse_duration(text: str) -> int:
-    """Turn "20ms" into microseconds. Raises ValueError with the remedy."""
+    """Turn "20ms" into microseconds, or raise a ValueError that says how to write it."""
     match = _QUANTITY.fullmatch(text)
     if not match:
         raise ValueError(f'"{text}" is not a duration; write a number and a unit, such as "20ms"')
@@ -49,7 +50,7 @@ def parse_duration(text: str) -> int:
 
 
 def format_duration(time: int) -> str:
-    """The exact inverse of `parse_duration`, in the unit that reads best."""
+    """Write microseconds in the unit that reads best, so that `parse_duration` gives them back."""
     unit = "s" if time >= SECOND else "ms"
     return f"{(Decimal(time) / _MICROSECONDS[unit]).normalize():f}{unit}"
 
@@ -57,12 +58,14 @@ def format_duration(time: int) -> str:
 def parse_rate(text: str) -> float:
     """Turn "250kbit/s" into bytes per second."""
     match = _QUANTITY.fullmatch(text)
-    if not match or match[2] not in _BYTES_PER_SECOND or not 0.001 <= float(match[1]) <= 1e15:
-        raise ValueError(
-            f'"{text}" is not a data rate; write a positive number and a unit, '
-            'such as "250kbit/s", "1Mbps" or "20kB/s"'
-        )
-    return float(Decimal(match[1]) * _BYTES_PER_SECOND[match[2]])
+    if match:
+        number, unit = match.groups()
+        if unit in _BYTES_PER_SECOND and _SLOWEST <= float(number) <= _FASTEST:
+            return float(Decimal(number) * _BYTES_PER_SECOND[unit])
+    raise ValueError(
+        f'"{text}" is not a data rate; write a positive number and a unit, '
+        'such as "250kbit/s", "1Mbps" or "20kB/s"'
+    )
 
 
 def split_call(text: str) -> tuple[str, list[str]]:
@@ -70,7 +73,9 @@ def split_call(text: str) -> tuple[str, list[str]]:
     match = re.fullmatch(r"\s*([\w-]+)\s*\((.*)\)\s*", text, re.DOTALL)
     if not match:
         return text.strip(), []
-    return match[1], [part.strip() for part in match[2].split(",")] if match[2].strip() else []
+    name, inside = match.groups()
+    arguments = inside.split(",") if inside.strip() else []
+    return name, [argument.strip() for argument in arguments]
 
 
 Whole = TypeVar("Whole", int, NDArray[np.int64])

@@ -1,6 +1,16 @@
 """Who can send to whom: fixed graphs, generated ones, and those that change with time."""
 
-from allocsim.network._graphs.changing import ChangingGraph, Rotation, Trace
+from allocsim.network._graphs.changing import (
+    AnyPair,
+    ChangingGraph,
+    Moving,
+    Nearby,
+    RandomWaypoints,
+    Rotation,
+    Steered,
+    Trace,
+    Track,
+)
 from allocsim.network._graphs.generators import (
     GENERATORS,
     MOST_LINKS,
@@ -10,5 +20,12 @@ from allocsim.network._graphs.generators import (
     is_random,
     within_range,
 )
-from allocsim.network._graphs.graph import Edge, Graph, Points, flood_once, reached, shortest_path
-from allocsim.network._graphs.moving import AnyPair, Moving, Nearby, RandomWaypoints, Steered, Track
+from allocsim.network._graphs.graph import (
+    Edge,
+    Graph,
+    Points,
+    before_flooding,
+    flood_once,
+    reached,
+    shortest_path,
+)

@@ -3,13 +3,14 @@
 import itertools
 import math
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 
 import numpy as np
-from numpy.typing import NDArray
 
 from allocsim.network._base import split_call, stream
-from allocsim.network._graphs.graph import Edge, Graph
+from allocsim.network._graphs.graph import Edge, Graph, Points
 
+# How each is written, with all the arguments that it may have.
 GENERATORS = {
     "ring": "ring",
     "two-way-ring": "two-way-ring",
@@ -22,7 +23,9 @@ GENERATORS = {
     "geometric": "geometric(radius)",
 }
 MOST_LINKS = 2_000_000
-_TRIES = 100
+_TRIES = 100  # to draw a connected graph
+_ARGUMENT_LIMIT = 1e9
+_RADIUS_MARGIN = 1.4  # over the radius at which geometric graphs become connected
 
 
 def is_generator(spec: str) -> bool:
@@ -34,17 +37,10 @@ def is_random(spec: str) -> bool:
 
 
 def generate(spec: str, size: int, seed: int) -> Graph:
-    """The graph that `spec` names, such as "grid(3,4)". Raises ValueError with the remedy."""
-    name, texts = split_call(spec)
-    most_arguments = len(split_call(GENERATORS[name])[1])
-    try:
-        numbers = [float(text) for text in texts]
-    except ValueError:
-        numbers = [math.nan]
-    if len(numbers) > most_arguments or not all(0 <= number < 1e9 for number in numbers):
-        raise ValueError(f'cannot read "{spec}"; write it as {GENERATORS[name]}')
-
-    nodes, rng = range(size), stream(seed, "graph")
+    """Make the graph that `spec` names, such as "grid(3,4)", or raise a ValueError with advice."""
+    name, numbers = _read_spec(spec)
+    nodes = range(size)
+    rng = stream(seed, "graph")
     edges: Iterable[Edge]
     match name:
         case "ring" | "two-way-ring":
@@ -67,6 +63,17 @@ def generate(spec: str, size: int, seed: int) -> Graph:
     return Graph.of(size, edges, two_way=name != "ring")
 
 
+def _read_spec(spec: str) -> tuple[str, list[float]]:
+    """Return the generator's name and its arguments."""
+    name, texts = split_call(spec)
+    _, parameters = split_call(GENERATORS[name])
+    with suppress(ValueError):
+        numbers = [float(text) for text in texts]
+        if len(numbers) <= len(parameters) and all(0 <= n < _ARGUMENT_LIMIT for n in numbers):
+            return name, numbers
+    raise ValueError(f'cannot read "{spec}"; write it as {GENERATORS[name]}')
+
+
 def check_link_count(links: int) -> None:
     if links > MOST_LINKS:
         raise ValueError(
@@ -74,8 +81,8 @@ def check_link_count(links: int) -> None:
         )
 
 
-def within_range(positions: NDArray[np.float64], radius: float) -> Graph:
-    """Two-way links between all points that are at most `radius` apart."""
+def within_range(positions: Points, radius: float) -> Graph:
+    """Return the graph that links, both ways, all points that are at most `radius` apart."""
     from scipy.spatial import KDTree
 
     tree = KDTree(positions)
@@ -95,7 +102,8 @@ def _grid(size: int, rows: int | None = None, columns: int | None = None) -> lis
     elif columns is None or rows * columns != size:
         raise ValueError(f"grid(rows,columns) needs rows × columns = {size}, the number of agents")
     across = [(node, node + 1) for node in range(size - 1) if (node + 1) % columns]
-    return across + [(node, node + columns) for node in range(size - columns)]
+    down = [(node, node + columns) for node in range(size - columns)]
+    return across + down
 
 
 def _regular(size: int, rng: np.random.Generator, degree: int | None = None) -> Iterable[Edge]:
@@ -130,17 +138,18 @@ def _small_world(
 
 
 def _geometric(size: int, rng: np.random.Generator, radius: float | None = None) -> Iterable[Edge]:
-    if radius is None:  # a little above the radius at which such graphs become connected
-        radius = 1.4 * math.sqrt(math.log(size + 1) / (math.pi * size))
+    if radius is None:
+        radius = _RADIUS_MARGIN * math.sqrt(math.log(size + 1) / (math.pi * size))
     return _connected(size, lambda: within_range(rng.random((size, 2)), radius).edges, "radius")
 
 
-def _connected(size: int, draw: Callable[[], Iterable[Edge]], knob: str) -> Iterable[Edge]:
+def _connected(size: int, draw: Callable[[], Iterable[Edge]], argument: str) -> Iterable[Edge]:
+    """Draw graphs until one is connected. If none is, advise a larger `argument`."""
     for _ in range(_TRIES):
         graph = Graph.of(size, draw(), two_way=True)
         if len(graph.parts) == 1:
             return graph.edges
-    raise ValueError(f"none of {_TRIES} such graphs was connected; raise the {knob}")
+    raise ValueError(f"none of {_TRIES} such graphs was connected; raise the {argument}")
 
 
 def _seed(rng: np.random.Generator) -> int:

@@ -14,6 +14,7 @@ Points = NDArray[np.float64]  # a row of coordinates for each agent
 
 _MOST_FLOOD_ROUNDS = 100
 _MOST_NODES_FOR_EXACT_DISTANCES = 1500
+_SEARCHES_AT_ONCE = 256  # so that memory stays linear in the nodes
 
 
 @dataclass(frozen=True)
@@ -25,6 +26,7 @@ class Graph:
 
     @classmethod
     def of(cls, size: int, edges: Iterable[Edge], *, two_way: bool = False) -> "Graph":
+        """Make a graph from edges in any order, dropping repeats and self-loops."""
         distinct = {(a, b) for a, b in edges if a != b}
         if two_way:
             distinct |= {(b, a) for a, b in distinct}
@@ -32,7 +34,7 @@ class Graph:
 
     def __contains__(self, edge: Edge) -> bool:
         place = bisect.bisect_left(self.edges, edge)
-        return self.edges[place : place + 1] == (edge,)
+        return place < len(self.edges) and self.edges[place] == edge
 
     @property
     def link_count(self) -> int:
@@ -44,17 +46,20 @@ class Graph:
         return np.array(self.edges, dtype=np.int64).reshape(-1, 2).T
 
     def lengths(self, points: Points) -> NDArray[np.float64]:
-        return np.asarray(np.linalg.norm(points[self.ends[0]] - points[self.ends[1]], axis=1))
+        """Return the length of each edge, when the nodes stand at these points."""
+        senders, receivers = self.ends
+        return np.asarray(np.linalg.norm(points[senders] - points[receivers], axis=1))
 
     @cached_property
     def diameter(self) -> int:
         """The most hops on a shortest path, among the pairs that have a path."""
         # Flooding bit sets is far quicker than a search from each node, unless paths are long.
-        heard = [1 << node for node in range(self.size)]
+        heard = before_flooding(self.size)
         for hops in range(_MOST_FLOOD_ROUNDS):
-            heard, before = flood_once(heard, self.edges), heard
-            if heard == before:
+            after = flood_once(heard, self.edges)
+            if after == heard:
                 return hops
+            heard = after
         return _longest_distance(_matrix(self.size, dict.fromkeys(self.edges, 1)))
 
     @cached_property
@@ -62,22 +67,23 @@ class Graph:
         """The strongly connected parts, largest first."""
         reverse = [(b, a) for a, b in self.edges]
         if len(reached(self.edges, 0)) == len(reached(reverse, 0)) == self.size:
-            return [list(range(self.size))]  # the usual case, which so needs no scipy import
+            return [list(range(self.size))]  # the usual case is spared the import of scipy
         from scipy.sparse.csgraph import connected_components
 
         matrix = _matrix(self.size, dict.fromkeys(self.edges, 1))
+        _, part_of = connected_components(matrix, connection="strong")
         members: dict[int, list[int]] = {}
-        for node, part in enumerate(connected_components(matrix, connection="strong")[1]):
+        for node, part in enumerate(part_of):
             members.setdefault(part, []).append(node)
         return sorted(members.values(), key=len, reverse=True)
 
     def pair_without_path(self) -> Edge:
-        """For a graph of several parts: some (a, b) such that a cannot reach b."""
+        """Return some (a, b) such that a cannot reach b. The graph must have several parts."""
         a, b = self.parts[1][0], self.parts[0][0]
         return (b, a) if b in reached(self.edges, a) else (a, b)
 
     def longest_trip(self, lengths: Mapping[Edge, int]) -> int:
-        """The diameter when edges have these lengths; on a large graph, a bound on it."""
+        """Return the diameter when edges have these lengths, or on a large graph a bound on it."""
         longest_edge = max((lengths[edge] for edge in self.edges), default=0)
         if all(lengths[edge] == longest_edge for edge in self.edges):
             return self.diameter * longest_edge
@@ -90,8 +96,13 @@ class Graph:
         return int(min(via_first_node, self.diameter * longest_edge))
 
 
+def before_flooding(size: int) -> list[int]:
+    """Return the nodes that each node has heard of, as a set of bits: at first only itself."""
+    return [1 << node for node in range(size)]
+
+
 def flood_once(heard: list[int], edges: Iterable[Edge]) -> list[int]:
-    """Pass each node's set of known nodes, held as bits, one hop along."""
+    """Return each node's set of bits, once every sender has passed its own along its edges."""
     after = heard.copy()
     for sender, receiver in edges:
         after[receiver] |= heard[sender]
@@ -99,6 +110,7 @@ def flood_once(heard: list[int], edges: Iterable[Edge]) -> list[int]:
 
 
 def reached(edges: Iterable[Edge], start: int) -> set[int]:
+    """Return the nodes to which a path leads from `start`, itself included."""
     onward: dict[int, list[int]] = {}
     for sender, receiver in edges:
         onward.setdefault(sender, []).append(receiver)
@@ -117,17 +129,20 @@ def shortest_path(graph: Graph, start: int, goal: int) -> list[int]:
 
 
 def _matrix(size: int, lengths: Mapping[Edge, int]) -> Any:
+    """Return the edges' lengths as the sparse matrix that scipy's searches take."""
     from scipy.sparse import csr_array
 
-    ends = np.array(list(lengths), dtype=np.int32).reshape(-1, 2)
-    return csr_array((list(lengths.values()), (ends[:, 0], ends[:, 1])), (size, size), dtype=float)
+    senders, receivers = np.array(list(lengths), dtype=np.int32).reshape(-1, 2).T
+    return csr_array((list(lengths.values()), (senders, receivers)), (size, size), dtype=float)
 
 
 def _longest_distance(matrix: Any) -> int:
+    """Return the length of the longest shortest path, among the pairs that have a path."""
     from scipy.sparse.csgraph import dijkstra
 
-    size, longest = matrix.shape[0], 0.0
-    for first in range(0, size, 256):  # in slices, so that memory stays linear
-        distances = dijkstra(matrix, indices=range(first, min(first + 256, size)))
+    nodes = range(matrix.shape[0])
+    longest = 0.0
+    for first in nodes[::_SEARCHES_AT_ONCE]:
+        distances = dijkstra(matrix, indices=nodes[first : first + _SEARCHES_AT_ONCE])
         longest = max(longest, distances[np.isfinite(distances)].max())
     return int(longest)

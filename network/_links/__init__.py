@@ -20,12 +20,10 @@ from allocsim.network._links.delays import (
     Uniform,
     parse_delay,
 )
-from allocsim.network._links.link import Burst, Link, LinkFault, LinkModel, uniforms
-from allocsim.network._links.link_arrays import LinkGroup, SingleLinks
-from allocsim.network._links.mailbox import Envelope
+from allocsim.network._links.link import Burst, Envelope, Fate, Link, LinkFault, LinkModel
+from allocsim.network._links.link_arrays import FaultChanges, LinkGroup, SingleLink, SingleLinks
 from allocsim.network._links.network import Covers, Network, Topology
-from allocsim.network._links.port import Outbox, Port
-from allocsim.network._links.traffic import DROP_REASONS, Traffic
+from allocsim.network._links.port import DROP_REASONS, Outbox, Port, Traffic
 from allocsim.network._links.wire import (
     CorruptFrameError,
     Encoder,

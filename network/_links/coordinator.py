@@ -22,6 +22,8 @@ class Reset(NamedTuple):
 
 
 class Coordinator:
+    """Tells every agent, over a link of its own, when a period begins."""
+
     def __init__(
         self, time: VirtualTime, ports: dict[str, Port], model: LinkModel, seed: int, log: Log
     ) -> None:
@@ -35,6 +37,7 @@ class Coordinator:
         ]
 
     async def run(self, period: int, periods: int, *, tells_end: bool) -> None:
+        """Send a reset every `period` microseconds, unless the coordinator is down just then."""
         encoder = Encoder()
         for epoch in range(periods + 1):
             now = epoch * period
@@ -44,11 +47,10 @@ class Coordinator:
                 continue
             is_last = epoch == periods and tells_end
             frame = encoder.encode(epoch, is_last)
-            fates = {
-                link.receiver: link.carry(now, next(link.delays), epoch, frame)
-                for link in self._links
-            }
-            lost = [name for name, fate in fates.items() if isinstance(fate, str)]
-            self.log.info(
-                now, "stop" if is_last else "reset", **({"lost_to": lost} if lost else {})
-            )
+            lost_to = []
+            for link in self._links:
+                fate = link.carry(now, next(link.delays), epoch, frame)
+                if isinstance(fate, str):
+                    lost_to.append(link.receiver)
+            details = {"lost_to": lost_to} if lost_to else {}
+            self.log.info(now, "stop" if is_last else "reset", **details)

@@ -4,6 +4,7 @@ import bisect
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -16,25 +17,27 @@ Floats = NDArray[np.float64]
 
 
 class Delay(ABC):
+    """A distribution of delays, in microseconds."""
+
     @abstractmethod
     def _draw(self, generator: np.random.Generator, count: int) -> Floats: ...
 
     @abstractmethod
     def chance_within(self, time: float) -> float:
-        """The cumulative distribution, for a time of 0 or more."""
+        """Return the chance that a delay is at most `time`, which is not negative."""
 
     def draw(self, generator: np.random.Generator, count: int, least: int = 0) -> NDArray[np.int64]:
-        """Delays in whole microseconds. Draws below `least` are raised to it."""
+        """Draw delays in whole microseconds. Those below `least` are raised to it."""
         with np.errstate(over="ignore"):
-            return _whole(self._draw(generator, count), least)
+            return _rounded_up(self._draw(generator, count), least)
 
     def draw_rows(self, generators: Sequence[np.random.Generator], count: int) -> NDArray[np.int64]:
-        """A row from each generator."""
+        """Draw a row of `count` delays from each generator."""
         with np.errstate(over="ignore"):
-            return _whole(np.array([self._draw(each, count) for each in generators]), 0)
+            return _rounded_up(np.array([self._draw(each, count) for each in generators]), 0)
 
 
-def _whole(delays: Floats, least: int) -> NDArray[np.int64]:
+def _rounded_up(delays: Floats, least: int) -> NDArray[np.int64]:
     return np.minimum(np.maximum(np.ceil(delays), least), LONGEST).astype(np.int64)
 
 
@@ -89,7 +92,7 @@ class Normal(Delay):
     def chance_within(self, time: float) -> float:
         if not self.deviation:
             return float(time >= self.mean)
-        return _standard_normal((time - self.mean) / self.deviation)
+        return _normal_cdf((time - self.mean) / self.deviation)
 
 
 @dataclass(frozen=True)
@@ -105,7 +108,7 @@ class Lognormal(Delay):
         return self.median * generator.lognormal(0.0, self.sigma, count)
 
     def chance_within(self, time: float) -> float:
-        return _standard_normal(math.log(time / self.median) / self.sigma) if time else 0.0
+        return _normal_cdf(math.log(time / self.median) / self.sigma) if time else 0.0
 
 
 @dataclass(frozen=True)
@@ -142,7 +145,7 @@ class Empirical(Delay):
         return bisect.bisect_right(self.times, time) / len(self.times)
 
 
-def _standard_normal(score: float) -> float:
+def _normal_cdf(score: float) -> float:
     return math.erfc(-score / math.sqrt(2)) / 2
 
 
@@ -160,7 +163,7 @@ _EXAMPLES: dict[str, tuple[type[Delay], str]] = {
 
 
 def parse_delay(text: str) -> Delay:
-    """Turn "none", "20ms" or "uniform(0ms,30ms)" into a distribution. Raises ValueError."""
+    """Turn "none", "20ms" or "uniform(0ms,30ms)" into a distribution, or raise ValueError."""
     name, arguments = split_call(text)
     if name == "none":
         return NO_DELAY
@@ -173,18 +176,15 @@ def parse_delay(text: str) -> Delay:
     _, patterns = split_call(example)
     if len(arguments) != len(patterns):
         raise ValueError(f'"{text}" has the wrong number of arguments; write it like {example}')
-    return kind(
-        *(
-            parse_duration(argument) if pattern.endswith("ms") else _shape(argument, example)
-            for argument, pattern in zip(arguments, patterns, strict=True)
-        )
-    )
+    values = [
+        parse_duration(argument) if pattern.endswith("ms") else _positive(argument, example)
+        for argument, pattern in zip(arguments, patterns, strict=True)
+    ]
+    return kind(*values)
 
 
-def _shape(text: str, example: str) -> float:
-    try:
+def _positive(text: str, example: str) -> float:
+    with suppress(ValueError):
         if 0 < float(text) < math.inf:
             return float(text)
-    except ValueError:
-        pass
     raise ValueError(f'"{text}" must be a positive number with no unit, as in {example}')

@@ -10,11 +10,16 @@ from heapq import heappush
 
 import numpy as np
 
-from allocsim.network._base import SECOND, coin_flips, draws, stream
+from allocsim.network._base import SECOND, coin_flips, draws, stream, uniforms
 from allocsim.network._links.delays import NO_DELAY, Delay, Fixed
-from allocsim.network._links.mailbox import Envelope
 from allocsim.network._links.wire import Frame
 
+# The least delay between agents. With none at all, the order in which trio runs two agents
+# would decide whether one hears the other within the same instant.
+LEAST_DELAY = 1
+
+# Arrival time, sender, the sender's sequence number, bytes. Tuples sort into delivery order.
+Envelope = tuple[int, str, int, Frame]
 # The reason for a drop, or the arrival time of each copy.
 Fate = str | tuple[int, ...]
 
@@ -29,18 +34,21 @@ class Burst:
 
     @property
     def bad_share(self) -> float:
+        """The share of messages that find the link in its bad state, in the long run."""
         return self.enter / (self.enter + self.leave) if self.enter else 0.0
 
 
 @dataclass(frozen=True)
 class LinkModel:
+    """What a link does to messages. `loss`, `duplicate`, `corrupt` and `reorder` are chances."""
+
     delay: Delay = NO_DELAY
     loss: float = 0.0
     burst: Burst | None = None
     duplicate: float = 0.0
     corrupt: float = 0.0
     reorder: float = 0.0
-    reorder_delay: int = 0
+    reorder_delay: int = 0  # for which a reordered message is held back
     fifo: bool = False
     bandwidth: float | None = None  # bytes per second
     queue: int = 16  # messages that may wait while another is being sent
@@ -53,7 +61,7 @@ class LinkModel:
     @property
     def loses_all(self) -> bool:
         is_stuck = self.burst is not None and self.burst.bad_share * self.burst.loss == 1
-        return is_stuck or 1 in (self.loss, self.corrupt)
+        return is_stuck or self.loss == 1 or self.corrupt == 1
 
     def sending_time(self, size: int) -> int:
         return math.ceil(size * SECOND / self.bandwidth) if self.bandwidth else 0
@@ -68,142 +76,134 @@ class LinkFault:
     delay: Delay = NO_DELAY
 
 
+@dataclass(eq=False)
 class Link:
-    """Each kind of chance has a stream of its own, so adding loss leaves the delays as they were.
+    """Carries messages from one sender into the queue of one receiver.
 
-    `carry` takes the next of `delays`. While `is_plain`, it only puts the message in flight.
+    Each kind of chance has a stream of its own, so adding loss leaves the delays as they were.
+    While `is_plain`, the link only delays, and a caller in a hurry may fill `in_flight` itself.
     """
 
-    def __init__(
-        self,
-        sender: str,
-        receiver: str,
-        in_flight: list[Envelope],
-        model: LinkModel,
-        seed: int,
-        least_delay: int,
-    ) -> None:
-        self.sender, self.receiver = sender, receiver
-        self.in_flight = in_flight  # the heap of the receiver's mailbox
-        self.is_plain = model.only_delays
-        self._model = model
-        self._seed = seed
-        self._least_delay = least_delay
+    sender: str
+    receiver: str
+    in_flight: list[Envelope]  # the heap of the receiver's mailbox
+    model: LinkModel
+    seed: int
+    least_delay: int
+
+    def __post_init__(self) -> None:
+        self.is_plain = self.model.only_delays
         self._link_faults: tuple[LinkFault, ...] = ()
-        self.delays = self._delays("delay")
+        self._last_arrival = 0
+        self.delays = self._delay_stream("delay")
 
     @property
     def fixed_delay(self) -> int | None:
-        delay = self._model.delay
-        return max(delay.time, self._least_delay) if isinstance(delay, Fixed) else None
+        delay = self.model.delay
+        return max(delay.time, self.least_delay) if isinstance(delay, Fixed) else None
 
     def set_faults(self, link_faults: tuple[LinkFault, ...]) -> None:
         self._link_faults = link_faults
-        self.is_plain = self._model.only_delays and not link_faults
+        self.is_plain = self.model.only_delays and not link_faults
 
     def carry(self, now: int, delay: int, number: int, frame: Frame) -> Fate:
-        model, state = self._model, self._state
+        """Put a message in flight or drop it, and return its fate. The caller draws its `delay`."""
+        model = self.model
         # Drawn whatever the fate, so that one message's fate never shifts the next one's draws.
-        lost, in_burst = next(state.lost), next(state.in_burst)
-        held, doubled, garbled = next(state.held), next(state.doubled), next(state.garbled)
+        is_lost, is_in_burst, is_held_back, is_doubled, is_garbled = next(self._mishaps)
 
-        extra = model.reorder_delay if held else 0
-        for link_fault in self._link_faults:
-            if link_fault.loss == 1 or (
-                link_fault.loss and self._fault_rng.random() < link_fault.loss
-            ):
-                return link_fault.reason
-            if link_fault.delay is not NO_DELAY:
-                extra += int(link_fault.delay.draw(self._fault_rng, 1)[0])
+        extra = model.reorder_delay if is_held_back else 0
+        for fault in self._link_faults:
+            if fault.loss == 1 or (fault.loss and self._fault_rng.random() < fault.loss):
+                return fault.reason
+            if fault.delay is not NO_DELAY:
+                extra += int(fault.delay.draw(self._fault_rng, 1)[0])
         leaves = self._queue_up(now, len(frame)) if model.bandwidth else now
         if leaves is None:
             return "queue-full"
-        if lost or in_burst:
-            return "loss" if lost else "burst"
-        if garbled:
-            frame = _flip_a_bit(frame, next(state.damage))
+        if is_lost:
+            return "loss"
+        if is_in_burst:
+            return "burst"
+        if is_garbled:
+            frame = _flip_a_bit(frame, next(self._damage))
 
+        least = self.least_delay
+        flights = (delay, next(self._copy_delays)) if is_doubled else (delay,)
         arrivals = []
-        for flight in (delay, next(state.copy_delays)) if doubled else (delay,):
+        for flight in flights:
             # The least delay holds for the whole trip, and must not come on top of other delays.
-            flight = flight if flight > self._least_delay else 0
-            arrival = max(leaves + flight + extra, now + self._least_delay)
+            arrival = max(leaves + extra + (flight if flight > least else 0), now + least)
             if model.fifo:
-                arrival = state.last_arrival = max(arrival, state.last_arrival)
+                arrival = self._last_arrival = max(arrival, self._last_arrival)
             heappush(self.in_flight, (arrival, self.sender, number, frame))
             arrivals.append(arrival)
         return tuple(arrivals)
 
     def _queue_up(self, now: int, size: int) -> int | None:
-        """When the message's last byte leaves, or None if there is no room to wait."""
-        departures = self._state.departures
+        """Return when the message's last byte leaves, or None if there is no room to wait."""
+        departures = self._departures
         while departures and departures[0] <= now:
             departures.popleft()
-        if len(departures) > self._model.queue:
+        if len(departures) > self.model.queue:
             return None
-        departures.append((departures[-1] if departures else now) + self._model.sending_time(size))
+        begins = departures[-1] if departures else now
+        departures.append(begins + self.model.sending_time(size))
         return departures[-1]
 
-    def _delays(self, purpose: str) -> Iterator[int]:
+    def _delay_stream(self, purpose: str) -> Iterator[int]:
         if self.fixed_delay is not None:
             return itertools.repeat(self.fixed_delay)
-        draw = partial(self._model.delay.draw, least=self._least_delay)
-        return draws(draw, self._seed, purpose, self.sender, self.receiver)
+        draw = partial(self.model.delay.draw, least=self.least_delay)
+        return draws(draw, self.seed, purpose, self.sender, self.receiver)
+
+    # What follows is made on first use, since most links never need it.
 
     @cached_property
     def addressed_delays(self) -> Iterator[int]:
-        """Those of broadcasts are drawn ahead, for all of a sender's links in turn."""
-        return self._delays("addressed")
+        """The delays of addressed messages. They cannot share `delays`, which is read ahead."""
+        return self._delay_stream("addressed")
+
+    @cached_property
+    def _copy_delays(self) -> Iterator[int]:
+        return self._delay_stream("copy")
+
+    @cached_property
+    def _mishaps(self) -> Iterator[tuple[bool, bool, bool, bool, bool]]:
+        model, seed, ends = self.model, self.seed, (self.sender, self.receiver)
+        return zip(
+            coin_flips(model.loss, seed, "loss", *ends),
+            burst_losses(model.burst, seed, *ends) if model.burst else itertools.repeat(False),
+            coin_flips(model.reorder, seed, "reorder", *ends),
+            coin_flips(model.duplicate, seed, "duplicate", *ends),
+            coin_flips(model.corrupt, seed, "corrupt", *ends),
+            strict=True,
+        )
+
+    @cached_property
+    def _damage(self) -> Iterator[float]:
+        return uniforms(self.seed, "damage", self.sender, self.receiver)
 
     @cached_property
     def _fault_rng(self) -> np.random.Generator:
-        return stream(self._seed, "spell", self.sender, self.receiver)
+        return stream(self.seed, "spell", self.sender, self.receiver)
 
     @cached_property
-    def _state(self) -> "_FaultState":
-        model, seed, ends = self._model, self._seed, (self.sender, self.receiver)
-        return _FaultState(
-            lost=coin_flips(model.loss, seed, "loss", *ends),
-            in_burst=burst_losses(model.burst, uniforms(seed, "burst", *ends)),
-            held=coin_flips(model.reorder, seed, "reorder", *ends),
-            doubled=coin_flips(model.duplicate, seed, "duplicate", *ends),
-            garbled=coin_flips(model.corrupt, seed, "corrupt", *ends),
-            damage=uniforms(seed, "damage", *ends),
-            copy_delays=self._delays("copy"),
-            departures=deque(),
-        )
+    def _departures(self) -> deque[int]:
+        return deque()
 
 
-@dataclass(slots=True)
-class _FaultState:
-    """What a link needs only once it does more than delay."""
-
-    lost: Iterator[bool]
-    in_burst: Iterator[bool]
-    held: Iterator[bool]
-    doubled: Iterator[bool]
-    garbled: Iterator[bool]
-    damage: Iterator[float]
-    copy_delays: Iterator[int]
-    departures: deque[int]
-    last_arrival: int = 0
-
-
-def uniforms(seed: int, *owner: str) -> Iterator[float]:
-    return draws(np.random.Generator.random, seed, *owner)
-
-
-def burst_losses(burst: Burst | None, rng: Iterator[float]) -> Iterator[bool]:
-    if burst is None:
-        yield from itertools.repeat(False)
-        return
-    bad = next(rng) < burst.bad_share
+def burst_losses(burst: Burst, seed: int, sender: str, receiver: str) -> Iterator[bool]:
+    """Yield, for each message on a link, whether a burst loses it."""
+    rolls = uniforms(seed, "burst", sender, receiver)
+    is_bad = next(rolls) < burst.bad_share
     while True:
-        yield bad and next(rng) < burst.loss
-        bad = next(rng) >= burst.leave if bad else next(rng) < burst.enter
+        yield is_bad and next(rolls) < burst.loss
+        is_bad = next(rolls) >= burst.leave if is_bad else next(rolls) < burst.enter
 
 
 def _flip_a_bit(frame: Frame, where: float) -> Frame:
+    """Return a copy with one bit flipped, at the share `where` of the frame's length."""
     byte, bit = divmod(int(where * len(frame) * 8), 8)
     damaged = bytearray(frame)
     damaged[byte] ^= 1 << bit

@@ -2,79 +2,95 @@
 
 from collections import defaultdict, deque
 from collections.abc import Sequence
-from dataclasses import dataclass, field
-from functools import reduce
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from allocsim.network._base import stream
 from allocsim.network._links.delays import Fixed
-from allocsim.network._links.link import Link, LinkFault, LinkModel, burst_losses, uniforms
+from allocsim.network._links.link import LEAST_DELAY, Link, LinkFault, LinkModel, burst_losses
 from allocsim.network._links.wire import Frame
 
 Times = NDArray[np.int64]
 Mask = NDArray[np.bool_]
 Ends = tuple[int, str, str]  # the seed, the sender and the receiver
+FaultChanges = list[tuple[int, tuple[LinkFault, ...]]]  # a time, and the faults from then on
 
 
 @dataclass
 class Fates:
-    """Of one message on each link at each tick: links × ticks."""
+    """What becomes of one message on each link at each tick. The arrays are links × ticks."""
 
     arrivals: Times
-    lost: dict[str, Mask] = field(default_factory=dict)  # by reason
+    lost: dict[str, Mask]  # by reason
     copies: Times | None = None  # when a second copy arrives, or 0
     garbled: Mask | None = None
+
+    @property
+    def survives(self) -> Mask:
+        survives = np.ones(self.arrivals.shape, dtype=bool)
+        for is_lost in self.lost.values():
+            survives &= ~is_lost
+        return survives
 
 
 class LinkGroup:
     """Links of one model, with no limit on bandwidth and no fault."""
 
     def __init__(self, model: LinkModel, links: Sequence[Ends]) -> None:
-        self._model, self._links = model, links
+        self._model = model
+        self._links = links
         self._streams: dict[str, list[np.random.Generator]] = {}
         self._last_arrivals = np.zeros((len(links), 1), dtype=np.int64)
-        if model.burst:
-            self._bursts = [
-                burst_losses(model.burst, uniforms(s, "burst", a, b)) for s, a, b in links
-            ]
+        self._bursts = [burst_losses(model.burst, *ends) for ends in links] if model.burst else []
 
     def carry(self, times: Times, frames: Sequence[Frame]) -> Fates:
+        """Return the fates of one message on every link at each of these times."""
         model, count = self._model, len(times)
-        lost = {"loss": self._flips("loss", model.loss, count)} if model.loss else {}
-        if model.burst:
-            bursts = np.array([np.fromiter(each, bool, count) for each in self._bursts])
-            lost["burst"] = bursts & ~lost["loss"] if model.loss else bursts
-        held = (
-            self._flips("reorder", model.reorder, count) * model.reorder_delay
-            if model.reorder
-            else 0
-        )
         if isinstance(model.delay, Fixed):
             delays = np.full((len(self._links), count), model.delay.time)
         else:
             delays = model.delay.draw_rows(self._rngs("delay"), count)
-        fates = Fates(_arrivals(times, delays, held), lost)
-        survives = ~reduce(np.logical_or, lost.values(), np.zeros(delays.shape, dtype=bool))
+        extra: Times | int = 0
+        if model.reorder:
+            extra = np.where(self._flips("reorder", model.reorder, count), model.reorder_delay, 0)
+        fates = Fates(times + _trip_times(delays, extra), self._losses(count))
         if model.corrupt:
             fates.garbled = self._flips("corrupt", model.corrupt, count)
         if model.duplicate:
-            doubled = self._flips("duplicate", model.duplicate, count) & survives
+            is_doubled = self._flips("duplicate", model.duplicate, count) & fates.survives
             if not isinstance(model.delay, Fixed):
-                rows = zip(self._rngs("copy"), doubled.sum(axis=1).tolist(), strict=True)
-                delays[doubled] = np.concatenate([model.delay.draw(*row) for row in rows])
-            fates.copies = _arrivals(times, delays, held) * doubled
+                needs = zip(self._rngs("copy"), is_doubled.sum(axis=1).tolist(), strict=True)
+                delays[is_doubled] = np.concatenate([model.delay.draw(rng, n) for rng, n in needs])
+            fates.copies = np.where(is_doubled, times + _trip_times(delays, extra), 0)
         if model.fifo:
-            self._keep_in_order(fates, survives)
+            self._keep_in_order(fates)
         return fates
 
-    def _keep_in_order(self, fates: Fates, survives: Mask) -> None:
-        copies = np.zeros_like(fates.arrivals) if fates.copies is None else fates.copies
-        in_turn = np.stack([fates.arrivals * survives, copies], axis=2).reshape(len(copies), -1)
+    def _losses(self, count: int) -> dict[str, Mask]:
+        """Draw which messages are lost, by reason. None is lost for two reasons."""
+        lost = {}
+        if self._model.loss:
+            lost["loss"] = self._flips("loss", self._model.loss, count)
+        if self._bursts:
+            is_in_burst = np.array([np.fromiter(each, bool, count) for each in self._bursts])
+            lost["burst"] = is_in_burst & ~lost["loss"] if lost else is_in_burst
+        return lost
+
+    def _keep_in_order(self, fates: Fates) -> None:
+        """Hold back each message and copy until all that went before it on its link has arrived."""
+        links, ticks = fates.arrivals.shape
+        in_turn = np.zeros((links, 2 * ticks), dtype=np.int64)  # each message, and then its copy
+        np.copyto(in_turn[:, ::2], fates.arrivals, where=fates.survives)
+        if fates.copies is not None:
+            in_turn[:, 1::2] = fates.copies
         in_turn = np.maximum(np.maximum.accumulate(in_turn, axis=1), self._last_arrivals)
         self._last_arrivals = in_turn[:, -1:].copy()
-        fates.arrivals, fates.copies = in_turn[:, ::2], in_turn[:, 1::2] * (copies > 0)
+        fates.arrivals = in_turn[:, ::2]
+        if fates.copies is not None:
+            fates.copies = np.where(fates.copies > 0, in_turn[:, 1::2], 0)
 
     def _rngs(self, purpose: str) -> list[np.random.Generator]:
         if purpose not in self._streams:
@@ -85,24 +101,28 @@ class LinkGroup:
         return np.array([rng.random(count) for rng in self._rngs(purpose)]) < chance
 
 
-def _arrivals(times: Times, delays: Times, held: Times | int) -> Times:
-    arrivals: Times = times + np.maximum(delays * (delays > 1) + held, 1)
-    return arrivals
+def _trip_times(delays: Times, extra: Times | int) -> Times:
+    """Add up the delays. The least delay holds for the whole trip, and never comes on top."""
+    return np.maximum(np.where(delays > LEAST_DELAY, delays, 0) + extra, LEAST_DELAY)
+
+
+class SingleLink(NamedTuple):
+    model: LinkModel
+    ends: Ends
+    fault_changes: FaultChanges
 
 
 class SingleLinks:
     """Links whose fates hang on earlier ones. Each message goes through a `Link` of its own."""
 
-    def __init__(
-        self, links: Sequence[tuple[LinkModel, Ends, Sequence[tuple[int, tuple[LinkFault, ...]]]]]
-    ) -> None:
-        """Each link comes with the times at which its faults change, and those from then on."""
+    def __init__(self, links: Sequence[SingleLink]) -> None:
         self._links = [
-            (Link(sender, receiver, [], model, seed, least_delay=1), deque(changes))
-            for model, (seed, sender, receiver), changes in links
+            (Link(sender, receiver, [], model, seed, LEAST_DELAY), deque(fault_changes))
+            for model, (seed, sender, receiver), fault_changes in links
         ]
 
     def carry(self, times: Times, frames: Sequence[Frame]) -> Fates:
+        """Return the fates of these frames, sent on every link at these times."""
         shape = len(self._links), len(times)
         arrivals, copies = np.zeros((2, *shape), dtype=np.int64)
         garbled = np.zeros(shape, dtype=bool)
@@ -110,12 +130,16 @@ class SingleLinks:
         for row, (link, changes) in enumerate(self._links):
             for tick, (now, frame) in enumerate(zip(times.tolist(), frames, strict=True)):
                 while changes and changes[0][0] <= now:
-                    link.set_faults(changes.popleft()[1])
+                    _, faults = changes.popleft()
+                    link.set_faults(faults)
                 fate = link.carry(now, next(link.delays), tick, frame)
                 if isinstance(fate, str):
                     lost[fate][row, tick] = True
                     continue
-                arrivals[row, tick], copies[row, tick] = (*fate, 0)[:2]
-                garbled[row, tick] = link.in_flight[0][3] is not frame
+                arrivals[row, tick] = fate[0]
+                if len(fate) > 1:
+                    copies[row, tick] = fate[1]
+                _, _, _, delivered = link.in_flight[0]
+                garbled[row, tick] = delivered is not frame
                 link.in_flight.clear()
         return Fates(arrivals, lost, copies, garbled)

@@ -6,10 +6,12 @@ from dataclasses import dataclass, field
 
 from allocsim.network._base import Log, Turn, VirtualTime
 from allocsim.network._graphs import ChangingGraph, Edge, Graph, Points
-from allocsim.network._links.link import Link, LinkFault, LinkModel
+from allocsim.network._links.link import LEAST_DELAY, Link, LinkFault, LinkModel
 from allocsim.network._links.port import Outbox, Port
 
-Covers = Callable[[Edge], bool]
+Covers = Callable[[Edge], bool]  # tells whether a fault touches an edge
+
+_SAMPLES_AMONG, _SAMPLE_EVERY = 100, 33  # graphs, from the start of a timeline
 
 
 @dataclass(frozen=True)
@@ -23,15 +25,17 @@ class Topology:
     points: Points | None = field(default=None, compare=False)  # of agents that stay in place
 
     def samples(self) -> list[Graph]:
-        """Some of the graphs that it shows as it changes."""
+        """Return some of the graphs that the network shows as it changes."""
         timeline = self.changing.timeline() if self.changing else [(0, self.graph)]
-        return [graph for _, graph in itertools.islice(timeline, 0, 100, 33)]
+        return [graph for _, graph in itertools.islice(timeline, 0, _SAMPLES_AMONG, _SAMPLE_EVERY)]
 
     def model_of(self, edge: Edge) -> LinkModel:
         return self.exceptions.get(edge, self.model)
 
 
 class Network:
+    """Gives each agent a port, and connects the ports as the topology says."""
+
     def __init__(
         self, topology: Topology, logs: Sequence[Log], seed: int, ports: Sequence[Port] = ()
     ) -> None:
@@ -42,11 +46,12 @@ class Network:
         self._links: dict[Edge, Link] = {}
         self._link_faults: dict[LinkFault, Covers] = {}
         self._listeners: list[list[int]] = [[] for _ in logs]
-        self._last_seen: dict[Edge, int] = {}
+        self._last_seen: dict[Edge, int] = {}  # as of the last change of its sender's links
         if topology.changing is None:
             self._wire(topology.graph)
 
     async def follow_graph(self, time: VirtualTime) -> None:
+        """Rewire the network whenever its graph changes."""
         if self._topology.changing is None:
             return
         for now, graph in self._topology.changing.timeline():
@@ -62,11 +67,11 @@ class Network:
                 self._logs[sender].debug(now, "rewire", to=names)
 
     def switch_off(self, now: int, agent: int) -> None:
-        """An agent has crashed. What it has put on its links still arrives."""
+        """Take note that an agent has crashed. What it has put on its links still arrives."""
 
     @property
     def waiting(self) -> int:
-        """Messages that are sent, and not yet on their links."""
+        """The number of messages that are sent, but not yet on their links."""
         return 0
 
     def add_fault(self, link_fault: LinkFault, covers: Covers) -> None:
@@ -78,11 +83,11 @@ class Network:
         self._review_faults()
 
     def working_edges(self, since: int) -> list[Edge]:
-        """The edges that existed at some time after `since` and that are not cut now."""
-        edges = {*self.edges(), *(edge for edge, seen in self._last_seen.items() if seen > since)}
+        """Return the edges that existed at some time after `since` and that are not cut now."""
+        recent = {edge for edge, seen in self._last_seen.items() if seen > since}
         return [
             edge
-            for edge in sorted(edges)
+            for edge in sorted(recent.union(self.edges()))
             if not self._topology.model_of(edge).loses_all
             and all(link_fault.loss < 1 for link_fault in self._faults_on(edge))
         ]
@@ -95,7 +100,7 @@ class Network:
         return [(a, b) for a, listeners in enumerate(self._listeners) for b in listeners]
 
     def _wire(self, graph: Graph) -> list[int]:
-        """Give each sender its out-links in `graph`. Returns the senders whose links changed."""
+        """Give each sender its out-links in `graph`. Return the senders whose links changed."""
         listeners: list[list[int]] = [[] for _ in self.ports]
         for sender, receiver in graph.edges:
             listeners[sender].append(receiver)
@@ -107,12 +112,13 @@ class Network:
         return changed
 
     def _link(self, edge: Edge) -> Link:
+        """Return the link of an edge. It is made once, so its draws go on after an absence."""
         if edge not in self._links:
-            sender, receiver = (self._logs[end].owner for end in edge)
-            queue, model = self.ports[edge[1]].mailbox.in_flight, self._topology.model_of(edge)
-            # With no delay at all, the order in which trio runs two agents would decide
-            # whether one hears the other within the same instant.
-            self._links[edge] = Link(sender, receiver, queue, model, self._seed, least_delay=1)
+            a, b = edge
+            sender, receiver = self._logs[a].owner, self._logs[b].owner
+            in_flight = self.ports[b].mailbox.in_flight
+            model = self._topology.model_of(edge)
+            self._links[edge] = Link(sender, receiver, in_flight, model, self._seed, LEAST_DELAY)
             self._links[edge].set_faults(self._faults_on(edge))
         return self._links[edge]
 

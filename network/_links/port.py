@@ -1,124 +1,173 @@
-"""All that an agent has of the network: its out-links and its two mailboxes."""
+"""All that an agent has of the network: its outbox, its two mailboxes and its tally."""
 
 from array import array
+from collections import Counter
 from collections.abc import Iterator
-from heapq import heappush
+from dataclasses import dataclass, field
+from heapq import heappop, heappush
 from itertools import chain, islice
 
 import numpy as np
+import trio
 from numpy.typing import NDArray
 
 from allocsim.network._base import MILLISECOND, Log, message_id
-from allocsim.network._links.link import Link
-from allocsim.network._links.mailbox import Mailbox
-from allocsim.network._links.traffic import Traffic
+from allocsim.network._links.link import Envelope, Link
 from allocsim.network._links.wire import Frame, Repeats
 
-_BROADCASTS_AHEAD = 32
-_WORTH_BUNDLING = 6
+DROP_REASONS = (
+    *("loss", "burst", "corrupt", "queue-full", "partition", "cut", "loss-spell"),  # on a link
+    *("receiver-down", "backlog-full"),  # at the receiver
+    *("collision", "fading", "replaced", "sender-down", "network"),  # on a radio or a real network
+)
+_BROADCASTS_AHEAD = 32  # whose delays are packed at once
+_WORTH_BUNDLING = 6  # repeats of a frame
+
+
+@dataclass(slots=True)
+class Traffic:
+    """One agent's tally. Over all agents, sent + duplicated = delivered + lost + in flight."""
+
+    sent: int = 0
+    duplicated: int = 0
+    bytes: int = 0
+    delivered: int = 0
+    stale: int = 0  # among the delivered
+    cut_off: int = 0  # delivered in the very tick of a reset, which ended their period
+    lost: Counter[str] = field(default_factory=Counter)  # by reason
+
+    def add(self, other: "Traffic") -> None:
+        self.sent += other.sent
+        self.duplicated += other.duplicated
+        self.bytes += other.bytes
+        self.delivered += other.delivered
+        self.stale += other.stale
+        self.cut_off += other.cut_off
+        self.lost.update(other.lost)
 
 
 class Outbox:
     """Sends a frame on every out-link or on one, and accounts for it."""
 
     __slots__ = (
-        *("_ahead", "_delays", "_links", "_log", "_number", "_plain_queues", "sender"),
-        *("_by_name", "has_new_listener", "traffic"),
+        "_by_name",
+        "_delays",
+        "_links",
+        "_log",
+        "_number",
+        "_packed",
+        "_plain_queues",
+        "has_new_listener",
+        "listeners",
+        "sender",
+        "traffic",
     )
 
     def __init__(self, log: Log) -> None:
-        self.traffic = Traffic()
-        self.has_new_listener = False
-        self._log = log
         self.sender = log.owner
-        self._number = 0
+        self.traffic = Traffic()
+        self.has_new_listener = False  # since the last broadcast
+        self._log = log
+        self._number = 0  # of the last frame
         self._links: list[Link] = []
-        self._ahead: Iterator[int] = iter(())
+        self._packed: Iterator[int] = iter(())  # delays that are drawn ahead, and not yet used
         self.connect([])
 
     def connect(self, links: list[Link], *, for_good: bool = False) -> None:
+        """Take these as the out-links. If that is `for_good`, their delays can be drawn ahead."""
         self.has_new_listener |= not set(links) <= set(self._links)
-        self._links, self._by_name = links, {link.receiver: link for link in links}
-        # The links' delays in turn. Large runs wait on memory, so these are packed if they can be.
+        self._links = links
+        self._by_name = {link.receiver: link for link in links}
+        self.listeners = tuple(self._by_name)
+        # The first broadcast's delay on each link, then the second's, and so on.
         self._delays = chain.from_iterable(zip(*(link.delays for link in links), strict=True))
         if for_good and links:
-            self._delays = chain.from_iterable(self._packed(self._delays))
+            self._delays = chain.from_iterable(self._in_packed_blocks(self._delays))
         self.review()
 
-    def _packed(self, delays: Iterator[int]) -> Iterator[Iterator[int]]:
+    def _in_packed_blocks(self, delays: Iterator[int]) -> Iterator[Iterator[int]]:
+        """Yield the delays in blocks that lie together, because large runs wait on memory."""
         while True:
-            self._ahead = iter(
-                array("q", list(islice(delays, _BROADCASTS_AHEAD * len(self._links))))
-            )
-            yield self._ahead
+            block = list(islice(delays, _BROADCASTS_AHEAD * len(self._links)))
+            self._packed = iter(array("q", block))
+            yield self._packed
 
     def _next_delays(self, count: int) -> NDArray[np.int64]:
-        """links × broadcasts"""
+        """Take the delays of the next `count` broadcasts, with a row for each link."""
         links = self._links
-        packed = np.fromiter(islice(self._ahead, count * len(links)), np.int64).reshape(
-            -1, len(links)
-        )
+        flat = np.fromiter(islice(self._packed, count * len(links)), np.int64)
+        packed = flat.reshape(-1, len(links))
         if len(packed) == count:
             return packed.T
         fresh = [np.fromiter(link.delays, np.int64, count - len(packed)) for link in links]
         return np.hstack([packed.T, fresh])
 
     def review(self) -> None:
-        """Call this when a link's faults have changed."""
+        """Note whether all links only delay. Call this when a link's faults have changed."""
         are_plain = all(link.is_plain for link in self._links)
         self._plain_queues = [link.in_flight for link in self._links] if are_plain else None
-
-    def broadcast(self, now: int, frame: Frame) -> None:
-        number = self._number = self._number + 1
-        traffic, queues, count = self.traffic, self._plain_queues, len(self._links)
-        traffic.sent += count
-        traffic.bytes += count * len(frame)
-        self.has_new_listener = False
-        if queues is None or self._log.verbose:
-            for link in self._links:
-                self._send(link, now, next(self._delays), number, frame)
-            return
-        delays, sender = self._delays, self.sender
-        for in_flight in queues:
-            heappush(in_flight, (now + next(delays), sender, number, frame))
-
-    @property
-    def listeners(self) -> tuple[str, ...]:
-        return tuple(self._by_name)
 
     def reaches(self, name: object) -> bool:
         return isinstance(name, str) and name in self._by_name
 
+    def broadcast(self, now: int, frame: Frame) -> None:
+        """Send a frame to every listener."""
+        number = self._number = self._number + 1
+        count = len(self._links)
+        traffic = self.traffic
+        traffic.sent += count
+        traffic.bytes += count * len(frame)
+        self.has_new_listener = False
+        queues = self._plain_queues
+        delays = self._delays
+        if queues is None or self._log.verbose:
+            for link in self._links:
+                self._carry(link, now, next(delays), number, frame)
+            return
+        sender = self.sender
+        for in_flight in queues:  # all that `Link.carry` would do on a plain link
+            heappush(in_flight, (now + next(delays), sender, number, frame))
+
     def send(self, now: int, to: str, frame: Frame) -> None:
+        """Send a frame to the one listener of this name."""
         link = self._by_name[to]
         self._number += 1
         self.traffic.sent += 1
         self.traffic.bytes += len(frame)
-        self._send(link, now, next(link.addressed_delays), self._number, frame)
+        self._carry(link, now, next(link.addressed_delays), self._number, frame)
 
     def repeat(self, times: NDArray[np.int64], frame: Frame, read_by: int) -> None:
-        """Broadcast at each of these times. All that arrives by `read_by` is read in one tick."""
-        queues, first = self._plain_queues, self._number + 1
+        """Broadcast a frame at each of these times.
+
+        The copies that arrive by `read_by` are read in one tick, so they share an envelope.
+        """
+        queues = self._plain_queues
         if not queues or len(times) < _WORTH_BUNDLING:
             for now in times.tolist():
                 self.broadcast(now, frame)
             return
+        first_number = self._number + 1
         self._number += len(times)
-        self.traffic.sent += (count := len(times) * len(queues))
+        count = len(times) * len(queues)
+        self.traffic.sent += count
         self.traffic.bytes += count * len(frame)
         self.has_new_listener = False
         arrivals = self._next_delays(len(times)) + times
         is_early = arrivals <= read_by
-        for in_flight, own, early in zip(queues, arrivals, is_early, strict=True):
-            if bundled := own[early].tolist():
+        for in_flight, own, own_is_early in zip(queues, arrivals, is_early, strict=True):
+            early = own[own_is_early].tolist()
+            if early:
                 bundle = Repeats(frame)
-                bundle.others, bundle.their_arrival_times = len(bundled) - 1, sum(bundled[1:])
-                heappush(in_flight, (bundled[0], self.sender, first, bundle))
-        late = zip(*np.array([*(~is_early).nonzero(), arrivals[~is_early]]).tolist(), strict=True)
+                bundle.others = len(early) - 1
+                bundle.their_arrival_times = sum(early[1:])
+                heappush(in_flight, (early[0], self.sender, first_number, bundle))
+        links, turns = (~is_early).nonzero()
+        late = zip(links.tolist(), turns.tolist(), arrivals[links, turns].tolist(), strict=True)
         for link, turn, arrival in late:
-            heappush(queues[link], (arrival, self.sender, first + turn, frame))
+            heappush(queues[link], (arrival, self.sender, first_number + turn, frame))
 
-    def _send(self, link: Link, now: int, delay: int, number: int, frame: Frame) -> None:
+    def _carry(self, link: Link, now: int, delay: int, number: int, frame: Frame) -> None:
+        """Hand a message to a link, and count and log what becomes of it."""
         fate = link.carry(now, delay, number, frame)
         if isinstance(fate, str):
             self.traffic.lost[fate] += 1
@@ -126,15 +175,45 @@ class Outbox:
             self.traffic.duplicated += len(fate) - 1
         if not self._log.verbose:
             return
-        about = {"id": message_id(link.sender, link.receiver, number), "to": link.receiver}
         if isinstance(fate, str):
-            self._log.debug(now, "send", **about, bytes=len(frame))
-            self._log.debug(now, "drop", **about, reason=fate)
+            self._note(now, "send", link.receiver, number, bytes=len(frame))
+            self._note(now, "drop", link.receiver, number, reason=fate)
             return
-        first, *copies = ((arrival - now) / MILLISECOND for arrival in fate)
-        self._log.debug(now, "send", **about, bytes=len(frame), delay_ms=first)
+        first, *copies = [(arrival - now) / MILLISECOND for arrival in fate]
+        self._note(now, "send", link.receiver, number, bytes=len(frame), delay_ms=first)
         for copy in copies:
-            self._log.debug(now, "duplicate", **about, delay_ms=copy)
+            self._note(now, "duplicate", link.receiver, number, delay_ms=copy)
+
+    def _note(self, now: int, event: str, to: str, number: int, **details: object) -> None:
+        """Write a debug line about a message. The caller has checked that the log is verbose."""
+        about = {"id": message_id(self.sender, to, number), "to": to, **details}
+        self._log.write("debug", now, event, about)
+
+
+class Mailbox:
+    """Holds messages in flight, and puts them on `channel` once they have arrived.
+
+    All that has arrived goes on the channel as one list, since each use of a channel costs
+    more than the rest of a message's journey.
+    """
+
+    __slots__ = ("_send", "channel", "in_flight")
+
+    def __init__(self) -> None:
+        self.in_flight: list[Envelope] = []  # a heap
+        sender, self.channel = trio.open_memory_channel[list[Envelope]](1)
+        self._send = sender.send_nowait
+
+    def deliver(self, now: int) -> bool:
+        """Put what has arrived by now on the channel, and return whether there was anything."""
+        in_flight = self.in_flight
+        arrived = []
+        while in_flight and in_flight[0][0] <= now:
+            arrived.append(heappop(in_flight))
+        if not arrived:
+            return False
+        self._send(arrived)
+        return True
 
 
 class Port:

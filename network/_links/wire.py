@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 _CHECKSUM = struct.Struct(">BI")
-_UINT32 = 0xCE
+_UINT32 = 0xCE  # msgpack's mark for that type
 
 # An array is an extension: its code gives the type and the number of axes, its data the length
 # of each axis and then the values, all little-endian.
@@ -31,16 +31,15 @@ class CorruptFrameError(ValueError):
 
 
 class Frame(bytes):
-    """The bytes of one broadcast. What they decode to cannot be changed, so one decoding serves
-    every receiver, and every tick on which the frame is sent again."""
+    """The bytes of one message. They decode to read-only values, so all receivers share those."""
 
-    content: tuple[int, Any] | None = None
+    content: tuple[int, Any] | None = None  # the epoch and the body, once they are decoded
 
 
 class Repeats(Frame):
     """One envelope for several copies of a frame that a receiver is sure to read together."""
 
-    others: int
+    others: int  # how many copies it stands for, beside the first
     their_arrival_times: int  # the sum
 
 
@@ -48,9 +47,9 @@ class Encoder:
     """Makes frames. Each sender keeps its own, since a fresh packer is slow to set up."""
 
     def __init__(self) -> None:
-        self._pack = msgpack.Packer(default=_pack_numpy, buf_size=256).pack
+        self._pack = msgpack.Packer(default=_as_msgpack_type, buf_size=256).pack
         self._heading = b""  # all that came before the values, when the last body was one array
-        self._heading_for: object = None
+        self._heading_for: object = None  # the epoch and the shape of that array
 
     def encode(self, epoch: int, body: object) -> Frame:
         if type(body) is np.ndarray and body.dtype is _FLOAT:  # the usual case, so worth a shortcut
@@ -58,7 +57,8 @@ class Encoder:
                 packed: bytes = self._pack((epoch, body))
                 self._heading = packed[: len(packed) - body.nbytes]
                 self._heading_for = epoch, body.shape
-            packed = self._heading + (values := body.tobytes())
+            values = body.tobytes()
+            packed = self._heading + values
             frame = Frame(packed + checksum_of(packed))
             frame.content = epoch, np.ndarray(body.shape, _FLOAT, values)
             return frame
@@ -67,7 +67,7 @@ class Encoder:
 
 
 def decode(frame: bytes) -> tuple[int, Any]:
-    """The epoch and the body. Lists come back as tuples; arrays and dicts are read-only."""
+    """Return the epoch and the body. Lists come back as tuples; arrays and dicts are read-only."""
     packed = frame[: -_CHECKSUM.size]
     if frame[-_CHECKSUM.size :] != checksum_of(packed):
         raise CorruptFrameError
@@ -81,32 +81,36 @@ def decode(frame: bytes) -> tuple[int, Any]:
         )
     except (ValueError, TypeError, LookupError, OverflowError, struct.error) as error:
         raise CorruptFrameError from error
-    if not (
-        type(message) is tuple and len(message) == 2 and type(message[0]) is int and message[0] >= 0
-    ):
-        raise CorruptFrameError
-    return message
+    if type(message) is tuple and len(message) == 2 and type(message[0]) is int and message[0] >= 0:
+        return message
+    raise CorruptFrameError
 
 
 def checksum(frame: bytes) -> bytes:
+    """Return the checksum with which a frame ends."""
     return frame[-_CHECKSUM.size :]
 
 
 @lru_cache(maxsize=256)
 def _array_heading(dtype: np.dtype[Any], shape: tuple[int, ...]) -> tuple[int, bytes] | None:
+    """Return an array's extension code and its packed shape, or None if it cannot be sent."""
     if dtype not in _FIRST_CODE or len(shape) > _MOST_AXES:
         return None
     code = _FIRST_CODE[dtype] + len(shape)
-    return code, _LAYOUTS[code][1].pack(*shape)
+    _, shape_layout = _LAYOUTS[code]
+    return code, shape_layout.pack(*shape)
 
 
-def _pack_numpy(value: object) -> object:
+def _as_msgpack_type(value: object) -> object:
+    """Convert a value of a type that msgpack lacks, or raise TypeError."""
     if isinstance(value, np.ndarray):
         if value.dtype not in _FIRST_CODE:
             value = value.astype(value.dtype.newbyteorder("<"))
-        if heading := _array_heading(value.dtype, value.shape):
+        heading = _array_heading(value.dtype, value.shape)
+        if heading:
+            code, shape = heading
             # ExtType's own constructor checks its arguments, which takes longer than all the rest.
-            return tuple.__new__(msgpack.ExtType, (heading[0], heading[1] + value.tobytes()))
+            return tuple.__new__(msgpack.ExtType, (code, shape + value.tobytes()))
     elif isinstance(value, np.generic):
         return value.item()
     elif isinstance(value, MappingProxyType):
@@ -118,14 +122,16 @@ def _pack_numpy(value: object) -> object:
 
 
 def _unpack_array(code: int, data: bytes) -> object:
-    dtype, shape = _LAYOUTS[code]
-    return np.ndarray(shape.unpack_from(data), dtype, data, shape.size)
+    dtype, shape_layout = _LAYOUTS[code]
+    return np.ndarray(shape_layout.unpack_from(data), dtype, data, shape_layout.size)
 
 
 def checksum_of(packed: Any) -> bytes:
+    """Compute the checksum that must follow these bytes in a frame."""
     return _CHECKSUM.pack(_UINT32, crc32(packed))
 
 
 def checksums_of(rows: NDArray[np.uint8]) -> NDArray[np.uint8]:
+    """Compute `checksum_of` for each row of bytes, and return a row for each."""
     sums = np.fromiter(map(crc32, rows), ">u4", len(rows)).view(np.uint8).reshape(-1, 4)
     return np.hstack([np.full((len(rows), 1), _UINT32, np.uint8), sums])

@@ -4,7 +4,7 @@ import hmac
 import struct
 from typing import NamedTuple
 
-_LAYOUT = struct.Struct(">BHH4Q2q4I2H")
+_LAYOUT = struct.Struct(">BHH4Q2q4I2H")  # the version, and then the fields of `Header`
 _VERSION = 1
 _SEAL = 16  # bytes of HMAC-SHA-256
 LARGEST_DATAGRAM = 1200  # crosses any IPv6 path unfragmented, as QUIC also assumes
@@ -12,10 +12,11 @@ PIECE = LARGEST_DATAGRAM - _LAYOUT.size - _SEAL
 MOST_PIECES = 1000
 LAST_EPOCH = 2**31 - 1
 NO_LAG = -(2**63)
+_TIME_LIMIT = 2**60  # so that differences of times still fit the header
 
 
 class RejectedError(ValueError):
-    """Its argument is the reason under which the datagram is counted."""
+    """A datagram is refused. The message is the reason under which it is counted."""
 
 
 class Header(NamedTuple):
@@ -36,31 +37,30 @@ class Header(NamedTuple):
 
 
 def seal(key: bytes, header: Header, payload: bytes = b"") -> bytes:
+    """Return the datagram of a header and its payload, signed with the key."""
     body = _LAYOUT.pack(_VERSION, *header) + payload
     return body + hmac.digest(key, body, "sha256")[:_SEAL]
 
 
 def unseal(key: bytes, datagram: bytes) -> tuple[Header, bytes]:
-    """Nothing is read from a datagram before it is authenticated."""
+    """Check a datagram's signature, and only then read its header and its payload."""
     body, given = datagram[:-_SEAL], datagram[-_SEAL:]
     if not hmac.compare_digest(given, hmac.digest(key, body, "sha256")[:_SEAL]):
         raise RejectedError("unauthenticated")
-    return parse(body)
-
-
-def parse(body: bytes) -> tuple[Header, bytes]:
     if not _LAYOUT.size <= len(body) <= _LAYOUT.size + PIECE or body[0] != _VERSION:
         raise RejectedError("malformed")
-    header, payload = Header._make(_LAYOUT.unpack_from(body)[1:]), body[_LAYOUT.size :]
+    header = Header._make(_LAYOUT.unpack_from(body)[1:])
+    payload = body[_LAYOUT.size :]
     is_greeting = not (header.pieces or header.piece or payload)
     is_piece = header.piece < header.pieces <= MOST_PIECES and payload
-    is_in_range = max(header.epoch, header.last_epoch) <= LAST_EPOCH and abs(header.sent) < 2**60
-    if not ((is_greeting or is_piece) and is_in_range):
+    is_absurd = max(header.epoch, header.last_epoch) > LAST_EPOCH or abs(header.sent) >= _TIME_LIMIT
+    if is_absurd or not (is_greeting or is_piece):
         raise RejectedError("malformed")
     return header, payload
 
 
 def pieces_of(frame: bytes) -> list[bytes]:
+    """Cut a frame into pieces that each fit a datagram."""
     if len(frame) > PIECE * MOST_PIECES:
         raise ValueError(
             f"a message of {len(frame):,} bytes is over the limit of {PIECE * MOST_PIECES:,} "

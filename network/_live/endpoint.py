@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from typing import Any, NamedTuple
 
-from allocsim.network._base import MILLISECOND, Log
+from allocsim.network._base import MILLISECOND, SECOND, Log
 from allocsim.network._live.datagram import (
     LARGEST_DATAGRAM,
     LAST_EPOCH,
@@ -24,11 +24,19 @@ from allocsim.network._live.peer import Peer
 
 _SO_TIMESTAMP = 29 if sys.platform == "linux" else None  # Python has no name for it
 _TIMEVAL = struct.Struct("@ll")
+_STAMP_ROOM = 64  # bytes, for the kernel's note of when a datagram arrived
+_RECEIVE_BUFFER = 4 * 2**20  # bytes
 _MOST_AT_ONCE = 2000  # datagrams, so that a flood cannot keep an agent from its ticks
-_GREET_AFTER, _GREET_STRANGER_AFTER, _ANSWER_AFTER = (t * MILLISECOND for t in (500, 50, 10))
+_BUSY_ABOVE = 32  # datagrams at once
+_COUNTER_LIMIT = 2**32  # at which the header's counts of frames wrap around
+_GREET_AFTER = 500 * MILLISECOND  # of silence towards a peer
+_GREET_STRANGER_AFTER = 50 * MILLISECOND
+_ANSWER_AFTER = 10 * MILLISECOND  # the least time between two answers outside a session
 
 
 class Arrival(NamedTuple):
+    """A whole frame, with the header of its last piece."""
+
     peer: Peer
     header: Header
     time: int
@@ -37,6 +45,7 @@ class Arrival(NamedTuple):
 
 
 def bound_socket(family: int, address: Any) -> socket.socket:
+    """Open a UDP socket that never blocks, and that stamps arrivals where the system can."""
     udp = socket.socket(family, socket.SOCK_DGRAM)
     try:
         udp.bind(address)
@@ -45,13 +54,15 @@ def bound_socket(family: int, address: Any) -> socket.socket:
         raise
     udp.setblocking(False)
     with suppress(OSError):
-        udp.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 4 * 2**20)
+        udp.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, _RECEIVE_BUFFER)
     if _SO_TIMESTAMP is not None:
         udp.setsockopt(socket.SOL_SOCKET, _SO_TIMESTAMP, 1)
     return udp
 
 
 class Endpoint:
+    """Turns frames into signed datagrams and back, and keeps a session with each peer."""
+
     def __init__(
         self,
         udp: socket.socket,
@@ -64,64 +75,89 @@ class Endpoint:
         self.life = secrets.randbits(64)
         self.peers = {at: Peer(at, address) for at, address in addresses.items()}
         self.rejected: Counter[str] = Counter()
-        self.last_epoch = self.heard_epoch = 0
+        self.last_epoch = 0  # at which the run is expected to end
+        self.heard_epoch = 0  # the latest that a peer was in
         self.on_session: Callable[[], None] = lambda: None
         self.was_busy = False
-        self._udp, self._key, self._index, self._clock, self._log = udp, key, index, clock, log
+        self._udp = udp
+        self._key = key
+        self._index = index
+        self._clock = clock
+        self._log = log
         self._last_read = clock()
 
     def send(self, peer: Peer, number: int, frame: bytes) -> None:
-        pieces, peer.ordinal = pieces_of(frame), peer.ordinal + 1
-        for at, piece in enumerate(pieces):
-            about = number % 2**32, peer.ordinal % 2**32, at, len(pieces)
-            self._send(peer, peer.their_challenge, about, piece)
+        """Send a frame to a peer, in as many datagrams as it takes."""
+        pieces = pieces_of(frame)
+        peer.ordinal += 1
+        number, ordinal = number % _COUNTER_LIMIT, peer.ordinal % _COUNTER_LIMIT
+        echo, count = peer.their_challenge, len(pieces)
+        for at, payload in enumerate(pieces):
+            self._send(peer, echo, payload, number=number, ordinal=ordinal, piece=at, pieces=count)
 
     def greet(self) -> None:
-        """Greetings begin sessions, measure the way back along a one-way link, and tell at once
-        that the end is put off."""
+        """Send an empty datagram to each peer that is due one.
+
+        Greetings begin sessions, measure the way back along a one-way link, and tell at once that
+        the end is put off.
+        """
         now = self._clock()
         for peer in self.peers.values():
             wait = _GREET_AFTER if peer.offset is not None else _GREET_STRANGER_AFTER
             if now - peer.last_sent >= wait or peer.told_last_epoch != self.last_epoch:
                 self._send(peer, peer.their_challenge)
 
-    def _send(
-        self, peer: Peer, echo: int, about: tuple[int, ...] = (), payload: bytes = b""
-    ) -> None:
-        peer.sequence, peer.last_sent = peer.sequence + 1, self._clock()
+    def _send(self, peer: Peer, echo: int, payload: bytes = b"", **about_frame: int) -> None:
+        """Send one datagram, which is a greeting unless it has a payload."""
+        peer.sequence += 1
+        peer.last_sent = self._clock()
         peer.told_last_epoch = self.last_epoch
         header = Header(
-            *(self._index, peer.index, self.life, peer.challenge, echo, peer.sequence),
-            *(peer.last_sent, peer.lag, min(self._log.epoch, LAST_EPOCH), self.last_epoch, *about),
+            sender=self._index,
+            receiver=peer.index,
+            life=self.life,
+            challenge=peer.challenge,
+            echo=echo,
+            sequence=peer.sequence,
+            sent=peer.last_sent,
+            lag=peer.lag,
+            epoch=min(self._log.epoch, LAST_EPOCH),
+            last_epoch=self.last_epoch,
+            **about_frame,
         )
         with suppress(OSError):  # a full buffer, a firewall or a lost route is only loss
             self._udp.sendto(seal(self._key, header, payload), peer.address)
 
     def receive(self) -> Iterator[Arrival]:
-        """The frames that have become whole since the last call."""
-        since, self._last_read, count = self._last_read, self._clock(), 0
-        for count in range(_MOST_AT_ONCE):  # noqa: B007
+        """Yield the frames that have become whole since the last call."""
+        since = self._last_read
+        self._last_read = self._clock()
+        for count in range(_MOST_AT_ONCE):
             try:
                 datagram, age = self._read()
             except BlockingIOError:
-                break
+                self.was_busy = count > _BUSY_ABOVE
+                return
             except OSError:  # some systems report here that an earlier datagram was refused
                 continue
-            if arrival := self.take(datagram, max(since, self._clock() - age)):
+            arrival = self.take(datagram, max(since, self._clock() - age))
+            if arrival:
                 yield arrival
-        self.was_busy = count > 32
+        self.was_busy = True
 
     def _read(self) -> tuple[bytes, int]:
-        """Also how long the datagram has waited, where the kernel tells."""
+        """Return the next datagram, and how long it has waited if the kernel tells, or else 0."""
         if _SO_TIMESTAMP is None:
             return self._udp.recv(LARGEST_DATAGRAM + 1), 0
-        datagram, notes, *_ = self._udp.recvmsg(LARGEST_DATAGRAM + 1, 64)
-        if not notes or len(notes[0][2]) != _TIMEVAL.size:
+        datagram, notes, _, _ = self._udp.recvmsg(LARGEST_DATAGRAM + 1, _STAMP_ROOM)
+        stamp = notes[0][2] if notes else b""  # a note is its level, its type and its data
+        if len(stamp) != _TIMEVAL.size:
             return datagram, 0
-        seconds, microseconds = _TIMEVAL.unpack(notes[0][2])
-        return datagram, max(0, time.time_ns() // 1000 - seconds * 10**6 - microseconds)
+        seconds, microseconds = _TIMEVAL.unpack(stamp)
+        return datagram, max(0, time.time_ns() // 1000 - seconds * SECOND - microseconds)
 
     def take(self, datagram: bytes, now: int) -> Arrival | None:
+        """Take in a datagram, or count it as rejected. Return the frame that it completes."""
         try:
             return self._take(datagram, now)
         except RejectedError as error:
@@ -137,7 +173,7 @@ class Endpoint:
             if now - peer.last_answered >= _ANSWER_AFTER:
                 peer.last_answered = now
                 self._send(peer, header.challenge)
-            if header.pieces or header.echo:
+            if header.pieces or header.echo:  # a first greeting has neither, and is no mistake
                 raise RejectedError("other-run")
             return None
         is_new = peer.admit(header)
@@ -152,12 +188,12 @@ class Endpoint:
         return None if frame is None else Arrival(peer, header, now, delay, frame)
 
     def believe(self, header: Header) -> None:
-        """Only for a datagram that has passed every check, so that no other moves an epoch."""
+        """Adopt a header's later epochs. Its datagram must have passed every check."""
         self.heard_epoch = max(self.heard_epoch, header.epoch)
         self.last_epoch = max(self.last_epoch, header.last_epoch)
 
     def reject(self, reason: str, **details: object) -> None:
-        """Only the 1st, 2nd, 4th, 8th … is logged, so that a flood cannot fill the disk."""
+        """Count a rejection. Log only the 1st, 2nd, 4th, 8th …, so that no flood fills the disk."""
         count = self.rejected[reason] = self.rejected[reason] + 1
         if count.bit_count() == 1:
             self._log.info(max(0, self._clock()), "rejected", reason=reason, count=count, **details)

@@ -1,12 +1,13 @@
 """An agent's port on a UDP socket. A scenario's delay and loss are applied as frames arrive."""
 
 import random
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from allocsim.network._base import Log, message_id
 from allocsim.network._links import (
     CorruptFrameError,
+    Fate,
     Frame,
     Link,
     LinkFault,
@@ -31,39 +32,75 @@ class Meter:
     expected: int = 0
     arrived: int = 0
     delays: list[int] = field(default_factory=list)  # an even sample of them all
-    _last: tuple[int, int] | None = None  # the sender's life, and its latest ordinal
+    _life: int | None = None  # of the sender
+    _latest: int = 0  # of its ordinals in that life
 
     def expect(self, life: int, ordinal: int, *, counts: bool) -> None:
-        before = self._last[1] if self._last and self._last[0] == life else ordinal - 1
-        self.expected += max(0, ordinal - before) * counts
-        self._last = life, max(ordinal, before)
+        """Note a frame's ordinal. If it `counts`, so do the frames that it shows to be missing."""
+        before = self._latest if life == self._life else ordinal - 1
+        if counts:
+            self.expected += max(0, ordinal - before)
+        self._life = life
+        self._latest = max(ordinal, before)
 
     def add(self, delay: int | None) -> None:
+        """Count a frame that has arrived, and keep a reservoir sample of the delays."""
         self.arrived += 1
-        if delay is not None and len(self.delays) < _MOST_SAMPLES:
+        if delay is None:
+            return
+        if len(self.delays) < _MOST_SAMPLES:
             self.delays.append(delay)
-        elif delay is not None and (place := random.randrange(self.arrived)) < _MOST_SAMPLES:
+            return
+        place = random.randrange(self.arrived)
+        if place < _MOST_SAMPLES:
             self.delays[place] = delay
 
 
 class _UdpOutbox(Outbox):
-    __slots__ = ("endpoint", "places")
+    """Hands frames to the endpoint. It has no links, since the receivers apply those."""
 
-    endpoint: Endpoint
-    places: Mapping[str, int]
+    __slots__ = ("_endpoint", "_peers")
 
-    def _send(self, link: Link, now: int, delay: int, number: int, frame: Frame) -> None:
-        peer, name = self.endpoint.peers[self.places[link.receiver]], link.receiver
-        about = {"id": message_id(self.sender, name, number), "to": name}
-        self._log.debug(now, "send", **about, bytes=len(frame))
-        if peer.life is not None:
-            self.endpoint.send(peer, number, frame)
-        else:
+    def __init__(self, log: Log, endpoint: Endpoint, listeners: Mapping[str, int]) -> None:
+        super().__init__(log)
+        self.listeners = tuple(listeners)
+        self.has_new_listener = bool(listeners)
+        self._endpoint = endpoint
+        self._peers = {name: endpoint.peers[index] for name, index in listeners.items()}
+        endpoint.on_session = self._note_new_listener
+
+    def _note_new_listener(self) -> None:
+        self.has_new_listener = True
+
+    def reaches(self, name: object) -> bool:
+        return isinstance(name, str) and name in self._peers
+
+    def broadcast(self, now: int, frame: Frame) -> None:
+        self.has_new_listener = False
+        self._send_to(self.listeners, now, frame)
+
+    def send(self, now: int, to: str, frame: Frame) -> None:
+        self._send_to([to], now, frame)
+
+    def _send_to(self, names: Sequence[str], now: int, frame: Frame) -> None:
+        self._number += 1
+        self.traffic.sent += len(names)
+        self.traffic.bytes += len(names) * len(frame)
+        for name in names:
+            peer = self._peers[name]
+            if self._log.verbose:
+                self._note(now, "send", name, self._number, bytes=len(frame))
+            if peer.life is not None:
+                self._endpoint.send(peer, self._number, frame)
+                continue
             self.traffic.lost["receiver-down"] += 1
-            self._log.debug(now, "drop", **about, reason="receiver-down")
+            if self._log.verbose:
+                self._note(now, "drop", name, self._number, reason="receiver-down")
 
 
 class UdpPort(Port):
+    """A port whose peers are known by their indices. `senders` gives each one's name and link."""
+
     def __init__(
         self,
         endpoint: Endpoint,
@@ -73,19 +110,17 @@ class UdpPort(Port):
         coordinator: int,
         vet: Vet,
     ) -> None:
-        super().__init__(outbox := _UdpOutbox(log))
-        outbox.endpoint, outbox.places = endpoint, listeners
-        # A link that is not plain is handed each frame by `_send`.
-        outbox.connect([Link(log.owner, to, [], LinkModel(fifo=True), 0, 0) for to in listeners])
-        endpoint.on_session = lambda: setattr(outbox, "has_new_listener", True)
-        self.meters = {at: Meter() for at in senders if at != coordinator}
-        self._endpoint, self._log, self._vet, self._coordinator = endpoint, log, vet, coordinator
+        super().__init__(_UdpOutbox(log, endpoint, listeners))
+        self.meters = {sender: Meter() for sender in senders if sender != coordinator}
+        self._endpoint = endpoint
+        self._log = log
+        self._vet = vet
+        self._coordinator = coordinator
         self._faulty: set[int] = set()
-        self._links = {
-            at: Link(name, log.owner, box.in_flight, model, endpoint.life, least_delay=0)
-            for at, (name, model) in senders.items()
-            for box in [self.control if at == coordinator else self.mailbox]
-        }
+        self._links: dict[int, Link] = {}
+        for sender, (name, model) in senders.items():
+            queue = (self.control if sender == coordinator else self.mailbox).in_flight
+            self._links[sender] = Link(name, log.owner, queue, model, endpoint.life, least_delay=0)
 
     def set_faults(self, link_faults: Mapping[int, tuple[LinkFault, ...]]) -> None:
         self._faulty = {sender for sender, own in link_faults.items() if own}
@@ -93,35 +128,43 @@ class UdpPort(Port):
             link.set_faults(link_faults.get(sender, ()))
 
     def deliver(self, arrival: Arrival) -> None:
-        sender, frame = arrival.peer.index, Frame(arrival.frame)
-        if (link := self._links.get(sender)) is None:
-            return self._endpoint.reject("misaddressed")
+        """Put a frame on the link from its sender, or reject it if the agent could not take it."""
+        link = self._links.get(arrival.peer.index)
+        if link is None:
+            self._endpoint.reject("misaddressed")
+            return
+        frame = Frame(arrival.frame)
         try:
             epoch, message = frame.content = decode(frame)
         except CorruptFrameError:
-            return self._endpoint.reject("malformed")
-        if epoch > LAST_EPOCH or (sender == self._coordinator and message is not False):
-            return self._endpoint.reject("wrong-shape")
-        if sender != self._coordinator and (problem := self._vet(link.sender, epoch, message)):
-            return self._endpoint.reject("wrong-shape", problem=problem)
-        self._endpoint.believe(arrival.header)
-        return self._carry(link, arrival, frame)
-
-    def _carry(self, link: Link, arrival: Arrival, frame: Frame) -> None:
-        sender, header, traffic = arrival.peer.index, arrival.header, self.outbox.traffic
-        fate = link.carry(arrival.time, next(link.delays), header.number, frame)
-        if sender == self._coordinator:
+            self._endpoint.reject("malformed")
             return
-        meter, is_typical = self.meters[sender], sender not in self._faulty
+        is_reset = arrival.peer.index == self._coordinator  # whose body, `is_last`, is never true
+        if epoch > LAST_EPOCH or (is_reset and message is not False):
+            self._endpoint.reject("wrong-shape")
+            return
+        problem = None if is_reset else self._vet(link.sender, epoch, message)
+        if problem:
+            self._endpoint.reject("wrong-shape", problem=problem)
+            return
+        self._endpoint.believe(arrival.header)
+        fate = link.carry(arrival.time, next(link.delays), arrival.header.number, frame)
+        if not is_reset:
+            self._account(link, arrival, fate)
+
+    def _account(self, link: Link, arrival: Arrival, fate: Fate) -> None:
+        """Count a frame's fate, and measure the link by it unless the link has a fault."""
+        sender, header = arrival.peer.index, arrival.header
+        meter = self.meters[sender]
+        is_typical = sender not in self._faulty
         meter.expect(header.life, header.ordinal, counts=is_typical)
         if isinstance(fate, str):
-            traffic.lost[fate] += 1
-            about = {
-                "id": message_id(link.sender, link.receiver, header.number),
-                "from": link.sender,
-            }
-            self._log.debug(max(0, arrival.time), "drop", **about, reason=fate)
+            self.outbox.traffic.lost[fate] += 1
+            name = message_id(link.sender, link.receiver, header.number)
+            details = {"id": name, "from": link.sender, "reason": fate}
+            self._log.debug(max(0, arrival.time), "drop", **details)
             return
-        traffic.duplicated += len(fate) - 1
+        self.outbox.traffic.duplicated += len(fate) - 1
         if is_typical:
-            meter.add(None if arrival.delay is None else arrival.delay + fate[0] - arrival.time)
+            added_delay = fate[0] - arrival.time
+            meter.add(None if arrival.delay is None else arrival.delay + added_delay)

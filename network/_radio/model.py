@@ -7,10 +7,13 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from allocsim.network._base import SECOND
+from allocsim.network._base import SECOND, ceil_div
+from allocsim.network._graphs import Graph, Nearby, Points
 
 LEAST_CHANCE = 1e-3  # agents that hear each other less often than this have no link
-_FARTHEST_DECADES = 12
+_FARTHEST_DECADES = 12.0  # no radio reaches beyond 10¹² m
+_BISECTIONS = 50
+_QUADRATURE_POINTS = 60
 
 
 @dataclass(frozen=True)
@@ -25,7 +28,7 @@ class PathLoss:
     is_rayleigh: bool
 
     def chances(self, distances: NDArray[np.float64]) -> NDArray[np.float64]:
-        """That a packet arrives. The model holds from 1 m, so nearer counts as 1 m."""
+        """Return the chance that a packet arrives over each distance. Under 1 m counts as 1 m."""
         loss = self.at_1m + 10 * self.exponent * np.log10(np.maximum(distances, 1.0))
         margin = self.power - loss - self.sensitivity
         if self.is_rayleigh:
@@ -42,22 +45,25 @@ class PathLoss:
     @cached_property
     def _shadows(self) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
         """Points and weights for a mean over the normal shadowing."""
-        points, weights = np.polynomial.hermite_e.hermegauss(60 if self.shadowing else 1)
+        count = _QUADRATURE_POINTS if self.shadowing else 1
+        points, weights = np.polynomial.hermite_e.hermegauss(count)
         return self.shadowing * points, weights / weights.sum()
 
     def reach(self, chance: float = LEAST_CHANCE) -> float:
-        """The distance up to which packets arrive with at least this chance."""
-        near, far = 0.0, float(_FARTHEST_DECADES)
-        for _ in range(50):
+        """Return the distance up to which packets arrive with at least this chance."""
+        near, far = 0.0, _FARTHEST_DECADES  # as powers of ten
+        for _ in range(_BISECTIONS):
             middle = (near + far) / 2
-            is_heard = self.chances(np.array([10**middle]))[0] >= chance
-            near, far = (middle, far) if is_heard else (near, middle)
+            if self.chances(np.array([10**middle]))[0] >= chance:
+                near = middle
+            else:
+                far = middle
         return float(10**far)
 
 
 @dataclass(frozen=True, kw_only=True)
 class Radio:
-    """Times are in microseconds, and sizes in bytes."""
+    """The radio that every agent has. Times are in microseconds, and sizes in bytes."""
 
     rate: float  # per second
     overhead: int  # on each packet
@@ -71,8 +77,16 @@ class Radio:
     path_loss: PathLoss | None
 
     def pieces(self, size: int) -> int:
-        return -(-size // self.packet) if self.packet else 1
+        """Return the number of packets that a frame of this size takes."""
+        return ceil_div(size, self.packet) if self.packet else 1
 
     def air_time(self, size: int) -> int:
-        """Of all the packets of a frame."""
+        """Return how long all the packets of a frame of this size are on the air."""
         return math.ceil((size + self.pieces(size) * self.overhead) * SECOND / self.rate)
+
+    def chances_on(self, graph: Graph, fixed_points: Points | None) -> NDArray[np.float64] | None:
+        """Return the chance that a packet crosses each edge, or None if distance plays no part."""
+        points = graph.points if isinstance(graph, Nearby) else fixed_points
+        if self.path_loss is None or points is None:
+            return None
+        return self.path_loss.chances(graph.lengths(points))

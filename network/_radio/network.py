@@ -4,15 +4,15 @@ import itertools
 from collections.abc import Sequence
 from heapq import heappush
 
-from allocsim.network._base import MILLISECOND, Log, message_id
-from allocsim.network._graphs import Graph, Nearby
-from allocsim.network._links import Frame, Link, Network, Outbox, Port, Topology
+from allocsim.network._base import MILLISECOND, Log
+from allocsim.network._graphs import Graph
+from allocsim.network._links import Frame, Network, Outbox, Port, Topology
 from allocsim.network._radio.channel import Channel, Transmission
 from allocsim.network._radio.model import Radio
 
 
 class RadioOutbox(Outbox):
-    """As on plain links, a frame counts as one message for each agent that it is meant for."""
+    """Hands frames to the channel. Each counts as a message for every agent it is meant for."""
 
     __slots__ = ("_common_delay", "_place", "channel")
 
@@ -22,6 +22,7 @@ class RadioOutbox(Outbox):
         self.channel: Channel
 
     def review(self) -> None:
+        """Also note the delay that all links share, if they are plain and it is fixed."""
         super().review()
         delays = {link.fixed_delay for link in self._links}
         self._common_delay = delays.pop() if len(delays) == 1 and self._plain_queues else None
@@ -29,12 +30,13 @@ class RadioOutbox(Outbox):
     def broadcast(self, now: int, frame: Frame) -> None:
         self.has_new_listener = False
         hearers = self.channel.stations[self._place].hearers
-        self._hand_over(now, Transmission(frame, self._number + 1, self._links, hearers, True))
+        self._hand_over(now, Transmission(frame, self._number + 1, self._links, hearers))
 
     def send(self, now: int, to: str, frame: Frame) -> None:
         link = self._by_name[to]
         receiver = self.channel.stations[self._place].hearers[self._links.index(link)]
-        self._hand_over(now, Transmission(frame, self._number + 1, [link], [receiver], False))
+        addressed = Transmission(frame, self._number + 1, [link], [receiver], is_broadcast=False)
+        self._hand_over(now, addressed)
 
     def _hand_over(self, now: int, new: Transmission) -> None:
         self._number = new.number
@@ -42,17 +44,17 @@ class RadioOutbox(Outbox):
         self.traffic.bytes += len(new.links) * len(new.frame)
         if self._log.verbose:
             for link in new.links:
-                self._note(now, "send", link, new.number, bytes=len(new.frame))
+                self._note(now, "send", link.receiver, new.number, bytes=len(new.frame))
         self.channel.hand_over(now, self._place, new)
 
     def report(self, now: int, sent: Transmission, reason: str | None) -> None:
-        lost, number, frame, verbose = self.traffic.lost, sent.number, sent.frame, self._log.verbose
+        """Pass a frame from the air on to its links. With a `reason`, it was never sent."""
+        number, frame, failures = sent.number, sent.frame, sent.failures
+        lost = self.traffic.lost
+        verbose = self._log.verbose
         if self._common_delay and sent.links is self._links and not (reason or verbose):
             # Large runs wait on memory, so the usual case touches no link.
-            envelope, failures = (
-                (now + self._common_delay, self.sender, number, frame),
-                sent.failures,
-            )
+            envelope = (now + self._common_delay, self.sender, number, frame)
             for in_flight, receiver in zip(self._plain_queues or (), sent.receivers, strict=True):
                 if receiver in failures:
                     lost[failures[receiver]] += 1
@@ -60,29 +62,29 @@ class RadioOutbox(Outbox):
                     heappush(in_flight, envelope)
             return
         for link, receiver in zip(sent.links, sent.receivers, strict=True):
-            fate = reason or sent.failures.get(receiver)
-            if fate is None and link.is_plain:
+            failure = reason or failures.get(receiver)
+            if failure is None and link.is_plain:
                 heappush(link.in_flight, (now + next(link.delays), link.sender, number, frame))
                 continue
-            copies = fate or link.carry(now, next(link.delays), number, frame)
-            if isinstance(copies, str):
-                lost[copies] += 1
+            fate = failure or link.carry(now, next(link.delays), number, frame)
+            if isinstance(fate, str):
+                lost[fate] += 1
                 if verbose:
-                    self._note(now, "drop", link, number, reason=copies)
-            elif len(copies) > 1:
+                    self._note(now, "drop", link.receiver, number, reason=fate)
+            elif len(fate) > 1:
                 self.traffic.duplicated += 1
-                self._note(now, "duplicate", link, number, delay_ms=(copies[1] - now) / MILLISECOND)
-
-    def _note(self, now: int, event: str, link: Link, number: int, **details: object) -> None:
-        name = message_id(link.sender, link.receiver, number)
-        self._log.debug(now, event, id=name, to=link.receiver, **details)
+                if verbose:
+                    delay = (fate[1] - now) / MILLISECOND
+                    self._note(now, "duplicate", link.receiver, number, delay_ms=delay)
 
 
 class RadioNetwork(Network):
+    """Wires the stations of a channel along with the links."""
+
     def __init__(self, topology: Topology, radio: Radio, logs: Sequence[Log], seed: int) -> None:
         outboxes = [RadioOutbox(log, place) for place, log in enumerate(logs)]
         self.channel = Channel(radio, seed, [(o.sender, o.report) for o in outboxes])
-        self._path_loss = radio.path_loss
+        self._radio = radio
         for outbox in outboxes:
             outbox.channel = self.channel
         super().__init__(topology, logs, seed, [Port(outbox) for outbox in outboxes])
@@ -98,9 +100,9 @@ class RadioNetwork(Network):
         changed = super()._wire(graph)
         for sender in changed:
             self.channel.stations[sender].hearers = self._listeners[sender]
-        points = graph.points if isinstance(graph, Nearby) else self._topology.points
-        if self._path_loss is not None and points is not None:
-            chances = iter(self._path_loss.chances(graph.lengths(points)).tolist())
+        chances = self._radio.chances_on(graph, self._topology.points)
+        if chances is not None:
+            by_sender = iter(chances.tolist())  # since the edges are sorted
             for station in self.channel.stations:
-                station.chances = list(itertools.islice(chances, len(station.hearers)))
+                station.chances = list(itertools.islice(by_sender, len(station.hearers)))
         return changed

@@ -4,7 +4,7 @@ from heapq import heappush
 import trio
 
 from allocsim.network._base.time import Turn, VirtualTime
-from allocsim.network._links.mailbox import Mailbox
+from allocsim.network._links.port import Mailbox
 
 
 async def test_tasks_wake_in_order_of_time_and_turn():

@@ -166,3 +166,29 @@ def test_any_signed_header_is_survived(datagrams):
     for header, payload, echoes in datagrams:
         b.take(seal(KEY, header._replace(echo=b.peer.challenge) if echoes else header, payload))
         b.endpoint.greet()
+
+
+def test_a_port_sends_to_the_listeners_it_has_met_and_counts_the_rest_as_lost():
+    a, b = Side(0), Side(1)
+    a.log.verbose = True
+    outbox = UdpPort(a.endpoint, a.log, {"b": 1}, {}, 2, lambda *_: None).outbox
+    assert (outbox.listeners, outbox.has_new_listener) == (("b",), True)
+    assert [outbox.reaches(name) for name in ("b", "c", [])] == [True, False, False]
+    outbox.broadcast(0, b"early")
+    assert (a.sent, outbox.has_new_listener) == ([], False)
+
+    meet(a, b)
+    outbox.send(0, "b", b"one")
+    assert outbox.has_new_listener
+    outbox.broadcast(0, b"all")
+    assert not outbox.has_new_listener
+    arrivals = [b.take(datagram) for datagram in a.sent]
+    assert [(each.header.number, each.frame) for each in arrivals] == [(2, b"one"), (3, b"all")]
+    traffic = outbox.traffic
+    assert (traffic.sent, traffic.bytes, traffic.lost) == (3, 11, {"receiver-down": 1})
+    assert [(line["event"], line["id"]) for line in a.events] == [
+        ("send", "0>b#1"),
+        ("drop", "0>b#1"),
+        ("send", "0>b#2"),
+        ("send", "0>b#3"),
+    ]
