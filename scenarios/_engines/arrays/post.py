@@ -5,211 +5,277 @@ drawn a block of ticks ahead.
 """
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from operator import itemgetter
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from allocsim.network._base import ceil_div
 from allocsim.network._graphs import Edge
-from allocsim.network._links import Frame, LinkFault, LinkGroup, LinkModel, SingleLinks, Traffic
+from allocsim.network._links import (
+    FaultChanges,
+    Frame,
+    LinkFault,
+    LinkGroup,
+    LinkModel,
+    SingleLink,
+    SingleLinks,
+    Traffic,
+)
 from allocsim.scenarios._engines.shared import Change, schedule_of
 from allocsim.scenarios._planning import Plan
 
 _MESSAGES_IN_A_BLOCK = 200_000
-_SORTED_AT_ONCE = 10_000
-_LEAST_TICKS = 16
+_LEAST_TICKS = 16  # in a block
+_MESSAGES_SORTED_AT_ONCE = 10_000
+_MOST_TICKS_SORTED = 16  # at once
 
 Indices = NDArray[np.int64]
+Mask = NDArray[np.bool_]
 
 
 class Mail(NamedTuple):
+    """Messages on their way, with an entry for each in every column."""
+
     link: Indices
     sent: Indices  # the tick
     arrival: Indices  # the time
-    is_garbled: NDArray[np.bool_]
+    is_garbled: Mask
 
-    def only(self, chosen: NDArray[Any]) -> "Mail":
-        return Mail(*(column[chosen] for column in self))
+    def only(self, is_chosen: Mask) -> "Mail":
+        return Mail._make(column[is_chosen] for column in self)
 
 
 class Reading(NamedTuple):
+    """The messages that are merged at one tick, sorted by receiver."""
+
     links: Indices
     senders: Indices
-    receivers: Indices  # in order
+    receivers: Indices
     sent: Indices  # the tick
     turns: Indices  # the place of each among its receiver's
 
 
 class Post:
-    """Agents are numbered through all runs. A count waits for the end of its period."""
+    """Carries the messages of several runs, whose agents are numbered one run after another."""
 
     def __init__(self, plans: Sequence[Plan], frame_of: Callable[[int], Frame]) -> None:
         """`frame_of` gives a frame as long as those of an epoch."""
-        self._timing, self._frame_of = plans[0].timing, frame_of
-        self._accepts_stale = plans[0].settings.algorithm.stale == "accept"
-        self._runs, self._agents = len(plans), len(plans[0].problem.agents)
-        self._groups, ends = _wire(plans)
-        self.senders, self.receivers = np.array(ends, dtype=np.int64).reshape(-1, 2).T.copy()
-        self._links_of_run = np.bincount(self.senders // self._agents, minlength=self._runs)
-        self.longest_lag = 0  # of a message that counts, in ticks, among all drawn so far
-        self.traffic = [Traffic() for _ in plans]
-        self.arrival_times = np.zeros(self._runs * self._agents, dtype=np.int64)  # their sum
-        self._due: dict[int, dict[str, Indices]] = defaultdict(dict)
-        self._waiting = Mail(*np.zeros((3, 0), dtype=np.int64), np.zeros(0, dtype=bool))  # type: ignore[call-arg]
-        self._start = self._stop = 0
-        self._bounds: list[int] = []  # where each tick's messages begin in the block
-        self._block = max(_LEAST_TICKS, _MESSAGES_IN_A_BLOCK // max(1, len(ends)))
-        self._ticks_sorted_at_once = max(1, min(16, _SORTED_AT_ONCE // max(1, len(ends))))
-        if plans[0].settings.stop:
-            self._block = min(self._block, 2 * self._timing.period)
+        plan = plans[0]
+        self._timing = plan.timing
+        self._accepts_stale = plan.settings.algorithm.stale == "accept"
+        self._frame_of = frame_of
+        self._groups, edges = _wire(plans)
+        self.senders, self.receivers = np.array(edges, dtype=np.int64).reshape(-1, 2).T.copy()
+        self.longest_lag = 0  # from sending to merging, in ticks, among all messages drawn so far
+        self._links_of_run = np.array([len(each.topology.graph.edges) for each in plans])
+        self._tally = _Tally(len(plans), len(plan.problem.agents))
+        self.traffic, self.arrival_times = self._tally.traffic, self._tally.arrival_times
+
+        links = max(1, len(edges))
+        self._block_length = max(_LEAST_TICKS, _MESSAGES_IN_A_BLOCK // links)
+        if plan.settings.stop:  # the runs may end after any period
+            self._block_length = min(self._block_length, 2 * plan.timing.period)
+        self._sort_length = max(1, min(_MESSAGES_SORTED_AT_ONCE // links, _MOST_TICKS_SORTED))
+        self._start = self._stop = 0  # the ticks of the block
+        nothing = np.zeros(0, dtype=np.int64)
+        self._waiting = Mail(nothing, nothing, nothing, nothing.astype(bool))  # for later blocks
 
     def draw_up_to(self, tick: int) -> None:
         while self._stop <= tick:
             self._draw_block()
 
-    def read_at(self, tick: int) -> Reading:
-        """The messages that their receivers get to merge."""
-        at = tick - self._start
-        if not self._sorted.start <= at < self._sorted.stop:
-            self._sort(range(at, min(at + self._ticks_sorted_at_once, self._block)))
-        first = self._bounds[self._sorted.start]
-        return Reading(*self._reading[:, self._bounds[at] - first : self._bounds[at + 1] - first])
-
-    def _sort(self, ticks: range) -> None:
-        """By receiver within each tick. Most ticks are quiet, and never asked for."""
-        span = slice(self._bounds[ticks.start], self._bounds[ticks.stop])
-        links, sent = self._links[span], self._sent[span]
-        counts = np.diff(self._bounds[ticks.start : ticks.stop + 1])
-        inboxes = (
-            np.repeat(np.arange(len(ticks)) * len(self.arrival_times), counts)
-            + self.receivers[links]
-        )
-        order = inboxes.argsort(kind="stable")
-        links, inboxes, places = links[order], inboxes[order], np.arange(len(order))
-        turns = places - np.maximum.accumulate(places * (np.diff(inboxes, prepend=-1) > 0))
-        self._reading = np.array(
-            [links, self.senders[links], self.receivers[links], sent[order], turns]
-        )
-        self._sorted = ticks
-
     def close_period(self, period: int) -> None:
-        """Bring the counts up to the end of this period, counted from 1."""
-        for due in (self._due.pop(each, {}) for each in (period - 1, period)):
-            self.arrival_times += due.pop("arrival_times", 0)
-            for name, counts in due.items():
-                for traffic, count in zip(self.traffic, counts.tolist(), strict=True):
-                    if hasattr(traffic, name):
-                        setattr(traffic, name, getattr(traffic, name) + count)
-                    elif count:
-                        traffic.lost[name] += count
+        """Bring `traffic` and `arrival_times` up to the end of this period, counted from 1."""
+        self._tally.settle(period - 1)  # tick 0 alone makes up period 0
+        self._tally.settle(period)
+
+    def read_at(self, tick: int) -> Reading:
+        """Return the messages that are merged at a tick of the present block."""
+        offset = tick - self._start
+        if offset not in self._sorted:  # most ticks are quiet, and never asked for
+            stop = min(offset + self._sort_length, self._block_length)
+            self._sort_by_receiver(range(offset, stop))
+        bounds = self._bounds
+        first = bounds[self._sorted.start]
+        return Reading(*self._readings[:, bounds[offset] - first : bounds[offset + 1] - first])
 
     def _draw_block(self) -> None:
+        """Send the next block's messages, and work out what becomes of all that it reads."""
         timing = self._timing
-        last = timing.periods * timing.period
-        self._start, self._stop = self._stop, min(self._stop + self._block, last + 1)
-        ticks = np.arange(self._start, min(self._stop, last + timing.is_cut_short))
-        mail = Mail(*map(np.concatenate, zip(self._waiting, *self._send(ticks), strict=True)))
+        last_tick = timing.periods * timing.period
+        start = self._start = self._stop
+        stop = self._stop = min(start + self._block_length, last_tick + 1)
+        first_period = ceil_div(start, timing.period)
+        self._tally.periods = range(first_period, ceil_div(stop - 1, timing.period) + 1)
+        # The last reset stops the agents before they send, unless the run is cut short.
+        ticks = np.arange(start, stop if timing.is_cut_short else min(stop, last_tick))
+        columns = zip(self._waiting, *self._send(ticks), strict=True)
+        mail = Mail._make(map(np.concatenate, columns))
 
-        read = -(-mail.arrival // timing.tick)
-        is_stale = mail.sent // timing.period < (read - 1) // timing.period
-        at_reset = read % timing.period == 0
-        counts = ~(mail.is_garbled | at_reset | (read > last))
-        counts &= self._accepts_stale | ~is_stale
-        self.longest_lag = int((read - mail.sent).max(where=counts, initial=self.longest_lag))
-        is_due = read < self._stop
-        self._waiting = mail.only(~is_due & (read <= last))
+        read = ceil_div(mail.arrival, timing.tick)
+        periods = ceil_div(read, timing.period)
+        is_due, is_in_time = read < stop, read <= last_tick
+        is_stale = mail.sent // timing.period + 1 < periods
+        is_at_reset = read == periods * timing.period
+        is_accepted = ~mail.is_garbled & (self._accepts_stale | ~is_stale)
+        is_merged = is_accepted & is_in_time & ~is_at_reset
+        self.longest_lag = int((read - mail.sent).max(where=is_merged, initial=self.longest_lag))
+        self._waiting = mail.only(is_in_time & ~is_due)
+        self._sort_by_tick(mail, read, np.flatnonzero(is_due & is_merged))
 
-        receivers, periods = self.receivers[mail.link], -(-read // timing.period)
-        first, runs = -(-self._start // timing.period), receivers // self._agents
-        arrival_times = np.zeros((self._periods_in_block, len(self.arrival_times)), dtype=np.int64)
-        places = ((periods - first) * len(self.arrival_times) + receivers)[is_due]
-        np.add.at(arrival_times.reshape(-1), places, mail.arrival[is_due])
-        self._note("arrival_times", arrival_times)
-        places, is_whole = (periods - first) * self._runs + runs, is_due & ~mail.is_garbled
-        self._count("delivered", places[is_whole])
-        self._count("corrupt", places[is_due & mail.is_garbled])
-        self._count("stale", places[is_whole & is_stale])
-        self._count("cut_off", places[is_whole & at_reset & (self._accepts_stale | ~is_stale)])
-
-        chosen = np.flatnonzero(counts & is_due)
-        offsets = (read[chosen] - self._start).astype(np.min_scalar_type(self._block))
-        chosen = chosen[offsets.argsort(kind="stable")]
-        self._links, self._sent = mail.link[chosen], mail.sent[chosen]
-        self._sorted = range(0)
-        self._bounds = [0, *np.bincount(offsets, minlength=self._block).cumsum().tolist()]
+        receivers = self.receivers[mail.link]
+        is_delivered = is_due & ~mail.is_garbled
+        outcomes = {
+            "delivered": is_delivered,
+            "corrupt": is_due & mail.is_garbled,
+            "stale": is_delivered & is_stale,
+            "cut_off": is_due & is_accepted & is_at_reset,
+        }
+        self._tally.count(periods, receivers, outcomes)
+        self._tally.add_arrival_times(periods, receivers, mail.arrival, is_due)
 
     def _send(self, ticks: Indices) -> Iterator[Mail]:
+        """Send and count a message on every link at each tick, and yield those not lost."""
         if not len(ticks):
             return
-        timing, first_link = self._timing, 0
-        epochs, periods = ticks // timing.period, -(-ticks // timing.period)
-        periods -= periods[0]
+        timing = self._timing
+        epochs = (ticks // timing.period).tolist()
         by_epoch = {epoch: self._frame_of(epoch) for epoch in range(epochs[0], epochs[-1] + 1)}
-        frames = [by_epoch[epoch] for epoch in epochs.tolist()]
-        for name, sizes in (("sent", None), ("bytes", [len(frame) for frame in frames])):
-            on_a_link = np.bincount(periods, sizes).astype(np.int64)
-            self._note(name, np.outer(on_a_link, self._links_of_run))
+        frames = [by_epoch[epoch] for epoch in epochs]
+        periods = ceil_div(ticks, timing.period)
+        self._tally.count_sent(periods, [len(frame) for frame in frames], self._links_of_run)
+        first_link = 0
         for group in self._groups:
             fates = group.carry(ticks * timing.tick, frames)
-            links = np.arange(first_link, first_link := first_link + len(fates.arrivals))[:, None]
-            places = periods * self._runs + self.senders[links] // self._agents
-            survives = np.ones(places.shape, dtype=bool)
-            for reason, lost in fates.lost.items():
-                self._count(reason, places[lost])
-                survives &= ~lost
-            garbled = np.False_ if fates.garbled is None else fates.garbled
-            yield Mail(*np.broadcast_arrays(links, ticks, fates.arrivals, garbled)).only(survives)
+            links = first_link + np.arange(len(fates.arrivals))[:, None]
+            first_link += len(links)
+            outcomes = dict(fates.lost)
+            is_garbled = np.False_ if fates.garbled is None else fates.garbled
+            mail = Mail(*np.broadcast_arrays(links, ticks, fates.arrivals, is_garbled))
+            yield mail.only(fates.survives)
             if fates.copies is not None:
-                doubled = fates.copies > 0
-                self._count("duplicated", places[doubled])
-                yield Mail(*np.broadcast_arrays(links, ticks, fates.copies, garbled)).only(doubled)
+                outcomes["duplicated"] = fates.copies > 0
+                yield mail._replace(arrival=fates.copies).only(outcomes["duplicated"])
+            self._tally.count(periods, self.senders[links], outcomes)
 
-    @property
-    def _periods_in_block(self) -> int:
-        period = self._timing.period
-        return -(-(self._stop - 1) // period) + (-self._start // period) + 1
+    def _sort_by_tick(self, mail: Mail, read: Indices, chosen: Indices) -> None:
+        """Keep the `chosen` messages as the block's, in the order of the ticks that read them."""
+        # numpy sorts narrow integers in linear time.
+        offsets = (read[chosen] - self._start).astype(np.min_scalar_type(self._block_length))
+        chosen = chosen[offsets.argsort(kind="stable")]
+        self._links, self._sent = mail.link[chosen], mail.sent[chosen]
+        counts = np.bincount(offsets, minlength=self._block_length)
+        self._bounds: list[int] = [0, *counts.cumsum().tolist()]  # at which each tick begins
+        self._sorted = range(0)  # the offsets of the ticks whose readings are ready
 
-    def _count(self, name: str, places: Indices) -> None:
-        if len(places):
-            counts = np.bincount(places, minlength=self._periods_in_block * self._runs)
-            self._note(name, counts.reshape(-1, self._runs))
+    def _sort_by_receiver(self, offsets: range) -> None:
+        """Prepare the readings of some ticks of the block, as the rows of one array."""
+        bounds = self._bounds[offsets.start : offsets.stop + 1]
+        span = slice(bounds[0], bounds[-1])
+        links, sent = self._links[span], self._sent[span]
+        agents = len(self.arrival_times)
+        # Each agent has an inbox of its own at each tick.
+        first_inboxes = np.repeat(np.arange(len(offsets)) * agents, np.diff(bounds))
+        inboxes = first_inboxes + self.receivers[links]
+        order = inboxes.argsort(kind="stable")
+        links, sent = links[order], sent[order]
+        turns = _rank_within_groups(inboxes[order])
+        self._readings = np.array([links, self.senders[links], self.receivers[links], sent, turns])
+        self._sorted = offsets
 
-    def _note(self, name: str, by_period: Indices) -> None:
-        for period, counts in enumerate(by_period, -(-self._start // self._timing.period)):
-            due = self._due[period]
-            due[name] = due[name] + counts if name in due else counts
+
+def _rank_within_groups(keys: Indices) -> Indices:
+    """Return each sorted key's place among those equal to it: 4 4 4 7 9 9 gives 0 1 2 0 0 1."""
+    places = np.arange(len(keys))
+    is_first = np.diff(keys, prepend=-1) > 0
+    return places - np.maximum.accumulate(np.where(is_first, places, 0))
+
+
+class _Tally:
+    """Counts the messages of each run. They are drawn ahead, so a count waits for its period."""
+
+    def __init__(self, runs: int, agents: int) -> None:
+        self.traffic = [Traffic() for _ in range(runs)]
+        self.arrival_times = np.zeros(runs * agents, dtype=np.int64)  # their sum, for each agent
+        self.periods = range(0)  # that the present block touches
+        self._agents_in_a_run = agents
+        self._pending: dict[int, dict[str, Indices]] = defaultdict(dict)  # by period and name
+
+    def count_sent(self, periods: Indices, sizes: Sequence[int], links_of_run: Indices) -> None:
+        """Count a frame of each size as sent, in its period, on all the links of every run."""
+        rows = periods - self.periods.start
+        self._add("sent", np.outer(np.bincount(rows), links_of_run))
+        self._add("bytes", np.outer(np.bincount(rows, sizes).astype(np.int64), links_of_run))
+
+    def count(self, periods: Indices, agents: Indices, outcomes: Mapping[str, Mask]) -> None:
+        """Count the messages that have each outcome, by their periods and their agents' runs."""
+        runs = len(self.traffic)
+        cells = (periods - self.periods.start) * runs + agents // self._agents_in_a_run
+        for name, has_outcome in outcomes.items():
+            if has_outcome.any():
+                counts = np.bincount(cells[has_outcome], minlength=len(self.periods) * runs)
+                self._add(name, counts.reshape(-1, runs))
+
+    def add_arrival_times(
+        self, periods: Indices, receivers: Indices, times: Indices, is_due: Mask
+    ) -> None:
+        """Sum the arrival times of the messages that are due, by their periods and receivers."""
+        agents = len(self.arrival_times)
+        cells = (periods - self.periods.start) * agents + receivers
+        sums = np.zeros(len(self.periods) * agents, dtype=np.int64)
+        np.add.at(sums, cells[is_due], times[is_due])
+        self._add("arrival_times", sums.reshape(-1, agents))
+
+    def _add(self, name: str, by_period: Indices) -> None:
+        for period, counts in enumerate(by_period, self.periods.start):
+            pending = self._pending[period]
+            pending[name] = pending[name] + counts if name in pending else counts
+
+    def settle(self, period: int) -> None:
+        """Move what is pending for a period into the totals."""
+        pending = self._pending.pop(period, {})
+        self.arrival_times += pending.pop("arrival_times", 0)
+        for name, counts in pending.items():
+            for traffic, count in zip(self.traffic, counts.tolist(), strict=True):
+                if hasattr(traffic, name):
+                    setattr(traffic, name, getattr(traffic, name) + count)
+                elif count:  # any other name is the reason for a drop
+                    traffic.lost[name] += count
 
 
 def _wire(plans: Sequence[Plan]) -> tuple[list[LinkGroup | SingleLinks], list[Edge]]:
-    """The groups of links, and the ends of all their links in that order."""
-    by_model: dict[LinkModel | None, list[Any]] = defaultdict(list)
+    """Group the links of all runs. Return the groups, and all their edges in that order."""
+    # Links and their edges, by model. Those that must go one by one stand under None.
+    by_model: dict[LinkModel | None, list[tuple[Any, Edge]]] = defaultdict(list)
     for run, plan in enumerate(plans):
         names, topology, seed = plan.problem.agents, plan.topology, plan.settings.seed
+        first_agent = run * len(names)
         changes = [change for change in schedule_of(plan) if change.fault.link_fault]
-        common, first = (
-            by_model[None if topology.model.bandwidth else topology.model],
-            run * len(names),
-        )
-        for edge in sorted(topology.graph.edges, key=itemgetter(1)):
-            a, b = edge
-            model, ends = topology.model_of(edge), (seed, names[a], names[b])
-            faults = _faults_on(edge, changes) if changes else []
+        usual = by_model[None if topology.model.bandwidth else topology.model]  # hashing is slow
+        for a, b in sorted(topology.graph.edges, key=itemgetter(1)):
+            model = topology.model_of((a, b))
+            faults = _fault_changes_on((a, b), changes) if changes else []
+            ends = seed, names[a], names[b]
+            edge = first_agent + a, first_agent + b
             if faults or model.bandwidth:
-                by_model[None].append(((model, ends, faults), (first + a, first + b)))
+                by_model[None].append((SingleLink(model, ends, faults), edge))
+            elif model is topology.model:
+                usual.append((ends, edge))
             else:
-                links = common if model is topology.model else by_model[model]
-                links.append((ends, (first + a, first + b)))
-    groups = [
-        SingleLinks(own) if model is None else LinkGroup(model, own)
-        for model, links in by_model.items()
-        if (own := [link for link, _ in links])
-    ]
-    return groups, [edge for links in by_model.values() for _, edge in links]
+                by_model[model].append((ends, edge))
+    groups: list[LinkGroup | SingleLinks] = []
+    for key, members in by_model.items():
+        links = [link for link, _ in members]
+        if links:
+            groups.append(SingleLinks(links) if key is None else LinkGroup(key, links))
+    return groups, [edge for members in by_model.values() for _, edge in members]
 
 
-def _faults_on(edge: Edge, changes: Sequence[Change]) -> list[tuple[int, tuple[LinkFault, ...]]]:
+def _fault_changes_on(edge: Edge, changes: Sequence[Change]) -> FaultChanges:
+    """Return each time at which the faults on an edge change, with those from then on."""
     active: tuple[LinkFault, ...] = ()
     timeline = []
     for now, fault, begins in changes:
