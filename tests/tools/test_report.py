@@ -9,7 +9,7 @@ from PIL import Image
 from playwright.sync_api import sync_playwright
 
 from allocsim.scenarios import run
-from allocsim.tools._report import gif
+from allocsim.tools._report import mission_gif
 from allocsim.tools._report import page as report_page
 from support import AWKWARD_NAMES, EVERY_FAULT
 
@@ -182,7 +182,7 @@ def test_a_mission_plays_and_its_names_stay_text(open_report):
 
 
 def test_a_mission_is_saved_as_a_gif(cli, monkeypatch):
-    monkeypatch.setattr(gif, "_FRAMES", 4)
+    monkeypatch.setattr(mission_gif, "_FRAMES", 4)
     run(settings=mission(AWKWARD_NAMES[::-1]), out="out")
     assert cli("report", "out", "--gif", "map.gif").status == 0
     with Image.open("map.gif") as image:

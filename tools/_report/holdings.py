@@ -2,15 +2,16 @@
 
 import itertools
 from collections import Counter, defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from operator import itemgetter
+from operator import attrgetter
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from allocsim.agents._protocol import Table
 from allocsim.network._base import Event
+from allocsim.scenarios._runs import RunView
 
 _MOST_EVENTS, _MOST_TASKS, _MOST_SEGMENTS = 2_000_000, 1000, 50_000
 _MOST_HOLDERS = 12
@@ -18,7 +19,19 @@ _OUTAGES = ("crash", "pause", "join", "churn")
 TROUBLES = ("twice", "nobody", "lie", "wrong")
 
 
+class Change(NamedTuple):
+    """An event that bears on who holds a task."""
+
+    time: float
+    kind: str  # one of `task_events`, "down" for any outage, or the kind of another fault
+    agent: int
+    task: int | None
+    step: int  # -1 if a fault ends, and otherwise 1
+
+
 class Segment(NamedTuple):
+    """A task's state from `start` until its next segment."""
+
     start: float
     state: str  # one of TROUBLES, or "held", "first" (before any claim), "open" or "done"
     holders: tuple[int, ...]
@@ -37,89 +50,101 @@ class Spell:
 class Holdings:
     """A sink for info events. With `rewards`, it also marks a holder that is not the best."""
 
-    def __init__(self, summary: dict[str, Any], rewards: Table | None) -> None:
-        self._summary, self._rewards = summary, rewards
-        self._agents = {name: at for at, name in enumerate(summary["agent_names"])}
-        self._tasks = {name: at for at, name in enumerate(summary["task_names"])}
-        self._events: list[tuple[float, str, int, int | None]] = []
-        self.end: float = summary["periods"][-1]["time_ms"]
-        self.segments: list[list[Segment]] = []
+    task_events: tuple[str, ...] = ("claim", "release")
+    first_state = "first"
+
+    def __init__(self, view: RunView, rewards: Table | None = None) -> None:
+        self._rule, self._rewards = view.holding, rewards
+        self._agents = {name: at for at, name in enumerate(view.summary["agent_names"])}
+        self._tasks = {name: at for at, name in enumerate(view.summary["task_names"])}
+        self._changes: list[Change] = []
+        self._claims: list[set[int]] = [set() for _ in self._tasks]
+        self._down: Counter[int] = Counter()  # the outages in force, by agent
+        self._lies: Counter[tuple[int, int | None]] = Counter()  # by agent and task; None is all
+        self.end = view.end_ms
+        self.segments = [[Segment(0.0, self.first_state, ())] for _ in self._tasks]
         self.outages: list[list[float]] = []  # agent, from, until
-        self.wasted: list[tuple[float, int, int]] = []  # when, robot, task
+        self.wasted: list[tuple[float, int, int]] = []  # of each wasted visit: when, agent, task
 
     def __call__(self, event: Event) -> None:
         kind, agent = event["event"], self._agents.get(event["agent"])
-        if agent is None or len(self._events) >= _MOST_EVENTS:
+        if agent is None or len(self._changes) >= _MOST_EVENTS:
             return
+        step = -1 if kind == "fault-end" else 1
         if kind in ("fault", "fault-end"):
-            family = "down" if event["kind"] in _OUTAGES else event["kind"]
-            kind = f"{family}-end" if kind == "fault-end" else family
-        elif kind not in ("claim", "release") and not (
-            "mission" in self._summary and kind in ("complete", "wasted-visit")
-        ):
+            kind = "down" if event["kind"] in _OUTAGES else event["kind"]
+        elif kind not in self.task_events:
             return
         task = self._tasks.get(str(event.get("task")))
-        self._events.append((min(event["time_ms"], self.end), kind, agent, task))
+        self._changes.append(Change(min(event["time_ms"], self.end), kind, agent, task, step))
 
     def finish(self) -> None:
-        claims: list[set[int]] = [set() for _ in self._tasks]
-        down, lies, done = Counter[int](), Counter[tuple[int, int | None]](), dict[int, int]()
-        empty = "open" if "mission" in self._summary else "first"
-        self.segments = [[Segment(0.0, empty, ())] for _ in claims]
-        for time, batch in itertools.groupby(
-            sorted(self._events, key=itemgetter(0)), itemgetter(0)
-        ):
-            touched: set[int] = set()
-            for _, kind, agent, task in batch:
-                step = -1 if kind.endswith("-end") else 1
-                if kind.startswith("down"):
-                    self._note_outage(time, agent, down, step)
-                    touched.update(range(len(claims)))
-                elif kind.startswith("misreport"):
-                    lies[agent, task] += step
-                    touched.update(range(len(claims)))
-                elif kind == "wasted-visit" and task is not None:
-                    self.wasted.append((time, agent, task))
-                elif kind in ("claim", "release", "complete") and task is not None:
-                    (claims[task].add if kind == "claim" else claims[task].discard)(agent)
-                    done |= {task: agent} if kind == "complete" else {}
-                    touched.add(task)
+        """Work out the segments and outages, once all events have come in."""
+        by_time = attrgetter("time")
+        for time, changes in itertools.groupby(sorted(self._changes, key=by_time), by_time):
+            touched = {task for change in changes for task in self._apply(change)}
             for task in touched:
-                holders = tuple(sorted(agent for agent in claims[task] if not down[agent]))
-                state = "done" if task in done else self._state(task, holders, down, lies)
-                holders = (done[task],) if task in done else holders[:_MOST_HOLDERS]
-                if (state, holders) != self.segments[task][-1][1:]:
-                    self.segments[task].append(Segment(time, state, holders))
+                live = sorted(agent for agent in self._claims[task] if not self._down[agent])
+                state, holders = self._state(task, tuple(live))
+                segment = Segment(time, state, holders[:_MOST_HOLDERS])
+                last = self.segments[task][-1]
+                if (segment.state, segment.holders) != (last.state, last.holders):
+                    self.segments[task].append(segment)
 
-    def _note_outage(self, time: float, agent: int, down: Counter[int], step: int) -> None:
-        down[agent] += step
-        if step > 0 and down[agent] == 1:
-            self.outages.append([agent, time, self.end + 1])
-        elif step < 0 and not down[agent]:
-            next(each for each in reversed(self.outages) if each[0] == agent)[2] = time
+    def _apply(self, change: Change) -> Iterable[int]:
+        """Take in a change, and return the tasks whose state it may have altered."""
+        if change.kind == "down":
+            self._note_outage(change)
+            return self._tasks.values()
+        if change.kind == "misreport":
+            self._lies[change.agent, change.task] += change.step
+            return self._tasks.values()
+        if change.kind in self.task_events and change.task is not None:
+            self._apply_to_task(change, change.task)
+            return [change.task]
+        return []
 
-    def _state(
-        self, task: int, holders: tuple[int, ...], down: Counter[int], lies: Counter[Any]
-    ) -> str:
+    def _apply_to_task(self, change: Change, task: int) -> None:
+        if change.kind == "claim":
+            self._claims[task].add(change.agent)
+        else:
+            self._claims[task].discard(change.agent)
+
+    def _note_outage(self, change: Change) -> None:
+        """Begin or end an outage. Those of one agent that overlap count as one."""
+        agent = change.agent
+        self._down[agent] += change.step
+        if change.step > 0 and self._down[agent] == 1:
+            self.outages.append([agent, change.time, self.end + 1])
+        elif change.step < 0 and not self._down[agent]:
+            latest = next(outage for outage in reversed(self.outages) if outage[0] == agent)
+            latest[-1] = change.time
+
+    def _state(self, task: int, holders: tuple[int, ...]) -> tuple[str, tuple[int, ...]]:
+        """Return the state of a task that these live agents claim, and whom to show with it."""
         if not holders:
-            if "mission" in self._summary:
-                return "open"
-            return "first" if self.segments[task][-1].state == "first" else "nobody"
-        if len(holders) > 1:
-            return "twice"
-        if lies[holders[0], None] or lies[holders[0], task]:
-            return "lie"
+            state = "first" if self.segments[task][-1].state == "first" else "nobody"
+        elif self._rule.is_overheld(task, holders):
+            state = "twice"
+        elif any(self._lies[agent, None] or self._lies[agent, task] for agent in holders):
+            state = "lie"
+        else:
+            state = "wrong" if self._has_better_agent(task, holders[0]) else "held"
+        return state, holders
+
+    def _has_better_agent(self, task: int, holder: int) -> bool:
         if self._rewards is None:
-            return "held"
-        rivals = np.delete(self._rewards[:, task], list(+down))
-        return "wrong" if self._rewards[holders[0], task] < rivals.max() else "held"
+            return False
+        down = [agent for agent, outages in self._down.items() if outages > 0]
+        return bool(self._rewards[holder, task] < np.delete(self._rewards[:, task], down).max())
 
     def spans(self, task: int) -> Iterator[tuple[Segment, float]]:
+        """Pair each of a task's segments with the time at which it ends."""
         own = self.segments[task]
         return zip(own, [*(segment.start for segment in own[1:]), self.end], strict=True)
 
     def spells(self, gap: float) -> list[Spell]:
-        """Trouble of one kind that pauses for at most `gap` counts as one spell."""
+        """Return the spells in order. Trouble that pauses for at most `gap` counts as one."""
         found: dict[str, list[Spell]] = defaultdict(list)
         spans = (
             (segment.start, until, segment.state, task)
@@ -128,31 +153,33 @@ class Holdings:
             if segment.state in TROUBLES
         )
         for start, until, state, task in sorted(spans):
-            if found[state] and start <= (spell := found[state][-1]).end + gap:
-                spell.end = max(spell.end, until)
-                spell.tasks.add(task)
+            alike = found[state]
+            if alike and start <= alike[-1].end + gap:
+                alike[-1].end = max(alike[-1].end, until)
+                alike[-1].tasks.add(task)
             else:
-                found[state].append(Spell(state, start, until, {task}))
+                alike.append(Spell(state, start, until, {task}))
         return sorted(itertools.chain(*found.values()), key=lambda spell: spell.start)
 
     def data(self, left_out: list[str]) -> list[list[Any]]:
-        """Each task with its segments, those that were longest in trouble first."""
-
-        def trouble(task: int) -> float:
-            lasts = self.segments[task][-1].state in (*TROUBLES, "first", "open")
-            spans = self.spans(task)
-            return lasts * self.end + sum(to - s.start for s, to in spans if s.state in TROUBLES)
-
-        tasks = sorted(range(len(self.segments)), key=trouble, reverse=True)[:_MOST_TASKS]
-        room, rows = _MOST_SEGMENTS // len(tasks), list[list[Any]]()
+        """Return each task with its segments, those that were longest in trouble first."""
+        tasks = sorted(self._tasks.values(), key=self._badness, reverse=True)[:_MOST_TASKS]
+        room = _MOST_SEGMENTS // len(tasks)
+        rows: list[list[Any]] = []
         for task in tasks:
             own = self.segments[task]
-            if len(own) > room:
+            if len(own) > room:  # keep the last segment of each stretch of time
                 step = self.end / room
                 own = list({segment.start // step: segment for segment in own}.values())
             rows.append([task, own])
         if any(len(own) < len(self.segments[task]) for task, own in rows):
             left_out.append("Claims that change very often are thinned out in the timeline.")
-        if len(self._events) >= _MOST_EVENTS:
+        if len(self._changes) >= _MOST_EVENTS:
             left_out.append(f"The timeline has only the first {_MOST_EVENTS:,} changes of claims.")
         return rows
+
+    def _badness(self, task: int) -> float:
+        """Return a task's time in trouble, plus the whole run's if the task ends badly."""
+        time = sum(until - seg.start for seg, until in self.spans(task) if seg.state in TROUBLES)
+        ends_badly = self.segments[task][-1].state in (*TROUBLES, self.first_state)
+        return self.end + time if ends_badly else time

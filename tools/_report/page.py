@@ -6,48 +6,44 @@ from typing import Any
 
 from allocsim.network._base import INFO_EVENTS, MILLISECOND
 from allocsim.scenarios._common import InputError, printable
-from allocsim.scenarios._engines import MISSION_EVENTS
-from allocsim.scenarios._judging import GOOD
-from allocsim.scenarios._runs import Result, SavedRun, view_of
+from allocsim.scenarios._planning import Plan
+from allocsim.scenarios._runs import SavedRun, view_of
 from allocsim.tools._common import Monitor
-from allocsim.tools._report import story
 from allocsim.tools._report.gathering import Findings, gather
 from allocsim.tools._report.holdings import Spell
-from allocsim.tools._report.log_lines import short
+from allocsim.tools._report.log_lines import COORDINATOR_PLACE, short
+from allocsim.tools._report.mission_story import MissionStory
+from allocsim.tools._report.story import Data, Story, label
+from allocsim.tools._report.table_story import TableStory
 
-_MOST_ROWS, _MOST_FAULTS, _MOST_MARKS = 1000, 100, 2000
+_STORIES: dict[str, type[Story]] = {"table": TableStory, "mission": MissionStory}
+_MOST_FAULTS, _MOST_MARKS = 100, 2000
 
 
 def write_report(run: SavedRun, out: Path | None, gif: Path | None, monitor: Monitor) -> Path:
-    path = out or run.path / "report.html"
-    path = path / "report.html" if path.is_dir() else path
-    if out is not None and path.exists() and b'content="allocsim"' not in path.read_bytes()[:500]:
-        raise InputError(f"{path} exists and is not a report; choose another name")
-    for each in filter(None, (path, gif)):
-        if not each.parent.is_dir():
-            raise InputError(f"{each.parent} is not a folder; make it first")
-    if gif is not None and ("mission" not in run.summary or gif.suffix.lower() != ".gif"):
-        raise InputError("--gif: give a name that ends in .gif, for the run of a mission")
+    """Write a run's page, and its map as a GIF if one is asked for. Return the page's path."""
+    path = _checked_path(run, out, gif)
     caveats, result = run.caveats(), run.result()
-    found = Findings.empty(result)
+    story = _STORIES[view_of(result.summary).kind](result)
+    found = Findings.empty(story)
     with monitor.drawing("the details"):
-        found = gather(run, result, monitor)
-    monitor.warn_of(caveats := [*caveats, *found.caveats])
+        found = gather(run, story, monitor)
+    caveats += found.caveats
+    monitor.warn_of(caveats)
 
-    summary, holdings = result.summary, found.holdings
-    holdings.finish()
-    spells = holdings.spells(found.plan.timing.tick / MILLISECOND if found.plan else 0)
-    data = _data(result, found, spells)
-    page = _template().render(
+    found.holdings.finish()
+    spells = found.holdings.spells(found.plan.timing.tick / MILLISECOND if found.plan else 0)
+    data = _data(story, found, spells)
+    page = _template(story.template).render(
         title=run.path.resolve().name,
-        summary=summary,
-        is_good=summary["verdict"] in GOOD,
-        set_up=story.set_up(summary, found.plan),
-        course=story.course(summary, holdings, spells),
-        ending=story.ending(summary, holdings.end),
-        facts=list(view_of(summary).facts()),
+        summary=result.summary,
+        is_good=story.view.is_good,
+        set_up=story.set_up(found.plan),
+        course=list(story.course(found.holdings, spells)),
+        ending=story.ending(),
+        facts=list(story.view.facts()),
         caveats=caveats,
-        allocation=_allocation(result, found.left_out),
+        outcome=story.outcome_rows(found.left_out),
         left_out=found.left_out,
         data=data,
     )
@@ -55,105 +51,99 @@ def write_report(run: SavedRun, out: Path | None, gif: Path | None, monitor: Mon
     if gif is not None:
         if "scene" not in data:
             raise InputError("--gif: the run must be replayed for this, and could not be")
-        from allocsim.tools._report.gif import write_gif
+        from allocsim.tools._report.mission_gif import write_gif
 
-        write_gif(gif, data, holdings)
+        write_gif(gif, data, found.holdings)
     return path
 
 
-def _label(noun: str, name: str) -> str:
-    """A name with no letter could be taken for a number, or for another kind of thing."""
-    return short(name if any(map(str.isalpha, name)) else f"{noun} {name}")
+def _checked_path(run: SavedRun, out: Path | None, gif: Path | None) -> Path:
+    """Return the page's path, after making sure that it and the GIF may be written."""
+    path = out or run.path / "report.html"
+    if path.is_dir():
+        path /= "report.html"
+    if out is not None and path.exists() and b'content="allocsim"' not in path.read_bytes()[:500]:
+        raise InputError(f"{path} exists and is not a report; choose another name")
+    for each in filter(None, (path, gif)):
+        if not each.parent.is_dir():
+            raise InputError(f"{each.parent} is not a folder; make it first")
+    if gif is not None and gif.suffix.lower() not in _STORIES[run.view.kind].animation_formats:
+        raise InputError("--gif: give a name that ends in .gif, for the run of a mission")
+    return path
 
 
-def _data(result: Result, found: Findings, spells: list[Spell]) -> dict[str, Any]:
-    summary, holdings, left_out = result.summary, found.holdings, found.left_out
-    noun, end = "robot" if "mission" in summary else "agent", holdings.end
-    faults = [fault for fault in summary["faults"] if fault["at_ms"] < end]
+def _data(story: Story, found: Findings, spells: list[Spell]) -> Data:
+    """Return all that the page's script draws from. Times are in milliseconds."""
+    summary, holdings, left_out = story.summary, found.holdings, found.left_out
+    faults, end = story.faults(), holdings.end
     if len(faults) > _MOST_FAULTS:
         left_out.append(f"Only the first {_MOST_FAULTS} of {len(faults):,} faults are marked.")
-    troubles = [spell.start for spell in spells]
-    if summary.get("mission", {}).get("executed"):  # a task claimed twice matters only if it costs
-        sites = zip(
-            found.data.get("scene", {}).get("sites", ()), result.allocation.values(), strict=False
-        )
-        troubles = [time for time, *_ in holdings.wasted]
-        troubles += [min(site[3] or end, end) for site, robots in sites if not robots]
+    troubles = story.trouble_times(holdings, spells, found.data.get("scene", {}))
     onsets = [fault["at_ms"] for fault in faults if fault["kind"] != "join"]
-    data: dict[str, Any] = found.data | {
+    data = found.data | {
         "end": end,
         "start": min(troubles or onsets, default=summary["settled"]["time_ms"]),
         "troubles": sorted({*troubles, *onsets})[:_MOST_MARKS],
-        "tick": found.plan.timing.tick / MILLISECOND if found.plan else end / 1000,
-        "period": found.plan.timing.period_time / MILLISECOND if found.plan else end,
-        "lag": found.plan.timing.judging_lag * found.plan.timing.tick / MILLISECOND
-        if found.plan
-        else 0,
+        **_timing(found.plan, end),
         "hasPeriods": summary["period"] is not None,
-        "noun": noun,
+        "noun": story.view.agent_noun,
         "costs": summary["costs"],
         "taskCount": summary["tasks"],
         "holdings": holdings.data(left_out),
         "outages": holdings.outages[:_MOST_MARKS],
         "wasted": holdings.wasted[:_MOST_MARKS],
         "values": [[p["time_ms"], p["value"], p["optimum"]] for p in summary["periods"]],
-        "faults": [
-            [
-                f["kind"],
-                f["at_ms"],
-                min(f["until_ms"] or end, end),
-                short(story.fault_text(f, noun), 120),
-            ]
-            for f in faults[:_MOST_FAULTS]
-        ],
+        "faults": [_fault_mark(story, fault, end) for fault in faults[:_MOST_FAULTS]],
         "logs": found.logs.data(left_out),
-        "knownEvents": [*INFO_EVENTS, *(MISSION_EVENTS if "mission" in summary else ())],
-        "details": found.details and found.details.data(left_out),
+        "knownEvents": [*INFO_EVENTS, *story.view.events],
+        "details": found.details.data(left_out) if found.details else None,
     }
-    agents = {line[1] for line in data["logs"]} | (found.details.agents if found.details else set())
-    agents |= {agent for agent, _ in data.get("scene", {}).get("tracks", ())}
-    agents |= {agent for _, own in data["holdings"] for segment in own for agent in segment.holders}
-    tasks = {task for task, _ in (*data["holdings"], *(data["details"] or {}).get("series", ()))}
-    tasks |= set(range(summary["tasks"] if "mission" in summary else 0))
-    return data | {
-        "agents": {at: _label(noun, summary["agent_names"][at]) for at in sorted(agents - {-1})},
-        "tasks": {at: _label("task", summary["task_names"][at]) for at in sorted(tasks)},
+    return data | _names(story, found, data)
+
+
+def _timing(plan: Plan | None, end: float) -> Data:
+    """Return the length of a tick, of a period and of the referee's lag, or stand-ins for them."""
+    if plan is None:
+        return {"tick": end / 1000, "period": end, "lag": 0}
+    return {
+        "tick": plan.timing.tick / MILLISECOND,
+        "period": plan.timing.period_time / MILLISECOND,
+        "lag": plan.timing.judging_lag * plan.timing.tick / MILLISECOND,
     }
 
 
-def _allocation(result: Result, left_out: list[str]) -> list[list[str]]:
-    summary = result.summary
-    if mission := summary.get("mission"):
-        return [
-            [
-                _label("robot", robot),
-                " → ".join(_label("task", task) for task in route) or "no task",
-            ]
-            for robot, route in mission["routes"].items()
-        ]
-    if summary["tasks"] > _MOST_ROWS:
-        left_out.append(f"The allocation shows {_MOST_ROWS:,} of {summary['tasks']:,} tasks.")
-    place = {name: at for at, name in enumerate(summary["agent_names"])}
-    return [
-        [
-            _label("task", name),
-            ", ".join([_label("agent", a) for a in agents[:5]] + ["…"] * (len(agents) > 5))
-            or "nobody",
-            ", ".join(f"{result.rewards[place[agent], task]:.6g}" for agent in agents[:5]),
-        ]
-        for task, (name, agents) in enumerate(list(summary["allocation"].items())[:_MOST_ROWS])
-    ]
+def _fault_mark(story: Story, fault: Data, end: float) -> list[Any]:
+    until = min(fault["until_ms"] or end, end)
+    return [fault["kind"], fault["at_ms"], until, short(story.describe_fault(fault), 120)]
 
 
-def _template() -> Any:
+def _names(story: Story, found: Findings, data: Data) -> Data:
+    """Return the labels of just those agents and tasks that the page shows."""
+    agents = {agent for _, agent, *_ in data["logs"]} - {COORDINATOR_PLACE}
+    agents.update(agent for agent, _ in data.get("scene", {}).get("tracks", ()))
+    tasks = set(story.tasks_on_map)
+    for task, segments in data["holdings"]:
+        tasks.add(task)
+        agents.update(agent for segment in segments for agent in segment.holders)
+    if found.details:
+        agents.update(found.details.agents)
+        tasks.update(task for task, _ in data["details"]["series"])
+    agent_names, task_names = story.result.agents, story.result.tasks
+    return {
+        "agents": {at: label(story.view.agent_noun, agent_names[at]) for at in sorted(agents)},
+        "tasks": {at: label("task", task_names[at]) for at in sorted(tasks)},
+    }
+
+
+def _template(name: str) -> Any:
     import jinja2
 
     files = resources.files("allocsim.tools._report")
     environment = jinja2.Environment(
-        loader=jinja2.FunctionLoader(lambda name: files.joinpath(name).read_text(encoding="utf-8")),
+        loader=jinja2.FunctionLoader(lambda file: files.joinpath(file).read_text(encoding="utf-8")),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         finalize=lambda value: printable(value) if type(value) is str else value,
     )
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
-    return environment.get_template("page.html")
+    return environment.get_template(name)

@@ -77,6 +77,7 @@ def init(
     Example:
       allocsim init robots.toml && allocsim run robots.toml
     """
-    from allocsim.tools._cli.output.init import write_template
+    from allocsim.tools._cli.output.init import write_mission_template, write_table_template
 
-    write_template(file, is_mission=mission)
+    write = write_mission_template if mission else write_table_template
+    write(file)

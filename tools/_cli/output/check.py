@@ -1,108 +1,66 @@
 """`allocsim check`: how the input was understood."""
 
+from collections.abc import Iterator
 from typing import Any
-
-import numpy as np
 
 from allocsim.network._base import MILLISECOND
 from allocsim.network._graphs import Steered
 from allocsim.network._radio import Load
-from allocsim.scenarios._common import counted, listing, milliseconds
-from allocsim.scenarios._judging import judge
+from allocsim.scenarios._common import counted, milliseconds
 from allocsim.scenarios._loading import Scenario
 from allocsim.scenarios._planning import Plan, describe_load, lighter_settings, make_plan
+from allocsim.scenarios._runs import Fact
 from allocsim.scenarios._summary import opening_summary
-from allocsim.tools._cli.output.check_mission import mission_facts, mission_lines
+from allocsim.tools._cli.output.check_mission import MissionCheck
+from allocsim.tools._cli.output.check_problem import ProblemCheck, TableCheck
 from allocsim.tools._cli.output.terminal import say, show_json, warn
+
+_CHECKS: dict[str, type[ProblemCheck]] = {"table": TableCheck, "mission": MissionCheck}
 
 
 def check_scenario(scenario: Scenario, *, as_json: bool) -> None:
     plan = make_plan(scenario)
     for note in plan.notes:
         warn(note)
-    facts = _facts(plan)
-    if as_json:
-        show_json(facts)
-        return
-    connection = "strongly connected" if facts["parts"] == 1 else f"in {facts['parts']} parts"
-    period = facts["period"]
-    changes = ", changing with time" if plan.topology.changing else ""
-    links = counted(facts["links"], "one-way link")
-    graph = f"{links}, diameter {facts['diameter']}, {connection}{changes}"
-    if isinstance(steered := plan.topology.changing, Steered):
-        graph = f"robots hear each other within {steered.reach:.6g}, as they move"
-    ticks = f"{period:,} ticks" if period else "none"
-    periods = counted(plan.timing.periods, "period") if period else "no periods"
-    length = f"{periods}, {milliseconds(facts['end_ms'])}"
-    if plan.mission:
-        length = (
-            f"executed for at most {length}" if plan.mission.executes else f"planned in {length}"
-        )
-    for label, text in (
-        *(
-            mission_lines(plan.mission, facts["mission"])
-            if plan.mission
-            else _table_lines(plan, facts)
-        ),
-        ("Graph", graph),
-        *(
-            [("Radio", f"needs {describe_load(plan.load, plan.problem.agents)}")]
-            if plan.load
-            else []
-        ),
-        *([("Tick", milliseconds(facts["tick_ms"]))] if plan.mission else []),
-        ("Crossing", f"news reaches every agent within {counted(plan.latency.crossing, 'tick')}"),
-        ("Period", f"{ticks} (window {facts['window']:,}) for {facts['algorithm']}"),
-        ("Run", f"{length}, {counted(len(plan.faults), 'fault')}"),
-    ):
-        say(f"{label:<10}{text}")
-
-
-def _table_lines(plan: Plan, facts: dict[str, Any]) -> list[tuple[str, str]]:
-    noun, tied = "Costs" if facts["costs"] else "Rewards", facts["tied_tasks"]
-    return [
-        ("Agents", f"{facts['agents']:,}: {listing(facts['agent_names'])}"),
-        ("Tasks", f"{facts['tasks']:,}: {listing(facts['task_names'])}"),
-        (
-            noun,
-            f"{facts['least']:.6g} to {facts['greatest']:.6g}, "
-            f"{counted(facts['empty_cells'], 'empty cell')}, estimate {plan.estimate}",
-        ),
-        ("Optimum", f"{facts['optimum']:.10g}"),
-        ("Ties", f"{len(tied):,} for the best: {listing(tied)}" if tied else "none for the best"),
-    ]
-
-
-def _facts(plan: Plan) -> dict[str, Any]:
-    facts = opening_summary(plan)
+    problem = _CHECKS[plan.kind.name](plan)
+    facts = opening_summary(plan) | problem.facts()
     del facts["finished"]
-    if plan.mission:
-        facts |= {
-            "mission": mission_facts(plan, plan.mission),
-            "tick_ms": plan.timing.tick / MILLISECOND,
-        }
-    else:
-        facts |= _table_facts(plan)
-    return facts | {
+    facts |= {
         "links": plan.topology.graph.link_count,
-        "radio": plan.load and _radio(plan, plan.load),
+        "radio": _radio(plan, plan.load) if plan.load else None,
         "parts": len(plan.topology.graph.parts),
         "end_ms": plan.timing.end / MILLISECOND,
     }
+    if as_json:
+        show_json(facts)
+    else:
+        for label, text in _lines(plan, problem, facts):
+            say(f"{label:<10}{text}")
 
 
-def _table_facts(plan: Plan) -> dict[str, Any]:
-    problem = plan.problem
-    rewards, values = problem.as_rewards(problem.values), problem.values
-    ties = ((rewards == rewards.max(axis=0)) & np.isfinite(rewards)).sum(axis=0) > 1
-    nobody, everybody = np.zeros(values.shape, dtype=bool), np.ones(len(values), dtype=bool)
-    return {
-        "least": float(np.nanmin(values)),
-        "greatest": float(np.nanmax(values)),
-        "empty_cells": int(np.isnan(values).sum()),
-        "optimum": judge(problem, values, nobody, everybody).optimum,
-        "tied_tasks": [problem.tasks[task] for task in ties.nonzero()[0]],
-    }
+def _lines(plan: Plan, problem: ProblemCheck, facts: dict[str, Any]) -> Iterator[Fact]:
+    yield from problem.lines(facts)
+    yield "Graph", _describe_graph(plan, facts)
+    if plan.load:
+        yield "Radio", f"needs {describe_load(plan.load, plan.problem.agents)}"
+    if "tick_ms" in facts:
+        yield "Tick", milliseconds(facts["tick_ms"])
+    yield "Crossing", f"news reaches every agent within {counted(plan.latency.crossing, 'tick')}"
+    ticks = f"{facts['period']:,} ticks" if facts["period"] else "none"
+    yield "Period", f"{ticks} (window {facts['window']:,}) for {facts['algorithm']}"
+    periods = counted(plan.timing.periods, "period") if facts["period"] else "no periods"
+    length = problem.describe_length(f"{periods}, {milliseconds(facts['end_ms'])}")
+    yield "Run", f"{length}, {counted(len(plan.faults), 'fault')}"
+
+
+def _describe_graph(plan: Plan, facts: dict[str, Any]) -> str:
+    changing = plan.topology.changing
+    if isinstance(changing, Steered):
+        return f"robots hear each other within {changing.reach:.6g}, as they move"
+    links = counted(facts["links"], "one-way link")
+    connection = "strongly connected" if facts["parts"] == 1 else f"in {facts['parts']} parts"
+    changes = ", changing with time" if changing else ""
+    return f"{links}, diameter {facts['diameter']}, {connection}{changes}"
 
 
 def _radio(plan: Plan, load: Load) -> dict[str, Any]:

@@ -7,71 +7,79 @@ from typing import Any
 import numpy as np
 
 from allocsim.agents._routes import DECAY, EARLIEST, LATEST, NEEDS, SERVICE, VALUE
-from allocsim.scenarios._common import Mission, counted, listing, named
+from allocsim.network._base import MILLISECOND
+from allocsim.scenarios._common import counted, listing, named
 from allocsim.scenarios._judging import upper_bound
-from allocsim.scenarios._planning import Plan
+from allocsim.scenarios._planning import mission_of
+from allocsim.scenarios._runs import Fact
+from allocsim.tools._cli.output.check_problem import ProblemCheck
 
 
-def mission_facts(plan: Plan, mission: Mission) -> dict[str, Any]:
-    table, vehicles = mission.table, mission.vehicles
-    hopeless = np.isnan(plan.problem.values).all(axis=0)
-    return {
-        "executed": mission.executes,
-        "upper_bound": upper_bound(mission),
-        "total_value": math.fsum(table[VALUE].tolist()),
-        "skills": len(set(table[NEEDS].tolist()) - {0}),
-        "skilled_tasks": int(np.count_nonzero(table[NEEDS])),
-        "windows": int((np.isfinite(table[LATEST]) | (table[EARLIEST] > mission.appears)).sum()),
-        "decaying_tasks": int(np.count_nonzero(table[DECAY])),
-        "later_tasks": int(np.count_nonzero(mission.appears)),
-        "robots_with_end": sum(vehicle.end is not None for vehicle in vehicles),
-        "impossible_tasks": [mission.tasks[task] for task in np.flatnonzero(hopeless)],
-    }
+class MissionCheck(ProblemCheck):
+    def facts(self) -> dict[str, Any]:
+        mission = mission_of(self.plan)
+        table = mission.table
+        is_impossible = np.isnan(self.plan.problem.values).all(axis=0)
+        has_window = np.isfinite(table[LATEST]) | (table[EARLIEST] > mission.appears)
+        own = {
+            "executed": mission.executes,
+            "upper_bound": upper_bound(mission),
+            "total_value": math.fsum(table[VALUE].tolist()),
+            "skills": len(set(table[NEEDS].tolist()) - {0}),
+            "skilled_tasks": int(np.count_nonzero(table[NEEDS])),
+            "windows": int(has_window.sum()),
+            "decaying_tasks": int(np.count_nonzero(table[DECAY])),
+            "later_tasks": int(np.count_nonzero(mission.appears)),
+            "robots_with_end": sum(vehicle.end is not None for vehicle in mission.vehicles),
+            "impossible_tasks": [mission.tasks[task] for task in np.flatnonzero(is_impossible)],
+        }
+        return {"mission": own, "tick_ms": self.plan.timing.tick / MILLISECOND}
 
+    def lines(self, facts: dict[str, Any]) -> Iterator[Fact]:
+        mission, own = mission_of(self.plan), facts["mission"]
+        table, vehicles = mission.table, mission.vehicles
+        unit = " m" if mission.is_on_earth else ""
+        yield "Robots", f"{len(vehicles):,}: {listing(mission.robots)}"
+        speed = _span("speed", (vehicle.speed for vehicle in vehicles))
+        budget = _span("budget", (vehicle.budget for vehicle in vehicles), " s")
+        sensing = _span("sensing", (vehicle.sensing for vehicle in vehicles), unit)
+        ends = _count(own["robots_with_end"], "with an end point")
+        yield "", _joined(speed, budget, sensing, ends)
 
-def mission_lines(mission: Mission, facts: dict[str, Any]) -> Iterator[tuple[str, str]]:
-    table, vehicles, size = mission.table, mission.vehicles, mission.area[1] - mission.area[0]
-    unit, ends = " m" * mission.is_on_earth, facts["robots_with_end"]
-    yield "Robots", f"{len(vehicles):,}: {listing(mission.robots)}"
-    yield (
-        "",
-        _joined(
-            _span("speed", (v.speed for v in vehicles)),
-            _span("budget", (v.budget for v in vehicles), " s"),
-            _span("sensing", (v.sensing for v in vehicles), unit),
-            ends and f"{ends:,} with an end point",
-        ),
-    )
-    yield "Tasks", f"{len(mission.tasks):,}: {listing(mission.tasks)}"
-    yield (
-        "",
-        _joined(
-            _span("value", table[VALUE]),
-            _span("service", table[SERVICE], " s"),
-            facts["decaying_tasks"] and f"{facts['decaying_tasks']:,} with decay",
-            facts["later_tasks"] and f"{facts['later_tasks']:,} appearing later",
-        ),
-    )
-    yield "Area", f"{size.real:.6g} by {size.imag:.6g}{unit}"
-    skills = f"{facts['skills']:,}, needed by {counted(facts['skilled_tasks'], 'task')}"
-    yield "Skills", skills if facts["skills"] else "none needed"
-    windows = _joined(
-        f"on {counted(facts['windows'], 'task')}", _span("closing at", table[LATEST], " s")
-    )
-    yield "Windows", windows if facts["windows"] else "none"
-    if facts["impossible_tasks"]:
-        yield "Left", f"no robot can do {named('task', facts['impossible_tasks'])}"
-    yield "Bound", f"at most {facts['upper_bound']:.10g} of the value {facts['total_value']:.10g}"
+        yield "Tasks", f"{len(mission.tasks):,}: {listing(mission.tasks)}"
+        value, service = _span("value", table[VALUE]), _span("service", table[SERVICE], " s")
+        decaying = _count(own["decaying_tasks"], "with decay")
+        yield "", _joined(value, service, decaying, _count(own["later_tasks"], "appearing later"))
+
+        size = mission.area[1] - mission.area[0]
+        yield "Area", f"{size.real:.6g} by {size.imag:.6g}{unit}"
+        skills = f"{own['skills']:,}, needed by {counted(own['skilled_tasks'], 'task')}"
+        yield "Skills", skills if own["skills"] else "none needed"
+        closing = _span("closing at", table[LATEST], " s")
+        windows = _joined(f"on {counted(own['windows'], 'task')}", closing)
+        yield "Windows", windows if own["windows"] else "none"
+        if own["impossible_tasks"]:
+            yield "Left", f"no robot can do {named('task', own['impossible_tasks'])}"
+        yield "Bound", f"at most {own['upper_bound']:.10g} of the value {own['total_value']:.10g}"
+
+    def describe_length(self, length: str) -> str:
+        if mission_of(self.plan).executes:
+            return f"executed for at most {length}"
+        return f"planned in {length}"
 
 
 def _span(name: str, numbers: Iterable[float | None], unit: str = "") -> str:
+    """Word the range of the finite numbers, such as "speed 1 to 2". It is empty if none is."""
     given = [number for number in numbers if number is not None and math.isfinite(number)]
     if not given:
         return ""
-    return (
-        f"{name} {' to '.join(dict.fromkeys(f'{n:.6g}' for n in (min(given), max(given))))}{unit}"
-    )
+    least, most = f"{min(given):.6g}", f"{max(given):.6g}"
+    return f"{name} {least}{unit}" if least == most else f"{name} {least} to {most}{unit}"
 
 
-def _joined(*parts: str | int) -> str:
-    return ", ".join(str(part) for part in parts if part)
+def _count(count: int, words: str) -> str:
+    return f"{count:,} {words}" if count else ""
+
+
+def _joined(*parts: str) -> str:
+    return ", ".join(filter(None, parts))

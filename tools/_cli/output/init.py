@@ -22,9 +22,21 @@ valve,25,15,2,5,,,
 """
 
 
-def write_template(path: Path, *, is_mission: bool = False) -> None:
-    """All the files are written, or none."""
-    files = _mission_files(path) if is_mission else {path: _template("template.toml")}
+def write_table_template(path: Path) -> None:
+    _write_all_or_none({path: _template("template.toml")})
+    say(f"Wrote {path}. Edit it, then: {command('run', path)}")
+
+
+def write_mission_template(path: Path) -> None:
+    robots, tasks = (path.parent / f"{path.stem}-{kind}.csv" for kind in ("robots", "tasks"))
+    names = {"robots": robots.name, "tasks": tasks.name}
+    quoted = {key: json.dumps(name, ensure_ascii=False) for key, name in names.items()}
+    scenario = _template("mission.toml").decode().format(**quoted).encode(errors="replace")
+    _write_all_or_none({path: scenario, robots: _ROBOTS.encode(), tasks: _TASKS.encode()})
+    say(f"Wrote {path}, {robots} and {tasks}. Edit them, then: {command('run', path)}")
+
+
+def _write_all_or_none(files: dict[Path, bytes]) -> None:
     written: list[Path] = []
     for each, content in files.items():
         try:
@@ -35,21 +47,7 @@ def write_template(path: Path, *, is_mission: bool = False) -> None:
             for own in written:
                 own.unlink()
             raise InputError(f"cannot write {each}: {error.strerror}; give another name") from None
-    names = "{}, {} and {}".format(*files) if is_mission else path
-    say(f"Wrote {names}. Edit {'them' if is_mission else 'it'}, then: {command('run', path)}")
 
 
 def _template(name: str) -> bytes:
     return resources.files("allocsim.tools._cli.output").joinpath(name).read_bytes()
-
-
-def _mission_files(path: Path) -> dict[Path, bytes]:
-    robots, tasks = (path.parent / f"{path.stem}-{kind}.csv" for kind in ("robots", "tasks"))
-    names = {"robots": robots.name, "tasks": tasks.name}
-    quoted = {key: json.dumps(name, ensure_ascii=False) for key, name in names.items()}
-    scenario = _template("mission.toml").decode().format(**quoted)
-    return {
-        path: scenario.encode(errors="replace"),
-        robots: _ROBOTS.encode(),
-        tasks: _TASKS.encode(),
-    }

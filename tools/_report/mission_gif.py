@@ -20,6 +20,7 @@ from allocsim.tools._report.holdings import Holdings
 from allocsim.tools._report.story import when
 
 _FRAMES, _FRAME_MS, _LAST_FRAME_MS, _MOST_NAMED = 90, 100, 1500, 12
+_ROBOT_COLOURS = COLOURS[:-1]  # without grey, which the links have
 _SITES: dict[str, dict[str, Any]] = {
     "open": {"marker": "o", "color": "0.2", "markerfacecolor": "white"},
     "done": {"marker": "o", "color": "0.7", "markersize": 4},
@@ -28,6 +29,7 @@ _SITES: dict[str, dict[str, Any]] = {
 
 
 def write_gif(path: Path, data: dict[str, Any], holdings: Holdings) -> None:
+    """Save the map at evenly spaced times of the run, as the frames of a GIF."""
     figure = Figure(figsize=(6.4, 5.2), dpi=100)
     canvas: Any = FigureCanvasAgg(figure)
     axes = figure.add_axes((0.02, 0.08, 0.96, 0.85))
@@ -35,7 +37,8 @@ def write_gif(path: Path, data: dict[str, Any], holdings: Holdings) -> None:
         Line2D([], [], linestyle="", label=f"{name} task", **look) for name, look in _SITES.items()
     ]
     keys += [Line2D([], [], color="0.3", linestyle="--", linewidth=1, label="planned route")]
-    keys += [Line2D([], [], color="0.8", label="radio link")] * bool(data["scene"]["reach"])
+    if data["scene"]["reach"]:
+        keys += [Line2D([], [], color="0.8", label="radio link")]
     figure.legend(handles=keys, loc="lower center", ncols=5, frameon=False, fontsize=8)
     tracks = [np.reshape(track, (-1, 3)) for _, track in data["scene"]["tracks"]]
     sites = np.array(data["scene"]["sites"], dtype=float)
@@ -62,14 +65,17 @@ def write_gif(path: Path, data: dict[str, Any], holdings: Holdings) -> None:
 def _draw_sites(
     axes: Axes, sites: Any, holdings: Holdings, time: float, data: dict[str, Any]
 ) -> None:
+    """Mark each task that has appeared by this time as open, done or missed."""
     states = np.full(len(sites), "", dtype=object)
     for task, (_, _, appears, closes) in enumerate(sites.tolist()):
         own = holdings.segments[task]
         segment = own[bisect.bisect_right(own, time, key=lambda each: each.start) - 1]
         is_over = time >= data["end"] or (time > closes and own[-1].state != "done")
-        if appears <= time:
-            is_missed = is_over and (data["scene"]["isExecuted"] or not segment.holders)
-            states[task] = "done" if segment.state == "done" else "missed" if is_missed else "open"
+        is_missed = is_over and (data["scene"]["isExecuted"] or not segment.holders)
+        if appears <= time and segment.state == "done":
+            states[task] = "done"
+        elif appears <= time:
+            states[task] = "missed" if is_missed else "open"
     for state, look in _SITES.items():
         axes.plot(*sites[states == state, :2].T, linestyle="", **look)
     counts = ", ".join(f"{np.count_nonzero(states == state)} {state}" for state in _SITES)
@@ -79,7 +85,9 @@ def _draw_sites(
 def _draw_robots(
     axes: Axes, tracks: list[Any], sites: Any, time: float, data: dict[str, Any]
 ) -> None:
-    scene, down = data["scene"], {a for a, start, end in data["outages"] if start <= time < end}
+    """Draw each robot at this time, with its links, its way so far and its planned route."""
+    scene = data["scene"]
+    down = {robot for robot, start, end in data["outages"] if start <= time < end}
     places = [[np.interp(time, track[:, 0], track[:, axis]) for axis in (1, 2)] for track in tracks]
     links = [
         (places[a], places[b])
@@ -88,26 +96,14 @@ def _draw_robots(
     ]
     axes.add_collection(LineCollection(links, colors="0.8", linewidths=1.5, zorder=0))
     for robot, (track, place) in enumerate(zip(tracks, places, strict=True)):
-        colour = COLOURS[robot % 7]
-        route: list[int] = next(
-            (r for since, r in reversed(scene["routes"][robot]) if since <= time), []
-        )
-        axes.plot(
-            *np.vstack([track[track[:, 0] <= time, 1:], place]).T,
-            color=colour,
-            alpha=0.3,
-            linewidth=1,
-        )
-        axes.plot(*np.vstack([place, sites[route, :2]]).T, "--", color=colour, linewidth=1.1)
-        axes.plot(
-            *place,
-            "X" if robot in down else "s",
-            color=colour,
-            markersize=9,
-            markeredgecolor="white",
-        )
+        colour = _ROBOT_COLOURS[robot % len(_ROBOT_COLOURS)]
+        routes = [route for since, route in scene["routes"][robot] if since <= time]
+        behind = np.vstack([track[track[:, 0] <= time, 1:], place])
+        ahead = np.vstack([place, sites[routes[-1] if routes else [], :2]])
+        axes.plot(*behind.T, color=colour, alpha=0.3, linewidth=1)
+        axes.plot(*ahead.T, "--", color=colour, linewidth=1.1)
+        marker, note = ("X", " (down)") if robot in down else ("s", "")
+        axes.plot(*place, marker, color=colour, markersize=9, markeredgecolor="white")
         if len(tracks) <= _MOST_NAMED:
-            name = label(data["agents"][robot]) + " (down)" * (robot in down)
-            axes.annotate(
-                name, (place[0], place[1]), (6, 6), textcoords="offset points", fontsize=8
-            )
+            name = label(data["agents"][robot]) + note
+            axes.annotate(name, tuple(place), (6, 6), textcoords="offset points", fontsize=8)
