@@ -11,7 +11,10 @@ from allocsim.agents._protocol import SAME, Agents, Algorithm, ArrayForm, Inbox,
 
 
 def top_two(heard: Table, holders: NDArray[Any], nobody: int) -> tuple[Table, NDArray[Any]]:
-    """[M, S] and the holder of M. As in `equations`, this serves one agent or all at once."""
+    """Return the two largest distinct values in the pairs [M, S] heard, and the holder of M.
+
+    Of the holders that came with the largest M, the first wins. `nobody` is above them all.
+    """
     values = np.maximum.reduce(heard)
     M = values[0]
     values[1] = np.maximum.reduce(heard, axis=(0, 1), where=heard < M, initial=NONE)
@@ -19,23 +22,34 @@ def top_two(heard: Table, holders: NDArray[Any], nobody: int) -> tuple[Table, ND
 
 
 def whole_step(w: Row, e: Row, values: Table, is_holder: NDArray[np.bool_]) -> Row:
-    """(11a) with e for z and γ = 2/(M − S), in a form that rounding cannot spoil."""
+    """Return (11a) with e for z and γ = 2/(M − S), in a form that rounding cannot spoil."""
     M, S = values
-    move = np.where(is_holder & (e > NONE), 1.0, -1.0)
-    beaten = (e < M) & (e > NONE)
+    is_able = e > NONE
+    move = np.where(is_holder & is_able, 1.0, -1.0)
+    beaten = (e < M) & is_able
     e, M, S = e[beaten], M[beaten], S[beaten]
     move[beaten] = ((e - S) - (M - e)) / (M - S)
     return project(w + move)
 
 
 class DPBRAGAsync(Algorithm):
-    """The message is ([M, S], holder), where `holder` is the first agent to have M.
+    """A d-PBRAG that breaks ties, and settles within one period whatever the rewards' unit.
 
-    Merging is idempotent, commutative and associative, so no message needs merging twice, and
-    duplicates and reordering cannot hurt.
+    The message is ([M, S], holder). Merging is idempotent, commutative and associative, so no
+    message needs merging twice, and duplicates and reordering cannot hurt.
+
+    Attributes:
+        e: The agent's estimates at the last reset.
+        holder: For each task, the index of the first agent that is known to have the estimate M.
+
+    Example:
+        >>> from allocsim.scenarios import run
+        >>> run(rewards=[[5, 1], [5, 2]], algorithm=DPBRAGAsync, periods=1).verdict
+        'optimal'
     """
 
     def reset(self, epoch: int, z: Row) -> None:
+        """Start the agreement afresh, with the agent's own estimates as M and no S."""
         self.e = z
         self._values = np.array((z, np.full_like(z, NONE)))  # [M, S]
         self.holder = np.full(len(z), self.me.index, np.min_scalar_type(self.me.agents))
@@ -44,6 +58,7 @@ class DPBRAGAsync(Algorithm):
         self._moved = False
 
     def step(self, z: Row, inbox: Inbox) -> object:
+        """Merge the news, move the weights once the window is over, and return the message."""
         news = self._news.sift(inbox)
         changed = bool(news) and self._agree(news)
         if self._t >= self.me.window and (changed or not self._moved):
@@ -53,12 +68,13 @@ class DPBRAGAsync(Algorithm):
         return (self._values, self.holder) if changed or self._t == 1 else SAME
 
     def _agree(self, news: list[tuple[Row, Row]]) -> bool:
+        """Merge these messages into the agent's own, and return whether that changed."""
         values, holder = top_two(
             np.array([self._values, *[pair for pair, _ in news]]),
             np.array([self.holder, *[holder for _, holder in news]]),
             self.me.agents,
         )
-        if (values.tobytes(), holder.tobytes()) == (self._values.tobytes(), self.holder.tobytes()):
+        if values.tobytes() == self._values.tobytes() and holder.tobytes() == self.holder.tobytes():
             return False
         self._values, self.holder = values, holder
         return True
@@ -71,6 +87,7 @@ class DPBRAGAsync(Algorithm):
         return True
 
     def state(self) -> Mapping[str, object]:
+        """Return M, S and the holder of M, for the debug log."""
         return {"M": self._values[0], "S": self._values[1], "holder": self.holder}
 
 
@@ -78,7 +95,8 @@ class _AllAtOnce(ArrayForm):
     """The parts of a message are M, S and the holder."""
 
     def reset(self, epoch: int, z: Table) -> Table:
-        self._e, self._places = z, np.arange(len(z))[:, None] % self.agents
+        self._e = z
+        self._places = np.arange(len(z))[:, None] % self.agents  # each row's index in its own run
         return np.array(np.broadcast_arrays(z, NONE, self._places))
 
     def merge(self, agents: Agents, heard: Table) -> Table:

@@ -6,9 +6,11 @@ from allocsim.agents._protocol import SAME, Inbox, Profile, Row
 
 class Gossip(DPBRAGAsync):
     def step(self, z: Row, inbox: Inbox) -> None:
-        if (message := super().step(z, inbox)) is not SAME:
+        message = super().step(z, inbox)
+        if message is not SAME:
             self._latest = message
-        if listeners := self.me.listeners():
+        listeners = self.me.listeners()
+        if listeners:
             self.me.send(listeners[self.me.random.integers(len(listeners))], self._latest)
 
 

@@ -29,17 +29,29 @@ _MOST_STEPS = 2_000  # in one period; its weights carry over to the next
 
 
 class PBRAG(Algorithm):
-    """The message is f·w. A reset only forgets the others' messages, and so those who crashed."""
+    """The paper's PBRAG, for known rewards f on a complete graph.
+
+    Each agent moves its weight by its reward less the largest f·w of the others. The message
+    is f·w.
+
+    Example:
+        >>> from allocsim.scenarios import run
+        >>> run("table-1", algorithm=PBRAG, graph="complete").verdict
+        'optimal'
+    """
 
     def reset(self, epoch: int, z: Row) -> None:
+        """Forget the others' messages, and so the agents that have crashed. Keep the weights."""
         self._latest: dict[str, Row] = {}
         self._t = 0
 
     def step(self, z: Row, inbox: Inbox) -> object:
+        """Move the weights against the latest message of each other agent, and return f·w."""
         f = np.maximum(z, 0.0)
         self._latest.update(inbox)
         if self._t >= self.me.crossing:  # by now it has heard from everyone
-            w = pbrag_w(self.w, self.me.options["gamma"], f, np.array([*self._latest.values()]))
+            others_fw = np.array(list(self._latest.values()))
+            w = pbrag_w(self.w, self.me.options["gamma"], f, others_fw)
             self.w = np.where(np.isneginf(z), 0.0, w)
         self._t += 1
         return f * self.w
@@ -57,7 +69,8 @@ class PBRAGProfile(GradientProfile):
         super().__init__(setup)
         if setup.are_costs:
             raise OptionError("name", 'pbrag needs rewards, not costs; use "dpbrag-async"')
-        if gap := setup.missing_link():
+        gap = setup.missing_link()
+        if gap:
             raise OptionError(
                 "name",
                 "pbrag needs a complete graph, since each agent must hear every other's f·w, "

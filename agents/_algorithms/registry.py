@@ -4,8 +4,8 @@ from allocsim.agents._algorithms import (
     auction,
     cbba,
     contract_net,
-    dpbrag,
     dpbrag_async,
+    dpbrag_profile,
     gossip,
     hungarian,
     market,
@@ -14,7 +14,7 @@ from allocsim.agents._algorithms import (
 from allocsim.agents._protocol import Algorithm, Profile
 
 _PROFILES: tuple[type[Profile], ...] = (
-    dpbrag.DPBRAGProfile,
+    dpbrag_profile.DPBRAGProfile,
     dpbrag_async.DPBRAGAsyncProfile,
     pbrag.PBRAGProfile,
     hungarian.HungarianProfile,
@@ -29,6 +29,6 @@ DEFAULT_ALGORITHM = _PROFILES[0].name
 
 
 def profile_of(algorithm: type[Algorithm]) -> type[Profile]:
-    """A subclass of a built-in algorithm has its parent's."""
+    """Return the profile of the built-in algorithm that this class derives from, or the base."""
     by_class = {profile.algorithm: profile for profile in _PROFILES}
     return next((by_class[each] for each in algorithm.__mro__ if each in by_class), Profile)

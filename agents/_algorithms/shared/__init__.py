@@ -4,7 +4,6 @@ from allocsim.agents._algorithms.shared.bids import NOBODY, Holders, highest_bid
 from allocsim.agents._algorithms.shared.bundles import Bundles
 from allocsim.agents._algorithms.shared.equations import (
     NONE,
-    at_reset,
     next_M,
     next_S,
     next_w,
@@ -21,8 +20,10 @@ from allocsim.agents._algorithms.shared.roll_call import (
     Scale,
 )
 from allocsim.agents._algorithms.shared.route_search import RouteSearch
-from allocsim.agents._algorithms.shared.steps import StepFormula, Steps, StepSequence
-from allocsim.agents._algorithms.shared.theorems import (
+from allocsim.agents._algorithms.shared.steps import (
+    StepFormula,
+    Steps,
+    StepSequence,
     floor_of,
     largest_alpha,
     least_gap,

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from allocsim.agents._protocol import Row
 
 Holders = NDArray[np.int32]
-NOBODY = 2**31 - 1
+NOBODY = 2**31 - 1  # above every agent's index, so that it loses every tie
 
 
 def nobody(count: int) -> Holders:
@@ -16,7 +16,7 @@ def nobody(count: int) -> Holders:
 
 
 def highest_bids(boards: Sequence[tuple[Row, Holders]]) -> tuple[Row, Holders]:
-    """For each task, the highest bid and who made it. Of equal bids, the first agent's wins."""
+    """Return each task's highest bid and its holder. Of equal bids, the first agent's wins."""
     bids, holders = map(np.array, zip(*boards, strict=True))
     highest = np.maximum.reduce(bids)
     holders[bids != highest] = NOBODY

@@ -13,48 +13,47 @@ ZERO, ONE, TWO, NONE = (np.array(number, np.float64) for number in (0, 1, 2, -np
 
 
 def project(w: Row) -> Row:
-    """[w]₀¹"""
+    """Return [w]₀¹, the weights held between 0 and 1."""
     return np.minimum(np.maximum(w, ZERO), ONE)
 
 
 def max2(values: Table) -> Row:
-    """The second largest distinct value, or else the only one."""
+    """Return the second largest distinct value along the first axis, or else the only one."""
     largest, least = np.maximum.reduce(values), np.minimum.reduce(values)
     second: Row = np.maximum.reduce(np.where(values < largest, values, least))
     return second
 
 
 def pbrag_w(w: Row, gamma: Row, f: Row, others_fw: Table) -> Row:
-    """(7) and (8)"""
+    """Return PBRAG's next weights, by (7) and (8)."""
     u = f - np.maximum.reduce(others_fw, initial=0.0)
     return project(w + gamma * u)
 
 
 def next_w(w: Row, gamma: Row | float, z: Row, M: Row, S: Row, ticks: int = 1) -> Row:
-    """(11a), for some ticks in which nothing else changes"""
+    """Return the weights by (11a), after some ticks in which nothing else changes."""
     step = gamma * (z - (M + S) / TWO)
     return project(w + step if ticks == 1 else _repeated(w, step, ticks))
 
 
 def next_M(M_heard: Table) -> Row:
-    """(11b)"""
+    """Return the next M, by (11b)."""
     M: Row = np.maximum.reduce(M_heard)
     return M
 
 
 def next_S(S_heard: Table, M: Row, e: Row) -> Row:
-    """(11c)"""
+    """Return the next S, by (11c)."""
     return max2(np.concatenate((S_heard, M[None], e[None])))
 
 
-def at_reset(z: Row) -> tuple[Row, Row, Row]:
-    """e, M and S under σ_sw: (11d) and (12)"""
-    return z, z, z
-
-
 def _repeated(w: Row, step: Row, ticks: int) -> Row:
-    """Each sum rounds as at a tick of its own. A weight moves one way, so it is projected last."""
-    w, step = w.copy(), np.clip(step, -ONE, ONE)
+    """Add the step to w once for each tick, so that every sum rounds as it would at its tick.
+
+    A weight moves only one way, so it is enough to project it once, afterwards.
+    """
+    w = w.copy()
+    step = np.clip(step, -ONE, ONE)
     if (project(w + step) != w).any():
         for _ in range(ticks):
             w += step

@@ -13,10 +13,11 @@ STEPS = Cause(
     "steps still too small",
     'run more periods, or use "dpbrag-async", whose steps have no unit',
 )
+_MORE_PERIODS = 20  # that a remedy adds
 
 
 class GradientProfile(Profile):
-    largest_steps: ClassVar[Mapping[str, object]]
+    largest_steps: ClassVar[Mapping[str, object]]  # settings that test whether steps are to blame
     periods_to_plan = 20
 
     def tie(self, failed: FailedTask) -> Cause | None:
@@ -27,24 +28,25 @@ class GradientProfile(Profile):
 
     def unmoved(self, failed: FailedTask) -> Cause | None:
         agent = failed.at_fault[0]
-        who, weight = failed.named([agent]), failed.weights[agent]
         if agent not in failed.evidence:
             return None
-        periods = self.setup.periods + 20
-        longer = Remedy(f"run {periods} periods", {"periods": periods})
-        switch = switch_to("dpbrag-async", ", whose steps have no unit")
-        steps = replace(
-            STEPS,
-            control=Remedy("with the largest steps", self.largest_steps),
-            remedies=(longer, switch),
-        )
-        if self.setup.options.period == "none":  # there are none to add, and it must stay so
-            switch = replace(switch, settings={"algorithm.name": "dpbrag-async"})
-            steps = replace(steps, hint=switch.text, remedies=(switch,))
+        who, weight = failed.named([agent]), failed.weights[agent]
         if agent not in failed.best:
-            return steps.because(f"the steps are still too small to take {who} off w = 1")
+            return self._small_steps(f"the steps are still too small to take {who} off w = 1")
         if weight < 1:
-            return steps.because(
+            return self._small_steps(
                 f"the steps are still too small: {who} has reached w = {weight:.3g}"
             )
         return None
+
+    def _small_steps(self, evidence: str) -> Cause:
+        """Return the cause that blames the steps, with the remedies that suit this scenario."""
+        control = Remedy("with the largest steps", self.largest_steps)
+        cause = replace(STEPS, evidence=evidence, control=control)
+        switch = switch_to("dpbrag-async", ", whose steps have no unit")
+        if self.setup.options.period == "none":  # there are none to add, and it must stay so
+            switch = replace(switch, settings={"algorithm.name": "dpbrag-async"})
+            return replace(cause, hint=switch.text, remedies=(switch,))
+        periods = self.setup.periods + _MORE_PERIODS
+        longer = Remedy(f"run {periods} periods", {"periods": periods})
+        return replace(cause, remedies=(longer, switch))

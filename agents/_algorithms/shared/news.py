@@ -4,7 +4,7 @@ from typing import Any
 
 from allocsim.agents._protocol import Inbox
 
-_REMEMBERED = 64
+_REMEMBERED = 64  # messages, beyond those of the latest inbox
 
 
 class News:
@@ -12,7 +12,9 @@ class News:
         self._seen: dict[int, object] = {}  # holding a message keeps its id from being reused
 
     def sift(self, inbox: Inbox) -> list[Any]:
-        seen, news = self._seen, []
+        """Return the messages not seen before. A repeated frame brings the very same object."""
+        seen = self._seen
+        news = []
         for _, message in inbox:
             if id(message) not in seen:
                 seen[id(message)] = message
