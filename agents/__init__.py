@@ -2,7 +2,7 @@
 
 from allocsim.agents._algorithms import CBBA, DPBRAG, PBRAG, Auction, DPBRAGAsync, Hungarian
 from allocsim.agents._protocol import SAME, Algorithm, Briefing
-from allocsim.agents._routes import Robot
+from allocsim.agents._routes import Planner, Robot
 
 __all__ = [
     "CBBA",
@@ -14,5 +14,6 @@ __all__ = [
     "Briefing",
     "DPBRAGAsync",
     "Hungarian",
+    "Planner",
     "Robot",
 ]

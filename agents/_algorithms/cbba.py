@@ -1,16 +1,17 @@
 """CBBA (Choi, Brunet and How, 2009): greedy bundles, and consensus on the winning bids."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Annotated, Any, Literal
 
 import numpy as np
 from pydantic import Field
 
-from allocsim.agents._algorithms.shared import Bundles, News, highest_bids, nobody
+from allocsim.agents._algorithms.shared import Holders, News, RouteBidder, highest_bids, nobody
 from allocsim.agents._protocol import (
     SAME,
     Algorithm,
+    Briefing,
     Cause,
     FailedAllocation,
     Inbox,
@@ -22,52 +23,84 @@ from allocsim.agents._protocol import (
     switch_to,
 )
 
-_PICKS_UNDER_WAY, _LEAST_TICKS_UNDER_WAY = 8, 98
+_PICKS_UNDER_WAY = 8  # the size of a bundle on an executed mission that has no capacity
+_LEAST_TICKS_UNDER_WAY = 98  # of the window, which gives a period of 100
 
 
 class CBBA(Algorithm):
-    """The message is (winning bids, winners). It ends in the sequential greedy allocation.
+    """The consensus-based bundle algorithm. Each agent bids greedily, and the highest bid wins.
 
-    Rewards add up, so a bid does not depend on the rest of the bundle. An agent that is outbid
-    therefore keeps its later tasks, no bid is ever withdrawn, and the original's table of
-    time stamps reduces to taking the maximum. On a mission that is not so, and `Bundles` runs.
+    On a table, it ends in the sequential greedy allocation. On a mission, a bid is what a task
+    would add to the robot's route.
+
+    Example:
+        >>> from allocsim.scenarios import run
+        >>> run(rewards=[[3, 1], [1, 2]], algorithm=CBBA).value
+        5.0
     """
 
     respects_capacity = True
 
     @classmethod
     def window_needed(cls, crossing: int, agents: int, tasks: int, slots: int) -> int:
-        # Each crossing settles at least the next pick of the greedy order.
+        """Allow one crossing for each pick of the greedy order, or just one with no capacity."""
         return crossing * (1 if slots == agents * tasks else min(tasks, slots))
 
     def reset(self, epoch: int, z: Row) -> None:
-        self._bundles = self.me.robot and Bundles(self.me, self.me.robot)
-        self._e, self._best_first = z, np.argsort(-z, kind="stable")
-        self._bids, self._winners = np.full(len(z), -np.inf), nobody(len(z))
+        """Forget all bids. On a table, the agent bids its estimates `z` in this period."""
+        me = self.me
+        self._bidder = _TableBidder(me, z) if me.robot is None else RouteBidder(me, me.robot)
         self._news = News()
-        self._is_fresh = True
 
     def step(self, z: Row, inbox: Inbox) -> object:
-        if self._bundles:
-            return self._bundles.step(inbox)
+        """Merge the bids in `inbox`, bid where the agent can win, and return the winning bids."""
+        bidder = self._bidder
         news = self._news.sift(inbox)
-        if not (news or self._is_fresh):
+        if bidder.is_idle and not news:
             return SAME
-        self._is_fresh = False
-        me, e = self.me.index, self._e
-        bids, winners = highest_bids([(self._bids, self._winners), *news])
-        room = self.me.capacity - int((winners == me).sum())
-        could_win = (e > bids) | ((e == bids) & (me < winners) & np.isfinite(e))
-        picks = self._best_first[could_win[self._best_first]][:room]
-        bids[picks], winners[picks] = e[picks], me
-        self._bids, self._winners, self.w = bids, winners, (winners == me).astype(float)
-        return bids, winners
+        message = bidder.step(news)
+        if bidder.w is not None:
+            self.w = bidder.w
+        return message
 
     def _is_settled(self) -> bool:
         return True
 
     def state(self) -> Mapping[str, object]:
-        return self._bundles.state() if self._bundles else {"bid": self._bids}
+        """Return the winning `bid` for each task and, on a mission, the robot's `bundle`."""
+        return self._bidder.state()
+
+
+class _TableBidder:
+    """One period of CBBA on a table. The message is (winning bids, winners).
+
+    Rewards add up, so a bid does not depend on the rest of the bundle. An agent that is outbid
+    therefore keeps its later tasks, no bid is ever withdrawn, and the original's table of
+    time stamps reduces to taking the maximum.
+    """
+
+    def __init__(self, me: Briefing, rewards: Row) -> None:
+        self.is_idle = False  # whether only news can change anything
+        self._me = me
+        self._rewards = rewards
+        self._best_first = np.argsort(-rewards, kind="stable")
+        self._bids = np.full(len(rewards), -np.inf)
+        self._winners = nobody(len(rewards))
+
+    def step(self, news: Sequence[tuple[Row, Holders]]) -> object:
+        me, rewards = self._me.index, self._rewards
+        bids, winners = highest_bids([(self._bids, self._winners), *news])
+        room = self._me.capacity - int((winners == me).sum())
+        could_win = (rewards > bids) | ((rewards == bids) & (me < winners) & np.isfinite(rewards))
+        picks = self._best_first[could_win[self._best_first]][:room]
+        bids[picks], winners[picks] = rewards[picks], me
+        self._bids, self._winners = bids, winners
+        self.w: Row = (winners == me).astype(float)
+        self.is_idle = True
+        return bids, winners
+
+    def state(self) -> Mapping[str, object]:
+        return {"bid": self._bids}
 
 
 class _Keys(Section):
@@ -76,13 +109,15 @@ class _Keys(Section):
 
 
 class CBBAProfile(Profile):
-    name, algorithm, keys = "cbba", CBBA, _Keys
+    name = "cbba"
+    algorithm = CBBA
+    keys = _Keys
     periods_to_plan = 1
 
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
-        for key in ("score", "discount") if setup.mission is None else ():
-            if getattr(setup.options, key) is not None:
+        for key in ("score", "discount"):
+            if setup.mission is None and getattr(setup.options, key) is not None:
                 raise OptionError(key, "applies only to a mission; remove it")
         if setup.options.discount and setup.options.score == "value":
             raise OptionError("discount", 'the score "value" has none; remove it')
@@ -94,29 +129,30 @@ class CBBAProfile(Profile):
         return 2 * crossing * picks  # a bid goes out, and its withdrawal may follow
 
     def options_for(self, crossing: int) -> list[dict[str, Any]]:
-        if (mission := self.setup.mission) is None:
+        mission, options = self.setup.mission, self.setup.options
+        if mission is None:
             return super().options_for(crossing)
-        options = self.setup.options
         score = options.score or "discounted"
-        discount = 1 / mission.time_scale if score == "discounted" else 0.0
+        discount_rate = 1 / mission.time_scale if score == "discounted" else 0.0
+        if options.discount:
+            discount_rate = -math.log(options.discount)
         limits = self.setup.capacities.tolist()
         if mission.executes and self.slots == self.agents * self.tasks:
             limits = [_PICKS_UNDER_WAY] * self.agents
-        shared = {
-            "score": score,
-            "discount": -math.log(options.discount) if options.discount else discount,
-            "executes": mission.executes,
-        }
+        shared = {"score": score, "discount": discount_rate, "executes": mission.executes}
         return [shared | {"bundle": limit} for limit in limits]
 
     def shortfall(self, failed: FailedAllocation) -> Cause | None:
-        greedy, room = np.zeros_like(failed.claims), failed.capacities.tolist()
+        """Blame greed, if the claims are just those that a central greedy choice would make."""
+        greedy = np.zeros_like(failed.claims)
+        room = failed.capacities.tolist()
         is_taken = [False] * self.tasks
         order = np.argsort(-failed.rewards, axis=None, kind="stable")
         for place in order[: np.isfinite(failed.rewards).sum()].tolist():
             agent, task = divmod(place, self.tasks)
             if room[agent] and not is_taken[task]:
-                greedy[agent, task], is_taken[task], room[agent] = True, True, room[agent] - 1
+                greedy[agent, task] = is_taken[task] = True
+                room[agent] -= 1
         if not np.array_equal(greedy, failed.claims):
             return None
         auction = switch_to("auction", " for the optimum")

@@ -1,13 +1,13 @@
 """A market in tasks: robots keep improving their routes, and buy tasks from each other."""
 
 from collections.abc import Mapping
-from typing import Annotated, Any
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field
 
-from allocsim.agents._algorithms.shared import NOBODY, RouteSearch, nobody
+from allocsim.agents._algorithms.shared import NOBODY, Holders, RouteSearch, nobody
 from allocsim.agents._protocol import (
     SAME,
     Algorithm,
@@ -19,21 +19,48 @@ from allocsim.agents._protocol import (
     Section,
     Setup,
 )
-from allocsim.agents._routes import VALUE, Router, places_of
 
 # A robot's tasks in the order of their numbers, which tells nothing of its place or speed.
 Stock = NDArray[Any]
 _ITEM = np.dtype([("task", "<u2"), ("price", "<f4"), ("pay", "<f4")])
+_FRAME_BYTES, _OFFER_BYTES = 32, 24  # apart from the items
+_LEAST_PRICE = 1e-30  # a price of 0 would mean that the task has no owner
+
+# While routes are only planned, the search anneals in cycles.
+_TEAM_STEPS, _LEAST_STEPS = 160, 3  # in a period: of all robots together, and of each
 _CYCLE = 20  # periods from hot to cold
-_HOT, _COLD, _TOLL = 0.6, 0.03, 0.15  # as shares of what a task pays
-_EAGER_PERIODS = 3  # of search after a change, while the mission is under way
-_MEMORY, _FADING = 8, 0.85  # periods, and what each leaves of an absent robot's prices
+_HOT, _COLD = 0.6, 0.03  # temperatures, as shares of what a task pays
+_DECAY_COOLING = 0.02  # scales them where tasks decay, since routes then differ by much less
+_WANDERING = 0.7  # the share of a cycle in which a robot may propose a worse route
+_TOLL = 0.15  # for the way between neighbouring tasks, as a share of what a task pays
+
+# While the mission is under way, it only improves.
+_STEPS_UNDER_WAY = 6  # of a robot in a period
+_EAGER_PERIODS = 3  # of search after a change
+_MEMORY = 8  # periods for which an absent robot keeps its tasks
+_FADING = 0.85  # what each of them leaves of its prices
+
+
+class _Offer(NamedTuple):
+    """What a robot floods in one period. The bytes are stocks."""
+
+    robot: int
+    held: bytes
+    proposed: bytes | None  # None if it proposes to hold the same
+    gain: float  # from the proposal
+    kept: bytes  # its part of the team's best plan so far, while routes are only planned
+
+
+class _Holdings(NamedTuple):
+    """Each task's owner and price, and what the owned tasks pay together."""
+
+    owners: Holders
+    prices: Row
+    pay: float
 
 
 class Market(Algorithm):
-    """In each period every robot floods one offer: the tasks that it holds, the tasks that it
-    proposes to hold, its gain from that, and the tasks that it keeps as part of the team's best
-    plan so far. From the same offers, all settle on the same outcome.
+    """In each period, every robot floods one offer. From the same offers, all settle alike.
 
     The asking price of a task is what its robot's score would lose without it.
     """
@@ -43,128 +70,162 @@ class Market(Algorithm):
     def __init__(self, me: Briefing) -> None:
         super().__init__(me)
         assert me.robot is not None
-        self._robot, self._executes = me.robot, me.options["executes"]
+        self._robot = me.robot
         self._robot.follow([])
+        self._executes = me.options["executes"]
         self._route: list[int] = []  # the one that it trades with
-        self._prices, self._owners = np.zeros(me.tasks), nobody(me.tasks)
-        self._absences = np.zeros(me.tasks)
-        self._eager, self._situation = 0, object()
+        self._market = _holdings({}, me.tasks)
+        self._absences = np.zeros(me.tasks)  # periods since each task's owner was heard
+        self._is_open = me.robot.is_open
+        self._eager_periods = _EAGER_PERIODS  # those that are left
+        self._owners_searched_with = self._market.owners
 
     def reset(self, epoch: int, z: Row) -> None:
         robot, me = self._robot, self.me
-        router = robot._router(me.options["discount"], robot.time)
-        self._held = router.feasible_part(robot.route if self._executes else self._route)
+        planner = robot.planner(me.options["discount"])
+        self._held = planner.feasible_part(robot.route if self._executes else self._route)
         self._kept = [] if self._executes else robot.route
-        prices = np.where(self._owners == me.index, 0.0, self._prices)
+        prices = np.where(self._market.owners == me.index, 0.0, self._market.prices)
         prices[self._held] = 0.0
-        worth, toll = self._scales(router)
-        search = RouteSearch(router, prices, toll, me.capacity, me.random)
-        self._proposed = search.filled(self._searched(search, epoch, worth))
-        gain = search.score(self._proposed) - search.score(self._held)
-        held, kept = _stock(search, self._held), _stock(search, self._kept)
-        proposed = None if self._proposed == self._held else _stock(search, self._proposed)
-        self._offers = {me.index: (me.index, held, proposed, gain, kept)}
-        self._before = self._prices, self._owners, self._absences
-        self._t = self._sent = self._settled = 0
-
-    def _scales(self, router: Router) -> tuple[float, float]:
-        """What a task pays, and the toll for a second of travel."""
-        known = self._robot._knowledge
-        if not known.is_open.any():
-            return 0.0, 0.0
-        worth, places = (
-            known.table[VALUE, known.is_open].mean(),
-            places_of(known.table)[known.is_open],
+        search = RouteSearch(planner, prices, me.capacity, me.random)
+        found = self._improve(search) if self._executes else self._anneal(search, epoch)
+        self._proposed = search.filled(found)
+        own_offer = _Offer(
+            robot=me.index,
+            held=_stock(search, self._held),
+            proposed=None if self._proposed == self._held else _stock(search, self._proposed),
+            gain=search.score(self._proposed) - search.score(self._held),
+            kept=_stock(search, self._kept),
         )
-        spacing = 3 * places.std() / np.sqrt(len(places))
-        has_toll = spacing > 0 and not router.has_rates  # a rate makes haste pay by itself
-        worth *= 0.02 if router.has_rates else 1
-        return float(worth), float(_TOLL * worth * self._robot.speed / spacing) if has_toll else 0.0
+        self._offers = {me.index: own_offer}
+        self._last_period = self._market, self._absences
+        self._t = self._offers_sent = self._offers_settled = 0
 
-    def _searched(self, search: RouteSearch, epoch: int, worth: float) -> list[int]:
-        steps = self.me.options["steps"]
-        if self._executes:
-            situation = self._robot._knowledge.openings, self._owners.tobytes()
-            self._eager = self._eager - 1 if situation == self._situation else _EAGER_PERIODS
-            self._situation = situation
-            return search.anneal(self._held, steps if self._eager > 0 else 0, 0.0)[0]
+    def _improve(self, search: RouteSearch) -> list[int]:
+        """Search for a better route under way, but only soon after a task opened or was sold."""
+        self._watch_tasks()
+        if (self._market.owners != self._owners_searched_with).any():
+            self._owners_searched_with = self._market.owners
+            self._eager_periods = _EAGER_PERIODS
+        steps = self.me.options["steps"] if self._eager_periods > 0 else 0
+        self._eager_periods -= 1
+        best, _ = search.anneal(self._held, steps, temperature=0.0)
+        return best
+
+    def _watch_tasks(self) -> None:
+        """Become eager to search if a task has opened since the last look."""
+        is_open = self._robot.is_open
+        if (is_open & ~self._is_open).any():
+            self._eager_periods = _EAGER_PERIODS
+        self._is_open = is_open
+
+    def _anneal(self, search: RouteSearch, epoch: int) -> list[int]:
+        """Search at this period's temperature. Each cycle begins hot, and with an empty route."""
+        tasks = self._robot.tasks(only_doable=False).values()
+        worth = float(np.mean([task.value for task in tasks])) if tasks else 0.0
+        spacing = self._robot.spacing
+        if any(task.decay for task in tasks):  # then haste pays by itself, with no toll
+            worth *= _DECAY_COOLING
+        elif spacing > 0:
+            search.toll = _TOLL * worth * self._robot.speed / spacing
         phase = epoch % _CYCLE / (_CYCLE - 1)
+        temperature = worth * _HOT * (_COLD / _HOT) ** phase
         start = [] if epoch % _CYCLE == 0 else self._held
-        best, last = search.anneal(start, steps, worth * _HOT * (_COLD / _HOT) ** phase)
-        return last if best is start and phase < 0.7 else best
+        best, last = search.anneal(start, self.me.options["steps"], temperature)
+        return last if best is start and phase < _WANDERING else best
 
     def step(self, z: Row, inbox: Inbox) -> object:
+        if self._robot.is_open is not self._is_open:
+            self._watch_tasks()
         offers = self._offers
-        for _, message in inbox if len(offers) < self.me.agents else ():
-            for offer in message:
-                offers.setdefault(offer[0], offer)
+        if len(offers) < self.me.agents:
+            for _, message in inbox:
+                for fields in message:
+                    robot = fields[0]
+                    if robot not in offers:
+                        offers[robot] = _Offer._make(fields)
         is_time = self._t >= self.me.window or len(offers) == self.me.agents
-        if is_time and self._settled < len(offers):
-            self._settled = len(offers)
+        if is_time and self._offers_settled < len(offers):
+            self._offers_settled = len(offers)
             self._settle()
         self._t += 1
-        if self._sent == len(offers):
+        if self._offers_sent == len(offers):
             return SAME
-        self._sent = len(offers)
+        self._offers_sent = len(offers)
         return [offers[robot] for robot in sorted(offers)]
 
     def _settle(self) -> None:
-        """A proposal stands unless a better one has taken a task that it wants."""
-        me, offers = self.me.index, [self._offers[robot] for robot in sorted(self._offers)]
-        held = {robot: np.frombuffer(stock, _ITEM) for robot, stock, *_ in offers}
-        owners = _owners(held, self.me.tasks)[0]
-        buyers, route = nobody(self.me.tasks), self._held
-        for robot, _, proposed, _, _ in sorted(offers, key=lambda offer: -offer[3]):
-            if proposed is not None:
-                stock = np.frombuffer(proposed, _ITEM)
-                wanted = stock["task"][owners[stock["task"]] != robot]
-                if (buyers[wanted] == NOBODY).all():
-                    buyers[wanted], held[robot] = robot, stock
-                    route = self._proposed if robot == me else route
-        for robot, stock in held.items():
-            buyer, owner = buyers[stock["task"]], owners[stock["task"]]
-            held[robot] = stock[(buyer == robot) | ((buyer == NOBODY) & (owner == robot))]
-        owners, self._prices, pay = _owners(held, self.me.tasks)
-        self._route = [task for task in route if owners[task] == me]
-        self._owners = owners
+        """Work out who owns what after this period's offers, and follow this robot's part."""
+        me = self.me.index
+        offers = [self._offers[robot] for robot in sorted(self._offers)]
+        self._market, granted = _trade(offers, self.me.tasks)
+        route = self._proposed if me in granted else self._held
+        self._route = [task for task in route if self._market.owners[task] == me]
         if self._executes:
             self._remember_absent()
             self._robot.follow(self._route)
             return
-        kept = {offer[0]: np.frombuffer(offer[4], _ITEM) for offer in offers}
-        keepers, _, kept_pay = _owners(kept, self.me.tasks)
-        best = self._route if pay >= kept_pay else [t for t in self._kept if keepers[t] == me]
-        self._robot.follow(self._robot._plain_router.feasible_part(best))
+        kept = {offer.robot: np.frombuffer(offer.kept, _ITEM) for offer in offers}
+        best_plan = _holdings(kept, self.me.tasks)
+        route = self._route
+        if self._market.pay < best_plan.pay:
+            route = [task for task in self._kept if best_plan.owners[task] == me]
+        self._robot.follow(self._robot.planner().feasible_part(route))
 
     def _remember_absent(self) -> None:
-        """A robot that is not heard may be out of range, and still on its way to its tasks."""
-        prices, owners, absences = self._before
-        is_absent = ~np.isin(owners, [*self._offers, NOBODY])
-        stays = is_absent & (self._owners == NOBODY) & (absences < _MEMORY)
-        self._owners[stays], self._prices[stays] = owners[stays], prices[stays] * _FADING
+        """Leave a robot that is not heard its tasks for a while, since it may be on its way."""
+        before, absences = self._last_period
+        is_absent = ~np.isin(before.owners, [*self._offers, NOBODY])
+        stays = is_absent & (self._market.owners == NOBODY) & (absences < _MEMORY)
+        self._market.owners[stays] = before.owners[stays]
+        self._market.prices[stays] = before.prices[stays] * _FADING
         self._absences = np.where(stays, absences + 1, 0)
 
     def state(self) -> Mapping[str, object]:
-        return {"price": self._prices, "offers": len(self._offers)}
+        return {"price": self._market.prices, "offers": len(self._offers)}
 
 
 def _stock(search: RouteSearch, route: list[int]) -> bytes:
-    score, pays = search.score(route), search.router.schedule(route).pays
+    """Encode a route's tasks, each with its asking price and its pay."""
+    score = search.score(route)
+    pays = search.planner.schedule(route).pays
     items = []
-    for at, task in enumerate(route):
+    for at, (task, pay) in enumerate(zip(route, pays, strict=True)):
         loss = score + search.prices[task] - search.score(route[:at] + route[at + 1 :])
-        items.append((task, min(max(loss, 1e-30), pays[at] + 1e-30), pays[at]))
+        items.append((task, min(max(loss, _LEAST_PRICE), pay + _LEAST_PRICE), pay))
     return np.array(sorted(items), _ITEM).tobytes()
 
 
-def _owners(stocks: Mapping[int, Stock], tasks: int) -> tuple[NDArray[np.int32], Row, float]:
-    """Each task's owner and price, and what all pay. Of two owners, the dearer stays."""
+def _trade(offers: list[_Offer], tasks: int) -> tuple[_Holdings, list[int]]:
+    """Grant proposals in order of gain, but none that wants a task which was just bought.
+
+    Return the new holdings, and the robots whose proposals were granted.
+    """
+    stocks = {offer.robot: np.frombuffer(offer.held, _ITEM) for offer in offers}
+    owners = _holdings(stocks, tasks).owners
+    buyers = nobody(tasks)
+    granted = []
+    for offer in sorted(offers, key=lambda offer: -offer.gain):
+        if offer.proposed is not None:
+            stock = np.frombuffer(offer.proposed, _ITEM)
+            wanted = stock["task"][owners[stock["task"]] != offer.robot]
+            if (buyers[wanted] == NOBODY).all():
+                buyers[wanted] = offer.robot
+                stocks[offer.robot] = stock
+                granted.append(offer.robot)
+    owners = np.where(buyers == NOBODY, owners, buyers)
+    stocks = {robot: stock[owners[stock["task"]] == robot] for robot, stock in stocks.items()}
+    return _holdings(stocks, tasks), granted
+
+
+def _holdings(stocks: Mapping[int, Stock], tasks: int) -> _Holdings:
+    """Join the robots' stocks. Of two that hold one task, the one with the higher price owns it."""
     owners, prices, pays = nobody(tasks), np.zeros(tasks), np.zeros(tasks)
     for robot, stock in stocks.items():
         stock = stock[stock["price"] > prices[stock["task"]]]
         own = stock["task"]
         owners[own], prices[own], pays[own] = robot, stock["price"], stock["pay"]
-    return owners, prices, float(pays.sum())
+    return _Holdings(owners, prices, float(pays.sum()))
 
 
 class _Keys(Section):
@@ -172,7 +233,9 @@ class _Keys(Section):
 
 
 class MarketProfile(Profile):
-    name, algorithm, keys = "market", Market, _Keys
+    name = "market"
+    algorithm = Market
+    keys = _Keys
     needs_mission = True
     periods_to_plan = 3 * _CYCLE
 
@@ -186,14 +249,17 @@ class MarketProfile(Profile):
 
     @property
     def frame_size(self) -> int:
-        return 32 + 24 * self.agents + 20 * min(self.tasks, self.slots)
+        items = 2 * min(self.tasks, self.slots)  # each task is held, and proposed or kept
+        return _FRAME_BYTES + _OFFER_BYTES * self.agents + _ITEM.itemsize * items
 
     def defaults(self) -> dict[str, object]:
-        steps = 6 if self._mission.executes else max(3, min(self.tasks, 160 // self.agents))
-        return {"search_steps": steps}
+        if self._mission.executes:
+            return {"search_steps": _STEPS_UNDER_WAY}
+        return {"search_steps": max(_LEAST_STEPS, min(self.tasks, _TEAM_STEPS // self.agents))}
 
     def options_for(self, crossing: int) -> list[dict[str, Any]]:
-        steps, mission = self.setup.options.search_steps, self._mission
+        steps = self.setup.options.search_steps
+        mission = self._mission
         options = {
             "steps": self.defaults()["search_steps"] if steps is None else steps,
             "discount": 1 / mission.time_scale if mission.executes else 0.0,

@@ -1,8 +1,10 @@
-"""A robot on a mission: what it knows of tasks, and what a route is worth to it."""
+"""A robot on a mission: how it travels, what it knows of tasks, and what a route is worth to it."""
 
+from allocsim.agents._routes.body import Body, Navigator, Sight
 from allocsim.agents._routes.knowledge import Knowledge
-from allocsim.agents._routes.robot import Body, Robot, Sight
-from allocsim.agents._routes.router import Indices, Router
+from allocsim.agents._routes.planner import Planner
+from allocsim.agents._routes.robot import Robot
+from allocsim.agents._routes.router import Router
 from allocsim.agents._routes.tasks import (
     DECAY,
     EARLIEST,
@@ -10,9 +12,24 @@ from allocsim.agents._routes.tasks import (
     NEEDS,
     SERVICE,
     VALUE,
-    Floats,
+    Indices,
+    Mask,
     Vehicle,
     X,
     Y,
     places_of,
+)
+from allocsim.agents._routes.travel import (
+    Floats,
+    Leg,
+    Place,
+    Places,
+    Positions,
+    StraightLines,
+    Travel,
+    bounding_box,
+    coordinates,
+    places_at,
+    points_of,
+    separations,
 )

@@ -1,76 +1,89 @@
 """What one robot knows of the tasks, and the news in which it passes that on."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
-from allocsim.agents._routes.router import Indices
-from allocsim.agents._routes.tasks import LATEST, TASK_ROWS, Floats
+from allocsim.agents._routes.tasks import LATEST, TASK_ROWS, Indices
+from allocsim.agents._routes.travel import Floats
 
 # Which tasks are done; which are being served, until when; and the open ones that were found.
 News = tuple[bytes, bytes, bytes]
 
 
 class Knowledge:
-    """A task that is being served is closed only for a while, since its robot may yet fail."""
+    """The tasks that a robot has been told of, has seen or has heard of, and their state.
 
-    def __init__(self, tasks: int) -> None:
-        self.table = np.zeros((TASK_ROWS, tasks))
-        self.is_known = np.zeros(tasks, dtype=bool)
-        self.is_open = np.zeros(tasks, dtype=bool)
-        self.closed_until = np.zeros(tasks)
+    A task that is being served is closed only for a while, since its robot may yet fail.
+    """
+
+    def __init__(self, names: Sequence[str]) -> None:
+        count = len(names)
+        self.names = names
+        self.table = np.zeros((TASK_ROWS, count))
+        self.is_known = np.zeros(count, dtype=bool)
+        self.is_open = np.zeros(count, dtype=bool)  # each change makes a new array
+        self.is_open.flags.writeable = False
         self.news: News = (b"", b"", b"")
-        self.version = 0  # rises whenever the open tasks change
-        self.openings = 0  # rises whenever one opens
-        self._to_pass_on = np.zeros(tasks, dtype=bool)
+        self._closed_until = np.zeros(count)  # infinite for a task that is done
+        self._to_pass_on = np.zeros(count, dtype=bool)
         self._review_due = -math.inf
 
     def learn(self, tasks: Indices, columns: Floats, *, passes_on: bool) -> list[int]:
-        """Returns those that are new."""
+        """Take in these columns of the table of tasks. Return the tasks that are new."""
         is_new = ~self.is_known[tasks]
-        if len(new := tasks[is_new]):
+        new = tasks[is_new]
+        if len(new):
             self.table[:, new] = columns[:, is_new]
-            self.is_known[new], self._to_pass_on[new] = True, passes_on
+            self.is_known[new] = True
+            self._to_pass_on[new] = passes_on
             self._review_due = -math.inf
         return list(new.tolist())
 
     def close(self, tasks: Indices, until: Floats) -> list[int]:
-        """`until` is infinite for a task that is done. Returns those newly known to be done."""
-        is_later = until > self.closed_until[tasks]
+        """Close each task until its time. Return the tasks that are newly known to be done."""
+        is_later = until > self._closed_until[tasks]
         if not is_later.any():
             return []
-        self.closed_until[tasks[is_later]], self._review_due = until[is_later], -math.inf
+        self._closed_until[tasks[is_later]] = until[is_later]
+        self._review_due = -math.inf
         return list(tasks[is_later & np.isinf(until)].tolist())
 
     def hear(self, news: News) -> tuple[list[int], list[int]]:
-        """The tasks that are new to it, and those newly known to be done."""
-        (done, served, found), new, finished = news, list[int](), list[int]()
-        if found and found != self.news[2]:
+        """Take in another robot's news. Return the new tasks, and those newly known to be done."""
+        done, served, found = news
+        own_done, own_served, own_found = self.news
+        new, finished = [], []
+        if found and found != own_found:
             rows = np.frombuffer(found, "<f8").reshape(1 + TASK_ROWS, -1)
             new = self.learn(rows[0].astype(np.intp), rows[1:], passes_on=True)
-        if served and served != self.news[1]:
+        if served and served != own_served:
             tasks, until = np.frombuffer(served, "<f8").reshape(2, -1)
             self.close(tasks.astype(np.intp), until)
-        if int.from_bytes(done, "little") & ~int.from_bytes(self.news[0], "little"):
+        unheard_bits = int.from_bytes(done, "little") & ~int.from_bytes(own_done, "little")
+        if unheard_bits:
             tasks = np.flatnonzero(np.unpackbits(np.frombuffer(done, np.uint8)))
             finished = self.close(tasks, np.full(len(tasks), np.inf))
         return new, finished
 
-    def review(self, now: float) -> None:
-        """Bring `is_open` and `news` up to date."""
+    def review(self, now: float) -> bool:
+        """Bring `is_open` and `news` up to date. Return whether a task has opened or closed."""
         if now < self._review_due:
-            return
-        is_done, is_closed = np.isinf(self.closed_until), self.closed_until > now
-        is_open = self.is_known & ~is_closed
-        if (is_open != self.is_open).any():
-            self.version += 1
-            self.openings += bool((is_open & ~self.is_open).any())
-            self.is_open = is_open
+            return False
+        is_done = np.isinf(self._closed_until)
+        is_closed = self._closed_until > now
         served = np.flatnonzero(is_closed & ~is_done)
         found = np.flatnonzero(self._to_pass_on & ~is_done & (self.table[LATEST] >= now))
         self.news = (
             np.packbits(is_done).tobytes().rstrip(b"\0"),
-            np.array([served, self.closed_until[served]], "<f8").tobytes(),
+            np.array([served, self._closed_until[served]], "<f8").tobytes(),
             np.vstack([found, self.table[:, found]]).astype("<f8").tobytes(),
         )
-        self._review_due = self.closed_until[served].min(initial=math.inf)
+        self._review_due = self._closed_until[served].min(initial=math.inf)
+        is_open = self.is_known & ~is_closed
+        if (is_open == self.is_open).all():
+            return False
+        is_open.flags.writeable = False
+        self.is_open = is_open
+        return True

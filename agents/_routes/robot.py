@@ -1,137 +1,208 @@
-"""`me.robot`: all that an algorithm has of a mission."""
+"""`me.robot`: all that an algorithm has of a mission, whether it is built in or a user's."""
 
-import operator
-from collections.abc import Iterable, Sequence
-from typing import NamedTuple, Protocol
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from allocsim.agents._routes.knowledge import Knowledge
-from allocsim.agents._routes.router import Indices, Router
-from allocsim.agents._routes.tasks import NEEDS, Floats, Task, Vehicle
-
-
-class Sight(NamedTuple):
-    """What a robot has been told or has seen since it last looked."""
-
-    told: Indices
-    sensed: Indices
-    columns: Floats  # of the told tasks, and then of the sensed ones
-    closed: Indices
-    until: Floats
-    is_for_some: bool  # some robots were not told, so the told tasks are worth passing on
-
-
-class Body(Protocol):
-    """The part of a robot that is in the world. It drives the route that it is given."""
-
-    vehicle: Vehicle
-    route: list[int]  # what is left of it
-    serving: int | None
-
-    @property
-    def time(self) -> float: ...
-
-    def outset(self) -> tuple[complex, float]:
-        """Where and when it is next free to set out."""
-        ...
-
-    def look(self, *, afresh: bool) -> Sight | None: ...
-
-    def follow(self, route: list[int]) -> None: ...
+from allocsim.agents._routes.body import Navigator
+from allocsim.agents._routes.planner import Planner, checked_route
+from allocsim.agents._routes.tasks import NEEDS, Mask, Task, places_of
+from allocsim.agents._routes.travel import coordinates
 
 
 class Insertion(NamedTuple):
+    """The best place for one task in a route.
+
+    Attributes:
+        position: The index in the route at which to insert the task.
+        gain: The rise in what the route pays, after what the later tasks lose by the delay.
+        delay: The seconds by which the robot reaches its next stop later.
+    """
+
     position: int
     gain: float
-    """The rise in what the route pays, after what the later tasks lose by the delay."""
     delay: float
-    """Seconds by which the robot reaches its next stop later."""
 
 
 class Robot:
-    """Tasks are numbered from 0, as in `w`. A route is a list of them, in the order of visits."""
+    """An algorithm's robot: its state, the tasks that it knows of, and the means to plan a route.
 
-    def __init__(self, body: Body, knowledge: Knowledge, capacity: int) -> None:
-        self._body, self._knowledge, self._capacity = body, knowledge, capacity
-        self._is_steered = False
-        self._cached: tuple[object, Router] | None = None
+    Tasks are numbered from 0, as in `w`. A route is a list of them, in the order of visits. Each
+    method raises ValueError for a task that the robot does not know, or one that comes twice.
+
+    Example:
+        >>> from allocsim.agents import Algorithm
+        >>> from allocsim.scenarios import run
+        >>> class Turns(Algorithm):
+        ...     def reset(self, epoch, z):
+        ...         me = self.me
+        ...         me.robot.follow([t for t in me.robot.tasks() if t % me.agents == me.index])
+        ...     def step(self, z, inbox):
+        ...         return None
+        >>> run(mission={"agents": 2, "tasks": 3}, algorithm=Turns).summary["mission"]["routes"]
+        {'r1': ['t1', 't3'], 'r2': ['t2']}
+    """
+
+    def __init__(self, navigator: Navigator, capacity: int) -> None:
+        self._navigator = navigator
+        self._body = navigator.body
+        self._knowledge = navigator.knowledge
+        self._capacity = capacity
+        self._last_planner: Planner | None = None
+        self._planned_for: object = None
 
     @property
     def time(self) -> float:
-        """Seconds of the mission. It stays 0 while routes are only planned."""
+        """The seconds since the mission began. It stays 0 while routes are only planned."""
         return self._body.time
 
     @property
     def place(self) -> tuple[float, float]:
-        place = self._body.outset()[0]
-        return place.real, place.imag
+        """The robot's x and y now."""
+        place, _ = self._body.outset()
+        return coordinates(place)
 
     @property
     def speed(self) -> float:
+        """The distance that the robot drives in a second."""
         return self._body.vehicle.speed
 
     @property
-    def route(self) -> list[int]:
-        """What is left of the route that it follows, without a task that it is serving."""
-        return list(self._body.route)
-
-    def tasks(self) -> dict[int, Task]:
-        """Those that it knows of, takes to be open, and has the skill and the time for."""
-        tasks, table = np.flatnonzero(self._plain_router.can_do), self._knowledge.table
-        return dict(
-            zip(tasks.tolist(), map(Task._make, table[:NEEDS, tasks].T.tolist()), strict=True)
-        )
-
-    def value(self, route: Sequence[int]) -> float | None:
-        """What this route would pay from here and now, or None if it breaks a rule."""
-        route, router = self._checked(route), self._plain_router
-        schedule = router.schedule(route)
-        fits = schedule.is_feasible and router.can_do[route].all() and len(route) <= self._capacity
-        return sum(schedule.pays, 0.0) if fits else None
-
-    def insertion(self, route: Sequence[int], task: int) -> Insertion | None:
-        """The best place for a task in a route, or None if it fits nowhere."""
-        (*route, task), router = self._checked([*route, task]), self._plain_router
-        if len(route) >= self._capacity or not router.can_do[task] or self.value(route) is None:
-            return None
-        gains, _, delays = (each[:, 0] for each in router.insertions(route, np.array([task])))
-        best = int(np.lexsort([delays, -gains])[0])
-        return (
-            Insertion(best, gains.item(best), delays.item(best)) if gains[best] > -np.inf else None
-        )
-
-    def follow(self, route: Sequence[int]) -> None:
-        """Claim these tasks, and go to them in turn. From the first call on, `w` is not read.
-
-        Tasks that it knows to be done or taken are left out.
-        """
-        if len(route := self._checked(route)) > self._capacity:
-            raise ValueError(f"a route of {len(route)} tasks is over me.capacity, {self._capacity}")
-        self._is_steered = True
-        self._drive(route)
-
-    def _drive(self, route: Iterable[int]) -> None:
-        is_open, body = self._knowledge.is_open, self._body
-        if (route := [task for task in route if is_open[task]]) != body.route:
-            body.follow(route)
-
-    def _checked(self, route: Iterable[int]) -> list[int]:
-        tasks, is_known = list(map(operator.index, route)), self._knowledge.is_known
-        for task in tasks:
-            if not (0 <= task < len(is_known) and is_known[task]):
-                raise ValueError(f"this robot knows no task {task}; choose from me.robot.tasks()")
-        if len(set(tasks)) < len(tasks):
-            raise ValueError(f"the route {tasks} has a task twice; visit each once")
-        return tasks
-
-    def _router(self, discount: float = 0.0, since: float = 0.0) -> Router:
-        body, known = self._body, self._knowledge
-        return Router(body.vehicle, known.table, known.is_open, body.outset(), discount, since)
+    def budget(self) -> float:
+        """The time by which the robot must have finished and be at its end, or infinity."""
+        return self._body.vehicle.budget
 
     @property
-    def _plain_router(self) -> Router:
-        key = self._knowledge.version, self._body.outset()
-        if self._cached is None or self._cached[0] != key:
-            self._cached = key, self._router()
-        return self._cached[1]
+    def end(self) -> tuple[float, float] | None:
+        """The x and y at which the robot must end, or None if it may end anywhere."""
+        end = self._body.vehicle.end
+        return None if end is None else coordinates(end)
+
+    @property
+    def skills(self) -> tuple[str, ...]:
+        """The names of the robot's skills, in lower case and sorted."""
+        return tuple(sorted(self._body.vehicle.skill_names))
+
+    @property
+    def route(self) -> list[int]:
+        """What is left of the route that the robot follows, without a task that it is serving."""
+        return list(self._body.route)
+
+    @property
+    def is_open(self) -> Mask:
+        """Whether each task is known to the robot, and neither done nor taken as far as it knows.
+
+        The array is read-only. It is replaced whenever a task opens or closes, and only then, so
+        `is` tells whether an array that you have kept is still right.
+        """
+        return self._knowledge.is_open
+
+    @property
+    def spacing(self) -> float:
+        """A rough figure for the distance between neighbouring open tasks, or 0 if none is open."""
+        places = places_of(self._knowledge.table)[self.is_open]
+        return self._body.vehicle.travel.spacing(places) if len(places) else 0.0
+
+    def tasks(self, *, only_doable: bool = True) -> dict[int, Task]:
+        """List the tasks that the robot knows of, and takes to be open.
+
+        Args:
+            only_doable: Whether to leave out those for which it lacks the skill or the time.
+
+        Returns:
+            Each task's `x`, `y`, `value`, `service`, `earliest`, `latest` and `decay`, by number.
+        """
+        tasks = np.flatnonzero(self.planner().can_do if only_doable else self.is_open)
+        columns = self._knowledge.table[:NEEDS, tasks].T.tolist()
+        return dict(zip(tasks.tolist(), map(Task._make, columns), strict=True))
+
+    def task_name(self, task: int) -> str:
+        """Look up the name under which the scenario and the logs have a task.
+
+        Args:
+            task: The number of a task that the robot knows, whether or not it is open.
+
+        Returns:
+            Its name.
+        """
+        (task,) = checked_route([task], self._knowledge.is_known)
+        return self._knowledge.names[task]
+
+    def value(self, route: Sequence[int]) -> float | None:
+        """Work out what a route would pay from here and now.
+
+        Args:
+            route: The tasks, in the order of visits.
+
+        Returns:
+            The sum of their pay, or None if the route breaks a rule.
+        """
+        schedule = self.planner().schedule(checked_route(route, self._knowledge.is_known))
+        return sum(schedule.pays, 0.0) if schedule.is_feasible else None
+
+    def insertion(self, route: Sequence[int], task: int) -> Insertion | None:
+        """Find the place in a route at which a task gains most. Of equal ones, the quickest wins.
+
+        Args:
+            route: The tasks, in the order of visits.
+            task: A task outside the route.
+
+        Returns:
+            The `position`, with its `gain` and `delay`, or None if the task fits nowhere.
+        """
+        tasks = checked_route([*route, task], self._knowledge.is_known)
+        planner = self.planner()
+        if not planner.can_do[tasks].all():
+            return None
+        found = planner.insertions(tasks[:-1], tasks[-1:])
+        gains, delays = found.gains[:, 0], found.delays[:, 0]
+        best = int(np.lexsort([delays, -gains])[0])
+        if gains[best] == -np.inf:
+            return None
+        return Insertion(best, gains.item(best), delays.item(best))
+
+    def planner(self, discount_rate: float = 0.0, since: float | None = None) -> Planner:
+        """Make a planner, which works out many routes quickly from here and now.
+
+        Args:
+            discount_rate: How much it prefers to be early. It multiplies the pay of each task by
+                exp(−discount_rate × (start − since)).
+            since: The time from which it discounts; by default, now.
+
+        Returns:
+            A planner for the robot's present place, time and knowledge.
+
+        Raises:
+            ValueError: If the rate is negative, or a number is not finite.
+        """
+        since = self.time if since is None else since
+        if not (0 <= discount_rate < math.inf and math.isfinite(since)):
+            raise ValueError(
+                "discount_rate must be a finite number from 0 up, and since a finite time, "
+                f"but they are {discount_rate} and {since}"
+            )
+        known = self._knowledge
+        tasks = known.is_known.tobytes(), known.is_open.tobytes()
+        situation = discount_rate, since if discount_rate else None, self._body.outset(), tasks
+        if self._last_planner is None or situation != self._planned_for:
+            router = self._navigator.router(discount_rate, since)
+            self._last_planner = Planner(router, known.is_known, self._capacity)
+            self._planned_for = situation
+        return self._last_planner
+
+    def follow(self, route: Sequence[int]) -> None:
+        """Claim some tasks, and go to them in turn. From the first call on, `w` is not read.
+
+        Args:
+            route: The tasks, in the order of visits. Those that are not open are left out.
+
+        Raises:
+            ValueError: If the route has more tasks than `me.capacity`.
+        """
+        route = checked_route(route, self._knowledge.is_known)
+        if len(route) > self._capacity:
+            raise ValueError(f"a route of {len(route)} tasks is over me.capacity, {self._capacity}")
+        self._navigator.follows_claims = False
+        self._navigator.drive(route)

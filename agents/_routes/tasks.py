@@ -1,21 +1,32 @@
 """Tasks with places, and the vehicles that travel to them. Times are seconds of the mission."""
 
-import math
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
+from allocsim.agents._routes.travel import Floats, Leg, Place, Places, Travel, places_at
+
+Indices = NDArray[np.intp]
+Mask = NDArray[np.bool_]
 # A table of tasks has these rows, and a column for each task. NEEDS is a skill's number, or 0.
-X, Y, VALUE, SERVICE, EARLIEST, LATEST, DECAY, NEEDS = range(8)
 TASK_ROWS = 8
+X, Y, VALUE, SERVICE, EARLIEST, LATEST, DECAY, NEEDS = range(TASK_ROWS)
 
 
 class Task(NamedTuple):
-    """Service must start from `earliest` to `latest`. It pays
-    value × exp(−decay × (start − earliest))."""
+    """What a robot knows of a task. The task pays value × exp(−decay × (start − earliest)).
+
+    Attributes:
+        x: The first coordinate of its place.
+        y: The second coordinate of its place.
+        value: The most that it pays.
+        service: The seconds that the work takes.
+        earliest: The first time at which the work may start.
+        latest: The last time at which the work may start, which may be infinite.
+        decay: The rate at which its pay falls.
+    """
 
     x: float
     y: float
@@ -28,25 +39,35 @@ class Task(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class Vehicle:
-    """A place is the complex number x + iy, so that a distance is the size of a difference."""
+    """What one robot can do, and where it starts and ends."""
 
-    start: complex
-    speed: float = 1.0
-    skills: frozenset[int] = frozenset()
-    end: complex | None = None
-    budget: float = math.inf  # it must have finished, and be at its end, by this time
-    sensing: float | None = None
-    decimals: int | None = None  # to which a benchmark rounds distances down
+    start: Place
+    end: Place | None
+    travel: Travel
+    speed: float
+    budget: float  # it must have finished, and be at its end, by this time
+    sensing: float | None  # the radius within which it sees tasks
+    skills: frozenset[int]  # the numbers of those of its skills that some task needs
+    skill_names: frozenset[str]
 
-    def distances(self, here: complex, there: Any) -> Floats:
-        lengths: Floats = np.abs(there - here)
-        if self.decimals is None:
-            return lengths
-        return np.asarray(np.floor(lengths * 10**self.decimals + 1e-9) / 10**self.decimals)
-
-    def has_skill(self, needs: Floats) -> NDArray[np.bool_]:
+    def has_skill(self, needs: Floats) -> Mask:
+        """Return whether it can meet each of these needs."""
         return np.asarray(np.any([needs == skill for skill in (0, *self.skills)], axis=0))
 
+    def legs(self, origin: Place, goal: Place, leaves: float) -> list[Leg]:
+        """Return the legs that take it to the goal, if it leaves at this time."""
+        legs = []
+        time, driven = leaves, 0.0
+        for corner in self.travel.path(origin, goal):
+            arrives = leaves + corner.length / self.speed
+            legs.append(Leg(origin, corner.place, corner.length - driven, time, arrives))
+            origin, time, driven = corner.place, arrives, corner.length
+        return legs
 
-def places_of(table: Floats) -> NDArray[np.complex128]:
-    return np.asarray(table[X] + 1j * table[Y])
+    def time_between(self, origin: Place, goal: Place | None) -> float:
+        """Return the seconds that it drives to a goal. With no goal, it stays where it is."""
+        return 0.0 if goal is None else self.travel.path(origin, goal)[-1].length / self.speed
+
+
+def places_of(table: Floats) -> Places:
+    return places_at(table[X], table[Y])

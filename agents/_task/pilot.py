@@ -6,18 +6,20 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from allocsim.agents._protocol import SAME, Algorithm, Briefing, Inbox, Row
-from allocsim.agents._routes import Body, Knowledge, Robot, Router
+from allocsim.agents._routes import Body, Knowledge, Navigator, Robot, Router
 from allocsim.agents._task.streams import RewardStream
 from allocsim.agents._task.wrapping import ForwardingHost, Wrapper, check_weights
 
 
 def place_rewards(router: Router, now: float, time_scale: float) -> Row:
-    """The paper's f = r·φ, with a φ that falls with the time that the robot needs to get there."""
-    return router.pays_alone / (1 + (router.time - now + router.travel_times) / time_scale)
+    """Return the paper's f = r·φ, with a φ that falls with the robot's time to get to a task."""
+    return router.pays_alone / (1 + (router.time - now + router.times_to_tasks) / time_scale)
 
 
 @dataclass(frozen=True, kw_only=True)
 class Cockpit:
+    """What a robot is given beside its briefing. All of it outlasts a crash."""
+
     algorithm: type[Algorithm]
     body: Body
     rewards: RewardStream
@@ -40,111 +42,122 @@ class Pilot(Wrapper):
 
     def __init__(self, cockpit: Cockpit, me: Briefing) -> None:
         super().__init__(me)
-        self._cockpit, self._body = cockpit, cockpit.body
-        self._knowledge = Knowledge(me.tasks)
-        self._robot = Robot(self._body, self._knowledge, me.capacity)
-        self._heard: dict[str, object] = {}
-        self._latest: tuple[object, ...] = ()
+        self._cockpit = cockpit
+        self._body = cockpit.body
+        self._knowledge = Knowledge(cockpit.task_names)
+        self._navigator = Navigator(self._body, self._knowledge)
+        self._robot = Robot(self._navigator, me.capacity)
+        self._last_news: dict[str, object] = {}  # by sender
+        self._last_message: tuple[object, ...] = ()  # of the algorithm, in a list of one
         self._sent: tuple[object, object] | None = None
         self._claims: list[int] | None = None
-        self._version = self._t = -1
+        self._t = -1  # ticks since the reset
         self._look(afresh=True)
-        self.inner = cockpit.algorithm(
-            replace(me, robot=self._robot, _host=_AddressingHost(me._host))
-        )
+        host = _AddressingHost(me._host)
+        self.inner = cockpit.algorithm(replace(me, robot=self._robot, _host=host))
         self._show_claims()
 
     def reset(self, epoch: int, z: Row) -> None:
-        if 0 <= self._t <= self.me.window:  # the period was too short for the claims to be read
+        was_cut_short = 0 <= self._t <= self.me.window  # so that the claims were never read
+        if was_cut_short and self._navigator.follows_claims:
             self._route_claims()
         self._look()
-        self._t, self._sent, self._routed = 0, None, b""
-        self.inner.reset(epoch, self._estimate())
+        self._t = 0
+        self._sent = None
+        self._routed_claims = b""
+        self._estimate()
+        self.inner.reset(epoch, self._z)
 
     def step(self, z: Row, inbox: Inbox) -> object:
-        own, has_periods = [], self._cockpit.has_periods
+        has_periods = self._cockpit.has_periods
+        inner_inbox = []
         for sender, (news, message) in inbox:
-            if news and news != self._knowledge.news and news != self._heard.get(sender):
-                self._heard[sender] = news
+            if news and news != self._knowledge.news and news != self._last_news.get(sender):
+                self._last_news[sender] = news
                 self._note("heard", *self._knowledge.hear(news), sender=sender)
             if message:
-                own.append((sender, message[0]))
+                inner_inbox.append((sender, message[0]))
         self._look()
-        if not has_periods and self._t % (self.me.window + 2) == 0:
+        if not has_periods and self._t % (self.me.window + 2) == 0:  # as often as a reset would
             self._estimate()
-        message = self.inner.step(self._z, own)
-        if self._t >= self.me.window or not has_periods:
+        message = self.inner.step(self._z, inner_inbox)
+        if self._navigator.follows_claims and (self._t >= self.me.window or not has_periods):
             self._route_claims()
         self._t += 1
         self._show_claims()
+        return self._with_news(message)
 
+    def _with_news(self, message: object) -> object:
+        """Join the news to what the algorithm returned. Return `SAME` if neither has changed."""
         if message is not None and message is not SAME:
-            self._latest, self._sent = (message,), None
-        news, body = self._knowledge.news, () if message is None else self._latest
-        if self._sent is not None and self._sent[0] == news and self._sent[1] is body:
+            self._last_message = (message,)
+            self._sent = None
+        outgoing = self._knowledge.news, () if message is None else self._last_message
+        sent = self._sent
+        if sent is not None and sent[0] == outgoing[0] and sent[1] is outgoing[1]:
             return SAME
-        self._sent = news, body
-        return self._sent
+        self._sent = outgoing
+        return outgoing
 
     def _look(self, *, afresh: bool = False) -> None:
+        """Learn what the body has seen, and take the tasks that have closed out of its route."""
         knowledge = self._knowledge
-        if sight := self._body.look(afresh=afresh):
+        sight = self._body.look(afresh=afresh)
+        if sight:
             told, sensed = np.hsplit(sight.columns, [len(sight.told)])
             announced = knowledge.learn(sight.told, told, passes_on=sight.is_for_some)
-            self._note("told", [] if afresh else announced, [])
-            new = knowledge.learn(sight.sensed, sensed, passes_on=True)
-            self._note("sensed", new, knowledge.close(sight.closed, sight.until))
-        knowledge.review(self._body.time)
-        if knowledge.version != self._version:
-            self._version = knowledge.version
-            self._robot._drive(self._body.route)
+            if not afresh:
+                self._note("told", announced, [])
+            found = knowledge.learn(sight.sensed, sensed, passes_on=True)
+            self._note("sensed", found, knowledge.close(sight.closed, sight.until))
+        if knowledge.review(self._body.time) or afresh:
+            self._navigator.drive(self._body.route)
 
     def _note(self, how: str, new: list[int], done: list[int], **details: object) -> None:
+        """Log the tasks that the robot has just learned of, and those newly known to be done."""
         for event, tasks in (("learn", new), ("learn-done", done)):
             for task in tasks:
-                self.me._host.note(event, task=self._cockpit.task_names[task], how=how, **details)
+                self.me._host.note(event, task=self._knowledge.names[task], how=how, **details)
 
-    def _estimate(self) -> Row:
-        cockpit = self._cockpit
-        cockpit.rewards.change(
-            place_rewards(self._robot._router(), self._body.time, cockpit.time_scale)
-        )
-        self._z = cockpit.rewards.estimate(0)
-        return self._z
+    def _estimate(self) -> None:
+        """Work out the rewards that the algorithm sees, from where the robot is now."""
+        rewards, time_scale = self._cockpit.rewards, self._cockpit.time_scale
+        rewards.change(place_rewards(self._navigator.router(), self._body.time, time_scale))
+        self._z = rewards.estimate(0)
 
     def _route_claims(self) -> None:
         """Keep the order of the tasks that it still claims, and fit in the new ones, best first."""
-        if self._robot._is_steered:
-            return
         w = np.asarray(self.inner.w, dtype=float)
         check_weights(w, self.me.tasks, only_shape=True)
-        if (claims := (w == 1).tobytes()) == self._routed:
+        is_claimed = w == 1
+        if is_claimed.tobytes() == self._routed_claims:
             return
-        self._routed, router = (
-            claims,
-            self._robot._router(1 / self._cockpit.time_scale, self._body.time),
-        )
-        route = router.feasible_part([task for task in self._body.route if w[task] == 1])
-        wanted = (w == 1) & router.can_do
-        if len(route) < wanted.sum() and len(route) >= self.me.capacity:
+        self._routed_claims = is_claimed.tobytes()
+        router = self._navigator.router(1 / self._cockpit.time_scale, self._body.time)
+        route = router.feasible_part([task for task in self._body.route if is_claimed[task]])
+        is_wanted = is_claimed & router.can_do
+        if self.me.capacity <= len(route) < is_wanted.sum():  # a new claim may be the better one
             route = []
-        wanted[route] = False
-        while len(among := np.flatnonzero(wanted)) and len(route) < self.me.capacity:
-            gains = router.insertions(route, among).gains
-            position, column = divmod(int(gains.argmax()), len(among))
+        is_wanted[route] = False
+        while is_wanted.any() and len(route) < self.me.capacity:
+            tasks = np.flatnonzero(is_wanted)
+            gains = router.insertions(route, tasks).gains
+            position, column = divmod(int(gains.argmax()), len(tasks))
             if gains[position, column] == -np.inf:
                 break
-            route.insert(position, int(among[column]))
-            wanted[among[column]] = False
-        self._robot._drive(route)
+            route.insert(position, int(tasks[column]))
+            is_wanted[tasks[column]] = False
+        self._navigator.drive(route)
 
     def _show_claims(self) -> None:
+        """Set `w` to the tasks that the robot is serving or has in its route."""
         body = self._body
         claims = body.route if body.serving is None else [body.serving, *body.route]
         if claims != self._claims:
-            self._claims, self.w = list(claims), np.zeros(self.me.tasks)
+            self._claims = list(claims)
+            self.w = np.zeros(self.me.tasks)
             self.w[claims] = 1.0
 
     def state(self) -> Mapping[str, object]:
-        route = [self._cockpit.task_names[task] for task in self._body.route]
+        route = [self._knowledge.names[task] for task in self._body.route]
         return {**self.inner.state(), "place": self._robot.place, "route": route}

@@ -5,12 +5,11 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from allocsim.agents._routes import DECAY, EARLIEST, SERVICE, VALUE, places_of
-from allocsim.network._base import Event
+from allocsim.agents._routes import DECAY, EARLIEST, SERVICE, VALUE, Place, places_of
 from allocsim.scenarios._common import Mission
 from allocsim.scenarios._engines import MissionWorld
 from allocsim.scenarios._insight.observing import observed
-from allocsim.scenarios._planning import Plan
+from allocsim.scenarios._planning import Plan, mission_of
 
 
 class Stop(NamedTuple):
@@ -24,7 +23,7 @@ class Stop(NamedTuple):
 class Course:
     mission: Mission
     stops: list[list[Stop]]  # for each robot
-    tracks: list[list[complex]]  # for each robot, the corners of its way
+    tracks: list[list[Place]]  # for each robot, the corners of its way
     wasted: list[int]  # the task of each wasted visit
 
     @property
@@ -36,42 +35,38 @@ class Course:
 
 
 def course_of(plan: Plan, routes: Mapping[str, Sequence[str]]) -> Course:
-    """`routes` are the summary's. They tell all of a plan, but a drive has to be run again."""
-    mission = plan.mission
-    assert mission is not None
-    numbers = {name: task for task, name in enumerate(mission.tasks)}
+    """Return the course of a run with these routes. If they were driven, it is run again."""
+    mission = mission_of(plan)
     if not mission.executes:
-        return _planned(mission, [[numbers[name] for name in routes[r]] for r in mission.robots])
-    wasted: list[int] = []
-
-    def keep(event: Event) -> None:
-        if event["event"] == "wasted-visit":
-            wasted.append(numbers[event["task"]])
-
-    simulation = observed(plan, [keep], ())
+        return _planned(mission, routes)
+    simulation = observed(plan, [], ())
     simulation.run()
     world = simulation.world
     assert isinstance(world, MissionWorld)
-    return Course(
-        mission,
-        [[_stop(mission, task, start or 0.0) for task, start in b.visits] for b in world.bodies],
-        [[*(place for _, place in b.track), b.place_at(world.now)] for b in world.bodies],
-        sorted(wasted),
-    )
+    stops, tracks = [], []
+    for body in world.bodies:
+        stops.append([_stop(mission, task, start or 0.0) for task, start in body.visits])
+        tracks.append([place for _, place in body.track()])
+    return Course(mission, stops, tracks, sorted(world.ground.wasted))
 
 
-def _planned(mission: Mission, routes: list[list[int]]) -> Course:
-    stops, tracks, places = [], [], places_of(mission.table)
-    for robot, (vehicle, route) in enumerate(zip(mission.vehicles, routes, strict=True)):
+def _planned(mission: Mission, routes: Mapping[str, Sequence[str]]) -> Course:
+    numbers = {name: task for task, name in enumerate(mission.tasks)}
+    places = places_of(mission.table)
+    stops, tracks = [], []
+    for robot, vehicle in enumerate(mission.vehicles):
+        route = [numbers[name] for name in routes[mission.robots[robot]]]
         starts = mission.router(robot).schedule(route).starts
         stops.append([_stop(mission, *visit) for visit in zip(route, starts, strict=True)])
         end = [] if vehicle.end is None else [vehicle.end]
-        tracks.append([vehicle.start, *places[route].tolist(), *end])
+        track = [vehicle.start]
+        for goal in [*places[route].tolist(), *end]:
+            track += [corner.place for corner in mission.travel.path(track[-1], goal)]
+        tracks.append(track)
     return Course(mission, stops, tracks, [])
 
 
 def _stop(mission: Mission, task: int, start: float) -> Stop:
-    value, service, earliest, decay = mission.table[
-        [VALUE, SERVICE, EARLIEST, DECAY], task
-    ].tolist()
-    return Stop(task, start, start + service, value * math.exp(-decay * max(0.0, start - earliest)))
+    column = mission.table[:, task].tolist()
+    pay = column[VALUE] * math.exp(-column[DECAY] * max(0.0, start - column[EARLIEST]))
+    return Stop(task, start, start + column[SERVICE], pay)

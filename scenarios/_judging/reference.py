@@ -6,17 +6,29 @@ from typing import Any
 
 import numpy as np
 
-from allocsim.agents._routes import DECAY, EARLIEST, LATEST, NEEDS, SERVICE, VALUE, places_of
+from allocsim.agents._routes import (
+    DECAY,
+    EARLIEST,
+    LATEST,
+    NEEDS,
+    SERVICE,
+    VALUE,
+    Indices,
+    places_of,
+    points_of,
+)
 from allocsim.scenarios._common import Mission
 from allocsim.scenarios._judging.routes import Visit, evaluate
 
 _MOST_TASKS, _MOST_CELLS = 1000, 20_000_000  # beyond which the search would outlast the run
-_TIME_UNITS, _PRIZE_UNITS = 10**7, 10**7
-_found: dict[bytes, float] = {}  # a sweep asks about one mission again and again
+_TIME_UNITS, _PRIZE_UNITS = 10**7, 10**7  # at most, in the longest time and in the highest value
+_ROUNDING_SLACK = 1e-6  # time units
+_PENALTY_INTERVAL, _MOST_PENALTY, _HISTORY_LENGTH = 10, 1000.0, 100  # PyVRP's settings
+_last_search: dict[object, float] = {}  # a sweep asks about one mission again and again
 
 
 def upper_bound(mission: Mission) -> float:
-    """Each task at what it would pay if the robot that is best for it went there first."""
+    """Sum what each task would pay if the robot that is best for it went there first."""
     best = np.zeros(len(mission.tasks))
     for robot in range(len(mission.robots)):
         best = np.maximum(best, mission.router(robot).pays_alone)
@@ -26,40 +38,50 @@ def upper_bound(mission: Mission) -> float:
 def find_reference(
     mission: Mission, capacities: list[int] | None, iterations: int, reached: float
 ) -> dict[str, Any]:
-    """`capacities` limit whole routes. A run that beats the search is itself the best found."""
-    bound, table = upper_bound(mission), mission.table
-    has_limits = (
-        capacities or np.isfinite([*table[LATEST], *(v.budget for v in mission.vehicles)]).any()
-    )
-    size = (len(mission.tasks) + 2 * len(mission.robots)) ** 2 * len(
-        {v.speed for v in mission.vehicles}
-    )
-    is_too_large = len(mission.tasks) > _MOST_TASKS or size > _MOST_CELLS
-    if not (has_limits and iterations) or table[DECAY].any() or reached >= bound or is_too_large:
+    """Return the `value` with which to compare a run that `reached` some value, and its `kind`.
+
+    `capacities` limit whole routes. A run that beats the search is itself the best found.
+    """
+    bound = upper_bound(mission)
+    if not iterations or reached >= bound or not _is_worth_searching(mission, capacities):
         return {"value": bound, "kind": "upper bound"}
-    key = repr((mission.vehicles, capacities, iterations)).encode()
-    key += table.tobytes() + mission.appears.tobytes()
-    if key not in _found:
-        _found.clear()
-        _found[key] = _search(mission, capacities, iterations)
-    return {"value": max(_found[key], reached), "kind": "best found"}
+    tasks = mission.table.tobytes(), mission.appears.tobytes()
+    key = mission.vehicles, tasks, tuple(capacities or ()), iterations
+    if key not in _last_search:
+        _last_search.clear()
+        _last_search[key] = _search(mission, capacities, iterations)
+    return {"value": max(_last_search[key], reached), "kind": "best found"}
+
+
+def _is_worth_searching(mission: Mission, capacities: list[int] | None) -> bool:
+    """Return whether something limits the routes, and PyVRP can take the mission."""
+    deadlines = [*mission.table[LATEST], *(vehicle.budget for vehicle in mission.vehicles)]
+    has_limits = bool(capacities or np.isfinite(deadlines).any())
+    speeds = {vehicle.speed for vehicle in mission.vehicles}
+    cells = (len(mission.tasks) + 2 * len(mission.robots)) ** 2 * len(speeds)
+    is_small = len(mission.tasks) <= _MOST_TASKS and cells <= _MOST_CELLS
+    return has_limits and is_small and not mission.table[DECAY].any()
 
 
 def _search(mission: Mission, capacities: list[int] | None, iterations: int) -> float:
+    """Return what the referee gives for the best routes that PyVRP finds."""
     from pyvrp import IteratedLocalSearchParams, PenaltyParams, Solution, SolveParams, solve
     from pyvrp.stop import MaxIterations
 
     can_do = [mission.router(robot).can_do for robot in range(len(mission.robots))]
     tasks = np.flatnonzero(np.any(can_do, axis=0) & (mission.table[VALUE] > 0))
     data = _model(mission, tasks, capacities)
-    penalties = PenaltyParams(solutions_between_updates=10, max_penalty=1000.0)
+    penalties = PenaltyParams(
+        solutions_between_updates=_PENALTY_INTERVAL, max_penalty=_MOST_PENALTY
+    )
+    search = IteratedLocalSearchParams(history_length=_HISTORY_LENGTH)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         found = solve(
             data,
             MaxIterations(iterations),
             collect_stats=False,
-            params=SolveParams(IteratedLocalSearchParams(history_length=100), penalties),
+            params=SolveParams(search, penalties),
             initial_solution=Solution(data, []),
         )
     routes: list[list[Visit]] = [[] for _ in mission.robots]
@@ -71,31 +93,39 @@ def _search(mission: Mission, capacities: list[int] | None, iterations: int) -> 
     return 0.0 if scored.breaches else scored.value
 
 
-def _model(mission: Mission, tasks: Any, capacities: list[int] | None) -> Any:
-    """PyVRP takes whole numbers, so travel is rounded up and deadlines down. A skill is a kind of
-    load, for which only the robots that have it have room."""
+def _model(mission: Mission, tasks: Indices, capacities: list[int] | None) -> Any:
+    """Return these tasks of a mission as a problem for PyVRP.
+
+    It takes whole numbers, so travel is rounded up and deadlines down. A skill is a kind of load,
+    for which only the robots that have it have room. Each robot has two depots: its start and end.
+    """
     from pyvrp import Client, Depot, Location, ProblemData, VehicleType
 
-    table, vehicles, horizon = mission.table[:, tasks], mission.vehicles, mission.longest_time + 1
+    table, vehicles = mission.table[:, tasks], mission.vehicles
+    horizon = mission.longest_time + 1
     scale = 10.0 ** math.floor(math.log10(_TIME_UNITS / horizon))
 
     def up(seconds: Any) -> Any:
-        return np.ceil(np.minimum(seconds, 2 * horizon) * scale - 1e-6).astype(np.int64)
+        return np.ceil(np.minimum(seconds, 2 * horizon) * scale - _ROUNDING_SLACK).astype(np.int64)
 
     def down(seconds: float) -> int:
-        return math.floor(min(seconds, horizon) * scale + 1e-6)
+        return math.floor(min(seconds, horizon) * scale + _ROUNDING_SLACK)
 
-    own = [place for v in vehicles for place in (v.start, v.start if v.end is None else v.end)]
-    places = np.append(own, places_of(table))
-    lengths = np.array([vehicles[0].distances(place, places) for place in places])
-    lengths[:, [2 * at + 1 for at, v in enumerate(vehicles) if v.end is None]] = 0.0
-    speeds, skills = sorted({v.speed for v in vehicles}), sorted(set(table[NEEDS].tolist()) - {0})
+    depots = [place for v in vehicles for place in (v.start, v.start if v.end is None else v.end)]
+    places = np.append(depots, places_of(table))
+    lengths = np.array([mission.travel.lengths(place, places) for place in places])  # row to column
+    free_ends = [2 * robot + 1 for robot, vehicle in enumerate(vehicles) if vehicle.end is None]
+    lengths[:, free_ends] = 0.0
+    speeds = sorted({vehicle.speed for vehicle in vehicles})
     durations = [up(lengths / speed) for speed in speeds]
+
+    skills = sorted(set(table[NEEDS].tolist()) - {0})
     openings = np.maximum(table[EARLIEST], mission.appears[tasks])
+    one_task = [1] if capacities else []
     clients = [
         Client(
-            len(own) + at,
-            delivery=[1] * bool(capacities) + [int(task[NEEDS] == skill) for skill in skills],
+            len(depots) + at,
+            delivery=one_task + [int(task[NEEDS] == skill) for skill in skills],
             service_duration=int(up(task[SERVICE])),
             tw_early=min(int(up(openings[at])), down(task[LATEST])),
             tw_late=down(task[LATEST]),
@@ -106,16 +136,16 @@ def _model(mission: Mission, tasks: Any, capacities: list[int] | None) -> Any:
     ]
     types = [
         VehicleType(
-            capacity=(capacities or [])[at : at + 1]
-            + [len(tasks) * (s in v.skills) for s in skills],
-            start_depot=2 * at,
-            end_depot=2 * at + 1,
-            tw_late=down(v.budget),
-            profile=speeds.index(v.speed),
+            capacity=([capacities[robot]] if capacities else [])
+            + [len(tasks) if skill in vehicle.skills else 0 for skill in skills],
+            start_depot=2 * robot,
+            end_depot=2 * robot + 1,
+            tw_late=down(vehicle.budget),
+            profile=speeds.index(vehicle.speed),
         )
-        for at, v in enumerate(vehicles)
+        for robot, vehicle in enumerate(vehicles)
     ]
-    locations = [Location(place.real, place.imag) for place in places]
+    locations = [Location(x, y) for x, y in points_of(places)]
     return ProblemData(
-        locations, clients, list(map(Depot, range(len(own)))), types, durations, durations
+        locations, clients, list(map(Depot, range(len(depots)))), types, durations, durations
     )

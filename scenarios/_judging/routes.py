@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from allocsim.agents._routes import Vehicle
+from allocsim.agents._routes import Place
 from allocsim.scenarios._common import Mission, quote
 
 _TOLERANCE = 1e-6  # seconds
@@ -25,15 +25,20 @@ class Evaluation:
 
 
 def evaluate(mission: Mission, routes: Sequence[Sequence[Visit]]) -> Evaluation:
-    """A task pays once: the most that any of its visits would."""
-    result, pays = Evaluation(), dict[int, float]()
+    """Score the robots' routes, and list the rules that they break.
+
+    A task pays once: the most that any of its visits would. One that breaks a rule pays nothing.
+    """
+    result = Evaluation()
+    pays: dict[int, float] = {}
     for robot, vehicle, route in zip(mission.robots, mission.vehicles, routes, strict=True):
-        place, time, distance = vehicle.start, 0.0, 0.0
-        for task, start in route:
+        place = vehicle.start
+        time = distance = 0.0
+        for task, true_start in route:
             x, y, value, service, earliest, latest, decay, needs = mission.table[:, task].tolist()
-            leg, place = _distance(vehicle, place, complex(x, y)), complex(x, y)
+            leg = vehicle.travel.length(place, Place(x, y))
             soonest = max(time + leg / vehicle.speed, earliest, float(mission.appears[task]))
-            start = soonest if start is None else start
+            start = soonest if true_start is None else true_start
             for is_broken, how in (
                 (needs and needs not in vehicle.skills, "without the skill for it"),
                 (start < soonest - _TOLERANCE, f"at {start:g} s, sooner than it could"),
@@ -46,8 +51,9 @@ def evaluate(mission: Mission, routes: Sequence[Sequence[Visit]]) -> Evaluation:
                     value = 0.0
             pay = value * math.exp(-decay * max(0.0, start - earliest)) if value else 0.0
             pays[task] = max(pay, pays.get(task, 0.0))
-            time, distance = start + service, distance + leg
-        leg = 0.0 if vehicle.end is None else _distance(vehicle, place, vehicle.end)
+            place, time = Place(x, y), start + service
+            distance += leg
+        leg = 0.0 if vehicle.end is None else vehicle.travel.length(place, vehicle.end)
         time += leg / vehicle.speed
         if time > vehicle.budget + _TOLERANCE:
             result.breaches.append(
@@ -57,10 +63,3 @@ def evaluate(mission: Mission, routes: Sequence[Sequence[Visit]]) -> Evaluation:
         result.distances.append(distance + leg)
     result.value = math.fsum(pays.values())
     return result
-
-
-def _distance(vehicle: Vehicle, a: complex, b: complex) -> float:
-    length = math.dist((a.real, a.imag), (b.real, b.imag))
-    if vehicle.decimals is None:
-        return length
-    return float(math.floor(length * 10**vehicle.decimals + 1e-9) / 10**vehicle.decimals)

@@ -1,13 +1,11 @@
 """The map of a mission. Shapes tell things apart, and colours only the robots."""
 
-from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
-from allocsim.agents._routes import places_of
+from allocsim.agents._routes import Place, Places, places_of, points_of
 from allocsim.scenarios._insight import Course
 from allocsim.scenarios._plots.style import COLOURS, label, line_style
 
@@ -22,23 +20,24 @@ _MARKS: dict[str, dict[str, Any]] = {
 
 
 def plot_routes(axes: Axes, course: Course, title: str) -> Axes:
-    mission, places = course.mission, places_of(course.mission.table)
+    """Draw each robot's way, and mark the tasks by what became of them."""
+    mission = course.mission
+    places = places_of(mission.table)
     done = {stop.task for stops in course.stops for stop in stops}
     missed = [task for task in range(len(places)) if task not in done]
     ends = [vehicle.end for vehicle in mission.vehicles if vehicle.end is not None]
     lines = []
     for robot, (track, stops) in enumerate(zip(course.tracks, course.stops, strict=True)):
         name, look = label(mission.robots[robot]), line_style(robot)
-        lines += axes.plot(np.real(track), np.imag(track), label=name, linewidth=1.2, **look)
+        lines += axes.plot(*points_of(track).T, label=name, linewidth=1.2, **look)
         _mark(axes, "done", places[[stop.task for stop in stops]], look["color"])
         _mark(axes, "start", track[:1], look["color"])
     _mark(axes, "end", ends)
     _mark(axes, "missed", places[missed])
     _mark(axes, "wasted", places[course.wasted])
-    for name, place in zip(mission.tasks, places, strict=True):
-        if len(places) <= _MOST_NAMED_TASKS:
-            spot = place.real, place.imag
-            axes.annotate(label(name), spot, (6, 5), textcoords="offset points", fontsize="small")
+    if len(places) <= _MOST_NAMED_TASKS:
+        for name, (x, y) in zip(mission.tasks, points_of(places), strict=True):
+            axes.annotate(label(name), (x, y), (6, 5), textcoords="offset points", fontsize="small")
 
     verb = "done" if mission.executes else "planned"
     keys = [
@@ -52,21 +51,24 @@ def plot_routes(axes: Axes, course: Course, title: str) -> Axes:
         )
         if is_shown
     ]
-    keys = [*lines, *keys] if len(lines) <= _MOST_NAMED_ROBOTS else keys
+    _add_legend(axes, [*lines, *keys] if len(lines) <= _MOST_NAMED_ROBOTS else keys)
+    xlabel, ylabel = ("east (m)", "north (m)") if mission.is_on_earth else ("x", "y")
+    axes.set(title=title, xlabel=xlabel, ylabel=ylabel)
+    axes.set_aspect("equal", adjustable="datalim")
+    axes.margins(0.07)
+    return axes
+
+
+def _add_legend(axes: Axes, keys: list[Line2D]) -> None:
     legend = axes.legend(
         keys, ["-"] * len(keys), loc="upper left", bbox_to_anchor=(1, 1), labelspacing=0.8
     )
     # The texts are set afterwards, since a legend may leave out a name that begins with "_".
     for text, key in zip(legend.get_texts(), keys, strict=True):
         text.set_text(str(key.get_label()))
-    x, y = ("east (m)", "north (m)") if mission.is_on_earth else ("x", "y")
-    axes.set(title=title, xlabel=x, ylabel=y)
-    axes.set_aspect("equal", adjustable="datalim")
-    axes.margins(0.07)
-    return axes
 
 
-def _mark(axes: Axes, kind: str, places: Sequence[complex] | Any, colour: str = "black") -> None:
+def _mark(axes: Axes, kind: str, places: Places | list[Place], colour: str = "black") -> None:
     if len(places):
-        x, y = np.real(places), np.imag(places)
+        x, y = points_of(places).T
         axes.plot(x, y, linestyle="none", color=colour, gid=kind, **_MARKS[kind])

@@ -7,56 +7,65 @@ from typing import Any
 
 import numpy as np
 
-from allocsim.agents._routes import LATEST, X, Y
-from allocsim.network._base import MILLISECOND, SECOND
+from allocsim.agents._routes import LATEST, X, Y, coordinates
+from allocsim.network._base import MILLISECOND, SECOND, ceil_div
 from allocsim.network._graphs import Edge, Graph, Moving, Points
 from allocsim.network._links import Topology
+from allocsim.scenarios._common import Mission
 from allocsim.scenarios._engines import MissionWorld
 from allocsim.scenarios._insight import MOST_DRAWN, lay_out, neighbourhood
 from allocsim.scenarios._planning import Plan
 
 Data = dict[str, Any]
 _MOST_LINKS, _MOST_FRAMES, _MOST_POINTS, _MOST_CUTS = 4000, 300, 50_000, 100
+_MOST_LINKS_OVER_TIME = 20 * _MOST_LINKS
+_LINKS_IN_A_CHANGE = 10  # a change of the graph takes this much room, beside its links
+_SETTLING_ROUNDS = 30
+_LEAST_EARTH_RADIUS = 1e6  # metres; points that lie nearer to the origin are not on Earth
 
 
 def scene_of(plan: Plan, world: MissionWorld | None, left_out: list[str]) -> Data:
-    """Each agent's track is time, x, y, time, x, y, …, with times in milliseconds."""
-    topology, count = plan.topology, len(plan.problem.agents)
-    has_places = world or isinstance(topology.changing, Moving) or topology.points is not None
-    nodes = (
-        list(range(count))[:MOST_DRAWN]
-        if has_places
-        else neighbourhood(topology.graph, 0, MOST_DRAWN)
-    )
-    scene: Data = {"hasPlaces": bool(has_places), "cuts": _cuts(plan), "reach": None, "links": []}
+    """Return what the page draws, and add to `left_out` a sentence on each part that is cut.
+
+    Each agent's track is time, x, y, time, x, y, …, with times in milliseconds.
+    """
+    topology = plan.topology
+    count = len(plan.problem.agents)
+    moving = topology.changing if isinstance(topology.changing, Moving) else None
+    has_places = bool(world or moving or topology.points is not None)
+    if has_places:
+        nodes = list(range(min(count, MOST_DRAWN)))
+    else:
+        nodes = neighbourhood(topology.graph, 0, MOST_DRAWN)
+    scene: Data = {"hasPlaces": has_places, "cuts": _cuts(plan), "reach": None, "links": []}
     if world:
-        tracks = [_of_body(world, at, _MOST_POINTS // count) for at in nodes]
-    elif isinstance(topology.changing, Moving):
-        tracks = _of_movement(topology.changing, nodes, plan.timing.end)
+        tracks = [_body_track(world, robot, _MOST_POINTS // count) for robot in nodes]
+    elif moving:
+        tracks = _moving_tracks(moving, nodes, plan.timing.end)
     else:
         points = lay_out(topology.graph, nodes) if topology.points is None else _flat(topology)
         tracks = [[0, *point] for point in points[: len(nodes)].round(4).tolist()]
     scene["tracks"] = list(zip(nodes, tracks, strict=True))
-    if isinstance(topology.changing, Moving):
+    if moving:
         path_loss = plan.radio and plan.radio.path_loss
-        scene["reach"] = path_loss.reach(0.5) if path_loss else topology.changing.reach
+        scene["reach"] = path_loss.reach(0.5) if path_loss else moving.reach
     elif not (world and topology.graph.link_count == count * (count - 1)):
         scene["links"] = _link_frames(plan, nodes, left_out)
     if len(nodes) < count:
         left_out.append(f"The graph shows {len(nodes):,} of {count:,} agents.")
-    if world:
-        mission = world.mission
-        columns = (
-            mission.table[X],
-            mission.table[Y],
-            mission.appears * 1000,
-            mission.table[LATEST] * 1000,
-        )
-        scene["sites"] = [[_short(n) for n in site] for site in np.array(columns).T.tolist()]
-        scene["ends"] = [[v.end.real, v.end.imag] for v in mission.vehicles if v.end is not None]
-        scene["sensing"] = [vehicle.sensing for vehicle in mission.vehicles]
-        scene["isExecuted"] = mission.executes
-    return scene
+    return scene | _map_of(world.mission) if world else scene
+
+
+def _map_of(mission: Mission) -> Data:
+    """Return a mission's fixed points. A site is a task's x and y, and when it comes and goes."""
+    table = mission.table
+    sites = np.column_stack([table[X], table[Y], mission.appears * 1000, table[LATEST] * 1000])
+    return {
+        "sites": [list(map(_short, site)) for site in sites.tolist()],
+        "ends": [coordinates(v.end) for v in mission.vehicles if v.end is not None],
+        "sensing": [vehicle.sensing for vehicle in mission.vehicles],
+        "isExecuted": mission.executes,
+    }
 
 
 def _short(number: float) -> float | None:
@@ -64,30 +73,33 @@ def _short(number: float) -> float | None:
 
 
 def _flat(topology: Topology) -> Points:
-    """Places on Earth have three coordinates, and are seen from above, with north up."""
-    points, (senders, receivers) = np.array(topology.points), topology.graph.ends
+    """Return each agent's x and y. Places on Earth are seen from above, with north up."""
+    points = np.array(topology.points)
+    senders, receivers = topology.graph.ends
     is_unknown = np.isnan(points).any(axis=1)
     points[is_unknown] = centre = points[~is_unknown].mean(axis=0)
-    for _ in range(30 * bool(is_unknown.any())):  # those with no place go among their neighbours
-        sums, counts = points.copy(), 1 + np.bincount(receivers, minlength=len(points))
-        np.add.at(sums, receivers, points[senders])
-        points[is_unknown] = (sums / counts[:, None])[is_unknown]
-    if points.shape[1] < 3 or not points[:, 2].any() or np.linalg.norm(centre) < 1e6:
+    if is_unknown.any():  # an agent with no place goes among its neighbours
+        counts = 1 + np.bincount(receivers, minlength=len(points))
+        for _ in range(_SETTLING_ROUNDS):
+            sums = points.copy()
+            np.add.at(sums, receivers, points[senders])
+            points[is_unknown] = (sums / counts[:, None])[is_unknown]
+    has_height = points.shape[1] >= 3 and points[:, 2].any()
+    if not has_height or np.linalg.norm(centre) < _LEAST_EARTH_RADIUS:
         return points[:, :2]
     east = np.array([-centre[1], centre[0], 0.0]) / (np.hypot(*centre[:2]) or 1)
     north = np.cross(centre / np.linalg.norm(centre), east)
     return np.asarray((points - centre) @ np.array([east, north]).T)
 
 
-def _of_body(world: MissionWorld, robot: int, room: int) -> list[float | None]:
-    body = world.bodies[robot]
-    track = [*body.track[:: -(-len(body.track) // room)], (world.now, body.place_at(world.now))]
-    return [_short(n) for time, place in track for n in (time * 1000, place.real, place.imag)]
+def _body_track(world: MissionWorld, robot: int, most_corners: int) -> list[float | None]:
+    track = world.bodies[robot].track(most_corners)
+    return [_short(n) for time, place in track for n in (time * 1000, *coordinates(place))]
 
 
-def _of_movement(moving: Moving, nodes: Sequence[int], end: int) -> list[list[float | None]]:
+def _moving_tracks(moving: Moving, nodes: Sequence[int], end: int) -> list[list[float | None]]:
     steps = end // moving.every + 2
-    stride = -(-steps // min(_MOST_FRAMES, _MOST_POINTS // len(nodes)))
+    stride = ceil_div(steps, min(_MOST_FRAMES, _MOST_POINTS // len(nodes)))
     tracks: list[list[float | None]] = [[] for _ in nodes]
     places = itertools.islice(enumerate(moving.movement.places(moving.every)), steps)
     for step, points in places:
@@ -98,8 +110,10 @@ def _of_movement(moving: Moving, nodes: Sequence[int], end: int) -> list[list[fl
 
 
 def _link_frames(plan: Plan, nodes: Sequence[int], left_out: list[str]) -> list[list[Any]]:
-    """From each time on, these links."""
-    topology, drawn, frames, room = plan.topology, set(nodes), [], 20 * _MOST_LINKS
+    """Return the time of each change of the graph, with the ends of its links from then on."""
+    topology, drawn = plan.topology, set(nodes)
+    frames = []
+    room = _MOST_LINKS_OVER_TIME
     timeline = topology.changing.timeline() if topology.changing else [(0, topology.graph)]
     for time, graph in timeline:
         if time > plan.timing.end:
@@ -109,18 +123,19 @@ def _link_frames(plan: Plan, nodes: Sequence[int], left_out: list[str]) -> list[
             break
         edges = _some_edges(graph, drawn, left_out)
         frames.append([time / MILLISECOND, [end for edge in edges for end in edge]])
-        room -= len(edges) + 10
+        room -= len(edges) + _LINKS_IN_A_CHANGE
     return frames
 
 
 def _some_edges(graph: Graph, drawn: set[int], left_out: list[str]) -> list[Edge]:
+    """Return the links among the drawn agents, thinned out evenly if they are too many."""
     edges = [edge for edge in graph.edges if drawn.issuperset(edge)]
-    if (
-        len(edges) > _MOST_LINKS
-        and (note := f"The graph shows at most {_MOST_LINKS:,} links.") not in left_out
-    ):
+    if len(edges) <= _MOST_LINKS:
+        return edges
+    note = f"The graph shows at most {_MOST_LINKS:,} links."
+    if note not in left_out:
         left_out.append(note)
-    return edges[:: max(1, -(-len(edges) // _MOST_LINKS))]
+    return edges[:: ceil_div(len(edges), _MOST_LINKS)]
 
 
 def _cuts(plan: Plan) -> list[Data]:

@@ -1,7 +1,7 @@
 """What several algorithms have in common."""
 
 from allocsim.agents._algorithms.shared.bids import NOBODY, Holders, highest_bids, nobody
-from allocsim.agents._algorithms.shared.bundles import Bundles
+from allocsim.agents._algorithms.shared.bundles import RouteBidder
 from allocsim.agents._algorithms.shared.equations import (
     NONE,
     next_M,

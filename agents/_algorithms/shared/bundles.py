@@ -4,14 +4,16 @@ from collections.abc import Mapping, Sequence
 from typing import Literal, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from allocsim.agents._algorithms.shared.bids import NOBODY, nobody
-from allocsim.agents._algorithms.shared.news import News
-from allocsim.agents._protocol import SAME, Briefing, Inbox, Row
-from allocsim.agents._routes import Indices, Robot
+from allocsim.agents._protocol import SAME, Briefing, Row
+from allocsim.agents._routes import Robot
 
 Action = Literal["take", "clear", "leave"]
 _LONGEST_WAIT = 10  # ticks; on poor links, waiting to be sure costs more than a false start
+_LEAST_DELAY = 1e-9  # seconds, so that a task on the way has a finite rate
+_SPARE_PATHS = 64  # whose candidates are remembered, beside two for each task of the present path
 
 
 def rule(
@@ -23,7 +25,11 @@ def rule(
     theirs: Sequence[int],
     mine: Sequence[int],
 ) -> Action:
-    """Table I of the paper. `theirs` and `mine` say how late the news of each robot is."""
+    """Say what to do with the sender's bid for a task, by Table I of the paper.
+
+    `says` and `i_say` are the winner by the sender's account and by this robot's, and `is_higher`
+    is whether the sender's bid wins. `theirs` and `mine` say how late the news of each robot is.
+    """
 
     def newer(robot: int) -> bool:
         return theirs[robot] > mine[robot]
@@ -48,129 +54,142 @@ def rule(
     return "take" if takes else "leave"
 
 
-class _Offers(NamedTuple):
-    """What the robot could add to one path, the best first."""
+class _Candidates(NamedTuple):
+    """The tasks that the robot could add to one path, the best first."""
 
-    tasks: Indices
+    tasks: NDArray[np.intp]
     gains: Row
-    positions: Indices
+    positions: NDArray[np.intp]
 
 
-class Bundles:
-    """The message is the sender's place, its table of winning bids and winners, and time stamps.
+class RouteBidder:
+    """One period of CBBA on a mission.
 
+    The message is the sender's index, its table of winning bids and winners, and time stamps.
     Stamps are logical: a robot raises its own while it sees a dispute, and to the highest that it
     hears of. So once all agree, their messages stand still.
     """
 
+    w = None  # it claims by following a route
+    is_idle = False  # even without news, tasks open and close, and claims ripen
+
     def __init__(self, me: Briefing, robot: Robot) -> None:
-        self._me, self._robot, self._knowledge = me, robot, robot._knowledge
+        self._me = me
+        self._robot = robot
         robot.follow(robot.route)
         self._table = np.array([np.zeros(me.tasks), nobody(me.tasks)], "<f8")
         self._bids, self._winners = self._table
-        self._built_for = b""
         self._stamps = np.zeros(me.agents, "<i4")
-        self._won_at: dict[int, int] = {}  # the bundle, in the order won
-        self._path: list[int] = []
-        self._since, self._news, self._t = robot.time, News(), 0
-        self._version = self._openings = -1
+        self._won_at: dict[int, int] = {}  # the bundle in the order won, with the tick of each win
+        self._path: list[int] = []  # the bundle in the order of visits
+        self._built_for = b""  # the table as the last bundle left it
+        self._is_open = np.zeros(me.tasks, dtype=bool)
+        self._period_start = robot.time
+        self._t = 0
         # A robot sets out for a task only once a higher bid would have come back.
-        self._patience = (
-            min(2 * me.crossing, me.window, _LONGEST_WAIT) if me.options["executes"] else 0
-        )
+        self._patience = 0
+        if me.options["executes"]:
+            self._patience = min(2 * me.crossing, me.window, _LONGEST_WAIT)
         self._follow_until = self._patience
 
-    def step(self, inbox: Inbox) -> object:
-        knowledge, me, before = self._knowledge, self._me.index, self._stamps.tobytes()
-        is_disputed = has_changed = knowledge.version != self._version
-        if has_changed:
+    def step(self, news: Sequence[tuple[int, bytes, bytes]]) -> object:
+        me = self._me.index
+        old_stamps = self._stamps.tobytes()
+        is_disputed = tasks_changed = self._robot.is_open is not self._is_open
+        if tasks_changed:
             self._review_tasks()
-        if news := self._news.sift(inbox):
+        if news:
             is_disputed |= self._hear(news)
-        if has_changed or (is_disputed and self._table.tobytes() != self._built_for):
-            self._build()
+        if tasks_changed or (is_disputed and self._table.tobytes() != self._built_for):
+            self._rebuild()
             self._built_for = self._table.tobytes()
             self._follow_until = self._t + self._patience
         if self._patience <= self._t <= self._follow_until:
-            ripe = self._t - self._patience
-            self._robot._drive(task for task in self._path if self._won_at[task] <= ripe)
+            ripe = [task for task in self._path if self._t - self._won_at[task] >= self._patience]
+            if ripe != self._robot.route:
+                self._robot.follow(ripe)
         self._t += 1
         if is_disputed or news:
-            self._stamps[me] = self._stamps.max() + is_disputed
+            self._stamps[me] = self._stamps.max() + int(is_disputed)
         stamps = self._stamps.tobytes()
-        return SAME if stamps == before else (me, self._table.tobytes(), stamps)
+        return SAME if stamps == old_stamps else (me, self._table.tobytes(), stamps)
 
     def _review_tasks(self) -> None:
-        knowledge = self._knowledge
-        is_closed = ~knowledge.is_open
-        if knowledge.openings != self._openings or is_closed[self._path].any() or not self._path:
-            self._router = self._robot._router(self._me.options["discount"], self._since)
-            self._offers: dict[tuple[int, ...], _Offers] = {}
-        self._version, self._openings = knowledge.version, knowledge.openings
+        """Drop the bids on closed tasks. Plan afresh, unless only others' tasks have closed."""
+        is_open = self._robot.is_open
+        if not self._path or not is_open[self._path].all() or (is_open > self._is_open).any():
+            self._planner = self._robot.planner(self._me.options["discount"], self._period_start)
+            self._candidates: dict[tuple[int, ...], _Candidates] = {}
+        self._is_open = is_open
+        is_closed = ~is_open
         self._bids[is_closed], self._winners[is_closed] = 0.0, NOBODY
 
     def _hear(self, news: Sequence[tuple[int, bytes, bytes]]) -> bool:
-        """Apply the rules to each message in turn. True if any disagrees on some task."""
+        """Apply the rules to each message in turn. Return whether any disputes an open task."""
         senders, tables, stamps = zip(*news, strict=True)
         me, count = self._me.index, len(news)
-        heard = np.frombuffer(b"".join([self._stamps.tobytes(), *stamps]), "<i4").reshape(
-            count + 1, -1
-        )
-        known = np.maximum.accumulate(heard)  # its own stamps after each message
-        self._stamps = known[-1]
+        all_stamps = np.frombuffer(b"".join([self._stamps.tobytes(), *stamps]), "<i4")
+        all_stamps = all_stamps.reshape(1 + count, -1)
+        own_stamps = np.maximum.accumulate(all_stamps)  # before each message, and after the last
+        self._stamps = own_stamps[-1]
         if tables.count(self._table.tobytes()) == count:
             return False
-        said = np.frombuffer(b"".join(tables), "<f8").reshape(2 * count, -1)
-        differs = (said.reshape(count, 2, -1) != self._table).any(axis=(0, 1))
-        tasks = (differs & self._knowledge.is_open).nonzero()[0]
-        rows, (bids, winners) = said[:, tasks].tolist(), self._table[:, tasks].tolist()
-        for turn, sender in enumerate(senders):
-            if rows[2 * turn : 2 * turn + 2] == [bids, winners]:
+        said = np.frombuffer(b"".join(tables), "<f8").reshape(count, 2, -1)
+        disputed = ((said != self._table).any(axis=(0, 1)) & self._is_open).nonzero()[0]
+        bids, winners = self._table[:, disputed].tolist()
+        for turn, (their_bids, their_winners) in enumerate(said[:, :, disputed].tolist()):
+            if their_bids == bids and their_winners == winners:
                 continue
-            theirs, mine = heard[turn + 1].tolist(), known[turn].tolist()
-            for at, (bid, says) in enumerate(zip(rows[2 * turn], rows[2 * turn + 1], strict=True)):
+            sender = senders[turn]
+            theirs, mine = all_stamps[turn + 1].tolist(), own_stamps[turn].tolist()
+            for at, (bid, says) in enumerate(zip(their_bids, their_winners, strict=True)):
                 if bid != bids[at] or says != winners[at]:
                     is_higher = bid > bids[at] or (bid == bids[at] and says < winners[at])
                     action = rule(me, sender, int(says), int(winners[at]), is_higher, theirs, mine)
                     if action != "leave":
                         bids[at], winners[at] = (bid, says) if action == "take" else (0.0, NOBODY)
-        self._table[:, tasks] = bids, winners
-        return len(tasks) > 0
+        self._table[:, disputed] = bids, winners
+        return len(disputed) > 0
 
-    def _build(self) -> None:
-        """Anew, so that a lost task takes all later ones with it, and a freed one is seen."""
+    def _rebuild(self) -> None:
+        """Build the bundle anew, which releases every task that was won after a lost one."""
         me, bids, winners = self._me.index, self._bids, self._winners
         is_mine = winners == me
         bids[is_mine], winners[is_mine] = 0.0, NOBODY
         path: list[int] = []
-        won_at, ceiling = {}, np.inf
+        won_at = {}
+        last_bid = np.inf
         while len(path) < self._me.options["bundle"]:
-            tasks, gains, positions = self._offers_for(path)
-            offered, rival = np.minimum(gains, ceiling), bids[tasks]  # warped: a bid never rises
+            tasks, gains, positions = self._candidates_for(path)
+            offered = np.minimum(gains, last_bid)  # bids never rise, so that bidding converges
+            rival = bids[tasks]
             wins = (offered > rival) | ((offered == rival) & (me < winners[tasks]))
-            wins &= self._knowledge.is_open[tasks]
-            if not len(tasks) or not wins[best := int(wins.argmax())]:
+            winning = (wins & self._is_open[tasks]).nonzero()[0]
+            if not len(winning):
                 break
-            task, ceiling = int(tasks[best]), offered[best]
-            bids[task], winners[task], won_at[task] = ceiling, me, self._won_at.get(task, self._t)
+            best = winning[0]
+            task, last_bid = int(tasks[best]), offered[best]
+            bids[task], winners[task] = last_bid, me
+            won_at[task] = self._won_at.get(task, self._t)
             path.insert(positions[best], task)
         self._path, self._won_at = path, won_at
 
-    def _offers_for(self, path: list[int]) -> _Offers:
-        if (offers := self._offers.get(key := tuple(path))) is None:
-            is_candidate = self._router.can_do.copy()
-            is_candidate[path] = False
-            among = np.flatnonzero(is_candidate)
-            gains, _, delays = self._router.insertions(path, among)
+    def _candidates_for(self, path: list[int]) -> _Candidates:
+        """Return the tasks that would add to a path's score, each with its best position."""
+        key = tuple(path)
+        if key not in self._candidates:
+            found = self._planner.insertions(path)
+            gains = found.gains
             if self._me.options["score"] == "rate":
-                gains = gains * np.abs(gains) / (np.maximum(delays, 0.0) + 1e-9)
+                gains = gains * np.abs(gains) / (np.maximum(found.delays, 0.0) + _LEAST_DELAY)
             best = gains.max(axis=0)
-            positions = np.where(gains == best, delays, np.inf).argmin(axis=0)
+            positions = np.where(gains == best, found.delays, np.inf).argmin(axis=0)
             order = np.argsort(-best, kind="stable")[: np.count_nonzero(best > 0)]
-            if len(self._offers) > 2 * len(path) + 64:
-                del self._offers[next(iter(self._offers))]
-            offers = self._offers[key] = _Offers(among[order], best[order], positions[order])
-        return offers
+            if len(self._candidates) > 2 * len(path) + _SPARE_PATHS:
+                oldest = next(iter(self._candidates))
+                del self._candidates[oldest]
+            self._candidates[key] = _Candidates(found.tasks[order], best[order], positions[order])
+        return self._candidates[key]
 
     def state(self) -> Mapping[str, object]:
         return {"bid": self._bids.copy(), "bundle": list(self._won_at)}

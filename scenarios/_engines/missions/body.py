@@ -1,220 +1,290 @@
-"""A robot in the world. It drives, waits and serves in continuous time, between its ticks."""
+"""A simulated robot's body. It drives, waits and serves in continuous time, between its ticks."""
 
-import math
 from collections.abc import Callable
-from typing import TYPE_CHECKING
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
 
-import numpy as np
-
-from allocsim.agents._routes import EARLIEST, SERVICE, Sight, Vehicle
-from allocsim.network._base import SECOND, Log
+from allocsim.agents._routes import (
+    EARLIEST,
+    LATEST,
+    NEEDS,
+    SERVICE,
+    Knowledge,
+    Leg,
+    Place,
+    Sight,
+    Vehicle,
+    X,
+    Y,
+    coordinates,
+)
+from allocsim.network._base import SECOND, Log, ceil_div
 from allocsim.scenarios._judging import Visit
 
-if TYPE_CHECKING:
-    from allocsim.scenarios._engines.missions.world import MissionWorld
-
+Action = Callable[[float], None]  # it is given the time
 _SLACK = 1e-7  # seconds: more than a planner allows itself, and less than the referee does
-_MOST_TRACK, _WAYPOINT_TRIES = 2000, 20
-_NOTHING = np.empty(0, np.intp)
+_MOST_TRACK = 2000  # points, beyond which every other one is dropped
+_WAYPOINT_TRIES = 20
+
+
+class Refusal(NamedTuple):
+    """Why a robot cannot begin the task that it has come to."""
+
+    is_done: bool  # or else it is being served
+    by: str
+
+
+class Surroundings(Protocol):
+    """All that a simulated body has of the world."""
+
+    @property
+    def now(self) -> float:
+        """Return the seconds since the mission began."""
+
+    def wake(self, time: float) -> None:
+        """Have the body's alarm rung at this time, unless it has set another by then."""
+
+    def move(self, leg: Leg) -> None:
+        """Put the robot on this leg, which says where it is from now on."""
+
+    def look(self, *, afresh: bool) -> Sight | None:
+        """Return what the robot is told or senses that is new to it, if anything."""
+
+    def is_free(self, task: int) -> bool:
+        """Return whether the task at which the robot stands is neither done nor being served."""
+
+    def begin(self, task: int, ends: float) -> Refusal | None:
+        """Begin a service that will end at this time, or return why that cannot be."""
+
+    def finish(self, task: int) -> None:
+        """End the service of a task, which is then done."""
+
+    def abandon(self, task: int) -> None:
+        """Break off the service of a task, which is then free again."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Habits:
+    """How a body behaves where its route does not say."""
+
+    drives: bool  # if not, it only holds the route that it is given
+    patience: float  # seconds for which it awaits its first route, while the team agrees
+    draw_waypoint: Callable[[], Place] | None  # if it explores while it has no route
+    least_stroll: float  # seconds from one waypoint to the next
+
+
+class Alarm(NamedTuple):
+    time: float
+    action: Action
 
 
 class RobotBody:
+    """Carries out routes. Of a task it knows only what its robot does, and what it finds there."""
+
     def __init__(
-        self, world: "MissionWorld", index: int, log: Log, rng: np.random.Generator
+        self, vehicle: Vehicle, surroundings: Surroundings, habits: Habits, log: Log
     ) -> None:
-        self.vehicle: Vehicle = world.mission.vehicles[index]
+        self.vehicle = vehicle
         self.route: list[int] = []
         self.serving: int | None = None
+        self.look = surroundings.look
+        self.alarm: Alarm | None = None  # what it does next, and when
+        self.is_up = True
+        self.is_busy = False  # exploring does not count
         self.visits: list[Visit] = []
-        self.track = [(0.0, self.vehicle.start)]  # the corners of its way, with their times
         self.finished = 0.0  # when it last completed a task, or reached its end
-        self.is_up, self.is_busy = True, False  # exploring does not count as busy
-        self.next: tuple[float, Callable[[float], None]] | None = None
-        self._world, self._index, self._log, self._rng = world, index, log, rng
-        self._leg = self.vehicle.start, self.vehicle.start, 0.0, 0.0  # from, to, leaves, arrives
+        self._surroundings = surroundings
+        self._habits = habits
+        self._log = log
+        self._knowledge = Knowledge(())  # each route brings its robot's own
+        self._goal: int | None = None  # the task that it is driving to, or waiting at
+        self._leg = Leg.standing(vehicle.start, 0.0)
         self._driven = 0.0  # before this leg
-        self._goal: int | None = None
-        self._seen = np.zeros(len(world.mission.tasks), dtype=bool)
-        self._seen_closed = np.zeros(len(world.mission.tasks))
-        self._appeared, self._closings = -1, list[int]()
-        self._track_gap = 0.0
-        if world.mission.executes:
-            self._await_orders(0.0)
+        self._track = [(0.0, vehicle.start)]
+        self._track_gap = 0.0  # the least seconds between two points of the track
+        self.resume()
 
     @property
     def time(self) -> float:
-        return self._world.now
+        return self._surroundings.now
 
-    def place_at(self, time: float) -> complex:
-        start, goal, leaves, arrives = self._leg
-        return (
-            goal
-            if time >= arrives
-            else start + (goal - start) * (time - leaves) / (arrives - leaves)
-        )
+    @property
+    def distance(self) -> float:
+        """Return how far it has driven."""
+        return self._driven + self._leg.length_at(self.time)
 
-    def distance_at(self, time: float) -> float:
-        return self._driven + abs(self.place_at(time) - self._leg[0])
+    def track(self, most_corners: int = _MOST_TRACK) -> list[tuple[float, Place]]:
+        """Return the time and place of the corners of its way, and then of the present."""
+        corners = self._track[:: ceil_div(len(self._track), most_corners)]
+        return [*corners, (self.time, self._leg.place_at(self.time))]
 
-    def outset(self) -> tuple[complex, float]:
-        is_free = self.serving is None or self.next is None
-        return self.place_at(self.time), self.time if is_free else self.next[0]  # type: ignore[index]
+    def outset(self) -> tuple[Place, float]:
+        now = self._surroundings.now
+        if self.serving is not None and self.alarm is not None:
+            return self._leg.place_at(now), self.alarm.time
+        return self._leg.place_at(now), now
 
-    def look(self, *, afresh: bool) -> Sight | None:
-        world, sensing, told, sensed = self._world, self.vehicle.sensing, _NOTHING, _NOTHING
-        if afresh:
-            self._seen[:], self._seen_closed[:], self._appeared = False, 0.0, -1
-        if self._appeared != world.appeared and (sensing is None or afresh):
-            self._appeared = world.appeared
-            is_told = world.is_present if sensing is None else world.is_in_briefing
-            told = np.flatnonzero(is_told & ~self._seen)
-            self._seen[told] = True
-        closings, self._closings = self._closings, []
-        if sensing is not None:
-            near = (np.abs(world.places - self.place_at(self.time)) <= sensing) & world.is_present
-            if (near & (~self._seen | (world.closed_until > self._seen_closed))).any():
-                sensed = np.flatnonzero(near & ~self._seen)
-                self._seen[sensed] = True
-                closings += np.flatnonzero(near & (world.closed_until > self._seen_closed)).tolist()
-        if not (closings or len(told) or len(sensed)):
-            return None
-        closed = np.array(sorted(set(closings)), np.intp)
-        until = self._seen_closed[closed] = world.closed_until[closed]
-        columns = world.mission.table[:, np.append(told, sensed)]
-        return Sight(told, sensed, columns, closed, until, world.needs_relay(told))
-
-    def follow(self, route: list[int]) -> None:
+    def follow(self, route: list[int], knowledge: Knowledge) -> None:
         self.route = list(route)
-        keeps_going = self.serving is not None or (route[:1] == [self._goal])
-        if self._world.mission.executes and not keeps_going:
+        self._knowledge = knowledge
+        keeps_going = self.serving is not None or route[:1] == [self._goal]
+        if self._habits.drives and not keeps_going:
             self._proceed(self.time)
 
-    def halt(self, now: float, *, forgets: bool) -> None:
-        """A service that is broken off pays nothing, and its task is free again."""
+    def ring(self) -> None:
+        """Do what its alarm was set for."""
+        assert self.alarm is not None
+        time, action = self.alarm
+        self.alarm = None
+        action(time)
+
+    def halt(self, *, forgets: bool) -> None:
+        """Stop where it is. A service that is broken off pays nothing."""
+        now = self.time
         if self.serving is not None:
-            self._world.reopen(self.serving)
+            self._surroundings.abandon(self.serving)
             self._note(now, "abandon", self.serving)
-        self.route = [] if forgets else self.route
-        self.serving, self._goal, self.next, self.is_up, self.is_busy = (
-            None,
-            None,
-            None,
-            False,
-            False,
-        )
-        self._set_out(now, self.place_at(now))
+        if forgets:
+            self.route = []
+        self.serving = self._goal = self.alarm = None
+        self.is_up = self.is_busy = False
+        self._take(Leg.standing(self._leg.place_at(now), now))
 
-    def resume(self, now: float) -> None:
+    def resume(self) -> None:
+        """Drive on. With no route, first wait for one, as far as the budget allows."""
         self.is_up = True
-        if self.route and self._world.mission.executes:
+        if not self._habits.drives:
+            return
+        now = self.time
+        if self.route:
             self._proceed(now)
-        elif self._world.mission.executes:
-            self._await_orders(now)
-
-    def _await_orders(self, now: float) -> None:
-        """Its team needs a moment to agree, which the robot grants as far as its budget allows."""
-        last_chance = self.vehicle.budget - self._time_to_end(self.place_at(now))
-        self.is_busy = self.vehicle.end is not None
-        self._expect(max(now, min(now + self._world.patience, last_chance)), self._proceed)
+            return
+        vehicle = self.vehicle
+        last_chance = vehicle.budget - vehicle.time_between(self._leg.place_at(now), vehicle.end)
+        self.is_busy = vehicle.end is not None
+        self._expect(max(now, min(now + self._habits.patience, last_chance)), self._proceed)
 
     def _proceed(self, now: float) -> None:
-        vehicle, here = self.vehicle, self.place_at(now)
+        """Set out for the next task that it can still do, or else explore, or go to its end."""
+        vehicle, here = self.vehicle, self._leg.place_at(now)
         while self.route and (obstacle := self._obstacle(now, here, self.route[0])):
             self._note(now, "skip", self.route.pop(0), reason=obstacle)
-        self._goal, self.next, self.is_busy = None, None, False
+        self._goal = self.alarm = None
+        self.is_busy = False
+        waypoint = None if self.route else self._waypoint(now, here)
         if self.route:
-            self._goal, self.is_busy = self.route[0], True
-            arrives = self._set_out(now, complex(self._world.places[self._goal]))
-            self._note(now, "depart", self._goal, x=here.real, y=here.imag, due_s=arrives)
-            self._expect(arrives, self._arrive)
-        elif (waypoint := self._waypoint(now, here)) is not None:
-            self._expect(max(self._set_out(now, waypoint), now + self._world.tick), self._proceed)
+            self._goal = self.route[0]
+            self._depart(now, self._place_of(self._goal), self._arrive)
+        elif waypoint is not None:
+            legs = vehicle.legs(here, waypoint, now)
+            self._drive(legs, self._proceed, not_before=now + self._habits.least_stroll)
         elif vehicle.end is not None and here != vehicle.end:
-            self.is_busy, arrives = True, self._set_out(now, vehicle.end)
-            self._note(now, "depart", None, x=here.real, y=here.imag, due_s=arrives)
-            self._expect(arrives, self._reach_end)
+            self._depart(now, vehicle.end, self._reach_end)
         else:
-            self._set_out(now, here)
+            self._take(Leg.standing(here, now))
 
-    def _obstacle(self, now: float, here: complex, task: int) -> str | None:
-        x, y, _, service, earliest, latest, _, needs = self._world.mission.table[:, task].tolist()
-        start = max(now + abs(complex(x, y) - here) / self.vehicle.speed, earliest)
-        if needs and needs not in self.vehicle.skills:
+    def _place_of(self, task: int) -> Place:
+        table = self._knowledge.table
+        return Place(table.item(X, task), table.item(Y, task))
+
+    def _obstacle(self, now: float, here: Place, task: int) -> str | None:
+        """Name the rule that it would break by going to this task now, if there is one."""
+        vehicle, place = self.vehicle, self._place_of(task)
+        column = self._knowledge.table[:, task].tolist()
+        if column[NEEDS] and column[NEEDS] not in vehicle.skills:
             return "skill"
-        if start > latest + _SLACK:
+        start = max(now + vehicle.time_between(here, place), column[EARLIEST])
+        if start > column[LATEST] + _SLACK:
             return "window"
-        ends = start + service + self._time_to_end(complex(x, y))
-        return "budget" if ends > self.vehicle.budget + _SLACK else None
+        ends = start + column[SERVICE] + vehicle.time_between(place, vehicle.end)
+        return "budget" if ends > vehicle.budget + _SLACK else None
 
-    def _time_to_end(self, place: complex) -> float:
-        return (
-            0.0 if self.vehicle.end is None else abs(self.vehicle.end - place) / self.vehicle.speed
-        )
-
-    def _waypoint(self, now: float, here: complex) -> complex | None:
-        if not self._world.mission.explores or self.vehicle.sensing is None:
+    def _waypoint(self, now: float, here: Place) -> Place | None:
+        """Draw a place to explore, from which it can still reach its end in time."""
+        vehicle, habits = self.vehicle, self._habits
+        if habits.draw_waypoint is None:
             return None
-        low, high = self._world.mission.area
         for _ in range(_WAYPOINT_TRIES):
-            point = complex(*self._rng.uniform((low.real, low.imag), (high.real, high.imag)))
-            back = now + abs(point - here) / self.vehicle.speed + self._time_to_end(point)
-            if back + self._world.tick <= self.vehicle.budget:
+            point = habits.draw_waypoint()
+            arrives = now + vehicle.time_between(here, point)
+            back = arrives + vehicle.time_between(point, vehicle.end)
+            if back + habits.least_stroll <= vehicle.budget:
                 return point
         return None
 
+    def _depart(self, now: float, goal: Place, on_arrival: Action) -> None:
+        """Set out for the place of its next task, or for its end."""
+        here = self._leg.place_at(now)
+        legs = self.vehicle.legs(here, goal, now)
+        self.is_busy = True
+        self._drive(legs, on_arrival)
+        x, y = coordinates(here)
+        self._note(now, "depart", self._goal, x=x, y=y, due_s=legs[-1].arrives)
+
+    def _drive(self, legs: list[Leg], on_arrival: Action, not_before: float = 0.0) -> None:
+        """Drive these legs in turn, and then act."""
+        leg, *rest = legs
+        self._take(leg)
+        if rest:
+            self._expect(leg.arrives, lambda _: self._drive(rest, on_arrival, not_before))
+        else:
+            self._expect(max(leg.arrives, not_before), on_arrival)
+
     def _arrive(self, now: float) -> None:
-        self._note(now, "arrive", task := self.route[0])
-        opens = float(self._world.mission.table[EARLIEST, task])
-        is_early = now < opens and not self._world.closed_until[task]
+        """Wait at a task until it opens, unless there is nothing to wait for."""
+        task = self.route[0]
+        self._note(now, "arrive", task)
+        opens = self._knowledge.table.item(EARLIEST, task)
+        is_early = now < opens and self._surroundings.is_free(task)
         self._expect(opens if is_early else now, self._begin)
 
     def _begin(self, now: float) -> None:
-        world, task = self._world, self.route.pop(0)
-        self._closings.append(task)
-        if world.closed_until[task]:
-            world.wasted_visits += 1
-            found = "done" if math.isinf(world.closed_until[task]) else "taken"
-            self._note(now, "wasted-visit", task, found=found, by=world.served_by[task])
-            self._proceed(now)
+        task = self.route.pop(0)
+        ends = now + self._knowledge.table.item(SERVICE, task)
+        refusal = self._surroundings.begin(task, ends)
+        if refusal is None:
+            self.serving, self._goal = task, None
+            self._expect(ends, lambda time: self._complete(time, task, started=now))
             return
-        ends = now + float(world.mission.table[SERVICE, task])
-        self.serving, self._goal, self._began = task, None, now
-        world.closed_until[task], world.served_by[task] = ends + world.patience, self._log.owner
-        self._expect(ends, self._complete)
+        found = "done" if refusal.is_done else "taken"
+        self._note(now, "wasted-visit", task, found=found, by=refusal.by)
+        self._proceed(now)
 
-    def _complete(self, now: float) -> None:
-        task = self.serving
-        assert task is not None
-        self.serving, self.finished, self._world.closed_until[task] = None, now, math.inf
-        self.visits.append(Visit(task, self._began))
-        self._closings.append(task)
-        self._note(now, "complete", task, started_s=self._began)
+    def _complete(self, now: float, task: int, started: float) -> None:
+        self._surroundings.finish(task)
+        self.serving = None
+        self.finished = now
+        self.visits.append(Visit(task, started))
+        self._note(now, "complete", task, started_s=started)
         self._proceed(now)
 
     def _reach_end(self, now: float) -> None:
-        self.is_busy, self.finished = False, now
+        self.is_busy = False
+        self.finished = now
         self._note(now, "arrive", None)
 
-    def _set_out(self, now: float, goal: complex) -> float:
-        """Returns when it would arrive."""
-        here = self.place_at(now)
-        self._mark(min(now, self._leg[3]), here)
-        self._mark(now, here)
-        self._driven = self.distance_at(now)
-        self._leg = here, goal, now, now + abs(goal - here) / self.vehicle.speed
-        self._world.set_leg(self._index, *self._leg)
-        return self._leg[3]
+    def _take(self, leg: Leg) -> None:
+        """Change from its present leg to one that leaves now, from where it is."""
+        self._mark(min(leg.leaves, self._leg.arrives), leg.origin)
+        self._mark(leg.leaves, leg.origin)
+        self._driven += self._leg.length_at(leg.leaves)
+        self._leg = leg
+        self._surroundings.move(leg)
 
-    def _mark(self, time: float, place: complex) -> None:
-        if time > self.track[-1][0] + self._track_gap:
-            self.track.append((time, place))
-        if len(self.track) > _MOST_TRACK:
-            self.track, self._track_gap = self.track[::2], time / _MOST_TRACK
+    def _mark(self, time: float, place: Place) -> None:
+        """Add a point to its track, which is thinned out as it grows."""
+        last_time, _ = self._track[-1]
+        if time > last_time + self._track_gap:
+            self._track.append((time, place))
+        if len(self._track) > _MOST_TRACK:
+            self._track = self._track[::2]
+            self._track_gap = time / _MOST_TRACK
 
-    def _expect(self, time: float, action: Callable[[float], None]) -> None:
-        self.next = time, action
-        self._world.wake(time, self._index)
+    def _expect(self, time: float, action: Action) -> None:
+        self.alarm = Alarm(time, action)
+        self._surroundings.wake(time)
 
     def _note(self, now: float, event: str, task: int | None, **details: object) -> None:
-        about = {"to": "end"} if task is None else {"task": self._world.mission.tasks[task]}
+        """Log an event about a task, or with None about the robot's end."""
+        about = {"to": "end"} if task is None else {"task": self._knowledge.names[task]}
         self._log.info(round(now * SECOND), event, **about, **details)

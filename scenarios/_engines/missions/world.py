@@ -1,26 +1,29 @@
-"""The tasks as they truly are, the robots' bodies, and the graph that their places give."""
+"""The world of a mission: the robots' bodies on their ground, and the links between them."""
 
-import math
+import itertools
 from collections.abc import Callable
 from functools import partial
-from heapq import heappop, heappush
+from heapq import heappop
 
 import numpy as np
 
 from allocsim.agents._protocol import Algorithm
-from allocsim.agents._routes import LATEST, Indices, places_of
+from allocsim.agents._routes import LATEST, Mask, Place, coordinates, points_of, separations
 from allocsim.agents._task import Cockpit, Pilot, RewardStream
 from allocsim.network._base import SECOND, Turn, VirtualTime, stream
 from allocsim.network._graphs import Nearby, Points, Steered
 from allocsim.network._links import Network
-from allocsim.scenarios._engines.missions.body import RobotBody
+from allocsim.scenarios._engines.missions.body import Habits, RobotBody
+from allocsim.scenarios._engines.missions.ground import Ground, GroundSurroundings
 from allocsim.scenarios._engines.shared import Change, Equipment, Observers, World
 from allocsim.scenarios._judging import MissionReferee, Visit
 from allocsim.scenarios._planning import IDLE_PERIODS, Plan, mission_of
 
 MISSION_EVENTS = (
-    *("depart", "arrive", "complete", "wasted-visit", "skip", "abandon", "learn", "learn-done"),
+    *("depart", "arrive", "complete", "wasted-visit", "skip", "abandon"),  # of a robot's body
+    *("learn", "learn-done"),  # of its pilot
 )
+_MOST_ALARMS = 16  # for each robot, before the stale ones are cleared out
 
 
 class MissionWorld(World):
@@ -28,30 +31,43 @@ class MissionWorld(World):
 
     def __init__(self, plan: Plan, observers: Observers) -> None:
         super().__init__(plan, observers)
-        mission = mission_of(plan)
-        timing, count = plan.timing, len(mission.robots)
-        self.mission, self.now, self.tick = mission, 0.0, timing.tick / SECOND
-        self.patience = (2 * plan.latency.crossing + 2) * self.tick  # for news to go round
-        self.places = places_of(mission.table)
-        self.is_present = mission.appears <= 0
-        self.is_in_briefing = self.is_present & mission.is_briefed
-        self.appeared = int(self.is_present.sum())
-        self.closed_until = np.zeros(len(mission.tasks))  # 0 for open, infinite for done
-        self.served_by: dict[int, str] = {}
-        self.wasted_visits = 0
-        self._appearances = [*sorted(mission.appears.tolist()), math.inf]
-        self._some_sense = any(vehicle.sensing is not None for vehicle in mission.vehicles)
+        self.mission = mission = mission_of(plan)
+        self._tick = plan.timing.tick / SECOND
+        there_and_back = (2 * plan.latency.crossing + 2) * self._tick  # for news to go round
+        self.ground = Ground(mission, patience=there_and_back)
+        self.bodies = [self._make_body(robot) for robot in range(len(mission.robots))]
         self._is_doable = ~np.isnan(plan.problem.values).all(axis=0)
-        changes = [t for f in plan.faults for t in (f.at, f.until) if t and t < timing.end]
-        self._last_busy = max(mission.last_opening, max(changes, default=0) / SECOND)
-        self._alarms: list[tuple[float, int]] = []
-        self._origins = np.array([vehicle.start for vehicle in mission.vehicles])
-        self._velocities, self._spans = np.zeros(count, complex), np.zeros((2, count))
-        self.bodies = [
-            RobotBody(self, index, log, stream(plan.settings.seed, "explore", log.owner))
-            for index, log in enumerate(self.logs)
-        ]
-        self.referee = MissionReferee(plan, self)
+        changes = [time for fault in plan.faults for time in (fault.at, fault.until) if time]
+        last_change = max((time for time in changes if time < plan.timing.end), default=0)
+        self._last_busy = max(mission.last_opening, last_change / SECOND)
+        self.referee = MissionReferee(plan, self)  # type: ignore[arg-type]
+
+    def _make_body(self, robot: int) -> RobotBody:
+        mission, log = self.mission, self.logs[robot]
+        vehicle = mission.vehicles[robot]
+        explores = mission.explores and vehicle.sensing is not None
+        rng = stream(self.plan.settings.seed, "explore", log.owner)
+
+        def draw_waypoint() -> Place:
+            low, high = mission.area
+            return Place(*rng.uniform(coordinates(low), coordinates(high)))
+
+        habits = Habits(
+            drives=mission.executes,
+            patience=self.ground.patience,
+            draw_waypoint=draw_waypoint if explores else None,
+            least_stroll=self._tick,
+        )
+        return RobotBody(vehicle, GroundSurroundings(self.ground, robot), habits, log)
+
+    @property
+    def is_present(self) -> Mask:
+        """Return which tasks have appeared."""
+        return self.ground.is_present
+
+    @property
+    def wasted_visits(self) -> int:
+        return len(self.ground.wasted)
 
     def equip(self, agent: int, algorithm: type[Algorithm]) -> Equipment:
         rewards = RewardStream(np.full(len(self.mission.tasks), -np.inf))
@@ -71,82 +87,68 @@ class MissionWorld(World):
         if change.fault.stops_agents:
             (robot,) = change.fault.agents
             if change.begins:
-                self.bodies[robot].halt(self.now, forgets=change.fault.kind != "pause")
+                self.bodies[robot].halt(forgets=change.fault.kind != "pause")
             elif self.faults.live[robot]:
-                self.bodies[robot].resume(self.now)
+                self.bodies[robot].resume()
 
     def advance(self, until: int) -> None:
+        """Ring the bodies' alarms that are due before this time, to the nearest microsecond."""
         if not self.mission.executes:
             return
-        now, alarms = until / SECOND, self._alarms
+        alarms = self.ground.alarms
         while alarms and alarms[0][0] * SECOND < until - 0.5:
             time, robot = heappop(alarms)
             body = self.bodies[robot]
-            if body.next is not None and body.next[0] == time:  # else it has changed its mind
-                (_, action), body.next = body.next, None
-                self._last_busy = max(self._last_busy, time if body.is_busy else 0.0)
-                action(time)
-        self.now = now
-        if self._appearances[self.appeared] <= now:
-            self.is_present = self.mission.appears <= now
-            self.appeared = int(self.is_present.sum())
-
-    def wake(self, time: float, robot: int) -> None:
-        if len(self._alarms) > 8 * len(self.mission.robots) + 64:
-            self._alarms[:] = sorted((b.next[0], at) for at, b in enumerate(self.bodies) if b.next)
-        heappush(self._alarms, (time, robot))
-
-    def reopen(self, task: int) -> None:
-        """The others take it to be in hand until it would have been done, so the mission waits."""
-        self._last_busy = max(self._last_busy, self.closed_until[task])
-        self.closed_until[task] = 0.0
-
-    def needs_relay(self, told: Indices) -> bool:
-        return self._some_sense and not self.is_in_briefing[told].all()
-
-    def set_leg(
-        self, robot: int, start: complex, goal: complex, leaves: float, arrives: float
-    ) -> None:
-        self._origins[robot], self._spans[:, robot] = start, (leaves, arrives)
-        self._velocities[robot] = (goal - start) / (arrives - leaves) if arrives > leaves else 0
+            if body.alarm is not None and body.alarm.time == time:  # else it has changed its mind
+                if body.is_busy:
+                    self._last_busy = max(self._last_busy, time)
+                body.ring()
+        if len(alarms) > _MOST_ALARMS * len(self.bodies):
+            alarms[:] = sorted(
+                (body.alarm.time, robot) for robot, body in enumerate(self.bodies) if body.alarm
+            )
+        self.ground.set_time(until / SECOND)
 
     def points(self) -> Points:
-        leaves, arrives = self._spans
-        places = self._origins + self._velocities * (np.minimum(self.now, arrives) - leaves)
-        return np.asarray(places.view(float).reshape(-1, 2))
+        return points_of(self.ground.positions.at(self.ground.now))
 
     async def move_graph(self, time: VirtualTime, network: Network) -> None:
         steered, radio = self.plan.topology.changing, self.plan.radio
         if not isinstance(steered, Steered):
             return
-        before, now = b"", 0
-        while True:
-            await time.sleep_until(now := now + steered.every, Turn.GRAPH)
-            points = self.points()
-            places = points.view(complex)
-            state = points if radio and radio.path_loss else abs(places - places.T) <= steered.reach
-            if state.tobytes() != before:
-                before = state.tobytes()
-                network.rewire(now, Nearby(points, steered.reach))
+        last_state = b""
+        for now in itertools.count(steered.every, steered.every):
+            await time.sleep_until(now, Turn.GRAPH)
+            places = self.ground.positions.at(self.ground.now)
+            if radio and radio.path_loss:  # then every move changes the links
+                state = places.tobytes()
+            else:
+                state = (separations(places[:, None], places) <= steered.reach).tobytes()
+            if state != last_state:
+                last_state = state
+                network.rewire(now, Nearby(points_of(places), steered.reach))
 
     def routes(self) -> list[list[Visit]]:
+        """Return the routes as they were driven, or else as the live robots plan them."""
         if self.mission.executes:
             return [list(body.visits) for body in self.bodies]
         return [[Visit(task) for task in body.route if body.is_up] for body in self.bodies]
 
     def distances(self) -> list[float]:
-        return [body.distance_at(self.now) for body in self.bodies]
+        return [body.distance for body in self.bodies]
 
     def makespan(self) -> float:
         return max(body.finished for body in self.bodies)
 
     def is_over(self) -> bool:
-        """No robot has work, and either no task is left or none has taken one for long."""
+        """Return whether no robot has work, and no task is left or none has been taken for long."""
+        ground = self.ground
         if any(body.is_busy for body in self.bodies):
-            self._last_busy = max(self._last_busy, self.now)
+            self._last_busy = max(self._last_busy, ground.now)
             return False
-        is_left = self._is_doable & np.isfinite(self.closed_until)
-        if not (is_left & (self.mission.table[LATEST] >= self.now)).any():
+        is_left = self._is_doable & np.isfinite(ground.closed_until)
+        if not (is_left & (self.mission.table[LATEST] >= ground.now)).any():
             return True
-        idle = (self.now - self._last_busy) * SECOND / self.plan.timing.period_time
-        return idle >= IDLE_PERIODS and all(body.next is None for body in self.bodies)
+        idle_time = ground.now - max(self._last_busy, ground.last_reopening)
+        idle_periods = idle_time * SECOND / self.plan.timing.period_time
+        return idle_periods >= IDLE_PERIODS and all(body.alarm is None for body in self.bodies)

@@ -2,12 +2,21 @@
 
 import math
 import re
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Collection, Iterator
 
 import numpy as np
 
-from allocsim.agents._routes import NEEDS, Floats, Vehicle
+from allocsim.agents._routes import (
+    NEEDS,
+    Floats,
+    Place,
+    Places,
+    StraightLines,
+    Travel,
+    Vehicle,
+    places_at,
+    points_of,
+)
 from allocsim.agents._task import place_rewards
 from allocsim.scenarios._common import InputError, Mission, Problem, SettingError, named
 from allocsim.scenarios._loading import Scenario
@@ -15,65 +24,48 @@ from allocsim.scenarios._planning.missions.sheets import find_sheets
 from allocsim.scenarios._readers import Sheet, in_metres
 from allocsim.scenarios._settings import MissionSettings, Settings
 
+_SLACK = 1e-9  # seconds, so that rounding cannot spoil a budget that is met exactly
+
 
 def build_mission(scenario: Scenario, notes: list[str]) -> Mission | None:
-    if (options := scenario.settings.mission) is None:
+    """Return the scenario's mission, or None if it has a table of rewards."""
+    options = scenario.settings.mission
+    if options is None:
         return None
     _refuse_what_needs_a_table(scenario.settings)
-    robots, tasks, decimals = find_sheets(scenario, options, notes)
+    robots, tasks, customary_decimals = find_sheets(scenario, options, notes)
     executes = options.file is None if options.execute is None else options.execute
     if executes and options.decimals is not None:
         raise SettingError("mission.decimals", "a robot drives true distances; remove it")
-    decimals = None if executes else decimals if options.decimals is None else options.decimals
-    if robots.is_on_earth != tasks.is_on_earth:
-        raise SettingError(
-            "mission", "give the robots and the tasks both as x and y, or both in degrees"
-        )
-    points = np.vstack([_points(robots), _points(robots, "end_"), _points(tasks)])
-    x, y = (in_metres(points) if tasks.is_on_earth else points).T
-    starts, ends, places = np.split(x + 1j * y, [len(robots.names), 2 * len(robots.names)])
+    decimals = customary_decimals if options.decimals is None else options.decimals
+    travel = StraightLines(None if executes else decimals)
+    starts, ends, places = _places(robots, tasks)
 
     needs = [text.casefold() for text in tasks.texts]
-    skills = {skill: code for code, skill in enumerate(dict.fromkeys(["", *needs]))}
+    skills = {skill: number for number, skill in enumerate(dict.fromkeys(["", *needs]))}
     appears = _column(tasks, "appears", 0.0)
-    earliest, latest = _column(tasks, "earliest", appears), _column(tasks, "latest", math.inf)
-    for task in np.flatnonzero(latest < np.maximum(earliest, appears))[:1]:
-        raise InputError(
-            f"{tasks.wheres[task]}: its window closes at {latest[task]:g}, before it opens at "
-            f"{max(earliest[task], appears[task]):g}; mend one of them"
-        )
-    value, service, decay = (
-        _column(tasks, k, v) for k, v in (("value", 1), ("service", 0), ("decay", 0))
-    )
-    rows = (
-        places.real,
-        places.imag,
-        value,
-        service,
-        earliest,
-        latest,
-        decay,
-        [skills[n] for n in needs],
-    )
-    mission = Mission(
+    table = _table(tasks, places, appears, [skills[skill] for skill in needs])
+    vehicles = tuple(_vehicles(robots, starts, ends, skills, options, travel))
+    if options.explore and any(vehicle.sensing is None for vehicle in vehicles):
+        notes.append("A robot without sensing is told of every task, so it does not explore.")
+    return Mission(
         robots=tuple(robots.names),
         tasks=tuple(tasks.names),
-        vehicles=tuple(_vehicles(robots, starts, ends, skills, options, decimals)),
-        table=np.array(rows, dtype=float),
+        vehicles=vehicles,
+        table=table,
         appears=appears if executes else np.where(appears > 0, np.inf, 0.0),
         executes=executes,
         is_briefed=options.briefed,
         explores=options.explore,
         is_on_earth=tasks.is_on_earth,
     )
-    if not all(vehicle.sensing is not None for vehicle in mission.vehicles) and options.explore:
-        notes.append("A robot without sensing is told of every task, so it does not explore.")
-    return mission
 
 
 def _refuse_what_needs_a_table(settings: Settings) -> None:
-    for key in settings.rewards.model_dump(exclude_defaults=True).keys() - {"capacity"}:
-        raise SettingError(("rewards", key), "on a mission, rewards follow from places; remove it")
+    reward_keys = settings.rewards.model_dump(exclude_defaults=True).keys() - {"capacity"}
+    if reward_keys:
+        problem = "on a mission, rewards follow from places; remove it"
+        raise SettingError(("rewards", min(reward_keys)), problem)
     if settings.network.motion is not None:
         raise SettingError("network.motion", "on a mission, robots move by their routes; remove it")
     if settings.stop is not None:
@@ -84,41 +76,70 @@ def _refuse_what_needs_a_table(settings: Settings) -> None:
             raise SettingError(("fault", at, "kind"), problem)
 
 
-def _column(sheet: Sheet, key: str, default: float | Floats) -> Floats:
+def _column(sheet: Sheet, key: str, default: float | Floats | None = None) -> Floats:
+    """Return a sheet's column. An empty cell takes the default, or is NaN if there is none."""
     given = np.array(sheet.numbers.get(key, [math.nan] * len(sheet.names)))
-    return np.where(np.isnan(given), default, given)
+    return given if default is None else np.where(np.isnan(given), default, given)
 
 
-def _points(sheet: Sheet, prefix: str = "") -> Floats:
-    return np.column_stack([_column(sheet, prefix + axis, math.nan) for axis in "xy"])
+def _places(robots: Sheet, tasks: Sheet) -> list[Places]:
+    """Return the robots' starts, their ends and the tasks' places. A missing end is NaN."""
+    if robots.is_on_earth != tasks.is_on_earth:
+        raise SettingError(
+            "mission", "give the robots and the tasks both as x and y, or both in degrees"
+        )
+    x = np.concatenate([_column(robots, "x"), _column(robots, "end_x"), _column(tasks, "x")])
+    y = np.concatenate([_column(robots, "y"), _column(robots, "end_y"), _column(tasks, "y")])
+    if tasks.is_on_earth:
+        x, y = in_metres(np.column_stack([x, y])).T
+    return np.split(places_at(x, y), [len(robots.names), 2 * len(robots.names)])
+
+
+def _table(tasks: Sheet, places: Places, appears: Floats, needs: list[int]) -> Floats:
+    """Return the table of tasks, with every default filled in."""
+    earliest = _column(tasks, "earliest", appears)
+    latest = _column(tasks, "latest", math.inf)
+    for where, opens, closes in zip(
+        tasks.wheres, np.maximum(earliest, appears), latest, strict=True
+    ):
+        if closes < opens:
+            raise InputError(
+                f"{where}: its window closes at {closes:g}, before it opens at {opens:g}; "
+                "mend one of them"
+            )
+    x, y = points_of(places).T
+    value = _column(tasks, "value", 1)
+    service = _column(tasks, "service", 0)
+    decay = _column(tasks, "decay", 0)
+    return np.array([x, y, value, service, earliest, latest, decay, needs], dtype=float)
 
 
 def _vehicles(
     robots: Sheet,
-    starts: Any,
-    ends: Any,
+    starts: Places,
+    ends: Places,
     skills: dict[str, int],
     options: MissionSettings,
-    decimals: int | None,
+    travel: Travel,
 ) -> Iterator[Vehicle]:
+    """Yield each robot's vehicle. `skills` numbers the skills that tasks need."""
     speeds = _column(robots, "speed", options.speed)
     budgets = _column(robots, "budget", math.inf if options.budget is None else options.budget)
-    sensing = _column(robots, "sensing", math.nan if options.sensing is None else options.sensing)
+    sensing = _column(robots, "sensing", options.sensing)
     for at, text in enumerate(robots.texts):
-        # A skill's name may have spaces, or spaces may part the skills.
-        parts = [part.strip(" []'\"") for part in re.split("[;,|+/]", text.casefold())]
-        words = [word for part in parts if part not in skills for word in part.split()]
+        skill_names = _skill_names(text.casefold(), skills)
         vehicle = Vehicle(
-            start=complex(starts[at]),
+            start=Place(starts[at]),
+            end=None if np.isnan(ends[at]) else Place(ends[at]),
+            travel=travel,
             speed=float(speeds[at]),
-            skills=frozenset(skills[s] for s in (text.casefold(), *parts, *words) if s in skills),
-            end=None if np.isnan(ends[at]) else complex(ends[at]),
             budget=float(budgets[at]),
             sensing=None if np.isnan(sensing[at]) else float(sensing[at]),
-            decimals=decimals,
+            skills=frozenset(skills[name] for name in skill_names if name in skills),
+            skill_names=skill_names,
         )
-        way = 0.0 if vehicle.end is None else float(vehicle.distances(vehicle.start, vehicle.end))
-        if way / vehicle.speed > vehicle.budget + 1e-9:
+        way = 0.0 if vehicle.end is None else float(travel.lengths(vehicle.start, vehicle.end))
+        if way / vehicle.speed > vehicle.budget + _SLACK:
             raise InputError(
                 f"{robots.wheres[at]}: its end is {way / vehicle.speed:.6g} s away, beyond its "
                 f"budget of {vehicle.budget:g} s; raise the budget, or move the end"
@@ -126,8 +147,18 @@ def _vehicles(
         yield vehicle
 
 
+def _skill_names(cell: str, needed: Collection[str]) -> frozenset[str]:
+    """Split a robot's cell into skills. What tasks need tells whether a space parts two names."""
+    names = {cell} if cell in needed else set()
+    for part in re.split("[;,|+/]", cell):
+        part = part.strip(" []'\"")
+        is_several = part not in needed and any(word in needed for word in part.split())
+        names.update(part.split() if is_several else [part])
+    return frozenset(names - {""})
+
+
 def problem_of(mission: Mission, notes: list[str]) -> Problem:
-    """The rewards at the start, had all tasks appeared. Profiles take their scale from these."""
+    """Return the rewards at the start, had all tasks appeared. They give profiles their scale."""
     routers = map(mission.router, range(len(mission.robots)))
     rewards = np.array([place_rewards(router, 0.0, mission.time_scale) for router in routers])
     is_late = np.isinf(mission.appears)
@@ -137,6 +168,7 @@ def problem_of(mission: Mission, notes: list[str]) -> Problem:
         ("No robot has the skill for {}", ~has_skill & ~is_late),
         ("No robot can reach {} in time", np.isinf(rewards).all(axis=0) & has_skill & ~is_late),
     ):
-        if tasks := [mission.tasks[task] for task in np.flatnonzero(mask)]:
+        if mask.any():
+            tasks = [mission.tasks[task] for task in np.flatnonzero(mask)]
             notes.append(f"{problem.format(named('task', tasks))}; that counts as missed.")
     return Problem(mission.robots, mission.tasks, np.where(np.isinf(rewards), np.nan, rewards))
