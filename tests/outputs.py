@@ -5,9 +5,9 @@ import re
 from pathlib import Path
 
 
-def report_data(cli, folder):
+def report_data(cli, folder, *flags):
     """Write the report of a run folder, and return the data that its page draws."""
-    outcome = cli("report", folder)
+    outcome = cli("report", folder, *flags)
     assert outcome.status == 0, outcome.err
     page = Path(folder, "report.html").read_text()
     return json.loads(re.search(r'<script[^>]* id="data">(.*?)</script>', page, re.DOTALL)[1])
