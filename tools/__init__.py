@@ -9,7 +9,7 @@ __all__ = ["compare", "hunt", "sweep", "tune"]
 
 
 def __getattr__(name: str) -> object:
-    """They are imported on first use, so that `allocsim --help` need not wait for numpy."""
+    """Import an experiment on first use, so that `allocsim --help` need not wait for numpy."""
     if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     from allocsim.tools import _experiments

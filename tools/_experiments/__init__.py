@@ -1,19 +1,14 @@
 """Experiments of many runs. They return data, and print nothing."""
 
 from allocsim.tools._experiments.api import compare, hunt, sweep, tune
-from allocsim.tools._experiments.comparing import (
-    ALGORITHM,
-    COMPARED,
-    MISSION_COMPARED,
-    ComparisonGrid,
-    run_comparison,
-)
+from allocsim.tools._experiments.comparing import ALGORITHM, ComparisonGrid, run_comparison
 from allocsim.tools._experiments.grid import Axis, SweepGrid
 from allocsim.tools._experiments.hunting import FAILURE, Hunt, run_hunt
 from allocsim.tools._experiments.incentives import run_incentives
-from allocsim.tools._experiments.results import GridRows, check_columns
-from allocsim.tools._experiments.rows import Method
+from allocsim.tools._experiments.results import GridRows
+from allocsim.tools._experiments.rows import Method, study_of
+from allocsim.tools._experiments.study import Column
 from allocsim.tools._experiments.sweep_folder import RESULTS
-from allocsim.tools._experiments.sweeping import as_typed, run_sweep
+from allocsim.tools._experiments.sweeping import run_sweep
 from allocsim.tools._experiments.tuning import run_tuning
 from allocsim.tools._experiments.workers import Runner, open_workers

@@ -4,12 +4,10 @@ import itertools
 import json
 import statistics
 from collections.abc import Iterable, Sequence
-from functools import partial
 from pathlib import Path
 
 from allocsim.agents._algorithms import BUILT_IN
 from allocsim.agents._protocol import Algorithm
-from allocsim.network._base import format_duration
 from allocsim.scenarios._common import AlgorithmError, InputError
 from allocsim.scenarios._judging import GOOD, Record
 from allocsim.scenarios._loading import Override, Scenario
@@ -19,46 +17,64 @@ from allocsim.tools._common import Monitor
 from allocsim.tools._experiments.grid import Axis, Point, SweepGrid
 from allocsim.tools._experiments.intervals import mean_interval
 from allocsim.tools._experiments.results import GridRows
-from allocsim.tools._experiments.rows import VALID, Method, counted_value
-from allocsim.tools._experiments.sweeping import by_point, mission_means, run_grid
+from allocsim.tools._experiments.rows import Method, counted_value, study_of
+from allocsim.tools._experiments.study import Study
+from allocsim.tools._experiments.sweeping import means, run_grid
 from allocsim.tools._experiments.workers import Runner
 
 ALGORITHM = "algorithm"
-COMPARED = ("share_of_optimum", "agreed_ms", "settled_bytes")
-MISSION_COMPARED = ("value", "wasted_visits", "makespan_s", "distance")
-
-Choice = str | type[Algorithm]
+_COMPARED = ("share_of_optimum", "agreed_ms", "settled_bytes")
+_MEDIANS = {  # each key of the summary, and the column that it is the median of
+    "agreed_ms": "agreed_ms",
+    "settled_ms": "settled_ms",
+    "messages": "settled_sent",
+    "bytes": "settled_bytes",
+}
 
 
 class ComparisonGrid(SweepGrid):
-    """Its last axis is the algorithm. Seeds count up from the scenario's."""
+    """A grid whose last axis is the algorithm, and whose seeds count up from the scenario's.
+
+    With no `algorithms`, it has the scenario's own and each built-in one that takes every point.
+    """
 
     def __init__(
         self,
         base: Scenario,
-        algorithms: Sequence[Choice],
+        algorithms: Sequence[str | type[Algorithm]],
         varied: Iterable[Axis],
         seeds: int,
         method: Method,
+        plot: Sequence[str] = (),
     ) -> None:
-        """With no algorithms: the scenario's own, and each built-in one that takes every point."""
         self._asked = algorithms
-        super().__init__(base, varied, seeds, method, is_paired=True)
+        super().__init__(base, varied, seeds, method, plot, is_paired=True)
         self._first_seed = self.points[0].scenario.settings.seed
 
     def _plan_points(self) -> list[Point]:
         if self.axes.keys() & {ALGORITHM, "algorithm.name"}:
             raise InputError("--vary: name the algorithms with --algorithms")
         combinations = list(itertools.product(*self.axes.values()))
-        own, refusals = self.base.settings.algorithm.name, {}
-        plans: dict[str, list[Plan]] = {}
+        plans = self._plan_algorithms(combinations)
+        self.axes[ALGORITHM] = list(plans)
+        self._check_size()
+        points = []
+        for texts, *rivals in zip(combinations, *plans.values(), strict=True):
+            fair = study_of(rivals[0].scenario).with_equal_lengths(rivals)
+            for name, plan in zip(plans, fair, strict=True):
+                points.append(self._point((*texts, name), plan))
+        return points
+
+    def _plan_algorithms(self, combinations: list[tuple[str, ...]]) -> dict[str, list[Plan]]:
+        """Return a plan for each combination of values, by the name of each algorithm."""
+        own = self.base.settings.algorithm.name
+        keeps_own = not self._asked and not study_of(self.base).must_name(own)
+        plans, refusals = {}, {}
         for choice in dict.fromkeys(self._asked or [*BUILT_IN, own]):
-            # A mission that names no algorithm has a default of its own, so `own` must be named.
-            is_default = "mission" in self.base.raw and choice in BUILT_IN
-            is_own = choice == own and not (self._asked or is_default)
-            named = [] if is_own else [Override(("algorithm", "name"), choice, "--algorithms")]
+            naming = Override(("algorithm", "name"), choice, "--algorithms")
+            overrides = [] if keeps_own and choice == own else [naming]
             try:
-                planned = [self._plan_at(texts, *named) for texts in combinations]
+                planned = [self._plan_at(texts, *overrides) for texts in combinations]
             except InputError as error:
                 if self._asked or choice not in BUILT_IN:
                     raise
@@ -70,53 +86,33 @@ class ComparisonGrid(SweepGrid):
         for name, refusal in refusals.items():
             reason = str(refusal).replace("--algorithms: ", "").split(";")[0]
             self.notes[f"{name} is left out: {reason}."] = None
-        self.axes[ALGORITHM] = list(plans)
-        self._check_size()
-        return [
-            self._point((*texts, name), plan)
-            for texts, *rivals in zip(combinations, *plans.values(), strict=True)
-            for name, plan in zip(plans, _for_the_same_time(rivals), strict=True)
-        ]
-
-
-def _for_the_same_time(plans: Sequence[Plan]) -> Sequence[Plan]:
-    """Where time matters, all get as much as the longest run, and so meet the same faults."""
-    first = plans[0]
-    if first.mission:  # it outlasts its faults, and ends when its work does
         return plans
-    if not first.timing.has_resets or not (
-        first.faults or first.estimate != "exact" or first.topology.changing
-    ):
-        return plans
-    moments = {time for fault in first.faults for time in (fault.at, fault.until) if time}
-    duration = 0
-    while len({plan.timing.end for plan in plans}) > 1:
-        ends = [plan.timing.end for plan in plans]
-        if duration and not any(min(ends) <= time < max(ends) for time in moments):
-            break
-        # Runs last whole periods, so one may still end just short of a fault that another meets.
-        longest = max(plan.timing.periods * plan.timing.period_time for plan in plans)
-        duration = duration + max(p.timing.period_time for p in plans) if duration else longest
-        settings = {"duration": format_duration(duration)}
-        plans = [make_plan(plan.scenario.with_settings("compare", settings)) for plan in plans]
-    return plans
+
+    def check_row(self, run: int, row: Record) -> None:
+        """Raise a run's error. The run is made again, since no traceback travels in a row."""
+        if not row["error"]:
+            return
+        point, seed = self.point(run), self.seed(run)
+        again = f"to repeat it, use `allocsim run --algorithm {point.texts[-1]} --seed {seed}`"
+        if row["error"].startswith(("AlgorithmError", "InputError")):
+            try:
+                execute(make_plan(point.scenario.with_settings("--seeds", {"seed": seed})))
+            except AlgorithmError as error:
+                raise AlgorithmError(f"{error}; {again}") from error.__cause__
+        raise AlgorithmError(f"{row['error']}; {again}")
 
 
 def run_comparison(
-    grid: ComparisonGrid,
-    run_all: Runner,
-    folder: Path | None,
-    columns: Sequence[str],
-    monitor: Monitor,
+    grid: ComparisonGrid, run_all: Runner, folder: Path | None, monitor: Monitor
 ) -> GridRows:
-    comparison = run_grid(grid, run_all, folder, monitor, partial(_raise_error, grid))
-    *varied, _ = comparison.varied
+    comparison = run_grid(grid, run_all, folder, monitor, grid.study.valid_verdicts)
+    *varied, _ = grid.axes
     comparison.varied = [ALGORITHM, *varied]
-    groups, count = list(by_point(grid, comparison)), len(grid.axes[ALGORITHM])
-    comparison.summary = [
-        grid.settings(point) | _summarise(point, rows, groups[at - at % count][1])
-        for at, (point, rows) in enumerate(groups)
-    ]
+    comparison.summary = []
+    for point, rows in zip(grid.points, grid.by_point(comparison), strict=True):
+        if point.texts[-1] == grid.axes[ALGORITHM][0]:
+            baseline = rows
+        comparison.summary.append(_summarise(point, rows, baseline, grid.study))
     if folder is not None:
         text = json.dumps(comparison.summary, indent=2)
         (folder / "compare.json").write_text(f"{text}\n", encoding="utf-8")
@@ -124,31 +120,17 @@ def run_comparison(
         with monitor.drawing("the plot"):
             from allocsim.tools._experiments.plots import plot_bars, plot_columns
 
-            columns = columns or grid.mission_columns
-            if varied or columns:
-                plot_columns(folder / "compare", comparison, columns or COMPARED)
+            if varied or grid.plotted:
+                plot_columns(folder / "compare", comparison, grid.plotted or _COMPARED)
             else:
                 plot_bars(folder / "compare", comparison.summary)
     return comparison
 
 
-def _raise_error(grid: ComparisonGrid, run: int, row: Record) -> None:
-    """The run is made again here, since a traceback does not travel in a row."""
-    if not row["error"]:
-        return
-    point, seed = grid.point(run), grid.seed(run)
-    again = f"to repeat it, use `allocsim run --algorithm {point.texts[-1]} --seed {seed}`"
-    if row["error"].startswith(("AlgorithmError", "InputError")):
-        try:
-            execute(make_plan(point.scenario.with_settings("--seeds", {"seed": seed})))
-        except AlgorithmError as error:
-            raise AlgorithmError(f"{error}; {again}") from error.__cause__
-    raise AlgorithmError(f"{row['error']}; {again}")
-
-
-def _summarise(point: Point, rows: list[Record], first_algorithms: list[Record]) -> Record:
-    valid = [row for row in rows if row["verdict"] in VALID]
-    summary = {
+def _summarise(point: Point, rows: list[Record], baseline: list[Record], study: Study) -> Record:
+    """Sum up one algorithm's runs at a point. `baseline` has the first algorithm's runs there."""
+    valid = [row for row in rows if row["verdict"] in study.valid_verdicts]
+    summary = point.settings | {
         "problem": point.limits,
         "runs": len(rows),
         "optimal_runs": sum(row["verdict"] in GOOD for row in rows),
@@ -156,25 +138,23 @@ def _summarise(point: Point, rows: list[Record], first_algorithms: list[Record])
         "settled_runs": sum(row["is_settled"] for row in rows),
         "share_of_optimum": statistics.fmean(row["share_of_optimum"] for row in rows),
     }
-    medians = {"messages": "settled_sent", "bytes": "settled_bytes"}
-    for key in ("agreed_ms", "settled_ms", *medians):
-        column = medians.get(key, key)
-        summary[key] = _median(rows, column)  # released programs count on a number here
-        summary[f"valid_{key}"] = _median(valid, column)
-    for key in COMPARED:
-        own, first = ([counted_value(r, key, VALID) for r in of] for of in (rows, first_algorithms))
-        pairs = zip(own, first, strict=True)
-        difference = mean_interval(a - b for a, b in pairs if a is not None and b is not None)
-        summary[f"{key}_difference"], summary[f"{key}_difference_margin"] = difference
-    if means := mission_means(rows):
-        summary |= means
-        for key in MISSION_COMPARED:
-            changes = (a[key] - b[key] for a, b in zip(rows, first_algorithms, strict=True))
-            summary[f"{key}_difference"], summary[f"{key}_difference_margin"] = mean_interval(
-                changes
-            )
+    for key, column in _MEDIANS.items():
+        summary[key] = statistics.median(row[column] for row in rows)
+        summary[f"valid_{key}"] = statistics.median(r[column] for r in valid) if valid else None
+    summary |= _differences(rows, baseline, _COMPARED, study.valid_verdicts)
+    summary |= means(rows, study.averaged)
+    summary |= _differences(rows, baseline, study.compared, study.valid_verdicts)
     return summary | {"digests": [row["digest"] for row in rows]}
 
 
-def _median(rows: list[Record], column: str) -> float | None:
-    return statistics.median(row[column] for row in rows) if rows else None
+def _differences(
+    rows: list[Record], baseline: list[Record], columns: Iterable[str], valid: Sequence[str]
+) -> Record:
+    """Return each column's mean difference from the baseline, seed by seed, and its 95% margin."""
+    found: Record = {}
+    for key in columns:
+        own = [counted_value(row, key, valid) for row in rows]
+        base = [counted_value(row, key, valid) for row in baseline]
+        gaps = (a - b for a, b in zip(own, base, strict=True) if a is not None and b is not None)
+        found[f"{key}_difference"], found[f"{key}_difference_margin"] = mean_interval(gaps)
+    return found

@@ -10,36 +10,34 @@ from types import CodeType
 from typing import NamedTuple
 
 from allocsim.network._base import stream
-from allocsim.scenarios._common import InputError, first_repeat, quote
+from allocsim.scenarios._common import InputError, Problem, first_repeat, quote
 from allocsim.scenarios._engines import batch_size
+from allocsim.scenarios._judging import Record
 from allocsim.scenarios._loading import Override, Scenario, as_setting
 from allocsim.scenarios._planning import Plan, make_plan
 from allocsim.scenarios._readers import InputFile
 from allocsim.tools._common import format_value, parse_value, split_assignment, split_values
-from allocsim.tools._experiments.rows import (
-    FIGURES,
-    MISSION_FIGURES,
-    MOST_RUNS,
-    Job,
-    Method,
-    jobs_of,
-)
+from allocsim.tools._experiments.results import check_columns
+from allocsim.tools._experiments.rows import FIGURES, MOST_RUNS, Job, Method, jobs_of, study_of
 
 _MOST_POINTS = 100_000
+_MOST_LIMITS_TOLD = 4
 
 
 def first_seed(base: int, purpose: str) -> int:
-    """Far from those of any other base seed, yet short enough for a spreadsheet to keep whole."""
+    """Return a seed far from those of other bases, yet short enough for a spreadsheet to keep."""
     return int(stream(base, purpose).integers(10**12))
 
 
 class Axis(NamedTuple):
+    """A key of the scenario, and the values to try for it."""
+
     key: str
     texts: Sequence[str]  # each value as it is typed
     values: Sequence[object]
 
     @classmethod
-    def typed(cls, assignment: str) -> "Axis":
+    def parse(cls, assignment: str) -> "Axis":
         key, text = split_assignment("--vary", assignment)
         texts = split_values(text)
         return cls(key, texts, list(map(parse_value, texts)))
@@ -53,15 +51,21 @@ class Axis(NamedTuple):
 
 
 class Point(NamedTuple):
+    """One combination of the varied values."""
+
     texts: tuple[str, ...]  # the value of each axis, as it is typed
+    settings: Record  # the same by key, as a table's cells: numbers stay numbers
     scenario: Scenario
     batch_size: int
     limits: str  # on the tasks of an agent, in words
-    executes: bool | None  # None for a table
+    is_executed: bool
 
 
 class SweepGrid:
-    """Every point is planned here once, so a bad value is refused before the first run."""
+    """Plans every point once, so that a bad value is refused before the first run.
+
+    Runs are numbered from 0, point by point. `plot` names the columns to draw, if any.
+    """
 
     def __init__(
         self,
@@ -69,19 +73,26 @@ class SweepGrid:
         varied: Iterable[Axis],
         seeds: int,
         method: Method,
+        plot: Sequence[str] = (),
         *,
         is_paired: bool = False,
     ) -> None:
-        self.base, self.seeds, self.method, self._is_paired = base, seeds, method, is_paired
-        self._values = _axes(varied)
+        self.base = base
+        self.seeds = seeds
+        self.method = method
+        self._is_paired = is_paired
+        self._values = _values_by_text(varied)
         self.axes = {key: list(texts) for key, texts in self._values.items()}
-        self.notes: dict[str, None] = {}
+        self.notes: dict[str, None] = {}  # a set that keeps its order
         self._check_size()
         self._check_overrides()
         self.points = self._plan_points()
         self.runs = len(self.points) * seeds
-        self.is_mission = any(point.executes is not None for point in self.points)
-        self.figures = FIGURES | MISSION_FIGURES if self.is_mission else FIGURES
+        self.study = study_of(self.points[0].scenario)
+        self.figures = {**FIGURES, **self.study.own_figures}
+        check_columns(plot, self.study)
+        is_executed = any(point.is_executed for point in self.points)
+        self.plotted = plot or self.study.plotted(is_executed=is_executed)
         with suppress(InputError):  # this reads the files that every point replaces, to save them
             make_plan(base)
         self._first_seed = first_seed(self.points[0].scenario.settings.seed, "sweep")
@@ -95,7 +106,7 @@ class SweepGrid:
             )
 
     def _check_overrides(self) -> None:
-        """A varied key takes the place of a flag, which must not happen in silence."""
+        """Note each flag whose place a varied key takes, and refuse one that contradicts it."""
         for key in self.axes:
             varied = Override.of(key, None, "--vary").key
             for given in self.base.overrides:
@@ -110,18 +121,18 @@ class SweepGrid:
         return [self._point(texts, self._plan_at(texts)) for texts in combinations]
 
     def _plan_at(self, texts: tuple[str, ...], *more: Override) -> Plan:
-        typed = {key: f"{key}={text}" for key, text in zip(self._values, texts, strict=True)}
+        chosen = dict(zip(self._values, texts, strict=True))
         changes = [
-            Override.of(key, self._values[key][text], f"--vary {typed[key]}")
-            for key, text in zip(self._values, texts, strict=True)
+            Override.of(key, self._values[key][text], f"--vary {key}={text}")
+            for key, text in chosen.items()
         ]
         scenario = self.base.overridden([*changes, *more])
         try:
-            plan = self.method.checked(scenario)
+            plan = self.method.checked_plan(scenario)
         except InputError as error:
-            is_placed = not typed or str(error).startswith(("--vary", "--require"))
-            where = "" if is_placed else f"with {', '.join(typed.values())}: "
-            raise InputError(f"{where}{error}") from None
+            where = ", ".join(f"{key}={text}" for key, text in chosen.items())
+            is_placed = not chosen or str(error).startswith(("--vary", "--require"))
+            raise InputError(str(error) if is_placed else f"with {where}: {error}") from None
         for key, file in scenario.files.items():  # so that the next point need not read them again
             if not any(key[: len(change.key)] == change.key for change in changes):
                 self.base.files[key] = file
@@ -129,21 +140,13 @@ class SweepGrid:
 
     def _point(self, texts: tuple[str, ...], plan: Plan) -> Point:
         self.notes |= dict.fromkeys(plan.notes)
-        limits = sorted(set(plan.problem.slots.tolist()))
-        words = "one task" if limits == [1] else f"at most {'/'.join(map(str, limits[:4]))}"
-        words = "any number" if plan.problem.capacity is None else words
-        size, executes = (
-            batch_size(plan, self.method.engine),
-            None if plan.mission is None else plan.mission.executes,
-        )
-        return Point(texts, plan.scenario, size, f"{words} each", executes)
-
-    @property
-    def mission_columns(self) -> tuple[str, ...]:
-        """Those that say most of its missions, for tables and the default figure."""
-        if any(point.executes for point in self.points):
-            return "value", "wasted_visits", "makespan_s"
-        return ("value", "distance", "bytes") if self.is_mission else ()
+        settings: Record = dict(zip(self.axes, texts, strict=True))
+        for key, values in self._values.items():
+            if isinstance(values[settings[key]], int | float | str):
+                settings[key] = values[settings[key]]
+        size = batch_size(plan, self.method.engine)
+        limits = _limits_in_words(plan.problem)
+        return Point(texts, settings, plan.scenario, size, limits, plan.kind.is_executed)
 
     def seed(self, run: int) -> int:
         return self._first_seed + (run % self.seeds if self._is_paired else run)
@@ -151,36 +154,42 @@ class SweepGrid:
     def point(self, run: int) -> Point:
         return self.points[run // self.seeds]
 
-    def settings(self, point: Point) -> dict[str, object]:
-        """As a table's cells: numbers stay numbers, and all else is text."""
-        values = {
-            key: (self._values.get(key, {}).get(text), text)
-            for key, text in zip(self.axes, point.texts, strict=True)
-        }
-        return {
-            k: v if isinstance(v, int | float | str) else text for k, (v, text) in values.items()
-        }
+    def by_point(self, rows: list[Record]) -> list[list[Record]]:
+        return [rows[first : first + self.seeds] for first in range(0, self.runs, self.seeds)]
+
+    def as_typed(self, summary: list[Record]) -> list[Record]:
+        """Return a row for each point, with the varied values as the user wrote them."""
+        return [
+            row | dict(zip(self.axes, point.texts, strict=True))
+            for row, point in zip(summary, self.points, strict=True)
+        ]
 
     def jobs(self, done: Collection[int]) -> Iterator[Job]:
-        for first, point in zip(itertools.count(0, self.seeds), self.points, strict=False):
-            runs = (run for run in range(first, first + self.seeds) if run not in done)
-            seeds = ((run, self.seed(run)) for run in runs)
+        """Yield jobs for all runs but those that are `done`."""
+        for first in range(0, self.runs, self.seeds):
+            point, runs = self.point(first), range(first, first + self.seeds)
+            seeds = ((run, self.seed(run)) for run in runs if run not in done)
             yield from jobs_of(point.scenario, seeds, self.method, point.batch_size)
 
+    def check_row(self, run: int, row: Record) -> None:
+        """Raise if this row must end the experiment. A sweep keeps every row, even an error."""
+
     def fingerprint(self) -> str:
-        """Of all that decides the rows: each point's settings, input files and code."""
-        later = [*["paired"] * self._is_paired, *map(str, self.method.requirements)]
-        digest = hashlib.sha256(json.dumps([self.axes, self.seeds, *later]).encode())
-        for _, scenario, *_ in self.points:
-            digest.update(json.dumps(scenario.raw, sort_keys=True, default=str).encode())
-            for _, file in sorted(
-                [*scenario.files.items(), *scenario.code.items()], key=lambda p: str(p[0])
-            ):
-                digest.update(hashlib.sha256(_content(file)).digest())
+        """Return a hash of all that decides the rows: each point's settings, files and code."""
+        flags = [str(requirement) for requirement in self.method.requirements]
+        if self._is_paired:
+            flags.insert(0, "paired")
+        digest = hashlib.sha256(json.dumps([self.axes, self.seeds, *flags]).encode())
+        for point in self.points:
+            digest.update(json.dumps(point.scenario.raw, sort_keys=True, default=str).encode())
+            inputs = [*point.scenario.files.items(), *point.scenario.code.items()]
+            for _, source in sorted(inputs, key=lambda item: str(item[0])):
+                digest.update(hashlib.sha256(_content(source)).digest())
         return digest.hexdigest()
 
 
-def _axes(varied: Iterable[Axis]) -> dict[str, dict[str, object]]:
+def _values_by_text(varied: Iterable[Axis]) -> dict[str, dict[str, object]]:
+    """Check the axes, and return the values of each key by the way that they are typed."""
     axes: dict[str, dict[str, object]] = {}
     for key, texts, values in varied:
         if key == "seed":
@@ -190,14 +199,24 @@ def _axes(varied: Iterable[Axis]) -> dict[str, dict[str, object]]:
                 raise InputError(f"--vary {key}: overlaps --vary {other}; vary it once")
         if "" in texts or not texts:
             raise InputError(f"--vary {key}: a value is empty; write KEY=A,B,C")
-        if repeat := first_repeat(texts):
+        repeat = first_repeat(texts)
+        if repeat:
             raise InputError(f"--vary {key}: {quote(texts[repeat[0]])} stands twice; keep one")
         axes[key] = dict(zip(texts, values, strict=True))
     return axes
 
 
+def _limits_in_words(problem: Problem) -> str:
+    if problem.capacity is None:
+        return "any number each"
+    limits = sorted(set(problem.slots.tolist()))
+    if limits == [1]:
+        return "one task each"
+    return f"at most {'/'.join(map(str, limits[:_MOST_LIMITS_TOLD]))} each"
+
+
 def _content(source: InputFile | type) -> bytes:
-    """A notebook's class has no file, so its methods' compiled code stands for it."""
+    """Return a file's bytes, or the compiled methods of a class, which may have no file."""
     if isinstance(source, InputFile):
         return source.data
     own = (each for each in source.__mro__ if not each.__module__.startswith("allocsim."))
@@ -205,8 +224,9 @@ def _content(source: InputFile | type) -> bytes:
     return repr([_compiled(getattr(member, "__func__", member)) for member in members]).encode()
 
 
-def _compiled(thing: object) -> object:
-    code = getattr(thing, "__code__", thing)
+def _compiled(member: object) -> object:
+    """Return a function's bytecode, names and constants, a number itself, or else None."""
+    code = getattr(member, "__code__", member)
     if isinstance(code, CodeType):
         return code.co_code, code.co_names, [_compiled(constant) for constant in code.co_consts]
-    return thing if isinstance(thing, int | float) else None
+    return member if isinstance(member, int | float) else None

@@ -2,21 +2,20 @@
 
 import copy
 import itertools
-import operator
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
-from allocsim.network._base import format_duration, parse_duration
+from allocsim.network._base import ceil_div, format_duration, parse_duration
 from allocsim.scenarios._common import AlgorithmError, InputError
 from allocsim.scenarios._judging import GOOD, Record
-from allocsim.scenarios._loading import Scenario, as_setting
+from allocsim.scenarios._loading import Scenario
 from allocsim.scenarios._planning import make_plan
 from allocsim.scenarios._runs import Result, claim_folder, execute, execute_into, write_scenario
 from allocsim.tools._common import Monitor, check_requirements, format_value
 from allocsim.tools._experiments.results import Rows
-from allocsim.tools._experiments.rows import Job, Method, check_runs
+from allocsim.tools._experiments.rows import Job, Method, check_runs, study_of
 from allocsim.tools._experiments.schedules import WrittenFault, random_schedule, smaller_schedules
 from allocsim.tools._experiments.workers import open_workers
 
@@ -25,15 +24,8 @@ _LEAST_RECOVERY = 4  # periods
 # Settings that a failure may not need. Without one, the scenario is still about the same problem.
 _BACKGROUND = {
     "network": (
-        "link",
-        "delay",
-        "loss",
-        "burst",
-        "duplicate",
-        "corrupt",
-        "reorder",
-        "fifo",
-        "bandwidth",
+        *("link", "delay", "loss", "burst", "duplicate"),
+        *("corrupt", "reorder", "fifo", "bandwidth"),
     ),
     "clocks": ("agent", "phase", "drift"),
     "coordinator": ("delay", "loss"),
@@ -41,103 +33,104 @@ _BACKGROUND = {
 }
 
 
-def _sets_its_own_length(scenario: Scenario) -> bool:
-    """A mission outlasts its faults by itself, unless the user has said how long it is."""
-    return "mission" in scenario.raw and not scenario.raw.keys() & {"periods", "duration"}
-
-
 class _Case:
-    """A scenario without faults, and what counts as failing to recover in it."""
+    """A scenario without faults, and what counts as failing to recover in it.
+
+    `recovery` is the number of periods that a run gets after its last fault.
+    """
 
     def __init__(self, scenario: Scenario, recovery: int, method: Method) -> None:
-        self.scenario, self._recovery, self.method = scenario, recovery, method
-        settings = scenario.settings
-        self._duration = settings.duration if settings.algorithm.period == "none" else None
-        self.fault_free = self.method.row_of(self.under([]))
+        self.scenario = scenario
+        self.method = method
+        self._recovery = recovery
+        self._study = study_of(scenario)
+        self.fault_free = method.run(self.with_faults([]))
         self.plan = make_plan(scenario)
 
-    def under(self, schedule: list[WrittenFault]) -> Scenario:
-        """The run goes on for the time to recover after the last fault has ended."""
-        if _sets_its_own_length(self.scenario):
-            return self.scenario.with_settings("hunt", {"fault": schedule})
+    def schedule(self, attempt: int) -> list[WrittenFault]:
+        return random_schedule(self.plan, attempt) if attempt else []
+
+    def with_faults(self, schedule: list[WrittenFault]) -> Scenario:
+        """Return the scenario with these faults, and with time to recover after the last."""
+        scenario = self.scenario.with_settings("hunt", {"fault": schedule})
+        if self._study.outlasts_faults(scenario):
+            return scenario
         ends = [parse_duration(fault.get("until") or fault.get("at", "0s")) for fault in schedule]
-        if duration := self._duration:
-            length = format_duration(parse_duration(duration) + max(ends, default=0))
-            return self.scenario.with_settings("hunt", {"fault": schedule, "duration": length})
+        last_end, settings = max(ends, default=0), self.scenario.settings
+        if settings.algorithm.period == "none" and settings.duration:
+            duration = format_duration(last_end + parse_duration(settings.duration))
+            return scenario.with_settings("hunt", {"duration": duration})
         periods = self._recovery
         while True:  # the automatic period depends on which faults fall within the run
-            scenario = self.scenario.with_settings("hunt", {"fault": schedule, "periods": periods})
-            timing = make_plan(scenario).timing
-            needed = self._recovery - (-max(ends, default=0) // timing.period_time)
+            longer = scenario.with_settings("hunt", {"periods": periods})
+            needed = ceil_div(last_end, make_plan(longer).timing.period_time) + self._recovery
             if periods >= needed:
-                return scenario
+                return longer
             periods = needed
 
     def failure(self, schedule: list[WrittenFault], row: Record) -> str | None:
-        """Faults are to blame only for what is worse than the same run without them."""
+        """Tell how the run under these faults failed: "requirement", "error", "verdict" or None."""
         if row["unmet"]:
             return "requirement"
-        if row["verdict"] in ("error", *GOOD):
-            return "error" if row["error"] else None
-        if not schedule or self.plan.mission:
-            return "verdict" if row["verdict"] == "invalid" else None
-        timing = {"algorithm.period": row["period"] or "none", "algorithm.window": row["window"]}
-        control = self.method.row_of(
-            self.under(schedule).with_settings("hunt", timing | {"fault": []})
-        )
-        if control["verdict"] in ("error", "invalid"):
+        if row["error"]:
+            return "error"
+        if row["verdict"] in GOOD:
             return None
-        is_worse = self.plan.problem.sign * (row["value"] - control["value"]) < 0
-        is_broken = row["verdict"] == "invalid" or control["verdict"] == "optimal"
-        return "verdict" if is_worse or is_broken else None
+        if schedule and self.plan.kind.has_guarantees:
+            return "verdict" if self._is_worse_than_without(schedule, row) else None
+        return "verdict" if row["verdict"] == "invalid" else None
+
+    def _is_worse_than_without(self, schedule: list[WrittenFault], row: Record) -> bool:
+        """Tell whether a run that is not optimal does better without its faults."""
+        timing = {"algorithm.period": row["period"] or "none", "algorithm.window": row["window"]}
+        same_but_faults = self.with_faults(schedule).with_settings("hunt", timing | {"fault": []})
+        control = self.method.run(same_but_faults)
+        if control["verdict"] in ("error", "invalid"):
+            return False
+        loses_value = self.plan.problem.sign * (row["value"] - control["value"]) < 0
+        return bool(loses_value or row["verdict"] == "invalid" or control["verdict"] == "optimal")
 
     def fails(self, schedule: list[WrittenFault], how: str) -> bool:
-        return self.failure(schedule, self.method.row_of(self.under(schedule))) == how
+        return self.failure(schedule, self.method.run(self.with_faults(schedule))) == how
 
     def simpler(self) -> Iterator["_Case"]:
-        for scenario in itertools.chain(self._without_a_setting(), self._with_half_the_tasks()):
+        """Yield cases with one setting less or a smaller problem, that end alike without faults."""
+        smaller = self._study.smaller_problems(self.plan)
+        for scenario in itertools.chain(
+            self._without_a_setting(), (self.scenario.with_settings("hunt", s) for s in smaller)
+        ):
             with suppress(InputError):
                 case = _Case(scenario, self._recovery, self.method)
-                alike = (
-                    (each["verdict"], not each["unmet"])
-                    for each in (case.fault_free, self.fault_free)
-                )
-                if operator.eq(*alike):
+                old, new = self.fault_free, case.fault_free
+                if new["verdict"] == old["verdict"] and bool(new["unmet"]) == bool(old["unmet"]):
                     yield case
 
     def _without_a_setting(self) -> Iterator[Scenario]:
+        files = self.scenario.files
         for section, keys in _BACKGROUND.items():
             for key in keys:
                 raw = copy.deepcopy(self.scenario.raw)
                 if raw.get(section, {}).pop(key, None) is not None:
-                    files = {
-                        at: f for at, f in self.scenario.files.items() if at[:2] != (section, key)
-                    }
-                    yield replace(self.scenario, raw=raw, files=files)
-
-    def _with_half_the_tasks(self) -> Iterator[Scenario]:
-        problem, count = self.plan.problem, len(self.plan.problem.tasks)
-        if self.plan.mission:
-            return
-        if count == 1 or problem.capacity is not None or self.plan.estimate != "exact":
-            return
-        for tasks in (range(count // 2), range(count // 2, count)):
-            part = problem.only(range(len(problem.agents)), tasks)
-            rewards: Record = {"agents": part.agents, "tasks": part.tasks, "values": part.values}
-            rewards |= {"costs": True} if part.are_costs else {}
-            yield self.scenario.with_settings("hunt", {"rewards": as_setting(rewards)})
+                    used = {at: file for at, file in files.items() if at[:2] != (section, key)}
+                    yield replace(self.scenario, raw=raw, files=used)
 
 
 class Hunt(Rows):
-    """A row for each try, up to the first that fails. Try 0 has no fault."""
+    """The tries up to the first that fails, each with its `try`, `faults`, `failure` and figures.
+
+    Try 0 has no fault.
+    """
 
     found: bool = False
+    """Whether a try failed."""
     faults: Sequence[WrittenFault] = ()
-    """Those of the find, once shrunk."""
+    """The faults of the shrunk failure, each a dict with the keys of a scenario's `[[fault]]`."""
     causes: Sequence[str] = ()
+    """The sentences that tell why the shrunk run failed."""
     result: Result | None = None
-    """The shrunk run, unless it raised."""
+    """The shrunk run, or None if nothing was found or the algorithm raised."""
     periods_to_recover: int
+    """The periods that the algorithm had after the last fault."""
 
 
 def run_hunt(
@@ -148,12 +141,11 @@ def run_hunt(
     make_folder: Callable[[], Path] | None,
     monitor: Monitor,
 ) -> Hunt:
-    """The folder is made only for a find."""
+    """Try random faults, and shrink the first failure. The folder is made only for a find."""
     check_runs(tries, "tries")
     method = Method.of("auto", require)
-    check_requirements(
-        method.requirements, make_plan(scenario.with_settings("hunt", {"fault": []}))
-    )
+    without_faults = make_plan(scenario.with_settings("hunt", {"fault": []}))
+    check_requirements(method.requirements, without_faults)
     plan = make_plan(scenario)
     if plan.settings.stop:
         monitor.warn("stop is set aside, so that every run has its full time to recover")
@@ -167,40 +159,40 @@ def run_hunt(
     recovery = max(plan.timing.periods, _LEAST_RECOVERY)
     case = _Case(scenario.with_settings("hunt", {"fault": []}), recovery, method)
 
-    hunt = Hunt([_try(0, [], case.failure([], case.fault_free), case.fault_free)])
+    hunt = Hunt([_row_of_try(case, 0, case.fault_free)])
     hunt.periods_to_recover = recovery
     if not hunt[0]["failure"]:
         hunt += _search(case, tries, workers, monitor)
-    if how := hunt[-1]["failure"]:
-        attempt = hunt[-1]["try"]
-        case, schedule = _shrink(case, random_schedule(case.plan, attempt) if attempt else [], how)
-        hunt.found, hunt.faults, hunt.folder = (
-            True,
-            schedule,
-            make_folder() if make_folder else None,
-        )
-        _run_find(case.under(schedule), hunt, method)
+    last = hunt[-1]
+    if last["failure"]:
+        case, schedule = _shrink(case, case.schedule(last["try"]), last["failure"])
+        hunt.found = True
+        hunt.faults = schedule
+        hunt.folder = make_folder() if make_folder else None
+        _run_find(case.with_faults(schedule), hunt, method)
     return hunt
 
 
-def _try(attempt: int, schedule: list[WrittenFault], failure: str | None, row: Record) -> Record:
+def _row_of_try(case: _Case, attempt: int, row: Record) -> Record:
+    schedule = case.schedule(attempt)
+    failure = case.failure(schedule, row)
     return {"try": attempt, "faults": format_value(schedule), "failure": failure, **row}
 
 
 def _search(case: _Case, tries: int, workers: int | None, monitor: Monitor) -> list[Record]:
-    """The tries up to the first that fails, whichever worker happens to finish first."""
+    """Return the tries up to the first that fails, whichever worker happens to finish first."""
     rows: dict[int, Record] = {}
     finds: list[int] = []
-    attempts = itertools.takewhile(lambda _: not finds, range(1, tries + 1))
     seed = case.plan.settings.seed
     jobs = (
-        Job(case.under(random_schedule(case.plan, n)), {n: seed}, case.method) for n in attempts
+        Job(case.with_faults(case.schedule(attempt)), {attempt: seed}, case.method)
+        for attempt in itertools.takewhile(lambda _: not finds, range(1, tries + 1))
     )
     with open_workers(workers, None, monitor.warn) as run_all:
         for attempt, row in run_all(jobs):
-            schedule = random_schedule(case.plan, attempt)
-            rows[attempt] = _try(attempt, schedule, case.failure(schedule, row), row)
-            finds += [attempt] * bool(rows[attempt]["failure"])
+            rows[attempt] = _row_of_try(case, attempt, row)
+            if rows[attempt]["failure"]:
+                finds.append(attempt)
             monitor.progress(len(rows) / tries)
     return [rows[attempt] for attempt in range(1, min(finds, default=tries) + 1)]
 
@@ -224,6 +216,7 @@ def _shrink(
 
 
 def _run_find(scenario: Scenario, hunt: Hunt, method: Method) -> None:
+    """Run the shrunk failure, save it if the hunt has a folder, and note its result and causes."""
     plan = make_plan(scenario)
     try:
         if hunt.folder is None:
@@ -233,7 +226,6 @@ def _run_find(scenario: Scenario, hunt: Hunt, method: Method) -> None:
             write_scenario(scenario, settings, hunt.folder / FAILURE)
             hunt.result = execute_into(claim_folder(hunt.folder / "run"), plan, "info")
         summary = hunt.result.summary
-        unmet = (requirement.failure(summary) for requirement in method.requirements)
-        hunt.causes = [*filter(None, unmet), *summary["causes"]]
+        hunt.causes = [*method.unmet(summary), *summary["causes"]]
     except AlgorithmError as error:
         hunt.causes = [str(error)]

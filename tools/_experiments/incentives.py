@@ -4,6 +4,7 @@ import copy
 import math
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,7 +16,6 @@ from allocsim.scenarios._loading import Scenario
 from allocsim.scenarios._planning import Plan, make_plan
 from allocsim.scenarios._runs import safe_name, write_scenario
 from allocsim.scenarios._settings import FORMAT
-from allocsim.scenarios._summary import Summary
 from allocsim.tools._common import Monitor, find_name
 from allocsim.tools._experiments.rows import Job, Method
 from allocsim.tools._experiments.workers import open_workers
@@ -23,136 +23,162 @@ from allocsim.tools._experiments.workers import open_workers
 _FACTORS = (2, 1.1, 0.9, 0.5)
 
 
-class _WithPayoffs(Method):
-    def figures(self, summary: Summary) -> Record:
-        return super().figures(summary) | {key: summary[key] for key in ("payoffs", "allocation")}
+class _Deviation(NamedTuple):
+    agent: int | None  # None for the run in which all are honest
+    name: str
+
+
+_HONEST = _Deviation(None, "honest")
 
 
 def run_incentives(
     scenario: Scenario,
     agents: Sequence[str],
     workers: int | None,
-    folder: Callable[[], Path] | None,
+    make_folder: Callable[[], Path] | None,
     monitor: Monitor,
 ) -> Record:
-    """For these agents, or else for all. Each deviates alone, from the start of the run."""
+    """Let each of these agents, or else each of all, deviate alone from the start of the run."""
     plan = make_plan(scenario)
-    if plan.mission:
+    if "misreport" in plan.kind.refused_faults:
         raise InputError(
-            "incentives works on a table of rewards, not on a mission, whose robots cannot lie "
-            "or withhold; give it a scenario without [mission]"
+            f"incentives works on a table of rewards, not on a {plan.kind.name}, whose robots "
+            f"cannot lie or withhold; give it a scenario without [{plan.kind.name}]"
         )
     monitor.warn_of(plan.notes)
-    names, method = plan.problem.agents, _WithPayoffs()
-    places = [find_name("--agent", name, names, "agent") for name in agents] or range(len(names))
-    scenarios = {(-1, "honest"): scenario} | {
-        (agent, name): scenario.with_settings("incentives", settings)
-        for agent in places
-        for name, settings in _deviations(plan, agent)
-    }
-    keys, rows = list(scenarios), {}
-    jobs = (
-        Job(each, {at: plan.settings.seed}, method) for at, each in enumerate(scenarios.values())
-    )
-    with open_workers(workers, None, monitor.warn) as run_all:
-        for number, row in run_all(jobs):
-            if row["error"]:
-                agent, name = keys[number]
-                which = (
-                    "honest run" if agent < 0 else f"run {name!r} of agent {quote(names[agent])}"
-                )
-                raise AlgorithmError(f"in the {which}: {row['error']}")
-            rows[keys[number]] = row
-            monitor.progress(len(rows) / len(keys))
-    honest, path = rows[-1, "honest"], folder() if folder else None
+    names = plan.problem.agents
+    chosen = [find_name("--agent", name, names, "agent") for name in agents] or range(len(names))
+    runs = _Runs(plan, chosen)
+    runs.make(workers, monitor)
+    runs.folder = make_folder() if make_folder else None
+    honest = runs.rows[_HONEST]
     if honest["verdict"] != "optimal":
         monitor.warn(
             f"even the honest run is {honest['verdict']}, so gains may be a matter of luck"
         )
     if plan.estimate != "exact":
         monitor.warn("agents bid their estimates, so a lie may gain just by undoing an error")
-
-    def shown_by(agent: int, name: str) -> Record:
-        row, file = rows[agent, name], None
-        if path is not None:
-            stem = name if agent < 0 else f"{agent + 1}-{safe_name(names[agent])}-{safe_name(name)}"
-            file, own = path / f"{stem}.toml", scenarios[agent, name]
-            make_plan(own)
-            write_scenario(own, {"format": FORMAT} | copy.deepcopy(own.raw), file)
-        team_loss = plan.problem.sign * (honest["value"] - row["value"]) + 0.0
-        facts = {key: row[key] for key in ("verdict", "value", "digest")}
-        return facts | {"team_loss": team_loss, "scenario": file and str(file)}
-
-    def best_lie(agent: int, *, is_priced: bool) -> Record | None:
-        def utility(row: Record) -> float:
-            payoff = row["payoffs"][names[agent]]
-            return float(payoff["reward"] - (payoff["price"] if is_priced else 0))
-
-        if is_priced and plan.problem.capacity is not None:
-            return None
-        lies = [name for who, name in keys if who == agent and not name.startswith("withhold")]
-        lie = max(lies, key=lambda name: utility(rows[agent, name]))
-        # A tied task adds as much to the price as to the reward, but the two sums round apart.
-        payoffs = [row["payoffs"][names[agent]] for row in (honest, rows[agent, lie])]
-        rounding = sum(math.ulp(each) for own in payoffs for each in own.values() if is_priced)
-        if (gain := utility(rows[agent, lie]) - utility(honest)) <= rounding:
-            return {"gain": 0.0, "lie": None, **shown_by(-1, "honest")}
-        return {"gain": gain, "lie": lie, **shown_by(agent, lie)}
-
-    def withholding(agent: int) -> Record:
-        spoiled = _spoiled(rows[agent, "withhold"], honest)
-        mended = rows.get((agent, "withhold, with links"))
-        links = (
-            scenarios[agent, "withhold, with links"].raw["network"]["extra_edges"] if mended else []
-        )
-        remedy = None
-        if spoiled and mended and not _spoiled(mended, honest):
-            own = len(plan.settings.network.extra_edges or ())
-            remedy = {"links": links[own:], **shown_by(agent, "withhold, with links")}
-        return {"spoiled_tasks": spoiled, **shown_by(agent, "withhold"), "remedy": remedy}
-
+    has_price = plan.problem.capacity is None
     return {
-        "honest": shown_by(-1, "honest"),
+        "honest": runs.outcome(_HONEST),
         "agents": {
             names[agent]: {
                 **honest["payoffs"][names[agent]],
-                "no_price": best_lie(agent, is_priced=False),
-                "second_price": best_lie(agent, is_priced=True),
-                "withholding": withholding(agent),
+                "no_price": runs.best_lie(agent, is_priced=False),
+                "second_price": runs.best_lie(agent, is_priced=True) if has_price else None,
+                "withholding": runs.withholding(agent),
             }
-            for agent in places
+            for agent in chosen
         },
     }
 
 
-def _spoiled(row: Record, honest: Record) -> list[str]:
-    return [
-        task for task, owners in row["allocation"].items() if owners != honest["allocation"][task]
-    ]
+class _Runs:
+    """The honest run, and a run for each way in which one of the agents may deviate."""
+
+    def __init__(self, plan: Plan, agents: Sequence[int]) -> None:
+        self._plan = plan
+        self._names = plan.problem.agents
+        self._scenarios = {_HONEST: plan.scenario} | {
+            _Deviation(agent, name): plan.scenario.with_settings("incentives", settings)
+            for agent in agents
+            for name, settings in _deviations(plan, agent)
+        }
+        self.rows: dict[_Deviation, Record] = {}
+        self.folder: Path | None = None
+
+    def make(self, workers: int | None, monitor: Monitor) -> None:
+        method = Method(also_kept=("payoffs", "allocation"))
+        jobs = (
+            Job(scenario, {number: self._plan.settings.seed}, method)
+            for number, scenario in enumerate(self._scenarios.values())
+        )
+        deviations = list(self._scenarios)
+        with open_workers(workers, None, monitor.warn) as run_all:
+            for number, row in run_all(jobs):
+                agent, name = deviations[number]
+                if row["error"]:
+                    which = "honest run"
+                    if agent is not None:
+                        which = f"run {name!r} of agent {quote(self._names[agent])}"
+                    raise AlgorithmError(f"in the {which}: {row['error']}")
+                self.rows[deviations[number]] = row
+                monitor.progress(len(self.rows) / len(deviations))
+
+    def outcome(self, deviation: _Deviation) -> Record:
+        """Return what became of a run, and save its scenario if there is a folder."""
+        row = self.rows[deviation]
+        loss = self._plan.problem.sign * (self.rows[_HONEST]["value"] - row["value"])
+        return {key: row[key] for key in ("verdict", "value", "digest")} | {
+            "team_loss": loss + 0.0,  # never -0.0
+            "scenario": str(self._save(deviation, self.folder)) if self.folder else None,
+        }
+
+    def _save(self, deviation: _Deviation, folder: Path) -> Path:
+        agent, stem = deviation
+        if agent is not None:
+            stem = f"{agent + 1}-{safe_name(self._names[agent])}-{safe_name(stem)}"
+        scenario, path = self._scenarios[deviation], folder / f"{stem}.toml"
+        make_plan(scenario)  # this reads the input files, which are saved with it
+        write_scenario(scenario, {"format": FORMAT} | copy.deepcopy(scenario.raw), path)
+        return path
+
+    def best_lie(self, agent: int, *, is_priced: bool) -> Record:
+        """Return the lie that gains the agent most, or the honest run if none gains anything."""
+
+        def payoff(deviation: _Deviation) -> dict[str, float]:
+            return dict(self.rows[deviation]["payoffs"][self._names[agent]])
+
+        def utility(deviation: _Deviation) -> float:
+            price = payoff(deviation)["price"] if is_priced else 0
+            return float(payoff(deviation)["reward"] - price)
+
+        own = [each for each in self._scenarios if each.agent == agent]
+        lie = max((each for each in own if not each.name.startswith("withhold")), key=utility)
+        gain = utility(lie) - utility(_HONEST)
+        # A tied task adds as much to the price as to the reward, but the two sums round apart.
+        sums = [*payoff(_HONEST).values(), *payoff(lie).values()]
+        rounding = sum(map(math.ulp, sums)) if is_priced else 0
+        if gain <= rounding:
+            return {"gain": 0.0, "lie": None, **self.outcome(_HONEST)}
+        return {"gain": gain, "lie": lie.name, **self.outcome(lie)}
+
+    def withholding(self, agent: int) -> Record:
+        """Return what the agent spoils by passing nothing on, and the links that prevent it."""
+        alone, bypassed = _Deviation(agent, "withhold"), _Deviation(agent, "withhold, with links")
+        spoiled, remedy = self._spoiled(alone), None
+        if spoiled and bypassed in self.rows and not self._spoiled(bypassed):
+            links = self._scenarios[bypassed].raw["network"]["extra_edges"]
+            given = self._plan.settings.network.extra_edges or ()
+            remedy = {"links": links[len(given) :], **self.outcome(bypassed)}
+        return {"spoiled_tasks": spoiled, **self.outcome(alone), "remedy": remedy}
+
+    def _spoiled(self, deviation: _Deviation) -> list[str]:
+        honest, allocation = self.rows[_HONEST]["allocation"], self.rows[deviation]["allocation"]
+        return [task for task, holders in allocation.items() if holders != honest[task]]
 
 
 def _deviations(plan: Plan, agent: int) -> Iterator[tuple[str, Record]]:
+    """Yield the name of each way to deviate, with the settings that make the agent do so."""
     names, written = plan.problem.agents, plan.scenario.raw.get("fault", [])
 
     def doing(*faults: Record) -> Record:
-        return {
-            "fault": [*written, *(each | {"agent": names[agent], "at": "0s"} for each in faults)]
-        }
+        own = [fault | {"agent": names[agent], "at": "0s"} for fault in faults]
+        return {"fault": [*written, *own]}
 
     yield "bid for just what pays", doing(*_best_bids(plan.problem, agent))
     for factor in _FACTORS:
         yield f"bid {factor:g} times the truth", doing({"kind": "misreport", "factor": factor})
     yield "withhold", doing({"kind": "withhold"})
-    if plan.topology.changing is None and (links := _links_around(plan.topology.graph, agent)):
-        extra = [
-            *(plan.settings.network.extra_edges or ()),
-            *([names[a], names[b]] for a, b in links),
-        ]
+    links = _links_around(plan.topology.graph, agent) if plan.topology.changing is None else []
+    if links:
+        given = plan.settings.network.extra_edges or ()
+        extra = [*given, *([names[a], names[b]] for a, b in links)]
         yield "withhold, with links", doing({"kind": "withhold"}) | {"network.extra_edges": extra}
 
 
 def _best_bids(problem: Problem, agent: int) -> list[Record]:
-    """With no price, none is better than to win every task that pays, and no other."""
+    """Return false bids that win just the tasks that pay. With no price, no lie is better."""
     own = problem.as_rewards(problem.values[agent])
     wanted = np.argsort(-own, kind="stable")[: problem.slots[agent]]
     wanted = wanted[own[wanted] > 0]
@@ -166,19 +192,20 @@ def _best_bids(problem: Problem, agent: int) -> list[Record]:
 
 
 def _links_around(graph: Graph, agent: int) -> list[Edge]:
-    """Links with which the other agents are strongly connected without this one."""
+    """Return links with which the other agents are strongly connected without this one."""
     edges = [edge for edge in graph.edges if agent not in edge]
     parts = [part for part in Graph.of(graph.size, edges).parts if part != [agent]]
     if len(parts) < 2:
         return []
     part_of = {node: at for at, part in enumerate(parts) for node in part}
-    between = {(part_of[a], part_of[b]) for a, b in edges if part_of[a] != part_of[b]}
+    crossing = [(a, b) for a, b in edges if part_of[a] != part_of[b]]
+    sending = {part_of[sender] for sender, _ in crossing}
+    receiving = {part_of[receiver] for _, receiver in crossing}
     near = {node for edge in graph.edges if agent in edge for node in edge}
-    ends = [min(part, key=lambda node: (node not in near, node)) for part in parts]
-    sinks, sources = (
-        [end for at, end in enumerate(ends) if all(pair[side] != at for pair in between)]
-        for side in (0, 1)
-    )
+    # One node stands for each part: a neighbour of the agent, if the part has one.
+    ends = [min(near.intersection(part) or part) for part in parts]
+    sinks = [end for end in ends if part_of[end] not in sending]
+    sources = [end for end in ends if part_of[end] not in receiving]
     if len(sinks) == len(sources) == 1:
         return [(sinks[0], sources[0])]
     ring = list(dict.fromkeys(sinks + sources))

@@ -12,7 +12,11 @@ from allocsim.scenarios._planning import Plan
 WrittenFault = dict[str, Any]  # as in a scenario file
 
 _MOST_FAULTS = 4
-_START_WITHIN, _LAST_UP_TO = 6, 3  # periods
+_START_WITHIN = 6  # periods
+_LAST_UP_TO = 3  # periods
+# A kind that stands twice is drawn twice as often.
+_KINDS = ("crash", "pause", "join", "reward", "reward", "coordinator-down", "churn")
+_LINK_KINDS = ("partition", "cut", "delay", "loss")
 
 
 def random_schedule(plan: Plan, attempt: int) -> list[WrittenFault]:
@@ -24,74 +28,74 @@ def _random_fault(plan: Plan, rng: np.random.Generator) -> WrittenFault:
     def pick(items: Any) -> Any:
         return items[rng.integers(len(items))]
 
-    def ticks(periods: int) -> int:
+    def time_within(periods: int) -> int:
         return int(rng.integers(1, periods * plan.timing.period + 1)) * plan.timing.tick
 
     agents, values, edges = plan.problem.agents, plan.problem.values, plan.topology.graph.edges
-    within = _START_WITHIN
-    if plan.mission and plan.mission.executes:  # anywhere in the work, not only as it begins
-        within = max(within, int(plan.mission.time_scale * SECOND / plan.timing.period_time))
-    at = ticks(within) - plan.timing.tick
-    span = {"at": format_duration(at), "until": format_duration(at + ticks(_LAST_UP_TO))}
-    kinds = ["crash", "pause", "join", "reward", "reward", "coordinator-down", "churn"]
-    kinds = [kind for kind in kinds if kind != "reward" or not plan.mission]
-    kind = pick(kinds + ["partition", "cut", "delay", "loss"] * bool(edges))
-    link = (
-        dict(zip(("from", "to"), (agents[end] for end in pick(edges)), strict=True))
-        if edges
-        else {}
-    )
+    work_periods = int(plan.kind.work_seconds * SECOND / plan.timing.period_time)
+    at = time_within(max(_START_WITHIN, work_periods)) - plan.timing.tick
+    span = {"at": format_duration(at), "until": format_duration(at + time_within(_LAST_UP_TO))}
+    kinds = (*_KINDS, *_LINK_KINDS) if edges else _KINDS
+    kind = pick([kind for kind in kinds if kind not in plan.kind.refused_faults])
+    link = {}
+    if edges:
+        sender, receiver = pick(edges)
+        link = {"from": agents[sender], "to": agents[receiver]}
     details: WrittenFault = {}
     match kind:
         case "crash" | "pause":
             details = {"agent": pick(agents)}
         case "join":
-            details, span = {"agent": pick(agents)}, {"at": span["until"]}
+            details = {"agent": pick(agents)}
+            span = {"at": span["until"]}
         case "reward":
             agent, task = pick(np.argwhere(~np.isnan(values)))
-            value = float(f"{rng.uniform(0, 2) * (np.nanmax(np.abs(values)) or 1):.2g}")
-            details = {
-                "agent": agents[agent],
-                "task": plan.problem.tasks[task],
-                "value": min(value, LARGEST),
-            }
+            reward = rng.uniform(0, 2) * (np.nanmax(np.abs(values)) or 1)
+            value = min(float(f"{reward:.2g}"), LARGEST)
+            details = {"agent": agents[agent], "task": plan.problem.tasks[task], "value": value}
         case "churn":
-            details = {"up": format_duration(ticks(3)), "down": format_duration(ticks(1))}
+            details = {
+                "up": format_duration(time_within(3)),
+                "down": format_duration(time_within(1)),
+            }
         case "partition":
             side = rng.permutation(len(agents))[: rng.integers(1, len(agents))]
             details = {"groups": [[agents[agent] for agent in sorted(side)]]}
         case "cut":
             details = link
         case "delay":
-            details = {"delay": format_duration(ticks(2)), **pick([link, {}])}
+            details = {"delay": format_duration(time_within(2)), **pick([link, {}])}
         case "loss":
             details = {"loss": pick([0.5, 0.9, 1.0]), **pick([link, {}])}
     return {"kind": kind, **details, **span}
 
 
 def smaller_schedules(schedule: list[WrittenFault], tick: int) -> Iterator[list[WrittenFault]]:
-    """The biggest cuts come first. Each is strictly smaller, so shrinking ends."""
+    """Yield strictly smaller schedules, so that shrinking ends. The biggest cuts come first."""
     if len(schedule) > 2:
         yield from ([fault] for fault in schedule)
     yield from (schedule[:at] + schedule[at + 1 :] for at in range(len(schedule)))
     for at, fault in enumerate(schedule):
-        yield from (
-            [*schedule[:at], smaller, *schedule[at + 1 :]] for smaller in _smaller(fault, tick)
-        )
+        for smaller in _earlier_or_shorter(fault, tick):
+            yield [*schedule[:at], smaller, *schedule[at + 1 :]]
 
 
-def _smaller(fault: WrittenFault, tick: int) -> Iterator[WrittenFault]:
-    def halvings(time: int) -> Iterator[int]:
-        ticks = time // tick
-        return ((ticks >> shift) * tick for shift in range(ticks.bit_length()))
-
+def _earlier_or_shorter(fault: WrittenFault, tick: int) -> Iterator[WrittenFault]:
     at = parse_duration(fault.get("at", "0s"))
     if "until" not in fault:
-        yield from (fault | {"at": format_duration(at - cut)} for cut in halvings(at))
+        yield from (fault | {"at": format_duration(at - cut)} for cut in _halvings(at, tick))
         return
     until = parse_duration(fault["until"])
-    spans = [(at - cut, until - cut) for cut in halvings(at)]
-    spans += [(at, until - cut) for cut in halvings(until - at - 1)]
-    spans += [(at + cut, until) for cut in halvings(until - at - 1)]
+    spans = [(at - cut, until - cut) for cut in _halvings(at, tick)]
+    spans += [(at, until - cut) for cut in _halvings(until - at - 1, tick)]
+    spans += [(at + cut, until) for cut in _halvings(until - at - 1, tick)]
     for start, end in spans:
         yield fault | {"at": format_duration(start), "until": format_duration(end)}
+
+
+def _halvings(time: int, tick: int) -> Iterator[int]:
+    """Yield the time, its half, its quarter and so on, each in whole ticks and at least one."""
+    ticks = time // tick
+    while ticks > 0:
+        yield ticks * tick
+        ticks //= 2

@@ -17,18 +17,20 @@ from allocsim.tools._common import Warn
 from allocsim.tools._experiments.grid import SweepGrid
 from allocsim.tools._experiments.rows import FIRST_FIGURES
 
-RESULTS, ABOUT = "results.csv", "sweep.json"
+RESULTS = "results.csv"
+_ABOUT = "sweep.json"
 
 
 class SweepResults:
     """The figures of each run that is done. With a `path`, they are also kept there."""
 
     def __init__(self, path: Path | None, grid: SweepGrid) -> None:
-        self._path, self._grid = path, grid
+        self._path = path
+        self._grid = grid
         self._header = ["run", *grid.axes, "seed", *grid.figures]
-        self.done = dict(self._saved(path)) if path and path.exists() else {}
+        self.done = dict(self._read(path)) if path and path.exists() else {}
         # Release 0.1.0 wrote fewer columns. Its rows are kept until their runs are made again.
-        self.short = {
+        self.outdated = {
             run
             for run, row in self.done.items()
             if row["share_of_optimum"] is None and not row["error"]
@@ -41,10 +43,10 @@ class SweepResults:
             with self._path.open("a", encoding="utf-8", newline="") as file:
                 file.write(self._line(run, figures))
         self.done[run] = figures
-        self.short.discard(run)
+        self.outdated.discard(run)
 
     def rewrite(self) -> None:
-        """In the order of the runs, and without a line that a kill has cut off."""
+        """Write the file anew in the order of the runs, without a line that a kill has cut off."""
         if self._path:
             draft = self._path.with_suffix(".part")
             with draft.open("w", encoding="utf-8", newline="") as file:
@@ -53,28 +55,33 @@ class SweepResults:
             draft.replace(self._path)
 
     def _line(self, run: int, figures: Record) -> str:
-        return csv_line(
-            [run, *self._grid.point(run).texts, self._grid.seed(run), *figures.values()]
-        )
+        texts, seed = self._grid.point(run).texts, self._grid.seed(run)
+        return csv_line([run, *texts, seed, *figures.values()])
 
-    def _saved(self, path: Path) -> Iterator[tuple[int, Record]]:
-        kinds = self._grid.figures
-        text = path.read_text(encoding="utf-8-sig", errors="replace")
-        for number, line in enumerate(text.split("\n")[1:-1], 2):
+    def _read(self, path: Path) -> Iterator[tuple[int, Record]]:
+        """Yield each saved run and its figures. A last line with no newline is cut off."""
+        lines = path.read_text(encoding="utf-8-sig", errors="replace").split("\n")
+        for number, line in enumerate(lines[1:-1], 2):
             try:
-                row = next(csv.reader([line]), [])
-                if len(row) == len(self._header) - len(kinds) + FIRST_FIGURES:
-                    row += [""] * (len(kinds) - FIRST_FIGURES)
-                cells = dict(zip(self._header, row, strict=True))
-                run = int(cells["run"])
-                if not (0 <= run < self._grid.runs and int(cells["seed"]) == self._grid.seed(run)):
-                    raise ValueError
-                yield run, {k: kind(cells[k]) if cells[k] else None for k, kind in kinds.items()}
+                yield self._parse(line)
             except ValueError:
                 raise InputError(
                     f"{path}, line {number}: this is no row of this sweep; "
                     "remove the line, or choose another --out"
                 ) from None
+
+    def _parse(self, line: str) -> tuple[int, Record]:
+        """Return a line's run and its figures, or raise ValueError if it is not of this sweep."""
+        types = self._grid.figures
+        row = next(csv.reader([line]), [])
+        newer_columns = len(types) - len(FIRST_FIGURES)
+        if len(row) == len(self._header) - newer_columns:
+            row += [""] * newer_columns
+        cells = dict(zip(self._header, row, strict=True))
+        run = int(cells["run"])
+        if not (0 <= run < self._grid.runs and int(cells["seed"]) == self._grid.seed(run)):
+            raise ValueError
+        return run, {key: types[key](cells[key]) if cells[key] else None for key in types}
 
 
 @contextmanager
@@ -84,13 +91,13 @@ def open_results(folder: Path | None, grid: SweepGrid, warn: Warn) -> Iterator[S
         yield SweepResults(None, grid)
         return
     about = {"format": FORMAT, "fingerprint": grid.fingerprint(), "versions": versions()}
-    if (folder / ABOUT).is_file():
-        _check_same(folder, about, warn)
+    if (folder / _ABOUT).is_file():
+        _check_same_sweep(folder, about, warn)
     else:
         claim_folder(folder)
         text = json.dumps(about | {"vary": grid.axes, "seeds": grid.seeds}, indent=2)
-        (folder / ABOUT).write_text(f"{text}\n", encoding="utf-8")
-    with (folder / ABOUT).open("r+b") as lock:  # NFS locks only a file that is open for writing
+        (folder / _ABOUT).write_text(f"{text}\n", encoding="utf-8")
+    with (folder / _ABOUT).open("r+b") as lock:  # NFS locks only a file that is open for writing
         if sys.platform != "win32":
             import fcntl
 
@@ -104,9 +111,9 @@ def open_results(folder: Path | None, grid: SweepGrid, warn: Warn) -> Iterator[S
         yield SweepResults(folder / RESULTS, grid)
 
 
-def _check_same(folder: Path, about: dict[str, object], warn: Warn) -> None:
+def _check_same_sweep(folder: Path, about: dict[str, object], warn: Warn) -> None:
     try:
-        before = dict(json.loads((folder / ABOUT).read_bytes()))
+        before = dict(json.loads((folder / _ABOUT).read_bytes()))
     except (ValueError, TypeError):
         before = {}
     if before.get("fingerprint") != about["fingerprint"]:

@@ -1,4 +1,4 @@
-"""The shortest period that is optimal often enough."""
+"""Finds the shortest period that is optimal often enough."""
 
 import bisect
 import itertools
@@ -21,23 +21,30 @@ from allocsim.tools._experiments.workers import Runner, open_workers
 _MOST_DOUBLINGS = 2  # beyond the automatic period
 _MOST_CONFIRMATIONS = 8
 _SINGLE_STEPS = 64  # of a scan, which then strides so that a hopeless one ends
+_STRIDES = 20  # a stride is the period divided by this
 _SEEDS_AT_ONCE = 32  # few enough that a hopeless period is soon given up
 
 
 class Tuning(Rows):
-    """A row for each trial of a period, in order. A trial that is sure to fail is not finished."""
+    """The trials in order, each with its `stage`, `period`, `passed` and `optimal_runs`.
+
+    A trial that is sure to fail is not finished, and its `optimal_runs` is None.
+    """
 
     period: int | None = None
-    """The shortest that is optimal often enough, or None."""
+    """The shortest period that is optimal often enough, in ticks, or None if none was found."""
     automatic_period: int
+    """The period that allocsim would have chosen, in ticks."""
     optimal_runs: int | None = None
-    """At that period, on seeds that the search never saw."""
+    """How many runs were optimal at `period`, on seeds that the search never saw."""
     interval: tuple[float, float] | None = None
-    """The 95% interval of their share."""
+    """The 95% interval of the share of those runs that were optimal."""
 
 
 @dataclass(frozen=True)
 class _Trials:
+    """Tries periods on batches of seeds. A period passes if this `share` of its runs is good."""
+
     scenario: Scenario
     method: Method
     run_all: Runner
@@ -45,31 +52,31 @@ class _Trials:
     seeds: int
     on_done: Callable[[Record], None]
 
-    def hits(self, period: int, stage: str, batch: int = 0) -> int | None:
-        """The good runs among a batch of seeds, or None as soon as they must be too few."""
+    def good_runs(self, period: int, stage: str, batch: int = 0) -> int | None:
+        """Count the good runs in a batch of seeds, or return None once they must be too few."""
         first = first_seed(self.scenario.settings.seed, "tune") + batch * self.seeds
-        misses, allowed = 0, self.seeds - math.ceil(self.share * self.seeds - 1e-9)
+        needed = math.ceil(self.share * self.seeds - 1e-9)  # the product may be rounded up
+        good = self.seeds  # until they are seen to fail
         scenario = self.scenario.with_settings("tune", {"algorithm.period": period})
-        seeds = itertools.takewhile(lambda _: misses <= allowed, range(first, first + self.seeds))
+        seeds = itertools.takewhile(lambda _: good >= needed, range(first, first + self.seeds))
         size = min(batch_size(make_plan(scenario), self.method.engine), _SEEDS_AT_ONCE)
-        for seed, row in self.run_all(
-            jobs_of(scenario, ((s, s) for s in seeds), self.method, size)
-        ):
+        jobs = jobs_of(scenario, ((seed, seed) for seed in seeds), self.method, size)
+        for seed, row in self.run_all(jobs):
             if row["error"]:
-                raise AlgorithmError(
-                    f"with algorithm.period={period} and --seed {seed}: {row['error']}"
-                )
-            misses += row["verdict"] not in GOOD or (stage != "search" and bool(row["unmet"]))
-        hits = self.seeds - misses if misses <= allowed else None
-        self.on_done(
-            {"stage": stage, "period": period, "passed": hits is not None, "optimal_runs": hits}
-        )
-        return hits
+                where = f"with algorithm.period={period} and --seed {seed}"
+                raise AlgorithmError(f"{where}: {row['error']}")
+            if row["verdict"] not in GOOD or (stage != "search" and row["unmet"]):
+                good -= 1
+        passed = good >= needed
+        count = good if passed else None
+        self.on_done({"stage": stage, "period": period, "passed": passed, "optimal_runs": count})
+        return count
 
     def passes(self, period: int, stage: str) -> bool:
-        return self.hits(period, stage) is not None
+        return self.good_runs(period, stage) is not None
 
     def bisect(self, failing: int, passing: int, stage: str) -> int:
+        """Return the shortest period that passes, given one that fails and one that passes."""
         return bisect.bisect_left(
             range(passing), True, lo=failing + 1, key=lambda period: self.passes(period, stage)
         )
@@ -87,13 +94,13 @@ def run_tuning(
     if scenario.settings.algorithm.period == "none":
         raise InputError('algorithm.period is "none", so there is no period to tune')
     automatic = {"algorithm.period": "auto", "algorithm.window": "auto"}
-    plan = method.checked(scenario.with_settings("tune", automatic))
+    plan = method.checked_plan(scenario.with_settings("tune", automatic))
     monitor.warn_of(plan.notes)
     if plan.faults:
         monitor.warn(
             "faults keep their times, so with a shorter period the run may end before some"
         )
-    if plan.mission and plan.mission.executes and not method.requirements:
+    if plan.kind.is_executed and not method.requirements:
         monitor.warn(
             "robots that drive are feasible with any period; say what else you need, as in "
             '--require "mission.wasted_visits<=0"'
@@ -103,46 +110,52 @@ def run_tuning(
 
     def note_trial(trial: Record) -> None:
         tuning.append(trial)
-        monitor.progress(len(tuning) / max(plan.timing.period.bit_length() + 3, len(tuning) + 1))
+        expected = plan.timing.period.bit_length() + 3  # a bisection, and a few trials around it
+        monitor.progress(len(tuning) / max(expected, len(tuning) + 1))
 
     with open_workers(workers, None, monitor.warn) as run_all:
-        period, hits = _search(
-            _Trials(plan.scenario, method, run_all, share, seeds, note_trial), plan.timing.period
-        )
-    if hits is not None:
-        tuning.period, tuning.optimal_runs = period, hits
-        tuning.interval = share_interval(hits, seeds)
+        trials = _Trials(plan.scenario, method, run_all, share, seeds, note_trial)
+        candidate = _search(trials, plan.timing.period)
+        confirmed = None if candidate is None else _confirm(trials, candidate)
+    if confirmed is not None:
+        tuning.period, tuning.optimal_runs = confirmed
+        tuning.interval = share_interval(tuning.optimal_runs, seeds)
     return tuning
 
 
-def _search(trials: _Trials, automatic: int) -> tuple[int, int | None]:
-    """Bisects on one batch of seeds, then confirms on others, since the search favours luck."""
-    for doubling in range(_MOST_DOUBLINGS + 1):
-        longest = automatic << doubling
-        if trials.passes(longest, "search"):
-            break
-    else:
-        return longest, None
-    period = trials.bisect(0, longest, "search")
-    if trials.method.requirements:
-        limit = automatic << _MOST_DOUBLINGS
-        if (found := _scan(trials, period, limit)) is None:
-            return limit, None
-        period = found
-    for batch in range(1, _MOST_CONFIRMATIONS + 1):
-        if (hits := trials.hits(period, "confirm", batch)) is not None:
-            return period, hits
-        tried, period = period, period + max(1, batch * period // 20)
-    return tried, None
+def _search(trials: _Trials, automatic: int) -> int | None:
+    """Return the shortest period that passes on the first batch of seeds, if any does."""
+    ample = [automatic * 2**doublings for doublings in range(_MOST_DOUBLINGS + 1)]
+    passing = next((period for period in ample if trials.passes(period, "search")), None)
+    if passing is None:
+        return None
+    period = trials.bisect(0, passing, "search")
+    return _scan(trials, period, ample[-1]) if trials.method.requirements else period
 
 
 def _scan(trials: _Trials, shortest: int, limit: int) -> int | None:
-    """A bound may favour short periods or long ones, so it cannot be bisected as the verdict is."""
+    """Step up to the first period that also meets the requirements.
+
+    A requirement may favour short periods or long ones, so it cannot be bisected as the verdict is.
+    """
     failing = shortest - 1
     while failing < limit:
-        step = 1 if failing < shortest + _SINGLE_STEPS else failing // 20
+        step = 1 if failing < shortest + _SINGLE_STEPS else failing // _STRIDES
         period = min(failing + step, limit)
         if trials.passes(period, "scan"):
             return trials.bisect(failing, period, "scan")
         failing = period
+    return None
+
+
+def _confirm(trials: _Trials, period: int) -> tuple[int, int] | None:
+    """Lengthen a period until it passes on fresh seeds, and return it with its good runs.
+
+    The search alone would favour a period that was lucky with its seeds.
+    """
+    for batch in range(1, _MOST_CONFIRMATIONS + 1):
+        good_runs = trials.good_runs(period, "confirm", batch)
+        if good_runs is not None:
+            return period, good_runs
+        period += max(1, batch * period // _STRIDES)
     return None

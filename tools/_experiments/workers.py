@@ -22,19 +22,21 @@ from allocsim.scenarios._common import InputError
 from allocsim.scenarios._judging import Record
 from allocsim.scenarios._summary import versions
 from allocsim.tools._common import Warn
-from allocsim.tools._experiments.rows import Job
+from allocsim.tools._experiments.rows import Job, error_row
 
-Answers = list[tuple[int, Record]]
-Runner = Callable[[Iterable[Job]], Iterator[tuple[int, Record]]]  # answers come in any order
+Answers = dict[int, Record]  # the rows of a job, by the number of each run
+Runner = Callable[[Iterable[Job]], Iterator[tuple[int, Record]]]  # yields them in any order
 
 _CONNECT_SECONDS = 4
 _MOST_WORKERS = 1024  # loky itself keeps to the 60 that Windows allows
 _JOBS_AHEAD = 2  # for each worker
+_LEAST_CLUSTER_SIZE = 16  # threads to allow for, since workers may join later
+_WATCH_SECONDS = 0.2  # between a worker's looks at its parent
 
 
 @contextmanager
 def open_workers(count: int | None, scheduler: str | None, warn: Warn) -> Iterator[Runner]:
-    """On leaving, also by Ctrl-C, all work stops."""
+    """Give a function that runs jobs. All work stops when the block is left, also by Ctrl-C."""
     count = count or loky.cpu_count()
     if count > _MOST_WORKERS:
         raise InputError(f"{count:,} workers are over the limit of {_MOST_WORKERS:,}; use fewer")
@@ -42,7 +44,7 @@ def open_workers(count: int | None, scheduler: str | None, warn: Warn) -> Iterat
         with _cluster(scheduler, warn) as runner:
             yield runner
     elif count == 1:
-        yield lambda jobs: (row for job in jobs for row in job.rows())
+        yield lambda jobs: (answer for job in jobs for answer in job.run().items())
     else:
         pool = _LocalPool(count)
         try:
@@ -52,7 +54,7 @@ def open_workers(count: int | None, scheduler: str | None, warn: Warn) -> Iterat
 
 
 def _packed(job: Job) -> bytes:
-    """A user's class travels whole, since a worker may be unable to import it."""
+    """Pickle a job. A user's class travels whole, since a worker may be unable to import it."""
     classes = [each for each in job.scenario.code.values() if isinstance(each, type)]
     modules = {sys.modules[each.__module__] for each in classes if each.__module__ in sys.modules}
     for module in modules:
@@ -70,8 +72,12 @@ def _packed(job: Job) -> bytes:
 
 
 def _run_packed(job: bytes) -> Answers:
-    answers: Answers = pickle.loads(job).rows()
+    answers: Answers = pickle.loads(job).run()
     return answers
+
+
+def _rows_of_dead(job: Job) -> Iterator[tuple[int, Record]]:
+    return ((run, error_row("its process died, perhaps for lack of memory")) for run in job.seeds)
 
 
 def _as_they_end(
@@ -81,7 +87,10 @@ def _as_they_end(
     ahead: int,
     check: Callable[[], None] = lambda: None,
 ) -> Iterator[tuple[Job, Future[Answers]]]:
-    """Only a few jobs are handed out at a time, so a huge grid takes no memory."""
+    """Yield each job with its future once it has ended, and call `check` while waiting.
+
+    At most `ahead` jobs are `pending` at a time, so a huge grid takes no memory.
+    """
     while True:
         for job in itertools.islice(jobs, ahead - len(pending)):
             try:
@@ -98,10 +107,10 @@ def _as_they_end(
 
 
 class _Processes(loky.ProcessPoolExecutor):  # type: ignore[misc]
-    """Unlike the standard library's, loky's workers do not run the user's script again."""
+    """A pool whose workers, unlike the standard library's, do not run the user's script again."""
 
     def submit(self, *arguments: Any) -> Any:
-        """A worker starts here, and inherits the mask: Ctrl-C cannot hit it while it imports."""
+        """Submit with Ctrl-C blocked, so that it cannot hit a new worker during its imports."""
         if not hasattr(signal, "pthread_sigmask"):
             return super().submit(*arguments)
         before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
@@ -123,44 +132,43 @@ class _LocalPool:
         self._executor.shutdown(kill_workers=True)
 
     def run(self, jobs: Iterable[Job]) -> Iterator[tuple[int, Record]]:
-        waiting = iter(jobs)
+        waiting, ahead = iter(jobs), _JOBS_AHEAD * self._count
         while True:
             pending: dict[Future[Answers], Job] = {}
-            for job, future in _as_they_end(
-                self._executor, waiting, pending, _JOBS_AHEAD * self._count
-            ):
+            for job, future in _as_they_end(self._executor, waiting, pending, ahead):
                 if isinstance(future.exception(), BrokenProcessPool):
                     yield from self._one_by_one([job, *pending.values()])
                     break
-                yield from future.result()
+                yield from future.result().items()
             else:
                 return
 
     def _one_by_one(self, suspects: list[Job]) -> Iterator[tuple[int, Record]]:
-        """A dead worker breaks the whole pool. Only a run that kills one by itself is to blame."""
+        """Run each job of a broken pool by itself, and blame only those that kill a worker."""
         self.stop()
         self._start()
         for job in suspects:
             try:
-                yield from self._executor.submit(_run_packed, _packed(job)).result()
+                yield from self._executor.submit(_run_packed, _packed(job)).result().items()
             except BrokenProcessPool:
                 self.stop()
                 self._start()
-                yield from job.died()
+                yield from _rows_of_dead(job)
 
 
 def _serve_parent(parent: int) -> None:
     """Leave Ctrl-C to the parent, and never outlive it."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
 
-    def follow() -> None:
+    def exit_with_parent() -> None:
         if sys.platform == "win32":  # where an orphan keeps its parent's number
             multiprocessing.parent_process().join()
-        while sys.platform != "win32" and os.getppid() == parent:
-            time.sleep(0.2)
+        else:
+            while os.getppid() == parent:
+                time.sleep(_WATCH_SECONDS)
         os._exit(1)
 
-    threading.Thread(target=follow, daemon=True).start()
+    threading.Thread(target=exit_with_parent, daemon=True).start()
 
 
 @contextmanager
@@ -188,14 +196,13 @@ def _cluster(address: str, warn: Warn) -> Iterator[Runner]:
 
     def run(jobs: Iterable[Job]) -> Iterator[tuple[int, Record]]:
         try:
-            ahead = _JOBS_AHEAD * max(16, sum(client.nthreads().values()))
-            for job, future in _as_they_end(
-                client.get_executor(pure=False), iter(jobs), {}, ahead, check
-            ):
+            ahead = _JOBS_AHEAD * max(_LEAST_CLUSTER_SIZE, sum(client.nthreads().values()))
+            executor = client.get_executor(pure=False)
+            for job, future in _as_they_end(executor, iter(jobs), {}, ahead, check):
                 try:
-                    yield from future.result()
+                    yield from future.result().items()
                 except KilledWorker:  # Dask has tried it on several workers by now
-                    yield from job.died()
+                    yield from _rows_of_dead(job)
         except InputError:
             raise
         except Exception as error:
@@ -213,6 +220,7 @@ def _cluster(address: str, warn: Warn) -> Iterator[Runner]:
 
 
 def _check_cluster(client: Any, address: str, warn: Warn) -> None:
+    """Refuse a cluster that cannot run our jobs, and warn of one whose results may differ."""
     try:
         found = client.get_versions()
     except Exception as error:
@@ -223,7 +231,8 @@ def _check_cluster(client: Any, address: str, warn: Warn) -> None:
         parts = found["client"], found["scheduler"], *found["workers"].values()
         seen = [str(part["packages"][name]) for part in parts]
         ours, *theirs = (".".join(each.split(".")[:2]) for each in seen)
-        if others := sorted(set(theirs) - {ours}):
+        others = sorted(set(theirs) - {ours})
+        if others:
             raise InputError(
                 f"--scheduler: the cluster has {name} {' and '.join(others)}, and this machine "
                 f"has {ours}; install the same version everywhere"

@@ -59,12 +59,13 @@ def compare(
       allocsim compare demo --loss 0.2
       allocsim compare robots.toml --algorithms cbba,mine.py:Greedy --vary network.loss=0,0.1,0.3
     """
-    from allocsim.tools._cli.output.compare import show_comparison
+    from allocsim.tools._cli.output.grids import show_comparison
     from allocsim.tools._experiments import Axis, ComparisonGrid, Method
 
     names = [name.strip() for group in algorithms or () for name in group.split(",")]
-    grid = ComparisonGrid(scenario, names, map(Axis.typed, vary or []), seeds, Method(engine.value))
-    show_comparison(grid, workers, scheduler, out, plot or [], as_json=as_json)
+    axes = map(Axis.parse, vary or [])
+    grid = ComparisonGrid(scenario, names, axes, seeds, Method(engine.value), plot or [])
+    show_comparison(grid, workers, scheduler, out, as_json=as_json)
 
 
 @takes_scenario
@@ -88,12 +89,13 @@ def sweep(
       allocsim sweep demo --vary network.loss=0,0.1,0.3 --seeds 100 --out losses
       allocsim sweep demo --vary "network.delay=10ms,uniform(0ms,30ms)" --vary algorithm.period=8,16
     """
-    from allocsim.tools._cli.output.sweep import show_sweep
+    from allocsim.tools._cli.output.grids import show_sweep
     from allocsim.tools._experiments import Axis, Method, SweepGrid
 
     method = Method.of(engine.value, require or [])
-    grid = SweepGrid(scenario, map(Axis.typed, vary or []), seeds, method, is_paired=paired)
-    raise Exit(0 if show_sweep(grid, workers, scheduler, out, plot or [], as_json=as_json) else 1)
+    axes = map(Axis.parse, vary or [])
+    grid = SweepGrid(scenario, axes, seeds, method, plot or [], is_paired=paired)
+    raise Exit(0 if show_sweep(grid, workers, scheduler, out, as_json=as_json) else 1)
 
 
 @takes_scenario
@@ -115,14 +117,10 @@ def tune(
       allocsim tune demo --algorithm dpbrag-async --loss 0.2 --periods 1 --share 0.99 --seeds 500
     """
     from allocsim.tools._cli.output.tune import show_tuning
+    from allocsim.tools._experiments import Method
 
-    raise Exit(
-        0
-        if show_tuning(
-            scenario, share, seeds, engine.value, require or [], workers, as_json=as_json
-        )
-        else 1
-    )
+    method = Method.of(engine.value, require or [])
+    raise Exit(0 if show_tuning(scenario, share, seeds, method, workers, as_json=as_json) else 1)
 
 
 @takes_scenario
@@ -143,7 +141,8 @@ def hunt(
     """
     from allocsim.tools._cli.output.hunt import show_hunt
 
-    raise Exit(int(show_hunt(scenario, tries, require or [], workers, out, as_json=as_json)))
+    found = show_hunt(scenario, tries, require or [], workers, out, as_json=as_json)
+    raise Exit(1 if found else 0)
 
 
 @takes_scenario

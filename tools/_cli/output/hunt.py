@@ -15,7 +15,7 @@ from allocsim.tools._cli.output.terminal import (
     show_json,
 )
 from allocsim.tools._common import task_to_explain
-from allocsim.tools._experiments import FAILURE, Hunt, run_hunt
+from allocsim.tools._experiments import FAILURE, Hunt, run_hunt, study_of
 
 _FAILURES = {
     "verdict": "failed to recover",
@@ -33,7 +33,7 @@ def show_hunt(
     *,
     as_json: bool,
 ) -> bool:
-    """True on a find."""
+    """Hunt for a failure, print what came of it, and tell whether one was found."""
     if out is not None:
         check_unused(out)
     make_folder = partial(output_folder, out, f"hunt-{scenario.name}")
@@ -41,35 +41,33 @@ def show_hunt(
         hunt = run_hunt(scenario, tries, require, workers, make_folder, monitor)
     facts = {"found": hunt.found, "tries": hunt[-1]["try"]}
     if hunt.folder is not None:
-        facts |= {
-            "faults": hunt.faults,
-            "causes": hunt.causes,
-            "scenario": str(hunt.folder / FAILURE),
-        }
+        saved = str(hunt.folder / FAILURE)
+        facts |= {"faults": hunt.faults, "causes": hunt.causes, "scenario": saved}
     if as_json:
         show_json(facts)
     elif hunt.folder is None:
         time = f"{hunt.periods_to_recover} periods"
         if scenario.settings.algorithm.period == "none":
             time = scenario.settings.duration or ""
-        outcome = "ended feasible" if "mission" in scenario.raw else f"healed in {time}"
+        outcome = study_of(scenario).recovered.format(time=time)
         say(f"No failure in {counted(tries, 'schedule')}: each {outcome}.")
     else:
         _show_find(hunt, hunt.folder, own_algorithm_flags(scenario))
     return hunt.found
 
 
-def _show_find(hunt: Hunt, folder: Path, own: list[str]) -> None:
-    shrunk = f"It shrinks to {counted(len(hunt.faults), 'fault')}."
-    how = hunt[-1]["failure"]
-    found = f"Try {hunt[-1]['try']} {_FAILURES[how]}. {shrunk}"
-    fails = "breaks a requirement" if how == "requirement" else "fails"
-    say(found if hunt.faults else f"It {fails} with no fault at all.")
+def _show_find(hunt: Hunt, folder: Path, own_flags: list[str]) -> None:
+    attempt, how = hunt[-1]["try"], hunt[-1]["failure"]
+    if hunt.faults:
+        say(f"Try {attempt} {_FAILURES[how]}. It shrinks to {counted(len(hunt.faults), 'fault')}.")
+    else:
+        fails = "breaks a requirement" if how == "requirement" else "fails"
+        say(f"It {fails} with no fault at all.")
     for fault in hunt.faults:
         say(f"{'Fault':<9}{', '.join(f'{key} = {value}' for key, value in fault.items())}")
     for cause in hunt.causes:
         say(f"{'Cause':<9}{cause}")
-    say(f"{'Next':<9}{command('run', folder / FAILURE, *own)}")
+    say(f"{'Next':<9}{command('run', folder / FAILURE, *own_flags)}")
     if hunt.result is not None:
         task = task_to_explain(hunt.result.summary)
-        say(f"{'':<9}{command('explain', folder / 'run', '--task', task, *own)}")
+        say(f"{'':<9}{command('explain', folder / 'run', '--task', task, *own_flags)}")

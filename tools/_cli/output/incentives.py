@@ -23,8 +23,8 @@ def show_incentives(
     if out is not None:
         check_unused(out)
     with monitored("Deviating") as monitor:
-        folder = None if out is None else partial(claim_folder, out)
-        found = run_incentives(scenario, agents, workers, folder, monitor)
+        make_folder = None if out is None else partial(claim_folder, out)
+        found = run_incentives(scenario, agents, workers, make_folder, monitor)
     if as_json:
         show_json(found)
         return
@@ -44,18 +44,16 @@ def show_incentives(
 
 
 def _cells(own: Record) -> tuple[str, ...]:
+    """Return an agent's line of the table, from its part of what `run_incentives` found."""
     free, priced, withholding = own["no_price"], own["second_price"], own["withholding"]
     harm = "does no harm"
     if withholding["spoiled_tasks"]:
         harm = f"spoils {counted(len(withholding['spoiled_tasks']), 'task')}"
-    if remedy := withholding["remedy"]:
-        links = [f"{quote(a)} → {quote(b)}" for a, b in remedy["links"]]
+    if withholding["remedy"]:
+        links = [f"{quote(a)} → {quote(b)}" for a, b in withholding["remedy"]["links"]]
         harm += f", unless {' and '.join(links)} {'is' if len(links) == 1 else 'are'} linked"
-    loss = f"{free['team_loss']:.6g}" + f" ({free['verdict']})" * (free["verdict"] == "invalid")
-    return (
-        f"{own['reward']:.6g}",
-        f"{free['gain']:.6g}",
-        loss,
-        f"{priced['gain']:.6g}" if priced else "no price",
-        harm,
-    )
+    loss = f"{free['team_loss']:.6g}"
+    if free["verdict"] == "invalid":
+        loss += " (invalid)"
+    priced_gain = f"{priced['gain']:.6g}" if priced else "no price"
+    return f"{own['reward']:.6g}", f"{free['gain']:.6g}", loss, priced_gain, harm
