@@ -5,6 +5,7 @@ from allocsim.scenarios._insight.layout import MOST_DRAWN, lay_out
 from allocsim.scenarios._insight.observing import observed, weights_by_tick
 from allocsim.scenarios._insight.recorders import (
     MessageRecorder,
+    Snapshot,
     TaskRecorder,
     leading_agents,
     neighbourhood,

@@ -10,14 +10,16 @@ from allocsim.network._graphs import Graph
 
 MOST_DRAWN = 1000
 _ROUNDS = 120
+_MOST_WITHOUT_SCIPY = 200  # up to this, Floyd and Warshall take less time than importing scipy
 
 
 def lay_out(graph: Graph, nodes: Sequence[int]) -> Table:
-    """x and y from 0 to 1 for each of `nodes`, by stress majorization from classical scaling.
+    """Return x and y from 0 to 1 for each node, by stress majorization from classical scaling.
 
     networkx's layouts take ten times as long on graphs of several hundred nodes.
     """
-    count, place = len(nodes), {node: at for at, node in enumerate(nodes)}
+    count = len(nodes)
+    place = {node: at for at, node in enumerate(nodes)}
     linked = np.zeros((count, count), dtype=bool)
     for a, b in graph.edges:
         if a in place and b in place:
@@ -27,26 +29,36 @@ def lay_out(graph: Graph, nodes: Sequence[int]) -> Table:
     angles = 2 * np.pi * np.arange(count) / count
     points = np.column_stack([np.sin(angles), -np.cos(angles)])
     if hops.max() > 1:
-        centred = (
-            hops**2 - (hops**2).mean(axis=0) - (hops**2).mean(axis=1)[:, None] + (hops**2).mean()
-        )
-        strengths, axes = np.linalg.eigh(-centred / 2)
         # A little of the circle parts the nodes that scaling puts on one spot.
-        points = axes[:, :-3:-1] * np.sqrt(np.abs(strengths[:-3:-1])) + 0.3 * points
-        pulls = 1 / np.where(hops > 0, hops, np.inf) ** 2
-        for _ in range(_ROUNDS):
-            squares = (points**2).sum(axis=1)
-            apart = np.sqrt(np.maximum(squares + squares[:, None] - 2 * points @ points.T, 1e-6))
-            pushes = pulls * hops / apart
-            moved = (pulls - pushes) @ points + pushes.sum(axis=1)[:, None] * points
-            points = (points + moved / pulls.sum(axis=1)[:, None]) / 2
+        points = _reduce_stress(_classical_scaling(hops) + 0.3 * points, hops)
     points -= (points.min(axis=0) + points.max(axis=0)) / 2
     placed: Table = 0.5 + points / (np.ptp(points, axis=0).max() or 1)
     return placed
 
 
+def _classical_scaling(hops: Table) -> Table:
+    """Return the points in a plane whose distances best fit the hops, from two eigenvectors."""
+    squares = hops**2
+    centred = squares - squares.mean(axis=0) - squares.mean(axis=1)[:, None] + squares.mean()
+    strengths, axes = np.linalg.eigh(-centred / 2)
+    return np.asarray(axes[:, :-3:-1] * np.sqrt(np.abs(strengths[:-3:-1])))
+
+
+def _reduce_stress(points: Table, hops: Table) -> Table:
+    """Move the points step by step so that their distances near the hops, close pairs most."""
+    pulls = 1 / np.where(hops > 0, hops, np.inf) ** 2
+    for _ in range(_ROUNDS):
+        squares = (points**2).sum(axis=1)
+        apart = np.sqrt(np.maximum(squares + squares[:, None] - 2 * points @ points.T, 1e-6))
+        pushes = pulls * hops / apart
+        moved = (pulls - pushes) @ points + pushes.sum(axis=1)[:, None] * points
+        points = (points + moved / pulls.sum(axis=1)[:, None]) / 2
+    return points
+
+
 def _hops(linked: NDArray[np.bool_]) -> Table:
-    if len(linked) > 200:  # below this, importing scipy takes longer than Floyd and Warshall do
+    """Return the fewest links between each two nodes, in either direction, or inf."""
+    if len(linked) > _MOST_WITHOUT_SCIPY:
         from scipy.sparse.csgraph import shortest_path
 
         return np.asarray(shortest_path(linked, directed=False, unweighted=True))

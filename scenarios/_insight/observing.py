@@ -18,8 +18,9 @@ def observed(
     all_verbose_from: int | None = None,
     on_progress: Callable[[float], None] | None = None,
 ) -> Simulation:
-    """A simulation, not yet run. Debug events are costly, so only `verbose` agents make them.
+    """Return a simulation, not yet run, that hands each of its events to the sinks.
 
+    Debug events are costly, so only `verbose` agents make them, and all from `all_verbose_from`.
     Within one instant, different agents' events come in any order.
     """
 
@@ -41,7 +42,7 @@ def observed(
 
 
 def weights_by_tick(plan: Plan) -> tuple[Table, Simulation]:
-    """ticks × agents × tasks, for a small run whose agents tick together."""
+    """Run a small plan whose agents tick together, for its weights: ticks × agents × tasks."""
     rows: dict[str, list[Table]] = {name: [] for name in plan.problem.agents}
 
     def keep(event: Event) -> None:

@@ -18,14 +18,14 @@ _NOT_STATE = {*STAMP, "tick", "w", "z", "place"}
 
 
 def leading_agents(rewards: Table, weights: Table, task: int, most: int) -> list[int]:
-    """A task's claimants and then its best agents, with room kept for the very best."""
+    """Return a task's claimants and then its best agents, with room kept for the very best."""
     ranked = np.argsort(-rewards[:, task], kind="stable").tolist()
     claimants = [agent for agent in ranked if weights[agent, task] == 1][: most - 1]
     return list(dict.fromkeys([*claimants, *ranked]))[:most]
 
 
 def neighbourhood(graph: Graph, centre: int, most: int) -> list[int]:
-    """All nodes if they are few, else the nearest to `centre`, so that they have links to show."""
+    """Return at most `most` nodes, those nearest to `centre`, so that they have links to show."""
     if graph.size <= most:
         return list(range(graph.size))
     beside: dict[int, list[int]] = defaultdict(list)
@@ -44,13 +44,13 @@ def neighbourhood(graph: Graph, centre: int, most: int) -> list[int]:
 
 
 class TaskRecorder:
-    """w, M and S of some agents for some tasks. Of each span of time, the last value is kept."""
+    """A sink that keeps w, M and S of some agents for some tasks, in about `points` steps."""
 
     def __init__(
         self, plan: Plan, agents_by_task: Mapping[int, Sequence[int]], points: int
     ) -> None:
         self.series: dict[tuple[int, int, str], Series] = defaultdict(list)  # by task, agent, name
-        self.span_ms = plan.timing.end / MILLISECOND / points
+        self._span_ms = plan.timing.end / MILLISECOND / points
         self._sign = plan.problem.sign
         self._tasks = len(plan.problem.tasks)
         self._rows: dict[tuple[str, str], bytes] = {}  # the latest, by agent and name
@@ -60,29 +60,37 @@ class TaskRecorder:
                 self._wanted[plan.problem.agents[agent]].append((task, agent))
 
     def __call__(self, event: Event) -> None:
-        goes_down = event["event"] == "fault" and event["kind"] in ("crash", "pause", "churn")
-        if event["event"] != "tick" and not goes_down:
+        if event["agent"] not in self._wanted:
             return
-        now, wanted = event["time_ms"], self._wanted.get(event["agent"], ())
-        for name in ("w", "M", "S") if wanted else ():
-            row, before = event.get(name), self._rows.pop((event["agent"], name), None)
-            for key in ((task, agent, name) for task, agent in wanted if goes_down):
-                self.series.get(key, []).append((now, None))
-            if not isinstance(row, np.ndarray) or row.shape != (self._tasks,):
+        if event["event"] == "tick":
+            for name in "wMS":
+                self._note_row(event["agent"], name, event.get(name), event["time_ms"])
+        elif event["event"] == "fault" and event["kind"] in ("crash", "pause", "churn"):
+            for name in "wMS":
+                self._rows.pop((event["agent"], name), None)
+                for task, agent in self._wanted[event["agent"]]:
+                    self.series.get((task, agent, name), []).append((event["time_ms"], None))
+
+    def _note_row(self, owner: str, name: str, row: object, now: float) -> None:
+        """Add the changed values of an agent's row. Within a span of time, only the last stays."""
+        before = self._rows.pop((owner, name), None)
+        if not isinstance(row, np.ndarray) or row.shape != (self._tasks,):
+            return
+        self._rows[owner, name] = content = row.tobytes()
+        if content == before:
+            return
+        for task, agent in self._wanted[owner]:
+            number = float(row[task]) * (1 if name == "w" else self._sign)
+            value = number if math.isfinite(number) else None
+            series = self.series[task, agent, name]
+            if series and series[-1][1] == value:
                 continue
-            self._rows[event["agent"], name] = content = row.tobytes()
-            for task, agent in wanted if content != before else ():
-                number = float(row[task]) * (1 if name == "w" else self._sign)
-                value = number if math.isfinite(number) else None
-                series = self.series[task, agent, name]
-                if series and series[-1][1] == value:
-                    continue
-                if len(series) > 1 and series[-1][0] // self.span_ms == now // self.span_ms:
-                    series.pop()
-                series.append((now, value))
+            if len(series) > 1 and series[-1][0] // self._span_ms == now // self._span_ms:
+                series.pop()
+            series.append((now, value))
 
     def finish(self, final: FinalState) -> None:
-        """A tick shows the weight before its step, so the last step's is still missing."""
+        """Add the final weights, since a tick shows only the weight before its step."""
         for (task, agent, name), series in self.series.items():
             weight = float(final.referee.weights[agent, task])
             if name == "w" and final.referee.live[agent] and series[-1][1] != weight:
@@ -101,55 +109,64 @@ class Flight:
 
 
 class MessageRecorder:
-    """The first `most` messages among some agents, in each of some periods, counted from 1."""
+    """A sink that keeps the first `most` messages among some agents, in each of some periods."""
 
     def __init__(
         self, plan: Plan, agents: Sequence[int], periods: Collection[int], most: int
     ) -> None:
-        self.flights: dict[int, list[Flight]] = {period: [] for period in periods}
+        self.flights: dict[int, list[Flight]] = {period: [] for period in periods}  # from 1
         self.cut_short: set[int] = set()
         self._most = most
         self._period_ms = plan.timing.period_time / MILLISECOND
         self._places = {plan.problem.agents[agent]: agent for agent in agents}
         self._open: dict[str, Flight] = {}
-        self._states: dict[str, tuple[int, object]] = {}
-        self._heard: dict[Edge, int] = {}
+        self._states: dict[str, tuple[int, object]] = {}  # each agent's version and state
+        self._heard: dict[Edge, int] = {}  # the newest version that each link has delivered
         self._just_read: dict[str, list[Flight]] = defaultdict(list)
 
     def __call__(self, event: Event) -> None:
-        kind, now = event["event"], event["time_ms"]
+        kind = event["event"]
         if kind == "send" and event["agent"] in self._places and event["to"] in self._places:
-            period = int(now / self._period_ms + 1e-9) + 1
-            flights = self.flights.get(period)
-            if flights is None:
-                return
-            # An instant is kept whole or not at all, since its order is a matter of chance.
-            if len(flights) >= self._most and now > flights[-1].sent_ms:
-                self.cut_short.add(period)
-                return
-            sender, receiver = self._places[event["agent"]], self._places[event["to"]]
-            version, _ = self._states.get(event["agent"], (0, None))
-            flights.append(Flight(sender, receiver, now, version=version))
-            self._open[event["id"]] = flights[-1]
-        elif kind in ("receive", "drop") and (flight := self._open.pop(event["id"], None)):
-            is_stale = event.get("sent_epoch", math.inf) < event["epoch"]
-            flight.fate = "stale" if is_stale else event.get("reason", "delivered")
-            flight.ended_ms = now if "from" in event else None
-            link = flight.sender, flight.receiver
-            if flight.fate == "delivered" and flight.version > self._heard.get(link, -1):
-                self._heard[link] = flight.version
-                self._just_read[event["agent"]].append(flight)
+            self._note_send(event)
+        elif kind in ("receive", "drop") and event["id"] in self._open:
+            self._note_end(self._open.pop(event["id"]), event)
         elif kind == "tick" and event["agent"] in self._places:
             self._note_tick(event)
 
+    def _note_send(self, event: Event) -> None:
+        now = event["time_ms"]
+        period = int(now / self._period_ms + 1e-9) + 1
+        flights = self.flights.get(period)
+        if flights is None:
+            return
+        # An instant is kept whole or not at all, since its order is a matter of chance.
+        if len(flights) >= self._most and now > flights[-1].sent_ms:
+            self.cut_short.add(period)
+            return
+        sender, receiver = self._places[event["agent"]], self._places[event["to"]]
+        version, _ = self._states.get(event["agent"], (0, None))
+        flights.append(Flight(sender, receiver, now, version=version))
+        self._open[event["id"]] = flights[-1]
+
+    def _note_end(self, flight: Flight, event: Event) -> None:
+        """Record how and when a message was received or dropped."""
+        is_stale = event.get("sent_epoch", math.inf) < event["epoch"]
+        flight.fate = "stale" if is_stale else event.get("reason", "delivered")
+        flight.ended_ms = event["time_ms"] if "from" in event else None
+        link = flight.sender, flight.receiver
+        if flight.fate == "delivered" and flight.version > self._heard.get(link, -1):
+            self._heard[link] = flight.version
+            self._just_read[event["agent"]].append(flight)
+
     def _note_tick(self, event: Event) -> None:
+        """If the agent's state has changed, credit the messages that it has just read with news."""
         own = [value for key, value in event.items() if key not in _NOT_STATE] or [event["w"]]
         state = [
             event["epoch"],
             *(v.tobytes() if isinstance(v, np.ndarray) else repr(v) for v in own),
         ]
         version, before = self._states.get(event["agent"], (0, None))
-        self._states[event["agent"]] = version + (state != before), state
+        self._states[event["agent"]] = (version if state == before else version + 1), state
         for flight in self._just_read.pop(event["agent"], ()):
             flight.brought_news = state != before
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from allocsim.network._base import Event
 
-_MOST_CLAIMS = 12
+_MOST_CLAIMS, _MOST_CARRIED = 12, 200_000
 
 
 @dataclass(frozen=True)
@@ -24,7 +24,7 @@ class Hop:
     before: "Hop | None" = None
 
     def path(self) -> list["Hop"]:
-        """From the origin to here. A stale message counts as an origin."""
+        """Return the hops from the origin to here. A stale message counts as an origin."""
         hops = [self]
         while hops[-1].before is not None and not hops[-1].is_stale:
             hops.append(hops[-1].before)
@@ -38,12 +38,14 @@ class Weight:
     last_tick_ms: float = 0.0
 
     def see(self, value: float) -> None:
-        """A tick shows the weight that the tick before it made."""
+        """Take in the weight that a tick shows, which the tick before it made."""
         if value != self.value:
             self.value, self.since_ms = value, self.last_tick_ms
 
 
 class TaskTrace:
+    """A sink that keeps a task's latest claims, its weights, and each agent's source of M."""
+
     def __init__(self, task: int, name: str, *, follows_maximum: bool) -> None:
         self.claims: deque[Event] = deque(maxlen=_MOST_CLAIMS)
         self.claim_count = 0
@@ -67,14 +69,14 @@ class TaskTrace:
         elif kind == "reset":
             self.hops.pop(agent, None)
         elif kind == "send" and agent in self.hops:
-            if len(self._carried) > 200_000:  # few are still in flight; the oldest are not
-                self._carried = dict(list(self._carried.items())[100_000:])
+            if len(self._carried) > _MOST_CARRIED:  # few are still in flight; the oldest are not
+                self._carried = dict(list(self._carried.items())[_MOST_CARRIED // 2 :])
             self._carried[event["id"]] = self.hops[agent]
         elif kind == "receive" and self._follows_maximum:
             self._received[agent].append((event, self._carried.get(event["id"])))
 
     def _note_claim(self, event: Event) -> None:
-        """In a fixed order, though agents within an instant come in any."""
+        """Keep the latest claims in a fixed order, though those of one instant come in any."""
         self.claim_count += 1
         ordered = sorted(
             [*self.claims, event], key=lambda e: (e["time_ms"], e["event"] == "claim", e["agent"])
@@ -82,7 +84,9 @@ class TaskTrace:
         self.claims = deque(ordered, maxlen=_MOST_CLAIMS)
 
     def _follow(self, tick: Event) -> None:
-        agent, now, M = tick["agent"], tick["time_ms"], float(tick["M"][self._task])
+        """If an agent's M has changed, find the message that brought it, or its own estimate."""
+        agent, now = tick["agent"], tick["time_ms"]
+        M = float(tick["M"][self._task])
         holder = int(tick["holder"][self._task]) if "holder" in tick else None
         received, known = self._received.pop(agent, []), self.hops.get(agent)
         if known is not None and (known.value, known.holder) == (M, holder):
@@ -98,6 +102,7 @@ class TaskTrace:
         if is_own or not bringers:
             self.hops[agent] = Hop(agent, now, M, holder)
             return
+        # A message that is known to carry this value beats one whose content is unknown.
         event, before = min(bringers, key=lambda pair: pair[1] is None)
         is_stale = event["sent_epoch"] < tick["epoch"]
         self.hops[agent] = Hop(agent, now, M, holder, event["from"], event["id"], is_stale, before)

@@ -9,9 +9,11 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
 from allocsim.network._base import MILLISECOND
+from allocsim.network._graphs import Edge
 from allocsim.scenarios._insight import (
     MOST_DRAWN,
     MessageRecorder,
+    Snapshot,
     TaskRecorder,
     lay_out,
     neighbourhood,
@@ -23,20 +25,26 @@ from allocsim.scenarios._plots.style import COLOURS, label, line_style
 
 _TIME = "virtual time (ms)"
 BLUE, RED, ORANGE = COLOURS[0], COLOURS[1], COLOURS[4]
+_MOST_RESETS, _MOST_NAMED, _MOST_TASKS_IN_A_NAME = 100, 30, 3
+_MOST_POINTS, _MOST_TALKERS, _MOST_MESSAGES = 4000, 24, 5000
+_DASHES = {"M": "-", "S": ":"}
+_FATES = {"delivered": ("0.7", "-"), "stale": (ORANGE, "--"), "lost": (RED, ":")}
 
 
 def plot_value(axes: Axes, summary: dict[str, Any], name: str, best: Sequence[float]) -> Axes:
     """Plot each period's value against the `best`, which the legend calls `name`."""
     periods = summary["periods"]
-    times, end = [record["time_ms"] for record in periods], periods[-1]["time_ms"]
+    times = [period["time_ms"] for period in periods]
+    end = times[-1]
     for fault in summary["faults"]:
         span = min(fault["at_ms"], end), min(fault["until_ms"] or end, end)
         axes.axvspan(*span, color=ORANGE, alpha=0.15, linewidth=0)
         axes.annotate(
             fault["kind"], (span[0], 0.02), xycoords=("data", "axes fraction"), rotation=90
         )
-    for time in times if len(times) <= 100 else ():
-        axes.axvline(time, color="0.92", linewidth=0.6, zorder=0)
+    if len(times) <= _MOST_RESETS:
+        for time in times:
+            axes.axvline(time, color="0.92", linewidth=0.6, zorder=0)
     noun = "cost" if summary["costs"] else "value"
     axes.step(times, best, "--", where="post", color="0.3", label=name)
     axes.step(times, [p["value"] for p in periods], ".-", where="post", color=BLUE, label=noun)
@@ -46,22 +54,22 @@ def plot_value(axes: Axes, summary: dict[str, Any], name: str, best: Sequence[fl
 
 
 def plot_task(axes: Axes, plan: Plan, task: int, agents: Sequence[int], names: str) -> Axes:
-    """`names` is "w" or "MS"."""
-    recorder = TaskRecorder(plan, {task: agents}, points=4000)
+    """Run a plan, and plot some agents' values for a task. `names` is "w" or "MS"."""
+    recorder = TaskRecorder(plan, {task: agents}, _MOST_POINTS)
     simulation = observed(plan, [recorder], agents)
     simulation.run()
     recorder.finish(simulation.final_state())
+    end_ms = plan.timing.end / MILLISECOND
     for turn, agent in enumerate(agents):
         for name in names:
-            if series := recorder.series.get((task, agent, name)):
-                times, values = zip(
-                    *series, (plan.timing.end / MILLISECOND, series[-1][1]), strict=True
-                )
-                look: Any = line_style(turn) | (
-                    {} if name == "w" else {"linestyle": "-" if name == "M" else ":"}
-                )
-                text = f"{name} of {label(plan.problem.agents[agent])}"
-                axes.step(times, np.array(values, dtype=float), where="post", label=text, **look)
+            series = recorder.series.get((task, agent, name))
+            if not series:
+                continue
+            times, values = zip(*series, (end_ms, series[-1][1]), strict=True)
+            look = line_style(turn)
+            look["linestyle"] = _DASHES.get(name, look["linestyle"])
+            text = f"{name} of {label(plan.problem.agents[agent])}"
+            axes.step(times, np.array(values, dtype=float), where="post", label=text, **look)
     axes.set(
         xlabel=_TIME, ylabel=" and ".join(names), title=f"Task {label(plan.problem.tasks[task])}"
     )
@@ -71,72 +79,80 @@ def plot_task(axes: Axes, plan: Plan, task: int, agents: Sequence[int], names: s
 
 
 def plot_graph(axes: Axes, plan: Plan, time: int) -> Axes:
+    """Run a plan until `time`, and draw its network and claims as they are then."""
     simulation = observed(plan, [], ())
     if time < plan.timing.end:
         simulation.stop_at(time)
     simulation.run()
     shot = snapshot(simulation, min(time, plan.timing.end))
     nodes = neighbourhood(plan.topology.graph, 0, MOST_DRAWN)
-    spot = dict(zip(nodes, lay_out(plan.topology.graph, nodes), strict=True))
     points = simulation.world.points()
-    if points is not None:  # robots stand where they truly are
+    if points is None:
+        spots = dict(zip(nodes, lay_out(plan.topology.graph, nodes), strict=True))
+    else:
         points = points - points.min(axis=0)
-        spot = {node: tuple(points[node] / (points.max() or 1)) for node in nodes}
-    for text, edges, colour, dashes in (
-        ("link", shot.present - shot.cut, "0.75", "-"),
-        ("link down", shot.cut, RED, "--"),
-    ):
-        pairs = sorted({(min(edge), max(edge)) for edge in edges if spot.keys() >= set(edge)})
-        lines = [(spot[a], spot[b]) for a, b in pairs]
-        axes.add_collection(
-            LineCollection(
-                lines, colors=colour, linestyles=dashes, zorder=1, label=text if lines else None
-            )
-        )
-    held: dict[int, list[str]] = defaultdict(list)
-    for agent, task in shot.claims:
-        held[agent].append(label(plan.problem.tasks[task]))
-    for text, members, look in (
-        ("claims", [n for n in nodes if n in held], {"color": BLUE}),
-        (
-            "claims nothing",
-            [n for n in nodes if n not in held and n not in shot.down],
-            {"color": "0.6", "s": 12},
-        ),
-        ("down", [n for n in nodes if n in shot.down], {"color": RED, "marker": "X", "s": 70}),
-    ):
-        if members:
-            axes.scatter(*np.array([spot[n] for n in members]).T, label=text, zorder=2, **look)
-    for node in nodes if len(nodes) <= 30 else [n for n in nodes if n in held][:30]:
-        tasks = ", ".join(held[node][:3]) + (", …" if len(held[node]) > 3 else "")
-        text = f"{label(plan.problem.agents[node])}\n{tasks}".strip()
-        axes.annotate(text, spot[node], (5, 5), textcoords="offset points", fontsize="small")
+        spots = {node: points[node] / (points.max() or 1) for node in nodes}
+    _draw_links(axes, spots, shot.present - shot.cut, "link", colors="0.75", linestyles="-")
+    _draw_links(axes, spots, shot.cut, "link down", colors=RED, linestyles="--")
+    _draw_agents(axes, spots, shot, plan)
     axes.set(title=f"At {shot.time_ms:g} ms", aspect="equal", xlim=(-0.1, 1.2), ylim=(-0.1, 1.2))
     axes.set_axis_off()
     axes.legend(fontsize="small", loc="upper left", bbox_to_anchor=(1, 1))
     return axes
 
 
+def _draw_links(
+    axes: Axes, spots: dict[int, Any], edges: set[Edge], text: str, **look: Any
+) -> None:
+    """Draw one line for each linked pair of agents that both have a spot."""
+    pairs = sorted({(min(edge), max(edge)) for edge in edges if spots.keys() >= set(edge)})
+    lines = [(spots[a], spots[b]) for a, b in pairs]
+    axes.add_collection(LineCollection(lines, zorder=1, label=text if lines else None, **look))
+
+
+def _draw_agents(axes: Axes, spots: dict[int, Any], shot: Snapshot, plan: Plan) -> None:
+    """Mark each agent by its state. Name them all if they are few, and otherwise some claimants."""
+
+    def mark(nodes: list[int], text: str, **look: Any) -> None:
+        if nodes:
+            axes.scatter(*np.array([spots[node] for node in nodes]).T, label=text, zorder=2, **look)
+
+    held: dict[int, list[str]] = defaultdict(list)
+    for agent, task in shot.claims:
+        held[agent].append(label(plan.problem.tasks[task]))
+    claimants = [node for node in spots if node in held]
+    idle = [node for node in spots if node not in held and node not in shot.down]
+    mark(claimants, "claims", color=BLUE)
+    mark(idle, "claims nothing", color="0.6", s=12)
+    mark([node for node in spots if node in shot.down], "down", color=RED, marker="X", s=70)
+    named = list(spots) if len(spots) <= _MOST_NAMED else claimants[:_MOST_NAMED]
+    for node in named:
+        tasks = held[node]
+        if len(tasks) > _MOST_TASKS_IN_A_NAME:
+            tasks = [*tasks[:_MOST_TASKS_IN_A_NAME], "…"]
+        text = f"{label(plan.problem.agents[node])}\n{', '.join(tasks)}".strip()
+        axes.annotate(text, spots[node], (5, 5), textcoords="offset points", fontsize="small")
+
+
 def plot_messages(axes: Axes, plan: Plan, period: int) -> Axes:
-    agents = neighbourhood(plan.topology.graph, 0, 24)
-    recorder = MessageRecorder(plan, agents, [period], most=5000)
+    """Run a plan, and draw each message of a period from its sender's row to its receiver's."""
+    agents = neighbourhood(plan.topology.graph, 0, _MOST_TALKERS)
+    recorder = MessageRecorder(plan, agents, [period], _MOST_MESSAGES)
     observed(plan, [recorder], agents).run()
-    row, tick_ms = {agent: at for at, agent in enumerate(agents)}, plan.timing.tick / MILLISECOND
-    lines: dict[str, list[Any]] = {"delivered": [], "stale": [], "lost": []}
+    row = {agent: at for at, agent in enumerate(agents)}
+    half_tick_ms = plan.timing.tick / MILLISECOND / 2
+    lines: dict[str, list[Any]] = {fate: [] for fate in _FATES}
     for flight in recorder.in_order(period):
-        start, goal = (flight.sent_ms, row[flight.sender]), row[flight.receiver]
-        end = (
-            (flight.ended_ms, goal)
-            if flight.ended_ms
-            else (start[0] + tick_ms / 2, (start[1] + goal) / 2)
-        )
+        sender, receiver = row[flight.sender], row[flight.receiver]
+        halfway = flight.sent_ms + half_tick_ms, (sender + receiver) / 2  # if it was lost at once
+        end = (flight.ended_ms, receiver) if flight.ended_ms else halfway
         if flight.fate != "in flight":
-            lines.get(flight.fate, lines["lost"]).append((start, end))
-    for (fate, segments), colour, dashes in zip(
-        lines.items(), ("0.7", ORANGE, RED), ("-", "--", ":"), strict=True
-    ):
+            lines.get(flight.fate, lines["lost"]).append(((flight.sent_ms, sender), end))
+    for fate, (colour, dashes) in _FATES.items():
         axes.add_collection(
-            LineCollection(segments, colors=colour, linestyles=dashes, linewidths=0.8, label=fate)
+            LineCollection(
+                lines[fate], colors=colour, linestyles=dashes, linewidths=0.8, label=fate
+            )
         )
     if lines["lost"]:
         axes.plot(*np.array([end for _, end in lines["lost"]]).T, "x", color=RED, markersize=4)

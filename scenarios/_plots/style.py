@@ -29,19 +29,19 @@ _SETTINGS: Any = {
 
 
 def label(name: str) -> str:
-    """A user's name as text: matplotlib would take $x^$ for mathematics."""
+    """Shorten and escape a user's name, since matplotlib would take $x^$ for mathematics."""
     return printable(name if len(name) <= 30 else f"{name[:29]}…").replace("$", r"\$")
 
 
 def line_style(index: int) -> dict[str, Any]:
-    """Lines differ in dashes too, for print in grey."""
+    """Return the colour and dashes of a figure's nth line. Dashes tell lines apart in grey."""
     turn = index + index // len(COLOURS)
     return {"color": COLOURS[index % len(COLOURS)], "linestyle": DASHES[turn % len(DASHES)]}
 
 
 @contextmanager
 def saved_figure(stem: Path, size: tuple[float, float]) -> Iterator[Figure]:
-    """A figure that is then saved as PNG and PDF."""
+    """Yield a new figure of this size in inches, and then save it as PNG and PDF."""
     with matplotlib.rc_context(_SETTINGS), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
         figure = Figure(figsize=size, layout="constrained")

@@ -42,18 +42,17 @@ def execute_into(
     on_progress: Callable[[float], None] | None = None,
     engine: str = "trio",
 ) -> Result:
-    """`path` is an empty folder. Whatever stops the run, all that was logged is kept."""
+    """Run a plan into the empty folder `path`. Whatever stops it, all that was logged is kept."""
     try:
         folder = RunFolder(path, plan, level)
+        observers = Observers(folder.log_for, folder.add_period, on_progress)
         with folder.flushing():
-            result = execute(
-                plan, Observers(folder.log_for, folder.add_period, on_progress), engine
-            )
+            result = execute(plan, observers, engine)
         folder.finish(result)
     except (OSError, SinkError) as error:
-        reason = (
-            error if isinstance(error, SinkError) else f"{error.filename or path}: {error.strerror}"
-        )
+        reason = str(error)
+        if not isinstance(error, SinkError):
+            reason = f"{error.filename or path}: {error.strerror}"
         raise WriteError(
             f"cannot write {reason}. The run is unfinished, and what was logged is kept; "
             "make room, or log less"

@@ -26,35 +26,45 @@ from allocsim.scenarios._summary import Summary, opening_summary, versions
 
 LogLevel = Literal["off", "info", "debug"]
 
-SUMMARY, SCENARIO, HISTORY, PERIODS = (
-    "summary.json",
-    "scenario.toml",
-    "history.npz",
-    "periods.jsonl",
-)
+SUMMARY = "summary.json"
+SCENARIO = "scenario.toml"
+HISTORY = "history.npz"
+PERIODS = "periods.jsonl"
 UNDERSTOOD = "understood.npz"
 _INNERMOST_LIST = re.compile(r"\[\n((?: ++[^\[\]{\n].*,\n)++) *\]")
 _FLUSH_SECONDS = 0.5
-_ALL_BUFFERS = 4 * 2**20
+_LEAST_BUFFER, _LARGEST_BUFFER, _ALL_BUFFERS = 512, 16_384, 4 * 2**20  # in bytes
+_DIGEST_LENGTH = 32
 
 
 def safe_name(name: str) -> str:
-    """Letters and digits only, so that no name can point elsewhere or upset a file system."""
+    """Keep letters and digits, so that no name can point elsewhere or upset a file system."""
     return re.sub(r"[^A-Za-z0-9]+", "-", name)[:40].strip("-")
 
 
 def log_path(folder: Path, index: int | None, name: str) -> Path:
-    """The number keeps apart names that differ only in case, or in signs that were left out."""
+    """Return the log file of the agent at `index`, or of the coordinator for None."""
+    # The number keeps apart names that differ only in case, or in signs that were left out.
     stem = "coordinator" if index is None else f"agent-{index + 1:04}-{safe_name(name)}".rstrip("-")
     return folder / "logs" / f"{stem}.jsonl"
 
 
 def fingerprint(path: Path) -> str | None:
-    """Line ends do not count, since git and editors change them without changing the run."""
+    """Return a hash of a file, or None if it cannot be read."""
     try:
-        return hashlib.sha256(read_file(path).data.replace(b"\r\n", b"\n")).hexdigest()[:32]
+        # git and editors change line ends without changing the run.
+        return _digest(read_file(path).data.replace(b"\r\n", b"\n"))
     except InputError:
         return None
+
+
+def history_digest(result: Result) -> str:
+    arrays = result.history_periods, result.history, np.nan_to_num(result.rewards, nan=np.inf)
+    return _digest(b"".join(each.astype("<f8").tobytes() for each in arrays))
+
+
+def _digest(data: bytes) -> str:
+    return hashlib.sha256(data).hexdigest()[:_DIGEST_LENGTH]
 
 
 def check_unused(path: Path) -> None:
@@ -74,37 +84,35 @@ def claim_folder(path: Path) -> Path:
     return path
 
 
-def claim_numbered_folder(parent: Path, name: str) -> Path:
-    """The first of name-1, name-2, … that is free. Making it is what claims it."""
-    paths = (parent / f"{safe_name(name) or 'run'}-{number}" for number in itertools.count(1))
-    while True:
-        path = next(paths)
+def output_folder(out: Path | None, name: str) -> Path:
+    """Claim `out`, or else the first of runs/name-1, runs/name-2, … that is free."""
+    if out is not None:
+        return claim_folder(out)
+    for number in itertools.count(1):
+        path = Path("runs", f"{safe_name(name) or 'run'}-{number}")
         try:
-            path.mkdir(parents=True)
+            path.mkdir(parents=True)  # making it is what claims it
+            break
         except OSError as error:
-            if not (isinstance(error, FileExistsError) and parent.is_dir()):
+            if not (isinstance(error, FileExistsError) and path.parent.is_dir()):
                 raise InputError(
                     f"{path}: cannot make this folder: {error.strerror}; choose another with --out"
                 ) from None
-        else:
-            return path
+    return path
 
 
 def resolved_settings(plan: Plan) -> dict[str, Any]:
-    """With the defaults and the automatic period written out, so no later release changes them."""
+    """Return the settings with defaults written out, so that no later release changes them."""
     settings = plan.settings.model_dump(by_alias=True, exclude_none=True)
     settings["algorithm"]["window"] = plan.timing.window
     if plan.timing.has_resets:
         settings.pop("duration", None)
-        settings["periods"], settings["algorithm"]["period"] = (
-            plan.timing.periods,
-            plan.timing.period,
-        )
+        settings["periods"] = plan.timing.periods
+        settings["algorithm"]["period"] = plan.timing.period
     else:
         del settings["periods"]
-    for key, default in plan.kind.saved_defaults(
-        plan.settings, plan.problem, plan.estimate
-    ).items():
+    defaults = plan.kind.saved_defaults(plan.settings, plan.problem, plan.estimate)
+    for key, default in defaults.items():
         put(settings, key, default)
     for profile in dict.fromkeys(role.profile for role in plan.roles):
         for name, default in profile.defaults().items():
@@ -119,11 +127,8 @@ def resolved_settings(plan: Plan) -> dict[str, Any]:
 def write_scenario(scenario: Scenario, settings: dict[str, Any], path: Path) -> None:
     """Write `settings`, with copies of the scenario's input files in a folder beside them."""
     for key, file in scenario.files.items():
-        name = PurePath(file.name)
-        suffixes = "".join(
-            f".{safe_name(suffix)}" for suffix in name.suffixes[-2:] if safe_name(suffix)
-        )
-        copy = PurePath("inputs", safe_name("-".join(map(str, key))) + suffixes)
+        endings = filter(None, map(safe_name, PurePath(file.name).suffixes[-2:]))
+        copy = PurePath("inputs", ".".join([safe_name("-".join(map(str, key))), *endings]))
         (path.parent / copy).parent.mkdir(exist_ok=True)
         (path.parent / copy).write_bytes(file.data)
         put(settings, key, copy.as_posix())
@@ -138,23 +143,24 @@ def _on_one_line(match: re.Match[str]) -> str:
 
 
 def _without_empty(table: dict[str, Any]) -> dict[str, Any]:
-    return {
-        key: _without_empty(value)
-        if isinstance(value, dict) and key not in ("options", "agents", "capacity")
-        else value
-        for key, value in table.items()
-        if not (key in ("link", "agent", "agents", "fault", "options") and not value)
-    }
+    """Drop the lists and tables that may be left out when empty, except among a user's own keys."""
+    kept = {}
+    for key, value in table.items():
+        if value or key not in ("link", "agent", "agents", "fault", "options"):
+            is_section = isinstance(value, dict) and key not in ("options", "agents", "capacity")
+            kept[key] = _without_empty(value) if is_section else value
+    return kept
 
 
 class RunFolder:
-    """The summary says "unfinished" from the first moment, so that no ending can leave it false."""
+    """A folder being written. Its summary says "unfinished" until `finish` replaces it."""
 
     def __init__(self, path: Path, plan: Plan, level: LogLevel) -> None:
         self.path = path
         self._level = level
         self._about: Summary = {"log_level": level, "versions": versions(), "files": {}}
-        self._buffer_size = min(16_384, max(512, _ALL_BUFFERS // len(plan.problem.agents)))
+        share = _ALL_BUFFERS // len(plan.problem.agents)
+        self._buffer_size = min(_LARGEST_BUFFER, max(_LEAST_BUFFER, share))
         try:
             with (path / SUMMARY).open("x", encoding="utf-8") as file:
                 file.write(format_summary(opening_summary(plan) | self._about))
@@ -169,7 +175,7 @@ class RunFolder:
             self._about["files"][copy.relative_to(path).as_posix()] = fingerprint(copy)
         self._replace_summary(opening_summary(plan) | self._about)
         (path / "logs").mkdir()
-        self._periods = LineFile(path / PERIODS, 16_384)
+        self._periods = LineFile(path / PERIODS, _LARGEST_BUFFER)
         self._files = [self._periods]
         self._failures: list[SinkError] = []
 
@@ -187,8 +193,7 @@ class RunFolder:
 
     @contextmanager
     def flushing(self) -> Iterator[None]:
-        """A thread keeps the files up to date, so that even a run that hangs and is killed
-        loses little. Whatever ends the run, all that can be saved is saved."""
+        """Flush the files from a thread and on leaving, so that even a killed run loses little."""
         is_over = threading.Event()
 
         def keep_flushing() -> None:
@@ -234,14 +239,3 @@ class RunFolder:
 
 def format_summary(summary: Summary) -> str:
     return json.dumps(summary, indent=2, allow_nan=False) + "\n"
-
-
-def output_folder(out: Path | None, name: str) -> Path:
-    return claim_numbered_folder(Path("runs"), name) if out is None else claim_folder(out)
-
-
-def history_digest(result: Result) -> str:
-    arrays = result.history_periods, result.history, np.nan_to_num(result.rewards, nan=np.inf)
-    return hashlib.sha256(b"".join(each.astype("<f8").tobytes() for each in arrays)).hexdigest()[
-        :32
-    ]

@@ -11,7 +11,7 @@ from allocsim.network._base import Event, SinkError, to_json
 
 
 class LineFile:
-    """One thread appends, and any may flush."""
+    """A file that grows by whole lines. One thread appends, and any may flush."""
 
     def __init__(self, path: Path, buffer_size: int) -> None:
         self._path = path
@@ -31,10 +31,12 @@ class LineFile:
     def flush(self) -> None:
         with self._lock:
             self._waiting = 0
-            if lines := b"".join([self._lines.popleft() for _ in range(len(self._lines))]):
+            lines = b"".join([self._lines.popleft() for _ in range(len(self._lines))])
+            if lines:
                 self._write(lines)
 
     def _write(self, lines: bytes) -> None:
+        """Append the lines. If that fails halfway, cut the file back to its last whole line."""
         try:
             with self._path.open("ab", buffering=0) as file:
                 start, written = file.seek(0, os.SEEK_END), 0

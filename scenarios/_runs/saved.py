@@ -52,6 +52,8 @@ def _scenario_with(path: Path, algorithm: Algorithms | None) -> Scenario:
 
 @dataclass(frozen=True)
 class SavedRun:
+    """A run folder with a sound summary. Its other files are read when they are needed."""
+
     path: Path
     summary: dict[str, Any]
     algorithm: Algorithms | None = None  # the user's own, which a folder cannot name
@@ -111,13 +113,13 @@ class SavedRun:
             )
 
     def periods(self) -> Iterator[dict[str, Any]]:
-        """The record of each period, as far as they are whole."""
+        """Yield the record of each period, up to the first that is not whole."""
         with suppress(OSError, ValueError, TypeError), (self.path / PERIODS).open("rb") as file:
             for line in file:
                 yield {**json.loads(line)}
 
     def caveats(self) -> list[str]:
-        """What the reader of anything that is got by running it again should know."""
+        """Return warnings for the reader of anything that comes from running it again."""
         if self.is_finished:
             return self.changes()
         done = counted(self.whole_periods, "whole period")
@@ -127,7 +129,7 @@ class SavedRun:
         ]
 
     def changes(self) -> list[str]:
-        """What could make the run take another course today."""
+        """Tell of the changes since the run that could give it another course today."""
         now, then = versions(), self.summary["versions"]
         return [
             f"The run was made with {name} {then.get(name)}, and this is {now[name]}."
@@ -148,7 +150,7 @@ class SavedRun:
         return bool(self.summary["versions"].get("allocsim") == _FIRST_RELEASE)
 
     def corrections(self, plan: Plan | None, *, is_same_course: bool = False) -> list[str]:
-        """Those made since the run that can have changed its result."""
+        """Tell of the corrections to allocsim since the run that can have changed its result."""
         if not self.is_of_first_release:
             return []
         texts = [] if plan is None or is_same_course else plan.profile.corrections()
@@ -164,19 +166,15 @@ class SavedRun:
         return sum(1 for _ in self.periods())
 
     def plan(self) -> Plan:
-        """As far as it was run."""
+        """Return the plan as far as it was run, which is less than all if it stopped early."""
         plan = self.plan_to_replay()
-        is_cut_short = (
-            self.is_finished and self.summary["periods"][-1]["period"] < plan.timing.periods
-        )
-        return (
-            plan.stopped_after(self.summary["periods"][-1]["period"])
-            if is_cut_short and (plan.settings.stop or plan.kind.is_executed)
-            else plan
-        )
+        if not self.is_finished or not (plan.settings.stop or plan.kind.is_executed):
+            return plan
+        last = self.summary["periods"][-1]["period"]
+        return plan.stopped_after(last) if last < plan.timing.periods else plan
 
     def plan_to_replay(self) -> Plan:
-        """That of an unfinished run ends with its last whole period."""
+        """Return the plan to run again. An unfinished run's ends with its last whole period."""
         self.refuse_if_live()
         plan = self.whole_plan()
         if (list(plan.problem.agents), list(plan.problem.tasks)) != (self.agents, self.tasks):
@@ -191,15 +189,16 @@ class SavedRun:
         return replace(plan, timing=replace(plan.timing, periods=self.whole_periods))
 
     def replay(self, observers: Observers, *, with_last_part: bool = False) -> Simulation:
-        """The very same run, not yet started. If it was unfinished, it stops about where it did."""
+        """Return the same run, not yet started. An unfinished one will stop about where it did."""
         self.refuse_if_live()
         simulation = Simulation(self.whole_plan(), observers)
         if not self.is_finished:
-            periods = self.whole_periods + with_last_part
+            periods = self.whole_periods + 1 if with_last_part else self.whole_periods
             simulation.stop_at(simulation.plan.timing.judging_time(periods))
         return simulation
 
     def whole_plan(self) -> Plan:
+        """Plan the saved scenario, with its inputs as understood then, unless one was edited."""
         scenario = _scenario_with(self.path / SCENARIO, self.algorithm)
         is_edited = any(
             name == UNDERSTOOD or (self.path / name).exists() for name in self._changed_files
@@ -209,11 +208,8 @@ class SavedRun:
         try:
             plan = make_plan(scenario)
         except InputError as error:
-            if (
-                self.corrections(None)
-                and not self._changed_files
-                and "--algorithm" not in str(error)
-            ):
+            has_other_cause = self._changed_files or "--algorithm" in str(error)
+            if self.corrections(None) and not has_other_cause:
                 raise self._outdated(str(error)) from None
             raise
         automatic = tuple(self.summary.get("automatic", ["window"]))
@@ -223,31 +219,31 @@ class SavedRun:
         return OutdatedError(" ".join([f"{problem}.", *self.corrections(None)]))
 
     def doubts_about(self, replay: Simulation) -> list[str]:
-        if (
-            not self.is_finished
-            or summarise(replay.final_state())["digest"] == self.summary["digest"]
-        ):
+        """Return warnings if a finished replay has another digest than the run."""
+        if not self.is_finished:
+            return []
+        if summarise(replay.final_state())["digest"] == self.summary["digest"]:
             return []
         doubt = "The replay took another course than the run, so the details are the replay's."
         return [doubt, *self.corrections(replay.plan)]
 
     def result(self) -> Result:
+        """Return the run's checked result. An unfinished run is run again to get one."""
         if not self.is_finished:
             result = execute(self.plan())
-            result.summary["finished"], result.folder = False, self.path
+            result.summary["finished"] = False
+            result.folder = self.path
             return result
         result = self.history()
         live = ~np.isin(self.agents, self.view.uncounted_agents())
         claims = ((result.weights == 1) & live[:, None]).T
-        if result.allocation != {
-            task: list(itertools.compress(self.agents, claimed))
-            for task, claimed in zip(self.tasks, claims, strict=True)
-        }:
+        claimants = [list(itertools.compress(self.agents, claimed)) for claimed in claims]
+        if result.allocation != dict(zip(self.tasks, claimants, strict=True)):
             raise self._damaged(f"does not fit the allocation in {SUMMARY}")
         return result
 
     def history(self) -> Result:
-        """A finished run's result, as far as it is checked without looking at the allocation."""
+        """Return a finished run's result, without checking it against the allocation."""
         try:
             with np.load(self.path / HISTORY, allow_pickle=False) as arrays:
                 rewards, weights = (arrays[name].astype(float) for name in ("rewards", "weights"))

@@ -160,6 +160,7 @@ class _Finished(_Opening, _Judged):
 
 
 def damage_in(summary: dict[str, Any]) -> str | None:
+    """Tell what is first wrong with a summary, or return None if nothing is."""
     try:
         (_Finished if summary.get("finished") else _Opening).model_validate(summary)
     except ValidationError as error:
@@ -170,7 +171,7 @@ def damage_in(summary: dict[str, Any]) -> str | None:
 
 
 def number_keys(plan: Plan, *, is_live: bool = False) -> list[str]:
-    """The dotted keys of the numbers that a run of this plan has in its summary."""
+    """Return the dotted keys of the numbers that a run of this plan has in its summary."""
     members: dict[str, Sequence[object]] = {
         "faults": range(len(plan.faults)),
         "payoffs": plan.problem.agents,
@@ -178,6 +179,7 @@ def number_keys(plan: Plan, *, is_live: bool = False) -> list[str]:
     }
 
     def keys(kind: Any, path: str, name: str) -> Iterator[str]:
+        """Yield the keys of the numbers within the field `name` at `path`, of type `kind`."""
         if kind in (int, float):
             yield path
         elif isinstance(kind, type) and issubclass(kind, _Part):

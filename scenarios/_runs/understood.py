@@ -39,7 +39,8 @@ def save_understood(understood: Understood, path: Path) -> None:
     def stored(array: Any) -> str | None:
         if array is None:
             return None
-        arrays[name := f"array-{len(arrays)}"] = array
+        name = f"array-{len(arrays)}"
+        arrays[name] = array
         return name
 
     index = [[key, *_fields(value, stored)] for key, (value, _) in understood.items()]
@@ -53,6 +54,7 @@ def load_understood(path: Path) -> Understood:
 
 
 def _fields(value: Any, stored: Callable[[Any], str | None]) -> tuple[str, list[Any]]:
+    """Return a value's kind and its fields for JSON. `stored` keeps an array, and names it."""
     match value:
         case Problem():
             tables = stored(value.values), stored(value.sample_errors)
@@ -66,17 +68,19 @@ def _fields(value: Any, stored: Callable[[Any], str | None]) -> tuple[str, list[
         case NamedGraph():
             delays = {edge: _delay_fields(delay) for edge, delay in value.delays.items()}
             by_edge = [list(each.items()) for each in (delays, value.losses, value.kilometres)]
-            trace = value.trace and [value.trace.changes, value.trace.repeats_after]
-            names, track = [value.ids, value.has_names], stored(value.track and value.track.samples)
+            trace = [value.trace.changes, value.trace.repeats_after] if value.trace else None
+            track = stored(value.track.samples) if value.track else None
+            names = [value.ids, value.has_names]
             return "graph", [value.nodes, value.edges, *names, *by_edge, trace, track]
     delay, loss = value
     return "samples", [_delay_fields(delay), loss]
 
 
 def _value(kind: str, fields: list[Any], arrays: Mapping[str, Any]) -> object:
+    """Rebuild a value from what `_fields` gave for it."""
     if kind == "table":
         agents, tasks, are_costs, values, errors = fields
-        errors = errors and arrays[errors]
+        errors = arrays[errors] if errors else None
         return Problem(tuple(agents), tuple(tasks), arrays[values], are_costs, sample_errors=errors)
     if kind == "sheet":
         return Sheet(*fields)
@@ -87,7 +91,9 @@ def _value(kind: str, fields: list[Any], arrays: Mapping[str, Any]) -> object:
     if kind == "samples":
         return _delay(*fields[0]), fields[1]
     nodes, edges, ids, has_names, delays, losses, kilometres, trace, track = fields
-    changes = trace and tuple((time, tuple(edge), is_up) for time, edge, is_up in trace[0])
+    if trace:
+        changes = tuple((time, tuple(edge), is_up) for time, edge, is_up in trace[0])
+        trace = Trace(len(nodes), changes, trace[1])
     return NamedGraph(
         tuple(nodes),
         tuple(map(tuple, edges)),
@@ -96,8 +102,8 @@ def _value(kind: str, fields: list[Any], arrays: Mapping[str, Any]) -> object:
         delays={tuple(edge): _delay(*delay) for edge, delay in delays},
         losses={tuple(edge): loss for edge, loss in losses},
         kilometres={tuple(edge): length for edge, length in kilometres},
-        trace=trace and Trace(len(nodes), changes, trace[1]),
-        track=track and Track(arrays[track]),
+        trace=trace,
+        track=Track(arrays[track]) if track else None,
     )
 
 

@@ -76,6 +76,7 @@ def main() -> None:
 
 
 def _report(error: Exception) -> int:
+    """Print an expected error, and return its exit status. Any other is raised again."""
     from allocsim.scenarios._common import AlgorithmError, InputError
     from allocsim.tools._cli.output.terminal import BAD_INPUT, STOPPED, show_traceback, warn
 

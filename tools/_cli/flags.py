@@ -81,6 +81,7 @@ def scenario_from_flags(
         Option("--set", metavar="KEY=VALUE", help="Set any scenario key. May be repeated."),
     ] = None,
 ) -> "Scenario":
+    """Load the scenario that the shared flags describe."""
     from allocsim.scenarios._loading import (
         SHORTCUTS,
         Override,
@@ -110,10 +111,10 @@ def scenario_from_flags(
         key, value = split_assignment("--set", assignment)
         overrides.append(Override.of(key, parse_value(value), f"--set {key}"))
     loaded = load(scenario, overrides)
-    bare = [text for text in algorithm or [] if "*" in algorithms_of_flags([text])]
-    if len(set(bare)) < 2:
+    for_all = [text for text in algorithm or [] if "*" in algorithms_of_flags([text])]
+    if len(set(for_all)) < 2:
         return loaded
-    note = f"Of several --algorithm, only {bare[-1]} counts; `compare` takes --algorithms A,B."
+    note = f"Of several --algorithm, only {for_all[-1]} counts; `compare` takes --algorithms A,B."
     return replace(loaded, notes=(*loaded.notes, note))
 
 

@@ -11,6 +11,7 @@ def task_to_explain(summary: dict[str, Any]) -> str:
 
 
 def describe_event(event: Event) -> str:
+    """Word a log line's own keys as key=value, leaving out those that every line has."""
     return " ".join(f"{key}={_brief(value)}" for key, value in event.items() if key not in STAMP)
 
 
@@ -19,4 +20,6 @@ def _brief(value: Any) -> str:
         return f"[{' '.join(map(_brief, value))}]"
     if isinstance(value, str):
         return f'"{value}"' if " " in value or not value else value
-    return f"{value:.6g}" if isinstance(value, float) else "none" if value is None else str(value)
+    if isinstance(value, float):
+        return f"{value:.6g}"
+    return "none" if value is None else str(value)

@@ -11,7 +11,7 @@ from typing import Protocol
 
 
 def _warn(text: str, label: str = "warning") -> None:
-    """The warning points to the user's own line."""
+    """Issue a Python warning that points to the user's own line."""
     modules = (
         frame.f_globals.get("__name__", "")
         for frame, _ in traceback.walk_stack(inspect.currentframe())
@@ -26,7 +26,7 @@ class Warn(Protocol):
 
 @dataclass(frozen=True)
 class Monitor:
-    """The defaults suit a Python program."""
+    """The receiver of warnings and progress. The defaults suit a Python program."""
 
     warn: Warn = _warn
     on_progress: Callable[[float], None] | None = None
@@ -41,7 +41,7 @@ class Monitor:
 
     @contextmanager
     def drawing(self, what: str) -> Iterator[None]:
-        """A picture is never worth losing results for."""
+        """Turn a failure to draw into a warning, since no picture is worth losing results for."""
         try:
             yield
         except Exception as error:

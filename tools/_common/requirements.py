@@ -33,18 +33,18 @@ class Requirement:
         return f"{self.key}{self.sign}{self.bound:.15g}"
 
     def failure(self, summary: Summary) -> str | None:
-        """A number that is null, such as the time of a recovery that never came, meets no bound."""
+        """Tell how a summary breaks the bound, or return None if it keeps it."""
         value = _number_at(summary, self.key)
-        if value is not None and (
-            value <= self.bound if self.sign == "<=" else value >= self.bound
-        ):
-            return None
-        return f"{self} fails: it is {'null' if value is None else f'{value:.10g}'}"
+        if value is None:  # such as the time of a recovery that never came
+            return f"{self} fails: it is null"
+        holds = value <= self.bound if self.sign == "<=" else value >= self.bound
+        return None if holds else f"{self} fails: it is {value:.10g}"
 
 
 def check_requirements(
     requirements: Sequence[Requirement], plan: Plan, *, is_live: bool = False
 ) -> None:
+    """Refuse a requirement on a number that this plan's summary will not have."""
     keys = number_keys(plan, is_live=is_live) if requirements else []
     for requirement in requirements:
         if requirement.key not in keys:
@@ -55,12 +55,11 @@ def check_requirements(
 
 
 def _number_at(part: Any, key: str) -> float | None:
-    """A name within the key may hold dots itself."""
+    """Return the number at a dotted key, in which a name may hold dots itself."""
     if part is None or not key:
         return None if part is None else float(part)
-    members = {
-        str(at): each for at, each in (part.items() if isinstance(part, dict) else enumerate(part))
-    }
+    pairs = part.items() if isinstance(part, dict) else enumerate(part)
+    members = {str(name): member for name, member in pairs}
     names = [name for name in members if f"{key}.".startswith(f"{name}.")]
     if not names:
         return 0.0  # a reason for which nothing was lost

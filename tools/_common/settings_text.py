@@ -9,7 +9,7 @@ from allocsim.scenarios._common import InputError, clean_name, index_of, printab
 
 
 def parse_value(text: str) -> object:
-    """A TOML value if it is one, else plain text: 40, true, [1, 2], 20ms."""
+    """Read a TOML value such as 40, true or [1, 2]. Other text, such as 20ms, stays text."""
     try:
         return tomllib.loads(f"value = {text}")["value"]
     except (ValueError, RecursionError):
@@ -17,7 +17,7 @@ def parse_value(text: str) -> object:
 
 
 def format_value(value: object) -> str:
-    """As it would be typed."""
+    """Write a value as it would be typed."""
     if isinstance(value, type):
         return value.__name__
     return value if isinstance(value, str) and parse_value(value) == value else _toml(value)
@@ -32,10 +32,13 @@ def _toml(value: object) -> str:
 
 
 def split_values(text: str) -> list[str]:
-    """At commas, except those inside brackets or quotes."""
+    """Split at commas, except those inside brackets or quotes."""
     values, depth = [""], 0
     for token in re.findall(r""""(?:[^"\\]|\\.)*"|'[^']*'|.""", text, re.DOTALL):
-        depth += (token in "([{") - (token in ")]}")
+        if token in "([{":
+            depth += 1
+        elif token in ")]}":
+            depth -= 1
         if token == "," and depth == 0:
             values.append("")
         else:
@@ -51,6 +54,7 @@ def split_assignment(flag: str, text: str) -> tuple[str, str]:
 
 
 def find_name(flag: str, name: str, names: Sequence[str], noun: str) -> int:
+    """Return the place of a name that a flag gives, as it is written or as it is printed."""
     shown = [printable(each) for each in names]
     if name in shown and name not in names:
         return shown.index(name)

@@ -34,11 +34,12 @@ def _plan(name: str, settings: Mapping[str, object] = {}) -> Plan:
 
 
 def _claimed(weights: Table) -> str:
-    """For each row, the columns where it is 1, counted from 1."""
+    """List each row's columns that are 1, counted from 1."""
     return ", ".join("+".join(map(str, np.flatnonzero(row == 1) + 1)) or "none" for row in weights)
 
 
 def table_1(_: Path) -> Iterator[Claim]:
+    """Check the allocation, the value and the least gap of the paper's table of rewards."""
     result = execute(_plan("table-1"))
     yield equal(
         "Table I", "owners of tasks 1 to 8", "3, 1, 4, 2, 4, 4, 1, 3", _claimed(result.weights.T)
@@ -48,6 +49,8 @@ def table_1(_: Path) -> Iterator[Claim]:
 
 
 def example_4_5(_: Path) -> Iterator[Claim]:
+    """Check the optima and the equilibria of the game of two agents and two tasks."""
+
     def written(strategies: list[Any]) -> str:
         sets = (["".join(np.array(["a", "b"])[row]) or "∅" for row in V] for V in strategies)
         return " ".join(sorted(f"({first},{second})" for first, second in sets))
@@ -68,11 +71,13 @@ def example_4_5(_: Path) -> Iterator[Claim]:
 
 
 def figure_1(folder: Path) -> Iterator[Claim]:
+    """Count the steps that PBRAG takes to reach the optimum, for several step sizes γ."""
     for gamma, expected in ((1e6, 2), (157, 2), (156, 3), (100, 3), (10, 17), (1, 139)):
         plan = _plan("figure-1", {"algorithm.gamma": gamma, "algorithm.period": 400})
         weights = weights_by_tick(plan)[0][1:]  # the first tick only sends f·w(0)
         f = plan.problem.values
-        steps = 1 + int(np.flatnonzero((weights != (f == f.max(axis=0))).any(axis=(1, 2))).max())
+        is_not_optimal = (weights != (f == f.max(axis=0))).any(axis=(1, 2))
+        steps = 1 + int(np.flatnonzero(is_not_optimal).max())
         measured = f"{steps} (bound {games.step_bound(f, gamma)})"
         holds = steps == expected <= games.step_bound(f, gamma)
         yield Claim("Figure 1", f"steps with γ = {gamma:g}", str(expected), measured, holds)
@@ -81,6 +86,7 @@ def figure_1(folder: Path) -> Iterator[Claim]:
 
 
 def figure_2(folder: Path) -> Iterator[Claim]:
+    """Check that with constant steps the best agent's weight ends at 1, and others within ε."""
     # On the paper's ring each agent hears a better one first, so no other weight ever rises.
     # The reversed ring puts the theorem's bound to a real test.
     rings = {"ring": [[i, i % 8 + 1] for i in range(1, 9)]}
@@ -107,6 +113,7 @@ def figure_2(folder: Path) -> Iterator[Claim]:
 
 
 def figure_3(folder: Path) -> Iterator[Claim]:
+    """Check the allocation that d-PBRAG reaches, and its value."""
     weights, simulation = weights_by_tick(_plan("figure-3"))
     figures.by_agent(folder / "figure-3", weights, "tick t")
     referee = simulation.referee
@@ -117,19 +124,19 @@ def figure_3(folder: Path) -> Iterator[Claim]:
 
 
 def figure_4(folder: Path) -> Iterator[Claim]:
+    """Check that distributed Hungarian oscillates if restarted, unless it keeps its answer."""
     panels = {}
     for keep_last, title in ((False, "restarted"), (True, "keeping its last answer")):
-        panels[title] = weights = weights_by_tick(
-            _plan("figure-4", {"algorithm.keep_last": keep_last})
-        )[0][:, 1]
-        changes = int(np.diff(weights[len(weights) // 2 - 1 :], axis=0).any(axis=1).sum())
-        yield Claim(
-            "Figure 4",
-            f"agent 2, {title}",
-            "settles" if keep_last else "oscillates",
-            f"{changes} changes in 3 periods",
-            changes == 0 and weights[-1].any() if keep_last else changes >= 6,
-        )
+        plan = _plan("figure-4", {"algorithm.keep_last": keep_last})
+        panels[title] = weights = weights_by_tick(plan)[0][:, 1]
+        second_half = weights[len(weights) // 2 - 1 :]
+        changes = int(np.diff(second_half, axis=0).any(axis=1).sum())
+        if keep_last:
+            expected, holds = "settles", changes == 0 and weights[-1].any()
+        else:
+            expected, holds = "oscillates", changes >= 6
+        measured = f"{changes} changes in 3 periods"
+        yield Claim("Figure 4", f"agent 2, {title}", expected, measured, holds)
     figures.hungarian(folder / "figure-4", panels)
 
 

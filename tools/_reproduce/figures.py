@@ -15,19 +15,15 @@ _MARKERS = "osD^v<>x"
 
 
 def by_agent(stem: Path, weights: Table, time_label: str, *, markers: bool = False) -> None:
-    """`weights` is time × agents × tasks. Each of four agents gets a panel."""
+    """Save a panel for each of four agents, from weights over time × agents × tasks."""
     with saved_figure(stem, (_WIDTH, 4.2)) as figure:
         panels = figure.subplots(2, 2, sharex=True, sharey=True)
         for agent, axes in enumerate(panels.flat):
             for task, series in enumerate(weights[:, agent].T):
-                # Markers shrink from task to task, so that lines that coincide all stay visible.
-                look = {"marker": _MARKERS[task], "markersize": 10 - task, "fillstyle": "none"}
-                axes.plot(
-                    series,
-                    label=f"task {task + 1}",
-                    **line_style(task),
-                    **(look if markers else {}),
-                )
+                look = line_style(task)
+                if markers:  # they shrink from task to task, so that coinciding lines stay visible
+                    look.update(marker=_MARKERS[task], markersize=10 - task, fillstyle="none")
+                axes.plot(series, label=f"task {task + 1}", **look)
             axes.set(
                 title=f"Agent {agent + 1}", xlabel=time_label, ylabel="weight w", ylim=(-0.08, 1.08)
             )
@@ -36,7 +32,7 @@ def by_agent(stem: Path, weights: Table, time_label: str, *, markers: bool = Fal
 
 
 def constant_steps(stem: Path, panels: Mapping[tuple[float, str], Table]) -> None:
-    """For each ε and ring, the weights over time × agents."""
+    """Save a panel for each ε and ring, from weights over time × agents."""
     with saved_figure(stem, (_WIDTH, 4.2)) as figure:
         grid = figure.subplots(2, 2, sharey=True)
         for axes, ((epsilon, ring), weights) in zip(grid.flat, panels.items(), strict=True):
@@ -50,11 +46,10 @@ def constant_steps(stem: Path, panels: Mapping[tuple[float, str], Table]) -> Non
 
 
 def hungarian(stem: Path, panels: Mapping[str, Table]) -> None:
-    """For each variant, agent 2's weights over time × tasks."""
+    """Save a panel for each variant, from agent 2's weights over time × tasks."""
     with saved_figure(stem, (_WIDTH, 2.4)) as figure:
-        for axes, (title, weights) in zip(
-            figure.subplots(1, 2, sharey=True), panels.items(), strict=True
-        ):
+        grid = figure.subplots(1, 2, sharey=True)
+        for axes, (title, weights) in zip(grid, panels.items(), strict=True):
             tasks = np.arange(weights.shape[1] + 1)
             axes.plot(weights @ tasks[1:], drawstyle="steps-post", color=COLOURS[0])
             axes.set(

@@ -56,7 +56,7 @@ def logs(
         events=event or [],
         since=since,
         until=until,
-        level=level and level.value,
+        level=level.value if level else None,
     )
     try:
         show_logs(_opened(folder, algorithm), wanted, as_json=as_json)
@@ -144,5 +144,5 @@ def _opened(folder: Path, algorithm: list[str] | None) -> "SavedRun":
 
 
 def silence_output() -> None:
-    """The reader, such as `head`, has seen enough. That is no error."""
+    """Discard further output once the reader, such as `head`, has seen enough."""
     os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

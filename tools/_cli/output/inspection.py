@@ -43,6 +43,7 @@ def show_explanation(run: SavedRun, task: str, agent: str | None, *, as_json: bo
 
 
 def show_replay(run: SavedRun, engine: str, *, as_json: bool) -> bool:
+    """Replay a run, print how it compares, and tell whether it was the same."""
     with monitored("Replaying") as monitor:
         differences = replay_run(run, engine, monitor)
     digest = run.summary.get("digest")

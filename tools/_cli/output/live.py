@@ -9,7 +9,7 @@ from typing import Any
 
 from typer import Exit
 
-from allocsim.network._base import SECOND
+from allocsim.network._base import MILLISECOND, SECOND
 from allocsim.scenarios._common import counted, listing, milliseconds, printable
 from allocsim.scenarios._live import (
     AgentNode,
@@ -30,6 +30,9 @@ from allocsim.tools._cli.output.run import show_result
 from allocsim.tools._cli.output.terminal import INTERRUPTED, command, own_algorithm_flags, say, warn
 from allocsim.tools._common import Requirement, check_requirements
 
+_MOST_LISTED = 12
+_NEWS = {"process": "runs as process {}", "fault": "{} begins", "fault-end": "{} ends"}
+
 
 def show_live(
     scenario: Scenario,
@@ -40,7 +43,9 @@ def show_live(
     check: bool,
     as_json: bool,
 ) -> bool:
-    requirements, plan = list(map(Requirement.parse, require)), live_plan(scenario)
+    """Run a scenario live, tell of it as it goes, and tell whether it passes all that was asked."""
+    requirements = [Requirement.parse(text) for text in require]
+    plan = live_plan(scenario)
     check_requirements(requirements, plan, is_live=True)
     check_fits_one_machine(plan)
     folder = output_folder(out, scenario.name)
@@ -49,23 +54,12 @@ def show_live(
     stream = sys.stderr if as_json else sys.stdout
 
     def tell(now: int, who: str, what: str, details: Any) -> None:
-        text = {
-            "process": f"runs as process {details}",
-            "fault": f"{details} begins",
-            "fault-end": f"{details} ends",
-        }.get(what) or _claiming(details)
-        print(
-            printable(f"{now / SECOND:8.2f} s  {who}{': ' * bool(who)}{text}"),
-            file=stream,
-            flush=True,
-        )
+        text = _NEWS[what].format(details) if what in _NEWS else _claiming(details)
+        print(_timed(now, f"{who}: {text}" if who else text), file=stream, flush=True)
 
-    length = milliseconds(plan.timing.end / 1000)
-    print(
-        f"Starting {counted(len(plan.problem.agents), 'agent')}, for {length}.",
-        file=stream,
-        flush=True,
-    )
+    team = counted(len(plan.problem.agents), "agent")
+    length = milliseconds(plan.timing.end / MILLISECOND)
+    print(f"Starting {team}, for {length}.", file=stream, flush=True)
     try:
         result = run_live(plan, level, folder, Watchers(warn, tell))
     except KeyboardInterrupt:
@@ -76,8 +70,12 @@ def show_live(
     return show_result(result, folder, flags, requirements, check=check, as_json=as_json)
 
 
+def _timed(now: int, text: str) -> str:
+    return printable(f"{now / SECOND:8.2f} s  {text}")
+
+
 def _claiming(tasks: list[str]) -> str:
-    return f"claims {listing(tasks, 12) or 'nothing'}"
+    return f"claims {listing(tasks, _MOST_LISTED) or 'nothing'}"
 
 
 def show_deployment(scenario: Scenario, hosts: Path, out: Path) -> None:
@@ -87,18 +85,20 @@ def show_deployment(scenario: Scenario, hosts: Path, out: Path) -> None:
         warn(note)
     say(f"Wrote {counted(len(folders), 'folder')}. Each holds the key, so keep them private.")
     say("There, in any order:")
-    for folder, role in zip(folders[:12], [*plan.roles, None], strict=False):
+    for folder, role in zip(folders[:_MOST_LISTED], [*plan.roles, None], strict=False):
         own = ("--algorithm", role.name) if role and ":" in role.name else ()
         say(f"  {command('agent', folder, *own)}")
-    if len(folders) > 12:
+    if len(folders) > _MOST_LISTED:
         say("  and so on")
     say("Then bring the folders back:")
     say(f"  {command('collect', out, *own_algorithm_flags(scenario))}")
 
 
 def run_agent(folder: Path, algorithm: str | None, level: LogLevel, *, forever: bool) -> None:
+    """Run the agent or coordinator of a deployed folder, until its end or a signal."""
+
     def on_claims(tasks: list[str]) -> None:
-        print(printable(f"{node.time.now() / SECOND:8.2f} s  {_claiming(tasks)}"), flush=True)
+        print(_timed(node.time.now(), _claiming(tasks)), flush=True)
 
     spec = Spec.read(folder)
     node_of: Callable[..., Node] = partial(Node, is_endless=forever)
@@ -108,10 +108,8 @@ def run_agent(folder: Path, algorithm: str | None, level: LogLevel, *, forever: 
     node = node_of(folder, read_key(folder), level, warn)
     for each in (signal.SIGINT, signal.SIGTERM):
         signal.signal(each, lambda *_: setattr(node, "is_stopping", True))
-    print(
-        printable(f"{spec.name} listens on {spec.address.host} port {spec.address.port}."),
-        flush=True,
-    )
+    where = f"{spec.address.host} port {spec.address.port}"
+    print(printable(f"{spec.name} listens on {where}."), flush=True)
     node.run()
 
 

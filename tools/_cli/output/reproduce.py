@@ -9,20 +9,19 @@ from allocsim.tools._reproduce import EXPERIMENTS, Claim
 
 
 def reproduce_paper(out: Path | None, *, as_json: bool) -> bool:
-    folder, claims = output_folder(out, "reproduce"), list[Claim]()
+    folder = output_folder(out, "reproduce")
+    claims: list[Claim] = []
     with monitored("Reproducing") as monitor:
         for done, experiment in enumerate(EXPERIMENTS, 1):
             claims += experiment(folder)
             monitor.progress(done / len(EXPERIMENTS))
-    text = json.dumps(
-        [claim._asdict() | {"holds": bool(claim.holds)} for claim in claims], indent=2
-    )
+    text = json.dumps([c._asdict() | {"holds": bool(c.holds)} for c in claims], indent=2)
     (folder / "claims.json").write_text(f"{text}\n", encoding="utf-8")
     held = sum(bool(claim.holds) for claim in claims)
     if as_json:
         print(text)
     else:
-        rows = [(*claim[:4], "ok" if claim.holds else "FAILED") for claim in claims]
+        rows = [(*texts, "ok" if holds else "FAILED") for *texts, holds in claims]
         table(("Where", "Claim", "Expected", "Measured", ""), rows)
         say()
         say(f"{held} of {len(claims)} claims hold. Figures 1 to 4 are in {folder}, as PNG and PDF.")

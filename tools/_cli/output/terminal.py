@@ -34,7 +34,7 @@ def show_json(facts: object) -> None:
 
 
 def show_traceback(error: BaseException) -> None:
-    """That of an algorithm's own exception, from where allocsim called into its code."""
+    """Print an algorithm's own exception, from where allocsim called into its code."""
     report = traceback.TracebackException.from_exception(error.__cause__ or error)
     while len(report.stack) > 1 and report.stack[0].filename.endswith(_AGENT_FILE):
         del report.stack[0]
@@ -43,7 +43,7 @@ def show_traceback(error: BaseException) -> None:
 
 
 def command(*words: object) -> str:
-    """A line that works when it is pasted into the user's shell."""
+    """Return an allocsim command that works when it is pasted into the user's shell."""
     return " ".join(["allocsim", *map(_quoted, words)])
 
 
@@ -52,16 +52,15 @@ def _quoted(word: object) -> str:
     if isinstance(word, Path) and text.startswith("-"):
         text = os.path.join(os.curdir, text)  # noqa: PTH118 - pathlib would drop the dot
     if sys.platform == "win32":
-        return (
-            f'"{text.replace(chr(34), chr(34) * 2)}"' if re.search(r"[^\w./:\\=-]", text) else text
-        )
+        needs_quotes = re.search(r"[^\w./:\\=-]", text)
+        return '"' + text.replace('"', '""') + '"' if needs_quotes else text
     if isinstance(word, Path) and printable(text) != text:
         return "$'" + printable(text.replace("\\", "\\\\").replace("'", "\\'")) + "'"
     return shlex.quote(printable(text))  # a name is also found by the way that it is shown
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[str]], right: Sequence[int] = ()) -> None:
-    """Columns at the places in `right` are aligned right. Piped output is never wrapped."""
+    """Print a table, with the columns in `right` aligned right. Piped output is never wrapped."""
     from rich import box
     from rich.console import Console
     from rich.table import Table
@@ -82,7 +81,7 @@ def table(header: Sequence[str], rows: Iterable[Sequence[str]], right: Sequence[
 
 @contextmanager
 def monitored(label: str) -> Iterator[Monitor]:
-    """Warnings, and on a terminal a bar if the work turns out to be long, go to standard error."""
+    """Yield a monitor that warns on standard error, and on a terminal shows long work's bar."""
     if not sys.stderr.isatty():
         yield Monitor(warn)
         return
@@ -90,7 +89,8 @@ def monitored(label: str) -> Iterator[Monitor]:
     from rich.progress import Progress
 
     bar = Progress(console=Console(stderr=True), transient=True, redirect_stdout=False)
-    job, began = bar.add_task(label, total=1.0), time.monotonic()
+    job = bar.add_task(label, total=1.0)
+    began = time.monotonic()
 
     def show(share: float) -> None:
         bar.update(job, completed=share)
@@ -104,8 +104,9 @@ def monitored(label: str) -> Iterator[Monitor]:
 
 
 def own_algorithm_flags(scenario: Scenario) -> list[str]:
-    """A file cannot name code, so a suggested command must."""
+    """Return the flags for the user's own algorithms, which a saved scenario may not name."""
     options = scenario.raw.get("algorithm", {})
-    own = [f"{agent}={name}" for agent, name in options.get("agents", {}).items() if ":" in name]
-    own = [name for name in [str(options.get("name"))] if ":" in name] + own
-    return [word for name in own for word in ("--algorithm", name)]
+    name = str(options.get("name"))
+    own = [name] if ":" in name else []
+    own += [f"{agent}={each}" for agent, each in options.get("agents", {}).items() if ":" in each]
+    return [word for each in own for word in ("--algorithm", each)]
