@@ -32,9 +32,8 @@ def view_of(summary: dict[str, Any]) -> RunView:
 class Result:
     """A finished run. Get one from `run` or `load_run`; the constructor is not public.
 
-    Each `plot_` method draws on the matplotlib axes `ax`, or else on new ones, and returns them.
-    All but `plot_value` run the scenario again to get their detail. They raise `InputError` if it
-    cannot be run again, as for a live run.
+    Every `plot_` method but `plot_value` may run the scenario again to get its detail, and raises
+    `InputError` if that cannot be done, as for a live run.
 
     Example:
         >>> from allocsim.scenarios import run
@@ -136,7 +135,10 @@ class Result:
         """Plot the value against the optimum over time, with resets and faults.
 
         Args:
-            ax: The axes to draw on and return. By default they are new.
+            ax: The axes to draw on. By default they are new.
+
+        Returns:
+            The axes.
         """
         from allocsim.scenarios._plots import axes_or_new, plot_value
 
@@ -146,7 +148,10 @@ class Result:
         """Draw a mission's map: each robot's way, the tasks done and missed, and wasted visits.
 
         Args:
-            ax: The axes to draw on and return. By default they are new.
+            ax: The axes to draw on. By default they are new.
+
+        Returns:
+            The axes.
 
         Raises:
             InputError: The run is not a mission.
@@ -158,7 +163,10 @@ class Result:
 
         Args:
             task: The task's name. A number is taken as a name, not as a position.
-            ax: The axes to draw on and return. By default they are new.
+            ax: The axes to draw on. By default they are new.
+
+        Returns:
+            The axes.
         """
         return self._plot_task(task, ax, "w")
 
@@ -167,7 +175,10 @@ class Result:
 
         Args:
             task: The task's name. A number is taken as a name, not as a position.
-            ax: The axes to draw on and return. By default they are new.
+            ax: The axes to draw on. By default they are new.
+
+        Returns:
+            The axes.
         """
         return self._plot_task(task, ax, "MS")
 
@@ -176,7 +187,10 @@ class Result:
 
         Args:
             time: The moment to show, such as "2s". By default it is the run's end.
-            ax: The axes to draw on and return. By default they are new.
+            ax: The axes to draw on. By default they are new.
+
+        Returns:
+            The axes.
         """
         from allocsim.scenarios._plots import axes_or_new, plot_graph
 
@@ -192,7 +206,10 @@ class Result:
 
         Args:
             period: The period's number, counted from 1.
-            ax: The axes to draw on and return. By default they are new.
+            ax: The axes to draw on. By default they are new.
+
+        Returns:
+            The axes.
         """
         from allocsim.scenarios._plots import axes_or_new, plot_messages
 

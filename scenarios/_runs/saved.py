@@ -81,7 +81,8 @@ class SavedRun:
                 f"{path / SUMMARY}: this is not a whole summary of a run; "
                 f"run {path / SCENARIO} again"
             ) from None
-        if damage := damage_in(summary):
+        damage = damage_in(summary)
+        if damage:
             raise InputError(f"{path / SUMMARY} is damaged: {damage}; run {path / SCENARIO} again")
         return cls(path, summary, algorithm)
 
