@@ -57,12 +57,12 @@ def random_rows(seed, robots=3, tasks=8, *, executes=False):
     return [{k: v for k, v in each.items() if v is not None} for each in team], work
 
 
-def pay_of(robot, route, starts=None):
+def pay_of(robot, route, starts=None, length=math.dist):
     """None if the route breaks a rule. `starts` are the times at which services truly began."""
     place, time, pay, speed = (robot["x"], robot["y"]), 0.0, 0.0, robot.get("speed", 1)
     for at, task in enumerate(route):
         opens = task.get("earliest", task.get("appears", 0))
-        time += math.dist(place, place := (task["x"], task["y"])) / speed
+        time += length(place, place := (task["x"], task["y"])) / speed
         soonest = max(time, opens, task.get("appears", 0))
         time = soonest if starts is None else starts[at]
         if not soonest - 1e-6 <= time <= task.get("latest", math.inf) + 1e-6:
@@ -72,5 +72,5 @@ def pay_of(robot, route, starts=None):
         pay += task.get("value", 1) * math.exp(-task.get("decay", 0) * (time - opens))
         time += task.get("service", 0)
     if "end_x" in robot:
-        time += math.dist(place, (robot["end_x"], robot["end_y"])) / speed
+        time += length(place, (robot["end_x"], robot["end_y"])) / speed
     return pay if time <= robot.get("budget", math.inf) + 1e-6 else None

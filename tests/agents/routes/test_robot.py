@@ -1,5 +1,7 @@
 """Plug-ins on missions: those that plan through `me.robot`, and those that know only tables."""
 
+import math
+
 import pytest
 from driving import outcome, row
 
@@ -69,3 +71,112 @@ def test_table_algorithms_give_each_task_to_the_nearest_robot(name):
     assert (sorted(routes["a"]), sorted(routes["b"])) == (["p", "q"], ["r", "s"])
     routes = outcome(ROBOTS, TASKS[1:3], name, execute=False)["routes"]
     assert routes == {"a": ["q"], "b": ["r"]}
+
+
+def robot_of(robot, tasks, **more):
+    """The `me.robot` of a robot that has not yet moved."""
+    found = []
+    keeper = type("Keeper", (OwnShare,), {"reset": lambda self, *_: found.append(self.me.robot)})
+    outcome([robot], tasks, keeper, execute=False, **more)
+    return found[0]
+
+
+def test_a_robot_tells_its_own_row():
+    robot = robot_of(row("a", 1, 2, budget=50, end_x=3, end_y=4), TASKS)
+    assert (robot.place, robot.budget, robot.end, robot.skills) == ((1, 2), 50, (3, 4), ())
+    robot = robot_of(row("a", 0), TASKS)
+    assert (robot.budget, robot.end) == (math.inf, None)
+
+
+@pytest.mark.parametrize(
+    ("cell", "needs", "skills"),
+    [
+        ("Lift; dig", "dig", ("dig", "lift")),
+        ("lift dig", "dig", ("dig", "lift")),
+        ("heavy lift;dig", "dig", ("dig", "heavy lift")),
+        ("heavy lift", "Heavy Lift", ("heavy lift",)),
+    ],
+)
+def test_skills_are_told_by_name_even_if_no_task_needs_them(cell, needs, skills):
+    robot = robot_of(row("a", 0, skills=cell), [row("p", 3, needs=needs)])
+    assert (robot.skills, list(robot.tasks())) == (skills, [0])
+
+
+def test_a_robot_tells_only_of_the_tasks_that_it_knows():
+    tasks = [row("p", 3), row("locked", 4, needs="key"), row("unseen", 50)]
+    robot = robot_of(row("a", 0, sensing=5), tasks, mission={"briefed": False})
+    assert (list(robot.tasks()), list(robot.tasks(only_doable=False))) == ([0], [0, 1])
+    assert (robot.is_open.tolist(), robot.task_name(1)) == ([True, True, False], "locked")
+    assert robot.spacing == pytest.approx(3 * 0.5 / math.sqrt(2))
+    for task in (2, 3, -1):
+        with pytest.raises(ValueError, match=f"knows no task {task}"):
+            robot.task_name(task)
+
+
+def test_is_open_is_replaced_just_when_a_task_opens_or_closes():
+    seen = []
+
+    class Watching(OwnShare):
+        def step(self, z, inbox):
+            if not seen or seen[-1] is not self.me.robot.is_open:
+                seen.append(self.me.robot.is_open)
+
+    outcome(ROBOTS[:1], [row("p", 3, service=1), row("q", 6, appears=9)], Watching, tick="250ms")
+    assert [each.tolist() for each in seen] == [[1, 0], [0, 0], [0, 1], [0, 0]]
+    assert not any(each.flags.writeable for each in seen)
+
+
+@pytest.fixture
+def planner():
+    tasks = [row("p", 3, service=1), row("q", 6, earliest=9), row("r", 1, latest=1)]
+    tasks += [row("locked", 2, needs="key"), row("later", 2, appears=5)]
+    return robot_of(row("a", 0, end_x=8, end_y=0), tasks, rewards__capacity=2).planner(0.1, since=3)
+
+
+def test_a_planner_schedules_a_route(planner):
+    schedule = planner.schedule((0, 1))
+    assert (schedule.arrivals, schedule.starts, schedule.travel_time) == ([3, 7, 11], [3, 9], 8)
+    assert (schedule.pays, schedule.is_feasible) == (pytest.approx([1, math.exp(-0.6)]), True)
+    assert planner.travel_times([1]).tolist() == [[0, 6, 8], [6, 0, 2], [8, 2, 0]]
+
+
+@pytest.mark.parametrize(
+    ("route", "part"),
+    [([0, 2], [0]), ([3], []), ([2, 0, 1], [2, 0])],
+    ids=["late", "skill", "full"],
+)
+def test_a_planner_keeps_every_rule(planner, route, part):
+    assert (planner.schedule(route).is_feasible, planner.feasible_part(route)) == (False, part)
+    assert (planner.insertions(route).gains == -math.inf).all()
+
+
+def test_a_planner_tries_all_other_tasks_or_those_that_it_is_given(planner):
+    every, some = planner.insertions([0]), planner.insertions([0], [2])
+    assert (every.tasks.tolist(), some.tasks.tolist()) == ([1, 2], [2])
+    assert some.gains.tolist() == every.gains[:, 1:].tolist() == [[math.exp(0.2)], [-math.inf]]
+    assert planner.insertions([0], []).gains.shape == (2, 0)
+    assert (planner.insertions([0, 1]).gains == -math.inf).all()
+
+
+@pytest.mark.parametrize("method", ["schedule", "feasible_part", "insertions", "travel_times"])
+@pytest.mark.parametrize(
+    ("route", "phrase"), [([4], "knows no task 4"), ([-1], "knows no task"), ([0, 0], "twice")]
+)
+def test_a_planner_refuses_a_bad_route(planner, method, route, phrase):
+    with pytest.raises(ValueError, match=phrase):
+        getattr(planner, method)(route)
+
+
+def test_a_planner_refuses_other_bad_arguments(planner):
+    for task in (0, 3, 4, -1, 9):
+        with pytest.raises(ValueError, match=f"task {task} is in the route, or not in can_do"):
+            planner.insertions([0], [1, task])
+    for tasks in (planner.can_do, 1, [1.0]):
+        with pytest.raises(TypeError, match="list of the tasks' numbers"):
+            planner.insertions([], tasks)
+    with pytest.raises(ValueError, match="read-only"):
+        planner.can_do[0] = False
+    robot = robot_of(row("a", 0), TASKS)
+    for arguments in ([-1], [math.nan], [math.inf], [1, math.nan]):
+        with pytest.raises(ValueError, match="must be a finite number"):
+            robot.planner(*arguments)
