@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from allocsim.scenarios._common import clean_name, quote
-from allocsim.scenarios._readers.text import Source, accounted, read_json, supported_format
+from allocsim.scenarios._readers.text import Source, accounted, read_json
 
 _GAP = r"""["']?[\s,;=|]+["']?"""
 _HOST = r"(?P<host>\[[\w:.%]+\]|[\w.-]+|[\da-f]*:[\w:.%]*:[\w.%]*(?=[\"'\s,;]))"
@@ -24,20 +24,18 @@ class Address(NamedTuple):
 
 @accounted
 def read_hosts(source: Source, _: object) -> dict[str, tuple[Address, int]]:
-    """With the line of each."""
+    """Return each name's address, and the line on which it stands."""
     source.ledger.enter("line")
     hosts: dict[str, tuple[Address, int]] = {}
     for number, line in _lines(source):
-        if (match := _LINE.fullmatch(line)) is None:
+        match = _LINE.fullmatch(line)
+        if match is None:
             if _HEADER.fullmatch(line):
                 continue
-            raise source.error(
-                f"cannot read {quote(line)}; write it like: ada 10.0.0.7:4700", number
-            )
-        name, address = (
-            clean_name(match["name"]),
-            Address(match["host"].strip("[]"), int(match["port"])),
-        )
+            remedy = "write it like: ada 10.0.0.7:4700"
+            raise source.error(f"cannot read {quote(line)}; {remedy}", number)
+        name = clean_name(match["name"])
+        address = Address(match["host"].strip("[]"), int(match["port"]))
         if not 0 < address.port < 2**16:
             raise source.error(f"{address.port} is no port; give 1 to 65535", number)
         for other, (taken, _) in hosts.items():
@@ -49,31 +47,33 @@ def read_hosts(source: Source, _: object) -> dict[str, tuple[Address, int]]:
 
 
 def _lines(source: Source) -> Iterator[tuple[int, str]]:
-    is_json = source.start.lstrip().startswith("{")
-    if is_json and isinstance(document := read_json(source), dict):
+    """Yield each entry with its line number, as text that holds a name, a host and a port."""
+    if source.start.lstrip().startswith("{"):
+        document = read_json(source)
         source.ledger.settle("key", document)
         yield from ((0, f"{name} {address}") for name, address in document.items())
         return
     if not source.start.lstrip().startswith("["):
-        supported_format(source, "hosts", ("text",))
-    order: tuple[str, list[int]] | None = None
-    for number, whole in enumerate(source.text.split("\n"), 1):
-        if (line := _bare(whole).strip()).strip(",;"):
-            if order is not None:
-                cells = next(csv.reader([_bare(whole)[:10_000]], delimiter=order[0]))
-                yield number, " ".join(cells[at] for at in order[1] if at < len(cells))
-            elif (order := _columns(whole)) is None:
-                yield number, line
+        source.check_format("hosts", ("text",))
+    header = None
+    for number, whole in source.numbered_lines():
+        line = re.sub(r"(^|\s)#.*|^sep=.$", "", whole)
+        if not line.strip().strip(",;"):
+            continue
+        if header:
+            delimiter, columns = header
+            cells = next(csv.reader([line[:10_000]], delimiter=delimiter))
+            yield number, " ".join(cells[at] for at in columns if at < len(cells))
+        else:
+            header = _header(whole)
+            if header is None:
+                yield number, line.strip()
 
 
-def _bare(line: str) -> str:
-    return re.sub(r"(^|\s)#.*|^sep=.\r?$|\r", "", line)
-
-
-def _columns(line: str) -> tuple[str, list[int]] | None:
-    """If it is a header that names all three, the delimiter and where each stands."""
+def _header(line: str) -> tuple[str, list[int]] | None:
+    """Return the delimiter and the columns of name, host and port, if a line titles all three."""
     for delimiter in ",;\t|":
-        cells = [cell.strip("\"' \r").lower() for cell in line.split(delimiter)]
+        cells = [cell.strip("\"' ").lower() for cell in line.split(delimiter)]
         found = [[at for at, c in enumerate(cells) if re.fullmatch(name, c)] for name in _COLUMNS]
         if all(len(places) == 1 for places in found):
             return delimiter, [places[0] for places in found]

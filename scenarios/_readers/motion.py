@@ -4,29 +4,17 @@ import math
 import re
 from collections import defaultdict
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from allocsim.agents._protocol import Table
 from allocsim.network._graphs import Track
 from allocsim.scenarios._common import quote
+from allocsim.scenarios._readers import tables
 from allocsim.scenarios._readers.graphs import NamedGraph, ordered
-from allocsim.scenarios._readers.tables import (
-    UNIT,
-    Grid,
-    check_lines,
-    find_places,
-    in_metres,
-    plain_grid,
-    read_grid,
-)
-from allocsim.scenarios._readers.text import (
-    WORKBOOKS,
-    Source,
-    accounted,
-    read_json,
-    supported_format,
-)
+from allocsim.scenarios._readers.tables import LARGEST_NUMBER, NO_COORDINATE, Grid
+from allocsim.scenarios._readers.text import TABLES, Source, accounted
 from allocsim.scenarios._settings import Motion
 
 _NUMBER = r"([-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d{1,2})?)"
@@ -40,59 +28,67 @@ _ID = r"(agent|node|robot)?[ _]?(id|name)|agent|node|robot"
 _SECONDS = {"us": 1e-6, "ms": 1e-3, "s": 1.0}
 _CLOCK_TIME = 1e6  # seconds; a trace that begins later than this holds the time of day
 
-Samples = tuple[list[str], NDArray[np.float64]]  # for each, its agent; and its t, x, y and z
+Samples = tuple[list[str], Table]  # the agent of each sample, and its t, x, y and z
+
+
+class _Command(NamedTuple):
+    """A line of ns-2. It sets one axis to a value, or else heads for a goal at a speed."""
+
+    time: float  # -1 before the start
+    line: int
+    axis: str | None
+    value: float
+    goal: list[float]
+    speed: float
 
 
 @accounted
 def read_motion(source: Source, options: Motion) -> NamedGraph:
     if re.search(r"(?m)^\s*\$(ns_?\s|node_\()", source.start):
         names, samples = _read_ns2(source)
-    elif (kind := supported_format(source, "movement", ("text", "JSON", *WORKBOOKS))) == "JSON":
-        names, samples = _read_table(plain_grid(source, read_json(source)), options)
     else:
-        if kind == "text":
-            check_lines(source)
-        names, samples = _read_table(read_grid(source), options)
+        source.check_format("movement", TABLES)
+        source.check_lines()
+        names, samples = _read_table(tables.read_table(source), options)
     nodes = ordered(names)
-    place = {name: at for at, name in enumerate(nodes)}
-    samples = np.column_stack([[place[name] for name in names], samples])
+    index = {name: at for at, name in enumerate(nodes)}
+    agents = np.array([index[name] for name in names])
+    in_order = np.column_stack([agents, samples])[np.lexsort((samples[:, 0], agents))]
     with source.blamed():
-        return NamedGraph(nodes, (), track=Track(samples[np.lexsort(samples.T[1::-1])]))
+        return NamedGraph(nodes, (), track=Track(in_order))
 
 
 def _read_table(grid: Grid, options: Motion) -> Samples:
     source = grid.source
     grid = grid.with_header(grid.is_text[0].sum() > 1 if options.header is None else options.header)
-    if grid.header is None and len(grid.places) in (4, 5):
+    if grid.header is None and grid.width in (4, 5):
         source.note("there is no header, so the columns are read as t, id, x and y.")
-        grid = replace(grid, header=["t", "id", "x", "y", "z"][: len(grid.places)])
-    time, who, places = grid.titled(_TIME), grid.titled(_ID), find_places(grid)
+        grid = replace(grid, header=["t", "id", "x", "y", "z"][: grid.width])
+    time, who, places = grid.titled(_TIME), grid.titled(_ID), tables.find_places(grid)
     if time is None or who is None or places is None:
         raise source.error("a trace needs the columns t, id, x and y, or latitude and longitude")
-    titled = re.fullmatch(_TIME, (grid.header or [])[time], re.I)
-    unit = (titled and titled[1] and titled[1].lower()) or "s"
+    titled = re.fullmatch(_TIME, grid.title(time), re.I)
+    unit = titled[1].lower() if titled and titled[1] else "s"
     times = grid.only(columns=[time]).with_durations(unit).numbers[:, 0] * _SECONDS[unit]
-    height, names = grid.titled(f"z{UNIT}"), grid.column(who)
-    heights = np.zeros(len(times)) if height is None else grid.numbers[:, height]
-    for column, is_bad, problem in (
-        (time, np.isnan(times), "is not a time; give seconds"),
-        (who, np.array(names) == "", "is no id; name the agent"),
-        (height, ~(np.abs(heights) <= 1e12), "is not a coordinate; give a number"),
-    ):
-        if column is not None:
-            for row in np.flatnonzero(is_bad)[:1].tolist():
-                raise grid.cell_error(row, column, problem)
-            grid.use([column])
-    points = in_metres(places.points) if places.are_on_earth else places.points
+    names = grid.column(who)
+    grid.refuse(time, np.isnan(times), "is not a time; give seconds")
+    grid.refuse(who, np.array(names) == "", "is no id; name the agent")
+    grid.use([time, who])
+    z_column, heights = grid.titled(f"z{tables.UNIT}"), np.zeros(len(times))
+    if z_column is not None:
+        heights = grid.numbers[:, z_column]
+        grid.refuse(z_column, ~(np.abs(heights) <= LARGEST_NUMBER), NO_COORDINATE)
+        grid.use([z_column])
+    points = tables.in_metres(places.points) if places.are_on_earth else places.points
     samples = np.column_stack([times, points, heights])
     seen: dict[tuple[str, float], int] = {}
     for row, key in enumerate(zip(names, times.tolist(), strict=True)):
-        if (first := seen.setdefault(key, row)) != row and (samples[first] != samples[row]).any():
-            raise source.error(
-                f"line {grid.lines[first]} has {quote(key[0])} elsewhere at this time; remove one",
-                grid.lines[row],
-            )
-    if not 0 <= (start := times.min()) < _CLOCK_TIME:
+        first = seen.setdefault(key, row)
+        if first != row and (samples[first] != samples[row]).any():
+            problem = f"line {grid.lines[first]} has {quote(names[row])} elsewhere at this time"
+            raise source.error(f"{problem}; remove one", grid.lines[row])
+    start = times.min()
+    if not 0 <= start < _CLOCK_TIME:
         source.note(f"the run begins at the first sample, at t = {start:.15g} s.")
         samples[:, 0] -= start
     return names, samples
@@ -100,20 +96,19 @@ def _read_table(grid: Grid, options: Motion) -> Samples:
 
 def _read_ns2(source: Source) -> Samples:
     source.ledger.enter("line")
-    commands: dict[str, list[tuple[float, int, re.Match[str]]]] = defaultdict(list)
-    for number, line in enumerate(source.text.split("\n"), 1):
-        line = line.strip()
-        if not line or line.startswith("#") or "$god_" in line:  # the last are ns-2's hop counts
+    commands: dict[str, list[_Command]] = defaultdict(list)
+    for line, text in enumerate(map(str.strip, source.text.split("\n")), 1):
+        if not text or text.startswith("#") or "$god_" in text:  # the last are ns-2's hop counts
             continue
-        match = _COMMAND.fullmatch(line)
-        if match is None or any(abs(float(n)) > 1e12 for n in match.group(4, 5, 6) if n):
-            raise source.error(
-                f"{quote(line)} is neither `set X_` nor `setdest x y speed`; mend or remove it",
-                number,
-            )
-        if min(float(match[1] or 0), float(match[7] or 0)) < 0:
-            raise source.error("a time or a speed cannot be negative; mend it", number)
-        commands[match[2]].append((float(match[1] or -1), number, match))
+        match = _COMMAND.fullmatch(text)
+        if match is None or any(abs(float(n)) > LARGEST_NUMBER for n in match.group(4, 5, 6) if n):
+            problem = f"{quote(text)} is neither `set X_` nor `setdest x y speed`"
+            raise source.error(f"{problem}; mend or remove it", line)
+        time, node, axis, *numbers = match.groups()
+        value, x, y, speed = (float(number or 0) for number in numbers)
+        if float(time or 0) < 0 or speed < 0:
+            raise source.error("a time or a speed cannot be negative; mend it", line)
+        commands[node].append(_Command(float(time or -1), line, axis, value, [x, y], speed))
     if not commands:
         raise source.error("this trace has no node; check that it was saved")
     paths = {name: _path(source, name, sorted(own)) for name, own in commands.items()}
@@ -121,31 +116,29 @@ def _read_ns2(source: Source) -> Samples:
     return names, np.array([sample for path in paths.values() for sample in path])
 
 
-def _path(
-    source: Source, name: str, commands: list[tuple[float, int, re.Match[str]]]
-) -> list[list[float]]:
-    """A command takes over from wherever the last one has brought the node."""
+def _path(source: Source, name: str, commands: list[_Command]) -> list[list[float]]:
+    """Return a node's t, x, y and z at each turn. A command cuts short the move before it."""
     path = [[0.0, math.nan, math.nan, 0.0]]
-    for time, line, match in commands:
-        if time <= 0 and match[3]:
-            path[0]["tXYZ".index(match[3].upper())] = float(match[4])
+    for time, line, axis, value, goal, speed in commands:
+        if time <= 0 and axis:
+            path[0]["tXYZ".index(axis.upper())] = value
             continue
         if math.isnan(sum(path[0])):
             raise source.error(f"node {name} moves before `set X_` and `set Y_`; add them", line)
         time, here = max(time, 0.0), path[-1][1:]
         if path[-1][0] > time:
-            (arrival, *goal), (departure, *start) = path.pop(), path[-1]
+            arrival, *end = path.pop()
+            departure, *start = path[-1]
             share = (time - departure) / (arrival - departure)
-            here = [a + (b - a) * share for a, b in zip(start, goal, strict=True)]
+            here = [a + (b - a) * share for a, b in zip(start, end, strict=True)]
         path.append([time, *here])
-        if match[3]:
-            path.append(path[-1].copy())
-            path[-1]["tXYZ".index(match[3].upper())] = float(match[4])
-        elif speed := float(match[7]):
-            goal = [float(match[5]), float(match[6]), here[2]]
-            path.append([time + math.dist(here, goal) / speed, *goal])
+        if axis:
+            path.append([time, *here])
+            path[-1]["tXYZ".index(axis.upper())] = value
+        elif speed:
+            end = [*goal, here[2]]
+            path.append([time + math.dist(here, end) / speed, *end])
     if math.isnan(sum(path[0])):
-        raise source.error(
-            f"node {name} needs both `set X_` and `set Y_`; add them", commands[0][1]
-        )
+        problem = f"node {name} needs both `set X_` and `set Y_`; add them"
+        raise source.error(problem, commands[0].line)
     return path

@@ -51,7 +51,8 @@ def is_ping(source: Source) -> bool:
 
 
 def read_ping(source: Source) -> Samples:
-    times, sent, lost = list[float](), 0, 0
+    times: list[float] = []
+    sent = lost = 0
     source.ledger.enter("line")
     for run in _runs(source):
         requests = run.requests if run.sent is not None else _without_strays(source, run.requests)
@@ -60,21 +61,23 @@ def read_ping(source: Source) -> Samples:
         if run.sent is None and own and not numbers:
             count = len(own) + len(run.other_lines)  # Windows gives each request one line
         else:
-            count = _count(requests, run.has_heading) if run.sent is None else run.sent
+            count = _count_sent(requests, run.has_heading) if run.sent is None else run.sent
             source.ledger.enter("line", run.other_lines if numbers or not own else ())
         times += own
         # The totals still hold for output that was cut short.
-        sent, lost = sent + max(count, len(own)), lost + max(0, count - max(len(own), run.received))
+        sent += max(count, len(own))
+        lost += max(0, count - max(len(own), run.received))
     return Samples(times, sent, lost, "ms")
 
 
 def _runs(source: Source) -> list[_Run]:
-    """A file may hold several, one after the other."""
+    """Sort the lines into runs of ping, of which a file may hold several."""
     runs = [_Run()]
-    for line, whole in enumerate(source.text.split("\n"), 1):
+    for line, whole in source.numbered_lines():
         text = re.sub("[\xa0\u202f]", " ", whole[:300]).rstrip()
         number = _NUMBER.search(text)
         time = _TIME.search(text) if _IS_REPLY.search(text) else None
+        totals = None if time or number else _UNIX_TOTALS.match(text) or _WINDOWS_TOTALS.match(text)
         is_heading = _HEADING.match(text)
         if is_heading or (runs[-1].sent is not None and (number or time)):
             runs.append(_Run(has_heading=bool(is_heading)))
@@ -88,14 +91,12 @@ def _runs(source: Source) -> list[_Run]:
                 run.requests.append(_Request(line, int(number[1]) if number else None, value))
         elif number:
             run.requests.append(_Request(line, int(number[1]), None))
-        elif totals := _UNIX_TOTALS.match(text) or _WINDOWS_TOTALS.match(text):
+        elif totals:
             if run.sent is not None:
-                runs.append(run := _Run())
-            # Windows counts "unreachable" as a reply.
-            run.sent, run.received = (
-                int(totals[1]),
-                int(totals[2]) if totals.re is _UNIX_TOTALS else 0,
-            )
+                runs.append(_Run())
+            runs[-1].sent = int(totals[1])
+            if totals.re is _UNIX_TOTALS:  # Windows counts "unreachable" as a reply
+                runs[-1].received = int(totals[2])
         elif text and not (is_heading or _is_frame(text)):
             run.other_lines.append(line)
         elif text.endswith((":", "：")) and not run.requests:  # Windows' heading
@@ -105,12 +106,13 @@ def _runs(source: Source) -> list[_Run]:
 
 
 def _is_frame(text: str) -> bool:
-    """Headings, statistics and the shell's prompts."""
+    """Tell whether a line is a heading, a statistic or the shell's prompt."""
     is_statistics = text.startswith((" ", "\t", "---")) or re.search(r"= ?[\d.,]+/[\d.,]+", text)
     return bool(text.endswith((":", "：")) or is_statistics or _SHELL.match(text))
 
 
 def _without_strays(source: Source, requests: list[_Request]) -> list[_Request]:
+    """Drop the replies whose number is far from those around them, and so of another run."""
     numbered = [request for request in requests if request.number is not None]
     numbers = [request.number or 0 for request in numbered]
 
@@ -125,8 +127,8 @@ def _without_strays(source: Source, requests: list[_Request]) -> list[_Request]:
     return [request for request in requests if request.line not in strays]
 
 
-def _count(requests: list[_Request], has_heading: bool) -> int:
-    """With no totals, losses show only as gaps in the numbers, which wrap around."""
+def _count_sent(requests: list[_Request], has_heading: bool) -> int:
+    """Count the requests by their numbers, which wrap around, and in which losses leave gaps."""
     numbered = [request for request in requests if request.number is not None]
     unwrapped = np.unwrap([request.number or 0 for request in numbered], period=_WRAP)
     stretches: list[list[int]] = [[1] if has_heading and numbered else []]

@@ -23,9 +23,8 @@ _STRING_OR_WIDE_SPACE = re.compile(
 
 def read_scenario(source: Source) -> dict[str, Any]:
     if len(source.data) > SCENARIO_BYTES:
-        raise source.error(
-            f"over the limit of {SCENARIO_BYTES >> 20} MiB for a scenario; move tables into files"
-        )
+        problem = f"over the limit of {SCENARIO_BYTES >> 20} MiB for a scenario"
+        raise source.error(f"{problem}; move tables into files")
     check_nesting(source)
     # Text copied from a web page has no-break spaces, which TOML does not take for spaces.
     text = _STRING_OR_WIDE_SPACE.sub(lambda match: match[1] or " ", source.text)
@@ -35,32 +34,29 @@ def read_scenario(source: Source) -> dict[str, Any]:
         lines = text.split("\n")
         place = re.search(r"line (\d+)", str(error))
         line = int(place[1]) if place else len(lines)
-        hints = (
-            hint for pattern, hint in _HINTS.items() if re.search(pattern, lines[line - 1][:300])
-        )
+        hint = "for a table, use --rewards"
+        if source.file.suffix in (".toml", ""):
+            text = lines[line - 1][:300]
+            hint = next((fix for slip, fix in _HINTS.items() if re.search(slip, text)), "mend it")
         problem = str(error).split(" (at ")[0]
-        hint = (
-            next(hints, "mend it")
-            if source.file.suffix in (".toml", "")
-            else "for a table, use --rewards"
-        )
         raise source.error(f"not valid TOML: {problem}; {hint}", line) from None
 
 
 def line_of(source: Source, key: Key) -> int | None:
-    """The line that sets `key`, or else the nearest table around it. tomllib keeps no lines."""
+    """Find the line that sets `key`, or else opens a table around it. tomllib keeps no lines."""
     lines: dict[Key, int] = {}
     entries: dict[Key, int] = {}
     table: Key = ()
-    for number, line in enumerate(source.text.split("\n"), 1):
-        if header := _HEADER.fullmatch(line):
+    for number, line in source.numbered_lines():
+        header, assignment = _HEADER.fullmatch(line), _ASSIGNMENT.match(line[:200])
+        if header:
             table = _split(header[2])
             lines.setdefault(table, number)
             if header[1] == "[[":
                 entries[table] = entries.get(table, -1) + 1
                 table = (*table, entries[table])
             lines.setdefault(table, number)
-        elif assignment := _ASSIGNMENT.match(line[:200]):
+        elif assignment:
             lines.setdefault((*table, *_split(assignment[1])), number)
     return next((lines[key[:n]] for n in range(len(key), 0, -1) if key[:n] in lines), None)
 

@@ -1,4 +1,4 @@
-"""Nodes and edges with attributes, whichever format they came in: labels, places and links."""
+"""Nodes and edges with attributes, from any format: labels, places, delay and loss."""
 
 import math
 import re
@@ -9,20 +9,25 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from allocsim.agents._protocol import Table
+from allocsim.network._base import parse_duration
 from allocsim.network._graphs import Edge, Track, within_range
+from allocsim.network._links import Delay, Fixed, parse_delay
 from allocsim.scenarios._common import clean_name, listing, quote
+from allocsim.scenarios._readers import tables
 from allocsim.scenarios._readers.graphs.named_graph import NamedGraph
-from allocsim.scenarios._readers.graphs.qualities import (
-    QUALITY_HINT,
-    Attributes,
-    Quality,
-    as_number,
-    quality_of,
-)
-from allocsim.scenarios._readers.tables import EARTH_RADIUS, LATITUDE, LONGITUDE
-from allocsim.scenarios._readers.text import Source
+from allocsim.scenarios._readers.tables import EARTH_RADIUS, LATITUDE, LONGITUDE, fits
+from allocsim.scenarios._readers.text import Source, parse_number
 from allocsim.scenarios._settings import Network
 
+Attributes = Mapping[str, Any]
+
+DELAY_TITLE = r"(?P<delay>delay|latency|rtt)(?:[ _(\[]*(?P<unit>us|µs|ms|s)[)\]]?)?"
+_LOSS_TITLE = (
+    r"(?:packet[ _]?)?(?P<loss>loss|pdr)(?:[ _]?rate)?[ _(\[]*(?P<pct>%|pct|percent)?[)\]]?"
+)
+QUALITY_TITLE = re.compile(f"{DELAY_TITLE}|{_LOSS_TITLE}", re.IGNORECASE)
+QUALITY_HINT = 'A link\'s delay and loss are read from titles such as "delay_ms" and "loss".'
+_NOT_GIVEN = ("", "nan", "na", "n/a", "<na>", "none", "null")
 _LABEL = "label|name"
 
 
@@ -34,31 +39,41 @@ class Connection(NamedTuple):
     two_way: bool = False
 
 
+class Quality(NamedTuple):
+    delay: Delay | None = None
+    loss: float | None = None
+
+    def rank(self) -> tuple[float, float]:
+        """Give a sort key that puts the least fixed delay first, and then the least loss."""
+        time = self.delay.time if isinstance(self.delay, Fixed) else math.inf
+        return time, math.inf if self.loss is None else self.loss
+
+
 def build_graph(
     source: Source,
     options: Network,
     nodes: Mapping[str, Attributes],
     connections: Iterable[Connection],
     *,
-    two_way: bool,
+    two_way: bool | None,
     groups: Collection[str] = (),
 ) -> NamedGraph:
-    """What has no part in the graph is entered in the ledger.
+    """Build a graph, and enter whatever has no part in it in the ledger.
 
     `groups` are nodes that hold others. One that no edge names is only a box in a drawing.
     """
     connections = list(connections)
-    ends = {name for connection in connections for name in connection[:2]} if groups else ()
+    ends = {name for c in connections for name in (c.sender, c.receiver)} if groups else ()
     boxes = dict.fromkeys(name for name in nodes if name in groups and name not in ends)
     nodes = {name: _with_axes(own) for name, own in nodes.items() if name not in boxes}
-    links = _links(source, options, list(nodes), connections, two_way)
+    links = _links(source, options, list(nodes), connections, bool(two_way))
     points, on_earth = _points(nodes)
-    source.ledger.enter("node attribute", _unused(options, nodes.values(), on_earth))
+    source.ledger.enter("node attribute", _unused_attributes(options, nodes.values(), on_earth))
     source.ledger.enter("group node", boxes)
     with source.blamed():
         if options.range is not None:
-            source.ledger.enter("edge", [f"{c.sender} → {c.receiver}" for c in connections])
-            source.ledger.hints["edge"] = "The range decides the links."
+            unused = [f"{c.sender} → {c.receiver}" for c in connections]
+            source.ledger.enter("edge", unused, "The range decides the links.")
             links = dict.fromkeys(_in_range(list(nodes), points, options.range), Quality())
         return NamedGraph(
             _labels(nodes),
@@ -74,43 +89,91 @@ def build_graph(
 def _links(
     source: Source, options: Network, nodes: list[str], connections: list[Connection], two_way: bool
 ) -> dict[Edge, Quality]:
-    """Self-loops are dropped. Of parallel edges, that of least delay, then loss, counts."""
-    place = {name: at for at, name in enumerate(nodes)}
+    """Return each link's quality. Drop self-loops, and keep the best of parallel edges."""
+    index = {name: at for at, name in enumerate(nodes)}
     links: dict[Edge, Quality] = {}
     ledger, plain = source.ledger, Quality()
-    ledger.enter("edge attribute")
-    ledger.hints |= {
-        "edge attribute": QUALITY_HINT,
-        "parallel edge": "Of parallel edges, the quickest counts.",
-    }
+    ledger.enter("edge attribute", hint=QUALITY_HINT)
     for sender, receiver, attributes, line, is_undirected in connections:
-        if sender not in place or receiver not in place:
-            unknown = receiver if sender in place else sender
-            raise source.error(
-                f"an edge names the node {quote(unknown)}, which is not listed", line
-            )
+        if sender not in index or receiver not in index:
+            unknown = quote(receiver if sender in index else sender)
+            raise source.error(f"an edge names the node {unknown}, which is not listed", line)
         try:
-            quality, unused = quality_of(source, options, attributes) if attributes else (plain, [])
+            quality, unused = _quality(source, options, attributes) if attributes else (plain, [])
         except ValueError as error:
             raise source.error(f"edge {quote(sender)} → {quote(receiver)}: {error}", line) from None
         if unused:
             ledger.enter("edge attribute", unused)
-        a, b = place[sender], place[receiver]
+        a, b = index[sender], index[receiver]
         if a == b:
             ledger.enter("self-loop", [sender])
             continue
         edges = ((a, b), (b, a)) if two_way or is_undirected else ((a, b),)
-        # An edge that says the same again loses nothing.
-        if any(links.get(edge, quality) != quality for edge in edges):
-            ledger.enter("parallel edge", [f"{sender} → {receiver}"])
         for edge in edges:
-            if edge not in links or quality.rank < links[edge].rank:
-                links[edge] = quality
+            known = links.setdefault(edge, quality)
+            if known != quality:  # an edge that says the same again loses nothing
+                hint = "Of parallel edges, the quickest counts."
+                ledger.enter("parallel edge", [f"{sender} → {receiver}"], hint)
+                links[edge] = min(known, quality, key=Quality.rank)
     return links
 
 
+def _quality(source: Source, options: Network, attributes: Attributes) -> tuple[Quality, list[str]]:
+    """Return an edge's delay and loss, and the names of the attributes that gave neither."""
+    skipped = {str(name).casefold() for name in options.skip_columns or ()}
+    delay = loss = delay_key = loss_key = None
+    given = []
+    for key, value in attributes.items():
+        if key.casefold() in skipped or str(value).lower() in _NOT_GIVEN:
+            continue
+        given.append(key)
+        title = QUALITY_TITLE.fullmatch(key)
+        if title and title["delay"]:
+            delay, delay_key = _delay(source, options, title, value), key
+        elif title:
+            loss, loss_key = _loss(title, value), key
+    return Quality(delay, loss), [key for key in given if key not in (delay_key, loss_key)]
+
+
+def one_way_delay(number: float, unit: str, *, is_round_trip: bool) -> int:
+    if not 0 <= number <= 1e9:
+        raise ValueError(f"{number:g} is not a delay; give a number of 0 or more")
+    return round(number * parse_duration(f"1{unit}") / (2 if is_round_trip else 1))
+
+
+def as_number(value: Any) -> float:
+    is_number = isinstance(value, int | float) and abs(value) < 1e300
+    return float(value) if is_number else parse_number(str(value).strip())
+
+
+def _delay(source: Source, options: Network, title: re.Match[str], value: Any) -> Delay:
+    """Read a number, a duration or a distribution as the delay of one way."""
+    number = as_number(value)
+    halved = title["delay"].lower() == "rtt" if options.round_trip is None else options.round_trip
+    if math.isnan(number):
+        delay = parse_delay(str(value))
+        if halved and isinstance(delay, Fixed):
+            return Fixed(round(delay.time / 2))
+        if halved:
+            source.note(f"a distribution under {quote(title[0])} is taken as one way, not halved.")
+        return delay
+    unit = (title["unit"] or "").lower() or options.unit
+    if unit is None:
+        remedy = source.remedy('unit = "ms"', f"skip_columns = [{quote(title[0])}]")
+        raise ValueError(f"the {title[0]} {value} has no unit; {remedy}")
+    return Fixed(one_way_delay(number, unit, is_round_trip=halved))
+
+
+def _loss(title: re.Match[str], value: Any) -> float:
+    share = as_number(value) / (100 if title["pct"] and "%" not in str(value) else 1)
+    if not 0 <= share <= 1:
+        problem = f"the {title[0]} {value} is not a probability"
+        raise ValueError(f"{problem}; give 0 to 1, or a percentage")
+    return 1 - share if title["loss"].lower() == "pdr" else share
+
+
 def _with_axes(own: Attributes) -> Attributes:
-    """networkx keeps a place as `pos`: a list, or that list as text."""
+    """Add x, y and z from networkx's `pos`, which is a list, or a list written as text."""
     position = own.get("pos")
     if isinstance(position, str):
         position = re.split(r"[\s,]+", position.strip("[]() !"))
@@ -119,22 +182,23 @@ def _with_axes(own: Attributes) -> Attributes:
     return {**own, **dict(zip("xyz", position, strict=False)), "pos": position}
 
 
-def _unused(options: Network, nodes: Iterable[Attributes], on_earth: bool) -> list[str]:
+def _unused_attributes(options: Network, nodes: Iterable[Attributes], on_earth: bool) -> list[str]:
     patterns = [_LABEL]
     if on_earth and (options.range is not None or options.delay_per_km is not None):
         patterns += [LATITUDE, LONGITUDE]
     elif options.range is not None:
-        patterns += "xyz"
+        patterns += ["x", "y", "z"]
     unused = []
     for own in filter(None, nodes):
         used = {_key(own, pattern) for pattern in patterns}
         if isinstance(own.get("pos"), list | tuple) and own.get("x") in own["pos"][:1]:
-            used |= {"pos"} if "x" in patterns else {*"xyz"}  # one place, under two names
+            used |= {"pos"} if "x" in patterns else {"x", "y", "z"}  # one place, named twice
         unused += [key for key, value in own.items() if key not in used and value not in (None, "")]
     return unused
 
 
 def _labels(nodes: Mapping[str, Attributes]) -> tuple[str, ...]:
+    """Name each node by its label, and add its id where several share that label."""
     labels = [clean_name(str(_find(own, _LABEL) or node)) for node, own in nodes.items()]
     uses = Counter(labels)
     names = [x if uses[x] == 1 else f"{x} ({node})" for node, x in zip(nodes, labels, strict=True)]
@@ -142,7 +206,7 @@ def _labels(nodes: Mapping[str, Attributes]) -> tuple[str, ...]:
 
 
 def _key(attributes: Attributes, pattern: str) -> str | None:
-    return next((key for key in attributes if re.fullmatch(pattern, key, re.I)), None)
+    return next((key for key in attributes if fits(pattern, key)), None)
 
 
 def _find(attributes: Attributes, pattern: str) -> Any:
@@ -151,34 +215,31 @@ def _find(attributes: Attributes, pattern: str) -> Any:
 
 
 def _points(nodes: Mapping[str, Attributes]) -> tuple[Table, bool]:
-    """Each node in three dimensions, NaN where unknown, and whether these are places on Earth."""
+    """Return each node's x, y and z, NaN where unknown, and whether these lie on Earth."""
 
     def column(pattern: str) -> Table:
-        return np.array(
-            [as_number(_find(own, pattern)) if own else math.nan for own in nodes.values()]
-        )
+        values = [as_number(_find(own, pattern)) if own else math.nan for own in nodes.values()]
+        return np.array(values)
 
     latitude, longitude = np.radians(column(LATITUDE)), np.radians(column(LONGITUDE))
     if np.isnan(latitude + longitude).all():
         return np.column_stack([column("x"), column("y"), np.nan_to_num(column("z"))]), False
-    ring = np.cos(latitude)
-    axes = [ring * np.cos(longitude), ring * np.sin(longitude), np.sin(latitude)]
-    return EARTH_RADIUS * np.column_stack(axes), True
+    return EARTH_RADIUS * tables.on_unit_sphere(longitude, latitude), True
 
 
 def _in_range(nodes: list[str], points: Table, reach: float) -> tuple[Edge, ...]:
-    if lost := [nodes[at] for at in np.flatnonzero(np.isnan(points).any(axis=1))]:
-        raise ValueError(
-            f"a range needs x and y, or latitude and longitude, for every node; "
-            f"give them for {listing(lost)}"
-        )
+    unplaced = [nodes[at] for at in np.flatnonzero(np.isnan(points).any(axis=1))]
+    if unplaced:
+        problem = "a range needs x and y, or latitude and longitude, for every node"
+        raise ValueError(f"{problem}; give them for {listing(unplaced)}")
     return within_range(points, reach).edges
 
 
 def _great_circles(points: Table, edges: Iterable[Edge]) -> dict[Edge, float]:
-    chords = {(a, b): math.dist(points[a], points[b]) / (2 * EARTH_RADIUS) for a, b in edges}
-    return {
-        e: 2e-3 * EARTH_RADIUS * math.asin(min(c, 1))
-        for e, c in chords.items()
-        if not math.isnan(c)
-    }
+    """Return the kilometres over the Earth's surface of each edge whose ends have places."""
+    kilometres = {}
+    for a, b in edges:
+        sine = math.dist(points[a], points[b]) / (2 * EARTH_RADIUS)  # of half the angle between
+        if not math.isnan(sine):
+            kilometres[a, b] = 2e-3 * EARTH_RADIUS * math.asin(min(sine, 1))
+    return kilometres

@@ -1,28 +1,19 @@
 """GraphML. networkx's reader loses nested graphs, later graphs and some defaults, unsaid."""
 
 import re
-from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from typing import Any
 from xml.etree.ElementTree import Element, TreeBuilder
 from xml.parsers import expat
 
 from allocsim.scenarios._common import NESTING, clean_name, quote
-from allocsim.scenarios._readers.graphs.attributed import Connection, build_graph
+from allocsim.scenarios._readers.graphs.attributed import QUALITY_TITLE, Connection, build_graph
 from allocsim.scenarios._readers.graphs.named_graph import NamedGraph
-from allocsim.scenarios._readers.graphs.qualities import DELAY_TITLE, LOSS_TITLE
-from allocsim.scenarios._readers.tables import fits
 from allocsim.scenarios._readers.text import TOO_DEEP, Source
 from allocsim.scenarios._settings import Network
 
-_TYPES: dict[str, Callable[[str], Any]] = {
-    "int": int,
-    "integer": int,
-    "long": int,
-    "float": float,
-    "double": float,
-}
+_NUMBER_TYPES = {"int": int, "integer": int, "long": int, "float": float, "double": float}
 _CHILDREN = {
     "graphml": ("key", "graph", "data"),
     "graph": ("node", "edge", "data"),
@@ -32,7 +23,7 @@ _CHILDREN = {
 
 
 def read_xml(source: Source) -> Element:
-    """Tags lose their prefixes. Entities and deep nesting are refused."""
+    """Parse XML into tags without prefixes, and refuse entities and deep nesting."""
     declared = re.match(rb"""<\?xml[^>]*encoding=["']([\w-]+)""", source.data)
     if declared and not source.options.encoding and not declared[1].lower().startswith(b"utf"):
         encoding = declared[1].decode()
@@ -41,22 +32,19 @@ def read_xml(source: Source) -> Element:
         except (LookupError, UnicodeError):
             raise source.error("its declared encoding is unknown; save it as UTF-8", 1) from None
         source = replace(source, options=source.options.model_copy(update={"encoding": encoding}))
-    parser, builder, depth = expat.ParserCreate(), TreeBuilder(), Counter[str]()
+    parser, builder = expat.ParserCreate(), TreeBuilder()
+    open_elements: list[Element] = []
 
     def enter(tag: str, attributes: dict[str, str]) -> None:
-        builder.start(tag.rpartition(":")[2], attributes)
-        depth["open"] += 1
-        if depth["open"] > NESTING:
+        open_elements.append(builder.start(tag.rpartition(":")[2], attributes))
+        if len(open_elements) > NESTING:
             raise source.error(TOO_DEEP, parser.CurrentLineNumber)
-
-    def leave(tag: str) -> None:
-        builder.end(tag.rpartition(":")[2])
-        depth["open"] -= 1
 
     def refuse_entity(*_: object) -> None:
         raise source.error("XML entities are never expanded; remove them", parser.CurrentLineNumber)
 
-    parser.StartElementHandler, parser.EndElementHandler = enter, leave
+    parser.StartElementHandler = enter
+    parser.EndElementHandler = lambda _: builder.end(open_elements.pop().tag)
     parser.CharacterDataHandler, parser.EntityDeclHandler = builder.data, refuse_entity
     try:
         # The text is decoded already, so what the declaration says of its encoding no longer holds.
@@ -79,15 +67,16 @@ def read_graphml(source: Source, options: Network) -> NamedGraph:
     source.ledger.enter("graph attribute", walk.attributes(root))
     walk.visit(graphs[0], is_directed=False)
     # A file that declares no node at all cannot have misspelt one.
-    nodes = walk.nodes or {name: {} for edge in walk.connections for name in edge[:2]}
-    two_way = bool(options.two_way)
+    nodes = walk.nodes or {name: {} for c in walk.connections for name in (c.sender, c.receiver)}
     return build_graph(
-        source, options, nodes, walk.connections, two_way=two_way, groups=walk.groups
+        source, options, nodes, walk.connections, two_way=options.two_way, groups=walk.groups
     )
 
 
 @dataclass
 class _Walk:
+    """Collects the nodes and edges of a graph, and of the graphs inside its nodes."""
+
     source: Source
     keys: dict[str, Element]
     nodes: dict[str, dict[str, Any]] = field(default_factory=dict)
@@ -123,12 +112,13 @@ class _Walk:
             text = key.findtext("default", "").strip()
             is_name = _title(key).lower() in ("label", "name")  # one for all would name none
             # A delay or a loss "for all" can only be meant for the edges.
-            is_for_links = tag == "node" and fits(f"{DELAY_TITLE}|{LOSS_TITLE}", _title(key))
+            is_for_links = tag == "node" and QUALITY_TITLE.fullmatch(_title(key))
             scopes = (tag,) if is_for_links else (tag, "all")
             if text and key.get("for", "all") in scopes and not is_name:
                 yield _title(key), _typed(key, text)
 
     def attributes(self, element: Element) -> dict[str, Any]:
+        """Return an element's data by title, and enter its unknown children in the ledger."""
         known = _CHILDREN.get(element.tag, ())
         self.source.ledger.enter("element", [c.tag for c in element if c.tag not in known])
         found: dict[str, Any] = {}
@@ -147,16 +137,16 @@ def _title(key: Element) -> str:
 
 def _typed(key: Element, text: str) -> Any:
     try:
-        return _TYPES.get(key.get("attr.type", ""), str)(text)
+        return _NUMBER_TYPES.get(key.get("attr.type", ""), str)(text)
     except ValueError:  # it is refused in its place, if it is needed
         return text
 
 
 def _drawn(key: Element, data: Element) -> dict[str, Any]:
-    """yEd keeps labels and places inside its drawing."""
-    found: dict[str, Any] = {}
-    if (geometry := data.find("*/Geometry")) is not None:
-        found |= {axis: geometry.get(axis) for axis in "xy"}
-    if label := data.findtext("*/NodeLabel") or data.findtext("*/EdgeLabel"):
+    """Return the label and the place that yEd keeps inside its drawing."""
+    geometry = data.find("*/Geometry")
+    label = data.findtext("*/NodeLabel") or data.findtext("*/EdgeLabel")
+    found = {} if geometry is None else {axis: geometry.get(axis) for axis in "xy"}
+    if label:
         found["label"] = label
     return found or {_title(key): "drawing"}

@@ -34,9 +34,13 @@ class NamedGraph:
         return cls(nodes, Graph.of(len(nodes), edges, two_way=two_way).edges)
 
     def renumbered(self, order: Sequence[int]) -> "NamedGraph":
-        """With just these nodes, in this order."""
+        """Return the graph of just these nodes, in this order."""
         new = {old: at for at, old in enumerate(order)}
         moved = {(a, b): (new[a], new[b]) for a, b in self.edges if a in new and b in new}
+        trace = self.trace
+        if trace:
+            changes = tuple((t, moved[edge], up) for t, edge, up in trace.changes if edge in moved)
+            trace = replace(trace, size=len(order), changes=changes)
         return replace(
             self,
             nodes=tuple(self.nodes[old] for old in order),
@@ -46,17 +50,12 @@ class NamedGraph:
             losses={moved[edge]: x for edge, x in self.losses.items() if edge in moved},
             kilometres={moved[edge]: x for edge, x in self.kilometres.items() if edge in moved},
             track=self.track and self.track.renumbered(order),
-            trace=self.trace
-            and replace(
-                self.trace,
-                size=len(order),
-                changes=tuple((t, moved[e], up) for t, e, up in self.trace.changes if e in moved),
-            ),
+            trace=trace,
         )
 
 
 def ordered(names: Sequence[str]) -> tuple[str, ...]:
-    """The distinct names as they first appear, or by value if all are numbers."""
+    """Return the distinct names as they first appear, or by value if all are numbers."""
     distinct = tuple(dict.fromkeys(names))
     if all(name.isdecimal() and len(name) < 19 for name in distinct):
         return tuple(sorted(distinct, key=int))

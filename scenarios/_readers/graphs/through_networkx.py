@@ -4,13 +4,14 @@ import io
 import re
 import warnings
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import Any, NamedTuple
 from xml.etree import ElementTree
 
-from allocsim.scenarios._common import check_size, clean_name, first_repeat, numbered, quote
+from allocsim.scenarios._common import clean_name, numbered, quote
 from allocsim.scenarios._readers.graphs.attributed import Connection, build_graph
 from allocsim.scenarios._readers.graphs.graphml import read_xml
 from allocsim.scenarios._readers.graphs.named_graph import NamedGraph
+from allocsim.scenarios._readers.tables import split_words
 from allocsim.scenarios._readers.text import Source, check_nesting, is_number
 from allocsim.scenarios._settings import Network
 
@@ -19,6 +20,14 @@ _GML_MENDS = {"key": "edge_key", "multigraph": "declared_multigraph", "NaN": '""
 _GEXF, _VIZ = "http://www.gexf.net/1.2draft", "http://www.gexf.net/1.2draft/viz"
 _GEXF_DRAWING = ("color", "size", "thickness", "shape", "position")
 _PAJEK_LINKS = ("*arcs", "*edges", "*arcslist", "*edgeslist", "*matrix")
+
+Nodes = dict[str, dict[str, Any]]  # the attributes of each
+
+
+class _Section(NamedTuple):
+    line: int
+    heading: list[str]  # its words, such as ["*Vertices", "5"]
+    rows: list[tuple[int, str]]  # each with its line number
 
 
 def read_gml(source: Source, options: Network) -> NamedGraph:
@@ -36,7 +45,7 @@ def read_gml(source: Source, options: Network) -> NamedGraph:
 
     tokens = r'"[^"]*"|(?<![\w.])[-+]?\d+[eE][-+]?\d+|\b(key|multigraph|NaN|Inf)\b|\bgraph\s*\['
     text = re.sub(tokens, mend, re.sub(r"(?m)^\s*#.*", "", source.text))
-    graph = _parsed(source, "GML", lambda: networkx.parse_gml(text, label=None))
+    graph = _parsed(source, lambda: networkx.parse_gml(text, label=None))
     source.ledger.enter("graph attribute", [k for k in graph.graph if k != "declared_multigraph"])
     nodes = _nodes(source, graph)
     for own in nodes.values():
@@ -45,7 +54,7 @@ def read_gml(source: Source, options: Network) -> NamedGraph:
     for *_, own in graph.edges(data=True):
         own.pop("edge_key", None)
     groups = {name for name, own in nodes.items() if own.pop("isGroup", None)}
-    two_way = bool(options.two_way) or not graph.is_directed()
+    two_way = options.two_way or not graph.is_directed()
     return build_graph(source, options, nodes, _connections(graph), two_way=two_way, groups=groups)
 
 
@@ -55,20 +64,19 @@ def read_gexf(source: Source, options: Network) -> NamedGraph:
     root = read_xml(source)
     graphs = root.findall("graph")
     source.ledger.enter("graph", range(2, len(graphs) + 1))
-    declared = [node.get("id", "") for first in graphs[:1] for node in first.iter("node")]
-    if repeat := first_repeat(declared):
-        raise source.error(f"the node {quote(declared[repeat[0]])} is repeated; rename one")
-    for first in graphs[:1]:
-        _as_one_directed_graph(first)
+    declared = [node.get("id", "") for node in graphs[0].iter("node")] if graphs else []
+    source.check_distinct("node", declared)
+    if graphs:
+        _as_one_directed_graph(graphs[0])
     # Every version gets the names of the one that networkx has long read.
     for element in root.iter():
         element.tag = f"{{{_VIZ if element.tag in _GEXF_DRAWING else _GEXF}}}{element.tag}"
         element.attrib = {k: v for k, v in element.items() if ":" not in k and k != "xmlns"}
-    data = io.BytesIO(ElementTree.tostring(root))
-    graph = _parsed(source, "GEXF", lambda: networkx.read_gexf(data))
+    graph = _parsed(source, networkx.read_gexf, io.BytesIO(ElementTree.tostring(root)))
     structure = ("mode", "node_default", "edge_default")
     source.ledger.enter("graph attribute", [key for key in graph.graph if key not in structure])
-    listed, nodes = set(map(clean_name, declared)), {}
+    listed = set(map(clean_name, declared))
+    nodes: Nodes = {}
     for name, own in _nodes(source, graph).items():
         drawing = own.pop("viz", {})
         if name in listed:  # networkx makes up any other node that an edge names
@@ -76,12 +84,11 @@ def read_gexf(source: Source, options: Network) -> NamedGraph:
             nodes[name] |= drawing | own
     groups = {clean_name(str(own.pop("pid"))) for own in nodes.values() if "pid" in own}
     connections = _connections(graph, graph.graph.get("edge_default"))
-    two_way = bool(options.two_way)
-    return build_graph(source, options, nodes, connections, two_way=two_way, groups=groups)
+    return build_graph(source, options, nodes, connections, two_way=options.two_way, groups=groups)
 
 
 def _as_one_directed_graph(graph: ElementTree.Element) -> None:
-    """networkx refuses edges of both kinds in one graph, and sees only the outermost ones."""
+    """Put all edges in one directed list, since networkx refuses a mix and misses inner ones."""
     default, edges = graph.get("defaultedgetype", "undirected"), list(graph.iter("edge"))
     graph.set("defaultedgetype", "directed")
     for edge in edges:
@@ -93,63 +100,46 @@ def _as_one_directed_graph(graph: ElementTree.Element) -> None:
 
 
 def read_pajek(source: Source, options: Network) -> NamedGraph:
-    """networkx takes all that follows the first list of links for that list, so it gets each alone.
-
-    It also merges nodes that share a label, so it gets their numbers in place of their labels.
-    """
-    import networkx
-
+    """Read Pajek's vertices, and all the sections of links that follow them."""
     for count in re.findall(r"(?im)^\s*\*vertices\s+(\d{1,18})", source.start):
-        with source.blamed():
-            check_size(int(count))
-    nodes: dict[str, dict[str, Any]] = {}
+        source.check_size(int(count))
+    nodes: Nodes = {}
     connections: list[Connection] = []
-    for line, (title, *rest), rows in _pajek_sections(source):
-        kind = title.lower()
-        if kind in ("*network", "*vertices") and nodes:
-            source.ledger.enter("later section", [title])
-            source.ledger.hints["later section"] = f"Nothing is read from line {line} on."
+    for section in _pajek_sections(source):
+        title = section.heading[0]
+        if title.lower() in ("*network", "*vertices") and nodes:
+            hint = f"Nothing is read from line {section.line} on."
+            source.ledger.enter("later section", [title], hint)
             break
-        if kind == "*vertices":
-            nodes = _pajek_nodes(source, line, rest, rows)
-        elif kind in _PAJEK_LINKS:
-            if kind == "*matrix" and len(rows) != len(nodes):
-                raise source.error("this matrix needs a row for each vertex", line)
-            lines = [f"*vertices {len(nodes)}", *(f"{name} {name}" for name in nodes)]
-            lines += [
-                "*matrix" if kind == "*matrix" else "*arcs",
-                *_pajek_links(source, kind, rows),
-            ]
-            graph = _parsed(source, "Pajek", networkx.parse_pajek, lines)
-            two_way = kind.startswith("*edges")
-            connections += [link._replace(two_way=two_way) for link in _connections(graph)]
-        elif kind != "*network":
+        if title.lower() == "*vertices":
+            nodes = _pajek_nodes(source, section)
+        elif title.lower() in _PAJEK_LINKS:
+            connections += _pajek_links(source, section, nodes)
+        elif title.lower() != "*network":
             source.ledger.enter("section", [title])
-    return build_graph(source, options, nodes, connections, two_way=bool(options.two_way))
+    return build_graph(source, options, nodes, connections, two_way=options.two_way)
 
 
-def _pajek_sections(source: Source) -> list[tuple[int, list[str], list[tuple[int, str]]]]:
-    sections: list[tuple[int, list[str], list[tuple[int, str]]]] = []
+def _pajek_sections(source: Source) -> list[_Section]:
+    sections: list[_Section] = []
     for line, text in enumerate(map(str.strip, source.text.split("\n")), 1):
         if text.startswith("*"):
-            sections.append((line, text.split(), []))
+            sections.append(_Section(line, text.split(), []))
         elif sections and text and not text.startswith(("%", "#")):
-            sections[-1][2].append((line, text))
+            sections[-1].rows.append((line, text))
     return sections
 
 
-def _pajek_nodes(
-    source: Source, line: int, counts: list[str], rows: list[tuple[int, str]]
-) -> dict[str, dict[str, Any]]:
-    if not (counts and counts[0].isdecimal() and len(counts[0]) < 19):
-        raise source.error("not valid Pajek: *Vertices needs their number; add it", line)
-    with source.blamed():
-        check_size(int(counts[0]))
-    listed: dict[str, dict[str, Any]] = {}
-    for at, text in rows:
-        name, *words = (a or b for a, b in re.findall(r'"([^"]*)"|(\S+)', text))
+def _pajek_nodes(source: Source, section: _Section) -> Nodes:
+    count = section.heading[1] if len(section.heading) > 1 else ""
+    if not (count.isdecimal() and len(count) < 19):
+        raise source.error("not valid Pajek: *Vertices needs their number; add it", section.line)
+    source.check_size(int(count))
+    listed: Nodes = {}
+    for line, text in section.rows:
+        name, *words = split_words(text)
         if name in listed:
-            raise source.error(f"the vertex {quote(name)} is repeated; renumber one", at)
+            raise source.error(f"the vertex {quote(name)} is repeated; renumber one", line)
         own = listed[name] = {"label": words.pop(0)} if words else {}
         for axis in "xyz":
             if words and is_number(words[0]):
@@ -157,39 +147,50 @@ def _pajek_nodes(
         if len(words) % 2:
             own["shape"] = words.pop(0)
         own |= zip(words[::2], words[1::2], strict=True)
-    if len(listed) == int(counts[0]):
+    if len(listed) == int(count):
         return listed
-    nodes: dict[str, dict[str, Any]] = {name: {} for name in numbered(int(counts[0]))}
+    nodes: Nodes = {name: {} for name in numbered(int(count))}
     if not listed.keys() <= nodes.keys():
-        raise source.error(
-            f"not valid Pajek: the vertices do not fit their number, {counts[0]}", line
-        )
+        problem = f"not valid Pajek: the vertices do not fit their number, {count}"
+        raise source.error(problem, section.line)
     return nodes | listed
 
 
-def _pajek_links(source: Source, kind: str, rows: list[tuple[int, str]]) -> Iterator[str]:
-    for line, text in rows:
+def _pajek_links(source: Source, section: _Section, nodes: Nodes) -> list[Connection]:
+    """Have networkx read one section alone, since it takes all that follows for part of it."""
+    import networkx
+
+    kind = section.heading[0].lower()
+    if kind == "*matrix" and len(section.rows) != len(nodes):
+        raise source.error("this matrix needs a row for each vertex", section.line)
+    # networkx merges nodes that share a label, so their numbers stand in for their labels.
+    lines = [f"*vertices {len(nodes)}", *(f"{name} {name}" for name in nodes)]
+    lines.append("*matrix" if kind == "*matrix" else "*arcs")
+    for line, text in section.rows:
         first, *others = text.split()
         if kind.endswith("list"):
-            yield from (f"{first} {other}" for other in others)
+            lines += [f"{first} {other}" for other in others]
         elif others or kind == "*matrix":
-            yield text
+            lines.append(text)
         else:
             raise source.error("this edge lacks an end; name both", line)
+    graph = _parsed(source, networkx.parse_pajek, lines)
+    return [link._replace(two_way=kind.startswith("*edges")) for link in _connections(graph)]
 
 
-def _parsed(source: Source, kind: str, parse: Callable[..., Any], *arguments: object) -> Any:
+def _parsed(source: Source, parse: Callable[..., Any], *arguments: object) -> Any:
     try:
         with warnings.catch_warnings(action="ignore"):
             return parse(*arguments)
     except Exception as error:  # networkx raises all manner of things on a malformed file
-        raise source.error(f"not valid {kind}: {error}; mend it or export it again") from None
+        raise source.error(
+            f"not valid {source.format}: {error}; mend it or export it again"
+        ) from None
 
 
-def _nodes(source: Source, graph: Any) -> dict[str, dict[str, Any]]:
+def _nodes(source: Source, graph: Any) -> Nodes:
     names = [clean_name(str(node)) for node in graph]
-    if repeat := first_repeat(names):
-        raise source.error(f"the node {quote(names[repeat[0]])} is repeated; rename one")
+    source.check_distinct("node", names)
     return dict(zip(names, graph.nodes.values(), strict=True))
 
 

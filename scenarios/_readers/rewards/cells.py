@@ -2,49 +2,51 @@
 
 import math
 import re
+from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from allocsim.agents._protocol import LARGEST, Table
-from allocsim.scenarios._common import Problem, check_size, numbered, quote
+from allocsim.scenarios._common import Problem, numbered, quote
 from allocsim.scenarios._readers.tables import NAME_TITLE, Grid, fits
 from allocsim.scenarios._readers.text import Source, parse_number
 from allocsim.scenarios._settings import Rewards
 
-_UNBOUNDED = re.compile(r"([-+−]?)(?:(inf|infinity|∞)|nan)", re.IGNORECASE)
+_UNBOUNDED = re.compile(r"(?P<sign>[-+−]?)(?:(?P<infinity>inf|infinity|∞)|nan)", re.IGNORECASE)
 _WITH_SPREAD = re.compile(r"(\S+?) ?(\((?:± ?)?[\d.,]+%?\)|(?:±|\+/?-) ?[\d.,]+%?)")
 
 
-def cannot(*, are_costs: bool) -> float:
-    """The infinity that no agent would choose, and so stands for an empty cell."""
-    return math.inf if are_costs else -math.inf
-
-
 def range_problem(value: float, *, are_costs: bool, may_be_costs: bool = True) -> str | None:
-    """What is wrong with a value, if anything."""
-    least = -LARGEST if are_costs else 0
-    if least <= value <= LARGEST or value == cannot(are_costs=are_costs) or value != value:
+    """Say what is wrong with a reward or a cost, if anything is."""
+    if not _is_out_of_range(value, are_costs):
         return None
-    problem = f"must be from {least:g} to {LARGEST:g}; mend it"
+    problem = f"must be from {-LARGEST if are_costs else 0:g} to {LARGEST:g}; mend it"
     if may_be_costs and not are_costs and (value < 0 or value == math.inf):
         problem += ". If the values are costs, set rewards.costs = true"
     return problem
 
 
+def _is_out_of_range(values: Any, are_costs: bool) -> Any:
+    """Test a number or an array. The infinity that no agent would choose is an empty cell."""
+    least, empty = (-LARGEST, math.inf) if are_costs else (0, -math.inf)
+    return ((values < least) | (values > LARGEST)) & (values != empty)
+
+
 def bare_problem(source: Source, options: Rewards, values: Table, *, are_costs: bool) -> Problem:
-    """From an array without names. `are_costs` is what holds unless the options say."""
+    """Make a problem of an array without names. `are_costs` holds unless the options say."""
     if options.skip_rows or options.skip_columns or options.name_column or options.layout == "long":
         raise source.error("a bare array has no rows or columns to pick; cut it before you save it")
     is_transposed = options.layout == "agents-in-columns"
-    with source.blamed():
-        check_size(*(values.T if is_transposed else values).shape)
+    source.check_size(*(values.T if is_transposed else values).shape)
     are_costs = are_costs if options.costs is None else options.costs
     values = values.astype(float, order="C") + 0.0
     for marker in options.missing or ():
         values[values == parse_number(marker)] = np.nan
-    for row, column in np.argwhere(_is_out_of_range(values, are_costs))[:1].tolist():
+    is_bad = _is_out_of_range(values, are_costs)
+    if is_bad.any():
+        row, column = np.argwhere(is_bad)[0].tolist()
         value = values[row, column]
         problem = _range_problem(source, options, value, are_costs)
         raise source.error(f"row {row + 1}, column {column + 1}: {value:g} {problem}")
@@ -56,25 +58,30 @@ def bare_problem(source: Source, options: Rewards, values: Table, *, are_costs: 
 def reward_cells(
     grid: Grid,
     columns: list[int],
-    rows: tuple[str, ...],
+    names: Sequence[str],
     options: Rewards,
-    *,
     are_costs: bool,
-    exempt: object = False,
+    exempt: Any = False,
 ) -> Table:
+    """Return the values in these columns, with NaN where the agent cannot do the task.
+
+    `names` are the rows', for messages. Any other text is refused, unless its cell is `exempt`.
+    """
     values, cells = grid.numbers[:, columns].copy(), grid.cells[:, columns]
     bad = grid.is_text[:, columns]
     for row, column in np.argwhere(bad).tolist():
-        if match := _UNBOUNDED.fullmatch(str(cells[row, column])):
-            bad[row, column] = False
-            if match[2]:
-                values[row, column] = math.inf if match[1] in "+" else -math.inf
+        match = _UNBOUNDED.fullmatch(str(cells[row, column]))
+        bad[row, column] = not match
+        if match and match["infinity"]:
+            values[row, column] = math.inf if match["sign"] in ("", "+") else -math.inf
     bad |= _is_out_of_range(values, are_costs)
     for marker in options.missing or ():
         is_missing = (cells == marker) | (values == parse_number(marker))
         bad &= ~is_missing
         values[is_missing] = np.nan
-    for row, column in np.argwhere(bad & ~np.asarray(exempt))[:1].tolist():
+    bad &= np.logical_not(exempt)
+    if bad.any():
+        row, column = np.argwhere(bad)[0].tolist()
         as_missing = grid.source.remedy(f"missing = [{quote(str(cells[row, column]))}]")
         problem = _range_problem(grid.source, options, values[row, column], are_costs) or (
             "is not a finite number; mend it. If the agent cannot do the task, "
@@ -82,31 +89,24 @@ def reward_cells(
         )
         if str(cells[row, column]).startswith("="):
             problem = "is a formula with no saved value; open the workbook and save it again"
-        raise grid.cell_error(row, columns[column], problem, rows[row])
+        raise grid.cell_error(row, columns[column], problem, names[row])
     values[np.isinf(values)] = np.nan
     return values
 
 
 def without_spreads(grid: Grid) -> Grid:
-    """Papers give a result as "9.0 (0.5)" or "9.0 ± 0.5"."""
-    means, spreads = grid.with_parts(_WITH_SPREAD)
-    titles = grid.header or grid.row(0)
+    """Read cells such as "9.0 (0.5)" and "9.0 ± 0.5" as 9.0, except in a column of names."""
+    means, spreads = grid.with_suffixed(_WITH_SPREAD)
     if not spreads:
         return grid
-    names = [c for c, title in enumerate(titles) if title and fits(NAME_TITLE, title)]
-    numbers = means.numbers
-    numbers[:, names] = grid.numbers[:, names]
-    for place in [place for place in spreads if place[1] not in names][:1]:
-        grid.source.note(
-            f"of cells such as {quote(grid.cells[place])}, the first number is used, "
-            "and the spread is not."
-        )
-    return replace(grid, numbers=numbers)
-
-
-def _is_out_of_range(values: Table, are_costs: bool) -> NDArray[np.bool_]:
-    outside = (values < (-LARGEST if are_costs else 0)) | (values > LARGEST)
-    return np.asarray(outside & (values != cannot(are_costs=are_costs)))
+    titles = grid.header or grid.row(0)
+    naming = [column for column, title in enumerate(titles) if title and fits(NAME_TITLE, title)]
+    means.numbers[:, naming] = grid.numbers[:, naming]
+    read = [grid.cells[row, column] for row, column in spreads if column not in naming]
+    if read:
+        outcome = "the first number is used, and the spread is not"
+        grid.source.note(f"of cells such as {quote(read[0])}, {outcome}.")
+    return replace(grid, numbers=means.numbers)
 
 
 def _range_problem(source: Source, options: Rewards, value: float, are_costs: bool) -> str | None:

@@ -5,67 +5,60 @@ import math
 
 import numpy as np
 
-from allocsim.scenarios._common import REWARDS, Problem, check_count, check_size, listing
+from allocsim.agents._protocol import Table
+from allocsim.scenarios._common import REWARDS, Problem, listing
 from allocsim.scenarios._readers.rewards.cells import reward_cells
-from allocsim.scenarios._readers.tables import (
-    AGENT_TITLE,
-    TASK_TITLE,
-    TOTAL_TITLE,
-    Grid,
-    fits,
-    without_totals,
-)
-from allocsim.scenarios._readers.text import one_spelling
+from allocsim.scenarios._readers.rewards.labels import TOTAL_TITLE, are_whole, without_totals
+from allocsim.scenarios._readers.tables import AGENT_TITLE, TASK_TITLE, Grid, fits, one_spelling
+from allocsim.scenarios._readers.text import Source
 from allocsim.scenarios._settings import Rewards
 
 _VALUE_TITLE = r"(reward|value|score|cost|profit|utility)s?|f"
 
 
 def is_long(grid: Grid, options: Rewards) -> bool:
+    """Tell a long table from a wide one. Warn of a guess, and ask if there is real doubt."""
     if options.layout or options.task_column or options.value_column or options.name_column:
         return options.layout == "long" or bool(options.task_column or options.value_column)
-    if len(grid.places) < 3:
+    if grid.width < 3:
         return False
+
+    def repeats(column: int) -> bool:
+        return len(set(grid.cells[:, column])) < grid.height
+
     agent, task = grid.titled(AGENT_TITLE), grid.titled(TASK_TITLE)
     if agent is not None and task is not None:
-        # A wide table may have a task that is called "target".
-        has_repeats = any(len(set(grid.cells[:, c])) < len(grid.lines) for c in (agent, task))
-        return not (grid.numbers[:, task] % 1 > 0).any() and bool(
-            has_repeats or grid.is_text[:, task].all() or grid.titled(_VALUE_TITLE) is not None
-        )
-    remedy = grid.source.remedy('layout = "long"', 'layout = "agents-in-rows"')
-    for pair in itertools.combinations(range(min(len(grid.places), 4)), 2):
+        if (grid.numbers[:, task] % 1 > 0).any():  # a wide table may have a task called "target"
+            return False
+        has_values = grid.titled(_VALUE_TITLE) is not None
+        return has_values or repeats(agent) or repeats(task) or bool(grid.is_text[:, task].all())
+    source = grid.source
+    remedy = source.remedy('layout = "long"', 'layout = "agents-in-rows"')
+    for pair in itertools.combinations(range(min(grid.width, 4)), 2):
         if _are_crossed_ids(grid, pair):
-            raise grid.source.error(
-                f"{' and '.join(map(grid.title, pair))} may be the ids of agents and tasks, "
-                f"or two tasks; {remedy}"
-            )
-    if len(grid.places) > 3 or not (grid.cells[:, :2] != "").all():
+            both = " and ".join(map(grid.mention, pair))
+            raise source.error(f"{both} may be the ids of agents and tasks, or two tasks; {remedy}")
+    if grid.width > 3 or (grid.cells[:, :2] == "").any() or not (repeats(0) and repeats(1)):
         return False
-    repeats = all(len(set(grid.cells[:, column])) < len(grid.lines) for column in (0, 1))
-    if repeats and grid.is_word[:, 0].all() and (grid.is_text[:, 1].all() or grid.header):
-        grid.source.note(f"took the columns as agent, task and reward; {remedy} to be sure.")
+    if grid.is_word[:, 0].all() and (grid.is_text[:, 1].all() or grid.header):
+        source.note(f"took the columns as agent, task and reward; {remedy} to be sure.")
         return True
     ids, values = grid.numbers[:, :2], grid.numbers[:, 2]
-    are_pairs = len({*map(tuple, ids)}) == len(ids) and (ids == ids.round()).all()
-    is_listed = len(ids) > 3 and (np.diff(ids[:, 0]) >= 0).all() and ids.max() <= len(ids)
-    if (
-        repeats
-        and (ids == ids.round()).all()
-        and ((are_pairs and is_listed) or (values % 1 > 0).any())
-    ):
-        raise grid.source.error(
-            f"the columns may be agent, task and reward, or three tasks; {remedy}"
-        )
-    if repeats and len(ids) > 3 and (ids == ids.round()).all() and (np.diff(ids[:, 0]) >= 0).all():
-        grid.source.note(f"took the columns as three tasks, not as ids; {remedy} to be sure.")
+    if not are_whole(ids):
+        return False
+    is_sorted = len(ids) > 3 and (np.diff(ids[:, 0]) >= 0).all()
+    are_pairs = len(set(map(tuple, ids))) == len(ids) and ids.max() <= len(ids)
+    if (is_sorted and are_pairs) or (values % 1 > 0).any():
+        raise source.error(f"the columns may be agent, task and reward, or three tasks; {remedy}")
+    if is_sorted:
+        source.note(f"took the columns as three tasks, not as ids; {remedy} to be sure.")
     return False
 
 
 def _are_crossed_ids(grid: Grid, columns: tuple[int, int]) -> bool:
-    """Whole numbers that recur, and pair up as rewards would hardly do by chance."""
+    """Tell whether two columns hold whole numbers that recur and pair up, as rewards hardly do."""
     ids = grid.numbers[:, columns]
-    if len(ids) < 4 or not (ids == ids.round()).all():
+    if len(ids) < 4 or not are_whole(ids):
         return False
     first, second = ({*column.tolist()} for column in ids.T)
     if min(len(first), len(second)) < 2 or max(len(first), len(second)) * 1.3 > len(ids):
@@ -80,80 +73,87 @@ def _are_crossed_ids(grid: Grid, columns: tuple[int, int]) -> bool:
 
 
 def read_long(grid: Grid, options: Rewards) -> Problem:
+    """Read the mean of each agent's samples of each task, and the errors of the running means."""
     source = grid.source
     naming, task_column, value_column = long_columns(grid, options)
     grid.use([*naming, task_column, value_column])
-    names = [" ".join(filter(None, part)) for part in zip(*map(grid.column, naming), strict=True)]
-    pairs = list(
-        zip(*(one_spelling(source, x) for x in (names, grid.column(task_column))), strict=True)
-    )
-    for row, pair in enumerate(pairs):
+    owners = one_spelling(source, grid.joined(naming))
+    pairs = list(zip(owners, one_spelling(source, grid.column(task_column)), strict=True))
+    for line, pair in zip(grid.lines, pairs, strict=True):
         if not all(pair) and not fits(TOTAL_TITLE, "".join(pair)):
-            raise source.error("this row lacks an agent or a task; name both", grid.lines[row])
+            raise source.error("this row lacks an agent or a task; name both", line)
     rows = [row for row, pair in enumerate(pairs) if all(pair)]
     if len(rows) < len(pairs):
         source.note("left out the rows that are named like totals.")
         grid, pairs = grid.only(rows), [pairs[row] for row in rows]
     is_titled_cost = value_column == grid.titled("costs?") and options.costs is None
     are_costs = is_titled_cost or bool(options.costs)
-    owners = tuple(agent for agent, _ in pairs)
-    samples = reward_cells(grid, [value_column], owners, options, are_costs=are_costs)[:, 0]
+    samples = reward_cells(grid, [value_column], [agent for agent, _ in pairs], options, are_costs)
+    agents, tasks, table = _stacked(source, pairs, samples[:, 0])
+    if is_titled_cost:
+        remedy = source.remedy("costs = false")
+        source.note(f"took the values as costs, by their title; if not, {remedy}.")
+    means, errors = _means(table)
+    problem = Problem(tuple(agents), tuple(tasks), means, are_costs, sample_errors=errors)
+    return without_totals(source, problem, options.keep or [])
 
+
+def _stacked(
+    source: Source, pairs: list[tuple[str, str]], samples: Table
+) -> tuple[list[str], list[str], Table]:
+    """Return the agents, the tasks, and their samples as agents × turns × tasks, NaN-padded."""
     agents: dict[str, int] = {}
     tasks: dict[str, int] = {}
-    seen: dict[tuple[str, str], int] = {}
+    last_turn: dict[tuple[str, str], int] = {}
     places = []
     for pair, is_given in zip(pairs, (~np.isnan(samples)).tolist(), strict=True):
         agent, task = agents.setdefault(pair[0], len(agents)), tasks.setdefault(pair[1], len(tasks))
         if is_given:
-            turn = seen[pair] = seen.get(pair, -1) + 1
+            turn = last_turn[pair] = last_turn.get(pair, -1) + 1
             places.append((agent, turn, task))
-    shape = len(agents), max(seen.values(), default=0) + 1, len(tasks)
-    with source.blamed():
-        check_size(len(agents), len(tasks))
-        check_count(shape[0] * shape[1] * shape[2], REWARDS, "rewards (agents × samples × tasks)")
+    shape = len(agents), max(last_turn.values(), default=0) + 1, len(tasks)
+    source.check_size(len(agents), len(tasks))
+    source.check_count(math.prod(shape), REWARDS, "rewards (agents × samples × tasks)")
     table = np.full(shape, np.nan)
     table[tuple(np.array(places, dtype=int).reshape(-1, 3).T)] = samples[~np.isnan(samples)]
+    return list(agents), list(tasks), table
 
+
+def _means(table: Table) -> tuple[Table, Table | None]:
+    """Return the means over all turns, and if there are several, each running mean's error."""
+    if table.shape[1] == 1:
+        return table[:, 0].copy(), None
     counts = np.cumsum(~np.isnan(table), axis=1)
     with np.errstate(invalid="ignore"):  # a pair with no sample has no mean
-        means = np.nancumsum(table, axis=1) / counts
+        running = np.nancumsum(table, axis=1) / counts
         # Summed exactly, so that samples with the same sum tie in whatever order they come.
-        sums = (
-            table[:, 0]
-            if shape[1] == 1
-            else np.apply_along_axis(math.fsum, 1, np.nan_to_num(table))
-        )
-        final = sums / counts[:, -1]
-    errors = np.nan_to_num(means - means[:, -1:]) if shape[1] > 1 else None
-    if is_titled_cost:
-        source.note(
-            f"took the values as costs, by their title; if not, {source.remedy('costs = false')}."
-        )
-    problem = Problem(tuple(agents), tuple(tasks), final, are_costs, sample_errors=errors)
-    return without_totals(source, problem, options.keep or [])
+        means = np.apply_along_axis(math.fsum, 1, np.nan_to_num(table)) / counts[:, -1]
+    return means, np.nan_to_num(running - running[:, -1:])
 
 
 def long_columns(grid: Grid, options: Rewards) -> tuple[list[int], int, int]:
+    """Return the columns of the agent's name, the task and the value.
+
+    The user's choice comes first, then the titles. The other columns fill what is open, in order.
+    """
+
+    def chosen(given: int | str | None, title: str) -> int | None:
+        return grid.find(given) if given else grid.titled(title)
+
     naming = [grid.find(column) for column in options.name_column or ()]
-    chosen = {
-        "name_column": naming[0] if naming else grid.titled(AGENT_TITLE),
-        "task_column": grid.find(options.task_column)
-        if options.task_column
-        else grid.titled(TASK_TITLE),
-        "value_column": grid.find(options.value_column)
-        if options.value_column
-        else grid.titled(_VALUE_TITLE),
+    columns = {
+        "name": naming[0] if naming else grid.titled(AGENT_TITLE),
+        "task": chosen(options.task_column, TASK_TITLE),
+        "value": chosen(options.value_column, _VALUE_TITLE),
     }
-    free = [c for c in range(len(grid.places)) if c not in (*naming, *chosen.values())]
-    open_keys = [key for key, column in chosen.items() if column is None]
-    if open_keys and len(free) != len(open_keys):
+    free = [c for c in range(grid.width) if c not in (*naming, *columns.values())]
+    missing = [role for role, column in columns.items() if column is None]
+    if missing and len(free) != len(missing):
         titles = listing(grid.header[c] if grid.header else str(grid.places[c]) for c in free)
-        raise grid.source.error(
-            f"cannot tell which column is the {open_keys[0].removesuffix('_column')}; "
-            f"{grid.source.remedy(f'{open_keys[0]} = …')}{f', to one of {titles}' if free else ''}"
-        )
-    agent, task, value = (free.pop(0) if column is None else column for column in chosen.values())
+        remedy = grid.source.remedy(f"{missing[0]}_column = …")
+        remedy += f", to one of {titles}" if free else ""
+        raise grid.source.error(f"cannot tell which column is the {missing[0]}; {remedy}")
+    agent, task, value = (free.pop(0) if column is None else column for column in columns.values())
     if len({agent, task, value}) < 3:
         raise grid.source.error("agent, task and value need three columns, not one twice")
     return naming or [agent], task, value

@@ -6,9 +6,8 @@ import re
 import numpy as np
 
 from allocsim.agents._protocol import Table
-from allocsim.scenarios._common import CELLS, ROWS, Problem, check_count, check_size, counted
+from allocsim.scenarios._common import CELLS, ROWS, Problem, counted
 from allocsim.scenarios._readers.rewards.cells import bare_problem
-from allocsim.scenarios._readers.tables import check_lines
 from allocsim.scenarios._readers.text import Source
 from allocsim.scenarios._settings import Rewards
 
@@ -19,38 +18,24 @@ _INFINITY = re.compile(r"(?i)\+?(inf(inity)?|∞)")
 
 
 def read_or_library(source: Source, options: Rewards) -> Problem | None:
-    """None for another kind of file: one that is a plain matrix, or whose counts do not add up."""
+    """Read either kind. Return None for a plain matrix, or a file whose counts do not add up."""
     is_asked = options.format is not None
     lines = _lines(source, unless_matrix=not is_asked)
     numbers = _numbers(lines)
+    problem = None
     if numbers is not None:
         source.ledger.enter("number")
-    if numbers is not None and options.format != "orlib-gap":
-        costs = _assignment_costs(source, options, lines, numbers)
-        if costs is not None:
-            if options.costs is None:
-                source.note("read as an OR-Library assignment problem, whose values are costs.")
-            return bare_problem(source, options, costs, are_costs=True)
-    if numbers is not None and options.format in (None, "orlib-gap"):
-        tables = _gap_profits(numbers[1:], numbers[0]) or _gap_profits(numbers, 1)
-        if options.problem > len(tables) > 0:
-            remedy = source.remedy(f"problem = {len(tables)}")
-            raise source.error(
-                f"there are only {counted(len(tables), 'problem')}; {remedy} or less"
-            )
-        if tables:
-            source.note(
-                f"read the profits of OR-Library problem {options.problem} of {len(tables)}; "
-                "its resources and capacities are not used."
-            )
-            return bare_problem(source, options, tables[options.problem - 1], are_costs=False)
-    if is_asked:
+        if options.format != "orlib-gap":
+            problem = _read_assignment(source, options, lines, numbers)
+        if problem is None and options.format in (None, "orlib-gap"):
+            problem = _read_gap(source, options, numbers)
+    if problem is None and is_asked:
         raise source.error(f"its numbers do not add up to an {options.format} file; is it whole?")
-    return None
+    return problem
 
 
 def _lines(source: Source, *, unless_matrix: bool) -> list[str]:
-    """The lines of numbers, or none if the file holds anything else."""
+    """Return the lines of numbers, or none if the file holds anything else."""
 
     def plain(text: str) -> list[str]:
         text = _INFINITY.sub("inf", _COMMENT.sub("", text))
@@ -65,7 +50,7 @@ def _lines(source: Source, *, unless_matrix: bool) -> list[str]:
     if not plain(source.start):
         return []
     if len(source.data) > 10 * len(source.start) and unless_matrix:  # its ends are enough to tell
-        first = (line for text in source.lines() for line in plain(text[:_LONG_LINE]))
+        first = (line for text in source.rough_lines() for line in plain(text[:_LONG_LINE]))
         last = source.data[-_LONG_LINE:]
         ends = [*itertools.islice(first, 2), *last.decode(errors="ignore").strip().split("\n")[-1:]]
         is_cut = len(ends) > 2 and min(map(len, ends)) > _LONG_LINE - 9  # several endless lines
@@ -73,9 +58,8 @@ def _lines(source: Source, *, unless_matrix: bool) -> list[str]:
             return []
     size = plain(source.start)[0].split()[0]
     if not (size.isdecimal() and len(size) < 5 and int(size) ** 2 > ROWS):
-        check_lines(source)  # unless each cost of a large problem may have its own line
-    with source.blamed():
-        check_count(len(source.data) // 10, CELLS, "numbers, at the least,")
+        source.check_lines()  # unless each cost of a large problem may have its own line
+    source.check_count(len(source.data) // 10, CELLS, "numbers, at the least,")
     lines = plain(source.text)
     return [] if is_matrix(lines) else lines
 
@@ -88,43 +72,59 @@ def _numbers(lines: list[str]) -> Table | None:
     return numbers if len(numbers) and numbers[0].is_integer() and numbers[0] > 0 else None
 
 
-def _assignment_costs(
+def _read_assignment(
     source: Source, options: Rewards, lines: list[str], numbers: Table
-) -> Table | None:
-    """After the size come all the costs, or else lines of `agent task cost`."""
-    size, is_asked = int(numbers[0]), options.format is not None
-    is_dense = size * size + 1 == len(numbers) and (is_asked or size > 1)
+) -> Problem | None:
+    """Read a size that is followed by all the costs, or else by lines of `agent task cost`."""
+    size, cells = int(numbers[0]), numbers[1:]
+    is_asked = options.format is not None
     is_listed = len(lines[0].split()) == 1 and {len(line.split()) for line in lines[1:]} == {3}
-    triples = (
-        numbers[1:].reshape(-1, 3) if is_listed or (is_asked and len(numbers) % 3 == 1) else None
-    )
-    is_sparse = triples is not None and _are_places(triples[:, :2], size)
-    if is_dense and options.format != "orlib-sparse":
+    has_triples = is_listed or (is_asked and len(cells) % 3 == 0)
+    is_sparse = has_triples and _are_places(cells.reshape(-1, 3)[:, :2], size)
+    if len(cells) == size * size and (is_asked or size > 1) and options.format != "orlib-sparse":
         if is_sparse and not is_asked:
             remedy = source.remedy('format = "orlib-sparse"')
             source.note(f"took its lines as rows; if each is an agent, task and cost, {remedy}.")
-        return numbers[1:].reshape(size, size)
-    if triples is None or not is_sparse:
+        costs = cells.reshape(size, size)
+    elif is_sparse:
+        source.check_size(size, size)
+        costs = np.full((size, size), np.nan)
+        costs[cells[0::3].astype(int) - 1, cells[1::3].astype(int) - 1] = cells[2::3]
+    else:
         return None
-    with source.blamed():
-        check_size(size, size)
-    costs = np.full((size, size), np.nan)
-    costs[tuple(triples[:, :2].astype(int).T - 1)] = triples[:, 2]
-    return costs
+    if options.costs is None:
+        source.note("read as an OR-Library assignment problem, whose values are costs.")
+    return bare_problem(source, options, costs, are_costs=True)
 
 
 def _are_places(pairs: Table, size: int) -> bool:
+    """Tell whether the pairs are distinct cells of a square table, counted from 1."""
     are_inside = ((pairs == pairs.round()) & (pairs >= 1) & (pairs <= size)).all()
     return bool(are_inside) and len(np.unique(pairs, axis=0)) == len(pairs) > 0
 
 
+def _read_gap(source: Source, options: Rewards, numbers: Table) -> Problem | None:
+    """Read one problem's profits. The file may begin with the number of its problems."""
+    tables = _gap_profits(numbers[1:], numbers[0]) or _gap_profits(numbers, 1)
+    if not tables:
+        return None
+    if options.problem > len(tables):
+        remedy = source.remedy(f"problem = {len(tables)}")
+        raise source.error(f"there are only {counted(len(tables), 'problem')}; {remedy} or less")
+    source.note(
+        f"read the profits of OR-Library problem {options.problem} of {len(tables)}; "
+        "its resources and capacities are not used."
+    )
+    return bare_problem(source, options, tables[options.problem - 1], are_costs=False)
+
+
 def _gap_profits(numbers: Table, problems: float) -> list[Table]:
-    """Each problem is: agents, tasks, profits, resources, capacities."""
+    """Return the profits of problems that each list agents, tasks, profits, resources, limits."""
     tables: list[Table] = []
     while len(tables) < problems and len(numbers) > 2:
         agents, tasks = (int(np.clip(count, 0, len(numbers))) for count in numbers[:2])
         end = 2 + 2 * agents * tasks + agents
-        if not agents * tasks or end > len(numbers):
+        if 0 in (agents, tasks) or end > len(numbers):
             return []
         tables.append(numbers[2 : 2 + agents * tasks].reshape(agents, tasks))
         numbers = numbers[end:]

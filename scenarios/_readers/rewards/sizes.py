@@ -1,39 +1,29 @@
 """Refuses a table of too many agents or tasks before it is built."""
 
-import itertools
 import re
-from collections.abc import Iterator
 
 from allocsim.scenarios._common import AGENTS, REWARDS, TASKS, check_size
-from allocsim.scenarios._readers.rewards.header import has_header
+from allocsim.scenarios._readers import tables
+from allocsim.scenarios._readers.rewards.labels import TOTAL_TITLE, has_header
 from allocsim.scenarios._readers.rewards.long_table import is_long, long_columns
 from allocsim.scenarios._readers.rewards.wide_table import read_wide
-from allocsim.scenarios._readers.tables import (
-    TASK_TITLE,
-    TOTAL_TITLE,
-    Grid,
-    Preview,
-    check_at_least,
-    check_lines,
-    fits,
-    preview_of,
-    previewing,
-)
-from allocsim.scenarios._readers.text import Source, first_items, format_of, items_of_list
+from allocsim.scenarios._readers.tables import Grid, Preview, check_at_least, count_up_to
+from allocsim.scenarios._readers.text import Source, first_items, items_of_list
 from allocsim.scenarios._settings import Rewards
 
 _BY_ROWS, _BY_COLUMNS = (AGENTS, "agents"), (TASKS, "tasks")
 _CELLS = "rewards (agents × tasks)"
+_SPARE_ROWS, _SPARE_NAMES = 30, 3  # that may prove to be titles or totals
+_MOST_ITEMS = 3 * TASKS  # worth counting
 
 
 def refuse_too_large(source: Source, options: Rewards) -> None:
-    kind = format_of(source)
-    if kind == "text":
-        check_lines(source)
-    with previewing(source):
-        if kind == "JSON":
-            _check_json(source, options)
-        if preview := preview_of(source):
+    source.check_lines()
+    with tables.previewing(source):
+        if source.format == "JSON" and len(source.data) >= 4 * AGENTS:
+            _check_json_object(source, options)
+        preview = tables.preview_of(source)
+        if preview:
             grid = preview.grid.with_header(_has_header(preview.grid))
             if is_long(grid, options):
                 _check_long(preview, grid, options)
@@ -49,33 +39,31 @@ def _has_header(grid: Grid) -> bool:
 
 
 def _check_wide(preview: Preview, grid: Grid, options: Rewards) -> None:
-    if len(grid.places) == 3 and grid.is_word[:, 0].all() and options.layout is None:
+    if grid.width == 3 and grid.is_word[:, 0].all() and options.layout is None:
         names, others = ({*grid.column(column)} for column in (0, 1))
-        if len(names) < len(grid.lines) or (len(others) == 1 and grid.is_word[:, 1].all()):
+        if len(names) < grid.height or (len(others) == 1 and grid.is_word[:, 1].all()):
             return  # further down, it may yet prove to be long
-    corner = grid.header[0] if grid.header else ""
-    is_turned = options.layout == "agents-in-columns" or (
-        options.layout is None and fits(TASK_TITLE, corner)
-    )
-    limit, what = _BY_COLUMNS if is_turned else _BY_ROWS
+    is_titled_turned = options.layout is None and tables.fits(tables.TASK_TITLE, grid.title(0))
+    is_turned = options.layout == "agents-in-columns" or is_titled_turned
     rows = preview.count_rows()
-    check_at_least(rows, limit, what)
-    if rows * len(grid.places) > REWARDS:
-        width = read_wide(grid, options).values.size // len(grid.lines)
-        check_at_least((rows - 30) * width, REWARDS, _CELLS)
+    check_at_least(rows, *(_BY_COLUMNS if is_turned else _BY_ROWS))
+    if rows * grid.width > REWARDS:
+        width = read_wide(grid, options).values.size // grid.height
+        check_at_least((rows - _SPARE_ROWS) * width, REWARDS, _CELLS)
 
 
 def _check_long(preview: Preview, grid: Grid, options: Rewards) -> None:
     naming, task, _ = long_columns(grid, options)
-    agents, tasks = set[object](), set[object]()
+    agents: set[object] = set()
+    tasks: set[object] = set()
     for some_agents, some_tasks in preview.columns([grid.places[naming[0]], grid.places[task]]):
         agents.update(some_agents)
         tasks.update(some_tasks)
         check_at_least(len(agents), *_BY_ROWS)
         check_at_least(len(tasks), *_BY_COLUMNS)
-        check_at_least((len(agents) - 3) * (len(tasks) - 3), REWARDS, _CELLS)
+        check_at_least((len(agents) - _SPARE_NAMES) * (len(tasks) - _SPARE_NAMES), REWARDS, _CELLS)
     # Just past a limit, the names must be counted with care.
-    if format_of(grid.source) == "text" and options.skip_rows is None:
+    if grid.source.format == "text" and options.skip_rows is None:
         check_size(_count_names(agents, grid, naming[0]), _count_names(tasks, grid, task))
 
 
@@ -85,25 +73,19 @@ def _count_names(cells: set[object], grid: Grid, column: int) -> int:
     return sum(not is_total(name) for name in names if name)
 
 
-def _check_json(source: Source, options: Rewards) -> None:
-    """The shapes that are no list of rows."""
-
-    def count(items: Iterator[object]) -> int:
-        return sum(1 for _ in itertools.islice(items, 3 * TASKS))
-
-    if len(source.data) < 4 * AGENTS:
-        return
+def _check_json_object(source: Source, options: Rewards) -> None:
+    """Count the first row and the names in JSON, for the shapes that have no preview."""
     is_turned = options.layout == "agents-in-columns"
-    if first_row := re.search(rb'\[\s*\[|^\s*\{\s*"[^"]*"\s*:\s*\{', source.data[:100_000]):
-        cells = count(first_items(source, first_row.end()))
-        cells //= 2 if first_row[0].endswith(b"{") else 1
+    first_row = re.search(rb'\[\s*\[|^\s*\{\s*"[^"]*"\s*:\s*\{', source.data[:100_000])
+    if first_row:
+        items = count_up_to(_MOST_ITEMS, first_items(source, first_row.end()))
+        cells = items // 2 if first_row[0].endswith(b"{") else items  # keys are items too
         check_at_least(cells, *(_BY_ROWS if is_turned else _BY_COLUMNS))
-    check_at_least(count(items_of_list(source, "tasks|columns")), *_BY_COLUMNS)
+    check_at_least(count_up_to(_MOST_ITEMS, items_of_list(source, "tasks|columns")), *_BY_COLUMNS)
     is_told_long = options.layout == "long" or options.task_column or options.value_column
-    may_be_long = is_told_long or re.search(
-        rf'(?i)"({TASK_TITLE})"\s*(?!:\s*\[)[,:\]]', source.start
-    )
-    if source.start.lstrip().startswith("{") and not may_be_long:
-        rows = count(items_of_list(source, "agents|index|values|rewards|data"))
-        rows = rows or count(first_items(source, source.data.index(b"{") + 1)) // 2
+    has_task_title = re.search(rf'(?i)"({tables.TASK_TITLE})"\s*(?!:\s*\[)[,:\]]', source.start)
+    if source.start.lstrip().startswith("{") and not (is_told_long or has_task_title):
+        rows = count_up_to(_MOST_ITEMS, items_of_list(source, "agents|index|values|rewards|data"))
+        outer_items = first_items(source, source.data.index(b"{") + 1)
+        rows = rows or count_up_to(_MOST_ITEMS, outer_items) // 2
         check_at_least(rows, *(_BY_COLUMNS if is_turned else _BY_ROWS))

@@ -4,12 +4,10 @@ import csv
 import io
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 
-from allocsim.scenarios._common import CELLS, ROWS, check_count
-from allocsim.scenarios._readers.text import Cell, Source, is_number
-
-Rows = list[tuple[int, list[Cell]]]  # each with its line number
+from allocsim.scenarios._common import CELLS, ROWS
+from allocsim.scenarios._readers.text import Rows, Source, is_number
 
 _SEPARATORS = ("\t", ";", "|", ",")  # of equally fitting ones, the comma is least sure
 _COMMENT = re.compile(r"(#(?![\d,;\t|])|%[ %]|//).*")
@@ -17,67 +15,59 @@ _TABLE_RULE = re.compile(r"(?m)^[|: -]*---[|: -]*$")
 
 
 def split_rows(source: Source) -> tuple[Rows, str]:
-    """The rows without comments, and the separator: " " stands for any white space."""
+    """Return the rows without comments, and the separator. " " stands for any white space."""
     text, separator = source.text, str(source.options.separator or "")
-    if announced := re.match(r'"?sep=(.)"?\n', text):
+    announced = re.match(r'"?sep=(.)"?\n', text)
+    if announced:
         text, separator = text[announced.end() - 1 :], separator or announced[1]
     separator = separator or _sniff(source, text)
     if separator == "|":
         text = _TABLE_RULE.sub("", text)
-    with source.blamed():
-        check_count(text.count("\n"), ROWS, "lines")
-        check_count(text.count(separator) // (4 if separator == " " else 1), CELLS, "cells")
-    comments: Rows = []
+    source.check_count(text.count("\n"), ROWS, "lines")
+    source.check_count(text.count(separator) // (4 if separator == " " else 1), CELLS, "cells")
     if separator == " ":
-        rows = list(_split_on_space(text, comments))
+        rows, comments = _split_on_space(text)
     else:
-        rows = list(_split_on_sign(source, text, separator, comments))
-    widths = Counter(len(row) for _, row in rows[:1000] if row).most_common(1)
-    if lookalikes := [line for line, row in comments if widths and len(row) == widths[0][0]]:
-        source.ledger.enter("comment line", lookalikes)
-        source.ledger.hints["comment line"] = "If a row is meant, begin it with another sign."
+        rows, comments = _split_on_sign(source, text, separator)
+    widths = Counter(len(row) for _, row in rows[:1000] if row)
+    usual_width = max(widths, key=widths.__getitem__, default=None)
+    lookalikes = [line for line, row in comments if len(row) == usual_width]
+    if lookalikes:
+        hint = "If a row is meant, begin it with another sign."
+        source.ledger.enter("comment line", lookalikes, hint)
     return rows, separator
 
 
-def plain_rows(lines: Iterable[str], separator: str) -> Iterator[list[str]]:
-    """Split quickly and roughly, for counting."""
-    data = (line for line in lines if line[0] not in "#%/")
-    try:
-        yield from (
-            map(str.split, data)
-            if separator == " "
-            else csv.reader(data, delimiter=separator, skipinitialspace=True)
-        )
-    except csv.Error:
-        return
+def split_words(text: str) -> list[str]:
+    """Split at white space, except within double quotes."""
+    return [quoted or bare for quoted, bare in re.findall(r'"([^"]*)"|(\S+)', text)]
 
 
-def last_comment(source: Source) -> str:
-    """The comment just above the data, where some tools put the header."""
-    comments = re.match(r"(?:\s*[#%].*\n)*", source.start)
-    return (comments[0].strip().splitlines() or [""])[-1].lstrip("#% ") if comments else ""
+def csv_reader(lines: Iterable[str], separator: str) -> "csv._reader":  # type: ignore[name-defined]
+    return csv.reader(lines, delimiter=separator, skipinitialspace=True)
 
 
-def _reader(text: str, separator: str) -> "csv._reader":  # type: ignore[name-defined]
-    return csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
-
-
-def _split_on_sign(
-    source: Source, text: str, separator: str, comments: Rows
-) -> Iterator[tuple[int, list[Cell]]]:
-    reader, line = _reader(text, separator), 1
+def _split_on_sign(source: Source, text: str, separator: str) -> tuple[Rows, Rows]:
+    """Return the rows, and the comments that could be rows."""
+    rows: Rows = []
+    comments: Rows = []
+    reader, line = csv_reader(io.StringIO(text), separator), 1
     try:
         for row in reader:
             if row and not _COMMENT.match(row[0].lstrip()):
-                yield line, [cell.strip() for cell in row]
+                rows.append((line, [cell.strip() for cell in row]))
             elif len(row) > 1:
                 comments.append((line, row))
             line = reader.line_num + 1
     except csv.Error as error:
         raise source.error(f"{error}; look for a quote that is not closed", line) from None
+    return rows, comments
 
 
-def _split_on_space(text: str, comments: Rows) -> Iterator[tuple[int, list[Cell]]]:
+def _split_on_space(text: str) -> tuple[Rows, Rows]:
+    """Return the rows, and the comments that could be rows."""
+    rows: Rows = []
+    comments: Rows = []
     for line, content in enumerate(text.split("\n"), 1):
         if "#" in content or "%" in content or "//" in content:
             words = content.split()
@@ -86,20 +76,18 @@ def _split_on_space(text: str, comments: Rows) -> Iterator[tuple[int, list[Cell]
             is_rowlike = words[0].strip("#%/") or all(map(is_number, words[2:] or words[1:]))
             if not content.strip() and len(words) > 1 and is_rowlike:
                 comments.append((line, list(words)))
-        if '"' in content:
-            yield line, [a or b for a, b in re.findall(r'"([^"]*)"|(\S+)', content)]
-        else:
-            yield line, list(content.split())
+        rows.append((line, list(split_words(content) if '"' in content else content.split())))
+    return rows, comments
 
 
 def _sniff(source: Source, text: str) -> str:
-    """The separator that gives most lines the same number of cells."""
+    """Return the separator that gives most lines the same number of cells."""
     lines = [line for line in text[:2_000_000].split("\n", 200)[:200] if line.strip()]
     lines = [line[:100_000] for line in lines if not _COMMENT.match(line.lstrip())][:60]
     best, best_share = " ", 0.0
     for separator in _SEPARATORS:
         try:
-            widths = [len(row) for row in _reader("\n".join(lines), separator)]
+            widths = [len(row) for row in csv_reader(io.StringIO("\n".join(lines)), separator)]
         except csv.Error:
             continue
         split = Counter(width for width in widths if width > 1)
@@ -117,7 +105,7 @@ def _sniff(source: Source, text: str) -> str:
 
 
 def _are_commas_inside_cells(lines: list[str]) -> bool:
-    """As in "Paris,FR Rome,IT 7" and "ada 0,5 0,3", which commas would cut into nonsense."""
+    """Tell whether commas would cut cells apart, as in "Paris,FR Rome,IT 7" or "ada 0,5 0,3"."""
     spaced, cut = [line.split() for line in lines], [line.split(",") for line in lines]
     words = [word for row in spaced for word in row]
     is_regular = len({len(row) for row in spaced[1:]}) == 1 and len(spaced[-1]) > 1
@@ -125,9 +113,10 @@ def _are_commas_inside_cells(lines: list[str]) -> bool:
         return False
 
     def is_chained(rows: list[list[str]]) -> bool:
-        """In an edge list, some senders also receive."""
+        """Tell whether some senders also receive, as they do in an edge list."""
         return bool({row[0] for row in rows} & {row[1].strip() for row in rows if len(row) > 1})
 
     is_garbled = any(" " in c.strip() and not is_number(c) for row in cut[1:] for c in row[1:])
-    are_numbers = all(is_number(word) for row in spaced[1:] for word in row[len(row) > 2 :])
+    first_value = 1 if len(spaced[-1]) > 2 else 0  # a longer row may begin with a name
+    are_numbers = all(is_number(word) for row in spaced[1:] for word in row[first_value:])
     return is_garbled and (are_numbers or (is_chained(spaced) and not is_chained(cut)))

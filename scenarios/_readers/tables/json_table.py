@@ -5,10 +5,10 @@ import math
 from dataclasses import replace
 from typing import Any
 
-from allocsim.scenarios._common import CELLS, check_count, counted, numbered
-from allocsim.scenarios._readers.tables.clutter import as_name
-from allocsim.scenarios._readers.tables.grid import Grid, grid_of
-from allocsim.scenarios._readers.text import Cell, Source
+from allocsim.scenarios._common import CELLS, counted, numbered
+from allocsim.scenarios._readers.tables.grid import Grid, grid_of, read_grid
+from allocsim.scenarios._readers.tables.names import as_name
+from allocsim.scenarios._readers.text import Cell, Source, read_json
 
 _NAMED_PARTS = (
     ("values", "agents", "tasks"),
@@ -18,81 +18,75 @@ _NAMED_PARTS = (
 _SHAPES = 'a list of rows or records, {"agents", "tasks", "values"}, or {agent: {task: value}}'
 
 
-def json_grid(source: Source, document: Any) -> Grid:
-    """A shape that shows which cells are names comes back with its header, names first."""
-    if _all(document, list) and not any(row and isinstance(row[0], str) for row in document):
-        return _named(source, document, None, None)
-    if isinstance(document, dict):
-        for values, agents, tasks in _NAMED_PARTS:
-            if _all(document.get(values), list):
-                source.ledger.settle("key", (values, agents, tasks))
-                return _named(source, document[values], document.get(agents), document.get(tasks))
-        if "schema" in document and _all(document.get("data"), dict):  # pandas' orient="table"
-            source.ledger.settle("key", ("schema", "data"))
-            return _records(source, document["data"])
-        inner = list(document.values())
-        if _all(inner, list) or _all(inner, dict):
-            source.ledger.settle("key", document)
-            remedy = source.remedy('layout = "agents-in-columns"', otherwise="swap them")
-            if getattr(source.options, "layout", None) is None:
-                source.note(f"took the outer keys as agents; if they are tasks, {remedy}.")
-        if _all(inner, list):
-            return _named(source, inner, list(document), None)
-        if _all(inner, dict):
-            titles = _keys(source, inner)
-            return _named(
-                source, [[row.get(t) for t in titles] for row in inner], list(document), titles
-            )
-    return plain_grid(source, document)
+def read_table(source: Source) -> Grid:
+    """Read the table in delimited text, in a workbook, or in a JSON list."""
+    return plain_grid(source, read_json(source)) if source.format == "JSON" else read_grid(source)
 
 
 def plain_grid(source: Source, document: Any) -> Grid:
-    if _all(document, list):
+    """Make a grid of a list of rows, or of a list of records, whose keys become its header."""
+    if _is_list_of(list, document):
         return _grid(source, document)
-    if _all(document, dict):
-        return _records(source, document)
+    if _is_list_of(dict, document):
+        titles, rows = _spread(source, document)
+        return _grid_with_header(source, [titles, *rows])
     raise source.error(f"this JSON is not a table; give {_SHAPES}")
 
 
-def _all(items: Any, kind: type) -> bool:
+def json_grid(source: Source, document: Any) -> Grid:
+    """Make a grid of rewards. Where the shape tells the names, they become its first column."""
+    if _is_list_of(list, document) and not any(row and isinstance(row[0], str) for row in document):
+        return _named(source, document)
+    if not isinstance(document, dict):
+        return plain_grid(source, document)
+    for values, agents, tasks in _NAMED_PARTS:
+        if _is_list_of(list, document.get(values)):
+            source.ledger.settle("key", (values, agents, tasks))
+            return _named(source, document[values], document.get(agents), document.get(tasks))
+    if "schema" in document and _is_list_of(dict, document.get("data")):  # pandas' orient="table"
+        source.ledger.settle("key", ("schema", "data"))
+        return plain_grid(source, document["data"])
+    inner = list(document.values())
+    if not (_is_list_of(list, inner) or _is_list_of(dict, inner)):
+        raise source.error(f"this JSON is not a table; give {_SHAPES}")
+    source.ledger.settle("key", document)
+    if getattr(source.options, "layout", None) is None:
+        remedy = source.remedy('layout = "agents-in-columns"', otherwise="swap them")
+        source.note(f"took the outer keys as agents; if they are tasks, {remedy}.")
+    titles, rows = _spread(source, inner) if _is_list_of(dict, inner) else (None, inner)
+    return _named(source, rows, list(document), titles)
+
+
+def _is_list_of(kind: type, items: Any) -> bool:
     return isinstance(items, list) and bool(items) and all(isinstance(item, kind) for item in items)
 
 
-def _keys(source: Source, records: list[dict[str, Any]]) -> list[str]:
+def _spread(source: Source, records: list[dict[str, Any]]) -> tuple[list[str], list[list[Any]]]:
+    """Return all the keys of the records, and each record as a row with a value for each key."""
     keys = list(dict.fromkeys(key for record in records for key in record))
-    with source.blamed():
-        check_count(len(keys) * len(records), CELLS, "cells")
-    return keys
+    source.check_count(len(keys) * len(records), CELLS, "cells")
+    return keys, [[record.get(key) for key in keys] for record in records]
 
 
-def _records(source: Source, records: list[dict[str, Any]]) -> Grid:
-    titles = _keys(source, records)
-    return _headed(
-        _grid(source, [titles, *([record.get(t) for t in titles] for record in records)])
-    )
-
-
-def _named(source: Source, rows: list[list[Any]], names: Any, titles: Any) -> Grid:
+def _named(source: Source, rows: list[list[Any]], names: Any = None, titles: Any = None) -> Grid:
+    """Put names before the rows and titles above them. Either is numbered if it is not given."""
     names, titles = names or numbered(len(rows)), titles or numbered(len(rows[0]))
-    if (
-        not isinstance(names, list | tuple)
-        or not isinstance(titles, list | tuple)
-        or len(names) != len(rows)
-    ):
+    are_lists = isinstance(names, list | tuple) and isinstance(titles, list | tuple)
+    if not are_lists or len(names) != len(rows):
         raise source.error(f"there are {counted(len(rows), 'row')}; give a list of as many names")
     for number, row in enumerate(rows, 1):
         if len(row) != len(titles):
-            raise source.error(
-                f"row {number} has {counted(len(row), 'value')}, not {len(titles)}; mend it"
-            )
-    lines = [["name", *titles], *([name, *row] for name, row in zip(names, rows, strict=True))]
-    return _headed(_grid(source, lines))
+            values = counted(len(row), "value")
+            raise source.error(f"row {number} has {values}, not {len(titles)}; mend it")
+    named_rows = ([name, *row] for name, row in zip(names, rows, strict=True))
+    return _grid_with_header(source, [["name", *titles], *named_rows])
 
 
-def _headed(grid: Grid) -> Grid:
-    if len(grid.lines) < 2:
-        raise grid.source.error("every record is empty; add the data")
-    return replace(grid.only(list(range(1, len(grid.lines)))), header=grid.row(0))
+def _grid_with_header(source: Source, rows: list[list[Any]]) -> Grid:
+    grid = _grid(source, rows)
+    if grid.height < 2:
+        raise source.error("every record is empty; add the data")
+    return replace(grid.without_first_row(), header=grid.row(0))
 
 
 def _grid(source: Source, rows: list[list[Any]]) -> Grid:

@@ -1,22 +1,22 @@
 """Columns that hold places: x and y, or latitude and longitude."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from allocsim.agents._protocol import Table
 from allocsim.scenarios._readers.tables.grid import Grid
 
 LATITUDE, LONGITUDE = "lat|latitude", "lon|lng|long|longitude"
 EARTH_RADIUS = 6_371_009.0  # metres
 UNIT = r"( ?[(\[].*[)\]]|[ _](m|s|deg|mps))?"  # as in "x (m)" or "x_m"
+LARGEST_NUMBER = 1e12
+NO_COORDINATE = "is not a coordinate; give a number"
 
 
-@dataclass(frozen=True)
-class Places:
-    columns: tuple[int, int]
-    points: NDArray[np.float64]  # NaN in an empty row; longitude and latitude if on Earth
+class Places(NamedTuple):
+    points: Table  # NaN in an empty row; longitude and latitude if on Earth
     are_on_earth: bool
 
 
@@ -25,38 +25,40 @@ def find_places(
     prefix: str = "(pos(ition)?[ _.]?)?",
     *,
     names: Sequence[str] = (),
-    may_be_empty: bool = False,
+    optional: bool = False,
 ) -> Places | None:
-    for across, up in (("x", "y"), (LONGITUDE, LATITUDE)):
-        first, second = (grid.titled(f"{prefix}({axis}){UNIT}") for axis in (across, up))
-        if first is None or second is None:
+    """Read the two columns whose titles are `prefix` and an axis, if the grid has them.
+
+    `names` are the rows', for messages. If the places are `optional`, a row may have none.
+    """
+    for axes, are_on_earth in ((("x", "y"), False), ((LONGITUDE, LATITUDE), True)):
+        across, up = (grid.titled(f"{prefix}({axis}){UNIT}") for axis in axes)
+        if across is None or up is None:
             continue
-        is_empty = (grid.cells[:, [first, second]] == "").all(axis=1) & may_be_empty
-        for column, most, what in ((first, 180, "longitude"), (second, 90, "latitude")):
-            numbers = grid.numbers[:, column]
-            for row in np.flatnonzero(~(np.abs(numbers) <= 1e12) & ~is_empty)[:1].tolist():
-                raise grid.cell_error(
-                    row, column, "is not a coordinate; give a number", *names[row : row + 1]
-                )
-            for row in np.flatnonzero((np.abs(numbers) > most) & (up != "y"))[:1].tolist():
-                raise grid.cell_error(
-                    row,
-                    column,
-                    f"is no {what}, which goes from -{most} to {most}; "
-                    "see whether latitude and longitude are swapped",
-                    *names[row : row + 1],
-                )
-        grid.use([first, second])
-        return Places((first, second), grid.numbers[:, [first, second]], up != "y")
+        is_omitted = (grid.cells[:, [across, up]] == "").all(axis=1) & optional
+        for column, most, angle in ((across, 180, "longitude"), (up, 90, "latitude")):
+            sizes = np.abs(grid.numbers[:, column])
+            grid.refuse(column, ~(sizes <= LARGEST_NUMBER) & ~is_omitted, NO_COORDINATE, names)
+            if are_on_earth:
+                problem = f"is no {angle}, which goes from -{most} to {most}"
+                remedy = "see whether latitude and longitude are swapped"
+                grid.refuse(column, sizes > most, f"{problem}; {remedy}", names)
+        grid.use([across, up])
+        return Places(grid.numbers[:, [across, up]], are_on_earth)
     return None
 
 
-def in_metres(degrees: NDArray[np.float64]) -> NDArray[np.float64]:
-    """East and north of the middle of these places, by the azimuthal equidistant projection."""
+def on_unit_sphere(longitude: Table, latitude: Table) -> Table:
+    """Return x, y and z for each pair of angles in radians."""
+    ring = np.cos(latitude)
+    return np.column_stack([ring * np.cos(longitude), ring * np.sin(longitude), np.sin(latitude)])
+
+
+def in_metres(degrees: Table) -> Table:
+    """Project places to metres east and north of their middle (azimuthal equidistant)."""
     longitude, latitude = np.radians(degrees).T
     ring = np.cos(latitude)
-    points = np.column_stack([ring * np.cos(longitude), ring * np.sin(longitude), np.sin(latitude)])
-    x, y, z = np.nanmean(points, axis=0)
+    x, y, z = np.nanmean(on_unit_sphere(longitude, latitude), axis=0)
     turn, tilt = longitude - np.arctan2(y, x), np.arctan2(z, np.hypot(x, y))
     east = ring * np.sin(turn)
     north = np.cos(tilt) * np.sin(latitude) - np.sin(tilt) * ring * np.cos(turn)

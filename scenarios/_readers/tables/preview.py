@@ -1,41 +1,44 @@
 """A quick look at a long table, so that one past a limit is refused before it is built."""
 
+import csv
 import io
 import itertools
 import re
 import zipfile
 import zlib
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import TypeVar
 
-from allocsim.scenarios._common import AGENTS, CELLS, ROWS, TASKS, InputError, check_count
-from allocsim.scenarios._readers.tables.delimited import plain_rows, split_rows
+from allocsim.scenarios._common import AGENTS, CELLS, TASKS, InputError, check_count
+from allocsim.scenarios._readers.tables.delimited import csv_reader, split_rows
 from allocsim.scenarios._readers.tables.grid import Grid, grid_of
 from allocsim.scenarios._readers.tables.json_table import json_grid
 from allocsim.scenarios._readers.tables.workbook import read_sheet
 from allocsim.scenarios._readers.tables.xlsx import column_values, filled_rows
-from allocsim.scenarios._readers.text import InputFile, Source, first_items, format_of
+from allocsim.scenarios._readers.text import WORKBOOKS, InputFile, Source, first_items
 
+T = TypeVar("T")
 Batches = Iterator[list[list[object]]]  # a stretch of each of some columns, then the next stretch
 
 CLUTTER = 200  # lines of a preview; also the most titles, totals and notes that a table may have
 _MOST_ROWS = TASKS + 2 * CLUTTER  # worth counting
 _SHEET_BYTES = {"xlsx": 2**19, "ods": 18 * 2**20}  # of ods, only these rows are counted
-_STRIDE = 13
+_SAMPLE_STEP = 13
 
 
 @dataclass(frozen=True)
 class Preview:
     grid: Grid  # of the first rows; what reading it warns of goes nowhere
-    count_rows: Callable[[], int]  # at the least
+    count_rows: Callable[[], int]  # gives a lower bound
     columns: Callable[[Sequence[int]], Batches]  # by their places; a cell may come more than once
 
 
 @contextmanager
 def previewing(source: Source) -> Iterator[None]:
-    """Only a limit counts here. Whatever else is wrong, the full reading says so in its place."""
+    """Report a ValueError, which tells of a limit. Leave other bad input to the full reading."""
     try:
         yield
     except (InputError, zipfile.BadZipFile, zlib.error, EOFError):
@@ -45,72 +48,87 @@ def previewing(source: Source) -> Iterator[None]:
 
 
 def check_at_least(count: int, limit: int, what: str) -> None:
-    """For a count that was cut short, and may include some clutter."""
+    """Refuse a count that is surely over the limit, although it may include some clutter."""
     if count > limit + CLUTTER:
         raise ValueError(f"its {what} are over the limit of {limit:,}; use fewer")
 
 
-def check_names(names: Iterable[object], limit: int, what: str) -> None:
+def check_agent_names(names: Iterable[object]) -> None:
+    """Refuse too many distinct names, as soon as that many have been seen."""
     distinct: set[object] = set()
-    names = iter(names)
-    while batch := list(itertools.islice(names, 10_000)):
+    for batch in _batched(names, 10_000):
         distinct.update(batch)
-        check_at_least(len(distinct), limit, what)
+        check_at_least(len(distinct), AGENTS, "agents")
 
 
-def check_lines(source: Source) -> int:
-    lines = max(source.data.count(b"\n"), source.data.count(b"\r"))
-    with source.blamed():
-        check_count(lines, ROWS, "lines")
-    return lines
+def count_up_to(most: int, items: Iterable[object]) -> int:
+    return sum(1 for _ in itertools.islice(items, most))
 
 
 def preview_of(source: Source) -> Preview | None:
-    """None for a table that is quickly read in full."""
-    scratch = Source(source.file, source.options.model_copy(update={"encoding": None}))
-    if isinstance(source.options.skip_rows, list):  # they may lie beyond the preview
-        scratch.options = scratch.options.model_copy(update={"skip_rows": None})
+    """Preview a table, or return None if it is small enough to be read in full at once."""
+    # Rows that are skipped by name or number may lie beyond the preview.
+    skipped = None if isinstance(source.options.skip_rows, list) else source.options.skip_rows
+    options = source.options.model_copy(update={"encoding": None, "skip_rows": skipped})
+    scratch = Source(source.file, options)
     scratch.data = source.data
-    kind = format_of(source)
-    if kind == "JSON":
+    if source.format == "JSON":
         return _json_preview(scratch)
-    if kind in ("xlsx", "xls", "ods"):
-        return _workbook_preview(scratch, kind)
+    if source.format in WORKBOOKS:
+        return _workbook_preview(scratch)
     if len(source.data) < 2 * AGENTS:
         return None
-    # Few lines are enough of a wide table, and its first ones show if it is too wide.
-    lines, size = list[str](), 0
-    for line in itertools.islice(source.lines(), CLUTTER):
-        widths = (line.count(sign) for sign in ",;\t|")
-        check_at_least(max(widths), TASKS, "columns")
-        if len(line) > 2 * TASKS and not re.search("[,;\t|]", line):
-            check_at_least(len(line.split(maxsplit=2 * TASKS)), TASKS, "columns")
-        lines.append(line)
-        if (size := size + len(line)) > 100_000 and len(lines) > 2:
-            break
-    start = Source(InputFile(source.file.name, "".join(lines).encode()), scratch.options)
+    lines = _first_lines(source)
+    start = Source(InputFile(source.file.name, "".join(lines).encode()), options)
     rows, separator = split_rows(start)
     if separator != " ":
         check_count(source.data.count(separator.encode()), CELLS, "cells")
-    if check_lines(source) <= len(lines):
+    if source.check_lines() <= len(lines):
         return None
 
     def count_rows() -> int:
-        filled = (x for x in source.lines() if x[0] not in "#%/" and x.strip(',;|" \t\n'))
-        return sum(1 for _ in itertools.islice(filled, _MOST_ROWS))
+        filled = (x for x in source.rough_lines() if x[0] not in "#%/" and x.strip(',;|" \t\n'))
+        return count_up_to(_MOST_ROWS, filled)
 
     def columns(places: Sequence[int]) -> Batches:
         # Where each name fills many lines, a sample of the lines reaches the limit much sooner.
-        for step in (_STRIDE, 1):
-            later = itertools.islice(source.lines(), len(lines) // 2, None, step)
-            yield from _batches(plain_rows(later, separator), places)
+        for step in (_SAMPLE_STEP, 1):
+            later = itertools.islice(source.rough_lines(), len(lines) // 2, None, step)
+            yield from _columns_of(_rough_rows(later, separator), places)
 
     return Preview(grid_of(start, rows, separator), count_rows, columns)
 
 
-def _batches(rows: Iterable[Sequence[object]], places: Sequence[int]) -> Batches:
-    rows, width = iter(rows), max(places)
-    while batch := list(itertools.islice(rows, 500)):
+def _first_lines(source: Source) -> list[str]:
+    """Return the lines to preview, which are fewer if they are long, and refuse too wide a one."""
+    lines: list[str] = []
+    size = 0
+    for line in itertools.islice(source.rough_lines(), CLUTTER):
+        check_at_least(max(map(line.count, ",;\t|")), TASKS, "columns")
+        if len(line) > 2 * TASKS and not re.search("[,;\t|]", line):
+            check_at_least(len(line.split(maxsplit=2 * TASKS)), TASKS, "columns")
+        lines.append(line)
+        size += len(line)
+        if size > 100_000 and len(lines) > 2:
+            break
+    return lines
+
+
+def _rough_rows(lines: Iterable[str], separator: str) -> Iterator[list[str]]:
+    data = (line for line in lines if line[0] not in "#%/")
+    with suppress(csv.Error):
+        yield from map(str.split, data) if separator == " " else csv_reader(data, separator)
+
+
+def _batched(items: Iterable[T], size: int) -> Iterator[list[T]]:
+    items = iter(items)
+    while batch := list(itertools.islice(items, size)):
+        yield batch
+
+
+def _columns_of(rows: Iterable[Sequence[object]], places: Sequence[int]) -> Batches:
+    width = max(places)
+    for batch in _batched(rows, 500):
         whole = [row for row in batch if len(row) >= width]
         yield [[row[place - 1] for row in whole] for place in places]
 
@@ -127,33 +145,23 @@ def _json_preview(scratch: Source) -> Preview | None:
         keys = list(dict.fromkeys(key for item in first for key in item))
         rows = ([str(item.get(key)) for key in keys] for item in items if isinstance(item, dict))
     else:
-        grid = grid if grid.header is None else _without_row_numbers(grid)
+        if grid.header is not None:  # bare rows were given names, which are not in the file
+            bare = grid.only(columns=range(1, grid.width))
+            grid = replace(bare, places=[place - 1 for place in bare.places])
         rows = (list(map(str, item)) for item in items if isinstance(item, list))
-
-    def count_rows() -> int:
-        return len(first) + sum(1 for _ in itertools.islice(items, _MOST_ROWS))
-
-    return Preview(grid, count_rows, partial(_batches, rows))
+    count_rest = partial(count_up_to, _MOST_ROWS, items)
+    return Preview(grid, lambda: len(first) + count_rest(), partial(_columns_of, rows))
 
 
-def _without_row_numbers(grid: Grid) -> Grid:
-    """Rows of bare numbers are given names, which are not in the file."""
-    bare = grid.only(columns=list(range(1, len(grid.places))))
-    return replace(bare, places=[place - 1 for place in bare.places])
-
-
-def _workbook_preview(scratch: Source, kind: str) -> Preview | None:
-    if kind == "xls":
+def _workbook_preview(scratch: Source) -> Preview | None:
+    if scratch.format == "xls":
         return None  # it has 65,536 rows at most
-    try:
-        book = zipfile.ZipFile(io.BytesIO(scratch.data))
-    except zipfile.BadZipFile:
-        return None
+    book = zipfile.ZipFile(io.BytesIO(scratch.data))
     if sum(member.file_size for member in book.infolist()) < 40 * AGENTS:
         return None
-    name, rows = read_sheet(scratch, _SHEET_BYTES[kind])
+    name, rows = read_sheet(scratch, _SHEET_BYTES[scratch.format])
     grid = grid_of(scratch, rows[:CLUTTER])
-    if kind == "xlsx":
+    if scratch.format == "xlsx":
         return Preview(grid, partial(filled_rows, book, name), partial(column_values, book, name))
     filled = [row for _, row in rows if row.count("") < len(row)]
-    return Preview(grid, filled.__len__, partial(_batches, filled))
+    return Preview(grid, lambda: len(filled), partial(_columns_of, filled))

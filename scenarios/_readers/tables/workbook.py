@@ -9,18 +9,9 @@ from contextlib import contextmanager
 from typing import Any
 from xml.etree.ElementTree import ParseError
 
-from allocsim.scenarios._common import CELLS, FILE_BYTES, check_count, listing, nearest, quote
-from allocsim.scenarios._readers.tables.delimited import Rows
+from allocsim.scenarios._common import CELLS, FILE_BYTES, listing, nearest, quote
 from allocsim.scenarios._readers.tables.xlsx import Looks, mended_xlsx
-from allocsim.scenarios._readers.text import (
-    TOO_LARGE,
-    WORKBOOKS,
-    Cell,
-    Percentage,
-    Source,
-    format_of,
-    some_of,
-)
+from allocsim.scenarios._readers.text import TOO_LARGE, Cell, Percentage, Rows, Source, some_of
 
 _ODS_WITHOUT_VALUE = re.compile(
     rb'<table:table-cell (?:[^>]*value-type="error"|(?![^>]*office:value-type)[^>]*table:formula)'
@@ -28,16 +19,12 @@ _ODS_WITHOUT_VALUE = re.compile(
 _ODS_REPEATS = re.compile(rb'number-(?:rows|columns)-repeated="(\d{1,12})"')
 
 
-def is_workbook(source: Source) -> bool:
-    return format_of(source) in WORKBOOKS
-
-
 def read_sheet(source: Source, most_bytes: int | None = None) -> tuple[str, Rows]:
-    """The sheet that holds the table, and its rows, or those in the first `most_bytes`."""
+    """Return the name of the sheet with the table, and its rows, or those within `most_bytes`."""
     from python_calamine import CalamineWorkbook, SheetVisibleEnum
 
     with _refusing_damage(source):
-        data, looks = _checked(source, most_bytes)
+        data, looks = _prepared(source, most_bytes)
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
         names = [s.name for s in book.sheets_metadata if s.visible == SheetVisibleEnum.Visible]
         wanted = source.options.sheet
@@ -49,9 +36,11 @@ def read_sheet(source: Source, most_bytes: int | None = None) -> tuple[str, Rows
             names = [wanted]
         sheets = {name: book.get_sheet_by_name(name) for name in names}
         rows = {name: _rows(sheet) for name, sheet in sheets.items()}
-        chosen = _choose(source, rows)
+        chosen = _choose_sheet(source, rows)
         _fill_merged(source, rows[chosen], sheets[chosen].merged_cell_ranges or [])
-    _apply_looks(source, rows[chosen], looks.get(chosen, Looks()))
+    if chosen in looks:
+        _mark_percentages(rows[chosen], looks[chosen])
+        _note_hidden(source, rows[chosen], looks[chosen])
     return chosen, rows[chosen]
 
 
@@ -66,15 +55,13 @@ def _refusing_damage(source: Source) -> Iterator[None]:
         # A panic in calamine's Rust is no Exception, and its class cannot be imported.
         if not (isinstance(error, (*damage, LookupError)) or "Panic" in type(error).__name__):
             raise
-        raise source.error(
-            f"not a readable {format_of(source)} workbook ({error}); "
-            "save it again, without a password"
-        ) from None
+        problem = f"not a readable {source.format} workbook ({error})"
+        raise source.error(f"{problem}; save it again, without a password") from None
 
 
-def _checked(source: Source, most_bytes: int | None) -> tuple[bytes, dict[str, Looks]]:
-    kind = format_of(source)
-    if kind == "xls":
+def _prepared(source: Source, most_bytes: int | None) -> tuple[bytes, dict[str, Looks]]:
+    """Return a workbook that calamine can read safely and rightly, and the looks of its sheets."""
+    if source.format == "xls":
         source.note(
             "in an xls file, hidden rows count like any other, and a cell with an error counts "
             "as empty; saved as xlsx, it is checked for both."
@@ -83,15 +70,17 @@ def _checked(source: Source, most_bytes: int | None) -> tuple[bytes, dict[str, L
     with zipfile.ZipFile(io.BytesIO(source.data)) as book:
         if sum(member.file_size for member in book.infolist()) > FILE_BYTES:
             raise source.error(f"unpacked, this is {TOO_LARGE}")
-        if kind == "xlsx":
+        if source.format == "xlsx":
             return mended_xlsx(source, book, most_bytes)
         with book.open("content.xml") as member:
             content = member.read(most_bytes or -1)
         _check_ods(source, content)
-        return _cut_ods(book, content) if len(content) == most_bytes else source.data, {}
+        is_cut = len(content) == most_bytes
+        return (_cut_ods(book, content) if is_cut else source.data), {}
 
 
 def _cut_ods(book: zipfile.ZipFile, start: bytes) -> bytes:
+    """Copy the workbook, with only the whole rows that `start` has of its content."""
     tags = b"table:table-row table:table office:spreadsheet office:body office:document-content"
     content = start[: start.rfind(b"</table:table-row>")]
     content += b"".join(b"</%b>" % tag for tag in tags.split())
@@ -104,9 +93,8 @@ def _cut_ods(book: zipfile.ZipFile, start: bytes) -> bytes:
 
 def _check_ods(source: Source, content: bytes) -> None:
     if _ODS_WITHOUT_VALUE.search(content):
-        raise source.error(
-            "a cell holds an error, or a formula with no saved value; mend it and save again"
-        )
+        problem = "a cell holds an error, or a formula with no saved value"
+        raise source.error(f"{problem}; mend it and save again")
     if re.search(rb'table:visibility="(collapse|filter)"', content):
         source.note("some rows or columns are hidden, but they count like any other.")
     # One cell can stand for millions. The empty ones that pad a sheet to its end cost nothing.
@@ -115,13 +103,13 @@ def _check_ods(source: Source, content: bytes) -> None:
         for row in sheet.split(b"<table:table-row")[1:]:
             tag, _, cells = row.partition(b">")
             height += int((_ODS_REPEATS.findall(tag) or [1])[0])
-            if (last := cells.rfind(b"office:value-type")) >= 0:
+            last = cells.rfind(b"office:value-type")
+            if last >= 0:
                 cells = cells[: cells.find(b">", last)]
                 more = sum(int(count) - 1 for count in _ODS_REPEATS.findall(cells))
                 width = max(width, cells.count(b"<table:table-cell") + more)
                 filled_height = height
-        with source.blamed():
-            check_count(filled_height * width, CELLS, "cells in one sheet")
+        source.check_count(filled_height * width, CELLS, "cells in one sheet")
 
 
 def _rows(sheet: Any) -> Rows:
@@ -131,7 +119,7 @@ def _rows(sheet: Any) -> Rows:
     ]
 
 
-def _choose(source: Source, sheets: dict[str, Rows]) -> str:
+def _choose_sheet(source: Source, sheets: dict[str, Rows]) -> str:
     if not sheets:
         raise source.error("this workbook has no sheet; check that it was saved")
     filled = [name for name, rows in sheets.items() if rows]
@@ -146,14 +134,14 @@ def _choose(source: Source, sheets: dict[str, Rows]) -> str:
 
 
 def _looks_like_table(rows: Rows) -> bool:
-    def numbers(row: list[Cell]) -> int:
-        return sum(not isinstance(c, str) or c.strip("0123456789.,% ") == "" != c for c in row)
+    def is_numeric(cell: Cell) -> bool:
+        return not isinstance(cell, str) or (cell != "" and not cell.strip("0123456789.,% "))
 
-    return sum(numbers(row) > 0 for _, row in rows[:200]) > 1
+    return sum(any(map(is_numeric, row)) for _, row in rows[:200]) > 1
 
 
 def _fill_merged(source: Source, rows: Rows, ranges: list[Any]) -> None:
-    """A merged cell holds for all that it covers, but for text across columns, which is a title."""
+    """Copy a merged cell to all that it covers, except text across columns, which is a title."""
     lines = []
     for (top, left), (bottom, right) in ranges:
         value = rows[top][1][left] if top < len(rows) and left < len(rows[top][1]) else ""
@@ -166,11 +154,14 @@ def _fill_merged(source: Source, rows: Rows, ranges: list[Any]) -> None:
         source.note(f"a merged cell counts for each cell that it covers ({where}).")
 
 
-def _apply_looks(source: Source, rows: Rows, looks: Looks) -> None:
+def _mark_percentages(rows: Rows, looks: Looks) -> None:
     for line, place in looks.percentages:
         row = rows[line - 1][1] if 0 < line <= len(rows) else []
         if place <= len(row) and not isinstance(row[place - 1], str):
             row[place - 1] = Percentage(row[place - 1])
+
+
+def _note_hidden(source: Source, rows: Rows, looks: Looks) -> None:
     filled = {
         "row": [n for n, row in rows if n in looks.hidden_rows and row.count("") < len(row)],
         "column": [
@@ -182,7 +173,8 @@ def _apply_looks(source: Source, rows: Rows, looks: Looks) -> None:
     for noun, places in filled.items():
         skipped = getattr(source.options, f"skip_{noun}s") or ()
         skipped = range(skipped + 1) if isinstance(skipped, int) else skipped
-        if hidden := [place for place in places if place not in skipped]:
+        hidden = [place for place in places if place not in skipped]
+        if hidden:
             option = f"skip_{noun}s = {hidden if len(hidden) < 9 else '[…]'}"
             source.note(
                 f"{some_of(noun, hidden)}: hidden, but read like any other; to leave out, "

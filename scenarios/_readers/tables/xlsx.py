@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from typing import IO
 from xml.etree import ElementTree
 
-from allocsim.scenarios._common import CELLS, check_count
+from allocsim.scenarios._common import CELLS
 from allocsim.scenarios._readers.text import Source
 
 _FILLED_CELL = re.compile(rb"""\br=["']([A-Z]{1,3})(\d+)["'][^<>]*(?<!/)>""")
@@ -19,12 +19,13 @@ _FORMULA = (
 _HIDDEN = re.compile(rb'<(row|col) ([^>]*\bhidden="(?:1|true)"[^>]*)>')
 _SHARED_STRING = re.compile(rb't="s"[^>]*><v>(\d{1,9})')
 _PERCENT_FORMATS = ("9", "10")  # built in: 0% and 0.00%
+_MOST_COLUMNS = 2**14
 _PIECE = 2**20
 
 
 @dataclass
 class Looks:
-    """Rows and columns count from 1."""
+    """What a sheet hides, and which cells it shows in percent. Rows and columns count from 1."""
 
     hidden_rows: set[int] = field(default_factory=set)
     hidden_columns: set[int] = field(default_factory=set)
@@ -34,7 +35,7 @@ class Looks:
 def mended_xlsx(
     source: Source, book: zipfile.ZipFile, most_bytes: int | None
 ) -> tuple[bytes, dict[str, Looks]]:
-    """The workbook with the cells that calamine would blank turned to text, and its sheets' looks.
+    """Turn the cells that calamine would blank into text. Return that workbook, and its looks.
 
     A blank means "cannot do this task", which #DIV/0! or an uncalculated formula must not.
     Sheets are cut to their rows within `most_bytes`.
@@ -44,30 +45,31 @@ def mended_xlsx(
     is_stale = re.search(rb'fullCalcOnLoad="(1|true)"', book.read("xl/workbook.xml"))
     unsaved = re.compile(_FORMULA % (b"0?" if is_stale else b""))
     styles = b"|".join(b"%d" % style for style in _percent_styles(book))
-    copy, looks, last_string = io.BytesIO(), {}, 0
+    copy, looks = io.BytesIO(), {}
+    last_string = 0
     with zipfile.ZipFile(copy, "w") as mended:
-        for path in sorted(set(book.namelist()), key=lambda path: (path not in sheets, path)):
+        for path in sorted(sheets.keys() & book.namelist()):
             with book.open(path) as member:
-                if most_bytes and path == "xl/sharedStrings.xml":
-                    part = _first_strings(member, last_string + 1)
-                else:
-                    part = member.read(most_bytes if most_bytes and path in sheets else -1)
-            if most_bytes and path in sheets:
+                part = member.read(most_bytes or -1)
+            if most_bytes:
                 last_string = max([last_string, *map(int, _SHARED_STRING.findall(part))])
-            if path in sheets:
-                if len(part) == most_bytes:
-                    part = part[: part.rfind(b"</row>")] + b"</row></sheetData></worksheet>"
-                with source.blamed():
-                    check_count(_area(part), CELLS, "cells in one sheet")
-                looks[sheets[path]] = _looks(part, styles)
-                if b"<f" in part:
-                    part = unsaved.sub(rb'<c \1 t="str"><v>=\2</v></c>', part)
-                part = part.replace(b' t="e"', b' t="str"')
+            if len(part) == most_bytes:
+                part = part[: part.rfind(b"</row>")] + b"</row></sheetData></worksheet>"
+            source.check_count(_area(part), CELLS, "cells in one sheet")
+            looks[sheets[path]] = _looks(part, styles)
+            if b"<f" in part:
+                part = unsaved.sub(rb'<c \1 t="str"><v>=\2</v></c>', part)
+            mended.writestr(path, part.replace(b' t="e"', b' t="str"'))
+        for path in sorted(set(book.namelist()) - sheets.keys()):
+            with book.open(path) as member:
+                is_cut = most_bytes and path == "xl/sharedStrings.xml"
+                part = _first_strings(member, last_string + 1) if is_cut else member.read()
             mended.writestr(path, part)
     return copy.getvalue(), looks
 
 
 def _first_strings(member: IO[bytes], count: int) -> bytes:
+    """Read the table of shared strings, and close it off soon after the first `count`."""
     pieces = []
     while count > 0 and (piece := member.read(_PIECE)):
         pieces.append(piece)
@@ -90,16 +92,16 @@ def _sheet_paths(book: zipfile.ZipFile) -> dict[str, str]:
 
 
 def filled_rows(book: zipfile.ZipFile, sheet: str) -> int:
-    """At the least."""
+    """Return a lower bound on the sheet's filled rows."""
     return sum(piece.count(b"</c></row>") for piece in _pieces(book, sheet))
 
 
 def column_values(
     book: zipfile.ZipFile, sheet: str, places: Sequence[int]
 ) -> Iterator[list[list[object]]]:
-    """As they are stored, which is enough to count the distinct ones."""
+    """Yield these columns' cells in batches, as they are stored: enough to count distinct ones."""
     patterns = [
-        re.compile(rb'<c r="%b\d+"[^>]*><(?:v|is><t[^>]*)>([^<]*)<' % _letters(place))
+        re.compile(rb'<c r="%b\d+"[^>]*><(?:v|is><t[^>]*)>([^<]*)<' % _column_letters(place))
         for place in places
     ]
     for piece in _pieces(book, sheet):
@@ -134,31 +136,34 @@ def _percent_styles(book: zipfile.ZipFile) -> Iterator[int]:
 
 def _looks(sheet: bytes, percent_styles: bytes) -> Looks:
     looks = Looks()
-    for tag, attributes in _HIDDEN.findall(sheet) if b"hidden=" in sheet else ():
+    hidden = _HIDDEN.findall(sheet) if b"hidden=" in sheet else []
+    for tag, attributes in hidden:
         given = {key: int(n) for key, n in re.findall(rb'\b(r|min|max)="(\d{1,7})"', attributes)}
         if tag == b"row":
             looks.hidden_rows.add(given.get(b"r", 0))
         else:
-            last = min(given.get(b"max", 0), 2**14)
+            last = min(given.get(b"max", 0), _MOST_COLUMNS)
             looks.hidden_columns.update(range(given.get(b"min", 1), last + 1))
     if percent_styles:
         cells = rb'<c (?=[^>]*\bs="(?:%b)")[^>]*\br="([A-Z]{1,3})(\d{1,7})"' % percent_styles
-        looks.percentages = {(int(row), _place(at)) for at, row in re.findall(cells, sheet)}
+        looks.percentages = {(int(row), _column_number(at)) for at, row in re.findall(cells, sheet)}
     return looks
 
 
-def _place(letters: bytes) -> int:
+def _column_number(letters: bytes) -> int:
     return int(sum((letter - 64) * 26**power for power, letter in enumerate(reversed(letters))))
 
 
-def _letters(place: int) -> bytes:
-    return _letters((place - 1) // 26) + bytes([65 + (place - 1) % 26]) if place else b""
+def _column_letters(place: int) -> bytes:
+    before, last = divmod(place - 1, 26)
+    return _column_letters(before) + bytes([ord("A") + last]) if place else b""
 
 
 def _area(sheet: bytes) -> int:
-    """calamine allocates the whole rectangle, even for two cells that are far apart."""
+    """Count the cells up to the last filled row and column, all of which calamine allocates."""
     columns, rows = set(), set()
     for cell in _FILLED_CELL.finditer(sheet):
         columns.add(cell[1])
         rows.add(cell[2])
-    return max(map(_place, columns), default=0) * max((int(row[:12]) for row in rows), default=0)
+    height = max((int(row[:12]) for row in rows), default=0)
+    return height * max(map(_column_number, columns), default=0)

@@ -1,7 +1,7 @@
 """From a file's bytes to text and numbers, and the account of what was used."""
 
 from allocsim.scenarios._readers.text.files import TOO_LARGE, InputFile, read_file
-from allocsim.scenarios._readers.text.formats import TABLES, WORKBOOKS, format_of, supported_format
+from allocsim.scenarios._readers.text.formats import TABLES, WORKBOOKS
 from allocsim.scenarios._readers.text.ledger import some_of
 from allocsim.scenarios._readers.text.nested import (
     TOO_DEEP,
@@ -13,10 +13,10 @@ from allocsim.scenarios._readers.text.nested import (
 from allocsim.scenarios._readers.text.numbers import (
     Cell,
     Percentage,
+    Rows,
     decimal_sign,
     is_number,
     number_parser,
     parse_number,
 )
 from allocsim.scenarios._readers.text.source import Source, accounted
-from allocsim.scenarios._readers.text.spellings import one_spelling

@@ -4,10 +4,9 @@ import io
 import re
 import zipfile
 
-from allocsim.scenarios._readers.text.source import Source
-
 WORKBOOKS = ("xlsx", "xls", "ods")
 TABLES = ("text", "JSON", *WORKBOOKS)
+ARCHIVES = ("bzip2", "xz", "Zstandard", "7-Zip", "tar", "zip")
 
 _BINARY = {
     "npy": rb"\x93NUMPY",
@@ -63,43 +62,28 @@ _TEXT = {
     "JSON": rf'{_COMMENTS}(\{{\s*"|\[\s*[\[{{])',
 }
 _SUFFIXES = {".json": "JSON", ".gml": "GML", ".graphml": "GraphML"}
-_PACKED = ("bzip2", "xz", "Zstandard", "7-Zip", "tar", "zip")
 
 
-def format_of(source: Source) -> str:
-    """It is "text" where nothing marks the file as more than lines."""
-    if source.data.startswith(b"PK\x03\x04"):
-        return _zip_format(source)
-    for name, pattern in _BINARY.items():
-        if re.match(pattern, source.data, re.DOTALL):
-            return name
-    for name, text_pattern in _TEXT.items():
-        if re.match(text_pattern, source.start, re.DOTALL | re.IGNORECASE):
-            return name
-    if re.search(r"(^|\s)graph\s*\[", source.start[:5000]):
-        return "GML"
-    # A damaged file is best refused as what it was meant to be.
-    is_bracketed = re.match(r"\s*[<\[{]", source.start)
-    return _SUFFIXES.get(source.file.suffix, "text") if is_bracketed else "text"
-
-
-def supported_format(source: Source, what: str, supported: tuple[str, ...]) -> str:
-    name = format_of(source)
-    if name not in supported:
-        remedy = "unpack it first" if name in _PACKED else "save it as CSV"
-        remedy += " or GraphML" * (name not in _PACKED and "GraphML" in supported)
-        raise source.error(f"the {name} format is not supported for {what}; {remedy}")
-    return name
-
-
-def _zip_format(source: Source) -> str:
+def binary_format(data: bytes) -> str | None:
+    if not data.startswith(b"PK\x03\x04"):
+        return next((name for name, mark in _BINARY.items() if re.match(mark, data, re.S)), None)
     try:
-        members = zipfile.ZipFile(io.BytesIO(source.data)).namelist()
+        members = zipfile.ZipFile(io.BytesIO(data)).namelist()
     except (zipfile.BadZipFile, ValueError, NotImplementedError):
         return "xlsx"  # whose reader says that it is damaged
-    known = (
-        name
-        for name, pattern in _ZIP_MEMBERS.items()
-        if any(re.fullmatch(pattern, member) for member in members)
-    )
-    return next(known, "zip")
+    for name, pattern in _ZIP_MEMBERS.items():
+        if any(re.fullmatch(pattern, member) for member in members):
+            return name
+    return "zip"
+
+
+def text_format(start: str, suffix: str) -> str:
+    """Name the format of text that begins with `start`. Plain lines are called "text"."""
+    for name, pattern in _TEXT.items():
+        if re.match(pattern, start, re.DOTALL | re.IGNORECASE):
+            return name
+    if re.search(r"(^|\s)graph\s*\[", start[:5000]):
+        return "GML"
+    # A damaged file is best refused as what it was meant to be.
+    is_bracketed = re.match(r"\s*[<\[{]", start)
+    return _SUFFIXES.get(suffix, "text") if is_bracketed else "text"

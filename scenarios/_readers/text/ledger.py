@@ -1,13 +1,13 @@
 """The account of a file's parts: each is either used, or named in a warning."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field
 
 from allocsim.scenarios._common import in_a_sentence, quote
 
 Part = int | str  # a place, such as a line's number, or a name
 
-_MOST_NAMED = {"column": 40, "edge attribute": 40, "node attribute": 40, "sheet": 40}
+_NAMED_AT_LENGTH = ("column", "edge attribute", "node attribute", "sheet")
 
 
 @dataclass
@@ -20,38 +20,36 @@ class Ledger:
     unused: dict[str, dict[Part, str | None]] = field(default_factory=dict)  # by kind, with titles
     hints: dict[str, str] = field(default_factory=dict)
 
-    def enter(self, kind: str, parts: Iterable[Part] = ()) -> None:
+    def enter(self, kind: str, parts: Iterable[Part] = (), hint: str = "") -> None:
+        """Record parts as unused. The warning ends with `hint` if any of this kind stay so."""
         self.unused.setdefault(kind, {}).update(dict.fromkeys(parts))
+        if hint:
+            self.hints[kind] = hint
 
     def settle(self, kind: str, parts: Iterable[Part]) -> None:
-        """These are used, skipped at the user's wish, or named in a warning of their own."""
+        """Strike off parts that are used, skipped at the user's wish, or warned of elsewhere."""
         unused = self.unused.setdefault(kind, {})
         for part in parts:
             unused.pop(part, None)
 
-    def entitle(self, kind: str, titles: Iterable[tuple[Part, str]]) -> None:
+    def add_titles(self, kind: str, titles: Iterable[tuple[Part, str]]) -> None:
         unused = self.unused.get(kind, {})
         unused.update({part: title for part, title in titles if part in unused})
 
     def warning(self) -> str | None:
-        """One line for all that is left."""
-        left = {kind: parts for kind, parts in self.unused.items() if parts}
-        if not left:
-            return None
-        groups = [
-            some_of(
-                kind, [title or part for part, title in parts.items()], _MOST_NAMED.get(kind, 8)
-            )
-            for kind, parts in left.items()
-        ]
-        hints = dict.fromkeys(self.hints[kind] for kind in left if kind in self.hints)
-        return " ".join([f"not used: {'; '.join(groups)}.", *hints])
+        """Return one line that names all the unused parts, if there are any."""
+        groups = {}
+        for kind, parts in self.unused.items():
+            if parts:
+                names = [title or part for part, title in parts.items()]
+                groups[kind] = some_of(kind, names, most=40 if kind in _NAMED_AT_LENGTH else 8)
+        hints = dict.fromkeys(self.hints[kind] for kind in groups if kind in self.hints)
+        return " ".join([f"not used: {'; '.join(groups.values())}.", *hints]) if groups else None
 
 
-def some_of(noun: str, parts: Iterable[Part], most: int = 8) -> str:
-    """Such as: lines 3 and 5, or columns "a", "b" and 30 more."""
-    every = list(parts)
-    shown = [quote(part) if isinstance(part, str) else str(part) for part in every[:most]]
-    if len(every) > most:
-        shown[-1] = f"{len(every) - most + 1:,} more"
-    return f"{noun}{'s' * (len(every) > 1)} {in_a_sentence(shown)}"
+def some_of(noun: str, parts: Collection[Part], most: int = 8) -> str:
+    """Word a list such as `lines 3 and 5`, or `columns "a", "b" and 30 more`."""
+    shown = [quote(part) if isinstance(part, str) else str(part) for part in list(parts)[:most]]
+    if len(parts) > most:
+        shown[-1] = f"{len(parts) - most + 1:,} more"
+    return f"{noun}{'s' if len(parts) > 1 else ''} {in_a_sentence(shown)}"

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from allocsim.scenarios._common import CELLS, NESTING, check_count, first_repeat, quote
+from allocsim.scenarios._common import CELLS, NESTING
 from allocsim.scenarios._readers.text.source import Source
 
 _STRINGS_AND_COMMENTS = re.compile(r""""(?:[^"\\\n]|\\.)*+"?|'[^'\n]*+'|#.*+""")
@@ -17,16 +17,17 @@ TOO_DEEP = f"nested deeper than the limit of {NESTING} levels; flatten it"
 
 
 def check_nesting(source: Source) -> None:
+    """Refuse brackets or dotted keys that nest deeply enough to overflow a parser's stack."""
     bare = _STRINGS_AND_COMMENTS.sub("s", source.text)
     brackets = np.frombuffer(re.sub(r"[^\[\]{}]+", "", bare).encode(), np.uint8)
     steps = np.where((brackets == ord("[")) | (brackets == ord("{")), np.int8(1), np.int8(-1))
-    long_key = re.search(rf"(?:\.[\w -]++){{{NESTING}}}+\s*[=\].]", bare) if "=" in bare else None
-    if long_key or steps.cumsum(dtype=np.int32).max(initial=0) > NESTING:
+    has_long_key = "=" in bare and re.search(rf"(?:\.[\w -]++){{{NESTING}}}+\s*[=\].]", bare)
+    if has_long_key or steps.cumsum(dtype=np.int32).max(initial=0) > NESTING:
         raise source.error(TOO_DEEP)
 
 
 def first_items(source: Source, offset: int) -> Iterator[Any]:
-    """The items of a JSON list, or an object's keys and values, as far as they are cheap to get."""
+    """Yield the first JSON values from `offset` on: a list's items, or keys and values in turn."""
     text = str(memoryview(source.data)[offset : offset + _PREVIEW_BYTES], "latin-1")
     decoder, at = json.JSONDecoder(), 0
     while between := _BETWEEN_ITEMS.match(text, at):
@@ -38,22 +39,22 @@ def first_items(source: Source, offset: int) -> Iterator[Any]:
 
 
 def items_of_list(source: Source, key: str) -> Iterator[Any]:
-    """The first items of the first JSON list with such a key."""
+    """Yield the first items of the first JSON list whose key fits the pattern `key`."""
     opening = re.search(rf'"(?:{key})"\s*:\s*\['.encode(), source.data)
     return first_items(source, opening.end()) if opening else iter(())
 
 
 def read_json(source: Source) -> Any:
-    """The keys of an object are entered in the ledger."""
+    """Parse the file, and enter the keys of its outermost object in the ledger."""
 
     def without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
         table = dict(pairs)
-        if len(table) < len(pairs) and (repeat := first_repeat([key for key, _ in pairs])):
-            raise ValueError(f"the name {quote(pairs[repeat[0]][0])} is repeated; rename one")
+        if len(table) < len(pairs):
+            source.check_distinct("name", [key for key, _ in pairs])
         return table
 
+    source.check_count(source.data.count(b","), CELLS, "values")
     with source.blamed():
-        check_count(source.data.count(b","), CELLS, "values")
         check_nesting(source)
         try:
             document = json.loads(source.text, object_pairs_hook=without_repeats)

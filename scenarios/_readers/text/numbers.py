@@ -3,12 +3,14 @@
 import math
 import re
 import unicodedata
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 
 from allocsim.scenarios._common import quote
 from allocsim.scenarios._readers.text.source import Source
 
 Cell = str | float  # a workbook's numbers need no parsing
+Rows = list[tuple[int, list[Cell]]]  # each with its line number
+_ENOUGH_VOTES = 200
 
 
 class Percentage(float):
@@ -24,25 +26,27 @@ _PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
 
 
 def parse_number(text: str, decimal: str = ".") -> float:
-    """NaN if it is no number under this decimal sign."""
+    """Return the number that `text` spells with this decimal sign, or NaN if it spells none."""
     if not text.isascii():
         text = unicodedata.normalize("NFKC", text).replace("−", "-")
     match = _PATTERNS[decimal].fullmatch(text.strip("$€£¥ "))
     if not match:
         return math.nan
-    whole = re.sub(r"[^-\d]", "", match[1])
-    if not (whole.strip("-") or match[2]):
+    whole, fraction, exponent, percent = match.groups()
+    whole = re.sub(r"[^-\d]", "", whole)
+    if not (whole.strip("-") or fraction):
         return math.nan
     # A percentage moves the exponent: dividing by 100 would round differently from 0.85.
-    return float(f"{whole}.{match[2] or 0}e{int(match[3] or 0) - 2 * bool(match[4])}")
+    return float(f"{whole}.{fraction or 0}e{int(exponent or 0) - (2 if percent else 0)}")
 
 
 def is_number(text: str) -> bool:
-    """Under either decimal sign."""
     return any(not math.isnan(parse_number(text, sign)) for sign in ".,")
 
 
 def number_parser(decimal: str) -> Callable[[Cell], float]:
+    """Make a quick `parse_number` for a table's cells, which tries the built-in `float` first."""
+
     def parse(cell: Cell) -> float:
         if not isinstance(cell, str):
             return cell
@@ -51,20 +55,19 @@ def number_parser(decimal: str) -> Callable[[Cell], float]:
                 return math.nan if "_" in cell else float(cell.replace(decimal, "."))
             except ValueError:
                 pass
-        return (
-            parse_number(cell, decimal)
-            if cell[:1].isdigit() or cell[:1] in "+-−.,$€£¥"
-            else math.nan
-        )
+        may_be_number = cell[:1].isdigit() or cell[:1] in "+-−.,$€£¥"
+        return parse_number(cell, decimal) if may_be_number else math.nan
 
     return parse
 
 
-def decimal_sign(source: Source, rows: Iterable[tuple[int, list[Cell]]], separator: str) -> str:
-    """The sign that the file's own numbers show. "1,234" alone shows nothing."""
+def decimal_sign(source: Source, rows: Rows, separator: str = "") -> str:
+    """Return the decimal sign that most of the numbers show, and ask if none shows it."""
     if source.options.decimal:
         return source.options.decimal
-    votes, doubtful, has_whole = {".": 0, ",": 0}, dict[str, tuple[int, str]](), False
+    votes = {".": 0, ",": 0}
+    doubtful: dict[str, tuple[int, str]] = {}  # by sign, the first line and cell such as 1,234
+    has_whole = False
     for line, row in rows:
         for cell in row:
             if not isinstance(cell, str):
@@ -76,13 +79,14 @@ def decimal_sign(source: Source, rows: Iterable[tuple[int, list[Cell]]], separat
                     votes[fitting[0]] += 1
                 elif fitting:
                     doubtful.setdefault("," if "," in cell else ".", (line, cell))
-        if max(votes.values()) > 200:
+        if max(votes.values()) > _ENOUGH_VOTES:
             break
     if any(votes.values()):
         return max(votes, key=votes.__getitem__)
     # Semicolons come from countries where 1.234 beside 987 may well be a thousand and more.
     doubt = doubtful.get(",") or (doubtful.get(".") if separator == ";" and has_whole else None)
     if doubt:
+        line, cell = doubt
         remedy = source.remedy('decimal = "."', 'decimal = ","')
-        raise source.error(f"{quote(doubt[1])} may be a decimal or thousands; {remedy}", doubt[0])
+        raise source.error(f"{quote(cell)} may be a decimal or thousands; {remedy}", line)
     return "."
