@@ -7,12 +7,8 @@ from typing import Any, TypedDict, Unpack
 
 from allocsim.agents._protocol import Algorithm
 from allocsim.scenarios._common import nearest, quote
-from allocsim.scenarios._loading.objects import (
-    as_setting,
-    graph_settings,
-    mission_settings,
-    reward_settings,
-)
+from allocsim.scenarios._loading import objects
+from allocsim.scenarios._loading.objects import as_setting
 from allocsim.scenarios._loading.scenario import Override, Scenario, load
 
 SHORTCUTS = {
@@ -45,20 +41,28 @@ class Inputs(TypedDict, total=False):
 
 
 def scenario_from(source: str | os.PathLike[str] | None, **inputs: Unpack[Inputs]) -> Scenario:
-    if unknown := sorted(inputs.keys() - Inputs.__annotations__.keys()):
+    """Load a scenario, and override it with those of the arguments that are not None."""
+    unknown = sorted(inputs.keys() - Inputs.__annotations__.keys())
+    if unknown:
         hint = nearest(unknown[0], Inputs.__annotations__)
         raise TypeError(f"there is no argument {quote(unknown[0])}; {hint}")
-    given: dict[str, Any] = {name: value for name, value in inputs.items() if value is not None}
-    overrides = []
-    for name in filter(given.__contains__, SHORTCUTS):
-        convert = _CONVERTERS.get(name)
-        settings = convert(given[name]) if convert else {SHORTCUTS[name]: as_setting(given[name])}
-        overrides += [Override.of(key, value, name) for key, value in settings.items()]
-    overrides += [
-        Override.of(key, as_setting(value), f"settings {key}")
-        for key, value in given.get("settings", {}).items()
+    overrides = [
+        Override.of(key, value, name)
+        for name in SHORTCUTS
+        for key, value in _settings_of(name, inputs.get(name)).items()
     ]
+    settings = inputs.get("settings")
+    if settings is not None:
+        overrides += [Override.of(k, as_setting(v), f"settings {k}") for k, v in settings.items()]
     return load(None if source is None else Path(source), overrides)
+
+
+def _settings_of(argument: str, value: Any) -> dict[str, object]:
+    if value is None:
+        return {}
+    if argument in _CONVERTERS and not isinstance(value, str | os.PathLike):
+        return _CONVERTERS[argument](value)
+    return {SHORTCUTS[argument]: as_setting(value)}
 
 
 def algorithm_settings(algorithms: Algorithms) -> dict[str, object]:
@@ -70,18 +74,18 @@ def algorithm_settings(algorithms: Algorithms) -> dict[str, object]:
 
 
 def algorithms_of_flags(texts: Iterable[str]) -> dict[str, str]:
-    """Each is NAME or AGENT=NAME, unless the sign belongs to the name of a file."""
-    algorithms = {}
+    """Map agents to algorithms, from NAME or AGENT=NAME. A file's name may also hold a "="."""
+    algorithms: dict[str, str] = {}
     for text in texts:
         agent, sign, name = text.partition("=")
         is_for_one = sign and not Path(text.rpartition(":")[0] or text).is_file()
-        algorithms[agent if is_for_one else "*"] = name if is_for_one else text
+        algorithms |= {agent: name} if is_for_one else {"*": text}
     return algorithms
 
 
 _CONVERTERS: dict[str, Callable[[Any], dict[str, object]]] = {
-    "rewards": reward_settings,
-    "mission": mission_settings,
-    "graph": graph_settings,
+    "rewards": objects.reward_settings,
+    "mission": objects.mission_settings,
+    "graph": objects.graph_settings,
     "algorithm": algorithm_settings,
 }

@@ -15,6 +15,7 @@ from allocsim.scenarios._readers import InputFile
 
 
 def as_setting(value: Any) -> object:
+    """Turn arrays, paths and tuples into what TOML holds. A gap in a list is empty text."""
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, os.PathLike):
@@ -27,66 +28,40 @@ def as_setting(value: Any) -> object:
 
 
 def reward_settings(rewards: Any) -> dict[str, object]:
-    """From a path, a data frame, an array, a list of rows, or {agent: {task: reward}}."""
-    if isinstance(rewards, str | os.PathLike):
-        return {"rewards.file": as_setting(rewards)}
+    """Convert a data frame, an array, a list of rows, or {agent: {task: reward}}."""
     if hasattr(rewards, "to_csv") or hasattr(rewards, "write_csv"):
         return _frame_settings(rewards)
     if hasattr(rewards, "tocoo"):
         return {"rewards.file": _matrix_market("rewards.mtx", rewards)}
     if isinstance(rewards, Mapping):
-        file = InputFile("rewards.json", _json(rewards))
-        return {"rewards.file": file, "rewards.layout": "agents-in-rows"}
+        return {"rewards.file": _json("rewards.json", rewards), "rewards.layout": "agents-in-rows"}
     if isinstance(rewards, np.ndarray) and rewards.dtype.kind in "buif":
         return {"rewards.file": _npy("rewards.npy", rewards)}
     return {"rewards.values": as_setting(rewards)}
 
 
 def mission_settings(mission: Any) -> dict[str, object]:
-    """From a benchmark's path, or the keys of [mission], whose tables may be data frames."""
-    if isinstance(mission, str | os.PathLike):
-        return {"mission.file": as_setting(mission)}
+    """Convert the keys of [mission], whose tables may be data frames."""
     if not isinstance(mission, Mapping):
         raise InputError('mission: give a file, or {"agents": …, "tasks": …}')
-    return {
-        f"mission.{key}": _frame_file(key, value)
-        if hasattr(value, "columns")
-        else as_setting(value)
-        for key, value in mission.items()
-        if value is not None
-    }
+    return {f"mission.{key}": _table_setting(key, x) for key, x in mission.items() if x is not None}
 
 
-def _frame_file(name: str, frame: Any) -> InputFile:
-    """An index that is not just the rows' numbers holds the names."""
-    if (index := getattr(frame, "index", None)) is None:
-        return InputFile(f"{name}.csv", frame.write_csv().encode())
-    has_names = not _is_selection(index) and "name" not in frame.columns
-    return InputFile(
-        f"{name}.csv",
-        frame.to_csv(index=has_names, index_label="name" if has_names else None).encode(),
-    )
+def _table_setting(name: str, table: Any) -> object:
+    """Save a data frame as CSV. An index that is not just the rows' numbers holds the names."""
+    if not hasattr(table, "columns"):
+        return as_setting(table)
+    if getattr(table, "index", None) is None:
+        return InputFile(f"{name}.csv", table.write_csv().encode())
+    has_names = not _is_row_numbers(table.index) and "name" not in table.columns
+    text = table.to_csv(index=has_names, index_label="name" if has_names else None)
+    return InputFile(f"{name}.csv", text.encode())
 
 
 def graph_settings(graph: Any) -> dict[str, object]:
-    """From a path or a name, a networkx graph, a square matrix, or a list of edges."""
-    if isinstance(graph, str | os.PathLike):
-        return {"network.graph": as_setting(graph)}
+    """Convert a networkx graph, a square matrix, or a list of edges."""
     if hasattr(graph, "is_directed"):
-        try:
-            check_size(len(graph))
-        except ValueError as error:
-            raise InputError(f"graph: {error}") from None
-        document = {
-            "graph": _plain(graph.graph),
-            "directed": graph.is_directed(),
-            "nodes": [{**_plain(own), "id": str(node)} for node, own in graph.nodes(data=True)],
-            "links": [
-                {**_plain(own), "source": str(a), "target": str(b)}
-                for a, b, own in graph.edges(data=True)
-            ],
-        }
-        return {"network.graph": InputFile("graph.json", _json(document))}
+        return {"network.graph": _node_link(graph)}
     if hasattr(graph, "tocoo"):
         return {"network.graph": _matrix_market("graph.mtx", graph)}
     if isinstance(graph, np.ndarray) and graph.ndim == 2 and graph.shape[0] == graph.shape[1]:
@@ -94,19 +69,34 @@ def graph_settings(graph: Any) -> dict[str, object]:
     return {"network.edges": as_setting(graph)}
 
 
+def _node_link(graph: Any) -> InputFile:
+    try:
+        check_size(len(graph))
+    except ValueError as error:
+        raise InputError(f"graph: {error}") from None
+    edges = graph.edges(data=True)
+    document = {
+        "graph": _plain(graph.graph),
+        "directed": graph.is_directed(),
+        "nodes": [{**_plain(own), "id": str(node)} for node, own in graph.nodes(data=True)],
+        "links": [{**_plain(own), "source": str(a), "target": str(b)} for a, b, own in edges],
+    }
+    return _json("graph.json", document)
+
+
 def _is_missing(value: object) -> bool:
     return value is None or (isinstance(value, float) and math.isnan(value))
 
 
 def _frame_settings(frame: Any) -> dict[str, object]:
-    """pandas and polars, neither of which allocsim needs to have installed."""
+    """Save the rewards in a pandas or polars frame as CSV, without importing either library."""
     index = getattr(frame, "index", None)
     has_names = index is not None and list(index) != list(range(len(frame)))
     text = frame.write_csv() if index is None else frame.to_csv(index=has_names)
     # A reader skips a row of nothing, which here is an agent that can do nothing.
     text = re.sub(r'(?m)^(?:"")?(?=,*\r?\n)', "nan", text) if _is_numeric(frame) else text
     settings = {"file": InputFile("rewards.csv", text.encode()), "header": True, "separator": ","}
-    if index is not None and has_names and index.nlevels == 1 and not _is_selection(index):
+    if index is not None and has_names and index.nlevels == 1 and not _is_row_numbers(index):
         settings["name_column"] = 1
     return {f"rewards.{key}": value for key, value in settings.items()}
 
@@ -116,8 +106,8 @@ def _is_numeric(frame: Any) -> bool:
     return all(re.match(r"(?i)u?int|float|null", str(each)) for each in types)
 
 
-def _is_selection(index: Any) -> bool:
-    """Rows picked from a larger frame keep their numbers, which name nothing."""
+def _is_row_numbers(index: Any) -> bool:
+    """Tell whether an index only numbers the rows, perhaps as they stood in a larger frame."""
     return index.name is None and index.dtype.kind in "iu"
 
 
@@ -136,9 +126,10 @@ def _matrix_market(name: str, sparse: Any) -> InputFile:
 
 
 def _plain(attributes: Mapping[Any, Any]) -> dict[str, object]:
-    """Any other value becomes the name of its type, so that the reader still sees the attribute."""
+    """Keep text and numbers. Other values become their type's name, so the reader sees them."""
     plain = {str(key): as_setting(value) for key, value in attributes.items() if value is not None}
-    if isinstance(position := plain.get("pos"), list):
+    position = plain.get("pos")
+    if isinstance(position, list):
         del plain["pos"]
         plain |= dict(zip("xyz", position, strict=False))
     return {
@@ -147,8 +138,8 @@ def _plain(attributes: Mapping[Any, Any]) -> dict[str, object]:
     }
 
 
-def _json(document: Mapping[Any, Any]) -> bytes:
+def _json(name: str, document: Mapping[Any, Any]) -> InputFile:
     try:
-        return json.dumps(as_setting(document)).encode()
+        return InputFile(name, json.dumps(as_setting(document)).encode())
     except TypeError as error:
         raise InputError(f"rewards: {error}; use names and numbers") from None

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from importlib import resources
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 from allocsim.agents._algorithms import BUILT_IN
 from allocsim.network._graphs import is_generator
@@ -31,6 +31,7 @@ class Override:
 
     @classmethod
     def of(cls, dotted: str, value: object, origin: str) -> "Override":
+        """Make an override of a key such as "fault[0].at". Names may hold digits and dots."""
         parts = re.sub(r"\[(\d+)\]", r".\1", dotted.strip()).split(".")
         if parts[:2] == ["algorithm", "agents"] and len(parts) > 2:
             return cls((*parts[:2], ".".join(parts[2:])), value, origin)
@@ -41,7 +42,7 @@ class Override:
 
 @dataclass(frozen=True)
 class Scenario:
-    """Once its files are read, it is complete in itself and can travel to another machine."""
+    """Settings with their files. Once those are read, it can travel to another machine."""
 
     name: str
     raw: dict[str, Any] = field(default_factory=dict)
@@ -59,29 +60,28 @@ class Scenario:
             return validate(self.raw)
 
     def overridden(self, overrides: Iterable[Override]) -> "Scenario":
+        """Return a copy with these overrides, and without the settings that they replace."""
         overrides = tuple(overrides)
         raw, files, code = copy.deepcopy(self.raw), dict(self.files), dict(self.code)
-        keys, notes = {override.key for override in overrides}, self.notes
+        keys = {override.key for override in overrides}
         sections = {key[0] for key in keys}
         understood = {at: each for at, each in self.understood.items() if at[0] not in sections}
+        notes = self.notes
         for override in overrides:
             key, value = override.key, override.value
             dropped = _drop_alternatives(raw, key, keys)
-            notes += tuple(
-                f"{dotted(gone)} is not used, since {override.origin} takes its place."
-                for gone in dropped
-                if gone in keys or key[:2] == ("network", "motion")
-            )
+            for gone in dropped:
+                if gone in keys or key[:2] == ("network", "motion"):
+                    reason = f"{override.origin} takes its place"
+                    notes += (f"{dotted(gone)} is not used, since {reason}.",)
             for gone in (key, *dropped):
                 files = {at: file for at, file in files.items() if at[: len(gone)] != gone}
             if isinstance(value, InputFile):
                 files[key], value = value, value.name
-            elif isinstance(value, type):
-                value = _named(value, code)
             elif key == ("algorithm", "agents") and isinstance(value, dict):
-                value = {
-                    str(a): _named(v, code) if isinstance(v, type) else v for a, v in value.items()
-                }
+                value = {str(agent): _by_name(each, code) for agent, each in value.items()}
+            else:
+                value = _by_name(value, code)
             try:
                 put(raw, key, copy.deepcopy(value))
             except (LookupError, TypeError, AttributeError):
@@ -89,21 +89,14 @@ class Scenario:
                     f"{override.origin}: the scenario has no place for {dotted(key)}; "
                     "name a key inside a table, or an existing entry of a list, counted from 0"
                 ) from None
-        return replace(
-            self,
-            raw=raw,
-            files=files,
-            code=code,
-            understood=understood,
-            notes=notes,
-            overrides=self.overrides + overrides,
-        )
+        changed = replace(self, raw=raw, files=files, code=code, understood=understood, notes=notes)
+        return replace(changed, overrides=self.overrides + overrides)
 
     def with_settings(self, origin: str, settings: Mapping[str, object]) -> "Scenario":
         return self.overridden(Override.of(key, value, origin) for key, value in settings.items())
 
     def file(self, *key: str | int) -> InputFile:
-        """The file named at `key`: beside the scenario file, or from here if it is an override."""
+        """Read the file named at `key`: beside the scenario, or from here if it is an override."""
         if key not in self.files:
             name: Any = self.raw
             for part in key:
@@ -120,25 +113,27 @@ class Scenario:
         if key not in self.understood:
             own: list[str] = []
             self.understood[key] = read(own), own
-        value: T = self.understood[key][0]
-        notes += self.understood[key][1]
-        return value
+        value, own = self.understood[key]
+        notes += own
+        return cast(T, value)
 
     @contextmanager
     def locating_errors(self) -> Iterator[None]:
+        """Turn a SettingError into an InputError that says where the setting was made."""
         try:
             yield
         except SettingError as error:
             raise InputError(f"{self.place(error.key)}: {error.problem}") from None
 
     def place(self, key: Key) -> str:
-        if override := self._override_of(key):
+        """Say where a setting was made: by which flag or argument, or on which line."""
+        override = self._override_of(key)
+        if override:
             is_named = override.key == key or override.origin.endswith(dotted(key))
             return override.origin if is_named else f"{override.origin}: {dotted(key)}"
         if self.source is None:
             return dotted(key)
-        line = line_of(self.source, key)
-        return f"{self.source.file.name}{f', line {line}' if line else ''}: {dotted(key)}"
+        return f"{self.source.file.where(line_of(self.source, key))}: {dotted(key)}"
 
     def is_overridden(self, key: Key) -> bool:
         return self._override_of(key) is not None
@@ -154,7 +149,7 @@ class Scenario:
 def load(
     source: str | Path | None, overrides: Iterable[Override] = (), *, bundled_only: bool = False
 ) -> Scenario:
-    """`source` is a file or a bundled name. With none, and no input either, it is the demo."""
+    """Load a file, a run folder or a bundled name. With none, and no input, load the demo."""
     overrides = tuple(overrides)
     if source is None and any(map(_brings_input, overrides)):
         return Scenario("run").overridden(overrides)
@@ -162,25 +157,18 @@ def load(
     if (source is None or bundled_only or not path.is_file()) and str(path) in bundled():
         file = InputFile(str(path), bundled()[str(path)])
     elif not path.suffix and len(path.parts) == 1 and not path.exists():
-        raise InputError(
-            f"there is no file or bundled scenario {quote(str(path))}; "
-            f"{nearest(str(path), bundled())}"
-        )
+        hint = nearest(str(path), bundled())
+        raise InputError(f"there is no file or bundled scenario {quote(str(path))}; {hint}")
     else:
         file = read_file(path / "scenario.toml" if (path / "scenario.toml").is_file() else path)
     text = Source(file)
-    return Scenario(path.stem, read_scenario(text), text, Path(file.name).parent).overridden(
-        overrides
-    )
+    scenario = Scenario(path.stem, read_scenario(text), text, Path(file.name).parent)
+    return scenario.overridden(overrides)
 
 
 def bundled() -> dict[str, bytes]:
-    files = resources.files("allocsim.scenarios.bundled").iterdir()
-    return {
-        file.name.removesuffix(".toml"): file.read_bytes()
-        for file in sorted(files, key=lambda file: file.name)
-        if file.name.endswith(".toml")
-    }
+    files = sorted(resources.files("allocsim.scenarios.bundled").iterdir(), key=lambda f: f.name)
+    return {f.name.removesuffix(".toml"): f.read_bytes() for f in files if f.name.endswith(".toml")}
 
 
 def dotted(key: Key) -> str:
@@ -188,6 +176,7 @@ def dotted(key: Key) -> str:
 
 
 def put(raw: Any, key: Key, value: object) -> None:
+    """Set a value inside nested tables and lists, and make the tables that are missing."""
     for part in key[:-1]:
         raw = raw[part] if isinstance(part, int) else raw.setdefault(part, {})
     if isinstance(key[-1], int) and not isinstance(raw, list):
@@ -196,6 +185,7 @@ def put(raw: Any, key: Key, value: object) -> None:
 
 
 def _brings_input(override: Override) -> bool:
+    """Tell whether an override gives rewards, a graph or a mission of the user's own."""
     section, name, *_ = (*override.key, None)
     if (section, name) == ("network", "graph"):
         return not (isinstance(override.value, str) and is_generator(override.value))
@@ -206,6 +196,7 @@ def _brings_input(override: Override) -> bool:
 
 
 def _drop_alternatives(raw: dict[str, Any], key: Key, overridden: set[Key]) -> list[Key]:
+    """Remove the other ways of giving what `key` gives. Return those of them in its section."""
     if key in _LENGTHS and (_LENGTHS[key],) not in overridden:
         raw.pop(_LENGTHS[key], None)
     groups, section = ALTERNATIVES.get(str(key[0]), []), raw.get(str(key[0]))
@@ -220,7 +211,10 @@ def _drop_alternatives(raw: dict[str, Any], key: Key, overridden: set[Key]) -> l
     return [(key[0], name) for name in dropped]
 
 
-def _named(algorithm: type, code: dict[str, InputFile | type]) -> str:
+def _by_name(algorithm: object, code: dict[str, InputFile | type]) -> object:
+    """Replace a class by its name, and keep a user's own in `code`. Return other values as is."""
+    if not isinstance(algorithm, type):
+        return algorithm
     for profile in BUILT_IN.values():
         if algorithm is profile.algorithm:
             return profile.name

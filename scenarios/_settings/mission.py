@@ -39,9 +39,8 @@ class MissionSettings(FileOptions):
     tasks: Annotated[Any, PlainValidator(_or_random)] = None
     execute: bool | None = None
     side: Annotated[Positive, Field(le=1e9)] = 100.0  # of the square in which random places lie
-    speed: Annotated[float, Field(ge=1e-9, le=1e12)] = (
-        1.0  # this and the next two: unless a row says
-    )
+    # A robot has this speed, sensing and budget unless its own row says otherwise.
+    speed: Annotated[float, Field(ge=1e-9, le=1e12)] = 1.0
     sensing: Annotated[float, Field(ge=0, le=1e15)] | None = None
     budget: Amount | None = None
     briefed: bool = True

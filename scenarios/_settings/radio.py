@@ -55,6 +55,5 @@ class RadioSettings(Section):
     @model_validator(mode="before")
     @classmethod
     def _with_preset(cls, given: Any) -> Any:
-        if not isinstance(given, dict) or (name := str(given.get("preset"))) not in PRESETS:
-            return given
-        return PRESETS[name] | given | {"preset": name}  # without quotes, 802.11 is a number
+        name = str(given.get("preset")) if isinstance(given, dict) else ""  # 802.11 may be a number
+        return PRESETS[name] | given | {"preset": name} if name in PRESETS else given

@@ -30,8 +30,6 @@ from allocsim.scenarios._settings.values import (
 
 FORMAT = 1
 Drift = Annotated[float, Field(ge=-0.1, le=0.1)]
-
-
 Unit = Literal["us", "ms", "s"]
 
 
@@ -91,7 +89,7 @@ class LinkSettings(Section):
 
 
 class OneLink(Ends, LinkSettings):
-    """Only the keys that it sets differ from the network's."""
+    """The settings of one link. The keys that it leaves out keep the network's values."""
 
 
 class Motion(FileOptions):

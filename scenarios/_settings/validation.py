@@ -1,6 +1,6 @@
 """Checks settings against the schema, and words the first problem for people."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import Any, get_args
 
 from pydantic import BaseModel, ValidationError
@@ -31,9 +31,8 @@ _WRONG_TYPE = {
 def validate(raw: Mapping[str, Any]) -> Settings:
     version = raw.get("format", FORMAT)
     if isinstance(version, int) and version > FORMAT:
-        raise SettingError(
-            "format", f"this is format {version}, and allocsim reads up to {FORMAT}; upgrade it"
-        )
+        problem = f"this is format {version}, and allocsim reads up to {FORMAT}; upgrade it"
+        raise SettingError("format", problem)
     try:
         settings = Settings.model_validate(raw)
     except ValidationError as error:
@@ -43,14 +42,11 @@ def validate(raw: Mapping[str, Any]) -> Settings:
     if "periods" in raw and "duration" in raw:
         raise SettingError("duration", "cannot stand beside periods; keep one")
     if settings.algorithm.period == "none" and settings.duration is None:
-        raise SettingError(
-            "algorithm.period", 'a run with no periods needs a length; set duration = "5s", say'
-        )
+        problem = 'a run with no periods needs a length; set duration = "5s", say'
+        raise SettingError("algorithm.period", problem)
     for section, groups in ALTERNATIVES.items():
-        keys = raw.get(section, {})
-        given = [
-            next(key for key in group if key in keys) for group in groups if keys.keys() & group
-        ]
+        present = ([key for key in group if key in raw.get(section, {})] for group in groups)
+        given = [keys[0] for keys in present if keys]
         if len(given) > 1:
             raise SettingError((section, given[1]), f"cannot stand beside {given[0]}; keep one")
     return settings
@@ -59,8 +55,7 @@ def validate(raw: Mapping[str, Any]) -> Settings:
 def _reword(problem: ErrorDetails) -> SettingError:
     model, key = _follow(problem["loc"])
     kind, value = problem["type"], problem["input"]
-    shown = quote(value if isinstance(value, str) else repr(value))
-    shown = shown if isinstance(value, str) else shown[1:-1]
+    shown = quote(value) if isinstance(value, str) else quote(repr(value))[1:-1]
     if kind == "extra_forbidden":
         return SettingError(key, f"unknown key; {_suggest(str(key[-1]), model)}")
     if kind == "missing":
@@ -78,7 +73,7 @@ def _reword(problem: ErrorDetails) -> SettingError:
 
 
 def _follow(location: Key) -> tuple[type[BaseModel], Key]:
-    """The section that holds the last key, and the path without pydantic's names of kinds."""
+    """Return the section that holds the last key, and the path without a fault's kind in it."""
     model: type[BaseModel] = Settings
     if location[0] == "fault" and len(location) > 2:
         return _FAULT_MODELS[location[2]], (*location[:2], *location[3:])
@@ -101,11 +96,10 @@ def _sections(model: type[BaseModel]) -> dict[str, type[BaseModel]]:
 
 
 def _suggest(word: str, model: type[BaseModel]) -> str:
-    def homes() -> Iterator[str]:
-        if word in _keys(Settings):
-            yield f"{quote(word)} belongs at the top, before the first [section]"
-        for name, section in _sections(Settings).items():
-            if word in _keys(section):
-                yield f"did you mean {quote(f'{name}.{word}')}?"
-
-    return next(homes(), nearest(word, _keys(model)))
+    """Say in which section an unknown key belongs, or else which known keys are like it."""
+    if word in _keys(Settings):
+        return f"{quote(word)} belongs at the top, before the first [section]"
+    for name, section in _sections(Settings).items():
+        if word in _keys(section):
+            return f"did you mean {quote(f'{name}.{word}')}?"
+    return nearest(word, _keys(model))

@@ -11,7 +11,9 @@ from allocsim.scenarios._common import clean_name
 
 
 def _as_list(value: object) -> object:
-    return value if isinstance(value, list) else [] if value is False else [value]
+    if value is False:
+        return []
+    return value if isinstance(value, list) else [value]
 
 
 def _as_whole(value: object) -> object:
@@ -33,10 +35,8 @@ def _ticks_or(*words: str, least: int) -> PlainValidator:
     def check(value: object) -> object:
         value = _as_whole(value)
         if value not in words and not (type(value) is int and value >= least):
-            choices = ", ".join(f'"{word}"' for word in words)
-            raise ValueError(
-                f"{value!r} must be {choices} or a whole number of ticks from {least} up"
-            )
+            choices = ", ".join(f'"{word}"' for word in words) + " or a whole number of ticks"
+            raise ValueError(f"{value!r} must be {choices} from {least} up")
         return value
 
     return PlainValidator(check)
@@ -55,10 +55,9 @@ def _skipped_rows(value: object) -> object:
 
 
 def _capacity(value: object) -> object:
-    each = (
-        value.values() if isinstance(value, dict) else value if isinstance(value, list) else [value]
-    )
-    if not all(type(whole := _as_whole(count)) is int and whole >= 0 for count in each):
+    counts = list(value.values()) if isinstance(value, dict) else value
+    wholes = map(_as_whole, counts if isinstance(counts, list) else [counts])
+    if not all(type(count) is int and count >= 0 for count in wholes):
         raise ValueError(
             "must be a whole number of tasks, or a list or table with one for each agent"
         )
