@@ -2,7 +2,8 @@
 
 `f` holds the rewards and `W` the weights, both agents × tasks. A strategy of the partition game is
 a table of 0 and 1, on which the utilities of the two games agree; so the functions on `W` serve
-both. Agents are counted from 0.
+both. Agents are counted from 0. Every function raises `InputError` for a table of the wrong shape,
+a reward below 0, or a weight outside 0 to 1.
 """
 
 import itertools
@@ -34,13 +35,30 @@ _MOST_CELLS = 100_000_000
 
 
 def claims(W: ArrayLike) -> NDArray[np.bool_]:
-    """C(W), equation (4): true where the weight is 1."""
-    claimed: NDArray[np.bool_] = _table(W, "W", most=1) == 1
-    return claimed
+    """Find the tasks that each agent claims: C(W) of equation (4).
+
+    Args:
+        W: The weights, agents × tasks.
+
+    Returns:
+        A table that is true where the weight is 1.
+    """
+    return np.asarray(_table(W, "W", most=1) == 1)
 
 
 def partition_utilities(f: ArrayLike, V: ArrayLike) -> Table:
-    """Each agent's H, equation (2). `V` is true where an agent takes a task."""
+    """Evaluate strategies of the partition game, by equation (2).
+
+    Args:
+        f: The rewards, agents × tasks.
+        V: The strategies, agents × tasks: true where an agent takes a task.
+
+    Returns:
+        Each agent's utility H.
+
+    Raises:
+        InputError: If `V` holds anything but 0 and 1.
+    """
     f, V = _tables(f, V)
     if not np.isin(V, (0, 1)).all():
         raise InputError("V must hold only 0 and 1; use claims(W) to get it from weights")
@@ -48,14 +66,38 @@ def partition_utilities(f: ArrayLike, V: ArrayLike) -> Table:
 
 
 def weight_utilities(f: ArrayLike, W: ArrayLike) -> Table:
-    """Each agent's U, equation (3)."""
+    """Evaluate strategies of the weight game, by equation (3).
+
+    Args:
+        f: The rewards, agents × tasks.
+        W: The weights, agents × tasks.
+
+    Returns:
+        Each agent's utility U.
+    """
     f, W = _tables(f, W)
-    utilities: Table = (margins(f, W) * W).sum(axis=1)
-    return utilities
+    return np.asarray((margins(f, W) * W).sum(axis=1))
 
 
 def best_response(f: ArrayLike, W: ArrayLike, agent: int) -> Table:
-    """The weights that serve `agent` best. Where it is indifferent, it keeps those that it has."""
+    """Find the weights that serve one agent best, while the others keep theirs.
+
+    Args:
+        f: The rewards, agents × tasks.
+        W: The weights, agents × tasks.
+        agent: The agent that responds.
+
+    Returns:
+        Its weight for each task. Where it is indifferent, it keeps the one that it has.
+
+    Raises:
+        InputError: If there is no such agent.
+
+    Example:
+        >>> from allocsim.scenarios import games
+        >>> games.best_response([[3, 1], [2, 4]], W=[[1, 1], [0, 0]], agent=1).tolist()
+        [0.0, 1.0]
+    """
     f, W = _tables(f, W)
     if not 0 <= agent < len(f):
         raise InputError(f"agent must be from 0 to {len(f) - 1}, not {agent}")
@@ -65,41 +107,71 @@ def best_response(f: ArrayLike, W: ArrayLike, agent: int) -> Table:
 
 
 def gains(f: ArrayLike, W: ArrayLike) -> Table:
-    """What each agent could gain by deviating alone."""
+    """Work out how much each agent could gain by deviating alone.
+
+    Args:
+        f: The rewards, agents × tasks.
+        W: The weights, agents × tasks.
+
+    Returns:
+        Each agent's gain, which is 0 if its weights are a best response.
+    """
     return deviation_gains(*_tables(f, W))
 
 
 def is_equilibrium(f: ArrayLike, W: ArrayLike) -> bool:
-    """Whether no agent can gain by deviating alone: a Nash equilibrium."""
+    """Test for a Nash equilibrium.
+
+    Args:
+        f: The rewards, agents × tasks.
+        W: The weights, agents × tasks.
+
+    Returns:
+        Whether no agent can gain by deviating alone.
+
+    Example:
+        >>> from allocsim.scenarios import games
+        >>> games.is_equilibrium([[3, 1], [2, 4]], W=[[1, 0], [0, 1]])
+        True
+    """
     return not gains(f, W).any()
 
 
 def equilibria(f: ArrayLike) -> list[NDArray[np.bool_]]:
-    """The equilibria of the partition game (Lemma 4.1), if there are at most 100,000.
+    """List the equilibria of the partition game (Lemma 4.1).
 
     They are also C(W) of the weight game's equilibria, in which a best agent that does not claim
     a task may give it any weight below 1 (Lemma 4.2).
+
+    Args:
+        f: The rewards, agents × tasks.
+
+    Returns:
+        A table for each, which is true where an agent takes a task.
+
+    Raises:
+        InputError: If there are over 100,000 of them, or over 100 million cells in all.
     """
     f = _table(f, "f")
-    best = _best_agents(f)
     # A task that is worth nothing to anyone, which the paper rules out, may also go unclaimed.
     fewest = (f.max(axis=0) > 0).astype(int).tolist()
-    _check_count(
-        f, math.prod(2 ** len(agents) - least for agents, least in zip(best, fewest, strict=True))
-    )
-    choices = [
-        [
-            group
-            for size in range(least, len(agents) + 1)
-            for group in itertools.combinations(agents, size)
-        ]
-        for agents, least in zip(best, fewest, strict=True)
-    ]
-    return _all_combinations(f, choices)
+    tasks = list(zip(_best_agents(f), fewest, strict=True))
+    _check_count(f, math.prod(2 ** len(best) - least for best, least in tasks))
+    return _all_combinations(f, [_subsets(best, least) for best, least in tasks])
 
 
 def optimal_partitions(f: ArrayLike) -> list[NDArray[np.bool_]]:
-    """The solutions of problem (1), if there are at most 100,000."""
+    """List the solutions of problem (1), which give each task to one of its best agents.
+
+    Args:
+        f: The rewards, agents × tasks.
+
+    Returns:
+        A table for each, which is true where an agent takes a task.
+
+    Raises:
+        InputError: If there are over 100,000 of them, or over 100 million cells in all.
+    """
     f = _table(f, "f")
     best = _best_agents(f)
     _check_count(f, math.prod(map(len, best)))
@@ -107,8 +179,20 @@ def optimal_partitions(f: ArrayLike) -> list[NDArray[np.bool_]]:
 
 
 def step_bound(f: ArrayLike, gamma: ArrayLike) -> int:
-    """Theorem 5.3: PBRAG is at its equilibrium after 2⌈1/(γδ)⌉ steps, for the least γ given."""
-    f, least = _table(f, "f"), float(np.min(np.asarray(gamma, dtype=float)))
+    """Bound the steps after which PBRAG is at its equilibrium (Theorem 5.3).
+
+    Args:
+        f: The rewards, agents × tasks.
+        gamma: The step size γ, or an array of them, of which the least counts.
+
+    Returns:
+        2⌈1/(γδ)⌉, where δ is the least lead of a task's best agent over the next.
+
+    Raises:
+        InputError: If γ is not above 0, there is only one agent, or a task has two best agents.
+    """
+    f = _table(f, "f")
+    least = float(np.min(np.asarray(gamma, dtype=float)))
     if len(f) < 2 or any(len(agents) > 1 for agents in _best_agents(f)):
         raise InputError("Theorem 5.3 needs two agents or more, and one best agent for each task")
     if not least > 0:
@@ -117,7 +201,20 @@ def step_bound(f: ArrayLike, gamma: ArrayLike) -> int:
 
 
 def constant_steps(f: ArrayLike, d: int, epsilon: float, nu: float) -> tuple[Table, int]:
-    """Theorem 6.3: the largest α for each task, and the least period T, for the diameter d."""
+    """Choose the constant steps and the period of d-PBRAG (Theorem 6.3).
+
+    Args:
+        f: The rewards, agents × tasks.
+        d: The diameter of the graph, 1 or more.
+        epsilon: The theorem's ε, between 0 and 1.
+        nu: The theorem's ν, between 0 and 1.
+
+    Returns:
+        The largest α for each task, and the least period T in ticks.
+
+    Raises:
+        InputError: If a parameter is out of range, or all agents have the same reward for a task.
+    """
     f = _table(f, "f")
     if not (0 < epsilon < 1 and 0 < nu < 1 and d >= 1):
         raise InputError("epsilon and nu must be between 0 and 1, and d must be 1 or more")
@@ -148,6 +245,11 @@ def _best_agents(f: Table) -> list[list[int]]:
     return [np.flatnonzero(column == column.max()).tolist() for column in f.T]
 
 
+def _subsets(agents: list[int], least: int) -> list[tuple[int, ...]]:
+    sizes = range(least, len(agents) + 1)
+    return [group for size in sizes for group in itertools.combinations(agents, size)]
+
+
 def _check_count(f: Table, count: int) -> None:
     if count > _MOST_LISTED or count * f.size > _MOST_CELLS:
         raise InputError(
@@ -157,6 +259,7 @@ def _check_count(f: Table, count: int) -> None:
 
 
 def _all_combinations(f: Table, choices: list[list[tuple[int, ...]]]) -> list[NDArray[np.bool_]]:
+    """Return a table for each way to pick one of each task's groups of agents."""
     tables = []
     for groups in itertools.product(*choices):
         tables.append(np.zeros(f.shape, dtype=bool))
