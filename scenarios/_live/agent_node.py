@@ -24,15 +24,17 @@ from allocsim.scenarios._loading import Override, Scenario
 from allocsim.scenarios._planning import find_algorithm
 from allocsim.scenarios._settings import Rewards
 
-_MOST_LATE, _LEAST_LATE_TICKS = 0.05, 20
+_MOST_LATE_SHARE = 0.05
+_FEW_LATE_TICKS = 20
 _MOST_EARLY = 256  # frames
 
 
 def own_algorithm(folder: Path, given: str | type[Algorithm] | None) -> type[Algorithm]:
-    """A folder cannot name code, so the user names an algorithm of their own again."""
-    part, key = Spec.read(folder).part, ("algorithm", "name")
+    """Return the class to run. A folder cannot name code, so a user's own must be `given`."""
+    part = Spec.read(folder).part
     if part is None:
         raise InputError(f"{folder}: this is the coordinator's folder; give an agent's")
+    key = ("algorithm", "name")
     scenario = Scenario("agent", {"algorithm": {"name": part.algorithm}})
     scenario = scenario.overridden([Override(key, given, "--algorithm")] if given else [])
     try:
@@ -42,6 +44,8 @@ def own_algorithm(folder: Path, given: str | type[Algorithm] | None) -> type[Alg
 
 
 class AgentNode(Node):
+    """An agent's process. `models` has the delay and loss to add to what each sender sends."""
+
     def __init__(
         self,
         folder: Path,
@@ -55,35 +59,25 @@ class AgentNode(Node):
         origin: float | None = None,
         is_endless: bool = False,
     ) -> None:
-        """`models` has the delay and loss to apply to what comes from each sender."""
         super().__init__(folder, key, level, warn, origin=origin, is_endless=is_endless)
-        spec, part = self.spec, self.spec.part
-        assert part is not None
-        self.part: Part = part
+        assert self.spec.part is not None
+        self.part: Part = self.spec.part
         self.orders: deque[Callable[[], None]] = deque()  # from any thread, to be done in this one
         self._algorithm, self._on_claims = algorithm, on_claims
         self._guard: Guard | None = None
-        self._recorded: object = None
+        self._recorded_weights: object = None
         self._early: deque[Arrival] = deque(maxlen=_MOST_EARLY)
         self._is_too_slow = self._has_objected = False
-        self.port = UdpPort(
-            self.endpoint,
-            self.log,
-            {each.name: each.index for each in spec.neighbours if each.listens},
-            {
-                n.index: (n.name, models.get(n.index, LinkModel()))
-                for n in spec.neighbours
-                if n.sends
-            },
-            spec.agents,
-            self._vet,
-        )
-        self.agent = self._build_agent()
-        self.time.set_paused = lambda is_paused: (
-            self.agent.pause if is_paused else self.agent.resume
-        )()
+        self._sign = -1.0 if self.part.rewards["costs"] else 1.0
+        neighbours, count = self.spec.neighbours, self.spec.agents
+        plain = LinkModel()
+        listeners = {n.name: n.index for n in neighbours if n.listens}
+        senders = {n.index: (n.name, models.get(n.index, plain)) for n in neighbours if n.sends}
+        self.port = UdpPort(self.endpoint, self.log, listeners, senders, count, self._vet)
+        self.agent = agent = self._build_agent()
+        self.time.set_paused = lambda is_paused: agent.pause() if is_paused else agent.resume()
         if origin is None:  # an earlier life may have been given other rewards
-            self.journal.add({"time": 0, "row": part.row})
+            self.journal.add({"time": 0, "row": self.part.row})
 
     def _build_agent(self) -> Agent:
         spec, part = self.spec, self.part
@@ -100,40 +94,37 @@ class AgentNode(Node):
             random=stream(part.seed, "algorithm", self.endpoint.life),
         )
         errors = None if part.sample_errors is None else self._sign * np.array(part.sample_errors)
-        options, rng = Rewards(**part.rewards), partial(stream, part.seed, "estimate")
-        rewards = stream_of(
-            options.estimate or "exact", options, self._as_rewards(part.row), errors, rng
-        )
+        options = Rewards(**part.rewards)
+        row, rng = self._as_rewards(part.row), partial(stream, part.seed, "estimate")
+        rewards = stream_of(options.estimate or "exact", options, row, errors, rng)
         return Agent(self._guarded, me, part.config, rewards, self.port, self.log, part.tasks)
 
     def _guarded(self, me: Briefing) -> Guard:
         def on_trouble(problem: str) -> None:
-            self.endpoint.reject("wrong-shape", problem=self._objected(problem))
+            self.endpoint.reject("wrong-shape", problem=self._warn_once(problem))
 
         guard = Guard(self._algorithm, on_trouble, me, is_built_in=self.part.algorithm in BUILT_IN)
         self._guard = self._guard or guard  # a withholder makes a second, which hears nothing
         return guard
 
     def _vet(self, sender: str, epoch: int, message: object) -> str | None:
+        """Return the reason to drop a message, if the algorithm cannot take it."""
         problem = self._guard.objection(sender, epoch, message) if self._guard else None
-        return problem and self._objected(problem)
+        return problem and self._warn_once(problem)
 
-    def _objected(self, problem: str) -> str:
-        """The cause may be a fault in the user's own algorithm, so they hear of the first."""
+    def _warn_once(self, problem: str) -> str:
+        """Pass a problem on, and warn of the first, since the user's algorithm may cause it."""
         if not self._has_objected:
             self._has_objected = True
             name = quote(self.spec.name)
             self._warn(f"agent {name} drops messages on which its algorithm raises {problem}")
         return problem
 
-    @property
-    def _sign(self) -> float:
-        return -1.0 if self.part.rewards["costs"] else 1.0
-
     def _as_rewards(self, row: list[float | None]) -> Row:
         return np.array([-np.inf if value is None else self._sign * value + 0.0 for value in row])
 
     def set_row(self, row: list[float | None], *, is_true: bool) -> None:
+        """Change the agent's rewards. Only true ones are recorded for the referee."""
         self.agent.rewards.change(self._as_rewards(row))
         if is_true:
             self.journal.add({"time": max(0, self.time.now()), "row": row})
@@ -166,8 +157,9 @@ class AgentNode(Node):
             self.orders.popleft()()
         self._record_claims()
         late, ticks = self.time.late_ticks, self.time.ticks
-        if late > max(_LEAST_LATE_TICKS, _MOST_LATE * ticks) and not self._is_too_slow:
-            self._is_too_slow, tick = True, format_duration(self.part.config.clock.tick)
+        if late > max(_FEW_LATE_TICKS, _MOST_LATE_SHARE * ticks) and not self._is_too_slow:
+            self._is_too_slow = True
+            tick = format_duration(self.part.config.clock.tick)
             self.log.info(self.time.now(), "late", late_ticks=late, ticks=ticks)
             self._warn(
                 f"agent {quote(self.spec.name)} cannot keep its tick of {tick}: {late:,} of "
@@ -176,22 +168,20 @@ class AgentNode(Node):
         return super().poll()
 
     def _record_claims(self) -> None:
+        """Write the weights to the journal if they are new, and tell of changed claims."""
         agent, traffic = self.agent, self.port.outbox.traffic
-        if agent.weights is self._recorded:
+        if agent.weights is self._recorded_weights:
             return
-        self._recorded, evidence = agent.weights, agent.evidence
-        self.journal.add(
-            {
-                "time": agent.committed_at,
-                "epoch": self.log.epoch,
-                "weights": [
-                    (int(task), agent.weights[task]) for task in agent.weights.nonzero()[0]
-                ],
-                "last_news": evidence.last_news if evidence else agent.committed_at,
-                "sent": traffic.sent,
-                "bytes": traffic.bytes,
-            }
-        )
+        self._recorded_weights = agent.weights
+        record = {
+            "time": agent.committed_at,
+            "epoch": self.log.epoch,
+            "weights": [(int(task), agent.weights[task]) for task in np.flatnonzero(agent.weights)],
+            "last_news": agent.evidence.last_news if agent.evidence else agent.committed_at,
+            "sent": traffic.sent,
+            "bytes": traffic.bytes,
+        }
+        self.journal.add(record)
         if agent.claim_changes:
             agent.claim_changes.clear()
             self._on_claims([self.part.tasks[task] for task in np.flatnonzero(agent.weights == 1)])
@@ -211,9 +201,9 @@ class AgentNode(Node):
             "digest": self.agent.digest.value().hex(),
         }
 
-    def _last_words(self) -> dict[str, Any]:
+    def _final_status(self) -> dict[str, Any]:
         if self.spec.duration is not None and self._guard:
             self.agent.finish(max(0, self.time.now()))
         self._record_claims()
         evidence = self.agent.evidence
-        return {"evidence": evidence and vars(evidence) | {"state": dict(evidence.state)}}
+        return {"evidence": vars(evidence) | {"state": dict(evidence.state)} if evidence else None}

@@ -30,17 +30,15 @@ def main(folder: Path, algorithm: str | None) -> None:
             reports.write(json.dumps([kind, content]).encode() + b"\n")
 
     try:
-        chosen = algorithm and own_algorithm(folder, algorithm)
+        chosen = own_algorithm(folder, algorithm) if algorithm else None
         report("ready")
         start: Start = pickle.load(orders)  # from the parent's pipe, which nobody else can write to
-        arguments = folder, start.key, start.level, partial(report, "warning")
-        if not chosen:
-            node = Node(*arguments, origin=start.origin)
+        common = folder, start.key, start.level, partial(report, "warning")
+        if chosen is None:
+            node = Node(*common, origin=start.origin)
         else:
             on_claims = partial(report, "claims")
-            node = AgentNode(
-                *arguments, chosen, on_claims, models=start.models, origin=start.origin
-            )
+            node = AgentNode(*common, chosen, on_claims, models=start.models, origin=start.origin)
         threading.Thread(target=_obey, args=(orders, node), daemon=True).start()
         node.run()
     except EOFError:
@@ -55,6 +53,7 @@ def main(folder: Path, algorithm: str | None) -> None:
 
 
 def _obey(orders: BinaryIO, node: Node) -> None:
+    """Hand the parent's orders to the node, and stop the node when the pipe closes."""
     withholds = False
 
     def apply(agent: AgentNode, conditions: Conditions) -> None:
@@ -62,7 +61,8 @@ def _obey(orders: BinaryIO, node: Node) -> None:
         agent.set_row(conditions.row, is_true=False)
         agent.port.set_faults(conditions.link_faults)
         if withholds != conditions.withholds:
-            agent.agent.withhold(begins=(withholds := conditions.withholds))
+            withholds = conditions.withholds
+            agent.agent.withhold(begins=withholds)
 
     with suppress(EOFError, pickle.UnpicklingError):
         while True:

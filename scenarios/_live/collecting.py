@@ -8,7 +8,7 @@ from operator import attrgetter
 from pathlib import Path
 from typing import Any
 
-from allocsim.network._base import SECOND, format_duration
+from allocsim.network._base import SECOND, ceil_div, format_duration
 from allocsim.scenarios._common import InputError, counted, named, quote
 from allocsim.scenarios._engines import schedule_of
 from allocsim.scenarios._live.journal import Life
@@ -27,23 +27,22 @@ def collect(
     make_folder: Callable[[], Path],
     warn: Callable[[str], None],
 ) -> Result:
+    """Judge the last run in these folders, and write it as an ordinary run folder."""
     found = _specs(paths)
-    specs = [found[at][1] for at in sorted(found) if found[at][1].part]
-    every = {at: Life.all_in(folder, at) for at, (folder, _) in found.items()}
-    lives = _aligned([own for own in every.values() if own])
-    if not any(life.index < len(specs) for life in lives):
+    specs = [spec for _, (_, spec) in sorted(found.items()) if spec.part]
+    recorded = [Life.all_in(folder, index) for index, (folder, _) in found.items()]
+    lives = _aligned([own for own in recorded if own])
+    agents = [life for life in lives if life.index < len(specs)]
+    if not agents:
         raise InputError("no agent has run in these folders; run `allocsim agent` on each first")
-    if older := sum(map(len, every.values())) - len(lives):
+    older = sum(map(len, recorded)) - len(lives)
+    if older:
         warn(f"only the last run is judged, without {counted(older, 'earlier start')} of a process")
 
-    first, agents = specs[0], [life for life in lives if life.index < len(specs)]
-    start, end = min(life.began for life in lives), _end_of_run(agents, first.period_time)
-    periods = max(1, -(-(end - start) // first.period_time))
-    length = (
-        {"duration": format_duration(max(1, end - start))}
-        if first.duration
-        else {"periods": periods}
-    )
+    end = _end_of_run(agents, specs[0].period_time)
+    elapsed = max(1, end - min(life.began for life in lives))
+    periods = ceil_div(elapsed, specs[0].period_time)
+    length = {"duration": format_duration(elapsed)} if specs[0].duration else {"periods": periods}
     settings = algorithm_settings(algorithm)
     scenario = Scenario("collected", _scenario_of(specs) | length).overridden(
         Override.of(key, value, "--algorithm") for key, value in settings.items()
@@ -61,7 +60,7 @@ def collect(
 
 
 def _specs(paths: Sequence[Path]) -> dict[int, tuple[Path, Spec]]:
-    """A folder of folders stands for them all."""
+    """Return each process's folder and spec by its index. A path may be a folder of folders."""
     found: dict[int, tuple[Path, Spec]] = {}
     for path in paths:
         for folder in sorted(file.parent for file in path.glob(f"*/{SPEC}")) or [path]:
@@ -74,18 +73,18 @@ def _specs(paths: Sequence[Path]) -> dict[int, tuple[Path, Spec]]:
             found[spec.index] = folder, spec
     names = {each.index: each.name for _, spec in found.values() for each in spec.neighbours}
     count = next(iter(found.values()))[1].agents
-    if missing := [names.get(at, f"number {at + 1}") for at in range(count) if at not in found]:
-        raise InputError(
-            f"the folder of {named('agent', missing)} is missing, and with it those rewards; add it"
-        )
+    missing = [names.get(at, f"number {at + 1}") for at in range(count) if at not in found]
+    if missing:
+        whose = named("agent", missing)
+        raise InputError(f"the folder of {whose} is missing, and with it those rewards; add it")
     return found
 
 
 def _aligned(of_processes: Sequence[Sequence[Life]]) -> list[Life]:
-    """Each one's last life, and all that met those, on one clock.
+    """Return each process's last life, and all the lives that met those, on one clock.
 
-    The offsets that they measured between them count. Only a life that met nobody is placed by its
-    machine's time of day.
+    The first of a group that met is placed by its machine's time of day, and the others by the
+    offsets that they measured between them.
     """
     by_name = {life.status["life"]: life for own in of_processes for life in own}
     met: dict[str, dict[str, int]] = defaultdict(dict)
@@ -95,38 +94,36 @@ def _aligned(of_processes: Sequence[Sequence[Life]]) -> list[Life]:
                 met[name][other], met[other][name] = offset, -offset
     placed: dict[str, Life] = {}
     for root in (own[-1] for own in of_processes):
-        if (name := root.status["life"]) not in placed:
-            root.offset, placed[name], frontier = (
-                round(root.status["wall_clock"] * SECOND),
-                root,
-                [name],
-            )
-            for name in frontier:
-                for other in sorted(met[name].keys() - placed.keys()):
-                    placed[other] = by_name[other]
-                    placed[other].offset = placed[name].offset + met[name][other]
-                    frontier.append(other)
+        if root.status["life"] in placed:
+            continue
+        root.offset = round(root.status["wall_clock"] * SECOND)
+        placed[root.status["life"]] = root
+        frontier = [root.status["life"]]
+        for name in frontier:
+            for other in sorted(met[name].keys() - placed.keys()):
+                placed[other] = by_name[other]
+                placed[other].offset = placed[name].offset + met[name][other]
+                frontier.append(other)
     return sorted(placed.values(), key=attrgetter("began"))
 
 
 def _end_of_run(lives: Sequence[Life], period: int) -> int:
-    """Agents never end at one instant. The run ends with the first of those that end together."""
+    """Return when the first of the last agents ended, since they never end at one instant."""
     lasts = sorted({life.index: life for life in lives}.values(), key=lambda life: -life.ended)
+    gap_if_stopped, gap_if_killed = max(1.5 * period, SECOND), max(period, 0.6 * SECOND)
     end = lasts[0].ended
     for life in lasts[1:]:
-        is_orderly = life.status.get("has_stopped")
-        if end - life.ended > (
-            max(1.5 * period, SECOND) if is_orderly else max(period, 0.6 * SECOND)
-        ):
+        if end - life.ended > (gap_if_stopped if life.status.get("has_stopped") else gap_if_killed):
             break
         end = life.ended
     return end
 
 
 def _outages(spec: Spec, lives: Sequence[Life], end: int) -> Iterator[dict[str, Any]]:
+    """Yield the faults that stand for the times at which an agent did not run."""
     down_since: int | None = None
     for life in (life for life in lives if life.index == spec.index):
-        if life.began > (down_since or 0) and down_since is None:
+        if down_since is None and life.began > 0:
             yield {"kind": "join", "agent": spec.name, "at": format_duration(life.began)}
         elif down_since is not None and life.began > down_since:
             span = {"at": format_duration(down_since), "until": format_duration(life.began)}
@@ -137,7 +134,9 @@ def _outages(spec: Spec, lives: Sequence[Life], end: int) -> Iterator[dict[str, 
 
 
 def _scenario_of(specs: Sequence[Spec]) -> dict[str, Any]:
-    parts, raw = [spec.part for spec in specs if spec.part], copy.deepcopy(specs[0].settings)
+    """Rebuild the settings of the whole scenario from the agents' specs."""
+    parts = [spec.part for spec in specs if spec.part]
+    raw = copy.deepcopy(specs[0].settings)
     rewards = parts[0].rewards | {
         "agents": [spec.name for spec in specs],
         "tasks": parts[0].tasks,
@@ -151,5 +150,5 @@ def _scenario_of(specs: Sequence[Spec]) -> dict[str, Any]:
         s.name: p.algorithm for s, p in zip(specs, parts, strict=True) if p.algorithm != main
     }
     edges = [[spec.name, n.name] for spec in specs for n in spec.neighbours if n.listens]
-    edges += [[spec.name, spec.name] for spec in specs if not edges]
+    edges = edges or [[spec.name, spec.name] for spec in specs]  # a graph needs its nodes named
     return raw | {"rewards": rewards, "network": {"edges": edges, "disconnected": "run"}}

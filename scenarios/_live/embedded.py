@@ -16,10 +16,27 @@ from allocsim.scenarios._live.deploying import read_key
 
 
 class LiveAgent:
-    """Runs the agent of a folder from `allocsim deploy` in a thread, until it is closed.
+    """An agent from `allocsim deploy`, which runs in a thread of this program until it is closed.
 
-    `on_claims` is called in that thread with all the tasks that the agent claims, whenever they
-    change. It should return within a tick. Use the agent in a `with` block, or call `close`.
+    It starts at once. Use it in a `with` block, or call `close`. If an error stops the agent,
+    `claims`, `set_rewards` and `close` raise that error.
+
+    Args:
+        folder: The agent's folder, as `allocsim deploy` wrote it.
+        on_claims: Called with the names of all the tasks that the agent claims, whenever they
+            change. It runs in the agent's thread, and should return within a tick.
+        algorithm: The class to run, or its name. It is needed for an algorithm of your own, since
+            a folder cannot name code.
+        log_level: How much the agent logs in its folder: "off", "info" or "debug".
+
+    Raises:
+        InputError: If the folder, its key, the algorithm or the address cannot be used.
+
+    Example:
+        >>> with LiveAgent("fleet/ada", on_claims=print) as ada:  # doctest: +SKIP
+        ...     ada.set_rewards({"dock": None, "scan": 5})
+        ...     time.sleep(5)
+        ['scan']
     """
 
     def __init__(
@@ -32,7 +49,9 @@ class LiveAgent:
     ) -> None:
         if log_level not in ("off", "info", "debug"):
             raise InputError(f'log_level: give "off", "info" or "debug", not {log_level!r}')
-        path, self._claims, self._on_claims = Path(folder), list[str](), on_claims
+        path = Path(folder)
+        self._on_claims = on_claims
+        self._claims: list[str] = []
         self._error: BaseException | None = None
         chosen = own_algorithm(path, algorithm)
         self._node = AgentNode(
@@ -44,19 +63,29 @@ class LiveAgent:
 
     @property
     def claims(self) -> list[str]:
-        """The tasks that it claims now."""
+        """The names of the tasks that the agent claims now."""
         self._raise_if_failed()
         return list(self._claims)
 
     def set_rewards(self, rewards: Mapping[Any, float | None] | Iterable[float | None]) -> None:
-        """New estimates: for some tasks by name, or for all in order. None means "cannot"."""
+        """Give the agent new estimates of its rewards, against which `collect` also judges it.
+
+        Args:
+            rewards: A mapping from the names of some tasks to their rewards, or the rewards of
+                all tasks in order. None or NaN means that the agent cannot do the task.
+
+        Raises:
+            InputError: If a task is unknown, or a reward is missing or out of range.
+        """
         self._raise_if_failed()
         tasks, row = self._node.part.tasks, list(self._row)
         try:
             if hasattr(rewards, "items"):
                 given = {index_of(clean_name(str(k)), tasks, "task"): v for k, v in rewards.items()}
-            elif len(given := dict(enumerate(rewards))) != len(tasks):
-                raise ValueError(f"there are {counted(len(tasks), 'task')}, not {len(given)}")
+            else:
+                given = dict(enumerate(rewards))
+                if len(given) != len(tasks):
+                    raise ValueError(f"there are {counted(len(tasks), 'task')}, not {len(given)}")
             for task, value in given.items():
                 row[task] = self._checked(value)
         except (ValueError, TypeError, OverflowError) as error:
@@ -68,12 +97,13 @@ class LiveAgent:
     def _checked(self, value: float | None) -> float | None:
         if value is None or math.isnan(value):
             return None
-        if not (-LARGEST if self._node.part.rewards["costs"] else 0) <= value <= LARGEST:
+        least = -LARGEST if self._node.part.rewards["costs"] else 0
+        if not least <= value <= LARGEST:
             raise ValueError(f"{value} is out of range; give a reward of 0 or more, or None")
         return float(value)
 
     def close(self) -> None:
-        """Stop the agent. An error that stopped it earlier is raised here."""
+        """Stop the agent and wait for its thread. Raise any error that stopped it earlier."""
         self._node.is_stopping = True
         if threading.current_thread() is not self._thread:
             self._thread.join()

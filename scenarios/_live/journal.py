@@ -14,12 +14,12 @@ from allocsim.scenarios._runs import LineFile
 
 _LIVES = "lives"
 _LOG, _CLAIMS, _STATUS = "log.jsonl", "claims.jsonl", "status.json"
-_NUMBER = int, float
-_OF_EVERY_STATUS: dict[str, type | tuple[type, ...]] = {
+_BUFFER_BYTES = 16_384
+_STATUS_TYPES: dict[str, type | tuple[type, ...]] = {
     "life": str,
     "began": int,
     "ended": int,
-    "wall_clock": _NUMBER,
+    "wall_clock": (int, float),
     "shares_clock": bool,
     "offsets": dict,
     "log_level": str,
@@ -32,9 +32,8 @@ class Journal:
         paths = (folder / _LIVES / f"{number:04}" for number in itertools.count(1))
         self._path = next(path for path in paths if not path.exists())
         self._path.mkdir(parents=True)
-        self._lines, self._claims = (
-            LineFile(self._path / file, 16_384) for file in (_LOG, _CLAIMS)
-        )
+        self._lines = LineFile(self._path / _LOG, _BUFFER_BYTES)
+        self._claims = LineFile(self._path / _CLAIMS, _BUFFER_BYTES)
         sink = None if level == "off" else lambda event: self._lines.append(to_json(event))
         self.log = Log(name, sink, verbose=level == "debug")
 
@@ -67,14 +66,14 @@ class Life:
 
     @classmethod
     def all_in(cls, folder: Path, index: int) -> list["Life"]:
-        """A process that was killed before its first status did nothing."""
+        """Return the lives in a folder, except any that was killed before its first status."""
         lives = []
         for path in sorted((folder / _LIVES).glob(f"*/{_STATUS}")):
             try:
                 status = {**json.loads(path.read_bytes())}
             except (ValueError, TypeError):
                 status = {}
-            if not all(isinstance(status.get(key), kind) for key, kind in _OF_EVERY_STATUS.items()):
+            if not all(isinstance(status.get(key), kind) for key, kind in _STATUS_TYPES.items()):
                 raise InputError(f"{path} is damaged; copy it again, or remove its folder")
             lives.append(cls(index, path.parent, status))
         return lives
@@ -94,7 +93,7 @@ class Life:
         return self._records(_CLAIMS)
 
     def _records(self, file: str) -> Iterator[dict[str, Any]]:
-        """A kill may have cut off the last line."""
+        """Yield a file's records, without a last line that a kill has cut off."""
         with suppress(FileNotFoundError), (self.path / file).open("rb") as lines:
             for line in lines:
                 with suppress(ValueError):

@@ -10,7 +10,7 @@ from typing import Any
 
 import trio
 
-from allocsim.network._base import MILLISECOND, SECOND
+from allocsim.network._base import MILLISECOND, SECOND, ceil_div
 from allocsim.network._links import Encoder
 from allocsim.network._live import LAST_EPOCH, Arrival, Endpoint, RealTime, bound_socket
 from allocsim.scenarios._common import InputError, named
@@ -22,14 +22,17 @@ _GREETING_TIME = 0.15  # seconds before the first tick
 _STATUS_EVERY = 500 * MILLISECOND
 _PATIENCE = 3 * SECOND
 _PUT_OFF_EVERY = 50 * MILLISECOND
+_COORDINATOR_POLL = 0.02  # seconds
 
 
 class Node:
-    """The coordinator, and the base of an agent.
+    """A live process. By itself it is the coordinator, and `AgentNode` makes an agent of it.
 
     Processes may start in any order, so a run's periods count from when each has met all its
-    neighbours: until then it puts off the last epoch, of which all take the latest that they hear.
-    In a run of a set duration, each rise of that number starts the duration again.
+    neighbours. Until then it keeps raising the number of the last epoch, and all take the highest
+    that they hear. In a run of a set duration, each rise starts the duration again.
+
+    `origin` is the time 0 of a run whose processes share one machine's monotonic clock.
     """
 
     def __init__(
@@ -42,10 +45,10 @@ class Node:
         origin: float | None = None,
         is_endless: bool = False,
     ) -> None:
-        """`origin` is the time 0 of a run whose processes share one machine's monotonic clock."""
         self.spec = spec = Spec.read(folder)
         self.is_stopping = False
-        self._warn, self._is_endless, self._shares_clock = warn, is_endless, origin is not None
+        self._level, self._warn, self._is_endless = level, warn, is_endless
+        self._shares_clock = origin is not None
         family, own = resolved(spec.address, socket.AF_UNSPEC)
         addresses = {each.index: resolved(each.address, family)[1] for each in spec.neighbours}
         if _is_loopback(own) and not all(map(_is_loopback, addresses.values())):
@@ -60,16 +63,14 @@ class Node:
             raise InputError(f"{folder}: cannot write its logs here: {error.strerror}") from None
         self.log = self.journal.log
         self.endpoint = Endpoint(self._udp, key, spec.index, addresses, self.time.now, self.log)
-        self._began, self._wall_clock = (
-            max(0, self.time.now()),
-            time.time() - self.time.now() / SECOND,
-        )
-        self._level, self._status_due = level, self.time.now()
+        self._began = max(0, self.time.now())
+        self._wall_clock = time.time() - self.time.now() / SECOND
+        self._status_due = self.time.now()
         self._has_met = self._shares_clock
-        self._last_epoch, self._put_off_at = spec.periods, 0
+        self._last_epoch = self.endpoint.last_epoch = spec.periods
+        self._put_off_at = 0
         self._offsets: dict[str, int] = {}
         self._has_warned = False
-        self.endpoint.last_epoch = spec.periods
 
     def run(self) -> None:
         try:
@@ -86,21 +87,23 @@ class Node:
             self._end = nursery.cancel_scope.cancel
             self._start(nursery)
         self.log.info(max(0, self.time.now()), "stop")
-        self.journal.set_status(self._status() | self._last_words() | {"has_stopped": True})
+        self.journal.set_status(self._status() | self._final_status() | {"has_stopped": True})
 
     def _start(self, nursery: trio.Nursery) -> None:
         nursery.start_soon(self._send_resets)
 
     async def _send_resets(self) -> None:
-        period, encoder, endpoint = self.spec.period_time, Encoder(), self.endpoint
-        turn, epoch = -(-self._began // period), -1
+        period, endpoint = self.spec.period_time, self.endpoint
+        encoder = Encoder()
+        turn = ceil_div(self._began, period)
+        epoch = -1
         while True:
             while (wait := turn * period - self.time.now()) > 0:
                 self.poll()
-                await trio.sleep(min(wait / SECOND, 0.02))
+                await trio.sleep(min(wait / SECOND, _COORDINATOR_POLL))
             # Agents that went on without it are followed, not held back.
-            epoch = min(max(epoch + 1, turn, endpoint.heard_epoch), LAST_EPOCH)
-            self.log.epoch, frame = epoch, encoder.encode(epoch, False)
+            self.log.epoch = epoch = min(max(epoch + 1, turn, endpoint.heard_epoch), LAST_EPOCH)
+            frame = encoder.encode(epoch, False)
             for peer in endpoint.peers.values():
                 if peer.life is not None:
                     endpoint.send(peer, epoch, frame)
@@ -108,7 +111,7 @@ class Node:
             turn = self.time.now() // period + 1
 
     def poll(self) -> bool:
-        """True if it should be called again soon."""
+        """Receive, greet, save the status and stop when due. Return whether to poll again soon."""
         endpoint = self.endpoint
         for arrival in endpoint.receive():
             self._deliver(arrival)
@@ -129,23 +132,25 @@ class Node:
         self.endpoint.reject("misaddressed")
 
     def _await_neighbours(self, now: int) -> None:
+        """Put off the end of the run, and warn if some neighbours stay silent for long."""
         spec, endpoint = self.spec, self.endpoint
         agents = (each for each in spec.neighbours if each.index < spec.agents)
         absent = [each.name for each in agents if endpoint.peers[each.index].life is None]
         if spec.duration is None:  # the period under way is not a whole one
             last = max(self.log.epoch, endpoint.heard_epoch) + 1 + spec.periods
         else:
-            last = endpoint.last_epoch + (not absent or now - self._put_off_at >= _PUT_OFF_EVERY)
+            is_due = not absent or now - self._put_off_at >= _PUT_OFF_EVERY
+            last = endpoint.last_epoch + 1 if is_due else endpoint.last_epoch
         endpoint.last_epoch = min(max(endpoint.last_epoch, last), LAST_EPOCH)
         if not absent:
             self._has_met = True
         elif now > _PATIENCE and not self._has_warned:
             self._has_warned = True
-            is_foreign = endpoint.rejected["unauthenticated"] > 0
-            self._warn(
-                f"nothing is heard from {named('agent', absent)} yet, so the run goes on until then"
-                + "; datagrams come with another key, perhaps of another deployment" * is_foreign
-            )
+            silent = named("agent", absent)
+            warning = f"nothing is heard from {silent} yet, so the run goes on until then"
+            if endpoint.rejected["unauthenticated"]:
+                warning += "; datagrams come with another key, perhaps of another deployment"
+            self._warn(warning)
 
     def _is_over(self, now: int) -> bool:
         if not self._has_met:
@@ -169,7 +174,7 @@ class Node:
             "rejected": dict(self.endpoint.rejected),
         }
 
-    def _last_words(self) -> dict[str, Any]:
+    def _final_status(self) -> dict[str, Any]:
         return {}
 
 

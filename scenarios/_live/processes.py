@@ -37,7 +37,9 @@ class Conditions:
 
 class Process:
     def __init__(self, index: int, folder: Path, algorithm: str | None) -> None:
-        self.index, self.is_ready, self.is_paused, self.unread = index, False, False, b""
+        self.index = index
+        self.is_ready = self.is_paused = False
+        self.unread = b""  # the start of a report that has not come whole yet
         command = [sys.executable, "-P", "-m", "allocsim.scenarios._live.child", str(folder)]
         self.popen = subprocess.Popen(
             [*command, algorithm] if algorithm else command,
@@ -60,19 +62,20 @@ class Process:
 
 
 class Processes:
-    """Whatever ends its `with` block, no process outlives it."""
+    """The processes of a run. None outlives this object's `with` block, however that ends."""
 
     def __init__(self) -> None:
         self._selector = selectors.DefaultSelector()
         self._all: list[Process] = []
 
     def start(self, index: int, folder: Path, algorithm: str | None) -> Process:
-        self._all.append(process := Process(index, folder, algorithm))
+        process = Process(index, folder, algorithm)
+        self._all.append(process)
         self._selector.register(process.popen.stdout, selectors.EVENT_READ, process)  # type: ignore[arg-type]
         return process
 
     def reports(self, seconds: float) -> Iterator[tuple[Process, str, Any]]:
-        """Those that come within this time. A process's last is "ended", with its exit status."""
+        """Wait this long for reports, and yield them. The last is "ended", with the status."""
         for key, _ in self._selector.select(max(0.0, seconds)):
             process, data = key.data, os.read(key.fd, 65_536)
             *lines, process.unread = (process.unread + data).split(b"\n")
@@ -103,6 +106,7 @@ class Processes:
 
 
 def _reaped(popen: subprocess.Popen[bytes]) -> int:
+    """Close a process's pipes, wait for its end, and return its exit status."""
     for pipe in (popen.stdin, popen.stdout):
         with suppress(OSError):
             pipe.close()  # type: ignore[union-attr]

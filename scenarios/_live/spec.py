@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, ValidationError
+from pydantic import BaseModel, ConfigDict
 
 from allocsim.agents._algorithms import StepFormula, Steps
 from allocsim.agents._task import AgentConfig
@@ -38,7 +38,7 @@ class Neighbour(_Strict):
 
 
 class Part(_Strict):
-    """An agent's own."""
+    """What only this agent is told: its rewards, its algorithm and its settings."""
 
     algorithm: str
     tasks: list[str]
@@ -82,22 +82,26 @@ class Spec(_Strict):
             ) from None
         except InputError:
             raise
-        except (ValidationError, ValueError, LookupError, TypeError):
+        except (ValueError, LookupError, TypeError):
             raise InputError(f"{folder / SPEC} is damaged; deploy again") from None
 
 
 def write_specs(plan: Plan, addresses: Sequence[Address], parent: Path) -> list[Path]:
-    """The coordinator's address, if there is one, comes last."""
-    names, deployment = [*plan.problem.agents, COORDINATOR][: len(addresses)], secrets.token_hex(8)
-    count, edges, timing = len(plan.problem.agents), set(plan.topology.graph.edges), plan.timing
-    edges |= {(count, agent) for agent in range(count) if len(addresses) > count}
+    """Write each process's folder, and return them. A coordinator's address comes last."""
+    names = [*plan.problem.agents, COORDINATOR][: len(addresses)]
+    count = len(plan.problem.agents)
+    edges = set(plan.topology.graph.edges)
+    if len(addresses) > count:
+        edges |= {(count, agent) for agent in range(count)}
     linked: list[set[int]] = [set() for _ in names]
     for a, b in edges:
         linked[a].add(b)
         linked[b].add(a)
+    # Folders are numbered if a name gives none, or one that clashes with another.
     stems = [safe_name(name) for name in names]
     if not all(stems) or len({stem.lower() for stem in stems} | {COORDINATOR}) <= count:
         stems[:count] = [f"{at}-{stem}".rstrip("-") for at, stem in enumerate(stems[:count], 1)]
+    deployment, shared = secrets.token_hex(8), _shared_settings(plan)
     for index, stem in enumerate(stems):
         spec = Spec(
             deployment=deployment,
@@ -115,10 +119,10 @@ def write_specs(plan: Plan, addresses: Sequence[Address], parent: Path) -> list[
                 )
                 for at in sorted(linked[index])
             ],
-            settings=_shared_settings(plan),
-            period_time=timing.period_time,
-            periods=timing.periods,
-            duration=timing.duration,
+            settings=shared,
+            period_time=plan.timing.period_time,
+            periods=plan.timing.periods,
+            duration=plan.timing.duration,
             part=_part(plan, index) if index < count else None,
         )
         (parent / stem).mkdir(mode=0o700, parents=True)
@@ -127,28 +131,26 @@ def write_specs(plan: Plan, addresses: Sequence[Address], parent: Path) -> list[
 
 
 def _shared_settings(plan: Plan) -> dict[str, Any]:
+    """Return the settings that are the same for all, without any table of values by agent."""
     settings, timing = plan.settings, plan.timing
     own = settings.algorithm.model_dump(exclude_defaults=True, exclude=_OF_ALGORITHM)
     tables = {key[1] for key in plan.scenario.files if key[0] == "algorithm"}
     algorithm = {k: v for k, v in own.items() if k not in tables and not isinstance(v, list)}
     algorithm |= {"period": timing.period if timing.has_resets else "none", "window": timing.window}
     algorithm["name"] = settings.algorithm.name
-    return {
-        "tick": settings.tick,
-        "algorithm": algorithm,
-        "clocks": {"phase": settings.clocks.phase},
-    }
+    clocks = {"phase": settings.clocks.phase}
+    return {"tick": settings.tick, "algorithm": algorithm, "clocks": clocks}
 
 
 def _part(plan: Plan, index: int) -> Part:
     me, problem = brief(plan, index), plan.problem
     rewards = plan.settings.rewards.model_dump(include={"noise", "ticks_per_sample"})
-    is_recorded = plan.estimate == "recorded" and problem.sample_errors is not None
+    errors = problem.sample_errors if plan.estimate == "recorded" else None
     return Part(
         algorithm=plan.roles[index].name,
         tasks=list(problem.tasks),
         row=as_row(problem.values[index]),
-        sample_errors=problem.sample_errors[index].tolist() if is_recorded else None,  # type: ignore[index]
+        sample_errors=None if errors is None else errors[index].tolist(),
         rewards=rewards | {"estimate": plan.estimate, "costs": problem.are_costs},
         capacity=me.capacity,
         crossing=me.crossing,
@@ -165,12 +167,10 @@ def as_row(values: Any) -> list[float | None]:
 
 
 def _packed(value: object) -> dict[str, Any]:
-    if (
-        isinstance(value, Steps)
-        and isinstance(value.alpha, StepFormula)
-        and isinstance(value.beta, StepFormula)
-    ):
-        return {"steps": [value.alpha.text, value.beta.text, np.asarray(value.scale).tolist()]}
+    """Turn an algorithm's option into JSON, in a form that `unpacked` reverses."""
+    match value:
+        case Steps(alpha=StepFormula() as alpha, beta=StepFormula() as beta):
+            return {"steps": [alpha.text, beta.text, np.asarray(value.scale).tolist()]}
     return {"array": value.tolist()} if isinstance(value, np.ndarray) else {"value": value}
 
 
