@@ -79,7 +79,7 @@ def test_a_plug_in_with_addressed_messages_and_no_periods(cli):
         LiveAgent(folders[0])
     with running(folders, algorithm="teller.py:Teller") as agents:
         until_claims(agents, [["1"], ["2"]])
-        until(lambda: not any(agent._node._guard._inner.untold for agent in agents))
+        until(lambda: not any(agent._node._guard.inner.untold for agent in agents))
     assert "--algorithm" in cli("collect", "fleet").err
     assert collected(cli, "--algorithm", "teller.py:Teller")["live"]["processes"] == 2
 
