@@ -32,13 +32,14 @@ Samples = tuple[list[str], Table]  # the agent of each sample, and its t, x, y a
 
 
 class _Command(NamedTuple):
-    """A line of ns-2. It sets one axis to a value, or else heads for a goal at a speed."""
+    """A line of ns-2. It sets one axis to a value, or else heads for x and y at a speed."""
 
     time: float  # -1 before the start
     line: int
     axis: str | None
     value: float
-    goal: list[float]
+    x: float
+    y: float
     speed: float
 
 
@@ -101,14 +102,14 @@ def _read_ns2(source: Source) -> Samples:
         if not text or text.startswith("#") or "$god_" in text:  # the last are ns-2's hop counts
             continue
         match = _COMMAND.fullmatch(text)
-        if match is None or any(abs(float(n)) > LARGEST_NUMBER for n in match.group(4, 5, 6) if n):
+        value, x, y, speed = map(float, match.groups("0")[3:]) if match else (0, 0, 0, 0)
+        if match is None or max(abs(value), abs(x), abs(y)) > LARGEST_NUMBER:
             problem = f"{quote(text)} is neither `set X_` nor `setdest x y speed`"
             raise source.error(f"{problem}; mend or remove it", line)
-        time, node, axis, *numbers = match.groups()
-        value, x, y, speed = (float(number or 0) for number in numbers)
+        time, node, axis = match.group(1, 2, 3)
         if float(time or 0) < 0 or speed < 0:
             raise source.error("a time or a speed cannot be negative; mend it", line)
-        commands[node].append(_Command(float(time or -1), line, axis, value, [x, y], speed))
+        commands[node].append(_Command(float(time or -1), line, axis, value, x, y, speed))
     if not commands:
         raise source.error("this trace has no node; check that it was saved")
     paths = {name: _path(source, name, sorted(own)) for name, own in commands.items()}
@@ -119,7 +120,7 @@ def _read_ns2(source: Source) -> Samples:
 def _path(source: Source, name: str, commands: list[_Command]) -> list[list[float]]:
     """Return a node's t, x, y and z at each turn. A command cuts short the move before it."""
     path = [[0.0, math.nan, math.nan, 0.0]]
-    for time, line, axis, value, goal, speed in commands:
+    for time, line, axis, value, x, y, speed in commands:
         if time <= 0 and axis:
             path[0]["tXYZ".index(axis.upper())] = value
             continue
@@ -136,7 +137,7 @@ def _path(source: Source, name: str, commands: list[_Command]) -> list[list[floa
             path.append([time, *here])
             path[-1]["tXYZ".index(axis.upper())] = value
         elif speed:
-            end = [*goal, here[2]]
+            end = [x, y, here[2]]
             path.append([time + math.dist(here, end) / speed, *end])
     if math.isnan(sum(path[0])):
         problem = f"node {name} needs both `set X_` and `set Y_`; add them"

@@ -13,9 +13,8 @@ from allocsim.network._base import parse_duration
 from allocsim.network._graphs import Edge, Track, within_range
 from allocsim.network._links import Delay, Fixed, parse_delay
 from allocsim.scenarios._common import clean_name, listing, quote
-from allocsim.scenarios._readers import tables
 from allocsim.scenarios._readers.graphs.named_graph import NamedGraph
-from allocsim.scenarios._readers.tables import EARTH_RADIUS, LATITUDE, LONGITUDE, fits
+from allocsim.scenarios._readers.tables import EARTH_RADIUS, LATITUDE, LONGITUDE, on_unit_sphere
 from allocsim.scenarios._readers.text import Source, parse_number
 from allocsim.scenarios._settings import Network
 
@@ -206,7 +205,7 @@ def _labels(nodes: Mapping[str, Attributes]) -> tuple[str, ...]:
 
 
 def _key(attributes: Attributes, pattern: str) -> str | None:
-    return next((key for key in attributes if fits(pattern, key)), None)
+    return next((key for key in attributes if re.fullmatch(pattern, key, re.I)), None)
 
 
 def _find(attributes: Attributes, pattern: str) -> Any:
@@ -224,7 +223,7 @@ def _points(nodes: Mapping[str, Attributes]) -> tuple[Table, bool]:
     latitude, longitude = np.radians(column(LATITUDE)), np.radians(column(LONGITUDE))
     if np.isnan(latitude + longitude).all():
         return np.column_stack([column("x"), column("y"), np.nan_to_num(column("z"))]), False
-    return EARTH_RADIUS * tables.on_unit_sphere(longitude, latitude), True
+    return EARTH_RADIUS * on_unit_sphere(longitude, latitude), True
 
 
 def _in_range(nodes: list[str], points: Table, reach: float) -> tuple[Edge, ...]:
