@@ -3,6 +3,7 @@
 from allocsim.agents._protocol.algorithm import SAME, Algorithm, Briefing, Host, Inbox, Row, Table
 from allocsim.agents._protocol.array_form import Agents, ArrayForm
 from allocsim.agents._protocol.causes import (
+    AUTOMATIC_TIMING,
     CHANGE,
     CONGESTION,
     CRASH,

@@ -14,28 +14,36 @@ from allocsim.agents._protocol.algorithm import Row, Table
 
 @dataclass(frozen=True)
 class Remedy:
+    """A change to a scenario, in words and as the settings that make it."""
+
     text: str
     settings: Mapping[str, object]
 
 
 @dataclass(frozen=True)
 class Cause:
-    kind: str
+    """Why a task of a table or of a mission ended wrongly."""
+
+    kind: str  # its name in `explain --json`, which similar causes share
     title: str
     hint: str = ""  # a likely remedy, for where none can be tried
     evidence: str = ""
-    # An algorithm's own cause also says how to test it: the change that takes away just this
-    # cause, and the remedies to try, in order.
-    control: Remedy | None = field(default=None, compare=False)
-    remedies: tuple[Remedy, ...] = field(default=(), compare=False)
+    control: Remedy | None = field(default=None, compare=False)  # takes away just this cause
+    remedies: tuple[Remedy, ...] = field(default=(), compare=False)  # `explain` tries them in order
+
+    @property
+    def text(self) -> str:
+        return f"{self.title}: {self.evidence}" if self.evidence else self.title
 
     def because(self, evidence: str) -> "Cause":
         return replace(self, evidence=evidence)
 
 
+AUTOMATIC_TIMING = {"algorithm.period": "auto", "algorithm.window": "auto"}
+
+
 def switch_to(algorithm: str, why: str) -> Remedy:
-    automatic = {"algorithm.period": "auto", "algorithm.window": "auto"}
-    return Remedy(f'use "{algorithm}"{why}', {"algorithm.name": algorithm, **automatic})
+    return Remedy(f'use "{algorithm}"{why}', {"algorithm.name": algorithm, **AUTOMATIC_TIMING})
 
 
 STALE = Cause("stale", "a stale message", 'set algorithm.stale = "drop"')
@@ -91,24 +99,20 @@ class FailedTask:
 
     @cached_property
     def sampled(self) -> dict[int, float]:
-        """Each agent's estimate at its last reset."""
+        """Return each agent's estimate at its last reset."""
         return {a: float(seen.first_estimate[self.task]) for a, seen in self.evidence.items()}
 
     def state(self, agent: int, name: str) -> float:
-        """NaN if the agent does not show it."""
-        row = self.evidence[agent].state.get(name) if agent in self.evidence else None
-        if row is None:
+        """Return this task's entry in a row of the agent's state, or NaN if it shows none."""
+        seen = self.evidence.get(agent)
+        if seen is None or np.shape(seen.state.get(name, ())) != seen.last_estimate.shape:
             return math.nan
-        return (
-            float(row[self.task])
-            if np.shape(row) == self.evidence[agent].last_estimate.shape
-            else math.nan
-        )
+        return float(seen.state[name][self.task])
 
 
 @dataclass(frozen=True, kw_only=True)
 class FailedAllocation:
-    """Under a capacity, claims that are not optimal for these rewards. Only live agents count."""
+    """Claims that are not optimal for these rewards under a capacity. Only live agents count."""
 
     rewards: Table
     capacities: NDArray[np.int64]

@@ -6,6 +6,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from allocsim.agents._protocol import AUTOMATIC_TIMING
 from allocsim.scenarios._common import AlgorithmError, InputError
 from allocsim.scenarios._engines import batch_size
 from allocsim.scenarios._judging import GOOD, Record
@@ -93,8 +94,7 @@ def run_tuning(
     check_runs(seeds, "seeds")
     if scenario.settings.algorithm.period == "none":
         raise InputError('algorithm.period is "none", so there is no period to tune')
-    automatic = {"algorithm.period": "auto", "algorithm.window": "auto"}
-    plan = method.checked_plan(scenario.with_settings("tune", automatic))
+    plan = method.checked_plan(scenario.with_settings("tune", AUTOMATIC_TIMING))
     monitor.warn_of(plan.notes)
     if plan.faults:
         monitor.warn(

@@ -15,14 +15,16 @@ from allocsim.scenarios._runs import SavedRun, log_path
 from allocsim.tools._common import Warn
 
 Owner = int | None  # an agent's place, or None for the coordinator
-_ALL_BLOCKS = 2 * 2**20
+# The bytes that are read at a time from all files together, and the limits for one file.
+_ALL_BLOCKS, _LEAST_BLOCK, _MOST_BLOCK = 2**21, 2**10, 2**16
 
 
 def from_files(
     run: SavedRun, owners: Sequence[Owner], until_ms: float, warn: Warn
 ) -> Iterator[Event]:
-    """Within an instant, lines come in the order of `owners`."""
-    block, names = min(65_536, max(1024, _ALL_BLOCKS // len(owners))), run.agents
+    """Merge the owners' log files by time, and within an instant in the order of `owners`."""
+    block = min(max(_ALL_BLOCKS // len(owners), _LEAST_BLOCK), _MOST_BLOCK)
+    names = run.agents
     paths = [log_path(run.path, at, COORDINATOR if at is None else names[at]) for at in owners]
     return heapq.merge(
         *(_events(path, block, until_ms, warn) for path in paths), key=itemgetter("time_ms")
@@ -33,15 +35,16 @@ def by_replay(
     run: SavedRun,
     owners: Sequence[Owner],
     is_wanted: Callable[[str], bool],
-    span_ms: tuple[float, float],
+    since_ms: float,
+    until_ms: float,
     show: Callable[[Event], None],
     warn: Warn,
     *,
     needs_debug: bool,
 ) -> None:
-    """The same lines in the same order, from a replay that ends as soon as it has them."""
+    """Show what `from_files` would give, from a replay that ends as soon as it has those lines."""
     ranks = {owner: rank for rank, owner in enumerate(owners)}
-    instant: list[tuple[int, Event]] = []
+    instant: list[tuple[int, Event]] = []  # the lines of the present one, with their owners' ranks
 
     def flush() -> None:
         for _, event in sorted(instant, key=itemgetter(0)):
@@ -55,32 +58,34 @@ def by_replay(
                     flush()
                 except OSError as error:
                     raise SinkError from error
-            if is_wanted(event["event"]) and span_ms[0] <= event["time_ms"] <= span_ms[1]:
+            if is_wanted(event["event"]) and since_ms <= event["time_ms"] <= until_ms:
                 instant.append((ranks[owner], json.loads(to_json(event))))
 
         return Log(name, keep if owner in ranks else None)
 
-    def open_up() -> None:
+    def begin_debug_lines() -> None:
         for owner, agent in enumerate(simulation.agents):
             agent.log.verbose = owner in ranks and needs_debug
 
     simulation = run.replay(Observers(log_for), with_last_part=True)
-    end = simulation.plan.timing.end
-    simulation.call_at(max(0, int(span_ms[0] * MILLISECOND) - 1), Turn.OBSERVERS, open_up)
-    if span_ms[1] * MILLISECOND < end:
-        simulation.stop_at(round(span_ms[1] * MILLISECOND))
+    stops_early = until_ms * MILLISECOND < simulation.plan.timing.end
+    simulation.call_at(max(0, int(since_ms * MILLISECOND) - 1), Turn.OBSERVERS, begin_debug_lines)
+    if stops_early:
+        simulation.stop_at(round(until_ms * MILLISECOND))
     with suppress(SinkError):  # the output has gone, which the last flush will report
         try:
             simulation.run()
         except AlgorithmError as error:
             warn(f"the run ends here: {error}")
         else:
-            for doubt in run.doubts_about(simulation) if span_ms[1] * MILLISECOND >= end else ():
-                warn(doubt)
+            if not stops_early:
+                for doubt in run.doubts_about(simulation):
+                    warn(doubt)
     flush()
 
 
 def _events(path: Path, block: int, until_ms: float, warn: Warn) -> Iterator[Event]:
+    """Yield the events of one log file up to a time, and warn of each damaged line."""
     if not path.is_file():
         warn(f"{path} is missing")
         return
@@ -99,7 +104,7 @@ def _events(path: Path, block: int, until_ms: float, warn: Warn) -> Iterator[Eve
 
 
 def _lines(path: Path, block: int) -> Iterator[bytes]:
-    """The file is open only while a block is read, so that thousands can be merged."""
+    """Yield a file's lines. It is open only while a block is read, so thousands can be merged."""
     offset = 0
     while True:
         with path.open("rb") as file:

@@ -26,13 +26,13 @@ class LogFilter:
 def read_logs(
     run: SavedRun, wanted: LogFilter, on_event: Callable[[Event], None], warn: Warn
 ) -> None:
-    tasks = run.tasks
-    everyone: dict[Owner, str] = dict([(None, COORDINATOR), *enumerate(run.agents)])
-    known = list(everyone.values())
-    names = {known[find_name("--agent", name, known, "agent")] for name in wanted.agents}
-    owners: list[Owner] = [owner for owner, name in everyone.items() if name in (names or (name,))]
+    """Pass each wanted line to `on_event`: from the files if they have it, or else by replay."""
+    tasks, owners = run.tasks, _owners(run, wanted.agents)
     task = None if wanted.task is None else find_name("--task", wanted.task, tasks, "task")
-    since, until = _time("--since", wanted.since, 0.0), _time("--until", wanted.until, math.inf)
+    since, until = (
+        _parse_ms("--since", wanted.since, 0.0),
+        _parse_ms("--until", wanted.until, math.inf),
+    )
     if since > until:
         raise InputError(
             f"--until: {wanted.until} is before --since {wanted.since}; give a later time"
@@ -40,16 +40,17 @@ def read_logs(
 
     def show(event: Event) -> None:
         if task is not None and event["event"] == "tick":
-            event = {key: _cut(value, task, len(tasks)) for key, value in event.items()}
+            event = {key: _entry_for(task, value, len(tasks)) for key, value in event.items()}
             event["task"] = tasks[task]
         if task is None or event.get("task") == tasks[task]:
             on_event(event)
 
-    recorded, asked, seen = run.summary["log_level"], set(wanted.events), set[str]()
-    level = wanted.level or (
-        "debug" if recorded == "debug" or asked & set(DEBUG_EVENTS) else "info"
-    )
-    needs_debug = level == "debug" and bool(asked & set(DEBUG_EVENTS) or not asked)
+    recorded, asked = run.summary["log_level"], set(wanted.events)
+    if asked:
+        needs_debug = wanted.level != "info" and not asked.isdisjoint(DEBUG_EVENTS)
+    else:
+        needs_debug = (wanted.level or recorded) == "debug"
+    seen: set[str] = set()
 
     def is_wanted(event: str) -> bool:
         seen.add(event)
@@ -64,24 +65,37 @@ def read_logs(
     else:
         for caveat in run.caveats():
             warn(caveat)
-        by_replay(run, owners, is_wanted, (since, until), show, warn, needs_debug=needs_debug)
-    # An algorithm's own events are known only once they have been seen.
-    known = [*INFO_EVENTS, *DEBUG_EVENTS, *sorted(seen)]
-    if "mission" in run.summary or not seen.isdisjoint(MISSION_EVENTS):
+        by_replay(run, owners, is_wanted, since, until, show, warn, needs_debug=needs_debug)
+    _check_events(run, wanted, seen, warn)
+
+
+def _owners(run: SavedRun, asked: list[str]) -> list[Owner]:
+    """Return the owners of the logs that are asked for, or of all, the coordinator first."""
+    owners: list[Owner] = [None, *range(len(run.agents))]
+    names = [COORDINATOR, *run.agents]
+    chosen = {names[find_name("--agent", name, names, "agent")] for name in asked} or set(names)
+    return [owner for owner, name in zip(owners, names, strict=True) if name in chosen]
+
+
+def _check_events(run: SavedRun, wanted: LogFilter, seen: set[str], warn: Warn) -> None:
+    """Object to unknown events. An algorithm's own are known only once they have been `seen`."""
+    known = [*INFO_EVENTS, *DEBUG_EVENTS, *sorted(seen), *run.view.events]
+    if not seen.isdisjoint(MISSION_EVENTS):  # the summary of an unfinished run names no kind
         known += MISSION_EVENTS
-    for unknown in sorted(asked.difference(known)):
-        if not (wanted.agents or wanted.until):
-            find_name("--event", unknown, known, "event")
-        else:  # another agent may have logged it, or this one later
+    for unknown in sorted(set(wanted.events).difference(known)):
+        if wanted.agents or wanted.until:  # another agent may have logged it, or this one later
             warn(f"none of these lines is an event {quote(unknown)}; {nearest(unknown, known)}")
+        else:
+            find_name("--event", unknown, known, "event")  # which raises
 
 
-def _time(flag: str, text: str | None, default: float) -> float:
+def _parse_ms(flag: str, text: str | None, default: float) -> float:
     try:
         return default if text is None else parse_duration(text) / MILLISECOND
     except ValueError as error:
         raise InputError(f"{flag}: {error}") from None
 
 
-def _cut(value: object, task: int, tasks: int) -> object:
+def _entry_for(task: int, value: object, tasks: int) -> object:
+    """Return the task's entry if the value has one for each task, or else the whole value."""
     return value[task] if isinstance(value, list) and len(value) == tasks else value

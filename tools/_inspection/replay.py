@@ -7,6 +7,7 @@ from typing import Any
 
 from allocsim.scenarios._common import counted
 from allocsim.scenarios._engines import Observers
+from allocsim.scenarios._judging import Record
 from allocsim.scenarios._runs import (
     HISTORY,
     PERIODS,
@@ -18,36 +19,35 @@ from allocsim.scenarios._runs import (
 )
 from allocsim.scenarios._summary import versions
 from allocsim.tools._common import Monitor
+from allocsim.tools._inspection.explain import inspector_of
 
 # How the run was made and saved, which is no part of its result.
 _NOT_COMPARED = {"warnings", "log_level", "versions", "files", "history_digest", "engine"}
 _MOST_DIFFERENCES = 12
+_LONGEST_VALUE = 120  # characters
 
 
 def replay_run(run: SavedRun, engine: str, monitor: Monitor) -> list[str]:
-    """What differs, in sentences."""
-    recorded, differences = run.periods(), list[str]()
+    """Return what differs and why that may be, in sentences. The same run gives none."""
+    recorded = run.periods()
+    differences: list[str] = []
 
-    def compare_period(record: dict[str, Any]) -> None:
-        if (before := next(recorded, None)) is not None and not differences:
-            differences.extend(
-                _differences(
-                    dict.fromkeys(record) | before, record, f"In period {record['period']}, "
-                )
-            )
+    def compare_period(record: Record) -> None:
+        before = next(recorded, None)
+        if before is not None and not differences:
+            where = f"In period {record['period']}, "
+            differences.extend(_differences(dict.fromkeys(record) | before, record, where))
 
     saved = run.history() if run.is_finished else None
     try:
         plan = run.plan_to_replay() if run.is_finished or run.whole_periods else None
     except OutdatedError as error:
         return [str(error), *run.changes()]
-    observers, is_same_course = (
-        Observers(on_period=compare_period, on_progress=monitor.on_progress),
-        False,
-    )
+    observers = Observers(on_period=compare_period, on_progress=monitor.on_progress)
+    is_same_course = False
     if saved and plan:
         result = execute(plan, observers, engine)
-        differences += _of_result(run, saved, result, monitor)
+        differences += _compare_results(run, saved, result, monitor)
         is_same_course = result.digest == saved.digest
     else:
         if plan:
@@ -58,53 +58,49 @@ def replay_run(run: SavedRun, engine: str, monitor: Monitor) -> list[str]:
     if not differences:
         monitor.warn_of(run.changed_files())
         return []
-    if (more := len(differences) - _MOST_DIFFERENCES) > 0:
+    more = len(differences) - _MOST_DIFFERENCES
+    if more > 0:
         differences[_MOST_DIFFERENCES:] = [f"And {counted(more, 'more difference')}."]
     reasons = [*run.corrections(plan, is_same_course=is_same_course), *run.changes()]
     return differences + (reasons or ["No input file or version has changed."])
 
 
-def _of_result(run: SavedRun, saved: Result, result: Result, monitor: Monitor) -> list[str]:
+def _compare_results(run: SavedRun, saved: Result, result: Result, monitor: Monitor) -> list[str]:
+    """Return how the replay's `result` differs from the `saved` one, in sentences."""
     before = {key: value for key, value in run.summary.items() if key not in _NOT_COMPARED}
-    if run.summary["versions"].get("allocsim") == versions()["allocsim"]:
+    if run.summary["versions"].get("allocsim") == versions()["allocsim"]:  # no key may be missing
         before = {key: None for key in result.summary if key not in _NOT_COMPARED} | before
     if run.algorithm:
         before["algorithm"] = result.summary["algorithm"]  # its file may have moved
     if run.is_of_first_release and before.pop("causes") != result.summary["causes"]:
         monitor.warn("causes are now named more carefully; `allocsim explain` has this run's")
-    if before.get("mission") and run.summary["versions"].get("pyvrp") != versions()["pyvrp"]:
-        # The central search is no part of the run, and another version may find other routes.
-        before["mission"] = {k: v for k, v in before["mission"].items() if k != "reference"}
-        del before["optimum"]
-        monitor.warn("the run was made with another pyvrp, so its reference is not compared")
+    before = inspector_of(run, monitor).repeatable(before)
     differences = list(_differences({"digest": saved.digest} | before, result.summary, ""))
     if not differences and history_digest(saved) != history_digest(result):
         differences.append(f"{HISTORY} has other weights or rewards.")
-    if run.whole_periods != (periods := before["periods"][-1]["period"]):
+    periods = before["periods"][-1]["period"]
+    if run.whole_periods != periods:
         differences.append(f"{PERIODS} has {run.whole_periods:,} of {periods:,} periods.")
     return differences
 
 
 def _differences(before: Any, after: Any, where: str) -> Iterator[str]:
-    """Keys that only a later release has are no difference."""
+    """Yield a sentence for each value that differs, but only one for a list of records.
+
+    `where` is the path to the two values. A key that only `after` has is a later release's.
+    """
+    has_records = isinstance(before, list) and before and isinstance(before[0], dict)
     if isinstance(before, dict) and isinstance(after, dict):
+        dot = "." if where and not where.endswith(" ") else ""
         for key in before:
-            joint = "." if where and not where.endswith(" ") else ""
-            yield from _differences(before[key], after.get(key), f"{where}{joint}{key}")
-    elif (
-        isinstance(before, list)
-        and before
-        and isinstance(before[0], dict)
-        and len(before) == len(after or ())
-    ):
-        changes = (
-            _differences(*pair, f"{where}[{at}]")
-            for at, pair in enumerate(zip(before, after, strict=True))
-        )
+            yield from _differences(before[key], after.get(key), f"{where}{dot}{key}")
+    elif has_records and len(before) == len(after or ()):
+        pairs = enumerate(zip(before, after, strict=True))
+        changes = (_differences(old, new, f"{where}[{at}]") for at, (old, new) in pairs)
         yield from itertools.islice(itertools.chain.from_iterable(changes), 1)
     elif before != after:
         yield f"{where} was {_brief(before)}, and is {_brief(after)}."
 
 
 def _brief(value: object) -> str:
-    return textwrap.shorten(str(value), 120, placeholder=" …")
+    return textwrap.shorten(str(value), _LONGEST_VALUE, placeholder=" …")

@@ -1,7 +1,11 @@
 import json
+from dataclasses import replace
 
 import pytest
 from small_missions import run_deaf_pair, run_mission
+
+from allocsim.agents._protocol import Remedy
+from allocsim.tools._inspection import mission_causes
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 CRASH = {"kind": "crash", "agent": "ada", "at": "5s"}
@@ -72,6 +76,16 @@ def test_a_task_held_twice(cli):
         'task "t" is held by robots "ada" and "bolt"',
     )
     assert 'no path of links led from "ada" to "bolt"' in lines["Cause"]
+
+
+def test_the_remedies_of_a_cause_are_tried_in_order(cli, monkeypatch):
+    remedies = (Remedy("reach 2", {"network.range": 2}), Remedy("reach 50", {"network.range": 50}))
+    cause = replace(mission_causes._CUT_OFF, remedies=remedies)
+    monkeypatch.setattr(mission_causes, "_CUT_OFF", cause)
+    run_deaf_pair("run", mission__execute=False)
+    _, lines = explained(cli)
+    assert lines["Tried"] == "reach 2: that does not mend it"
+    assert lines["Remedy"] == "reach 50; run again that way, the task is mended"
 
 
 def test_how_the_news_of_a_task_went_round(cli):
