@@ -22,6 +22,7 @@ _PR_SET_PDEATHSIG = 1
 
 
 def main(folder: Path, algorithm: str | None) -> None:
+    """Run an agent when the parent orders it, or the coordinator if there is no algorithm."""
     orders, reports = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb", buffering=0)
     os.dup2(2, 1)  # what a user's algorithm prints must not mix with the reports
 

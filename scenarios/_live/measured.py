@@ -11,13 +11,11 @@ from allocsim.network._graphs import Edge
 from allocsim.scenarios._live.journal import Life
 from allocsim.scenarios._planning import Plan
 from allocsim.scenarios._runs import resolved_settings, write_scenario
+from allocsim.scenarios._settings import LinkSettings
 
 MEASURED = "measured.toml"
 # What a link was seen to do already includes these.
-_SUBSUMED = (
-    *("delay", "loss", "measured", "burst", "reorder", "reorder_delay"),
-    *("fifo", "bandwidth", "queue", "delay_per_km"),
-)
+_SUBSUMED = {*LinkSettings.model_fields, "delay_per_km"} - {"duplicate", "corrupt"}
 
 
 class _Meter(NamedTuple):

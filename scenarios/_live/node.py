@@ -93,6 +93,7 @@ class Node:
         nursery.start_soon(self._send_resets)
 
     async def _send_resets(self) -> None:
+        """Begin a new epoch at the start of each period, as the coordinator."""
         period, endpoint = self.spec.period_time, self.endpoint
         encoder = Encoder()
         turn = ceil_div(self._began, period)

@@ -97,10 +97,7 @@ def write_specs(plan: Plan, addresses: Sequence[Address], parent: Path) -> list[
     for a, b in edges:
         linked[a].add(b)
         linked[b].add(a)
-    # Folders are numbered if a name gives none, or one that clashes with another.
-    stems = [safe_name(name) for name in names]
-    if not all(stems) or len({stem.lower() for stem in stems} | {COORDINATOR}) <= count:
-        stems[:count] = [f"{at}-{stem}".rstrip("-") for at, stem in enumerate(stems[:count], 1)]
+    stems = _folder_names(names, count)
     deployment, shared = secrets.token_hex(8), _shared_settings(plan)
     for index, stem in enumerate(stems):
         spec = Spec(
@@ -128,6 +125,14 @@ def write_specs(plan: Plan, addresses: Sequence[Address], parent: Path) -> list[
         (parent / stem).mkdir(mode=0o700, parents=True)
         (parent / stem / SPEC).write_text(spec.model_dump_json(indent=1) + "\n", encoding="utf-8")
     return [parent / stem for stem in stems]
+
+
+def _folder_names(names: list[str], count: int) -> list[str]:
+    """Name the folders, and number those of the `count` agents if a name is empty or clashes."""
+    stems = [safe_name(name) for name in names]
+    if not all(stems) or len({stem.lower() for stem in stems} | {COORDINATOR}) <= count:
+        stems[:count] = [f"{at}-{stem}".rstrip("-") for at, stem in enumerate(stems[:count], 1)]
+    return stems
 
 
 def _shared_settings(plan: Plan) -> dict[str, Any]:

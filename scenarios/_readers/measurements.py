@@ -36,6 +36,7 @@ def read_samples(source: Source, options: Measured) -> tuple[Empirical, float]:
 
 
 def _read_column(source: Source, options: Measured) -> Samples:
+    """Read the delays in one column of a table, in which an empty cell is a lost message."""
     grid = read_grid(source)
     timed = grid.with_durations("ms")
     is_titled = timed.is_word[0].any() and grid.row(0)[-1].casefold() not in _LOST

@@ -51,6 +51,7 @@ def is_ping(source: Source) -> bool:
 
 
 def read_ping(source: Source) -> Samples:
+    """Gather the round trips of all the runs in a file, and count the requests sent and lost."""
     times: list[float] = []
     sent = lost = 0
     source.ledger.enter("line")

@@ -81,6 +81,7 @@ def edge_columns(grid: Grid) -> tuple[Grid, int, int]:
 
 
 def read_edge_list(grid: Grid, options: Network) -> NamedGraph:
+    """Read an edge from each row. A column "type" may say that it is undirected, as in Gephi."""
     source = grid.source
     grid, sender, receiver = edge_columns(grid)
     kind = grid.titled("type")

@@ -31,6 +31,7 @@ class _Section(NamedTuple):
 
 
 def read_gml(source: Source, options: Network) -> NamedGraph:
+    """Read GML, after mending the tokens that networkx would refuse or misread."""
     import networkx
 
     check_nesting(source)
@@ -131,6 +132,7 @@ def _pajek_sections(source: Source) -> list[_Section]:
 
 
 def _pajek_nodes(source: Source, section: _Section) -> Nodes:
+    """Read lines of a number, a label, up to three coordinates, a shape, and keys with values."""
     count = section.heading[1] if len(section.heading) > 1 else ""
     if not (count.isdecimal() and len(count) < 19):
         raise source.error("not valid Pajek: *Vertices needs their number; add it", section.line)

@@ -55,7 +55,7 @@ class Grid:
 
     @cached_property
     def is_word(self) -> NDArray[np.bool_]:
-        """Where there is text that could be a name, unlike "nan" and other marks of no value."""
+        """Mark the text that could be a name, unlike "nan" and other signs of no value."""
         markers = getattr(self.source.options, "missing", None) or ()
         texts = self.cells[self.is_text].tolist()
         gaps = {text for text in set(texts) if text in markers or _NO_VALUE.fullmatch(str(text))}

@@ -134,6 +134,7 @@ def _columns_of(rows: Iterable[Sequence[object]], places: Sequence[int]) -> Batc
 
 
 def _json_preview(scratch: Source) -> Preview | None:
+    """Preview a long JSON list of rows or records."""
     if len(scratch.data) < 4 * AGENTS or not scratch.start.lstrip().startswith("["):
         return None
     items = first_items(scratch, scratch.data.index(b"[") + 1)

@@ -92,6 +92,7 @@ def _cut_ods(book: zipfile.ZipFile, start: bytes) -> bytes:
 
 
 def _check_ods(source: Source, content: bytes) -> None:
+    """Refuse cells with no value and sheets that are too large, and warn of hidden cells."""
     if _ODS_WITHOUT_VALUE.search(content):
         problem = "a cell holds an error, or a formula with no saved value"
         raise source.error(f"{problem}; mend it and save again")

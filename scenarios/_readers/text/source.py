@@ -41,7 +41,7 @@ class Source:
 
     @cached_property
     def text(self) -> str:
-        """The decoded file, with \\n for line ends and without the fence of a code block."""
+        """Decode the file, with \\n for line ends and without the fence of a code block."""
         encoding = known_encoding(self.data, self.options.encoding)
         remedy = self.remedy('encoding = "…"', otherwise="save it as UTF-8")
         try:
@@ -61,7 +61,7 @@ class Source:
 
     @cached_property
     def start(self) -> str:
-        """Enough text to tell the format by, without decoding a file that may be past a limit."""
+        """Decode just enough to tell the format by, since the file may be past a limit."""
         return _FENCE.sub("", self.rough_lines().read(100_000).lstrip("\ufeff"))
 
     @cached_property

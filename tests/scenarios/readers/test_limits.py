@@ -11,7 +11,7 @@ import pytest
 from allocsim.scenarios import InputError, run
 from allocsim.scenarios._common.limits import FILE_BYTES
 from allocsim.scenarios._readers.graphs import detection
-from allocsim.scenarios._readers.rewards import sizes
+from allocsim.scenarios._readers.rewards import detection as reward_detection
 from allocsim.scenarios._readers.tables import preview, xlsx
 from allocsim.scenarios._readers.tables.workbook import read_sheet
 from allocsim.scenarios._readers.text import source
@@ -120,13 +120,13 @@ def test_too_many_are_refused_before_the_file_is_decoded(read, make, monkeypatch
 
 def test_the_quick_count_of_a_long_table_is_exact(monkeypatch):
     seen = []
-    monkeypatch.setattr(sizes, "check_size", lambda *size: seen.append(size))
+    monkeypatch.setattr(reward_detection, "check_size", lambda *size: seen.append(size))
     table = lines("Scores\n\nagent,task,score\n", "agent number N,t,1\n", 6000) + "Total,,6000"
     assert [rewards_of(table)[0].values.shape] == seen == [(6000, 1)]
 
 
 def test_an_untitled_long_table_is_not_taken_for_too_many_agents(monkeypatch):
-    monkeypatch.setattr(sizes, "_BY_ROWS", (10, "agents"))
+    monkeypatch.setattr(reward_detection, "_BY_ROWS", (10, "agents"))
     table = "".join(lines("", f"{agent},the task number N,0.5\n", 2500) for agent in "ab")
     assert rewards_of(table)[0].values.shape == (2, 2500)
 
@@ -134,7 +134,7 @@ def test_an_untitled_long_table_is_not_taken_for_too_many_agents(monkeypatch):
 def test_a_long_workbook_is_refused_from_its_first_rows(monkeypatch):
     monkeypatch.setattr(preview, "AGENTS", 10)
     monkeypatch.setattr(preview, "_SHEET_BYTES", {"xlsx": 5000, "ods": 80_000})
-    monkeypatch.setattr(sizes, "_BY_ROWS", (10, "agents"))
+    monkeypatch.setattr(reward_detection, "_BY_ROWS", (10, "agents"))
     for header in (["agent", "task", "score"], ["agent", "kind", "weld"]):
         rows = [[f"a{n}", n % 2, 1.5] for n in range(400)]
         pd.DataFrame(rows, columns=header).to_excel("f.ods", index=False)
