@@ -67,6 +67,7 @@ def sweep(
         InputError: If an argument, or the scenario at any combination, is bad.
 
     Example:
+        >>> from allocsim.tools import sweep
         >>> rows = sweep("table-1", vary={"periods": [1, 20]}, seeds=2, workers=1)
         >>> [(point["periods"], point["optimal"]) for point in rows.summary]
         [(1, 0), (20, 2)]
@@ -113,6 +114,7 @@ def compare(
         AlgorithmError: If a run raises.
 
     Example:
+        >>> from allocsim.tools import compare
         >>> rows = compare("table-1", algorithms=["dpbrag", "cbba"], seeds=1, workers=1)
         >>> [(each["algorithm"], each["share_of_optimum"]) for each in rows.summary]
         [('dpbrag', 1.0), ('cbba', 1.0)]
@@ -155,6 +157,7 @@ def tune(
         AlgorithmError: If a run raises.
 
     Example:
+        >>> from allocsim.tools import tune
         >>> tuning = tune("table-1", algorithm="dpbrag-async", periods=1, seeds=2, workers=1)
         >>> tuning.period, tuning.optimal_runs
         (4, 2)
@@ -193,6 +196,7 @@ def hunt(
         InputError: If an argument or the scenario is bad, or `out` is in use.
 
     Example:
+        >>> from allocsim.tools import hunt
         >>> hunt("table-1", algorithm="dpbrag-async", periods=4, tries=3, workers=1).found
         False
     """

@@ -32,6 +32,8 @@ _MOST_LABELS = 40
 _MOST_LABELLED_CELLS = 400
 _COLUMN_WIDTH = 3.4  # inches, in a journal of two columns
 _LEGEND_ROW = 0.21  # inches
+_LEGEND_LETTERS = 40  # that fit in a row of the legend
+_SAMPLE_LETTERS = 6  # that the sample of a line is as wide as
 _LETTERS_ACROSS = 32  # that fit under a panel
 _SHADE = 0.22  # the opacity of a band
 _MARKERS = "osD^v<>x"
@@ -114,10 +116,9 @@ def plot_columns(stem: Path, rows: GridRows, columns: Sequence[str]) -> None:
         figure.align_ylabels()
         if len(rows.varied) > 1:
             lines, names = panels[0].get_legend_handles_labels()
-            across = max(1, 40 // (6 + max(map(len, names))))
-            figure.set_figheight(
-                figure.get_figheight() + _LEGEND_ROW * ceil_div(len(names), across)
-            )
+            across = max(1, _LEGEND_LETTERS // (_SAMPLE_LETTERS + max(map(len, names))))
+            legend_height = _LEGEND_ROW * ceil_div(len(names), across)
+            figure.set_figheight(figure.get_figheight() + legend_height)
             spacing: dict[str, Any] = {"ncols": across, "handlelength": 2.6, "columnspacing": 1}
             figure.legend(lines, names, loc="outside upper center", **spacing)
 

@@ -59,7 +59,7 @@ def compare(
       allocsim compare demo --loss 0.2
       allocsim compare robots.toml --algorithms cbba,mine.py:Greedy --vary network.loss=0,0.1,0.3
     """
-    from allocsim.tools._cli.output.grids import show_comparison
+    from allocsim.tools._cli.output.experiments import show_comparison
     from allocsim.tools._experiments import Axis, ComparisonGrid, Method
 
     names = [name.strip() for group in algorithms or () for name in group.split(",")]
@@ -89,7 +89,7 @@ def sweep(
       allocsim sweep demo --vary network.loss=0,0.1,0.3 --seeds 100 --out losses
       allocsim sweep demo --vary "network.delay=10ms,uniform(0ms,30ms)" --vary algorithm.period=8,16
     """
-    from allocsim.tools._cli.output.grids import show_sweep
+    from allocsim.tools._cli.output.experiments import show_sweep
     from allocsim.tools._experiments import Axis, Method, SweepGrid
 
     method = Method.of(engine.value, require or [])
@@ -116,7 +116,7 @@ def tune(
     Example:
       allocsim tune demo --algorithm dpbrag-async --loss 0.2 --periods 1 --share 0.99 --seeds 500
     """
-    from allocsim.tools._cli.output.tune import show_tuning
+    from allocsim.tools._cli.output.experiments import show_tuning
     from allocsim.tools._experiments import Method
 
     method = Method.of(engine.value, require or [])
@@ -139,7 +139,7 @@ def hunt(
       allocsim hunt table-1 --delay 30ms --set algorithm.stale=accept
       allocsim hunt robots.toml --algorithm mine.py:Mine --tries 1000
     """
-    from allocsim.tools._cli.output.hunt import show_hunt
+    from allocsim.tools._cli.output.experiments import show_hunt
 
     found = show_hunt(scenario, tries, require or [], workers, out, as_json=as_json)
     raise Exit(1 if found else 0)
@@ -161,6 +161,6 @@ def incentives(
     Example:
       allocsim incentives table-1 --algorithm dpbrag-async --graph line
     """
-    from allocsim.tools._cli.output.incentives import show_incentives
+    from allocsim.tools._cli.output.experiments import show_incentives
 
     show_incentives(scenario, agent or [], workers, out, as_json=as_json)
