@@ -173,7 +173,8 @@ class AuctionProfile(RollCallProfile):
     @property
     def frame_size(self) -> int:
         is_uncontested = self.slots == self.agents * self.tasks
-        return 88 + 8 * self.agents + 12 * (self.tasks if is_uncontested else self._lots)
+        lots = self.tasks if is_uncontested else self._lots
+        return 88 + 8 * self.agents + 12 * lots  # a heading, the roll, and prices and holders
 
     def doubts(self, window: int, crossing: int) -> list[str]:
         if set(self.setup.capacities.tolist()) <= {0, self.tasks}:

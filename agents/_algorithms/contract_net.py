@@ -136,4 +136,4 @@ class ContractNetProfile(Profile):
 
     @property
     def frame_size(self) -> int:
-        return 96 + 12 * self.tasks + self.agents
+        return 96 + 12 * self.tasks + self.agents  # a heading, the bids, and who was heard from

@@ -51,7 +51,8 @@ class Memoized(DPBRAG):
         """Do what `_agree` does, and note what has changed."""
         heard = [message for _, message in inbox]
         old_M, old_message = self.M, self._message
-        if self._M_has_rested:  # if it rests above every S, max2 comes down to the plain maximum
+        # Once M rests above every S, max2 comes down to the plain maximum.
+        if self._M_has_rested:
             message = reduce(np.maximum, heard, old_message)
         if self._M_has_rested and _all_true(message[1] < old_M):
             self.M, self.S = message[0], message[1]

@@ -89,7 +89,7 @@ class DPBRAGProfile(GradientProfile):
 
     @property
     def frame_size(self) -> int:
-        return 24 + 16 * self.tasks
+        return 24 + 16 * self.tasks  # a heading, and two floats for each task
 
     def ticks_after_window(self, crossing: int) -> int:
         if not self._is_constant:

@@ -165,6 +165,7 @@ class HungarianProfile(RollCallProfile):
 
     @property
     def frame_size(self) -> int:
+        # A heading, the roll and the state of each agent, and a label and an edge for each lot.
         return 128 + 32 * self.agents + 12 * max(self.agents, self.tasks)
 
     def doubts(self, window: int, crossing: int) -> list[str]:

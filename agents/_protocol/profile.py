@@ -74,7 +74,7 @@ class Profile:
     @property
     def frame_size(self) -> int:
         """The bytes of a message, which the automatic period needs where bandwidth is limited."""
-        return 32 + 18 * self.tasks
+        return 32 + 18 * self.tasks  # a heading, and two floats and an index for each task
 
     def window_on_mission(self, crossing: int) -> int | None:
         """Return the window that it needs on a mission, or None if `window_needed` holds there."""
