@@ -1,6 +1,6 @@
-"""What the tools share: how they tell of their progress, and how they word a summary."""
+"""What the tools share: progress, requirements, and the wording of settings and log lines."""
 
-from allocsim.tools._common.facts import describe_event, task_to_explain
+from allocsim.tools._common.event_text import describe_event
 from allocsim.tools._common.monitor import Monitor, Warn
 from allocsim.tools._common.requirements import Requirement, check_requirements
 from allocsim.tools._common.settings_text import (

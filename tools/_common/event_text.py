@@ -1,13 +1,8 @@
-"""Summaries and log lines in words, for the terminal and the report."""
+"""Log lines in words, for the terminal and the report."""
 
 from typing import Any
 
 from allocsim.network._base import STAMP, Event
-from allocsim.scenarios._runs import view_of
-
-
-def task_to_explain(summary: dict[str, Any]) -> str:
-    return view_of(summary).task_to_explain()
 
 
 def describe_event(event: Event) -> str:
