@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from allocsim.agents._routes.tasks import LATEST, TASK_ROWS, Indices
+from allocsim.agents._routes.tasks import LATEST, NEEDS, TASK_ROWS, Indices, Task
 from allocsim.agents._routes.travel import Floats
 
 # Which tasks are done; which are being served, until when; and the open ones that were found.
@@ -29,6 +29,9 @@ class Knowledge:
         self._closed_until = np.zeros(count)  # infinite for a task that is done
         self._to_pass_on = np.zeros(count, dtype=bool)
         self._review_due = -math.inf
+
+    def task(self, task: int) -> Task:
+        return Task._make(self.table[:NEEDS, task].tolist())
 
     def learn(self, tasks: Indices, columns: Floats, *, passes_on: bool) -> list[int]:
         """Take in these columns of the table of tasks. Return the tasks that are new."""

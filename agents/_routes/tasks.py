@@ -52,7 +52,10 @@ class Vehicle:
 
     def has_skill(self, needs: Floats) -> Mask:
         """Return whether it can meet each of these needs."""
-        return np.asarray(np.any([needs == skill for skill in (0, *self.skills)], axis=0))
+        is_met: Mask = needs == 0
+        for skill in self.skills:
+            is_met |= needs == skill
+        return is_met
 
     def legs(self, origin: Place, goal: Place, leaves: float) -> list[Leg]:
         """Return the legs that take it to the goal, if it leaves at this time."""

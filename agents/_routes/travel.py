@@ -5,7 +5,7 @@ A length is the time that a robot of speed 1 needs. It may differ by direction.
 
 import math
 from dataclasses import dataclass
-from typing import ClassVar, NamedTuple, Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -54,7 +54,9 @@ class Corner(NamedTuple):
 class Travel(Protocol):
     """How robots get from one place to another. Every robot is told this at its start."""
 
-    is_symmetric: ClassVar[bool]  # each way back is as long as the way there, which saves work
+    @property
+    def is_symmetric(self) -> bool:
+        """Return whether each way back is as long as the way there, which saves planners work."""
 
     def lengths(self, origins: Place | Places, goals: Place | Places) -> Floats:
         """Return, for planners, a new array of the lengths from one place to many, or back."""
@@ -80,7 +82,7 @@ class StraightLines:
     """
 
     decimals: int | None = None  # to which a benchmark rounds down; such lines are never driven
-    is_symmetric: ClassVar[bool] = True
+    is_symmetric = True
 
     def lengths(self, origins: Place | Places, goals: Place | Places) -> Floats:
         lengths: Floats = np.abs(goals - origins)

@@ -4,20 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
-from allocsim.agents._routes import (
-    EARLIEST,
-    LATEST,
-    NEEDS,
-    SERVICE,
-    Knowledge,
-    Leg,
-    Place,
-    Sight,
-    Vehicle,
-    X,
-    Y,
-    coordinates,
-)
+from allocsim.agents._routes import NEEDS, Knowledge, Leg, Place, Sight, Vehicle, coordinates
 from allocsim.network._base import SECOND, Log, ceil_div
 from allocsim.scenarios._judging import Visit
 
@@ -70,7 +57,7 @@ class Habits:
     drives: bool  # if not, it only holds the route that it is given
     patience: float  # seconds for which it awaits its first route, while the team agrees
     draw_waypoint: Callable[[], Place] | None  # if it explores while it has no route
-    least_stroll: float  # seconds from one waypoint to the next
+    waypoint_interval: float  # the least seconds from one waypoint to the next
 
 
 class Alarm(NamedTuple):
@@ -174,29 +161,26 @@ class RobotBody:
         waypoint = None if self.route else self._waypoint(now, here)
         if self.route:
             self._goal = self.route[0]
-            self._depart(now, self._place_of(self._goal), self._arrive)
+            task = self._knowledge.task(self._goal)
+            self._depart(now, Place(task.x, task.y), self._arrive)
         elif waypoint is not None:
             legs = vehicle.legs(here, waypoint, now)
-            self._drive(legs, self._proceed, not_before=now + self._habits.least_stroll)
+            self._drive(legs, self._proceed, not_before=now + self._habits.waypoint_interval)
         elif vehicle.end is not None and here != vehicle.end:
             self._depart(now, vehicle.end, self._reach_end)
         else:
             self._take(Leg.standing(here, now))
 
-    def _place_of(self, task: int) -> Place:
-        table = self._knowledge.table
-        return Place(table.item(X, task), table.item(Y, task))
-
-    def _obstacle(self, now: float, here: Place, task: int) -> str | None:
+    def _obstacle(self, now: float, here: Place, number: int) -> str | None:
         """Name the rule that it would break by going to this task now, if there is one."""
-        vehicle, place = self.vehicle, self._place_of(task)
-        column = self._knowledge.table[:, task].tolist()
-        if column[NEEDS] and column[NEEDS] not in vehicle.skills:
+        vehicle, task = self.vehicle, self._knowledge.task(number)
+        place = Place(task.x, task.y)
+        if self._knowledge.table[NEEDS, number] not in (0, *vehicle.skills):
             return "skill"
-        start = max(now + vehicle.time_between(here, place), column[EARLIEST])
-        if start > column[LATEST] + _SLACK:
+        start = max(now + vehicle.time_between(here, place), task.earliest)
+        if start > task.latest + _SLACK:
             return "window"
-        ends = start + column[SERVICE] + vehicle.time_between(place, vehicle.end)
+        ends = start + task.service + vehicle.time_between(place, vehicle.end)
         return "budget" if ends > vehicle.budget + _SLACK else None
 
     def _waypoint(self, now: float, here: Place) -> Place | None:
@@ -208,7 +192,7 @@ class RobotBody:
             point = habits.draw_waypoint()
             arrives = now + vehicle.time_between(here, point)
             back = arrives + vehicle.time_between(point, vehicle.end)
-            if back + habits.least_stroll <= vehicle.budget:
+            if back + habits.waypoint_interval <= vehicle.budget:
                 return point
         return None
 
@@ -234,13 +218,13 @@ class RobotBody:
         """Wait at a task until it opens, unless there is nothing to wait for."""
         task = self.route[0]
         self._note(now, "arrive", task)
-        opens = self._knowledge.table.item(EARLIEST, task)
+        opens = self._knowledge.task(task).earliest
         is_early = now < opens and self._surroundings.is_free(task)
         self._expect(opens if is_early else now, self._begin)
 
     def _begin(self, now: float) -> None:
         task = self.route.pop(0)
-        ends = now + self._knowledge.table.item(SERVICE, task)
+        ends = now + self._knowledge.task(task).service
         refusal = self._surroundings.begin(task, ends)
         if refusal is None:
             self.serving, self._goal = task, None

@@ -56,7 +56,7 @@ class MissionWorld(World):
             drives=mission.executes,
             patience=self.ground.patience,
             draw_waypoint=draw_waypoint if explores else None,
-            least_stroll=self._tick,
+            waypoint_interval=self._tick,
         )
         return RobotBody(vehicle, GroundSurroundings(self.ground, robot), habits, log)
 

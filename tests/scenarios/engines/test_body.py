@@ -46,7 +46,7 @@ def test_a_body_drives_a_route_by_what_its_robot_knows():
     knowledge = Knowledge(mission.tasks)
     knowledge.learn(np.arange(3), mission.table, passes_on=False)
     events, surroundings = [], Scripted()
-    habits = Habits(drives=True, patience=1.0, draw_waypoint=None, least_stroll=1.0)
+    habits = Habits(drives=True, patience=1.0, draw_waypoint=None, waypoint_interval=1.0)
     body = RobotBody(mission.vehicles[0], surroundings, habits, Log("a", events.append))
 
     body.follow([0, 1, 2], knowledge)
