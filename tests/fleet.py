@@ -8,7 +8,7 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from socket import AF_INET
 
-from allocsim.agents._algorithms.registry import BUILT_IN
+from allocsim.agents._algorithms import BUILT_IN
 from allocsim.network._base.log import Log
 from allocsim.network._links.wire import Encoder
 from allocsim.network._live.endpoint import Endpoint, bound_socket

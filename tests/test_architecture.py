@@ -4,7 +4,7 @@ import ast
 import re
 from pathlib import Path
 
-from allocsim.agents._algorithms.registry import BUILT_IN
+from allocsim.agents._algorithms import BUILT_IN
 from support import ROOT
 
 SOURCES = {

@@ -6,17 +6,23 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from allocsim.agents._algorithms.shared import (
+from allocsim.agents._algorithms.consensus import NOBODY, highest_bids, nobody
+from allocsim.agents._algorithms.roll_call import (
     EXACT_NOW,
-    NOBODY,
     RollCall,
     RollCallKeys,
     RollCallProfile,
     Scale,
-    highest_bids,
-    nobody,
 )
-from allocsim.agents._protocol import LARGEST, Cause, FailedAllocation, Positive, Remedy, Row
+from allocsim.agents._protocol import (
+    AUTOMATIC_TIMING,
+    LARGEST,
+    Cause,
+    FailedAllocation,
+    Positive,
+    Remedy,
+    Row,
+)
 
 _SHRINK = 8  # of ε, from one phase to the next
 _MOST_PHASES = 2000  # more than span all floats
@@ -210,15 +216,7 @@ class AuctionProfile(RollCallProfile):
             return None
         finer = max(failed.shortfall / self._lots / _FINER, 1 / LARGEST)
         finer = float(f"{finer:.0e}")  # rounded to one digit
-        automatic = {"algorithm.period": "auto", "algorithm.window": "auto"}
-        lower = Remedy(
-            f"lower algorithm.increment to {finer:g}", {"algorithm.increment": finer, **automatic}
-        )
-        return Cause(
-            "increment",
-            "a coarse increment",
-            hint="lower algorithm.increment",
-            evidence="an auction may end up to slots × increment short",
-            control=lower,
-            remedies=(lower,),
-        )
+        settings = {"algorithm.increment": finer, **AUTOMATIC_TIMING}
+        lower = Remedy(f"lower algorithm.increment to {finer:g}", settings)
+        hint, why = "lower algorithm.increment", "an auction may end up to slots × increment short"
+        return Cause("increment", "a coarse increment", hint, why, control=lower, remedies=(lower,))

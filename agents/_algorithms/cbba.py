@@ -1,13 +1,11 @@
 """CBBA (Choi, Brunet and How, 2009): greedy bundles, and consensus on the winning bids."""
 
-import math
 from collections.abc import Mapping, Sequence
-from typing import Annotated, Any, Literal
 
 import numpy as np
-from pydantic import Field
 
-from allocsim.agents._algorithms.shared import Holders, News, RouteBidder, highest_bids, nobody
+from allocsim.agents._algorithms.cbba_routes import RouteBidder, RouteProfile
+from allocsim.agents._algorithms.consensus import Holders, News, highest_bids, nobody
 from allocsim.agents._protocol import (
     SAME,
     Algorithm,
@@ -15,16 +13,9 @@ from allocsim.agents._protocol import (
     Cause,
     FailedAllocation,
     Inbox,
-    OptionError,
-    Profile,
     Row,
-    Section,
-    Setup,
     switch_to,
 )
-
-_PICKS_UNDER_WAY = 8  # the size of a bundle on an executed mission that has no capacity
-_LEAST_TICKS_UNDER_WAY = 98  # of the window, which gives a period of 100
 
 
 class CBBA(Algorithm):
@@ -103,44 +94,8 @@ class _TableBidder:
         return {"bid": self._bids}
 
 
-class _Keys(Section):
-    score: Literal["discounted", "value", "rate"] | None = None
-    discount: Annotated[float, Field(gt=0, le=1)] | None = None  # what a second leaves of the pay
-
-
-class CBBAProfile(Profile):
-    name = "cbba"
-    algorithm = CBBA
-    keys = _Keys
-    periods_to_plan = 1
-
-    def __init__(self, setup: Setup) -> None:
-        super().__init__(setup)
-        for key in ("score", "discount"):
-            if setup.mission is None and getattr(setup.options, key) is not None:
-                raise OptionError(key, "applies only to a mission; remove it")
-        if setup.options.discount and setup.options.score == "value":
-            raise OptionError("discount", 'the score "value" has none; remove it')
-
-    def window_on_mission(self, crossing: int) -> int:
-        picks = min(self.tasks, self.slots)
-        if self.setup.mission and self.setup.mission.executes:  # it bids on while it drives
-            return max(3 * crossing * min(picks, _PICKS_UNDER_WAY), _LEAST_TICKS_UNDER_WAY)
-        return 2 * crossing * picks  # a bid goes out, and its withdrawal may follow
-
-    def options_for(self, crossing: int) -> list[dict[str, Any]]:
-        mission, options = self.setup.mission, self.setup.options
-        if mission is None:
-            return super().options_for(crossing)
-        score = options.score or "discounted"
-        discount_rate = 1 / mission.time_scale if score == "discounted" else 0.0
-        if options.discount:
-            discount_rate = -math.log(options.discount)
-        limits = self.setup.capacities.tolist()
-        if mission.executes and self.slots == self.agents * self.tasks:
-            limits = [_PICKS_UNDER_WAY] * self.agents
-        shared = {"score": score, "discount": discount_rate, "executes": mission.executes}
-        return [shared | {"bundle": limit} for limit in limits]
+class CBBAProfile(RouteProfile):
+    name, algorithm = "cbba", CBBA
 
     def shortfall(self, failed: FailedAllocation) -> Cause | None:
         """Blame greed, if the claims are just those that a central greedy choice would make."""

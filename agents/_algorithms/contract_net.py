@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from allocsim.agents._algorithms.shared import NOBODY, Holders, highest_bids
+from allocsim.agents._algorithms.consensus import NOBODY, Holders, highest_bids
 from allocsim.agents._protocol import Algorithm, Inbox, Profile, Row
 
 _RETRY = 2  # ticks, after which a message that is not acknowledged is sent again
@@ -124,10 +124,8 @@ class ContractNet(Algorithm):
             self.me.send(to, (kind, stamp, *content))
 
     def state(self) -> Mapping[str, object]:
-        return {
-            "round": self._round,
-            "finished": self._round is not None and self._award is not None,
-        }
+        is_finished = self._round is not None and self._award is not None
+        return {"round": self._round, "finished": is_finished}
 
 
 class ContractNetProfile(Profile):

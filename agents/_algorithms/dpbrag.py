@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 from numpy.typing import NDArray
 
-from allocsim.agents._algorithms.shared import NONE, next_M, next_S, next_w
+from allocsim.agents._algorithms.equations import NONE, next_M, next_S, next_w
 from allocsim.agents._protocol import LARGEST, Algorithm, Inbox, Row, Table
 
 # For a task that it cannot do, an agent takes the least reward there is, the "floor", as its z.

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from allocsim.agents._algorithms.shared import NONE, News, project
+from allocsim.agents._algorithms.consensus import News
+from allocsim.agents._algorithms.equations import NONE, project
 from allocsim.agents._protocol import SAME, Agents, Algorithm, ArrayForm, Inbox, Profile, Row, Table
 
 
@@ -117,3 +118,20 @@ class _AllAtOnce(ArrayForm):
 class DPBRAGAsyncProfile(Profile):
     name, algorithm, array_form = "dpbrag-async", DPBRAGAsync, _AllAtOnce
     agrees_on_top_two = True
+
+
+class Gossip(DPBRAGAsync):
+    """The same agreement, told to one random listener a tick."""
+
+    def step(self, z: Row, inbox: Inbox) -> None:
+        message = super().step(z, inbox)
+        if message is not SAME:
+            self._latest = message
+        listeners = self.me.listeners()
+        if listeners:
+            self.me.send(listeners[self.me.random.integers(len(listeners))], self._latest)
+
+
+class GossipProfile(Profile):
+    name, algorithm = "gossip", Gossip
+    agrees_on_top_two = addresses_messages = sends_to_one = True

@@ -9,7 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from allocsim.agents._algorithms.dpbrag import DPBRAG, out_of_reach, shown_state
-from allocsim.agents._algorithms.shared import Steps, next_M, next_S, next_w
+from allocsim.agents._algorithms.equations import next_M, next_S, next_w
+from allocsim.agents._algorithms.steps import Steps
 from allocsim.agents._protocol import SAME, Agents, ArrayForm, Inbox, Row, Table
 
 

@@ -3,24 +3,15 @@
 from collections.abc import Collection
 from dataclasses import replace
 from types import MappingProxyType
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
 import numpy as np
 from pydantic import Field
 
 from allocsim.agents._algorithms.dpbrag import DPBRAG, FLOOR_OF_COSTS
 from allocsim.agents._algorithms.dpbrag_fast import AllAtOnce, Memoized
-from allocsim.agents._algorithms.shared import (
-    STEPS,
-    TIE,
-    GradientProfile,
-    StepFormula,
-    Steps,
-    StepSequence,
-    floor_of,
-    largest_alpha,
-    ticks_to_settle,
-)
+from allocsim.agents._algorithms.equations import floor_of, largest_alpha, ticks_to_settle
+from allocsim.agents._algorithms.steps import STEPS, TIE, GradientProfile, StepFormula, Steps
 from allocsim.agents._protocol import (
     CRASH,
     ESTIMATES,
@@ -32,16 +23,19 @@ from allocsim.agents._protocol import (
     Section,
     Setup,
     Table,
+    Text,
+    readable_by,
 )
 
 _ALPHA, _BETA = "10^-(k+1)", "10^k"  # the default vanishing steps
 _MOST_PERIODS_CHECKED = 10_000
+_Formula = Annotated[Text, readable_by(StepFormula)]
 
 
 class _Keys(Section):
     steps: Literal["vanishing", "constant"] = "vanishing"
-    alpha: StepSequence | None = None
-    beta: StepSequence | None = None
+    alpha: _Formula | None = None
+    beta: _Formula | None = None
     epsilon: float = Field(0.5, gt=0, lt=1)
     nu: float = Field(0.1, gt=0, lt=1)
     scale: Numbers = 1
@@ -73,10 +67,9 @@ class DPBRAGProfile(GradientProfile):
             raise OptionError("beta", "constant steps have no beta; remove it")
         if self._is_constant and "k" in (options.alpha or ""):
             raise OptionError("alpha", "constant steps cannot depend on k; give a number")
-        if options.alpha is not None:
-            self._check_formula("alpha", options.alpha)
-        if options.beta is not None:
-            self._check_formula("beta", options.beta)
+        for key in ("alpha", "beta"):
+            if getattr(options, key) is not None:
+                self._check_formula(key, getattr(options, key))
 
     def _check_formula(self, key: str, text: str) -> None:
         """Refuse a formula that gives no positive step in some period of the run."""
@@ -135,10 +128,8 @@ class DPBRAGProfile(GradientProfile):
     def tie(self, failed: FailedTask) -> Cause | None:
         best, claimants = failed.best, failed.claimants
         if len(failed.live) == 1:
-            cause = TIE if self.agents == 1 else CRASH
-            return cause.because(
-                f"{failed.named(best)} is alone, and hears no second value to beat"
-            )
+            alone = f"{failed.named(best)} is alone, and hears no second value to beat"
+            return (TIE if self.agents == 1 else CRASH).because(alone)
         if len(best) == len(failed.live) and len(claimants) != 1:
             return TIE.because("all agents have the same reward, so no weight has a reason to move")
         if len(claimants) > 1 and set(claimants) <= set(best):

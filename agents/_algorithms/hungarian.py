@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from allocsim.agents._algorithms.shared import RollCall, RollCallProfile
+from allocsim.agents._algorithms.roll_call import RollCall, RollCallProfile
 
 Indices = NDArray[np.int32]
 _NONE = -1

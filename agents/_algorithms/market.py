@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field
 
-from allocsim.agents._algorithms.shared import NOBODY, Holders, RouteSearch, nobody
+from allocsim.agents._algorithms.consensus import NOBODY, Holders, nobody
+from allocsim.agents._algorithms.market_routes import RouteSearch
 from allocsim.agents._protocol import (
     SAME,
     Algorithm,
@@ -233,19 +234,23 @@ class _Keys(Section):
 
 
 class MarketProfile(Profile):
-    name = "market"
-    algorithm = Market
-    keys = _Keys
+    name, algorithm, keys = "market", Market, _Keys
     needs_mission = True
     periods_to_plan = 3 * _CYCLE
 
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
-        if setup.mission is None:
+        mission, steps = setup.mission, setup.options.search_steps
+        if mission is None:
             raise OptionError("name", 'market plans routes, so it needs a [mission]; use "auction"')
         if setup.options.period == "none":
             raise OptionError("period", 'market trades once in each period; leave it at "auto"')
-        self._mission = setup.mission
+        planning_steps = max(_LEAST_STEPS, min(self.tasks, _TEAM_STEPS // self.agents))
+        self._usual_steps = _STEPS_UNDER_WAY if mission.executes else planning_steps
+        steps = self._usual_steps if steps is None else steps
+        discount = 1 / mission.time_scale if mission.executes else 0.0
+        options = {"steps": steps, "discount": discount, "executes": mission.executes}
+        self._options = [options] * self.agents
 
     @property
     def frame_size(self) -> int:
@@ -253,16 +258,4 @@ class MarketProfile(Profile):
         return _FRAME_BYTES + _OFFER_BYTES * self.agents + _ITEM.itemsize * items
 
     def defaults(self) -> dict[str, object]:
-        if self._mission.executes:
-            return {"search_steps": _STEPS_UNDER_WAY}
-        return {"search_steps": max(_LEAST_STEPS, min(self.tasks, _TEAM_STEPS // self.agents))}
-
-    def options_for(self, crossing: int) -> list[dict[str, Any]]:
-        steps = self.setup.options.search_steps
-        mission = self._mission
-        options = {
-            "steps": self.defaults()["search_steps"] if steps is None else steps,
-            "discount": 1 / mission.time_scale if mission.executes else 0.0,
-            "executes": mission.executes,
-        }
-        return [options] * self.agents
+        return {"search_steps": self._usual_steps}

@@ -1,17 +1,11 @@
 """PBRAG: equation (8) of the paper, for known rewards on a complete graph."""
 
 from types import MappingProxyType
-from typing import Any
 
 import numpy as np
 
-from allocsim.agents._algorithms.shared import (
-    TIE,
-    GradientProfile,
-    least_gap,
-    pbrag_w,
-    steps_to_settle,
-)
+from allocsim.agents._algorithms.equations import least_gap, pbrag_w, steps_to_settle
+from allocsim.agents._algorithms.steps import TIE, GradientProfile
 from allocsim.agents._protocol import (
     LARGEST,
     Algorithm,
@@ -77,14 +71,12 @@ class PBRAGProfile(GradientProfile):
                 f'but {gap}; use --graph complete, or "dpbrag", which works on any connected graph',
             )
         self._gamma = setup.steps("gamma")
+        self._options = [{"gamma": row.copy()} for row in self._gamma]
 
     def ticks_after_window(self, crossing: int) -> int:
         delta = least_gap(np.maximum(self.setup.rewards, 0.0))
         steps = min(steps_to_settle(float(self._gamma.min()), delta), _MOST_STEPS)
         return steps * max(1, crossing)
-
-    def options_for(self, crossing: int) -> list[dict[str, Any]]:
-        return [{"gamma": row.copy()} for row in self._gamma]
 
     def tie(self, failed: FailedTask) -> Cause | None:
         if len(failed.best) > 1 and set(failed.claimants) <= set(failed.best):

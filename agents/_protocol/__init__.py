@@ -1,7 +1,6 @@
 """What an algorithm is: the class that agents run, and the profile that the simulator reads."""
 
 from allocsim.agents._protocol.algorithm import SAME, Algorithm, Briefing, Host, Inbox, Row, Table
-from allocsim.agents._protocol.array_form import Agents, ArrayForm
 from allocsim.agents._protocol.causes import (
     AUTOMATIC_TIMING,
     CHANGE,
@@ -34,4 +33,4 @@ from allocsim.agents._protocol.options import (
     is_number,
     readable_by,
 )
-from allocsim.agents._protocol.profile import MissionSetup, Profile, Setup
+from allocsim.agents._protocol.profile import Agents, ArrayForm, MissionSetup, Profile, Setup

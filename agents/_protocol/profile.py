@@ -3,7 +3,8 @@
 It is kept off `Algorithm`, where any new name could clash with one of a user's subclass.
 """
 
-from collections.abc import Callable, Collection
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -11,9 +12,44 @@ import numpy as np
 from numpy.typing import NDArray
 
 from allocsim.agents._protocol.algorithm import Algorithm, Table
-from allocsim.agents._protocol.array_form import ArrayForm
 from allocsim.agents._protocol.causes import Cause, FailedAllocation, FailedTask
 from allocsim.agents._protocol.options import OptionError, Section
+
+Agents = NDArray[np.intp]
+
+
+@dataclass(eq=False)
+class ArrayForm(ABC):
+    """Runs an algorithm for all agents at once, with the same numbers to the last bit.
+
+    Tables have a row for each agent. The messages of several agents are parts × agents × tasks.
+    An agent sends at every tick, and messages that left it as it was will do so again.
+    """
+
+    w: Table  # the rows may be those of several runs, one after the other
+    window: int
+    agents: int  # in each run
+    options: Sequence[Mapping[str, Any]]
+
+    @abstractmethod
+    def reset(self, epoch: int, z: Table) -> Table:
+        """Begin a period, and return everyone's first message."""
+
+    @abstractmethod
+    def merge(self, agents: Agents, heard: Table) -> Table:
+        """Return these agents' next messages. In each part of `heard`, their own comes first."""
+
+    @abstractmethod
+    def move(self, t: int, z: Table, messages: Table, ticks: int) -> None:
+        """Move the weights from tick `t` of the period, for ticks all in or all past the window."""
+
+    @abstractmethod
+    def arrays(self, messages: Table) -> list[NDArray[Any]]:
+        """Return the messages as sent, agents first. One array goes bare, more as a list."""
+
+    @abstractmethod
+    def state(self, message: Table) -> Mapping[str, object]:
+        """Return what `Algorithm.state` would show for the agent that has this message."""
 
 
 @dataclass(frozen=True)
@@ -70,6 +106,7 @@ class Profile:
         self.agents: int = setup.rewards.shape[0]
         self.tasks: int = setup.rewards.shape[1]
         self.slots = int(setup.capacities.sum())
+        self._options: list[dict[str, Any]] = [{}] * self.agents  # unless the crossing matters
 
     @property
     def frame_size(self) -> int:
@@ -86,7 +123,7 @@ class Profile:
 
     def options_for(self, crossing: int) -> list[dict[str, Any]]:
         """Return what each agent finds in `me.options`."""
-        return [{}] * self.agents
+        return self._options
 
     def doubts(self, window: int, crossing: int) -> list[str]:
         """Return warnings that it may not keep its promise on this scenario."""

@@ -10,7 +10,7 @@ from collections.abc import Generator
 import numpy as np
 import simpy
 
-from allocsim.agents._algorithms import next_M, next_S, next_w
+from allocsim.agents._algorithms.equations import next_M, next_S, next_w
 from allocsim.agents._protocol import SAME, Table
 from allocsim.network._links import Encoder, Frame, decode
 from allocsim.scenarios._engines import brief

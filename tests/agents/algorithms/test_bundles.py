@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from driving import outcome, pay_of, row, settings_of
 
-from allocsim.agents._algorithms.shared.bids import NOBODY
-from allocsim.agents._algorithms.shared.bundles import rule
+from allocsim.agents._algorithms.cbba_routes import rule
+from allocsim.agents._algorithms.consensus import NOBODY
 from support import traced
 
 ME, K, M, N = range(4)

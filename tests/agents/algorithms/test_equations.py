@@ -3,7 +3,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
-from allocsim.agents._algorithms.shared.equations import next_M, next_S, next_w
+from allocsim.agents._algorithms.equations import next_M, next_S, next_w
 
 
 @given(arrays(float, (3, 2, 4, 5), elements=st.integers(0, 3)), st.integers(0, 3))

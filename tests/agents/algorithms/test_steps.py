@@ -1,6 +1,6 @@
 import pytest
 
-from allocsim.agents._algorithms.shared.steps import StepFormula
+from allocsim.agents._algorithms.steps import StepFormula
 
 
 @pytest.mark.parametrize(

@@ -9,7 +9,7 @@ import pytest
 from driving import outcome, random_rows, settings_of
 
 import allocsim.agents
-from allocsim.agents._algorithms.registry import BUILT_IN
+from allocsim.agents._algorithms import BUILT_IN
 from allocsim.scenarios import run
 from support import ROOT
 
@@ -39,7 +39,7 @@ def test_the_manual_lists_every_public_member():
 @pytest.mark.parametrize("path", SOURCES, ids=lambda path: path.name)
 def test_no_algorithm_names_a_private_type_or_member_of_the_robot(path):
     for node in ast.walk(ast.parse(path.read_text())):
-        if isinstance(node, ast.ImportFrom) and "_routes" in node.module:
+        if isinstance(node, ast.ImportFrom) and "._routes" in node.module:
             assert {alias.name for alias in node.names} <= set(allocsim.agents.__all__)
         if isinstance(node, ast.Attribute) and node.attr.startswith("_"):
             assert not re.search("robot|planner", ast.unparse(node.value)), ast.unparse(node)

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from driving import outcome, pay_of, random_rows, row, settings_of
 
-from allocsim.agents._algorithms.shared.route_search import _reversal_savings
+from allocsim.agents._algorithms.market_routes import _reversal_savings
 from allocsim.agents._routes.travel import Corner
 from allocsim.scenarios._insight.course import course_of
 from allocsim.scenarios._judging.routes import Visit, evaluate

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 import trio
 
-from allocsim.agents._algorithms.registry import BUILT_IN
+from allocsim.agents._algorithms import BUILT_IN
 from allocsim.agents._task.agent import Agent
 from allocsim.network._base.log import to_json
 from allocsim.network._graphs.graph import Graph

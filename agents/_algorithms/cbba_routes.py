@@ -1,29 +1,27 @@
 """CBBA in full, for tasks whose worth depends on the route that they are part of."""
 
+import math
 from collections.abc import Mapping, Sequence
-from typing import Literal, NamedTuple
+from typing import Annotated, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from pydantic import Field
 
-from allocsim.agents._algorithms.shared.bids import NOBODY, nobody
-from allocsim.agents._protocol import SAME, Briefing, Row
+from allocsim.agents._algorithms.consensus import NOBODY, nobody
+from allocsim.agents._protocol import SAME, Briefing, OptionError, Profile, Row, Section, Setup
 from allocsim.agents._routes import Robot
 
 Action = Literal["take", "clear", "leave"]
 _LONGEST_WAIT = 10  # ticks; on poor links, waiting to be sure costs more than a false start
 _LEAST_DELAY = 1e-9  # seconds, so that a task on the way has a finite rate
 _SPARE_PATHS = 64  # whose candidates are remembered, beside two for each task of the present path
+_PICKS_UNDER_WAY = 8  # the size of a bundle on an executed mission that has no capacity
+_LEAST_TICKS_UNDER_WAY = 98  # of the window, which gives a period of 100
 
 
 def rule(
-    me: int,
-    sender: int,
-    says: int,
-    i_say: int,
-    is_higher: bool,
-    theirs: Sequence[int],
-    mine: Sequence[int],
+    me: int, sender: int, says: int, i_say: int, is_higher: bool, theirs: list[int], mine: list[int]
 ) -> Action:
     """Say what to do with the sender's bid for a task, by Table I of the paper.
 
@@ -193,3 +191,42 @@ class RouteBidder:
 
     def state(self) -> Mapping[str, object]:
         return {"bid": self._bids.copy(), "bundle": list(self._won_at)}
+
+
+class _Keys(Section):
+    score: Literal["discounted", "value", "rate"] | None = None
+    discount: Annotated[float, Field(gt=0, le=1)] | None = None  # what a second leaves of the pay
+
+
+class RouteProfile(Profile):
+    """The part of CBBA's profile that is about routes. On a table, it refuses their keys."""
+
+    keys = _Keys
+    periods_to_plan = 1
+
+    def __init__(self, setup: Setup) -> None:
+        super().__init__(setup)
+        mission, options = setup.mission, setup.options
+        if mission is None:
+            for key in _Keys.model_fields:
+                if getattr(options, key) is not None:
+                    raise OptionError(key, "applies only to a mission; remove it")
+            return
+        if options.discount and options.score == "value":
+            raise OptionError("discount", 'the score "value" has none; remove it')
+        self._executes = mission.executes
+        score = options.score or "discounted"
+        discount_rate = 1 / mission.time_scale if score == "discounted" else 0.0
+        if options.discount:
+            discount_rate = -math.log(options.discount)
+        limits = setup.capacities.tolist()
+        if mission.executes and self.slots == self.agents * self.tasks:
+            limits = [_PICKS_UNDER_WAY] * self.agents
+        shared = {"score": score, "discount": discount_rate, "executes": mission.executes}
+        self._options = [shared | {"bundle": limit} for limit in limits]
+
+    def window_on_mission(self, crossing: int) -> int:
+        picks = min(self.tasks, self.slots)
+        if self._executes:  # it bids on while it drives
+            return max(3 * crossing * min(picks, _PICKS_UNDER_WAY), _LEAST_TICKS_UNDER_WAY)
+        return 2 * crossing * picks  # a bid goes out, and its withdrawal may follow

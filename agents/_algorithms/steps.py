@@ -1,16 +1,16 @@
-"""Step sizes γ: the sequences in k that users write, and the bounds of Theorems 5.3 and 6.3."""
+"""Step sizes γ: the sequences in k that users write, and how weights that follow them stall."""
 
 import ast
 import math
 import operator
 import re
-from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Annotated
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from typing import ClassVar
 
 import numpy as np
 
-from allocsim.agents._protocol import LARGEST, Row, Table, Text, readable_by
+from allocsim.agents._protocol import LARGEST, Cause, FailedTask, Profile, Remedy, Row, switch_to
 
 _LONGEST_FORMULA = 200  # characters
 _FORMULA_CHARACTERS = re.compile(r"[\d\s.eEk()*/^+−-]+")
@@ -24,6 +24,12 @@ _OPERATORS: dict[type[ast.AST], Callable[..., float]] = {
     ast.USub: operator.neg,
     ast.UAdd: operator.pos,
 }
+
+_BREAK_TIES = switch_to("dpbrag-async", ", which breaks ties")
+TIE = Cause("tie", "a tie", _BREAK_TIES.text, control=_BREAK_TIES, remedies=(_BREAK_TIES,))
+_UNITLESS = switch_to("dpbrag-async", ", whose steps have no unit")
+STEPS = Cause("steps", "steps still too small", f"run more periods, or {_UNITLESS.text}")
+_MORE_PERIODS = 20  # that a remedy adds
 
 
 class StepFormula:
@@ -89,40 +95,35 @@ class Steps:
         return np.minimum(alpha, LARGEST), np.minimum(beta, LARGEST)
 
 
-StepSequence = Annotated[Text, readable_by(StepFormula)]
+class GradientProfile(Profile):
+    """The base for PBRAG and d-PBRAG, whose weights follow a gradient."""
 
+    largest_steps: ClassVar[Mapping[str, object]]  # settings that test whether steps are to blame
+    periods_to_plan = 20
 
-def least_gap(f: Table) -> float:
-    """Return δ, the least distance from a task's best reward to the next distinct one."""
-    best = f.max(axis=0)
-    second = np.where(f < best, f, -np.inf).max(axis=0)
-    return float((best - second).min())
+    def tie(self, failed: FailedTask) -> Cause | None:
+        is_worthless = failed.rewards[failed.best[0]] == 0 and not self.setup.are_costs
+        if is_worthless and not failed.claimants:
+            return TIE.because("its best reward is 0, the same as not doing it")
+        return None
 
+    def unmoved(self, failed: FailedTask) -> Cause | None:
+        agent = failed.at_fault[0]
+        if agent not in failed.evidence:
+            return None
+        who, weight = failed.named([agent]), failed.weights[agent]
+        if agent not in failed.best:
+            return self._small_steps(f"the steps are still too small to take {who} off w = 1")
+        progress = f"the steps are still too small: {who} has reached w = {weight:.3g}"
+        return self._small_steps(progress) if weight < 1 else None
 
-def steps_to_settle(gamma: float, delta: float) -> int:
-    """Return 2⌈1/(γδ)⌉, the most steps that PBRAG takes by Theorem 5.3."""
-    return 2 * max(1, math.ceil(1 / max(gamma * delta, 1 / LARGEST)))
-
-
-def largest_alpha(f: Table, d: int, epsilon: float) -> Table:
-    """Return Theorem 6.3's α = ε/(2dΔ) for each task, where Δ is the spread of its rewards."""
-    delta = np.ptp(f, axis=0)
-    delta[delta == 0] = delta.max() or 1.0  # such a task moves no weight, so any α serves it
-    alpha: Table = epsilon / (2 * max(d, 1) * delta)
-    return alpha
-
-
-def ticks_to_settle(f: Table, alpha: float, nu: float) -> int:
-    """Return the least whole number above 1/(αμ). Theorem 6.3's T is 2d + 1 plus this."""
-    mu = (1 - nu) * least_gap(f) / 2
-    return math.floor(1 / max(alpha * mu, 1 / LARGEST)) + 1
-
-
-def floor_of(negated_costs: Table) -> float:
-    """Return a reward below all others, which is to costs what 0 is to the paper's rewards."""
-    finite = negated_costs[np.isfinite(negated_costs)]
-    least = float(finite.min())
-    if least < 0:
-        return 2 * least
-    spread = float(finite.max()) - least
-    return -spread if spread else -1.0
+    def _small_steps(self, evidence: str) -> Cause:
+        """Return the cause that blames the steps, with the remedies that suit this scenario."""
+        control = Remedy("with the largest steps", self.largest_steps)
+        cause = replace(STEPS, evidence=evidence, control=control)
+        if self.setup.options.period == "none":  # there are none to add, and it must stay so
+            switch = replace(_UNITLESS, settings={"algorithm.name": "dpbrag-async"})
+            return replace(cause, hint=switch.text, remedies=(switch,))
+        periods = self.setup.periods + _MORE_PERIODS
+        longer = Remedy(f"run {periods} periods", {"periods": periods})
+        return replace(cause, remedies=(longer, _UNITLESS))

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from allocsim.agents._algorithms.shared.news import News
+from allocsim.agents._algorithms.consensus import News
 from allocsim.agents._protocol import SAME, Algorithm, Inbox, Profile, Row, Section, Table
 
 EXACT_NOW = "agents work in exact fractions where floats would round differences away"
@@ -153,7 +153,14 @@ class RollCall(Algorithm):
         return self.scale.is_wide
 
     def numbers(self, floats: Any) -> Any:
-        """Return `floats`, a number or an array, as fractions if this period needs those."""
+        """Convert numbers to the arithmetic of this period.
+
+        Args:
+            floats: A number or an array.
+
+        Returns:
+            The same values, as exact fractions if this period needs those.
+        """
         return _FRACTIONS(floats) if self._is_exact else floats
 
     def hold(self, tasks: Callable[[], object]) -> None:
@@ -173,7 +180,14 @@ class RollCall(Algorithm):
 
     @abstractmethod
     def advance(self, bodies: list[Any]) -> tuple[object, ...]:
-        """Merge the neighbours' `bodies`, make this agent's move, and return its own body."""
+        """Merge what the neighbours sent, and make this agent's move.
+
+        Args:
+            bodies: The bodies of the new messages that came with the same roll as its own.
+
+        Returns:
+            The body of its own message.
+        """
 
     def _is_settled(self) -> bool:
         return self.is_finished

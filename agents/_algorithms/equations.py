@@ -1,12 +1,14 @@
-"""The paper's dynamics, under its own symbols and numbers.
+"""The paper's dynamics and the bounds of its theorems, under its own symbols and numbers.
 
 Each value is one agent's row, or a table with a row for every agent. A name that ends in `_heard`
 has one more axis in front, over the agent itself and the in-neighbours that it heard.
 """
 
+import math
+
 import numpy as np
 
-from allocsim.agents._protocol import Row, Table
+from allocsim.agents._protocol import LARGEST, Row, Table
 
 # numpy takes these faster than Python's own numbers.
 ZERO, ONE, TWO, NONE = (np.array(number, np.float64) for number in (0, 1, 2, -np.inf))
@@ -58,3 +60,39 @@ def _repeated(w: Row, step: Row, ticks: int) -> Row:
         for _ in range(ticks):
             w += step
     return w
+
+
+def least_gap(f: Table) -> float:
+    """Return δ, the least distance from a task's best reward to the next distinct one."""
+    best = f.max(axis=0)
+    second = np.where(f < best, f, -np.inf).max(axis=0)
+    return float((best - second).min())
+
+
+def steps_to_settle(gamma: float, delta: float) -> int:
+    """Return 2⌈1/(γδ)⌉, the most steps that PBRAG takes by Theorem 5.3."""
+    return 2 * max(1, math.ceil(1 / max(gamma * delta, 1 / LARGEST)))
+
+
+def largest_alpha(f: Table, d: int, epsilon: float) -> Table:
+    """Return Theorem 6.3's α = ε/(2dΔ) for each task, where Δ is the spread of its rewards."""
+    delta = np.ptp(f, axis=0)
+    delta[delta == 0] = delta.max() or 1.0  # such a task moves no weight, so any α serves it
+    alpha: Table = epsilon / (2 * max(d, 1) * delta)
+    return alpha
+
+
+def ticks_to_settle(f: Table, alpha: float, nu: float) -> int:
+    """Return the least whole number above 1/(αμ). Theorem 6.3's T is 2d + 1 plus this."""
+    mu = (1 - nu) * least_gap(f) / 2
+    return math.floor(1 / max(alpha * mu, 1 / LARGEST)) + 1
+
+
+def floor_of(negated_costs: Table) -> float:
+    """Return a reward below all others, which is to costs what 0 is to the paper's rewards."""
+    finite = negated_costs[np.isfinite(negated_costs)]
+    least = float(finite.min())
+    if least < 0:
+        return 2 * least
+    spread = float(finite.max()) - least
+    return -spread if spread else -1.0
