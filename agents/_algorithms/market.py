@@ -34,6 +34,7 @@ _HOT, _COLD = 0.6, 0.03  # temperatures, as shares of what a task pays
 _DECAY_COOLING = 0.02  # scales them where tasks decay, since routes then differ by much less
 _WANDERING = 0.7  # the share of a cycle in which a robot may propose a worse route
 _TOLL = 0.15  # for the way between neighbouring tasks, as a share of what a task pays
+_SPACING_FACTOR = 3  # about right for tasks that are spread evenly over a square
 
 # While the mission is under way, it only improves.
 _STEPS_UNDER_WAY = 6  # of a robot in a period
@@ -124,7 +125,7 @@ class Market(Algorithm):
         """Search at this period's temperature. Each cycle begins hot, and with an empty route."""
         tasks = self._robot.tasks(only_doable=False).values()
         worth = float(np.mean([task.value for task in tasks])) if tasks else 0.0
-        spacing = self._robot.spacing
+        spacing = _spacing([complex(task.x, task.y) for task in tasks])
         if any(task.decay for task in tasks):  # then haste pays by itself, with no toll
             worth *= _DECAY_COOLING
         elif spacing > 0:
@@ -184,6 +185,11 @@ class Market(Algorithm):
 
     def state(self) -> Mapping[str, object]:
         return {"price": self._market.prices, "offers": len(self._offers)}
+
+
+def _spacing(points: list[complex]) -> float:
+    """Return about the distance between neighbours among these points."""
+    return float(_SPACING_FACTOR * np.std(points) / np.sqrt(len(points))) if points else 0.0
 
 
 def _stock(search: RouteSearch, route: list[int]) -> bytes:

@@ -1,9 +1,7 @@
 """A robot on a mission: how it travels, what it knows of tasks, and what a route is worth to it."""
 
-from allocsim.agents._routes.body import Body, Navigator, Sight
-from allocsim.agents._routes.knowledge import Knowledge
 from allocsim.agents._routes.planner import Planner
-from allocsim.agents._routes.robot import Robot
+from allocsim.agents._routes.robot import Body, Robot, Sight
 from allocsim.agents._routes.router import Router
 from allocsim.agents._routes.tasks import (
     DECAY,
@@ -12,21 +10,22 @@ from allocsim.agents._routes.tasks import (
     NEEDS,
     SERVICE,
     VALUE,
-    Indices,
-    Mask,
-    Vehicle,
+    Knowledge,
     X,
     Y,
     places_of,
 )
 from allocsim.agents._routes.travel import (
     Floats,
+    Indices,
     Leg,
+    Mask,
     Place,
     Places,
     Positions,
     StraightLines,
     Travel,
+    Vehicle,
     bounding_box,
     coordinates,
     places_at,

@@ -6,8 +6,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from allocsim.agents._routes.router import Insertions, Router, Schedule
-from allocsim.agents._routes.tasks import Indices, Mask
-from allocsim.agents._routes.travel import Floats
+from allocsim.agents._routes.travel import Floats, Indices, Mask
 
 
 def checked_route(route: Iterable[int], is_known: Mask) -> list[int]:

@@ -1,15 +1,47 @@
-"""`me.robot`: all that an algorithm has of a mission, whether it is built in or a user's."""
+"""`me.robot`, which is all that any algorithm has of a mission, and the body behind it."""
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from allocsim.agents._routes.body import Navigator
 from allocsim.agents._routes.planner import Planner, checked_route
-from allocsim.agents._routes.tasks import NEEDS, Mask, Task, places_of
-from allocsim.agents._routes.travel import coordinates
+from allocsim.agents._routes.router import Router
+from allocsim.agents._routes.tasks import NEEDS, Knowledge, Task
+from allocsim.agents._routes.travel import Floats, Indices, Mask, Place, Vehicle, coordinates
+
+
+class Sight(NamedTuple):
+    """What a robot has been told or has seen since it last looked."""
+
+    told: Indices
+    sensed: Indices
+    columns: Floats  # of the told tasks, and then of the sensed ones
+    closed: Indices
+    until: Floats  # for each closed task; infinite if it is done
+    is_for_some: bool  # some robots were not told, so the told tasks are worth passing on
+
+
+class Body(Protocol):
+    """The part of a robot that is in the world, simulated or real. It drives a given route."""
+
+    vehicle: Vehicle
+    route: list[int]  # the tasks that it has yet to begin
+    serving: int | None  # the task that it has begun, and not yet finished
+
+    @property
+    def time(self) -> float:
+        """Return the seconds since the mission began."""
+
+    def outset(self) -> tuple[Place, float]:
+        """Return where and when it is next free to set out."""
+
+    def look(self, *, afresh: bool) -> Sight | None:
+        """Return what is new, if anything. To a robot that looks `afresh`, everything is."""
+
+    def follow(self, route: list[int], knowledge: Knowledge) -> None:
+        """Go to these tasks in turn. `knowledge` says where they are, and what they take."""
 
 
 class Insertion(NamedTuple):
@@ -45,10 +77,10 @@ class Robot:
         {'r1': ['t1', 't3'], 'r2': ['t2']}
     """
 
-    def __init__(self, navigator: Navigator, capacity: int) -> None:
-        self._navigator = navigator
-        self._body = navigator.body
-        self._knowledge = navigator.knowledge
+    def __init__(self, body: Body, knowledge: Knowledge, capacity: int) -> None:
+        self._body = body
+        self._knowledge = knowledge
+        self._follows_claims = True  # until the algorithm gives a route of its own
         self._capacity = capacity
         self._last_planner: Planner | None = None
         self._planned_for: object = None
@@ -100,10 +132,10 @@ class Robot:
         return self._knowledge.is_open
 
     @property
-    def spacing(self) -> float:
-        """A rough figure for the distance between neighbouring open tasks, or 0 if none is open."""
-        places = places_of(self._knowledge.table)[self.is_open]
-        return self._body.vehicle.travel.spacing(places) if len(places) else 0.0
+    def task_names(self) -> dict[int, str]:
+        """The name of each task that the robot knows, open or not, by the task's number."""
+        known = self._knowledge
+        return {task: known.names[task] for task in np.flatnonzero(known.is_known).tolist()}
 
     def tasks(self, *, only_doable: bool = True) -> dict[int, Task]:
         """List the tasks that the robot knows of, and takes to be open.
@@ -117,18 +149,6 @@ class Robot:
         tasks = np.flatnonzero(self.planner().can_do if only_doable else self.is_open)
         columns = self._knowledge.table[:NEEDS, tasks].T.tolist()
         return dict(zip(tasks.tolist(), map(Task._make, columns), strict=True))
-
-    def task_name(self, task: int) -> str:
-        """Look up the name under which the scenario and the logs have a task.
-
-        Args:
-            task: The number of a task that the robot knows, whether or not it is open.
-
-        Returns:
-            Its name.
-        """
-        (task,) = checked_route([task], self._knowledge.is_known)
-        return self._knowledge.names[task]
 
     def value(self, route: Sequence[int]) -> float | None:
         """Work out what a route would pay from here and now.
@@ -187,7 +207,7 @@ class Robot:
         tasks = known.is_known.tobytes(), known.is_open.tobytes()
         situation = discount_rate, since if discount_rate else None, self._body.outset(), tasks
         if self._last_planner is None or situation != self._planned_for:
-            router = self._navigator.router(discount_rate, since)
+            router = self._router(discount_rate, since)
             self._last_planner = Planner(router, known.is_known, self._capacity)
             self._planned_for = situation
         return self._last_planner
@@ -204,5 +224,18 @@ class Robot:
         route = checked_route(route, self._knowledge.is_known)
         if len(route) > self._capacity:
             raise ValueError(f"a route of {len(route)} tasks is over me.capacity, {self._capacity}")
-        self._navigator.follows_claims = False
-        self._navigator.drive(route)
+        self._follows_claims = False
+        self._drive(route)
+
+    # These two also serve the pilot, which plans for an algorithm that only makes claims.
+
+    def _router(self, discount: float = 0.0, since: float = 0.0) -> Router:
+        """Return a router for the open tasks, from where the body is next free."""
+        body, known = self._body, self._knowledge
+        return Router(body.vehicle, known.table, known.is_open, body.outset(), discount, since)
+
+    def _drive(self, route: list[int]) -> None:
+        """Send the body to those tasks of this route that are open."""
+        route = [task for task in route if self._knowledge.is_open[task]]
+        if route != self._body.route:
+            self._body.follow(route, self._knowledge)

@@ -8,19 +8,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from allocsim.agents._routes.tasks import (
-    DECAY,
-    EARLIEST,
-    LATEST,
-    NEEDS,
-    SERVICE,
-    VALUE,
-    Indices,
-    Mask,
-    Vehicle,
-    places_of,
-)
-from allocsim.agents._routes.travel import Floats, Place, Places
+from allocsim.agents._routes.tasks import DECAY, EARLIEST, LATEST, NEEDS, SERVICE, VALUE, places_of
+from allocsim.agents._routes.travel import Floats, Indices, Mask, Place, Places, Vehicle
 
 _SLACK = 1e-9  # seconds, so that rounding cannot spoil a window that is met exactly
 # A stop is a task's number, or one of these two, whose places follow those of the tasks.
@@ -66,17 +55,17 @@ class Insertions:
     delays: Floats
 
 
+@dataclass
 class _TravelTimes(dict[int, Floats]):
     """For each stop, the seconds from it to every stop, or the reverse, worked out on demand."""
 
-    def __init__(self, vehicle: Vehicle, places: Places, *, is_outward: bool) -> None:
-        self._vehicle = vehicle
-        self._places = places
-        self._is_outward = is_outward
+    vehicle: Vehicle
+    places: Places
+    is_outward: bool
 
     def __missing__(self, stop: int) -> Floats:
-        vehicle, places = self._vehicle, self._places
-        way = (places[stop], places) if self._is_outward else (places, places[stop])
+        vehicle, places = self.vehicle, self.places
+        way = (places[stop], places) if self.is_outward else (places, places[stop])
         times = self[stop] = vehicle.travel.lengths(*way) / vehicle.speed
         if vehicle.end is None:  # the robot ends wherever it is
             times[slice(None) if stop == _END else _END] = 0.0

@@ -1,4 +1,4 @@
-"""Places, and the ways between them. No other module computes with a place.
+"""Places, the ways between them, and the vehicles that drive those.
 
 A length is the time that a robot of speed 1 needs. It may differ by direction.
 """
@@ -11,12 +11,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
+Indices = NDArray[np.intp]
+Mask = NDArray[np.bool_]
 # A place is stored as x + iy, so that an array of places has one dimension.
 Place = complex
 Places = NDArray[np.complex128]
 
 _ROUNDING_SLACK = 1e-9  # keeps a length of exactly 0.3 from being rounded down to 0.2
-_SPACING_FACTOR = 3  # about right for places that are spread evenly over a square
 
 
 def places_at(x: Floats, y: Floats) -> Places:
@@ -70,9 +71,6 @@ class Travel(Protocol):
     def span(self, places: Places) -> float:
         """Return about the greatest length between two of these places."""
 
-    def spacing(self, places: Places) -> float:
-        """Return about the length between neighbours among these places."""
-
 
 @dataclass(frozen=True)
 class StraightLines:
@@ -86,17 +84,11 @@ class StraightLines:
 
     def lengths(self, origins: Place | Places, goals: Place | Places) -> Floats:
         lengths: Floats = np.abs(goals - origins)
-        if self.decimals is None:
-            return lengths
-        scale = 10**self.decimals
-        return np.asarray(np.floor(lengths * scale + _ROUNDING_SLACK) / scale)
+        return lengths if self.decimals is None else _rounded_down(lengths, self.decimals)
 
     def length(self, origin: Place, goal: Place) -> float:
         length = math.dist(coordinates(origin), coordinates(goal))
-        if self.decimals is None:
-            return length
-        scale = 10**self.decimals
-        return float(math.floor(length * scale + _ROUNDING_SLACK) / scale)
+        return length if self.decimals is None else float(_rounded_down(length, self.decimals))
 
     def path(self, origin: Place, goal: Place) -> list[Corner]:
         return [Corner(goal, abs(goal - origin))]
@@ -105,8 +97,9 @@ class StraightLines:
         low, high = bounding_box(places)
         return abs(high - low)
 
-    def spacing(self, places: Places) -> float:
-        return float(_SPACING_FACTOR * places.std() / np.sqrt(len(places)))
+
+def _rounded_down(lengths: Floats | float, decimals: int) -> Floats:
+    return np.asarray(np.floor(lengths * 10**decimals + _ROUNDING_SLACK) / 10**decimals)
 
 
 class Leg(NamedTuple):
@@ -134,6 +127,41 @@ class Leg(NamedTuple):
             return self.length
         length_per_distance = self.length / abs(self.goal - self.origin)
         return abs(self.place_at(time) - self.origin) * length_per_distance
+
+
+@dataclass(frozen=True, kw_only=True)
+class Vehicle:
+    """What one robot can do, and where it starts and ends."""
+
+    start: Place
+    end: Place | None
+    travel: Travel
+    speed: float
+    budget: float  # it must have finished, and be at its end, by this time
+    sensing: float | None  # the radius within which it sees tasks
+    skills: frozenset[int]  # the numbers of those of its skills that some task needs
+    skill_names: frozenset[str]
+
+    def has_skill(self, needs: Floats) -> Mask:
+        """Return whether it can meet each of these needs."""
+        is_met: Mask = needs == 0
+        for skill in self.skills:
+            is_met |= needs == skill
+        return is_met
+
+    def legs(self, origin: Place, goal: Place, leaves: float) -> list[Leg]:
+        """Return the legs that take it to the goal, if it leaves at this time."""
+        legs = []
+        time, driven = leaves, 0.0
+        for corner in self.travel.path(origin, goal):
+            arrives = leaves + corner.length / self.speed
+            legs.append(Leg(origin, corner.place, corner.length - driven, time, arrives))
+            origin, time, driven = corner.place, arrives, corner.length
+        return legs
+
+    def time_between(self, origin: Place, goal: Place | None) -> float:
+        """Return the seconds that it drives to a goal. With no goal, it stays where it is."""
+        return 0.0 if goal is None else self.travel.path(origin, goal)[-1].length / self.speed
 
 
 class Positions:

@@ -9,13 +9,12 @@ import numpy as np
 from trio.lowlevel import current_task, wait_task_rescheduled
 
 from allocsim.agents._protocol import Algorithm, Briefing, Evidence, Inbox, Row
-from allocsim.agents._task.config import AgentConfig, AgentError
-from allocsim.agents._task.epochs import Epochs
 from allocsim.agents._task.inbox import Reader
 from allocsim.agents._task.record import Digest, log_claims
 from allocsim.agents._task.sender import Sender
-from allocsim.agents._task.services import RESERVED_KEYS, Services
+from allocsim.agents._task.services import RESERVED_KEYS, AgentError, Services
 from allocsim.agents._task.streams import RewardStream
+from allocsim.agents._task.timing import AgentConfig, Epochs
 from allocsim.agents._task.wrapping import Withholder, Wrapper, check_weights
 from allocsim.network._base import Log, SinkError, Time, Turn
 from allocsim.network._links import Envelope, Frame, Port, Reset

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from allocsim.agents._protocol import SAME, Algorithm, Briefing, Inbox, Row
-from allocsim.agents._routes import Body, Knowledge, Navigator, Robot, Router
+from allocsim.agents._routes import Body, Knowledge, Robot, Router
 from allocsim.agents._task.streams import RewardStream
 from allocsim.agents._task.wrapping import ForwardingHost, Wrapper, check_weights
 
@@ -16,18 +16,6 @@ def place_rewards(router: Router, now: float, time_scale: float) -> Row:
     return router.pays_alone / (1 + (router.time - now + router.times_to_tasks) / time_scale)
 
 
-@dataclass(frozen=True, kw_only=True)
-class Cockpit:
-    """What a robot is given beside its briefing. All of it outlasts a crash."""
-
-    algorithm: type[Algorithm]
-    body: Body
-    rewards: RewardStream
-    time_scale: float
-    task_names: Sequence[str]
-    has_periods: bool
-
-
 class _AddressingHost(ForwardingHost):
     """An addressed message has the same form as a broadcast, without news."""
 
@@ -35,31 +23,36 @@ class _AddressingHost(ForwardingHost):
         self.host.send(to, (None, (message,)))
 
 
+@dataclass(eq=False)
 class Pilot(Wrapper):
     """The message is the robot's news, and the algorithm's own message in a list of one or none."""
 
+    me: Briefing
+    # What a robot is given beside its briefing. All of it outlasts a crash.
+    algorithm: type[Algorithm]
+    body: Body
+    rewards: RewardStream
+    time_scale: float
+    task_names: Sequence[str]
+    has_periods: bool
     replaces_w = True
 
-    def __init__(self, cockpit: Cockpit, me: Briefing) -> None:
-        super().__init__(me)
-        self._cockpit = cockpit
-        self._body = cockpit.body
-        self._knowledge = Knowledge(cockpit.task_names)
-        self._navigator = Navigator(self._body, self._knowledge)
-        self._robot = Robot(self._navigator, me.capacity)
+    def __post_init__(self) -> None:
+        self._knowledge = Knowledge(self.task_names)
+        self._robot = Robot(self.body, self._knowledge, self.me.capacity)
         self._last_news: dict[str, object] = {}  # by sender
         self._last_message: tuple[object, ...] = ()  # of the algorithm, in a list of one
         self._sent: tuple[object, object] | None = None
         self._claims: list[int] | None = None
         self._t = -1  # ticks since the reset
         self._look(afresh=True)
-        host = _AddressingHost(me._host)
-        self.inner = cockpit.algorithm(replace(me, robot=self._robot, _host=host))
+        host = _AddressingHost(self.me._host)
+        self.inner = self.algorithm(replace(self.me, robot=self._robot, _host=host))
         self._show_claims()
 
     def reset(self, epoch: int, z: Row) -> None:
         was_cut_short = 0 <= self._t <= self.me.window  # so that the claims were never read
-        if was_cut_short and self._navigator.follows_claims:
+        if was_cut_short and self._robot._follows_claims:
             self._route_claims()
         self._look()
         self._t = 0
@@ -69,7 +62,6 @@ class Pilot(Wrapper):
         self.inner.reset(epoch, self._z)
 
     def step(self, z: Row, inbox: Inbox) -> object:
-        has_periods = self._cockpit.has_periods
         inner_inbox = []
         for sender, (news, message) in inbox:
             if news and news != self._knowledge.news and news != self._last_news.get(sender):
@@ -78,10 +70,10 @@ class Pilot(Wrapper):
             if message:
                 inner_inbox.append((sender, message[0]))
         self._look()
-        if not has_periods and self._t % (self.me.window + 2) == 0:  # as often as a reset would
-            self._estimate()
+        if not self.has_periods and self._t % (self.me.window + 2) == 0:
+            self._estimate()  # as often as a reset would
         message = self.inner.step(self._z, inner_inbox)
-        if self._navigator.follows_claims and (self._t >= self.me.window or not has_periods):
+        if self._robot._follows_claims and (self._t >= self.me.window or not self.has_periods):
             self._route_claims()
         self._t += 1
         self._show_claims()
@@ -102,7 +94,7 @@ class Pilot(Wrapper):
     def _look(self, *, afresh: bool = False) -> None:
         """Learn what the body has seen, and take the tasks that have closed out of its route."""
         knowledge = self._knowledge
-        sight = self._body.look(afresh=afresh)
+        sight = self.body.look(afresh=afresh)
         if sight:
             told, sensed = np.hsplit(sight.columns, [len(sight.told)])
             announced = knowledge.learn(sight.told, told, passes_on=sight.is_for_some)
@@ -110,20 +102,19 @@ class Pilot(Wrapper):
                 self._note("told", announced, [])
             found = knowledge.learn(sight.sensed, sensed, passes_on=True)
             self._note("sensed", found, knowledge.close(sight.closed, sight.until))
-        if knowledge.review(self._body.time) or afresh:
-            self._navigator.drive(self._body.route)
+        if knowledge.review(self.body.time) or afresh:
+            self._robot._drive(self.body.route)
 
     def _note(self, how: str, new: list[int], done: list[int], **details: object) -> None:
         """Log the tasks that the robot has just learned of, and those newly known to be done."""
         for event, tasks in (("learn", new), ("learn-done", done)):
             for task in tasks:
-                self.me._host.note(event, task=self._knowledge.names[task], how=how, **details)
+                self.me._host.note(event, task=self.task_names[task], how=how, **details)
 
     def _estimate(self) -> None:
         """Work out the rewards that the algorithm sees, from where the robot is now."""
-        rewards, time_scale = self._cockpit.rewards, self._cockpit.time_scale
-        rewards.change(place_rewards(self._navigator.router(), self._body.time, time_scale))
-        self._z = rewards.estimate(0)
+        self.rewards.change(place_rewards(self._robot._router(), self.body.time, self.time_scale))
+        self._z = self.rewards.estimate(0)
 
     def _route_claims(self) -> None:
         """Keep the order of the tasks that it still claims, and fit in the new ones, best first."""
@@ -133,8 +124,8 @@ class Pilot(Wrapper):
         if is_claimed.tobytes() == self._routed_claims:
             return
         self._routed_claims = is_claimed.tobytes()
-        router = self._navigator.router(1 / self._cockpit.time_scale, self._body.time)
-        route = router.feasible_part([task for task in self._body.route if is_claimed[task]])
+        router = self._robot._router(1 / self.time_scale, self.body.time)
+        route = router.feasible_part([task for task in self.body.route if is_claimed[task]])
         is_wanted = is_claimed & router.can_do
         if self.me.capacity <= len(route) < is_wanted.sum():  # a new claim may be the better one
             route = []
@@ -147,11 +138,11 @@ class Pilot(Wrapper):
                 break
             route.insert(position, int(tasks[column]))
             is_wanted[tasks[column]] = False
-        self._navigator.drive(route)
+        self._robot._drive(route)
 
     def _show_claims(self) -> None:
         """Set `w` to the tasks that the robot is serving or has in its route."""
-        body = self._body
+        body = self.body
         claims = body.route if body.serving is None else [body.serving, *body.route]
         if claims != self._claims:
             self._claims = list(claims)
@@ -159,5 +150,5 @@ class Pilot(Wrapper):
             self.w[claims] = 1.0
 
     def state(self) -> Mapping[str, object]:
-        route = [self._knowledge.names[task] for task in self._body.route]
+        route = [self.task_names[task] for task in self.body.route]
         return {**self.inner.state(), "place": self._robot.place, "route": route}

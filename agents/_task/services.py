@@ -1,17 +1,25 @@
-"""What an algorithm may ask of its agent, through `me`."""
+"""What an algorithm may ask of its agent, through `me`, and the error for one that fails."""
 
 import json
 import textwrap
 from dataclasses import dataclass
 from functools import cached_property
 
-from allocsim.agents._protocol import SAME, Host
+from allocsim.agents._protocol import SAME, Briefing, Host
 from allocsim.agents._task.record import Digest
 from allocsim.network._base import DEBUG_EVENTS, INFO_EVENTS, SECOND, STAMP, Clock, Log, to_json
 from allocsim.network._links import Encoder, Outbox, checksum
 
 _MIB = 2**20
 RESERVED_KEYS = frozenset((*STAMP, "self", "method_name"))  # the last two are structlog's
+
+
+class AgentError(Exception):
+    """An algorithm raised the exception that is this one's cause."""
+
+    def __init__(self, agent: Briefing, now: int) -> None:
+        super().__init__(agent.name, now)
+        self.name, self.index, self.now = agent.name, agent.index, now
 
 
 @dataclass(slots=True)

@@ -1,37 +1,42 @@
-"""Algorithms that run another algorithm: their common parts, and the one that withholds."""
+"""Algorithms that run another: their common parts, the withholder, and a live agent's guard."""
 
-from collections.abc import Callable, Iterator, Mapping
+import copy
+from collections.abc import Callable, Hashable, Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
+import numpy as np
 from numpy.typing import NDArray
 
 from allocsim.agents._protocol import SAME, Algorithm, Briefing, Host, Inbox, Row
 from allocsim.agents._task.services import Services
 
+_MOST_SHAPES = 512  # that are remembered as good
+_LONGEST_WORD = 16  # longer text is taken for data, and not for the name of a kind of message
+_LONGEST_RECORD = 16  # a longer tuple is taken for a list, whose length and order may vary
+_LONGEST_REASON = 200  # characters
+
 
 class Wrapper(Algorithm):
     """An algorithm that runs another one, `inner`, and stands in its place before the agent.
 
-    A subclass sets `inner`, passes `reset` and `step` on to it, and keeps its own `w` up to date.
+    A subclass sets `inner`, passes `reset` and `step` on to it, and keeps `w` up to date.
     """
 
     inner: Algorithm
     # If a change of claims always brings a new array `w`, the agent need not compare the old one.
     replaces_w: ClassVar[bool] = False
 
-    def __init__(self, me: Briefing) -> None:
-        self.me = me
-
     def state(self) -> Mapping[str, object]:
         return self.inner.state()
 
 
+@dataclass(eq=False)
 class ForwardingHost(Host):
     """Passes an inner algorithm's calls on to the real host. A subclass changes some of them."""
 
-    def __init__(self, host: Host) -> None:
-        self.host = host
+    host: Host
 
     def send(self, to: str, message: object) -> None:
         self.host.send(to, message)
@@ -98,3 +103,98 @@ class Withholder(Wrapper):
             yield
         finally:
             services.may_send = services.may_log = True
+
+
+class _Silent(ForwardingHost):
+    """The host of a trial, which must leave no trace."""
+
+    def send(self, to: str, message: object) -> None:
+        pass
+
+    def log(self, event: str, details: dict[str, object]) -> None:
+        pass
+
+
+@dataclass(eq=False)
+class Guard(Wrapper):
+    """Vets the messages for an algorithm, although no algorithm states the shape of its own.
+
+    The first message of each shape is tried on a copy of the algorithm. If a message of a good
+    shape still makes the algorithm raise, the guard reports that and starts it anew.
+    """
+
+    algorithm: type[Algorithm]
+    on_trouble: Callable[[str], None]
+    me: Briefing
+    is_built_in: bool
+
+    def __post_init__(self) -> None:
+        self.inner = self.algorithm(self.me)
+        self._good_shapes: set[Hashable] = set()
+        self.w = self.inner.w
+
+    def reset(self, epoch: int, z: Row) -> None:
+        self._epoch, self._z = epoch, z
+        self.inner.reset(epoch, z)
+        self.w = self.inner.w
+
+    def step(self, z: Row, inbox: Inbox) -> object:
+        try:
+            message = _checked_step(self.inner, z, inbox)
+        except Exception as error:
+            if not (inbox or self.is_built_in):  # no message is to blame, but the user's code
+                raise
+            self.on_trouble(repr(error)[:_LONGEST_REASON])
+            self.inner = self.algorithm(self.me)
+            self.inner.reset(self._epoch, z)
+            message = self.inner.step(z, [])
+        self.w = self.inner.w
+        return message
+
+    def objection(self, sender: str, epoch: int, message: object) -> str | None:
+        """Return why the algorithm cannot read this message, or None if it can."""
+        try:
+            shape = self._shape(message)
+            if shape in self._good_shapes:
+                return None
+            trial = self._copy()
+            if epoch > self._epoch:
+                trial.reset(epoch, self._z)
+            _checked_step(trial, self._z, [(sender, message)])
+        except Exception as error:
+            return repr(error)[:_LONGEST_REASON]
+        if len(self._good_shapes) >= _MOST_SHAPES:
+            self._good_shapes.clear()
+        self._good_shapes.add(shape)
+        return None
+
+    def _copy(self) -> Algorithm:
+        """Return a copy of the algorithm that can neither act nor use up its random numbers."""
+        me = replace(self.me, random=np.random.default_rng(0), _host=_Silent(self.me._host))
+        try:
+            return copy.deepcopy(self.inner, {id(self.me): me})
+        except Exception:  # it holds something that cannot be copied, such as a message
+            trial = self.algorithm(me)
+            trial.reset(self._epoch, self._z)
+            return trial
+
+    def _shape(self, value: object) -> Hashable:
+        """Return the form of a message without its data: its types, sizes and short words."""
+        if isinstance(value, np.ndarray):
+            if self.is_built_in and value.dtype.kind == "f" and np.isnan(value).any():
+                raise ValueError("a number is NaN")
+            return value.dtype.str, value.shape
+        if isinstance(value, tuple):
+            shapes = tuple(map(self._shape, value))
+            return shapes if len(shapes) <= _LONGEST_RECORD else frozenset(shapes)
+        if isinstance(value, Mapping):
+            return Mapping, frozenset(map(self._shape, value.items()))
+        if isinstance(value, str) and len(value) <= _LONGEST_WORD:
+            return value
+        return type(value).__name__.encode()  # as bytes, so that it equals no word
+
+
+def _checked_step(algorithm: Algorithm, z: Row, inbox: Inbox) -> object:
+    message = algorithm.step(z, inbox)
+    check_weights(np.asarray(algorithm.w), len(z))
+    return message

@@ -2,10 +2,11 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
-from allocsim.agents._routes import NEEDS, Knowledge, Leg, Place, Sight, Vehicle, coordinates
+from allocsim.agents._routes import NEEDS, Knowledge, Leg, Place, Vehicle, coordinates
 from allocsim.network._base import SECOND, Log, ceil_div
+from allocsim.scenarios._engines.missions.ground import Surroundings
 from allocsim.scenarios._judging import Visit
 
 Action = Callable[[float], None]  # it is given the time
@@ -14,86 +15,43 @@ _MOST_TRACK = 2000  # points, beyond which every other one is dropped
 _WAYPOINT_TRIES = 20
 
 
-class Refusal(NamedTuple):
-    """Why a robot cannot begin the task that it has come to."""
-
-    is_done: bool  # or else it is being served
-    by: str
-
-
-class Surroundings(Protocol):
-    """All that a simulated body has of the world."""
-
-    @property
-    def now(self) -> float:
-        """Return the seconds since the mission began."""
-
-    def wake(self, time: float) -> None:
-        """Have the body's alarm rung at this time, unless it has set another by then."""
-
-    def move(self, leg: Leg) -> None:
-        """Put the robot on this leg, which says where it is from now on."""
-
-    def look(self, *, afresh: bool) -> Sight | None:
-        """Return what the robot is told or senses that is new to it, if anything."""
-
-    def is_free(self, task: int) -> bool:
-        """Return whether the task at which the robot stands is neither done nor being served."""
-
-    def begin(self, task: int, ends: float) -> Refusal | None:
-        """Begin a service that will end at this time, or return why that cannot be."""
-
-    def finish(self, task: int) -> None:
-        """End the service of a task, which is then done."""
-
-    def abandon(self, task: int) -> None:
-        """Break off the service of a task, which is then free again."""
-
-
-@dataclass(frozen=True, kw_only=True)
-class Habits:
-    """How a body behaves where its route does not say."""
-
-    drives: bool  # if not, it only holds the route that it is given
-    patience: float  # seconds for which it awaits its first route, while the team agrees
-    draw_waypoint: Callable[[], Place] | None  # if it explores while it has no route
-    waypoint_interval: float  # the least seconds from one waypoint to the next
-
-
 class Alarm(NamedTuple):
     time: float
     action: Action
 
 
+@dataclass(eq=False)
 class RobotBody:
     """Carries out routes. Of a task it knows only what its robot does, and what it finds there."""
 
-    def __init__(
-        self, vehicle: Vehicle, surroundings: Surroundings, habits: Habits, log: Log
-    ) -> None:
-        self.vehicle = vehicle
+    vehicle: Vehicle
+    surroundings: Surroundings
+    log: Log
+    drives: bool  # if not, it only holds the route that it is given
+    patience: float  # seconds for which it awaits its first route, while the team agrees
+    draw_waypoint: Callable[[], Place] | None  # if it explores while it has no route
+    waypoint_interval: float  # the least seconds from one waypoint to the next
+
+    def __post_init__(self) -> None:
         self.route: list[int] = []
         self.serving: int | None = None
-        self.look = surroundings.look
+        self.look = self.surroundings.look
         self.alarm: Alarm | None = None  # what it does next, and when
         self.is_up = True
         self.is_busy = False  # exploring does not count
         self.visits: list[Visit] = []
         self.finished = 0.0  # when it last completed a task, or reached its end
-        self._surroundings = surroundings
-        self._habits = habits
-        self._log = log
         self._knowledge = Knowledge(())  # each route brings its robot's own
         self._goal: int | None = None  # the task that it is driving to, or waiting at
-        self._leg = Leg.standing(vehicle.start, 0.0)
+        self._leg = Leg.standing(self.vehicle.start, 0.0)
         self._driven = 0.0  # before this leg
-        self._track = [(0.0, vehicle.start)]
+        self._track = [(0.0, self.vehicle.start)]
         self._track_gap = 0.0  # the least seconds between two points of the track
         self.resume()
 
     @property
     def time(self) -> float:
-        return self._surroundings.now
+        return self.surroundings.now
 
     @property
     def distance(self) -> float:
@@ -106,7 +64,7 @@ class RobotBody:
         return [*corners, (self.time, self._leg.place_at(self.time))]
 
     def outset(self) -> tuple[Place, float]:
-        now = self._surroundings.now
+        now = self.surroundings.now
         if self.serving is not None and self.alarm is not None:
             return self._leg.place_at(now), self.alarm.time
         return self._leg.place_at(now), now
@@ -115,7 +73,7 @@ class RobotBody:
         self.route = list(route)
         self._knowledge = knowledge
         keeps_going = self.serving is not None or route[:1] == [self._goal]
-        if self._habits.drives and not keeps_going:
+        if self.drives and not keeps_going:
             self._proceed(self.time)
 
     def ring(self) -> None:
@@ -129,7 +87,7 @@ class RobotBody:
         """Stop where it is. A service that is broken off pays nothing."""
         now = self.time
         if self.serving is not None:
-            self._surroundings.abandon(self.serving)
+            self.surroundings.abandon(self.serving)
             self._note(now, "abandon", self.serving)
         if forgets:
             self.route = []
@@ -140,7 +98,7 @@ class RobotBody:
     def resume(self) -> None:
         """Drive on. With no route, first wait for one, as far as the budget allows."""
         self.is_up = True
-        if not self._habits.drives:
+        if not self.drives:
             return
         now = self.time
         if self.route:
@@ -149,7 +107,7 @@ class RobotBody:
         vehicle = self.vehicle
         last_chance = vehicle.budget - vehicle.time_between(self._leg.place_at(now), vehicle.end)
         self.is_busy = vehicle.end is not None
-        self._expect(max(now, min(now + self._habits.patience, last_chance)), self._proceed)
+        self._expect(max(now, min(now + self.patience, last_chance)), self._proceed)
 
     def _proceed(self, now: float) -> None:
         """Set out for the next task that it can still do, or else explore, or go to its end."""
@@ -165,7 +123,7 @@ class RobotBody:
             self._depart(now, Place(task.x, task.y), self._arrive)
         elif waypoint is not None:
             legs = vehicle.legs(here, waypoint, now)
-            self._drive(legs, self._proceed, not_before=now + self._habits.waypoint_interval)
+            self._drive(legs, self._proceed, not_before=now + self.waypoint_interval)
         elif vehicle.end is not None and here != vehicle.end:
             self._depart(now, vehicle.end, self._reach_end)
         else:
@@ -185,14 +143,14 @@ class RobotBody:
 
     def _waypoint(self, now: float, here: Place) -> Place | None:
         """Draw a place to explore, from which it can still reach its end in time."""
-        vehicle, habits = self.vehicle, self._habits
-        if habits.draw_waypoint is None:
+        vehicle = self.vehicle
+        if self.draw_waypoint is None:
             return None
         for _ in range(_WAYPOINT_TRIES):
-            point = habits.draw_waypoint()
+            point = self.draw_waypoint()
             arrives = now + vehicle.time_between(here, point)
             back = arrives + vehicle.time_between(point, vehicle.end)
-            if back + habits.waypoint_interval <= vehicle.budget:
+            if back + self.waypoint_interval <= vehicle.budget:
                 return point
         return None
 
@@ -219,13 +177,13 @@ class RobotBody:
         task = self.route[0]
         self._note(now, "arrive", task)
         opens = self._knowledge.task(task).earliest
-        is_early = now < opens and self._surroundings.is_free(task)
+        is_early = now < opens and self.surroundings.is_free(task)
         self._expect(opens if is_early else now, self._begin)
 
     def _begin(self, now: float) -> None:
         task = self.route.pop(0)
         ends = now + self._knowledge.task(task).service
-        refusal = self._surroundings.begin(task, ends)
+        refusal = self.surroundings.begin(task, ends)
         if refusal is None:
             self.serving, self._goal = task, None
             self._expect(ends, lambda time: self._complete(time, task, started=now))
@@ -235,7 +193,7 @@ class RobotBody:
         self._proceed(now)
 
     def _complete(self, now: float, task: int, started: float) -> None:
-        self._surroundings.finish(task)
+        self.surroundings.finish(task)
         self.serving = None
         self.finished = now
         self.visits.append(Visit(task, started))
@@ -253,7 +211,7 @@ class RobotBody:
         self._mark(leg.leaves, leg.origin)
         self._driven += self._leg.length_at(leg.leaves)
         self._leg = leg
-        self._surroundings.move(leg)
+        self.surroundings.move(leg)
 
     def _mark(self, time: float, place: Place) -> None:
         """Add a point to its track, which is thinned out as it grows."""
@@ -266,9 +224,9 @@ class RobotBody:
 
     def _expect(self, time: float, action: Action) -> None:
         self.alarm = Alarm(time, action)
-        self._surroundings.wake(time)
+        self.surroundings.wake(time)
 
     def _note(self, now: float, event: str, task: int | None, **details: object) -> None:
         """Log an event about a task, or with None about the robot's end."""
         about = {"to": "end"} if task is None else {"task": self._knowledge.names[task]}
-        self._log.info(round(now * SECOND), event, **about, **details)
+        self.log.info(round(now * SECOND), event, **about, **details)

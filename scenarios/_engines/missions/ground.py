@@ -2,14 +2,21 @@
 
 import math
 from heapq import heappush
+from typing import NamedTuple
 
 import numpy as np
 
 from allocsim.agents._routes import Leg, Positions, Sight, places_of, separations
 from allocsim.scenarios._common import Mission
-from allocsim.scenarios._engines.missions.body import Refusal
 
 _NOTHING = np.empty(0, np.intp)
+
+
+class Refusal(NamedTuple):
+    """Why a robot cannot begin the task that it has come to."""
+
+    is_done: bool  # or else it is being served
+    by: str
 
 
 class Ground:
@@ -43,8 +50,8 @@ class Ground:
             self.present_count = int(self.is_present.sum())
 
 
-class GroundSurroundings:
-    """One robot's `Surroundings`. It shows each task, and each change of a task, only once."""
+class Surroundings:
+    """All that one robot's simulated body has of the world."""
 
     def __init__(self, ground: Ground, robot: int) -> None:
         vehicle = ground.mission.vehicles[robot]
@@ -62,6 +69,7 @@ class GroundSurroundings:
         return self._ground.now
 
     def wake(self, time: float) -> None:
+        """Have the body's alarm rung at this time, unless it has set another by then."""
         heappush(self._ground.alarms, (time, self._robot))
 
     def move(self, leg: Leg) -> None:
@@ -69,6 +77,7 @@ class GroundSurroundings:
         self._ground.positions.set_leg(self._robot, leg)
 
     def look(self, *, afresh: bool) -> Sight | None:
+        """Return what the robot is told or senses. Each task and change is shown only once."""
         ground, is_seen = self._ground, self._is_seen
         told = sensed = _NOTHING
         closed, self._visited = self._visited, []
@@ -91,20 +100,16 @@ class GroundSurroundings:
         if not (closed or len(told) or len(sensed)):
             return None
         closed_tasks = np.array(sorted(set(closed)), np.intp)
-        self._seen_closed_until[closed_tasks] = ground.closed_until[closed_tasks]
-        return Sight(
-            told=told,
-            sensed=sensed,
-            columns=ground.mission.table[:, np.append(told, sensed)],
-            closed=closed_tasks,
-            until=ground.closed_until[closed_tasks],
-            is_for_some=ground.some_sense and not ground.is_in_briefing[told].all(),
-        )
+        until = self._seen_closed_until[closed_tasks] = ground.closed_until[closed_tasks]
+        columns = ground.mission.table[:, np.append(told, sensed)]
+        is_for_some = ground.some_sense and not ground.is_in_briefing[told].all()
+        return Sight(told, sensed, columns, closed_tasks, until, is_for_some)
 
     def is_free(self, task: int) -> bool:
         return not self._ground.closed_until[task]
 
     def begin(self, task: int, ends: float) -> Refusal | None:
+        """Begin a service that will end at this time, or return why that cannot be."""
         ground = self._ground
         self._visited.append(task)
         if not self.is_free(task):
@@ -119,6 +124,7 @@ class GroundSurroundings:
         self._ground.closed_until[task] = math.inf
 
     def abandon(self, task: int) -> None:
+        """Break off the service of a task, which is then free again."""
         ground = self._ground
         ground.last_reopening = max(ground.last_reopening, ground.closed_until[task])
         ground.closed_until[task] = 0.0

@@ -9,12 +9,12 @@ import numpy as np
 
 from allocsim.agents._protocol import Algorithm
 from allocsim.agents._routes import LATEST, Mask, Place, coordinates, points_of, separations
-from allocsim.agents._task import Cockpit, Pilot, RewardStream
+from allocsim.agents._task import Pilot, RewardStream
 from allocsim.network._base import SECOND, Turn, VirtualTime, stream
 from allocsim.network._graphs import Nearby, Points, Steered
 from allocsim.network._links import Network
-from allocsim.scenarios._engines.missions.body import Habits, RobotBody
-from allocsim.scenarios._engines.missions.ground import Ground, GroundSurroundings
+from allocsim.scenarios._engines.missions.body import RobotBody
+from allocsim.scenarios._engines.missions.ground import Ground, Surroundings
 from allocsim.scenarios._engines.shared import Change, Equipment, Observers, World
 from allocsim.scenarios._judging import MissionReferee, Visit
 from allocsim.scenarios._planning import IDLE_PERIODS, Plan, mission_of
@@ -52,13 +52,15 @@ class MissionWorld(World):
             low, high = mission.area
             return Place(*rng.uniform(coordinates(low), coordinates(high)))
 
-        habits = Habits(
+        return RobotBody(
+            vehicle,
+            Surroundings(self.ground, robot),
+            log,
             drives=mission.executes,
             patience=self.ground.patience,
             draw_waypoint=draw_waypoint if explores else None,
             waypoint_interval=self._tick,
         )
-        return RobotBody(vehicle, GroundSurroundings(self.ground, robot), habits, log)
 
     @property
     def is_present(self) -> Mask:
@@ -71,7 +73,8 @@ class MissionWorld(World):
 
     def equip(self, agent: int, algorithm: type[Algorithm]) -> Equipment:
         rewards = RewardStream(np.full(len(self.mission.tasks), -np.inf))
-        cockpit = Cockpit(
+        make_pilot = partial(
+            Pilot,
             algorithm=algorithm,
             body=self.bodies[agent],
             rewards=rewards,
@@ -79,7 +82,7 @@ class MissionWorld(World):
             task_names=self.mission.tasks,
             has_periods=self.plan.timing.has_resets,
         )
-        return Equipment(rewards, partial(Pilot, cockpit))
+        return Equipment(rewards, make_pilot)
 
     def apply(self, change: Change, enact: Callable[[Change], None] | None = None) -> None:
         """Also halt the body of a robot that goes down, and let it drive on when it is back."""

@@ -106,11 +106,8 @@ def test_a_robot_tells_only_of_the_tasks_that_it_knows():
     tasks = [row("p", 3), row("locked", 4, needs="key"), row("unseen", 50)]
     robot = robot_of(row("a", 0, sensing=5), tasks, mission={"briefed": False})
     assert (list(robot.tasks()), list(robot.tasks(only_doable=False))) == ([0], [0, 1])
-    assert (robot.is_open.tolist(), robot.task_name(1)) == ([True, True, False], "locked")
-    assert robot.spacing == pytest.approx(3 * 0.5 / math.sqrt(2))
-    for task in (2, 3, -1):
-        with pytest.raises(ValueError, match=f"knows no task {task}"):
-            robot.task_name(task)
+    assert robot.is_open.tolist() == [True, True, False]
+    assert robot.task_names == {0: "p", 1: "locked"}
 
 
 def test_is_open_is_replaced_just_when_a_task_opens_or_closes():

@@ -1,7 +1,6 @@
 """Missions on a travel that has corners and differs by direction, against brute force."""
 
 import itertools
-import math
 
 import numpy as np
 import pytest
@@ -35,9 +34,6 @@ class WindyStreets:
 
     def span(self, places):
         return float(self.lengths(places[:, None], places).max())
-
-    def spacing(self, places):
-        return self.span(places) / math.sqrt(len(places))
 
 
 @pytest.fixture(autouse=True)

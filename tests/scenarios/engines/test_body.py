@@ -5,7 +5,8 @@ from driving import row, settings_of
 
 from allocsim.agents._routes import Knowledge
 from allocsim.network._base.log import Log
-from allocsim.scenarios._engines.missions.body import Habits, Refusal, RobotBody
+from allocsim.scenarios._engines.missions.body import RobotBody
+from allocsim.scenarios._engines.missions.ground import Refusal
 from support import plan_of
 
 
@@ -46,8 +47,8 @@ def test_a_body_drives_a_route_by_what_its_robot_knows():
     knowledge = Knowledge(mission.tasks)
     knowledge.learn(np.arange(3), mission.table, passes_on=False)
     events, surroundings = [], Scripted()
-    habits = Habits(drives=True, patience=1.0, draw_waypoint=None, waypoint_interval=1.0)
-    body = RobotBody(mission.vehicles[0], surroundings, habits, Log("a", events.append))
+    habits = {"drives": True, "patience": 1.0, "draw_waypoint": None, "waypoint_interval": 1.0}
+    body = RobotBody(mission.vehicles[0], surroundings, Log("a", events.append), **habits)
 
     body.follow([0, 1, 2], knowledge)
     while body.serving != 2:
