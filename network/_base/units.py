@@ -11,15 +11,8 @@ MILLISECOND = 1_000
 SECOND = 1_000_000
 LONGEST = 10**15  # about 31 years; sums of such times still fit 64 bits
 
-_MICROSECONDS = {
-    "us": 1,
-    "µs": 1,
-    "μs": 1,
-    "ms": MILLISECOND,
-    "s": SECOND,
-    "min": 60 * SECOND,
-    "h": 3600 * SECOND,
-}
+_MICROSECONDS = {"ms": MILLISECOND, "s": SECOND, "min": 60 * SECOND, "h": 3600 * SECOND}
+_MICROSECONDS |= {"us": 1, "µs": 1, "μs": 1}  # with the micro sign, or with the Greek letter
 _BYTES_PER_SECOND = {
     f"{prefix}{unit}": Decimal(factor) / divisor
     for prefix, factor in {"": 1, "k": 10**3, "K": 10**3, "M": 10**6, "G": 10**9}.items()

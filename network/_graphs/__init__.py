@@ -5,27 +5,23 @@ from allocsim.network._graphs.changing import (
     ChangingGraph,
     Moving,
     Nearby,
+    Playback,
     RandomWaypoints,
     Rotation,
     Steered,
     Trace,
     Track,
 )
-from allocsim.network._graphs.generators import (
-    GENERATORS,
-    MOST_LINKS,
-    check_link_count,
-    generate,
-    is_generator,
-    is_random,
-    within_range,
-)
+from allocsim.network._graphs.generators import GENERATORS, generate, is_generator, is_random
 from allocsim.network._graphs.graph import (
+    MOST_LINKS,
     Edge,
     Graph,
     Points,
     before_flooding,
+    check_link_count,
     flood_once,
     reached,
     shortest_path,
+    within_range,
 )

@@ -1,24 +1,31 @@
-"""Graphs that change with time: in turns, as recorded, or as the agents move."""
+"""Graphs that change with time: in turns, as recorded, or as the agents move.
+
+Each has a `timeline`, which yields each graph with the time at which it takes over, from 0 and
+perhaps for ever.
+"""
 
 import itertools
-from collections.abc import Iterator, Sequence
+import math
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from operator import itemgetter
-from typing import Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
 from allocsim.network._base import SECOND, stream
-from allocsim.network._graphs.generators import within_range
-from allocsim.network._graphs.graph import Edge, Graph, Points
+from allocsim.network._graphs.graph import (
+    Edge,
+    Graph,
+    Points,
+    before_flooding,
+    flood_once,
+    within_range,
+)
 
-
-class ChangingGraph(Protocol):
-    def timeline(self) -> Iterator[tuple[int, Graph]]:
-        """Yield each graph with the time at which it takes over, from 0 and perhaps for ever."""
-        ...
+_FLOODS = 30  # that are tried, one after another
+_MOST_STEPS_IN_A_FLOOD = 2_000
 
 
 @dataclass(frozen=True)
@@ -86,32 +93,6 @@ class AnyPair(Graph):
         return tuple(itertools.permutations(range(self.size), 2))
 
 
-class Movement(Protocol):
-    def places(self, every: int) -> Iterator[Points]:
-        """Yield the agents' places at time 0 and `every` so many microseconds, while any moves."""
-        ...
-
-
-@dataclass(frozen=True)
-class Moving:
-    """A graph that links the moving agents that are within `reach` of each other."""
-
-    movement: Movement
-    reach: float
-    every: int  # microseconds between two looks at who is in range
-
-    def timeline(self) -> Iterator[tuple[int, Graph]]:
-        graphs = (Nearby(points, self.reach) for points in self.movement.places(self.every))
-        return zip(itertools.count(0, self.every), graphs)
-
-
-@dataclass(frozen=True)
-class Steered(Moving):
-    """Agents that choose their own way. Only their first graph is known beforehand."""
-
-    hops: int  # the most that news is taken to need
-
-
 @dataclass(frozen=True)
 class RandomWaypoints:
     """Each agent heads for a random point in a square, and then picks another."""
@@ -122,6 +103,7 @@ class RandomWaypoints:
     seed: int
 
     def places(self, every: int) -> Iterator[Points]:
+        """Yield the agents' places at time 0, and `every` so many microseconds."""
         walkers = [stream(self.seed, "motion", name) for name in self.names]
         positions = np.array([walker.uniform(0, self.side, 2) for walker in walkers])
         goals = np.array([walker.uniform(0, self.side, 2) for walker in walkers])
@@ -158,6 +140,7 @@ class Track:
         return np.flatnonzero(np.diff(self.samples[:, 0], prepend=-1))
 
     def places(self, every: int) -> Iterator[Points]:
+        """Yield the agents' places at time 0, and `every` so many microseconds while any moves."""
         times, points = self.samples[:, 1], self.samples[:, 2:]
         end = times.max()
         behind = self._first_rows()  # for each agent, the sample that it has last passed
@@ -173,3 +156,81 @@ class Track:
             yield points[behind] + (points[ahead] - points[behind]) * shares[:, None]
             if now >= end:
                 return
+
+
+@dataclass(frozen=True)
+class Moving:
+    """A graph that links the moving agents that are within `reach` of each other."""
+
+    movement: RandomWaypoints | Track
+    reach: float
+    every: int  # microseconds between two looks at who is in range
+
+    def timeline(self) -> Iterator[tuple[int, Graph]]:
+        graphs = (Nearby(points, self.reach) for points in self.movement.places(self.every))
+        return zip(itertools.count(0, self.every), graphs)
+
+
+@dataclass(frozen=True)
+class Steered(Moving):
+    """Agents that choose their own way. Only their first graph is known beforehand."""
+
+    hops: int  # the most that news is taken to need
+
+
+ChangingGraph = Rotation | Trace | Moving
+
+
+class Playback:
+    """Plays a changing graph forward. Only the `usable` edges count, or all if that is None."""
+
+    def __init__(self, changing: ChangingGraph, usable: Collection[Edge] | None) -> None:
+        self._usable = usable
+        self._timeline = changing.timeline()
+        self._next_change: float
+        self._next_change, self._next_graph = next(self._timeline)
+        self._edges: list[Edge] = []
+
+    def hops_to_flood(self, hop_time: float) -> int:
+        """Flood the coming graphs again and again, and return the slowest flood's hops."""
+        size = self._next_graph.size
+        goal = everything = [(1 << size) - 1] * size
+        if self._usable is not None:  # some agents may be out of each other's reach for good
+            goal = before_flooding(size)
+            while (after := flood_once(goal, self._usable)) != goal:
+                goal = after
+        now = slowest = 0.0
+        for _ in range(_FLOODS if goal == everything else 1):
+            duration, now = self._flood(now, hop_time, goal)
+            slowest = max(slowest, duration)
+            if now == math.inf:
+                break
+        return math.ceil(slowest / hop_time)
+
+    def _flood(self, start: float, hop_time: float, goal: list[int]) -> tuple[float, float]:
+        """Flood until all have heard their `goal`, taking `hop_time` for each step.
+
+        Return for how long news spread, and when the next flood can start. That is never if the
+        graph has stopped changing, or if some agents seem never to meet.
+        """
+        heard = before_flooding(len(goal))
+        now = last_news = start
+        for _ in range(_MOST_STEPS_IN_A_FLOOD):
+            after = flood_once(heard, self._edges_at(now))
+            if after != heard:
+                heard = after
+                now = last_news = now + hop_time
+                continue
+            now = self._next_change  # nothing more can happen until then
+            if now == math.inf or heard == goal:
+                return last_news - start, now
+        return last_news - start, math.inf
+
+    def _edges_at(self, now: float) -> list[Edge]:
+        graph = None
+        while self._next_change <= now:
+            graph = self._next_graph
+            self._next_change, self._next_graph = next(self._timeline, (math.inf, graph))
+        if graph is not None:
+            self._edges = [e for e in graph.edges if self._usable is None or e in self._usable]
+        return self._edges

@@ -4,11 +4,12 @@ import itertools
 import math
 from collections.abc import Callable, Iterable
 from contextlib import suppress
+from functools import partial
 
 import numpy as np
 
 from allocsim.network._base import split_call, stream
-from allocsim.network._graphs.graph import Edge, Graph, Points
+from allocsim.network._graphs.graph import Edge, Graph, check_link_count, within_range
 
 # How each is written, with all the arguments that it may have.
 GENERATORS = {
@@ -22,7 +23,6 @@ GENERATORS = {
     "small-world": "small-world(degree,rewiring)",
     "geometric": "geometric(radius)",
 }
-MOST_LINKS = 2_000_000
 _TRIES = 100  # to draw a connected graph
 _ARGUMENT_LIMIT = 1e9
 _RADIUS_MARGIN = 1.4  # over the radius at which geometric graphs become connected
@@ -74,22 +74,6 @@ def _read_spec(spec: str) -> tuple[str, list[float]]:
     raise ValueError(f'cannot read "{spec}"; write it as {GENERATORS[name]}')
 
 
-def check_link_count(links: int) -> None:
-    if links > MOST_LINKS:
-        raise ValueError(
-            f"this graph has {links:,} links, and the limit is {MOST_LINKS:,}; use a sparser one"
-        )
-
-
-def within_range(positions: Points, radius: float) -> Graph:
-    """Return the graph that links, both ways, all points that are at most `radius` apart."""
-    from scipy.spatial import KDTree
-
-    tree = KDTree(positions)
-    check_link_count(int(tree.count_neighbors(tree, radius)) - len(positions))
-    return Graph.of(len(positions), tree.query_pairs(radius), two_way=True)
-
-
 def _whole(number: float) -> int:
     if not number.is_integer():
         raise ValueError(f"{number} must be a whole number")
@@ -116,9 +100,8 @@ def _regular(size: int, rng: np.random.Generator, degree: int | None = None) -> 
             f"the degree must be below {size}, and degree × agents must be even"
         )
     check_link_count(size * degree)
-    return _connected(
-        size, lambda: networkx.random_regular_graph(degree, size, _seed(rng)).edges, "degree"
-    )
+    draw = partial(networkx.random_regular_graph, degree, size)
+    return _connected(size, lambda: draw(_seed(rng)).edges, "degree")
 
 
 def _small_world(
@@ -130,11 +113,8 @@ def _small_world(
         raise ValueError("small-world needs an even degree from 2 up, and rewiring from 0 to 1")
     neighbours = min(int(degree), size)
     check_link_count(size * neighbours)
-    return _connected(
-        size,
-        lambda: networkx.watts_strogatz_graph(size, neighbours, rewiring, _seed(rng)).edges,
-        "degree",
-    )
+    draw = partial(networkx.watts_strogatz_graph, size, neighbours, rewiring)
+    return _connected(size, lambda: draw(_seed(rng)).edges, "degree")
 
 
 def _geometric(size: int, rng: np.random.Generator, radius: float | None = None) -> Iterable[Edge]:

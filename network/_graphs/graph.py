@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 Edge = tuple[int, int]
 Points = NDArray[np.float64]  # a row of coordinates for each agent
 
+MOST_LINKS = 2_000_000
 _MOST_FLOOD_ROUNDS = 100
 _MOST_NODES_FOR_EXACT_DISTANCES = 1500
 _SEARCHES_AT_ONCE = 256  # so that memory stays linear in the nodes
@@ -94,6 +95,22 @@ class Graph:
 
         via_first_node = dijkstra(matrix.T, indices=0).max() + dijkstra(matrix, indices=0).max()
         return int(min(via_first_node, self.diameter * longest_edge))
+
+
+def check_link_count(links: int) -> None:
+    if links > MOST_LINKS:
+        raise ValueError(
+            f"this graph has {links:,} links, and the limit is {MOST_LINKS:,}; use a sparser one"
+        )
+
+
+def within_range(positions: Points, radius: float) -> Graph:
+    """Return the graph that links, both ways, all points that are at most `radius` apart."""
+    from scipy.spatial import KDTree
+
+    tree = KDTree(positions)
+    check_link_count(int(tree.count_neighbors(tree, radius)) - len(positions))
+    return Graph.of(len(positions), tree.query_pairs(radius), two_way=True)
 
 
 def before_flooding(size: int) -> list[int]:

@@ -1,6 +1,5 @@
 """How a message travels: its frame, its delay or loss on a link, and the receiver's mailbox."""
 
-from allocsim.network._links.coordinator import COORDINATOR, Coordinator, Reset
 from allocsim.network._links.crossing import (
     Sending,
     almost_longest,
@@ -21,16 +20,22 @@ from allocsim.network._links.delays import (
     parse_delay,
 )
 from allocsim.network._links.link import Burst, Envelope, Fate, Link, LinkFault, LinkModel
-from allocsim.network._links.link_arrays import FaultChanges, LinkGroup, SingleLink, SingleLinks
-from allocsim.network._links.network import Covers, Network, Topology
+from allocsim.network._links.link_arrays import FaultChanges, LinkGroup, LinkSpec, SingleLinks
+from allocsim.network._links.network import (
+    COORDINATOR,
+    Coordinator,
+    Covers,
+    Network,
+    Reset,
+    Topology,
+)
 from allocsim.network._links.port import DROP_REASONS, Outbox, Port, Traffic
 from allocsim.network._links.wire import (
     CorruptFrameError,
     Encoder,
     Frame,
+    FrameLayout,
     Repeats,
     checksum,
-    checksum_of,
-    checksums_of,
     decode,
 )

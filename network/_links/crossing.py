@@ -3,29 +3,18 @@
 import bisect
 import itertools
 import math
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, lru_cache
 
 from allocsim.network._base import LONGEST
-from allocsim.network._graphs import (
-    AnyPair,
-    ChangingGraph,
-    Edge,
-    Graph,
-    Rotation,
-    Steered,
-    before_flooding,
-    flood_once,
-)
+from allocsim.network._graphs import AnyPair, Edge, Graph, Playback, Rotation, Steered
 from allocsim.network._links.delays import NO_DELAY, Delay
 from allocsim.network._links.link import Burst, LinkFault, LinkModel
 from allocsim.network._links.network import Covers, Topology
 
 RISK = 1e-4  # the accepted chance that one link is slower than its allowance
 _HOPELESS = 20_000  # ticks; a link that needs more counts as cut
-_FLOODS = 30  # that are tried, one after another, on a changing graph
-_MOST_STEPS_IN_A_FLOOD = 2_000
 
 
 @dataclass(frozen=True)
@@ -65,7 +54,7 @@ def ticks_across(
         lengths = _add_waits(lengths, changing, sending.tick)
     elif changing is not None:
         usable = None if are_alike else lengths.keys()
-        return hop * _hops_to_flood(_Playback(changing, usable), hop * sending.tick)
+        return hop * Playback(changing, usable).hops_to_flood(hop * sending.tick)
     if are_alike:
         return lengths[0, 1]
     if len(lengths) < len(graph.edges):
@@ -122,9 +111,7 @@ def ticks_to_cross(
         return _chance_that_all_fail(chances, model.burst) <= RISK
 
     ticks = _least(suffices, _HOPELESS + math.ceil(wait / sending.tick))
-    if ticks is None:
-        return None
-    return ticks if sending.in_step else ticks + 1
+    return ticks if ticks is None or sending.in_step else ticks + 1
 
 
 def almost_longest(delay: Delay) -> int:
@@ -176,60 +163,3 @@ def _add_waits(lengths: dict[Edge, int], rotation: Rotation, tick: float) -> dic
         wait = math.ceil(longest_absence * rotation.dwell / tick)
         with_waits[edge] = ticks + math.ceil(ticks / ticks_per_turn) * wait
     return with_waits
-
-
-class _Playback:
-    """Plays a changing graph forward. Only the `usable` edges count, or all if that is None."""
-
-    def __init__(self, changing: ChangingGraph, usable: Collection[Edge] | None) -> None:
-        self.usable = usable
-        self._timeline = changing.timeline()
-        self.next_change: float
-        self.next_change, self._next_graph = next(self._timeline)
-        self.size = self._next_graph.size
-        self._edges: list[Edge] = []
-
-    def edges_at(self, now: float) -> list[Edge]:
-        graph = None
-        while self.next_change <= now:
-            graph = self._next_graph
-            self.next_change, self._next_graph = next(self._timeline, (math.inf, graph))
-        if graph is not None:
-            self._edges = [e for e in graph.edges if self.usable is None or e in self.usable]
-        return self._edges
-
-
-def _hops_to_flood(playback: _Playback, hop_time: float) -> int:
-    """Flood the coming graphs again and again, and return the slowest flood's hops."""
-    goal = everything = [(1 << playback.size) - 1] * playback.size
-    if playback.usable is not None:  # some agents may be out of each other's reach for good
-        goal = before_flooding(playback.size)
-        while (after := flood_once(goal, playback.usable)) != goal:
-            goal = after
-    now = slowest = 0.0
-    for _ in range(_FLOODS if goal == everything else 1):
-        duration, now = _flood(playback, now, hop_time, goal)
-        slowest = max(slowest, duration)
-        if now == math.inf:
-            break
-    return math.ceil(slowest / hop_time)
-
-
-def _flood(graphs: _Playback, start: float, hop: float, goal: list[int]) -> tuple[float, float]:
-    """Flood until all have heard their `goal`, taking `hop` microseconds for each step.
-
-    Return for how long news spread, and when the next flood can start. That is never if the graph
-    has stopped changing, or if some agents seem never to meet, as more floods would only take long.
-    """
-    heard = before_flooding(graphs.size)
-    now = last_news = start
-    for _ in range(_MOST_STEPS_IN_A_FLOOD):
-        after = flood_once(heard, graphs.edges_at(now))
-        if after != heard:
-            heard = after
-            now = last_news = now + hop
-            continue
-        now = graphs.next_change  # nothing more can happen until then
-        if now == math.inf or heard == goal:
-            return last_news - start, now
-    return last_news - start, math.inf

@@ -93,7 +93,7 @@ class Link:
 
     def __post_init__(self) -> None:
         self.is_plain = self.model.only_delays
-        self._link_faults: tuple[LinkFault, ...] = ()
+        self.faults: tuple[LinkFault, ...] = ()
         self._last_arrival = 0
         self.delays = self._delay_stream("delay")
 
@@ -103,7 +103,7 @@ class Link:
         return max(delay.time, self.least_delay) if isinstance(delay, Fixed) else None
 
     def set_faults(self, link_faults: tuple[LinkFault, ...]) -> None:
-        self._link_faults = link_faults
+        self.faults = link_faults
         self.is_plain = self.model.only_delays and not link_faults
 
     def carry(self, now: int, delay: int, number: int, frame: Frame) -> Fate:
@@ -113,7 +113,7 @@ class Link:
         is_lost, is_in_burst, is_held_back, is_doubled, is_garbled = next(self._mishaps)
 
         extra = model.reorder_delay if is_held_back else 0
-        for fault in self._link_faults:
+        for fault in self.faults:
             if fault.loss == 1 or (fault.loss and self._fault_rng.random() < fault.loss):
                 return fault.reason
             if fault.delay is not NO_DELAY:

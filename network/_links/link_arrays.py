@@ -15,8 +15,16 @@ from allocsim.network._links.wire import Frame
 
 Times = NDArray[np.int64]
 Mask = NDArray[np.bool_]
-Ends = tuple[int, str, str]  # the seed, the sender and the receiver
 FaultChanges = list[tuple[int, tuple[LinkFault, ...]]]  # a time, and the faults from then on
+
+
+class LinkSpec(NamedTuple):
+    """All that decides the fates on one link."""
+
+    model: LinkModel
+    seed: int
+    ends: tuple[str, str]  # the sender and the receiver
+    fault_changes: FaultChanges
 
 
 @dataclass
@@ -39,12 +47,12 @@ class Fates:
 class LinkGroup:
     """Links of one model, with no limit on bandwidth and no fault."""
 
-    def __init__(self, model: LinkModel, links: Sequence[Ends]) -> None:
+    def __init__(self, model: LinkModel, links: Sequence[LinkSpec]) -> None:
         self._model = model
         self._links = links
         self._streams: dict[str, list[np.random.Generator]] = {}
         self._last_arrivals = np.zeros((len(links), 1), dtype=np.int64)
-        self._bursts = [burst_losses(model.burst, *ends) for ends in links] if model.burst else []
+        self._bursts = [burst_losses(model.burst, k.seed, *k.ends) for k in links if model.burst]
 
     def carry(self, times: Times, frames: Sequence[Frame]) -> Fates:
         """Return the fates of one message on every link at each of these times."""
@@ -94,7 +102,9 @@ class LinkGroup:
 
     def _rngs(self, purpose: str) -> list[np.random.Generator]:
         if purpose not in self._streams:
-            self._streams[purpose] = [stream(seed, purpose, a, b) for seed, a, b in self._links]
+            self._streams[purpose] = [
+                stream(link.seed, purpose, *link.ends) for link in self._links
+            ]
         return self._streams[purpose]
 
     def _flips(self, purpose: str, chance: float, count: int) -> Mask:
@@ -106,19 +116,13 @@ def _trip_times(delays: Times, extra: Times | int) -> Times:
     return np.maximum(np.where(delays > LEAST_DELAY, delays, 0) + extra, LEAST_DELAY)
 
 
-class SingleLink(NamedTuple):
-    model: LinkModel
-    ends: Ends
-    fault_changes: FaultChanges
-
-
 class SingleLinks:
     """Links whose fates hang on earlier ones. Each message goes through a `Link` of its own."""
 
-    def __init__(self, links: Sequence[SingleLink]) -> None:
+    def __init__(self, links: Sequence[LinkSpec]) -> None:
         self._links = [
             (Link(sender, receiver, [], model, seed, LEAST_DELAY), deque(fault_changes))
-            for model, (seed, sender, receiver), fault_changes in links
+            for model, seed, (sender, receiver), fault_changes in links
         ]
 
     def carry(self, times: Times, frames: Sequence[Frame]) -> Fates:

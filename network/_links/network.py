@@ -1,17 +1,20 @@
-"""All the links of a run: it wires them, rewires them, and applies faults to them."""
+"""All the links of a run: those between agents, with their faults, and the coordinator's."""
 
 import itertools
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from allocsim.network._base import Log, Turn, VirtualTime
 from allocsim.network._graphs import ChangingGraph, Edge, Graph, Points
 from allocsim.network._links.link import LEAST_DELAY, Link, LinkFault, LinkModel
 from allocsim.network._links.port import Outbox, Port
+from allocsim.network._links.wire import Encoder, decode
 
 Covers = Callable[[Edge], bool]  # tells whether a fault touches an edge
 
 _SAMPLES_AMONG, _SAMPLE_EVERY = 100, 33  # graphs, from the start of a timeline
+COORDINATOR = "coordinator"
 
 
 @dataclass(frozen=True)
@@ -52,11 +55,10 @@ class Network:
 
     async def follow_graph(self, time: VirtualTime) -> None:
         """Rewire the network whenever its graph changes."""
-        if self._topology.changing is None:
-            return
-        for now, graph in self._topology.changing.timeline():
-            await time.sleep_until(now, Turn.GRAPH)
-            self.rewire(now, graph)
+        if self._topology.changing is not None:
+            for now, graph in self._topology.changing.timeline():
+                await time.sleep_until(now, Turn.GRAPH)
+                self.rewire(now, graph)
 
     def rewire(self, now: int, graph: Graph) -> None:
         before = self._listeners
@@ -65,14 +67,6 @@ class Network:
             if self._logs[sender].verbose:
                 names = [self._logs[receiver].owner for receiver in self._listeners[sender]]
                 self._logs[sender].debug(now, "rewire", to=names)
-
-    def switch_off(self, now: int, agent: int) -> None:
-        """Take note that an agent has crashed. What it has put on its links still arrives."""
-
-    @property
-    def waiting(self) -> int:
-        """The number of messages that are sent, but not yet on their links."""
-        return 0
 
     def add_fault(self, link_fault: LinkFault, covers: Covers) -> None:
         self._link_faults[link_fault] = covers
@@ -130,3 +124,46 @@ class Network:
             link.set_faults(self._faults_on(edge))
         for port in self.ports:
             port.outbox.review()
+
+
+class Reset(NamedTuple):
+    """Begin period `epoch`. The last reset only closes the period before it."""
+
+    epoch: int
+    is_last: bool
+
+    @classmethod
+    def from_frame(cls, frame: bytes) -> "Reset":
+        return cls(*decode(frame))
+
+
+class Coordinator:
+    """Sends the σ_sw resets: it tells each agent, over a link of its own, when a period begins."""
+
+    def __init__(self, ports: dict[str, Port], model: LinkModel, seed: int, log: Log) -> None:
+        self.log = log
+        self.outages = 0  # a count, because faults may overlap
+        # The coordinator's turn comes before the agents', so a reset may arrive in no time.
+        self._links = [
+            Link(COORDINATOR, name, port.control.in_flight, model, seed, least_delay=0)
+            for name, port in ports.items()
+        ]
+
+    async def run(self, time: VirtualTime, period: int, periods: int, tells_end: bool) -> None:
+        """Send a reset every `period` microseconds, unless the coordinator is down just then."""
+        encoder = Encoder()
+        for epoch in range(periods + 1):
+            now = epoch * period
+            await time.sleep_until(now, Turn.COORDINATOR)
+            self.log.epoch = epoch
+            if self.outages:
+                continue
+            is_last = epoch == periods and tells_end
+            frame = encoder.encode(epoch, is_last)
+            lost_to = []
+            for link in self._links:
+                fate = link.carry(now, next(link.delays), epoch, frame)
+                if isinstance(fate, str):
+                    lost_to.append(link.receiver)
+            details = {"lost_to": lost_to} if lost_to else {}
+            self.log.info(now, "stop" if is_last else "reset", **details)

@@ -2,8 +2,8 @@
 
 from array import array
 from collections import Counter
-from collections.abc import Iterator
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field, fields
 from heapq import heappop, heappush
 from itertools import chain, islice
 
@@ -12,7 +12,7 @@ import trio
 from numpy.typing import NDArray
 
 from allocsim.network._base import MILLISECOND, Log, message_id
-from allocsim.network._links.link import Envelope, Link
+from allocsim.network._links.link import Envelope, Fate, Link
 from allocsim.network._links.wire import Frame, Repeats
 
 DROP_REASONS = (
@@ -37,40 +37,28 @@ class Traffic:
     lost: Counter[str] = field(default_factory=Counter)  # by reason
 
     def add(self, other: "Traffic") -> None:
-        self.sent += other.sent
-        self.duplicated += other.duplicated
-        self.bytes += other.bytes
-        self.delivered += other.delivered
-        self.stale += other.stale
-        self.cut_off += other.cut_off
-        self.lost.update(other.lost)
+        for name in (each.name for each in fields(self)):
+            setattr(self, name, getattr(self, name) + getattr(other, name))
 
 
+@dataclass(slots=True, eq=False)
 class Outbox:
     """Sends a frame on every out-link or on one, and accounts for it."""
 
-    __slots__ = (
-        "_by_name",
-        "_delays",
-        "_links",
-        "_log",
-        "_number",
-        "_packed",
-        "_plain_queues",
-        "has_new_listener",
-        "listeners",
-        "sender",
-        "traffic",
-    )
+    _log: Log
+    sender: str = field(init=False)
+    traffic: Traffic = field(default_factory=Traffic)
+    listeners: tuple[str, ...] = ()
+    has_new_listener: bool = False  # since the last broadcast
+    _number: int = 0  # of the last frame
+    _links: Sequence[Link] = ()
+    _by_name: dict[str, Link] = field(init=False)
+    _plain_queues: list[list[Envelope]] | None = None  # at the links' ends, if all only delay
+    _delays: Iterator[int] = field(init=False)  # the first broadcast's on each link, and so on
+    _packed: Iterable[int] = ()  # those delays that are drawn ahead, and not yet used
 
-    def __init__(self, log: Log) -> None:
-        self.sender = log.owner
-        self.traffic = Traffic()
-        self.has_new_listener = False  # since the last broadcast
-        self._log = log
-        self._number = 0  # of the last frame
-        self._links: list[Link] = []
-        self._packed: Iterator[int] = iter(())  # delays that are drawn ahead, and not yet used
+    def __post_init__(self) -> None:
+        self.sender = self._log.owner
         self.connect([])
 
     def connect(self, links: list[Link], *, for_good: bool = False) -> None:
@@ -79,7 +67,6 @@ class Outbox:
         self._links = links
         self._by_name = {link.receiver: link for link in links}
         self.listeners = tuple(self._by_name)
-        # The first broadcast's delay on each link, then the second's, and so on.
         self._delays = chain.from_iterable(zip(*(link.delays for link in links), strict=True))
         if for_good and links:
             self._delays = chain.from_iterable(self._in_packed_blocks(self._delays))
@@ -173,16 +160,17 @@ class Outbox:
             self.traffic.lost[fate] += 1
         else:
             self.traffic.duplicated += len(fate) - 1
-        if not self._log.verbose:
-            return
+        if self._log.verbose:
+            trip = {} if isinstance(fate, str) else {"delay_ms": (fate[0] - now) / MILLISECOND}
+            self._note(now, "send", link.receiver, number, bytes=len(frame), **trip)
+            self._note_mishap(now, link.receiver, number, fate)
+
+    def _note_mishap(self, now: int, to: str, number: int, fate: Fate) -> None:
+        """Write a debug line if a message was dropped or duplicated."""
         if isinstance(fate, str):
-            self._note(now, "send", link.receiver, number, bytes=len(frame))
-            self._note(now, "drop", link.receiver, number, reason=fate)
-            return
-        first, *copies = [(arrival - now) / MILLISECOND for arrival in fate]
-        self._note(now, "send", link.receiver, number, bytes=len(frame), delay_ms=first)
-        for copy in copies:
-            self._note(now, "duplicate", link.receiver, number, delay_ms=copy)
+            self._note(now, "drop", to, number, reason=fate)
+        elif len(fate) > 1:
+            self._note(now, "duplicate", to, number, delay_ms=(fate[1] - now) / MILLISECOND)
 
     def _note(self, now: int, event: str, to: str, number: int, **details: object) -> None:
         """Write a debug line about a message. The caller has checked that the log is verbose."""
@@ -216,10 +204,8 @@ class Mailbox:
         return True
 
 
+@dataclass(slots=True, eq=False)
 class Port:
-    __slots__ = ("control", "mailbox", "outbox")
-
-    def __init__(self, outbox: Outbox) -> None:
-        self.outbox = outbox
-        self.mailbox = Mailbox()
-        self.control = Mailbox()  # for the coordinator's resets
+    outbox: Outbox
+    mailbox: Mailbox = field(default_factory=Mailbox)
+    control: Mailbox = field(default_factory=Mailbox)  # for the coordinator's resets

@@ -1,6 +1,7 @@
 """The wire format: the msgpack array [epoch, body], then its CRC-32 as a msgpack uint32."""
 
 import struct
+from collections.abc import Sequence
 from functools import lru_cache
 from types import MappingProxyType
 from typing import Any
@@ -131,7 +132,30 @@ def checksum_of(packed: Any) -> bytes:
     return _CHECKSUM.pack(_UINT32, crc32(packed))
 
 
-def checksums_of(rows: NDArray[np.uint8]) -> NDArray[np.uint8]:
-    """Compute `checksum_of` for each row of bytes, and return a row for each."""
-    sums = np.fromiter(map(crc32, rows), ">u4", len(rows)).view(np.uint8).reshape(-1, 4)
-    return np.hstack([np.full((len(rows), 1), _UINT32, np.uint8), sums])
+class FrameLayout:
+    """Gives the checksums of one epoch's frames of arrays like these, without encoding each."""
+
+    def __init__(self, epoch: int, arrays: Sequence[NDArray[Any]]) -> None:
+        self.frame = _filled_frame(epoch, arrays, byte=0)
+        self._blank = np.frombuffer(self.frame[: -_CHECKSUM.size], np.uint8)
+        # The values lie where two frames with different values differ.
+        other = np.frombuffer(_filled_frame(epoch, arrays, byte=1)[: -_CHECKSUM.size], np.uint8)
+        value_bytes = np.flatnonzero(self._blank != other)
+        bytes_before = np.cumsum([0, *(array.nbytes for array in arrays[:-1])])
+        self._starts = value_bytes[bytes_before].tolist()
+
+    def checksums(self, arrays: Sequence[NDArray[Any]]) -> NDArray[np.uint8]:
+        """Return the checksums of many messages. Each array has a row for each of them."""
+        frames = self._blank[None].repeat(len(arrays[0]), axis=0)
+        for start, array in zip(self._starts, arrays, strict=True):
+            values = np.ascontiguousarray(array, array.dtype.newbyteorder("<"))
+            payload = values.reshape(len(frames), -1).view(np.uint8)
+            frames[:, start : start + payload.shape[1]] = payload
+        sums = np.fromiter(map(crc32, frames), ">u4", len(frames)).view(np.uint8).reshape(-1, 4)
+        return np.hstack([np.full((len(frames), 1), _UINT32, np.uint8), sums])
+
+
+def _filled_frame(epoch: int, arrays: Sequence[NDArray[Any]], byte: int) -> Frame:
+    """Encode a message of arrays like these, whose values consist of one repeated byte."""
+    filled = [np.full(a.nbytes, byte, np.uint8).view(a.dtype).reshape(a.shape) for a in arrays]
+    return Encoder().encode(epoch, filled[0] if len(filled) == 1 else filled)

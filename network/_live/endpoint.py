@@ -8,6 +8,7 @@ import time
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from allocsim.network._base import MILLISECOND, SECOND, Log
@@ -15,12 +16,12 @@ from allocsim.network._live.datagram import (
     LARGEST_DATAGRAM,
     LAST_EPOCH,
     Header,
+    Peer,
     RejectedError,
     pieces_of,
     seal,
     unseal,
 )
-from allocsim.network._live.peer import Peer
 
 _SO_TIMESTAMP = 29 if sys.platform == "linux" else None  # Python has no name for it
 _TIMEVAL = struct.Struct("@ll")
@@ -60,31 +61,26 @@ def bound_socket(family: int, address: Any) -> socket.socket:
     return udp
 
 
+@dataclass(eq=False)
 class Endpoint:
     """Turns frames into signed datagrams and back, and keeps a session with each peer."""
 
-    def __init__(
-        self,
-        udp: socket.socket,
-        key: bytes,
-        index: int,
-        addresses: Mapping[int, Any],
-        clock: Callable[[], int],
-        log: Log,
-    ) -> None:
+    _udp: socket.socket
+    _key: bytes = field(repr=False)
+    _index: int
+    _addresses: Mapping[int, Any]  # of the peers, by index
+    _clock: Callable[[], int]
+    _log: Log
+
+    def __post_init__(self) -> None:
         self.life = secrets.randbits(64)
-        self.peers = {at: Peer(at, address) for at, address in addresses.items()}
+        self.peers = {at: Peer(at, address) for at, address in self._addresses.items()}
         self.rejected: Counter[str] = Counter()
         self.last_epoch = 0  # at which the run is expected to end
         self.heard_epoch = 0  # the latest that a peer was in
         self.on_session: Callable[[], None] = lambda: None
         self.was_busy = False
-        self._udp = udp
-        self._key = key
-        self._index = index
-        self._clock = clock
-        self._log = log
-        self._last_read = clock()
+        self._last_read = self._clock()
 
     def send(self, peer: Peer, number: int, frame: bytes) -> None:
         """Send a frame to a peer, in as many datagrams as it takes."""

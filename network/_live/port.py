@@ -116,14 +116,12 @@ class UdpPort(Port):
         self._log = log
         self._vet = vet
         self._coordinator = coordinator
-        self._faulty: set[int] = set()
         self._links: dict[int, Link] = {}
         for sender, (name, model) in senders.items():
             queue = (self.control if sender == coordinator else self.mailbox).in_flight
             self._links[sender] = Link(name, log.owner, queue, model, endpoint.life, least_delay=0)
 
     def set_faults(self, link_faults: Mapping[int, tuple[LinkFault, ...]]) -> None:
-        self._faulty = {sender for sender, own in link_faults.items() if own}
         for sender, link in self._links.items():
             link.set_faults(link_faults.get(sender, ()))
 
@@ -154,9 +152,8 @@ class UdpPort(Port):
 
     def _account(self, link: Link, arrival: Arrival, fate: Fate) -> None:
         """Count a frame's fate, and measure the link by it unless the link has a fault."""
-        sender, header = arrival.peer.index, arrival.header
-        meter = self.meters[sender]
-        is_typical = sender not in self._faulty
+        meter, header = self.meters[arrival.peer.index], arrival.header
+        is_typical = not link.faults
         meter.expect(header.life, header.ordinal, counts=is_typical)
         if isinstance(fate, str):
             self.outbox.traffic.lost[fate] += 1

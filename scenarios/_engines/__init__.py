@@ -13,7 +13,6 @@ from allocsim.scenarios._engines.shared import (
     FaultState,
     FinalState,
     Observers,
-    World,
     schedule_of,
     stream_of,
 )

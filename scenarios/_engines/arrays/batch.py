@@ -11,17 +11,10 @@ import numpy as np
 from allocsim.agents._protocol import Agents, Evidence, Table
 from allocsim.agents._task import Digest, add_messages, log_claims
 from allocsim.network._base import ceil_div
+from allocsim.network._links import FrameLayout
 from allocsim.scenarios._engines.arrays.exchange import Exchange
-from allocsim.scenarios._engines.arrays.frames import FrameLayout
 from allocsim.scenarios._engines.arrays.post import Post
-from allocsim.scenarios._engines.shared import (
-    FinalState,
-    Observers,
-    TableWorld,
-    estimate_rng,
-    reward_stream,
-    schedule_of,
-)
+from allocsim.scenarios._engines.shared import FinalState, Observers, TableWorld, schedule_of
 from allocsim.scenarios._planning import Plan
 
 _DRAWS_AHEAD = 200_000
@@ -53,8 +46,8 @@ class _Run:
 class _Generators:
     """Stands in for one random generator, and draws each row from its own agent's."""
 
-    def __init__(self, plans: Sequence[Plan]) -> None:
-        self._rngs = [estimate_rng(plan, name) for plan in plans for name in plan.problem.agents]
+    def __init__(self, worlds: Sequence[TableWorld]) -> None:
+        self._rngs = [w.estimate_rng(name) for w in worlds for name in w.plan.problem.agents]
         self._ahead: deque[Table] = deque()
 
     def random(self, shape: tuple[int, int]) -> Table:
@@ -63,9 +56,8 @@ class _Generators:
     def normal(self, mean: float, deviation: float, shape: tuple[int, int]) -> Table:
         """Return one tick's draws. Many are drawn at once, since each call costs for each agent."""
         if not self._ahead:
-            ticks = max(
-                _LEAST_TICKS_AHEAD, min(_MOST_TICKS_AHEAD, _DRAWS_AHEAD // math.prod(shape))
-            )
+            ticks = min(_MOST_TICKS_AHEAD, _DRAWS_AHEAD // math.prod(shape))
+            ticks = max(_LEAST_TICKS_AHEAD, ticks)
             by_agent = [rng.normal(mean, deviation, (ticks, shape[1])) for rng in self._rngs]
             self._ahead.extend(np.stack(by_agent, axis=1))
         return self._ahead.popleft()
@@ -79,25 +71,19 @@ class Batch:
         assert plan.profile.array_form is not None
         self._observers = observers
         self._runs = [_Run(each, place, observers) for place, each in enumerate(plans)]
-        self._form = plan.profile.array_form(
-            np.concatenate([each.initial_weights for each in plans]),
-            plan.timing.window,
-            len(plan.problem.agents),
-            [own for each in plans for own in each.options],
-        )
+        weights = np.concatenate([each.initial_weights for each in plans])
+        options = [own for each in plans for own in each.options]
+        agents = len(plan.problem.agents)
+        self._form = plan.profile.array_form(weights, plan.timing.window, agents, options)
         errors = [p.problem.sample_errors for p in plans if p.problem.sample_errors is not None]
         by_sample = np.concatenate(errors).swapaxes(0, 1) if errors else None
-        self._stream = reward_stream(
-            plan, self._reported_rewards(), by_sample, partial(_Generators, plans)
-        )
+        rng = partial(_Generators, [run.world for run in self._runs])
+        self._stream = self._runs[0].world.estimates(self._reported_rewards(), by_sample, rng)
         self._changes = deque(schedule_of(plan))
         self._digests = [Digest() for _ in self._form.w]
-        self._layout = lru_cache(maxsize=4)(self._make_layout)
+        self._layout: Callable[[int], FrameLayout]  # of an epoch; known after the first reset
         self._post = Post(plans, lambda epoch: self._layout(_as_long_as(epoch)).frame)
-        accepts_stale = plan.settings.algorithm.stale == "accept"
-        self._exchange = Exchange(
-            self._form, self._post, self._note_news, accepts_stale=accepts_stale
-        )
+        self._exchange = Exchange(self._form, self._post, self._note_news)
 
     def run(self) -> list[FinalState]:
         for epoch in range(self._plan.timing.periods + 1):
@@ -122,11 +108,12 @@ class Batch:
         self._first_estimate = self._last_estimate = self._stream.estimate(tick)
         messages = form.reset(epoch, self._first_estimate)
         if not epoch:
-            self._one_message = [array[0] for array in form.arrays(messages)]
+            one_message = [array[0] for array in form.arrays(messages)]
+            self._layout = lru_cache(maxsize=4)(partial(FrameLayout, arrays=one_message))
         self._post.draw_up_to(tick)
+        self._post.tally.settle(epoch)
         if epoch:
-            self._post.close_period(epoch)
-            arrivals = self._post.arrival_times.tolist()
+            arrivals = self._post.tally.arrival_times.tolist()
             for digest, arrival_times, w in zip(self._digests, arrivals, form.w, strict=True):
                 digest.add_commit(now, arrival_times, w)
         if not is_last:
@@ -183,9 +170,6 @@ class Batch:
         reported = np.concatenate([run.world.faults.reported for run in self._runs])
         return self._plan.problem.as_rewards(reported)
 
-    def _make_layout(self, epoch: int) -> FrameLayout:
-        return FrameLayout(epoch, self._one_message)
-
     def _note_news(self, ticks: Agents, agents: Agents, messages: Table) -> None:
         """Add new messages of one period to their senders' digests."""
         timing = self._plan.timing
@@ -209,7 +193,7 @@ class Batch:
         self, run: _Run, period: int, last_news: int, evidence_of: Callable[[int], Evidence]
     ) -> None:
         """Report a period to one run's referee, and finish that run if it is over."""
-        traffic, weights = self._post.traffic[run.place], self._form.w[run.rows].copy()
+        traffic, weights = self._post.tally.traffic[run.place], self._form.w[run.rows].copy()
         record = run.world.referee.judge_period(
             period, weights, sent=traffic.sent, size=traffic.bytes, last_news=last_news
         )

@@ -14,6 +14,8 @@ _BUSY_SHARE = 0.3  # when more agents than this have just changed, it is quicker
 _NARROW = 12  # agents with up to this many messages are merged together
 _NO_ROW = -1
 
+OnNews = Callable[[Agents, Agents, Table], None]  # gets new messages' ticks, senders and contents
+
 
 class Exchange:
     """Merges, tick by tick, the messages that the post says are read.
@@ -22,19 +24,10 @@ class Exchange:
     which row each agent sent at each of the latest ticks.
     """
 
-    def __init__(
-        self,
-        form: ArrayForm,
-        post: Post,
-        on_news: Callable[[Agents, Agents, Table], None],
-        *,
-        accepts_stale: bool,
-    ) -> None:
-        """`on_news` gets the ticks, the senders and the contents of new messages."""
+    def __init__(self, form: ArrayForm, post: Post, on_news: OnNews) -> None:
         self._form = form
         self._post = post
         self._on_news = on_news
-        self._accepts_stale = accepts_stale
         self._everyone = np.arange(len(form.w))
         self._pool: Table = np.zeros((0, 0, 0))  # parts × rows × tasks
         self._used = 0  # rows of the pool
@@ -58,7 +51,7 @@ class Exchange:
         if not self._pool.size:
             rows = max(_LEAST_ROWS_PER_AGENT * agents, _CELLS_IN_THE_POOL // tasks)
             self._pool = np.empty((parts, rows, tasks))
-        if not self._accepts_stale:  # no message of an earlier period will be merged
+        if not self._post.accepts_stale:  # no message of an earlier period will be merged
             self._used = 0
         self._publish(tick, [(self._everyone, messages)])
 
@@ -82,7 +75,7 @@ class Exchange:
 
     def all_agree(self) -> bool:
         """Return whether each run's agents all send the same, so that this period is settled."""
-        if self._count_of_changed or self._accepts_stale:
+        if self._count_of_changed or self._post.accepts_stale:
             return False
         parts, _, tasks = self._pool.shape
         by_run = self.messages.reshape(parts, -1, self._form.agents, tasks)

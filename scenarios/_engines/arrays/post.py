@@ -7,7 +7,7 @@ drawn a block of ticks ahead.
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from operator import itemgetter
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,7 +20,7 @@ from allocsim.network._links import (
     LinkFault,
     LinkGroup,
     LinkModel,
-    SingleLink,
+    LinkSpec,
     SingleLinks,
     Traffic,
 )
@@ -65,14 +65,12 @@ class Post:
         """`frame_of` gives a frame as long as those of an epoch."""
         plan = plans[0]
         self._timing = plan.timing
-        self._accepts_stale = plan.settings.algorithm.stale == "accept"
+        self.accepts_stale = plan.settings.algorithm.stale == "accept"
         self._frame_of = frame_of
         self._groups, edges = _wire(plans)
         self.senders, self.receivers = np.array(edges, dtype=np.int64).reshape(-1, 2).T.copy()
         self.longest_lag = 0  # from sending to merging, in ticks, among all messages drawn so far
-        self._links_of_run = np.array([len(each.topology.graph.edges) for each in plans])
-        self._tally = _Tally(len(plans), len(plan.problem.agents))
-        self.traffic, self.arrival_times = self._tally.traffic, self._tally.arrival_times
+        self.tally = Tally(plans)
 
         links = max(1, len(edges))
         self._block_length = max(_LEAST_TICKS, _MESSAGES_IN_A_BLOCK // links)
@@ -86,11 +84,6 @@ class Post:
     def draw_up_to(self, tick: int) -> None:
         while self._stop <= tick:
             self._draw_block()
-
-    def close_period(self, period: int) -> None:
-        """Bring `traffic` and `arrival_times` up to the end of this period, counted from 1."""
-        self._tally.settle(period - 1)  # tick 0 alone makes up period 0
-        self._tally.settle(period)
 
     def read_at(self, tick: int) -> Reading:
         """Return the messages that are merged at a tick of the present block."""
@@ -109,7 +102,7 @@ class Post:
         start = self._start = self._stop
         stop = self._stop = min(start + self._block_length, last_tick + 1)
         first_period = ceil_div(start, timing.period)
-        self._tally.periods = range(first_period, ceil_div(stop - 1, timing.period) + 1)
+        self.tally.periods = range(first_period, ceil_div(stop - 1, timing.period) + 1)
         # The last reset stops the agents before they send, unless the run is cut short.
         ticks = np.arange(start, stop if timing.is_cut_short else min(stop, last_tick))
         columns = zip(self._waiting, *self._send(ticks), strict=True)
@@ -120,7 +113,7 @@ class Post:
         is_due, is_in_time = read < stop, read <= last_tick
         is_stale = mail.sent // timing.period + 1 < periods
         is_at_reset = read == periods * timing.period
-        is_accepted = ~mail.is_garbled & (self._accepts_stale | ~is_stale)
+        is_accepted = ~mail.is_garbled & (self.accepts_stale | ~is_stale)
         is_merged = is_accepted & is_in_time & ~is_at_reset
         self.longest_lag = int((read - mail.sent).max(where=is_merged, initial=self.longest_lag))
         self._waiting = mail.only(is_in_time & ~is_due)
@@ -134,8 +127,8 @@ class Post:
             "stale": is_delivered & is_stale,
             "cut_off": is_due & is_accepted & is_at_reset,
         }
-        self._tally.count(periods, receivers, outcomes)
-        self._tally.add_arrival_times(periods, receivers, mail.arrival, is_due)
+        self.tally.count(periods, receivers, outcomes)
+        self.tally.add_arrival_times(periods, receivers, mail.arrival, is_due)
 
     def _send(self, ticks: Indices) -> Iterator[Mail]:
         """Send and count a message on every link at each tick, and yield those not lost."""
@@ -146,7 +139,7 @@ class Post:
         by_epoch = {epoch: self._frame_of(epoch) for epoch in range(epochs[0], epochs[-1] + 1)}
         frames = [by_epoch[epoch] for epoch in epochs]
         periods = ceil_div(ticks, timing.period)
-        self._tally.count_sent(periods, [len(frame) for frame in frames], self._links_of_run)
+        self.tally.count_sent(periods, [len(frame) for frame in frames])
         first_link = 0
         for group in self._groups:
             fates = group.carry(ticks * timing.tick, frames)
@@ -159,7 +152,7 @@ class Post:
             if fates.copies is not None:
                 outcomes["duplicated"] = fates.copies > 0
                 yield mail._replace(arrival=fates.copies).only(outcomes["duplicated"])
-            self._tally.count(periods, self.senders[links], outcomes)
+            self.tally.count(periods, self.senders[links], outcomes)
 
     def _sort_by_tick(self, mail: Mail, read: Indices, chosen: Indices) -> None:
         """Keep the `chosen` messages as the block's, in the order of the ticks that read them."""
@@ -176,7 +169,7 @@ class Post:
         bounds = self._bounds[offsets.start : offsets.stop + 1]
         span = slice(bounds[0], bounds[-1])
         links, sent = self._links[span], self._sent[span]
-        agents = len(self.arrival_times)
+        agents = len(self.tally.arrival_times)
         # Each agent has an inbox of its own at each tick.
         first_inboxes = np.repeat(np.arange(len(offsets)) * agents, np.diff(bounds))
         inboxes = first_inboxes + self.receivers[links]
@@ -194,21 +187,22 @@ def _rank_within_groups(keys: Indices) -> Indices:
     return places - np.maximum.accumulate(np.where(is_first, places, 0))
 
 
-class _Tally:
+class Tally:
     """Counts the messages of each run. They are drawn ahead, so a count waits for its period."""
 
-    def __init__(self, runs: int, agents: int) -> None:
-        self.traffic = [Traffic() for _ in range(runs)]
-        self.arrival_times = np.zeros(runs * agents, dtype=np.int64)  # their sum, for each agent
+    def __init__(self, plans: Sequence[Plan]) -> None:
+        self._agents_in_a_run = len(plans[0].problem.agents)
+        self._links_by_run = np.array([len(plan.topology.graph.edges) for plan in plans])
+        self.traffic = [Traffic() for _ in plans]
+        self.arrival_times = np.zeros(len(plans) * self._agents_in_a_run, np.int64)  # their sums
         self.periods = range(0)  # that the present block touches
-        self._agents_in_a_run = agents
         self._pending: dict[int, dict[str, Indices]] = defaultdict(dict)  # by period and name
 
-    def count_sent(self, periods: Indices, sizes: Sequence[int], links_of_run: Indices) -> None:
+    def count_sent(self, periods: Indices, sizes: Sequence[int]) -> None:
         """Count a frame of each size as sent, in its period, on all the links of every run."""
         rows = periods - self.periods.start
-        self._add("sent", np.outer(np.bincount(rows), links_of_run))
-        self._add("bytes", np.outer(np.bincount(rows, sizes).astype(np.int64), links_of_run))
+        self._add("sent", np.outer(np.bincount(rows), self._links_by_run))
+        self._add("bytes", np.outer(np.bincount(rows, sizes).astype(np.int64), self._links_by_run))
 
     def count(self, periods: Indices, agents: Indices, outcomes: Mapping[str, Mask]) -> None:
         """Count the messages that have each outcome, by their periods and their agents' runs."""
@@ -235,7 +229,7 @@ class _Tally:
             pending[name] = pending[name] + counts if name in pending else counts
 
     def settle(self, period: int) -> None:
-        """Move what is pending for a period into the totals."""
+        """Move what is pending for a period into the totals. Tick 0 alone makes up period 0."""
         pending = self._pending.pop(period, {})
         self.arrival_times += pending.pop("arrival_times", 0)
         for name, counts in pending.items():
@@ -249,7 +243,7 @@ class _Tally:
 def _wire(plans: Sequence[Plan]) -> tuple[list[LinkGroup | SingleLinks], list[Edge]]:
     """Group the links of all runs. Return the groups, and all their edges in that order."""
     # Links and their edges, by model. Those that must go one by one stand under None.
-    by_model: dict[LinkModel | None, list[tuple[Any, Edge]]] = defaultdict(list)
+    by_model: dict[LinkModel | None, list[tuple[LinkSpec, Edge]]] = defaultdict(list)
     for run, plan in enumerate(plans):
         names, topology, seed = plan.problem.agents, plan.topology, plan.settings.seed
         first_agent = run * len(names)
@@ -258,14 +252,12 @@ def _wire(plans: Sequence[Plan]) -> tuple[list[LinkGroup | SingleLinks], list[Ed
         for a, b in sorted(topology.graph.edges, key=itemgetter(1)):
             model = topology.model_of((a, b))
             faults = _fault_changes_on((a, b), changes) if changes else []
-            ends = seed, names[a], names[b]
-            edge = first_agent + a, first_agent + b
+            link = LinkSpec(model, seed, (names[a], names[b]), faults)
             if faults or model.bandwidth:
-                by_model[None].append((SingleLink(model, ends, faults), edge))
-            elif model is topology.model:
-                usual.append((ends, edge))
+                members = by_model[None]
             else:
-                by_model[model].append((ends, edge))
+                members = usual if model is topology.model else by_model[model]
+            members.append((link, (first_agent + a, first_agent + b)))
     groups: list[LinkGroup | SingleLinks] = []
     for key, members in by_model.items():
         links = [link for link, _ in members]

@@ -1,4 +1,4 @@
-"""All that an agent is given at its start."""
+"""What a run starts from: its world, and all that each agent is given."""
 
 import copy
 import math
@@ -7,8 +7,16 @@ from allocsim.agents._protocol import Briefing
 from allocsim.agents._task import Agent, AgentConfig
 from allocsim.network._base import stream
 from allocsim.network._links import Port
-from allocsim.scenarios._engines.shared import World
-from allocsim.scenarios._planning import Plan
+from allocsim.scenarios._engines.missions import MissionWorld
+from allocsim.scenarios._engines.shared import Observers, TableWorld, World
+from allocsim.scenarios._planning import MissionKind, Plan
+
+
+def world_of(plan: Plan, observers: Observers) -> World:
+    """Return a new world for the plan's kind of problem."""
+    if isinstance(plan.kind, MissionKind):
+        return MissionWorld(plan, observers)
+    return TableWorld(plan, observers)
 
 
 def brief(plan: Plan, index: int) -> Briefing:

@@ -1,6 +1,7 @@
 """Wires one run, and runs it in one trio nursery."""
 
 import gc
+import math
 import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -11,68 +12,60 @@ from operator import itemgetter
 import numpy as np
 import trio
 
-from allocsim.agents._task import AgentError
-from allocsim.network._base import Log, Turn, VirtualTime, format_duration
-from allocsim.network._links import (
-    COORDINATOR,
-    Coordinator,
-    LinkModel,
-    Network,
-    Traffic,
-    parse_delay,
-)
+from allocsim.agents._task import LONGEST_RUN_AHEAD, AgentError
+from allocsim.network._base import Turn, VirtualTime, format_duration
+from allocsim.network._links import Coordinator, LinkModel, Network, Traffic, parse_delay
 from allocsim.network._radio import Channel, RadioNetwork
 from allocsim.scenarios._common import AlgorithmError, quote
-from allocsim.scenarios._engines.missions import MissionWorld
-from allocsim.scenarios._engines.shared import (
-    Change,
-    FinalState,
-    Observers,
-    TableWorld,
-    World,
-    schedule_of,
-)
-from allocsim.scenarios._engines.tasks.briefing import build_agent
-from allocsim.scenarios._engines.tasks.run_ahead import find_quiet_stretches
-from allocsim.scenarios._planning import MissionKind, Plan
+from allocsim.scenarios._engines.shared import Change, FinalState, Observers, schedule_of
+from allocsim.scenarios._engines.tasks.briefing import build_agent, world_of
+from allocsim.scenarios._planning import Plan
 
 _OBJECTS_BETWEEN_COLLECTIONS = 200_000
+_LONGEST_UNBUNDLED = 32  # ticks of running ahead; single messages pile up unread for this long
+_STEPS_BETWEEN_LOOKS = 16  # of all agents together; a look costs as much as a few of them
+_STEPS_BETWEEN_REPORTS = 2_000
 
 
 class _StopRunError(Exception):
-    pass
+    """Ends a run early, and is no failure."""
 
 
-def world_of(plan: Plan, observers: Observers) -> World:
-    """Return a new world for the plan's kind of problem."""
-    if isinstance(plan.kind, MissionKind):
-        return MissionWorld(plan, observers)
-    return TableWorld(plan, observers)
+@contextmanager
+def _infrequent_gc() -> Iterator[None]:
+    """Hold back the garbage collector, which each tick's messages would set off in vain."""
+    usual = gc.get_threshold()
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*usual)
 
 
 class Simulation:
     """One run on the trio engine: its world, its network, its coordinator and its agents."""
 
+    @_infrequent_gc()
     def __init__(self, plan: Plan, observers: Observers) -> None:
         settings = plan.settings
-        with _infrequent_gc():
-            self.world = world_of(plan, observers)
-            self.network, self.channel = _network(plan, self.world.logs)
-            ports = self.network.ports
-            self.agents = [build_agent(self.world, at, port) for at, port in enumerate(ports)]
+        self.world = world_of(plan, observers)
+        self.channel: Channel | None = None
+        if plan.radio is None:
+            self.network = Network(plan.topology, self.world.logs, settings.seed)
+        else:
+            self.network = RadioNetwork(plan.topology, plan.radio, self.world.logs, settings.seed)
+            self.channel = self.network.channel
+        ports = self.network.ports
+        self.agents = [build_agent(self.world, at, port) for at, port in enumerate(ports)]
         self.plan, self.referee = plan, self.world.referee
         self._observers = observers
         self._tallies = [port.outbox.traffic for port in ports]
         self._calls: list[tuple[int, Turn, Callable[[], None]]] = []
         self._time = VirtualTime([each.advance for each in (self.channel, self.world) if each])
         self._is_abandoned = False
-        self._coordinator = Coordinator(
-            self._time,
-            dict(zip(plan.problem.agents, ports, strict=True)),
-            LinkModel(parse_delay(settings.coordinator.delay), settings.coordinator.loss),
-            settings.seed,
-            self.world.coordinator_log,
-        )
+        by_name = dict(zip(plan.problem.agents, ports, strict=True))
+        model = LinkModel(parse_delay(settings.coordinator.delay), settings.coordinator.loss)
+        self._coordinator = Coordinator(by_name, model, settings.seed, self.world.coordinator_log)
 
     def call_at(self, time: int, turn: Turn, observer: Callable[[], None]) -> None:
         """Have `observer` called at this time, for a look at the run while it goes."""
@@ -126,22 +119,19 @@ class Simulation:
 
         async def send_resets() -> None:
             tells_end = not timing.is_cut_short
-            await self._coordinator.run(timing.period_time, timing.periods, tells_end=tells_end)
-
-        async def run_ahead() -> None:
-            await find_quiet_stretches(time, self.agents, self.network, self.plan, self._on_time)
+            await self._coordinator.run(time, timing.period_time, timing.periods, tells_end)
 
         async with trio.open_nursery() as nursery:
             for agent in self.agents:
                 time.start_endless(nursery, partial(agent.run, time), f"agent {agent.log.owner}")
             if timing.has_resets:
-                time.start(nursery, send_resets, COORDINATOR)
+                time.start(nursery, send_resets, "coordinator")
             time.start(nursery, self._inject_faults, "faults")
             time.start(nursery, partial(self.network.follow_graph, time), "graph")
             time.start(nursery, partial(self.world.move_graph, time, self.network), "world")
             time.start(nursery, judge_then_stop, "referee")
             time.start(nursery, self._make_calls, "observers")
-            time.start(nursery, run_ahead, "run-ahead")
+            time.start(nursery, self._run_ahead, "run-ahead")
 
     def final_state(self) -> FinalState:
         traffic = Traffic()
@@ -149,10 +139,9 @@ class Simulation:
             traffic.add(tally)
         evidence = {at: agent.evidence for at, agent in enumerate(self.agents) if agent.evidence}
         digests = [agent.digest.value() for agent in self.agents]
-        in_flight = sum(agent.unread for agent in self.agents) + self.network.waiting
-        return self.world.finish(
-            "trio", evidence, digests, traffic, in_flight, self.network, self.channel
-        )
+        in_flight = sum(agent.unread for agent in self.agents)
+        in_flight += self.channel.waiting if self.channel else 0
+        return self.world.finish("trio", evidence, digests, traffic, in_flight, self.network)
 
     async def _inject_faults(self) -> None:
         for change in schedule_of(self.plan):
@@ -184,7 +173,8 @@ class Simulation:
             agent.resume()
         elif begins:
             agent.crash(now)
-            self.network.switch_off(now, index)
+            if self.channel:
+                self.channel.switch_off(now, index)
         else:
             agent.restart()
 
@@ -234,30 +224,36 @@ class Simulation:
             await self._time.sleep_until(time, turn)
             observer()
 
-    def _on_time(self, now: int) -> None:
+    async def _run_ahead(self) -> None:
+        """Let the agents do many ticks in one go whenever they all agree, and report the progress.
+
+        No message can then change anything, so the order of reading does not matter. Every message
+        is still delayed and counted, and the digest is the same.
+        """
+        time, agents, tick = self._time, self.agents, self.plan.timing.tick
+        between_looks = (1 + _STEPS_BETWEEN_LOOKS // len(agents)) * tick
+        between_reports = _STEPS_BETWEEN_REPORTS // len(agents) * tick
+        slowest_tick = math.ceil(max(clock.real_tick for clock in self.plan.clocks))
+        now, reported = 0, -math.inf
+        while True:
+            now = max(now + between_looks, time.quiet_until)
+            await time.sleep_until(now, Turn.RUN_AHEAD)
+            if now > reported + between_reports:
+                self._report_progress(now)
+                reported = now
+            first = agents[0].settled_frame
+            if first is not None and all(agent.settled_frame == first for agent in agents):
+                longest = LONGEST_RUN_AHEAD if self.network.only_delays else _LONGEST_UNBUNDLED
+                timers = (agent.timer_due(now) for agent in agents)
+                time.quiet_until = min(now + longest * tick, time.next_event(), *timers)
+                time.quiet_read_by = time.quiet_until - slowest_tick - 1
+
+    def _report_progress(self, now: int) -> None:
         """Report the progress, or stop a run that its caller has given up."""
         if self._is_abandoned:
             raise _StopRunError
         if self._observers.on_progress is not None:
             self._observers.on_progress(now / self.plan.timing.end)
-
-
-def _network(plan: Plan, logs: list[Log]) -> tuple[Network, Channel | None]:
-    if plan.radio is None:
-        return Network(plan.topology, logs, plan.settings.seed), None
-    network = RadioNetwork(plan.topology, plan.radio, logs, plan.settings.seed)
-    return network, network.channel
-
-
-@contextmanager
-def _infrequent_gc() -> Iterator[None]:
-    """Hold back the garbage collector, which each tick's messages would set off in vain."""
-    usual = gc.get_threshold()
-    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
-    try:
-        yield
-    finally:
-        gc.set_threshold(*usual)
 
 
 def _leaves(error: BaseException) -> Iterator[BaseException]:
