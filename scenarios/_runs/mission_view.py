@@ -24,6 +24,7 @@ class MissionView(RunView):
     good_verdict = "feasible"
     events = MISSION_EVENTS
     suggested_commands = ("export", "report")
+    animation_formats = (".gif",)
     outcome_titles = ("Robot", "Route")
 
     def __init__(self, summary: Summary) -> None:

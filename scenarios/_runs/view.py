@@ -38,6 +38,7 @@ class RunView(ABC):
     good_verdict: ClassVar[str]  # the best that a run can get
     events: ClassVar[tuple[str, ...]] = ()  # the log events that only this kind has
     suggested_commands: ClassVar[tuple[str, ...]] = ("report",)  # after `logs` and `explain`
+    animation_formats: ClassVar[tuple[str, ...]] = ()  # in which the report can save its map
     outcome_titles: ClassVar[tuple[str, str]]  # of the keys and the values of `outcome`
 
     def __init__(self, summary: Summary) -> None:

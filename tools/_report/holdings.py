@@ -16,7 +16,12 @@ from allocsim.scenarios._runs import RunView
 _MOST_EVENTS, _MOST_TASKS, _MOST_SEGMENTS = 2_000_000, 1000, 50_000
 _MOST_HOLDERS = 12
 _OUTAGES = ("crash", "pause", "join", "churn")
-TROUBLES = ("twice", "nobody", "lie", "wrong")
+TROUBLES = {
+    "twice": "claimed more than once",
+    "nobody": "claimed by nobody",
+    "lie": "held by a liar",
+    "wrong": "held by an agent that was not the best",
+}
 
 
 class Change(NamedTuple):
@@ -78,18 +83,18 @@ class Holdings:
         task = self._tasks.get(str(event.get("task")))
         self._changes.append(Change(min(event["time_ms"], self.end), kind, agent, task, step))
 
-    def finish(self) -> None:
-        """Work out the segments and outages, once all events have come in."""
+    def finish(self, gap: float) -> None:
+        """Work out the segments, outages and spells. Trouble that pauses for `gap` is one spell."""
         by_time = attrgetter("time")
         for time, changes in itertools.groupby(sorted(self._changes, key=by_time), by_time):
             touched = {task for change in changes for task in self._apply(change)}
             for task in touched:
                 live = sorted(agent for agent in self._claims[task] if not self._down[agent])
                 state, holders = self._state(task, tuple(live))
-                segment = Segment(time, state, holders[:_MOST_HOLDERS])
                 last = self.segments[task][-1]
-                if (segment.state, segment.holders) != (last.state, last.holders):
-                    self.segments[task].append(segment)
+                if (state, holders[:_MOST_HOLDERS]) != (last.state, last.holders):
+                    self.segments[task].append(Segment(time, state, holders[:_MOST_HOLDERS]))
+        self.spells = self._find_spells(gap)
 
     def _apply(self, change: Change) -> Iterable[int]:
         """Take in a change, and return the tasks whose state it may have altered."""
@@ -123,14 +128,12 @@ class Holdings:
     def _state(self, task: int, holders: tuple[int, ...]) -> tuple[str, tuple[int, ...]]:
         """Return the state of a task that these live agents claim, and whom to show with it."""
         if not holders:
-            state = "first" if self.segments[task][-1].state == "first" else "nobody"
-        elif self._rule.is_overheld(task, holders):
-            state = "twice"
-        elif any(self._lies[agent, None] or self._lies[agent, task] for agent in holders):
-            state = "lie"
-        else:
-            state = "wrong" if self._has_better_agent(task, holders[0]) else "held"
-        return state, holders
+            return ("first" if self.segments[task][-1].state == "first" else "nobody"), holders
+        if self._rule.is_overheld(task, holders):
+            return "twice", holders
+        if any(self._lies[agent, None] or self._lies[agent, task] for agent in holders):
+            return "lie", holders
+        return ("wrong" if self._has_better_agent(task, holders[0]) else "held"), holders
 
     def _has_better_agent(self, task: int, holder: int) -> bool:
         if self._rewards is None:
@@ -138,20 +141,15 @@ class Holdings:
         down = [agent for agent, outages in self._down.items() if outages > 0]
         return bool(self._rewards[holder, task] < np.delete(self._rewards[:, task], down).max())
 
-    def spans(self, task: int) -> Iterator[tuple[Segment, float]]:
-        """Pair each of a task's segments with the time at which it ends."""
-        own = self.segments[task]
-        return zip(own, [*(segment.start for segment in own[1:]), self.end], strict=True)
+    def _troubled_spans(self, task: int) -> Iterator[tuple[float, float, str, int]]:
+        """Yield the start, end, state and task of each segment in which a task is in trouble."""
+        for segment, after in itertools.pairwise([*self.segments[task], Segment(self.end, "", ())]):
+            if segment.state in TROUBLES:
+                yield segment.start, after.start, segment.state, task
 
-    def spells(self, gap: float) -> list[Spell]:
-        """Return the spells in order. Trouble that pauses for at most `gap` counts as one."""
+    def _find_spells(self, gap: float) -> list[Spell]:
         found: dict[str, list[Spell]] = defaultdict(list)
-        spans = (
-            (segment.start, until, segment.state, task)
-            for task in range(len(self.segments))
-            for segment, until in self.spans(task)
-            if segment.state in TROUBLES
-        )
+        spans = (span for task in self._tasks.values() for span in self._troubled_spans(task))
         for start, until, state, task in sorted(spans):
             alike = found[state]
             if alike and start <= alike[-1].end + gap:
@@ -159,7 +157,7 @@ class Holdings:
                 alike[-1].tasks.add(task)
             else:
                 alike.append(Spell(state, start, until, {task}))
-        return sorted(itertools.chain(*found.values()), key=lambda spell: spell.start)
+        return sorted(itertools.chain(*found.values()), key=attrgetter("start"))
 
     def data(self, left_out: list[str]) -> list[list[Any]]:
         """Return each task with its segments, those that were longest in trouble first."""
@@ -180,6 +178,6 @@ class Holdings:
 
     def _badness(self, task: int) -> float:
         """Return a task's time in trouble, plus the whole run's if the task ends badly."""
-        time = sum(until - seg.start for seg, until in self.spans(task) if seg.state in TROUBLES)
+        time = sum(until - start for start, until, *_ in self._troubled_spans(task))
         ends_badly = self.segments[task][-1].state in (*TROUBLES, self.first_state)
         return self.end + time if ends_badly else time

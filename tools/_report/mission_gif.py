@@ -17,25 +17,24 @@ from PIL import Image
 
 from allocsim.scenarios._plots import COLOURS, label
 from allocsim.tools._report.holdings import Holdings
+from allocsim.tools._report.recorders import Data
 from allocsim.tools._report.story import when
 
 _FRAMES, _FRAME_MS, _LAST_FRAME_MS, _MOST_NAMED = 90, 100, 1500, 12
 _ROBOT_COLOURS = COLOURS[:-1]  # without grey, which the links have
-_SITES: dict[str, dict[str, Any]] = {
+_SITES: dict[str, Data] = {
     "open": {"marker": "o", "color": "0.2", "markerfacecolor": "white"},
     "done": {"marker": "o", "color": "0.7", "markersize": 4},
     "missed": {"marker": "x", "color": COLOURS[1], "markeredgewidth": 2},
 }
 
 
-def write_gif(path: Path, data: dict[str, Any], holdings: Holdings) -> None:
+def write_gif(path: Path, data: Data, holdings: Holdings) -> None:
     """Save the map at evenly spaced times of the run, as the frames of a GIF."""
     figure = Figure(figsize=(6.4, 5.2), dpi=100)
     canvas: Any = FigureCanvasAgg(figure)
     axes = figure.add_axes((0.02, 0.08, 0.96, 0.85))
-    keys = [
-        Line2D([], [], linestyle="", label=f"{name} task", **look) for name, look in _SITES.items()
-    ]
+    keys = [Line2D([], [], ls="", label=f"{name} task", **look) for name, look in _SITES.items()]
     keys += [Line2D([], [], color="0.3", linestyle="--", linewidth=1, label="planned route")]
     if data["scene"]["reach"]:
         keys += [Line2D([], [], color="0.8", label="radio link")]
@@ -62,9 +61,7 @@ def write_gif(path: Path, data: dict[str, Any], holdings: Holdings) -> None:
     first.save(path, "GIF", save_all=True, append_images=rest, duration=durations, loop=0)
 
 
-def _draw_sites(
-    axes: Axes, sites: Any, holdings: Holdings, time: float, data: dict[str, Any]
-) -> None:
+def _draw_sites(axes: Axes, sites: Any, holdings: Holdings, time: float, data: Data) -> None:
     """Mark each task that has appeared by this time as open, done or missed."""
     states = np.full(len(sites), "", dtype=object)
     for task, (_, _, appears, closes) in enumerate(sites.tolist()):
@@ -82,9 +79,7 @@ def _draw_sites(
     axes.set_title(f"{when(time)}: {counts}", fontsize=10)
 
 
-def _draw_robots(
-    axes: Axes, tracks: list[Any], sites: Any, time: float, data: dict[str, Any]
-) -> None:
+def _draw_robots(axes: Axes, tracks: list[Any], sites: Any, time: float, data: Data) -> None:
     """Draw each robot at this time, with its links, its way so far and its planned route."""
     scene = data["scene"]
     down = {robot for robot, start, end in data["outages"] if start <= time < end}

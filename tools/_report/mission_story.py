@@ -1,16 +1,19 @@
 """What the report tells of a mission."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from functools import partial
 
+import numpy as np
+
+from allocsim.agents._routes import LATEST, X, Y, coordinates
 from allocsim.network._base import MILLISECOND, Turn
 from allocsim.scenarios._common import counted, named, quote
 from allocsim.scenarios._engines import MissionWorld, Simulation
 from allocsim.scenarios._runs import Result, RunView
-from allocsim.tools._report.gathering import sample_times
-from allocsim.tools._report.holdings import Change, Holdings, Spell
-from allocsim.tools._report.scene import scene_of
-from allocsim.tools._report.story import Data, Story, label, when
+from allocsim.tools._report.holdings import Change, Holdings
+from allocsim.tools._report.recorders import Data, sample_times
+from allocsim.tools._report.scene import Track, rounded, scene_of
+from allocsim.tools._report.story import Story, label, when
 
 _ROUTE_SAMPLES, _MOST_ROUTE_STOPS = 300, 100_000
 _STOPS_FOR_A_CHANGE = 4  # the room that a changed route takes on the page, beside its stops
@@ -42,57 +45,68 @@ class MissionHoldings(Holdings):
 
 class MissionStory(Story):
     template = "mission.html"
-    animation_formats = (".gif",)
 
-    def __init__(self, result: Result) -> None:
-        super().__init__(result)
+    def __init__(self, result: Result, view: RunView) -> None:
+        super().__init__(result, view)
         self._mission = self.summary["mission"]
         self._routes: list[list[tuple[float, list[int]]]] = [[] for _ in result.agents]
         self._room = _MOST_ROUTE_STOPS
         self.verb = "worked on" if self._mission["executed"] else "planned routes to"
         self.tasks_on_map = range(self.summary["tasks"])
 
-    def new_holdings(self) -> Holdings:
+    def _new_holdings(self) -> Holdings:
         return MissionHoldings(self.view)
 
     def watch(self, simulation: Simulation) -> None:
-        for now in {*sample_times(simulation, _ROUTE_SAMPLES), simulation.plan.timing.end}:
-            simulation.call_at(now, Turn.RUN_AHEAD, partial(self._note_routes, simulation, now))
+        assert isinstance(simulation.world, MissionWorld)
+        self._world = simulation.world
+        end = simulation.plan.timing.end
+        for now in {*sample_times(simulation, _ROUTE_SAMPLES), end}:
+            simulation.call_at(now, Turn.RUN_AHEAD, partial(self._note_routes, now, now == end))
 
-    def _note_routes(self, simulation: Simulation, now: int) -> None:
+    def _note_routes(self, now: int, is_last: bool) -> None:
         """Keep each robot's planned route if it has changed. The last is kept even without room."""
-        is_last = now == simulation.plan.timing.end
-        for kept, body in zip(self._routes, _world(simulation).bodies, strict=True):
+        for kept, body in zip(self._routes, self._world.bodies, strict=True):
             route = body.route if body.is_up else []
             before = kept[-1][1] if kept else []
             if route != before and (self._room > 0 or is_last):
                 kept.append((now / MILLISECOND, list(route)))
                 self._room -= len(route) + _STOPS_FOR_A_CHANGE
 
-    def scene(self, simulation: Simulation, left_out: list[str]) -> Data:
-        return scene_of(simulation.plan, _world(simulation), left_out) | {"routes": self._routes}
+    def scene(self, simulation: Simulation) -> Data:
+        """Add a mission's fixed points. A site is a task's x and y, and when it comes and goes."""
+        mission, table = self._world.mission, self._world.mission.table
+        sites = np.column_stack([table[X], table[Y], mission.appears * 1000, table[LATEST] * 1000])
+        return scene_of(simulation.plan, self.left_out, self._track) | {
+            "sites": [list(map(rounded, site)) for site in sites.tolist()],
+            "ends": [coordinates(v.end) for v in mission.vehicles if v.end is not None],
+            "sensing": [vehicle.sensing for vehicle in mission.vehicles],
+            "isExecuted": mission.executes,
+            "routes": self._routes,
+        }
 
-    def trouble_times(
-        self, holdings: Holdings, spells: Sequence[Spell], scene: Data
-    ) -> list[float]:
+    def _track(self, robot: int, most_corners: int) -> Track:
+        track = self._world.bodies[robot].track(most_corners)
+        return [rounded(n) for time, place in track for n in (time * 1000, *coordinates(place))]
+
+    def trouble_times(self, scene: Data) -> list[float]:
         if not self._mission["executed"]:
-            return super().trouble_times(holdings, spells, scene)
-        # A task that is claimed twice matters only if that wastes a visit.
-        times = [time for time, _, _ in holdings.wasted]
+            return super().trouble_times(scene)
+        end = self.view.end_ms
         sites = zip(scene.get("sites", ()), self.result.allocation.values(), strict=False)
-        for (_, _, _, closes), robots in sites:
-            if not robots:
-                times.append(min(closes or holdings.end, holdings.end))
-        return times
+        misses = [min(closes or end, end) for (*_, closes), robots in sites if not robots]
+        # A task that is claimed twice matters only if that wastes a visit.
+        return [time for time, _, _ in self.holdings.wasted] + misses
 
-    def _troubles(self, holdings: Holdings, spells: Sequence[Spell]) -> Iterator[str]:
+    def _troubles(self) -> Iterator[str]:
         if not self._mission["executed"]:
-            yield from super()._troubles(holdings, spells)
+            yield from super()._troubles()
             return
-        if holdings.wasted:
-            time, robot, task = holdings.wasted[0]
+        wasted = self.holdings.wasted
+        if wasted:
+            time, robot, task = wasted[0]
             yield (
-                f"{counted(len(holdings.wasted), 'visit')} found the task already taken, first at "
+                f"{counted(len(wasted), 'visit')} found the task already taken, first at "
                 f"{when(time)}, when robot {quote(self.result.agents[robot])} came to task "
                 f"{quote(self.result.tasks[task])}."
             )
@@ -113,13 +127,8 @@ class MissionStory(Story):
             f"That pays {summary['value']:.6g}, against {against} of {summary['optimum']:.6g}."
         )
 
-    def outcome_rows(self, left_out: list[str]) -> list[list[str]]:
+    def outcome_rows(self) -> list[list[str]]:
         return [
             [label("robot", robot), " → ".join(label("task", task) for task in route) or "no task"]
             for robot, route in self._mission["routes"].items()
         ]
-
-
-def _world(simulation: Simulation) -> MissionWorld:
-    assert isinstance(simulation.world, MissionWorld)
-    return simulation.world

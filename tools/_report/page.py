@@ -1,50 +1,54 @@
-"""Fills the page's template."""
+"""Gathers what the page shows, from one replay or else from the logs, and fills its template."""
 
+import math
+from collections.abc import Iterator
 from importlib import resources
 from pathlib import Path
 from typing import Any
 
-from allocsim.network._base import INFO_EVENTS, MILLISECOND
-from allocsim.scenarios._common import InputError, printable
+import numpy as np
+
+from allocsim.network._base import INFO_EVENTS, MILLISECOND, Event
+from allocsim.scenarios._common import AlgorithmError, InputError, printable
+from allocsim.scenarios._insight import observed
 from allocsim.scenarios._planning import Plan
-from allocsim.scenarios._runs import SavedRun, view_of
+from allocsim.scenarios._runs import Result, SavedRun, view_of
 from allocsim.tools._common import Monitor
-from allocsim.tools._report.gathering import Findings, gather
-from allocsim.tools._report.holdings import Spell
-from allocsim.tools._report.log_lines import COORDINATOR_PLACE, short
+from allocsim.tools._inspection import from_files
 from allocsim.tools._report.mission_story import MissionStory
-from allocsim.tools._report.story import Data, Story, label
-from allocsim.tools._report.table_story import TableStory
+from allocsim.tools._report.recorders import Data, Details, LogLines, short, watch_air
+from allocsim.tools._report.scene import scene_of
+from allocsim.tools._report.story import Story, TableStory, label
 
 _STORIES: dict[str, type[Story]] = {"table": TableStory, "mission": MissionStory}
 _MOST_FAULTS, _MOST_MARKS = 100, 2000
+_NO_DETAILS = "M, S and messages are not in the logs; --log-level debug keeps them."
 
 
 def write_report(run: SavedRun, out: Path | None, gif: Path | None, monitor: Monitor) -> Path:
     """Write a run's page, and its map as a GIF if one is asked for. Return the page's path."""
     path = _checked_path(run, out, gif)
     caveats, result = run.caveats(), run.result()
-    story = _STORIES[view_of(result.summary).kind](result)
-    found = Findings.empty(story)
+    found = Findings(result)
     with monitor.drawing("the details"):
-        found = gather(run, story, monitor)
+        found = gather(run, result, monitor)
     caveats += found.caveats
     monitor.warn_of(caveats)
 
-    found.holdings.finish()
-    spells = found.holdings.spells(found.plan.timing.tick / MILLISECOND if found.plan else 0)
-    data = _data(story, found, spells)
+    story = found.story
+    story.holdings.finish(found.plan.timing.tick / MILLISECOND if found.plan else 0)
+    data = found.page_data()
     page = _template(story.template).render(
         title=run.path.resolve().name,
         summary=result.summary,
         is_good=story.view.is_good,
         set_up=story.set_up(found.plan),
-        course=list(story.course(found.holdings, spells)),
+        course=list(story.course()),
         ending=story.ending(),
         facts=list(story.view.facts()),
         caveats=caveats,
-        outcome=story.outcome_rows(found.left_out),
-        left_out=found.left_out,
+        outcome=story.outcome_rows(),
+        left_out=story.left_out,
         data=data,
     )
     path.write_text(page, encoding="utf-8")
@@ -53,7 +57,7 @@ def write_report(run: SavedRun, out: Path | None, gif: Path | None, monitor: Mon
             raise InputError("--gif: the run must be replayed for this, and could not be")
         from allocsim.tools._report.mission_gif import write_gif
 
-        write_gif(gif, data, found.holdings)
+        write_gif(gif, data, story.holdings)
     return path
 
 
@@ -67,72 +71,149 @@ def _checked_path(run: SavedRun, out: Path | None, gif: Path | None) -> Path:
     for each in filter(None, (path, gif)):
         if not each.parent.is_dir():
             raise InputError(f"{each.parent} is not a folder; make it first")
-    if gif is not None and gif.suffix.lower() not in _STORIES[run.view.kind].animation_formats:
+    if gif is not None and gif.suffix.lower() not in run.view.animation_formats:
         raise InputError("--gif: give a name that ends in .gif, for the run of a mission")
     return path
 
 
-def _data(story: Story, found: Findings, spells: list[Spell]) -> Data:
-    """Return all that the page's script draws from. Times are in milliseconds."""
-    summary, holdings, left_out = story.summary, found.holdings, found.left_out
-    faults, end = story.faults(), holdings.end
-    if len(faults) > _MOST_FAULTS:
-        left_out.append(f"Only the first {_MOST_FAULTS} of {len(faults):,} faults are marked.")
-    troubles = story.trouble_times(holdings, spells, found.data.get("scene", {}))
-    onsets = [fault["at_ms"] for fault in faults if fault["kind"] != "join"]
-    data = found.data | {
-        "end": end,
-        "start": min(troubles or onsets, default=summary["settled"]["time_ms"]),
-        "troubles": sorted({*troubles, *onsets})[:_MOST_MARKS],
-        **_timing(found.plan, end),
-        "hasPeriods": summary["period"] is not None,
-        "noun": story.view.agent_noun,
-        "costs": summary["costs"],
-        "taskCount": summary["tasks"],
-        "holdings": holdings.data(left_out),
-        "outages": holdings.outages[:_MOST_MARKS],
-        "wasted": holdings.wasted[:_MOST_MARKS],
-        "values": [[p["time_ms"], p["value"], p["optimum"]] for p in summary["periods"]],
-        "faults": [_fault_mark(story, fault, end) for fault in faults[:_MOST_FAULTS]],
-        "logs": found.logs.data(left_out),
-        "knownEvents": [*INFO_EVENTS, *story.view.events],
-        "details": found.details.data(left_out) if found.details else None,
-    }
-    return data | _names(story, found, data)
+def gather(run: SavedRun, result: Result, monitor: Monitor) -> "Findings":
+    """Replay a run for its details. Read its logs instead if it is live or cannot be replayed."""
+    found = Findings(result)
+    try:
+        found.plan = run.whole_plan() if run.is_live else run.plan()
+        if not run.is_live:
+            found.replay(found.plan, run, monitor)
+            return found
+    except (InputError, AlgorithmError) as error:
+        found = Findings(result)
+        found.caveats.append(f"The run cannot be replayed, so only its logs are shown: {error}")
+    found.read_logs(run, monitor)
+    return found
+
+
+class Findings:
+    """All that is gathered for the page. It is a sink for the run's events."""
+
+    def __init__(self, result: Result) -> None:
+        view = view_of(result.summary)
+        self.story = _STORIES[view.kind](result, view)
+        self.plan: Plan | None = None
+        self.caveats: list[str] = []
+        self._logs = LogLines(result.agents)
+        self._details: Details | None = None
+        self._data: Data = {}
+
+    def __call__(self, event: Event) -> None:
+        if event["level"] == "info":
+            self.story.holdings(event)
+            self._logs(event)
+        if self._details and (event["level"] != "info" or event["event"] == "fault"):
+            self._details(event)
+
+    def replay(self, plan: Plan, run: SavedRun, monitor: Monitor) -> None:
+        self._details = Details(plan, self.story.view, self.story.agents_to_follow(plan))
+        simulation = observed(plan, [self], (), on_progress=monitor.on_progress)
+        self._details.schedule_debug_events(simulation)
+        if simulation.channel:
+            self._data["air"] = watch_air(simulation)
+        self.story.watch(simulation)
+        simulation.run()
+        self._details.tasks.finish(simulation.final_state())
+        self.caveats += run.doubts_about(simulation)
+        self._data["scene"] = self.story.scene(simulation)
+
+    def read_logs(self, run: SavedRun, monitor: Monitor) -> None:
+        level, plan, story = run.summary["log_level"], self.plan, self.story
+        if plan is not None:
+            self._data["scene"] = scene_of(plan, story.left_out, None)
+        if level != "debug":
+            story.left_out.append(_NO_DETAILS)
+        elif plan is not None:
+            self._details = Details(plan, story.view, story.agents_to_follow(plan))
+        if level == "off":
+            events = _claims_by_period(story.result)
+        else:
+            events = from_files(run, [None, *range(len(run.agents))], math.inf, monitor.warn)
+        for event in events:
+            if event["event"] == "tick":  # as the recorders get them in a replay
+                event |= {k: np.array(event[k], float) for k in "MSw" if _is_row(event.get(k))}
+            self(event)
+
+    def page_data(self) -> Data:
+        """Return all that the page's script draws from. Times are in milliseconds."""
+        story, summary, holdings = self.story, self.story.summary, self.story.holdings
+        faults, left_out = story.faults, story.left_out
+        if len(faults) > _MOST_FAULTS:
+            left_out.append(f"Only the first {_MOST_FAULTS} of {len(faults):,} faults are marked.")
+        troubles = story.trouble_times(self._data.get("scene", {}))
+        onsets = [fault["at_ms"] for fault in faults if fault["kind"] != "join"]
+        data = self._data | {
+            "end": holdings.end,
+            "start": min(troubles or onsets, default=summary["settled"]["time_ms"]),
+            "troubles": sorted({*troubles, *onsets})[:_MOST_MARKS],
+            **_timing(self.plan, holdings.end),
+            "hasPeriods": summary["period"] is not None,
+            "noun": story.view.agent_noun,
+            "costs": summary["costs"],
+            "taskCount": summary["tasks"],
+            "holdings": holdings.data(left_out),
+            "outages": holdings.outages[:_MOST_MARKS],
+            "wasted": holdings.wasted[:_MOST_MARKS],
+            "values": [[p["time_ms"], p["value"], p["optimum"]] for p in summary["periods"]],
+            "faults": [self._fault_mark(fault, holdings.end) for fault in faults[:_MOST_FAULTS]],
+            "logs": self._logs.data(left_out),
+            "knownEvents": [*INFO_EVENTS, *story.view.events],
+            "details": self._details.data(left_out) if self._details else None,
+        }
+        return data | self._labels(data)
+
+    def _fault_mark(self, fault: Data, end: float) -> list[Any]:
+        until = min(fault["until_ms"] or end, end)
+        return [fault["kind"], fault["at_ms"], until, short(self.story.describe_fault(fault), 120)]
+
+    def _labels(self, data: Data) -> Data:
+        """Return the labels of just those agents and tasks that the page shows."""
+        agents = {agent for _, agent, *_ in data["logs"]} - {LogLines.COORDINATOR_PLACE}
+        agents.update(agent for agent, _ in data.get("scene", {}).get("tracks", ()))
+        tasks = set(self.story.tasks_on_map)
+        for task, segments in data["holdings"]:
+            tasks.add(task)
+            agents.update(agent for segment in segments for agent in segment.holders)
+        if self._details:
+            agents.update(self._details.agents)
+            tasks.update(task for task, _ in data["details"]["series"])
+        agent_names, task_names = self.story.result.agents, self.story.result.tasks
+        return {
+            "agents": {at: label(data["noun"], agent_names[at]) for at in sorted(agents)},
+            "tasks": {at: label("task", task_names[at]) for at in sorted(tasks)},
+        }
 
 
 def _timing(plan: Plan | None, end: float) -> Data:
     """Return the length of a tick, of a period and of the referee's lag, or stand-ins for them."""
     if plan is None:
         return {"tick": end / 1000, "period": end, "lag": 0}
-    return {
-        "tick": plan.timing.tick / MILLISECOND,
-        "period": plan.timing.period_time / MILLISECOND,
-        "lag": plan.timing.judging_lag * plan.timing.tick / MILLISECOND,
-    }
+    tick, period = plan.timing.tick, plan.timing.period_time
+    lag = plan.timing.judging_lag * tick
+    return {"tick": tick / MILLISECOND, "period": period / MILLISECOND, "lag": lag / MILLISECOND}
 
 
-def _fault_mark(story: Story, fault: Data, end: float) -> list[Any]:
-    until = min(fault["until_ms"] or end, end)
-    return [fault["kind"], fault["at_ms"], until, short(story.describe_fault(fault), 120)]
+def _is_row(value: object) -> bool:
+    return isinstance(value, list) and all(isinstance(each, int | float | None) for each in value)
 
 
-def _names(story: Story, found: Findings, data: Data) -> Data:
-    """Return the labels of just those agents and tasks that the page shows."""
-    agents = {agent for _, agent, *_ in data["logs"]} - {COORDINATOR_PLACE}
-    agents.update(agent for agent, _ in data.get("scene", {}).get("tracks", ()))
-    tasks = set(story.tasks_on_map)
-    for task, segments in data["holdings"]:
-        tasks.add(task)
-        agents.update(agent for segment in segments for agent in segment.holders)
-    if found.details:
-        agents.update(found.details.agents)
-        tasks.update(task for task, _ in data["details"]["series"])
-    agent_names, task_names = story.result.agents, story.result.tasks
-    return {
-        "agents": {at: label(story.view.agent_noun, agent_names[at]) for at in sorted(agents)},
-        "tasks": {at: label("task", task_names[at]) for at in sorted(tasks)},
-    }
+def _claims_by_period(result: Result) -> Iterator[Event]:
+    """Make claim and release events from the weights of each period, for a run with no logs."""
+    times = {record["period"]: record["time_ms"] for record in result.summary["periods"]}
+    agents, tasks = result.agents, result.tasks
+    before = np.zeros(result.weights.shape, dtype=bool)
+    for period, weights in zip(result.history_periods.tolist(), result.history, strict=True):
+        if period in times:
+            for agent, task in np.argwhere((weights == 1) != before).tolist():
+                kind = "release" if before[agent, task] else "claim"
+                stamp = {"time_ms": times[period], "epoch": period - 1, "level": "info"}
+                yield stamp | {"agent": agents[agent], "event": kind, "task": tasks[task]}
+            before = weights == 1
 
 
 def _template(name: str) -> Any:

@@ -2,44 +2,41 @@
 
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 
-from allocsim.agents._routes import LATEST, X, Y, coordinates
 from allocsim.network._base import MILLISECOND, SECOND, ceil_div
-from allocsim.network._graphs import Edge, Graph, Moving, Points
+from allocsim.network._graphs import Moving, Points
 from allocsim.network._links import Topology
-from allocsim.scenarios._common import Mission
-from allocsim.scenarios._engines import MissionWorld
 from allocsim.scenarios._insight import MOST_DRAWN, lay_out, neighbourhood
 from allocsim.scenarios._planning import Plan
+from allocsim.tools._report.recorders import Data
 
-Data = dict[str, Any]
+Track = list[float | None]  # time, x, y, time, x, y, …, with times in milliseconds
 _MOST_LINKS, _MOST_FRAMES, _MOST_POINTS, _MOST_CUTS = 4000, 300, 50_000, 100
 _MOST_LINKS_OVER_TIME = 20 * _MOST_LINKS
+_TOO_MANY_LINKS = f"The graph shows at most {_MOST_LINKS:,} links."
 _LINKS_IN_A_CHANGE = 10  # a change of the graph takes this much room, beside its links
 _SETTLING_ROUNDS = 30
 _LEAST_EARTH_RADIUS = 1e6  # metres; points that lie nearer to the origin are not on Earth
 
 
-def scene_of(plan: Plan, world: MissionWorld | None, left_out: list[str]) -> Data:
+def scene_of(plan: Plan, left_out: list[str], track_of: Callable[[int, int], Track] | None) -> Data:
     """Return what the page draws, and add to `left_out` a sentence on each part that is cut.
 
-    Each agent's track is time, x, y, time, x, y, …, with times in milliseconds.
+    If agents go where they choose, `track_of(agent, most_points)` tells where each one went.
     """
     topology = plan.topology
     count = len(plan.problem.agents)
     moving = topology.changing if isinstance(topology.changing, Moving) else None
-    has_places = bool(world or moving or topology.points is not None)
-    if has_places:
-        nodes = list(range(min(count, MOST_DRAWN)))
-    else:
-        nodes = neighbourhood(topology.graph, 0, MOST_DRAWN)
+    has_places = bool(track_of or moving or topology.points is not None)
+    first_agents = list(range(min(count, MOST_DRAWN)))
+    nodes = first_agents if has_places else neighbourhood(topology.graph, 0, MOST_DRAWN)
     scene: Data = {"hasPlaces": has_places, "cuts": _cuts(plan), "reach": None, "links": []}
-    if world:
-        tracks = [_body_track(world, robot, _MOST_POINTS // count) for robot in nodes]
+    if track_of:
+        tracks = [track_of(agent, _MOST_POINTS // count) for agent in nodes]
     elif moving:
         tracks = _moving_tracks(moving, nodes, plan.timing.end)
     else:
@@ -49,26 +46,14 @@ def scene_of(plan: Plan, world: MissionWorld | None, left_out: list[str]) -> Dat
     if moving:
         path_loss = plan.radio and plan.radio.path_loss
         scene["reach"] = path_loss.reach(0.5) if path_loss else moving.reach
-    elif not (world and topology.graph.link_count == count * (count - 1)):
+    elif not (track_of and topology.graph.link_count == count * (count - 1)):
         scene["links"] = _link_frames(plan, nodes, left_out)
     if len(nodes) < count:
         left_out.append(f"The graph shows {len(nodes):,} of {count:,} agents.")
-    return scene | _map_of(world.mission) if world else scene
+    return scene
 
 
-def _map_of(mission: Mission) -> Data:
-    """Return a mission's fixed points. A site is a task's x and y, and when it comes and goes."""
-    table = mission.table
-    sites = np.column_stack([table[X], table[Y], mission.appears * 1000, table[LATEST] * 1000])
-    return {
-        "sites": [list(map(_short, site)) for site in sites.tolist()],
-        "ends": [coordinates(v.end) for v in mission.vehicles if v.end is not None],
-        "sensing": [vehicle.sensing for vehicle in mission.vehicles],
-        "isExecuted": mission.executes,
-    }
-
-
-def _short(number: float) -> float | None:
+def rounded(number: float) -> float | None:
     return float(f"{number:.8g}") if math.isfinite(number) else None
 
 
@@ -92,20 +77,15 @@ def _flat(topology: Topology) -> Points:
     return np.asarray((points - centre) @ np.array([east, north]).T)
 
 
-def _body_track(world: MissionWorld, robot: int, most_corners: int) -> list[float | None]:
-    track = world.bodies[robot].track(most_corners)
-    return [_short(n) for time, place in track for n in (time * 1000, *coordinates(place))]
-
-
-def _moving_tracks(moving: Moving, nodes: Sequence[int], end: int) -> list[list[float | None]]:
+def _moving_tracks(moving: Moving, nodes: Sequence[int], end: int) -> list[Track]:
     steps = end // moving.every + 2
     stride = ceil_div(steps, min(_MOST_FRAMES, _MOST_POINTS // len(nodes)))
-    tracks: list[list[float | None]] = [[] for _ in nodes]
+    tracks: list[Track] = [[] for _ in nodes]
     places = itertools.islice(enumerate(moving.movement.places(moving.every)), steps)
     for step, points in places:
         if step % stride == 0 or step == steps - 1:
             for track, point in zip(tracks, points[:, :2].tolist(), strict=False):
-                track += map(_short, (step * moving.every / MILLISECOND, *point))
+                track += map(rounded, (step * moving.every / MILLISECOND, *point))
     return tracks
 
 
@@ -121,21 +101,14 @@ def _link_frames(plan: Plan, nodes: Sequence[int], left_out: list[str]) -> list[
         if room < 0:
             left_out.append(f"The graph's changes are shown up to {time / SECOND:,.3g} s.")
             break
-        edges = _some_edges(graph, drawn, left_out)
+        edges = [edge for edge in graph.edges if drawn.issuperset(edge)]
+        if len(edges) > _MOST_LINKS:
+            edges = edges[:: ceil_div(len(edges), _MOST_LINKS)]
+            if _TOO_MANY_LINKS not in left_out:
+                left_out.append(_TOO_MANY_LINKS)
         frames.append([time / MILLISECOND, [end for edge in edges for end in edge]])
         room -= len(edges) + _LINKS_IN_A_CHANGE
     return frames
-
-
-def _some_edges(graph: Graph, drawn: set[int], left_out: list[str]) -> list[Edge]:
-    """Return the links among the drawn agents, thinned out evenly if they are too many."""
-    edges = [edge for edge in graph.edges if drawn.issuperset(edge)]
-    if len(edges) <= _MOST_LINKS:
-        return edges
-    note = f"The graph shows at most {_MOST_LINKS:,} links."
-    if note not in left_out:
-        left_out.append(note)
-    return edges[:: ceil_div(len(edges), _MOST_LINKS)]
 
 
 def _cuts(plan: Plan) -> list[Data]:

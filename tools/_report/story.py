@@ -3,21 +3,23 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from operator import attrgetter, itemgetter
-from typing import Any, ClassVar
+from typing import ClassVar
+
+import numpy as np
 
 from allocsim.network._graphs import Moving, is_generator
 from allocsim.network._links import NO_DELAY
 from allocsim.scenarios._common import counted, in_a_sentence, listing, named, quote
 from allocsim.scenarios._engines import Simulation
+from allocsim.scenarios._insight import leading_agents
 from allocsim.scenarios._planning import Plan
-from allocsim.scenarios._runs import Result, view_of
-from allocsim.tools._report.holdings import Holdings, Spell
-from allocsim.tools._report.log_lines import short
+from allocsim.scenarios._runs import Result, RunView
+from allocsim.tools._report.holdings import TROUBLES, Holdings
+from allocsim.tools._report.recorders import AGENTS_FOR_A_TASK, MOST_TASKS, Data, short
 from allocsim.tools._report.scene import scene_of
 
-Data = dict[str, Any]
 _MOST_TOLD = 3  # of faults, of spells, and of the tasks in a spell
-_MOST_CAUSES = 2
+_MOST_CAUSES, _MOST_ROWS, _MOST_CLAIMANTS = 2, 1000, 5
 _FAULTS = {
     "crash": "{agent} was down",
     "pause": "{agent} was paused",
@@ -32,29 +34,23 @@ _FAULTS = {
     "coordinator-down": "the coordinator was down",
     "churn": "agents went down and came back at random",
 }
-_TROUBLES = {
-    "twice": "claimed more than once",
-    "nobody": "claimed by nobody",
-    "lie": "held by a liar",
-    "wrong": "held by an agent that was not the best",
-}
 
 
 class Story(ABC):
     """The parts of a report that depend on the kind of problem. Each kind has a subclass."""
 
     template: ClassVar[str] = "page.html"
-    animation_formats: ClassVar[tuple[str, ...]] = ()  # in which its map can be saved
     verb: str  # what the agents did with the tasks
     tasks_on_map: Sequence[int] = ()
 
-    def __init__(self, result: Result) -> None:
-        self.result = result
-        self.summary = result.summary
-        self.view = view_of(result.summary)
+    def __init__(self, result: Result, view: RunView) -> None:
+        self.result, self.summary, self.view = result, result.summary, view
+        self.holdings = self._new_holdings()
+        self.left_out: list[str] = []  # a sentence on each thing that the page has no room for
+        self.faults = [fault for fault in self.summary["faults"] if fault["at_ms"] < view.end_ms]
 
     @abstractmethod
-    def new_holdings(self) -> Holdings:
+    def _new_holdings(self) -> Holdings:
         """Return an empty record of who held each task."""
 
     @abstractmethod
@@ -62,7 +58,7 @@ class Story(ABC):
         """Tell how the run ended."""
 
     @abstractmethod
-    def outcome_rows(self, left_out: list[str]) -> list[list[str]]:
+    def outcome_rows(self) -> list[list[str]]:
         """Return the cells of the table of who does what."""
 
     def agents_to_follow(self, plan: Plan) -> dict[int, list[int]]:
@@ -72,15 +68,13 @@ class Story(ABC):
     def watch(self, simulation: Simulation) -> None:  # noqa: B027
         """Prepare a replay that has not yet begun to record what `scene` needs."""
 
-    def scene(self, simulation: Simulation, left_out: list[str]) -> Data:
+    def scene(self, simulation: Simulation) -> Data:
         """Return what the page's map draws, from a finished replay."""
-        return scene_of(simulation.plan, None, left_out) | {"routes": None}
+        return scene_of(simulation.plan, self.left_out, None) | {"routes": None}
 
-    def trouble_times(
-        self, holdings: Holdings, spells: Sequence[Spell], scene: Data
-    ) -> list[float]:
+    def trouble_times(self, scene: Data) -> list[float]:
         """Return the times to which the button "Next trouble" leads, beside those of faults."""
-        return [spell.start for spell in spells]
+        return [spell.start for spell in self.holdings.spells]
 
     def set_up(self, plan: Plan | None) -> str:
         """Tell who ran what, and over which network if the plan is known."""
@@ -95,19 +89,15 @@ class Story(ABC):
             return f"{text}."
         return f"{text}, {_graph(plan)}. {links.format(in_a_sentence(list(_qualities(plan))))}"
 
-    def faults(self) -> list[Data]:
-        """Return the faults that began before the run ended."""
-        return [fault for fault in self.summary["faults"] if fault["at_ms"] < self.view.end_ms]
-
-    def course(self, holdings: Holdings, spells: Sequence[Spell]) -> Iterator[str]:
+    def course(self) -> Iterator[str]:
         """Tell of the first faults, and then of what went wrong."""
-        faults = sorted(self.faults(), key=itemgetter("at_ms"))
+        faults = sorted(self.faults, key=itemgetter("at_ms"))
         for fault in faults[:_MOST_TOLD]:
-            span = _span(fault["at_ms"], fault["until_ms"], holdings.end)
+            span = _span(fault["at_ms"], fault["until_ms"], self.view.end_ms)
             yield f"{span.capitalize()}, {self.describe_fault(fault)}."
         if len(faults) > _MOST_TOLD:
             yield f"The timeline shows {counted(len(faults) - _MOST_TOLD, 'more fault')}."
-        yield from self._troubles(holdings, spells)
+        yield from self._troubles()
 
     def describe_fault(self, fault: Data) -> str:
         groups = [listing(group, 4) for group in fault.get("groups", [])]
@@ -121,13 +111,14 @@ class Story(ABC):
             words["links"] = f"the link {quote(fault['from'])} → {quote(fault['to'])}"
         return _FAULTS[fault["kind"]].format_map(fault | words)
 
-    def _troubles(self, holdings: Holdings, spells: Sequence[Spell]) -> Iterator[str]:
+    def _troubles(self) -> Iterator[str]:
         """Tell of the longest spells of trouble, in the order of their beginning."""
+        spells = self.holdings.spells
         longest = sorted(spells, key=lambda spell: spell.start - spell.end)[:_MOST_TOLD]
         for spell in sorted(longest, key=attrgetter("start")):
-            span = _span(spell.start, spell.end, holdings.end)
+            span = _span(spell.start, spell.end, self.view.end_ms)
             length = f", for {when(spell.end - spell.start)}" if spell.end > spell.start else ""
-            trouble = f"{_was(len(spell.tasks))} {_TROUBLES[spell.state]}"
+            trouble = f"{_was(len(spell.tasks))} {TROUBLES[spell.state]}"
             yield f"{self._subject(spell.tasks)} {trouble} {span}{length}."
         more = len(spells) - len(longest)
         if more:
@@ -143,6 +134,50 @@ class Story(ABC):
 
     def _with_causes(self, sentence: str) -> str:
         return " ".join([sentence, *self.summary["causes"][:_MOST_CAUSES]])
+
+
+class TableStory(Story):
+    verb = "shared out"
+
+    def _new_holdings(self) -> Holdings:
+        summary = self.summary
+        if summary["capacity"] or any(fault["kind"] == "reward" for fault in summary["faults"]):
+            return Holdings(self.view)  # the final rewards do not tell who should hold a task
+        rewards = -self.result.rewards if summary["costs"] else self.result.rewards
+        return Holdings(self.view, np.nan_to_num(rewards, nan=-np.inf))
+
+    def agents_to_follow(self, plan: Plan) -> dict[int, list[int]]:
+        """Choose the tasks that ended wrongly first, and then those that were ever overheld."""
+        result, holding = self.result, self.view.holding
+        rewards, claims = plan.problem.as_rewards(result.rewards), result.weights == 1
+        is_held_by_best = (claims & (rewards == rewards.max(axis=0))).any(axis=0)
+        is_right = is_held_by_best & ~holding.overheld(claims)
+        was_overheld = holding.overheld(result.history == 1).any(axis=0)
+        tasks = np.lexsort([~was_overheld, is_right])[:MOST_TASKS].tolist()
+        return {q: leading_agents(rewards, result.weights, q, AGENTS_FOR_A_TASK) for q in tasks}
+
+    def ending(self) -> str:
+        summary, end, since = self.summary, self.view.end_ms, self.summary["optimal_since"]
+        if not since:
+            return self._with_causes(f"The run ended {summary['verdict']} at {when(end)}.")
+        span = f"from {when(since['time_ms'])} until" if since["time_ms"] < end else "when"
+        value = f"a {self.view.value_noun} of {summary['value']:.8g}"
+        return f"The allocation was optimal, with {value}, {span} the run ended at {when(end)}."
+
+    def outcome_rows(self) -> list[list[str]]:
+        outcome, rewards = list(self.result.allocation.items()), self.result.rewards
+        if len(outcome) > _MOST_ROWS:
+            self.left_out.append(f"The allocation shows {_MOST_ROWS:,} of {len(outcome):,} tasks.")
+        row_of = {name: row for row, name in enumerate(self.result.agents)}
+        rows = []
+        for task, (name, claimants) in enumerate(outcome[:_MOST_ROWS]):
+            shown = claimants[:_MOST_CLAIMANTS]
+            names = [label("agent", agent) for agent in shown]
+            if len(shown) < len(claimants):
+                names.append("…")
+            earnings = [f"{rewards[row_of[agent], task]:.6g}" for agent in shown]
+            rows.append([label("task", name), ", ".join(names) or "nobody", ", ".join(earnings)])
+        return rows
 
 
 def when(time_ms: float) -> str:
@@ -201,12 +236,8 @@ def _qualities(plan: Plan) -> Iterator[str]:
         yield "no loss"
     if network.burst:
         yield "bursts of loss"
-    chances = {
-        "garbled": network.corrupt,
-        "doubled": network.duplicate,
-        "held back": network.reorder,
-    }
-    yield from (f"{100 * chance:.3g}% {fate}" for fate, chance in chances.items() if chance)
+    fates = {"garbled": network.corrupt, "doubled": network.duplicate, "held back": network.reorder}
+    yield from (f"{100 * chance:.3g}% {fate}" for fate, chance in fates.items() if chance)
     if network.bandwidth:
         yield f"{network.bandwidth} on each link"
     if network.radio:
