@@ -66,20 +66,10 @@ def run(
     """
     if log_level not in get_args(LogLevel):
         raise InputError(f'log_level: must be "off", "info" or "debug", not {log_level!r}')
-    plan = make_plan(
-        scenario_from(
-            scenario,
-            rewards=rewards,
-            mission=mission,
-            graph=graph,
-            delay=delay,
-            loss=loss,
-            algorithm=algorithm,
-            seed=seed,
-            periods=periods,
-            settings=settings,
-        )
-    )
+    problem = {"rewards": rewards, "mission": mission, "graph": graph, "delay": delay, "loss": loss}
+    method = {"algorithm": algorithm, "seed": seed, "periods": periods, "settings": settings}
+    given: Any = problem | method
+    plan = make_plan(scenario_from(scenario, **given))
     chosen = choose_engine(plan, engine, logs_debug=out is not None and log_level == "debug")
     for note in plan.notes:
         warnings.warn(note, stacklevel=2)

@@ -13,8 +13,7 @@ from allocsim.network._base.log import Log
 from allocsim.network._links.wire import Encoder
 from allocsim.network._live.endpoint import Endpoint, bound_socket
 from allocsim.scenarios import LiveAgent
-from allocsim.scenarios._live.deploying import deploy, read_key
-from allocsim.scenarios._live.spec import Spec
+from allocsim.scenarios._live.deploying import Spec, deploy, read_key
 from allocsim.scenarios._live.supervisor import _free_addresses
 from allocsim.scenarios._loading.objects import as_setting
 from allocsim.scenarios._loading.scenario import Override, load

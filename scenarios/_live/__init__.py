@@ -2,9 +2,8 @@
 
 from allocsim.scenarios._live.agent_node import AgentNode, own_algorithm
 from allocsim.scenarios._live.collecting import collect
-from allocsim.scenarios._live.deploying import deploy, live_plan, read_key
+from allocsim.scenarios._live.deploying import Spec, deploy, live_plan, read_key
 from allocsim.scenarios._live.embedded import LiveAgent
-from allocsim.scenarios._live.measured import MEASURED
+from allocsim.scenarios._live.judging import MEASURED
 from allocsim.scenarios._live.node import Node
-from allocsim.scenarios._live.spec import Spec
 from allocsim.scenarios._live.supervisor import Watchers, check_fits_one_machine, run_live

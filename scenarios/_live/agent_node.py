@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import asdict, replace
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import trio
@@ -14,12 +14,12 @@ from allocsim.agents._algorithms import BUILT_IN
 from allocsim.agents._protocol import Algorithm, Briefing, Row
 from allocsim.agents._task import Agent, AgentError, Guard
 from allocsim.network._base import format_duration, stream
-from allocsim.network._links import LinkModel
+from allocsim.network._links import LinkFault, LinkModel
 from allocsim.network._live import Arrival, UdpPort
 from allocsim.scenarios._common import AlgorithmError, InputError, SettingError, quote
 from allocsim.scenarios._engines import stream_of
-from allocsim.scenarios._live.node import Node
-from allocsim.scenarios._live.spec import Part, Spec, unpacked
+from allocsim.scenarios._live.deploying import Part, Spec, unpacked
+from allocsim.scenarios._live.node import Node, Warn
 from allocsim.scenarios._loading import Override, Scenario
 from allocsim.scenarios._planning import find_algorithm
 from allocsim.scenarios._settings import Rewards
@@ -27,6 +27,14 @@ from allocsim.scenarios._settings import Rewards
 _MOST_LATE_SHARE = 0.05
 _FEW_LATE_TICKS = 20
 _MOST_EARLY = 256  # frames
+
+
+class Conditions(NamedTuple):
+    """What the scenario's faults make of one agent now."""
+
+    row: list[float | None]
+    link_faults: Mapping[int, tuple[LinkFault, ...]]
+    withholds: bool
 
 
 def own_algorithm(folder: Path, given: str | type[Algorithm] | None) -> type[Algorithm]:
@@ -51,7 +59,7 @@ class AgentNode(Node):
         folder: Path,
         key: bytes,
         level: str,
-        warn: Callable[[str], None],
+        warn: Warn,
         algorithm: type[Algorithm],
         on_claims: Callable[[list[str]], None],
         *,
@@ -67,7 +75,7 @@ class AgentNode(Node):
         self._guard: Guard | None = None
         self._recorded_weights: object = None
         self._early: deque[Arrival] = deque(maxlen=_MOST_EARLY)
-        self._is_too_slow = self._has_objected = False
+        self._is_too_slow = self._has_objected = self._withholds = False
         self._sign = -1.0 if self.part.rewards["costs"] else 1.0
         neighbours, count = self.spec.neighbours, self.spec.agents
         plain = LinkModel()
@@ -123,11 +131,17 @@ class AgentNode(Node):
     def _as_rewards(self, row: list[float | None]) -> Row:
         return np.array([-np.inf if value is None else self._sign * value + 0.0 for value in row])
 
-    def set_row(self, row: list[float | None], *, is_true: bool) -> None:
-        """Change the agent's rewards. Only true ones are recorded for the referee."""
+    def set_row(self, row: list[float | None]) -> None:
+        """Change the agent's true rewards, and record them for the referee."""
         self.agent.rewards.change(self._as_rewards(row))
-        if is_true:
-            self.journal.add({"time": max(0, self.time.now()), "row": row})
+        self.journal.add({"time": max(0, self.time.now()), "row": row})
+
+    def set_conditions(self, conditions: Conditions) -> None:
+        self.agent.rewards.change(self._as_rewards(conditions.row))
+        self.port.set_faults(conditions.link_faults)
+        if self._withholds != conditions.withholds:
+            self._withholds = conditions.withholds
+            self.agent.withhold(begins=conditions.withholds)
 
     def _start(self, nursery: trio.Nursery) -> None:
         nursery.start_soon(self.time.keep, self.poll)
@@ -138,10 +152,9 @@ class AgentNode(Node):
             await self.agent.run(self.time)
         except AgentError as error:
             self.journal.set_status(self._status())
-            raise AlgorithmError(
-                f"{self.part.algorithm} raised {error.__cause__!r} in agent {quote(error.name)} "
-                f"at {format_duration(error.now)}"
-            ) from error.__cause__
+            cause, where = error.__cause__, f"{quote(error.name)} at {format_duration(error.now)}"
+            problem = f"{self.part.algorithm} raised {cause!r} in agent {where}"
+            raise AlgorithmError(problem) from cause
 
     def _deliver(self, arrival: Arrival) -> None:
         # Before its first tick, there is no algorithm to try a message on.
@@ -161,10 +174,8 @@ class AgentNode(Node):
             self._is_too_slow = True
             tick = format_duration(self.part.config.clock.tick)
             self.log.info(self.time.now(), "late", late_ticks=late, ticks=ticks)
-            self._warn(
-                f"agent {quote(self.spec.name)} cannot keep its tick of {tick}: {late:,} of "
-                f"{ticks:,} ticks were late; lengthen the tick"
-            )
+            problem = f"agent {quote(self.spec.name)} cannot keep its tick of {tick}"
+            self._warn(f"{problem}: {late:,} of {ticks:,} ticks were late; lengthen the tick")
         return super().poll()
 
     def _record_claims(self) -> None:

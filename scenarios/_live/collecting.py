@@ -11,10 +11,11 @@ from typing import Any
 from allocsim.network._base import SECOND, ceil_div, format_duration
 from allocsim.scenarios._common import InputError, counted, named, quote
 from allocsim.scenarios._engines import schedule_of
+from allocsim.scenarios._live.deploying import SPEC, Spec
 from allocsim.scenarios._live.journal import Life
 from allocsim.scenarios._live.judging import write_live_run
-from allocsim.scenarios._live.spec import SPEC, Spec
-from allocsim.scenarios._loading import Algorithms, Override, Scenario, algorithm_settings
+from allocsim.scenarios._live.node import Warn
+from allocsim.scenarios._loading import Algorithms, Scenario, algorithm_settings
 from allocsim.scenarios._planning import make_plan
 from allocsim.scenarios._runs import Result
 
@@ -22,10 +23,7 @@ _LEVELS = ("off", "info", "debug")
 
 
 def collect(
-    paths: Sequence[Path],
-    algorithm: Algorithms,
-    make_folder: Callable[[], Path],
-    warn: Callable[[str], None],
+    paths: Sequence[Path], algorithm: Algorithms, new_folder: Callable[[], Path], warn: Warn
 ) -> Result:
     """Judge the last run in these folders, and write it as an ordinary run folder."""
     found = _specs(paths)
@@ -43,10 +41,8 @@ def collect(
     elapsed = max(1, end - min(life.began for life in lives))
     periods = ceil_div(elapsed, specs[0].period_time)
     length = {"duration": format_duration(elapsed)} if specs[0].duration else {"periods": periods}
-    settings = algorithm_settings(algorithm)
-    scenario = Scenario("collected", _scenario_of(specs) | length).overridden(
-        Override.of(key, value, "--algorithm") for key, value in settings.items()
-    )
+    scenario = Scenario("collected", _scenario_of(specs) | length)
+    scenario = scenario.with_settings("--algorithm", algorithm_settings(algorithm))
     # The run's last period ends when the run does.
     timing = make_plan(scenario).timing
     shift = timing.end - end
@@ -56,7 +52,7 @@ def collect(
     plan = make_plan(scenario.with_settings("collect", {"fault": outages}))
     plan = replace(plan, notes=[], timing=timing)
     level: Any = min((life.status["log_level"] for life in lives), key=_LEVELS.index)
-    return write_live_run(plan, lives, list(schedule_of(plan)), level, make_folder())
+    return write_live_run(plan, lives, list(schedule_of(plan)), level, new_folder())
 
 
 def _specs(paths: Sequence[Path]) -> dict[int, tuple[Path, Spec]]:
@@ -146,9 +142,8 @@ def _scenario_of(specs: Sequence[Spec]) -> dict[str, Any]:
     if rewards["estimate"] == "recorded":
         rewards["estimate"] = "exact"
     main = raw["algorithm"]["name"]
-    raw["algorithm"]["agents"] = {
-        s.name: p.algorithm for s, p in zip(specs, parts, strict=True) if p.algorithm != main
-    }
+    pairs = zip(specs, parts, strict=True)
+    raw["algorithm"]["agents"] = {s.name: p.algorithm for s, p in pairs if p.algorithm != main}
     edges = [[spec.name, n.name] for spec in specs for n in spec.neighbours if n.listens]
     edges = edges or [[spec.name, spec.name] for spec in specs]  # a graph needs its nodes named
     return raw | {"rewards": rewards, "network": {"edges": edges, "disconnected": "run"}}

@@ -49,14 +49,12 @@ class LiveAgent:
     ) -> None:
         if log_level not in ("off", "info", "debug"):
             raise InputError(f'log_level: give "off", "info" or "debug", not {log_level!r}')
-        path = Path(folder)
         self._on_claims = on_claims
         self._claims: list[str] = []
         self._error: BaseException | None = None
-        chosen = own_algorithm(path, algorithm)
-        self._node = AgentNode(
-            path, read_key(path), log_level, warnings.warn, chosen, self._hear, is_endless=True
-        )
+        path = Path(folder)
+        chosen, key, warn = own_algorithm(path, algorithm), read_key(path), warnings.warn
+        self._node = AgentNode(path, key, log_level, warn, chosen, self._hear, is_endless=True)
         self._row = list(self._node.part.row)
         self._thread = threading.Thread(target=self._run, name="allocsim agent", daemon=True)
         self._thread.start()
@@ -92,7 +90,7 @@ class LiveAgent:
             raise InputError(f"rewards: {error}") from None
         if row != self._row:
             self._row = row
-            self._node.orders.append(partial(self._node.set_row, row, is_true=True))
+            self._node.orders.append(partial(self._node.set_row, row))
 
     def _checked(self, value: float | None) -> float | None:
         if value is None or math.isnan(value):

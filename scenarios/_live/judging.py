@@ -2,8 +2,9 @@
 
 import heapq
 import statistics
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from operator import itemgetter
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -12,19 +13,30 @@ import numpy as np
 
 from allocsim.agents._protocol import Evidence
 from allocsim.network._base import MILLISECOND, STAMP, Event, Log
+from allocsim.network._graphs import Edge
 from allocsim.network._links import COORDINATOR, Traffic
 from allocsim.scenarios._engines import Change, FinalState, Observers, world_of
 from allocsim.scenarios._judging import Record
 from allocsim.scenarios._live.journal import Life
-from allocsim.scenarios._live.measured import write_measured
 from allocsim.scenarios._planning import Plan
-from allocsim.scenarios._runs import LogLevel, Result, RunFolder, result_of
+from allocsim.scenarios._runs import (
+    LogLevel,
+    Result,
+    RunFolder,
+    resolved_settings,
+    result_of,
+    write_scenario,
+)
+from allocsim.scenarios._settings import LinkSettings
 
+MEASURED = "measured.toml"
+# What a link was seen to do already includes these.
+_SUBSUMED = {*LinkSettings.model_fields, "delay_per_km"} - {"duplicate", "corrupt"}
 _MOST_OUT_OF_ORDER = 5000  # lines of one process: a tick that is late is logged at its due time
 
 
 def write_live_run(
-    plan: Plan, lives: Sequence[Life], changes: Sequence[Change], level: LogLevel, path: Path
+    plan: Plan, lives: list[Life], changes: list[Change], level: LogLevel, path: Path
 ) -> Result:
     """Judge what the processes wrote down, and save it in `path` as a run folder."""
     folder = RunFolder(path, plan, level)
@@ -34,16 +46,13 @@ def write_live_run(
         for record in course.judge_periods():
             folder.add_period(record)
     result = result_of(course.final_state())
-    result.summary["live"] = _figures(lives, course.times_to_agree)
-    write_measured(plan, lives, path)
+    result.summary["live"] = course.figures(lives)
+    _write_measured(plan, lives, path)
     folder.finish(result)
-    result.folder = path
     return result
 
 
-def _write_logs(
-    plan: Plan, lives: Sequence[Life], changes: Sequence[Change], folder: RunFolder
-) -> None:
+def _write_logs(plan: Plan, lives: list[Life], changes: list[Change], folder: RunFolder) -> None:
     """Write a log for each agent: the events of all its processes, and the faults among them."""
     names = [*plan.problem.agents, COORDINATOR]
     faults: list[list[Event]] = [[] for _ in names]
@@ -57,9 +66,8 @@ def _write_logs(
             if event["event"] not in ("fault", "fault-end"):
                 log.epoch = event["epoch"]
             details = {key: value for key, value in event.items() if key not in STAMP}
-            log.write(
-                event["level"], round(event["time_ms"] * MILLISECOND), event["event"], details
-            )
+            time = round(event["time_ms"] * MILLISECOND)
+            log.write(event["level"], time, event["event"], details)
 
 
 def _in_order(life: Life) -> Iterator[Event]:
@@ -89,7 +97,7 @@ class _PeriodEnd(NamedTuple):
 class _Course:
     """Tells the referee, in time order, what the processes claimed and what was done to them."""
 
-    def __init__(self, plan: Plan, lives: Sequence[Life], changes: Sequence[Change]) -> None:
+    def __init__(self, plan: Plan, lives: list[Life], changes: list[Change]) -> None:
         self._plan, self._changes = plan, changes
         self._lives = [life for life in lives if life.index < len(plan.problem.agents)]
         self._world = world_of(plan, Observers())
@@ -103,10 +111,9 @@ class _Course:
         """Yield each period's record. At one instant, faults come first and the verdict last."""
         timing = self._plan.timing
         ends = (_PeriodEnd(timing.judging_time(at), at) for at in range(1, timing.periods + 1))
-        events: Iterable[Change | _Entry | _PeriodEnd] = heapq.merge(
-            self._changes, *map(self._entries, self._lives), ends, key=itemgetter(0)
-        )
-        for event in events:
+        sources: list[Iterable[Change | _Entry | _PeriodEnd]]
+        sources = [self._changes, *map(self._entries, self._lives), ends]
+        for event in heapq.merge(*sources, key=itemgetter(0)):
             if isinstance(event, Change):
                 self._world.apply(event, self._forget_claims)
             elif isinstance(event, _Entry):
@@ -114,13 +121,8 @@ class _Course:
             sent = sum(entry.record["sent"] for entry in self._latest.values())
             size = sum(entry.record["bytes"] for entry in self._latest.values())
             if isinstance(event, _PeriodEnd):
-                yield self._referee.judge_period(
-                    event.period,
-                    self._weights.copy(),
-                    sent=sent,
-                    size=size,
-                    last_news=self._last_news,
-                )
+                totals = {"sent": sent, "size": size, "last_news": self._last_news}
+                yield self._referee.judge_period(event.period, self._weights.copy(), **totals)
                 if self._referee.is_over:
                     return
             elif not timing.has_resets:
@@ -161,10 +163,17 @@ class _Course:
             self._spans[record["epoch"]] = min(first, began), max(last, news)
         self._latest[life.path] = entry
 
-    @property
-    def times_to_agree(self) -> list[int]:
-        """Return the time from each period's first start to the last change of any message."""
-        return [last - first for first, last in self._spans.values() if first <= last]
+    def figures(self, lives: list[Life]) -> dict[str, Any]:
+        """Return the `live` section of the summary."""
+        ticks = sum(life.status.get("ticks", 0) for life in lives)
+        rejected = sum((Counter(life.status["rejected"]) for life in lives), Counter[str]())
+        to_agree = [last - first for first, last in self._spans.values() if first <= last]
+        return {
+            "processes": len(lives),
+            "late_share": sum(life.status.get("late_ticks", 0) for life in lives) / max(ticks, 1),
+            "median_agreed_ms": statistics.median(to_agree) / MILLISECOND if to_agree else None,
+            "rejected": dict(sorted(rejected.items())),
+        }
 
     def final_state(self) -> FinalState:
         traffic, latest = Traffic(), {life.index: life for life in self._lives}
@@ -176,9 +185,7 @@ class _Course:
         missing = traffic.sent + traffic.duplicated - accounted_for
         traffic.sent -= min(0, missing)  # a process that was killed never told of its last messages
         traffic.lost += Counter(network=missing)
-        evidence = {
-            at: _evidence(life) for at, life in latest.items() if life.status.get("evidence")
-        }
+        evidence = {at: _evidence(own) for at, own in latest.items() if own.status.get("evidence")}
         digests = [bytes.fromhex(life.status["digest"]) for life in self._lives]
         return self._world.finish("live", evidence, digests, traffic, in_flight)
 
@@ -197,15 +204,39 @@ def _evidence(life: Life) -> Evidence:
     return Evidence(seen["ticks"], seen["last_news"] + life.offset, *estimates, state)
 
 
-def _figures(lives: Sequence[Life], times_to_agree: list[int]) -> dict[str, Any]:
-    """Return the `live` section of the summary."""
-    ticks = sum(life.status.get("ticks", 0) for life in lives)
-    late = sum(life.status.get("late_ticks", 0) for life in lives)
-    rejected = sum((Counter(life.status["rejected"]) for life in lives), Counter[str]())
-    median = statistics.median(times_to_agree) / MILLISECOND if times_to_agree else None
-    return {
-        "processes": len(lives),
-        "late_share": late / max(ticks, 1),
-        "median_agreed_ms": median,
-        "rejected": dict(sorted(rejected.items())),
-    }
+class _Meter(NamedTuple):
+    """What one life counted on one incoming link."""
+
+    expected: int
+    arrived: int
+    delays: list[int]
+
+
+def _write_measured(plan: Plan, lives: list[Life], path: Path) -> None:
+    """Write the scenario again, with each link's measured delay and loss."""
+    seen: dict[Edge, list[_Meter]] = defaultdict(list)
+    for life in lives:
+        for sender, meter in life.status.get("links", {}).items():
+            seen[int(sender), life.index].append(_Meter(*meter))
+    everywhere = [meter for meters in seen.values() for meter in meters]
+    (path / "measured").mkdir()
+    settings, names = resolved_settings(plan), plan.problem.agents
+    links = []
+    for a, b in plan.topology.graph.edges:
+        # A link that worked, but had nothing to carry, is taken to be like the others.
+        is_idle = seen[a, b] and not any(meter.expected for meter in seen[a, b])
+        meters = everywhere if is_idle else seen[a, b]
+        expected, arrived = sum(m.expected for m in meters), sum(m.arrived for m in meters)
+        loss = round(max(0.0, 1 - arrived / expected), 4) if expected else float(not meters)
+        link: dict[str, object] = {"from": names[a], "to": names[b], "loss": loss}
+        delays = sorted(delay for meter in meters for delay in meter.delays)
+        if delays:
+            file = f"measured/{a + 1}-to-{b + 1}.csv"
+            lines = "".join(f"{delay / MILLISECOND:.3f}\n" for delay in delays)
+            (path / file).write_text(f"delay_ms\n{lines}", encoding="utf-8")
+            link["measured"] = {"file": file, "round_trip": False}
+        links.append(link)
+    network = {key: value for key, value in settings["network"].items() if key not in _SUBSUMED}
+    settings["network"] = network | {"link": links}
+    files = {k: f for k, f in plan.scenario.files.items() if "measured" not in k}
+    write_scenario(replace(plan.scenario, files=files), settings, path / MEASURED)

@@ -14,9 +14,10 @@ from allocsim.network._base import MILLISECOND, SECOND, ceil_div
 from allocsim.network._links import Encoder
 from allocsim.network._live import LAST_EPOCH, Arrival, Endpoint, RealTime, bound_socket
 from allocsim.scenarios._common import InputError, named
-from allocsim.scenarios._live.deploying import resolved
+from allocsim.scenarios._live.deploying import Spec, resolved
 from allocsim.scenarios._live.journal import Journal
-from allocsim.scenarios._live.spec import Spec
+
+Warn = Callable[[str], None]
 
 _GREETING_TIME = 0.15  # seconds before the first tick
 _STATUS_EVERY = 500 * MILLISECOND
@@ -40,7 +41,7 @@ class Node:
         folder: Path,
         key: bytes,
         level: str,
-        warn: Callable[[str], None],
+        warn: Warn,
         *,
         origin: float | None = None,
         is_endless: bool = False,

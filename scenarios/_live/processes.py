@@ -1,5 +1,9 @@
-"""Starts, orders, pauses and kills the processes of a live run."""
+"""The processes of `allocsim live`: how the parent starts and ends them, and what each one does.
 
+A child gets its orders on standard input, reports on standard output, and ends with its parent.
+"""
+
+import ctypes
 import json
 import os
 import pickle
@@ -7,32 +11,29 @@ import selectors
 import signal
 import subprocess
 import sys
+import threading
+import traceback
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO, NamedTuple
 
-from allocsim.network._links import LinkFault, LinkModel
+from allocsim.network._links import LinkModel
+from allocsim.scenarios._common import AlgorithmError
+from allocsim.scenarios._live.agent_node import AgentNode, Conditions, own_algorithm
+from allocsim.scenarios._live.node import Node
 
+_CHILD = f"import sys, {__name__} as child; child.run_child(*sys.argv[1:])"
+_PR_SET_PDEATHSIG = 1
 _SECONDS_TO_STOP = 5
 
 
-@dataclass(frozen=True)
-class Start:
+class Start(NamedTuple):
     key: bytes  # it never reaches the disk
     level: str
     origin: float
     models: Mapping[int, LinkModel]
-
-
-@dataclass(frozen=True)
-class Conditions:
-    """What the scenario's faults make of one agent now."""
-
-    row: list[float | None]
-    link_faults: Mapping[int, tuple[LinkFault, ...]]
-    withholds: bool
 
 
 class Process:
@@ -40,7 +41,7 @@ class Process:
         self.index = index
         self.is_ready = self.is_paused = False
         self.unread = b""  # the start of a report that has not come whole yet
-        command = [sys.executable, "-P", "-m", "allocsim.scenarios._live.child", str(folder)]
+        command = [sys.executable, "-P", "-c", _CHILD, str(folder)]
         self.popen = subprocess.Popen(
             [*command, algorithm] if algorithm else command,
             stdin=subprocess.PIPE,
@@ -111,3 +112,48 @@ def _reaped(popen: subprocess.Popen[bytes]) -> int:
         with suppress(OSError):
             pipe.close()  # type: ignore[union-attr]
     return popen.wait()
+
+
+def run_child(path: str, algorithm: str | None = None) -> None:
+    """Run an agent when the parent orders it, or the coordinator if there is no algorithm."""
+    if sys.platform == "linux":  # end with the parent, even while paused or stuck
+        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
+    folder = Path(path)
+    orders, reports = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb", buffering=0)
+    os.dup2(2, 1)  # what a user's algorithm prints must not mix with the reports
+
+    def report(kind: str, content: object = None) -> None:
+        with suppress(OSError):
+            reports.write(json.dumps([kind, content]).encode() + b"\n")
+
+    try:
+        chosen = own_algorithm(folder, algorithm) if algorithm else None
+        report("ready")
+        start: Start = pickle.load(orders)  # from the parent's pipe, which nobody else can write to
+        common = folder, start.key, start.level, partial(report, "warning")
+        if chosen is None:
+            node = Node(*common, origin=start.origin)
+        else:
+            on_claims = partial(report, "claims")
+            node = AgentNode(*common, chosen, on_claims, models=start.models, origin=start.origin)
+        threading.Thread(target=_obey, args=(orders, node), daemon=True).start()
+        node.run()
+    except EOFError:
+        pass
+    except AlgorithmError as error:
+        traceback.print_exception(error.__cause__)
+        report("raised", str(error))
+    except Exception as error:
+        report("failed", str(error) or repr(error))
+    sys.stdout.flush()
+    os._exit(0)  # the thread still holds the lock of its pipe
+
+
+def _obey(orders: BinaryIO, node: Node) -> None:
+    """Hand the parent's orders to the node, and stop the node when the pipe closes."""
+    with suppress(EOFError, pickle.UnpicklingError):
+        while True:
+            conditions = pickle.load(orders)
+            if isinstance(node, AgentNode):
+                node.orders.append(partial(node.set_conditions, conditions))
+    node.is_stopping = True

@@ -1,25 +1,26 @@
 """A live run on this machine: a process for each agent, and the scenario's faults done to them."""
 
 import os
+import secrets
 import shutil
 import socket
 import time
 from collections import Counter
 from collections.abc import Callable
 from contextlib import ExitStack
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from allocsim.network._base import SECOND
 from allocsim.network._links import COORDINATOR, LinkFault, LinkModel, parse_delay
 from allocsim.scenarios._common import AlgorithmError, InputError, quote
 from allocsim.scenarios._engines import Change, FaultState, schedule_of
-from allocsim.scenarios._live.deploying import new_key
+from allocsim.scenarios._live.agent_node import Conditions
+from allocsim.scenarios._live.deploying import KEY_BYTES, as_row, write_specs
 from allocsim.scenarios._live.journal import Life
 from allocsim.scenarios._live.judging import write_live_run
-from allocsim.scenarios._live.processes import Conditions, Process, Processes, Start
-from allocsim.scenarios._live.spec import as_row, write_specs
+from allocsim.scenarios._live.processes import Process, Processes, Start
 from allocsim.scenarios._planning import Fault, Plan
 from allocsim.scenarios._readers import Address
 from allocsim.scenarios._runs import LogLevel, Result
@@ -30,8 +31,7 @@ _SECONDS_TO_GREET, _SECONDS_TO_GREET_EACH = 0.4, 0.01
 _SECONDS_TO_FINISH = 2.0
 
 
-@dataclass(frozen=True)
-class Watchers:
+class Watchers(NamedTuple):
     warn: Callable[[str], None]
     tell: Callable[[int, str, str, Any], None]  # the time, who, what, and its details
 
@@ -72,18 +72,14 @@ class _Supervisor:
         self.processes = Processes()
         self.changes: list[Change] = []
         self._plan, self._level, self._folders, self._watchers = plan, level, folders, watchers
-        self._names, self._key = [*plan.problem.agents, COORDINATOR], new_key()
+        self._names, self._key = [*plan.problem.agents, COORDINATOR], secrets.token_bytes(KEY_BYTES)
         self._origin, self._is_whole = float("inf"), False
         self._running: dict[int, Process] = {}
         self._spares: dict[int, Process] = {}  # started ahead, since Python takes a while to load
         self._unplanned: list[Fault] = []
         self._faults = FaultState(plan.problem)
-        self._restarts_due = Counter(
-            at
-            for change in schedule_of(plan)
-            if not change.begins
-            for at in self._killed(change.fault)
-        )
+        endings = (change for change in schedule_of(plan) if not change.begins)
+        self._restarts_due = Counter(at for each in endings for at in self._killed(each.fault))
 
     def as_run(self) -> Plan:
         """Return the plan as far as it was run, with the crashes that nobody planned."""
@@ -123,8 +119,7 @@ class _Supervisor:
         self._is_whole = True
 
     def _spawn(self, index: int) -> Process:
-        is_agent = index < len(self._plan.roles)
-        name = self._plan.roles[index].name if is_agent else None
+        name = self._plan.roles[index].name if index < len(self._plan.roles) else None
         return self.processes.start(index, self._folders[index], name)
 
     def _killed(self, fault: Fault) -> tuple[int, ...]:

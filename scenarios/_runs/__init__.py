@@ -1,12 +1,17 @@
 """Finished runs: results, and the run folders that they are saved in."""
 
-from allocsim.scenarios._runs.execution import execute, execute_into, result_of
+from allocsim.scenarios._runs.execution import (
+    LineFile,
+    LogLevel,
+    RunFolder,
+    execute,
+    execute_into,
+    result_of,
+)
 from allocsim.scenarios._runs.folder import (
     HISTORY,
     PERIODS,
     SCENARIO,
-    LogLevel,
-    RunFolder,
     check_unused,
     claim_folder,
     format_summary,
@@ -17,7 +22,6 @@ from allocsim.scenarios._runs.folder import (
     safe_name,
     write_scenario,
 )
-from allocsim.scenarios._runs.log_files import LineFile
 from allocsim.scenarios._runs.result import Result, export_result, view_of
 from allocsim.scenarios._runs.saved import OutdatedError, SavedRun, plan_with
 from allocsim.scenarios._runs.summary_schema import number_keys

@@ -1,30 +1,27 @@
-"""Writes a run folder. docs/reference/run-folder.md describes its files."""
+"""What a run folder holds, and where. docs/reference/run-folder.md describes its files."""
 
 import hashlib
 import itertools
 import json
 import re
-import threading
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping
+from dataclasses import astuple
 from pathlib import Path, PurePath
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 import tomli_w
 
-from allocsim.network._base import Log, SinkError, to_json
-from allocsim.scenarios._common import InputError
-from allocsim.scenarios._judging import Record
+from allocsim.network._graphs import Graph, Trace, Track
+from allocsim.network._links import Delay
+from allocsim.scenarios._common import InputError, Key, Problem
 from allocsim.scenarios._loading import Scenario, put
 from allocsim.scenarios._planning import Plan
-from allocsim.scenarios._readers import read_file
-from allocsim.scenarios._runs.log_files import LineFile, LogFile
+from allocsim.scenarios._readers import Benchmark, NamedGraph, Sheet, read_file
 from allocsim.scenarios._runs.result import Result
-from allocsim.scenarios._runs.understood import save_understood
-from allocsim.scenarios._summary import Summary, opening_summary, versions
+from allocsim.scenarios._summary import Summary
 
-LogLevel = Literal["off", "info", "debug"]
+Understood = dict[Key, tuple[Any, list[str]]]
 
 SUMMARY = "summary.json"
 SCENARIO = "scenario.toml"
@@ -32,8 +29,8 @@ HISTORY = "history.npz"
 PERIODS = "periods.jsonl"
 UNDERSTOOD = "understood.npz"
 _INNERMOST_LIST = re.compile(r"\[\n((?: ++[^\[\]{\n].*,\n)++) *\]")
-_FLUSH_SECONDS = 0.5
-_LEAST_BUFFER, _LARGEST_BUFFER, _ALL_BUFFERS = 512, 16_384, 4 * 2**20  # in bytes
+_DELAYS = {kind.__name__.lower(): kind for kind in Delay.__subclasses__()}
+_CANNOT_MAKE = "{}: cannot make this folder: {}; choose another"
 _DIGEST_LENGTH = 32
 
 
@@ -78,9 +75,7 @@ def claim_folder(path: Path) -> Path:
         check_unused(path)
         path.mkdir(parents=True, exist_ok=True)
     except OSError as error:
-        raise InputError(
-            f"{path}: cannot make this folder: {error.strerror}; choose another"
-        ) from None
+        raise InputError(_CANNOT_MAKE.format(path, error.strerror)) from None
     return path
 
 
@@ -95,9 +90,8 @@ def output_folder(out: Path | None, name: str) -> Path:
             break
         except OSError as error:
             if not (isinstance(error, FileExistsError) and path.parent.is_dir()):
-                raise InputError(
-                    f"{path}: cannot make this folder: {error.strerror}; choose another with --out"
-                ) from None
+                problem = _CANNOT_MAKE.format(path, error.strerror)
+                raise InputError(f"{problem} with --out") from None
     return path
 
 
@@ -132,9 +126,8 @@ def write_scenario(scenario: Scenario, settings: dict[str, Any], path: Path) -> 
         (path.parent / copy).parent.mkdir(exist_ok=True)
         (path.parent / copy).write_bytes(file.data)
         put(settings, key, copy.as_posix())
-    text = tomli_w.dumps(_without_empty(settings))
     # tomli-w gives each number of a row a line of its own.
-    text = _INNERMOST_LIST.sub(_on_one_line, text)
+    text = _INNERMOST_LIST.sub(_on_one_line, tomli_w.dumps(_without_empty(settings)))
     path.write_text(text, encoding="utf-8")
 
 
@@ -152,90 +145,91 @@ def _without_empty(table: dict[str, Any]) -> dict[str, Any]:
     return kept
 
 
-class RunFolder:
-    """A folder being written. Its summary says "unfinished" until `finish` replaces it."""
-
-    def __init__(self, path: Path, plan: Plan, level: LogLevel) -> None:
-        self.path = path
-        self._level = level
-        self._about: Summary = {"log_level": level, "versions": versions(), "files": {}}
-        share = _ALL_BUFFERS // len(plan.problem.agents)
-        self._buffer_size = min(_LARGEST_BUFFER, max(_LEAST_BUFFER, share))
-        try:
-            with (path / SUMMARY).open("x", encoding="utf-8") as file:
-                file.write(format_summary(opening_summary(plan) | self._about))
-        except FileExistsError:
-            raise InputError(
-                f"{path}: another run has just taken this folder; choose another"
-            ) from None
-        write_scenario(plan.scenario, resolved_settings(plan), path / SCENARIO)
-        if plan.scenario.understood:
-            save_understood(plan.scenario.understood, path / UNDERSTOOD)
-        for copy in (path / SCENARIO, *sorted(path.glob("inputs/*")), *path.glob(UNDERSTOOD)):
-            self._about["files"][copy.relative_to(path).as_posix()] = fingerprint(copy)
-        self._replace_summary(opening_summary(plan) | self._about)
-        (path / "logs").mkdir()
-        self._periods = LineFile(path / PERIODS, _LARGEST_BUFFER)
-        self._files = [self._periods]
-        self._failures: list[SinkError] = []
-
-    def log_for(self, index: int | None, name: str) -> Log:
-        if self._level == "off":
-            return Log(name)
-        file = LogFile(log_path(self.path, index, name), self._buffer_size)
-        self._files.append(file)
-        return Log(name, file.write, verbose=self._level == "debug")
-
-    def add_period(self, record: Record) -> None:
-        self._periods.append(to_json(record))
-        if self._failures:
-            raise self._failures[0]
-
-    @contextmanager
-    def flushing(self) -> Iterator[None]:
-        """Flush the files from a thread and on leaving, so that even a killed run loses little."""
-        is_over = threading.Event()
-
-        def keep_flushing() -> None:
-            while not is_over.wait(_FLUSH_SECONDS):
-                self._flush()
-
-        thread = threading.Thread(target=keep_flushing, daemon=True)
-        thread.start()
-        try:
-            yield
-        finally:
-            is_over.set()
-            thread.join()
-            self._flush()
-        if self._failures:
-            raise self._failures[0]
-
-    def _flush(self) -> None:
-        for file in self._files:
-            try:
-                file.flush()
-            except SinkError as failure:
-                self._failures.append(failure)
-
-    def finish(self, result: Result) -> None:
-        result.summary.update(self._about, history_digest=history_digest(result))
-        np.savez_compressed(
-            self.path / HISTORY,
-            periods=result.history_periods,
-            weights=result.history,
-            rewards=result.rewards,
-        )
-        self._replace_summary(result.summary)
-
-    def _replace_summary(self, summary: Summary) -> None:
-        draft = self.path / f"{SUMMARY}.part"
-        try:
-            draft.write_text(format_summary(summary), encoding="utf-8")
-            draft.replace(self.path / SUMMARY)
-        finally:
-            draft.unlink(missing_ok=True)
-
-
 def format_summary(summary: Summary) -> str:
     return json.dumps(summary, indent=2, allow_nan=False) + "\n"
+
+
+def save_understood(understood: Understood, path: Path) -> None:
+    """Save what was understood from the input, so that no later reader changes a replay.
+
+    The file is a numpy archive. Its `index` is JSON: a [key, kind, fields] for each input.
+    """
+    arrays: dict[str, Any] = {}
+
+    def stored(array: Any) -> str | None:
+        if array is None:
+            return None
+        name = f"array-{len(arrays)}"
+        arrays[name] = array
+        return name
+
+    index = [[key, *_fields(value, stored)] for key, (value, _) in understood.items()]
+    np.savez_compressed(path, index=np.frombuffer(json.dumps(index).encode(), np.uint8), **arrays)
+
+
+def load_understood(path: Path) -> Understood:
+    with np.load(path, allow_pickle=False) as arrays:
+        index = json.loads(arrays["index"].tobytes())
+        return {tuple(key): (_value(kind, fields, arrays), []) for key, kind, fields in index}
+
+
+def _fields(value: Any, stored: Callable[[Any], str | None]) -> tuple[str, list[Any]]:
+    """Return a value's kind and its fields for JSON. `stored` keeps an array, and names it."""
+    match value:
+        case Problem():
+            tables = stored(value.values), stored(value.sample_errors)
+            return "table", [value.agents, value.tasks, value.are_costs, *tables]
+        case Sheet():
+            return "sheet", list(astuple(value))
+        case Benchmark():
+            return "benchmark", list(astuple(value))
+        case Graph():
+            return "generated", [value.size, value.edges]
+        case NamedGraph():
+            delays = {edge: _delay_fields(delay) for edge, delay in value.delays.items()}
+            by_edge = [list(each.items()) for each in (delays, value.losses, value.kilometres)]
+            trace = [value.trace.changes, value.trace.repeats_after] if value.trace else None
+            track = stored(value.track.samples) if value.track else None
+            names = [value.ids, value.has_names]
+            return "graph", [value.nodes, value.edges, *names, *by_edge, trace, track]
+    delay, loss = value
+    return "samples", [_delay_fields(delay), loss]
+
+
+def _value(kind: str, fields: list[Any], arrays: Mapping[str, Any]) -> object:
+    """Rebuild a value from what `_fields` gave for it."""
+    if kind == "table":
+        agents, tasks, are_costs, values, errors = fields
+        errors = arrays[errors] if errors else None
+        return Problem(tuple(agents), tuple(tasks), arrays[values], are_costs, sample_errors=errors)
+    if kind == "sheet":
+        return Sheet(*fields)
+    if kind == "benchmark":
+        return Benchmark(Sheet(*fields[0]), fields[1], Sheet(*fields[2]), fields[3])
+    if kind == "generated":
+        return Graph(fields[0], tuple(map(tuple, fields[1])))
+    if kind == "samples":
+        return _delay(*fields[0]), fields[1]
+    nodes, edges, ids, has_names, delays, losses, kilometres, trace, track = fields
+    if trace:
+        changes = tuple((time, tuple(edge), is_up) for time, edge, is_up in trace[0])
+        trace = Trace(len(nodes), changes, trace[1])
+    return NamedGraph(
+        tuple(nodes),
+        tuple(map(tuple, edges)),
+        ids=tuple(ids),
+        has_names=has_names,
+        delays={tuple(edge): _delay(*delay) for edge, delay in delays},
+        losses={tuple(edge): loss for edge, loss in losses},
+        kilometres={tuple(edge): length for edge, length in kilometres},
+        trace=trace,
+        track=Track(arrays[track]) if track else None,
+    )
+
+
+def _delay_fields(delay: Any) -> list[Any]:
+    return [type(delay).__name__.lower(), *astuple(delay)]
+
+
+def _delay(kind: str, *fields: Any) -> Delay:
+    return _DELAYS[kind](*(tuple(f) if isinstance(f, list) else f for f in fields))

@@ -25,6 +25,7 @@ class MissionView(RunView):
     events = MISSION_EVENTS
     suggested_commands = ("export", "report")
     animation_formats = (".gif",)
+    counts_agents_down = refuses_empty_plots = True
     outcome_titles = ("Robot", "Route")
 
     def __init__(self, summary: Summary) -> None:
@@ -93,18 +94,8 @@ class MissionView(RunView):
         title = f"{label(self.summary['algorithm'])}: value {self.score(6)}"
         return plot_routes(axes_or_new(axes), course, title)
 
-    def on_empty_plot(self, quantities: str) -> None:
-        raise InputError(
-            f"{self.summary['algorithm']} shows no {' or '.join(quantities)} for this task; "
-            "`allocsim explain` tells who claimed it"
-        )
-
     def _own_facts(self) -> Iterator[Fact]:
-        mission, reference = self._mission, self._mission["reference"]
-        score = f"value {mission['value']:.10g}, {reference['kind']} {reference['value']:.10g}"
-        yield "Verdict", f"{self.summary['verdict']}: {score}"
-        for cause in self.summary["causes"]:
-            yield "Cause", cause
+        mission = self._mission
         if mission["executed"]:
             wasted = counted(mission["wasted_visits"], "wasted visit")
             yield "Tasks", f"{mission['done']:,} done, {mission['missed']:,} missed, {wasted}"

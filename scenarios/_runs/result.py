@@ -2,6 +2,7 @@
 
 import html
 import os
+from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -14,8 +15,7 @@ from allocsim.network._base import parse_duration
 from allocsim.scenarios._common import InputError, index_of, printable, write_csv
 from allocsim.scenarios._insight import leading_agents
 from allocsim.scenarios._runs.mission_view import MissionView
-from allocsim.scenarios._runs.table_view import TableView
-from allocsim.scenarios._runs.view import GetPlan, RunView
+from allocsim.scenarios._runs.view import GetPlan, RunView, TableView
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -29,6 +29,7 @@ def view_of(summary: dict[str, Any]) -> RunView:
     return MissionView(summary) if "mission" in summary else TableView(summary)
 
 
+@dataclass(eq=False, repr=False)
 class Result:
     """A finished run. Get one from `run` or `load_run`; the constructor is not public.
 
@@ -46,26 +47,17 @@ class Result:
         [[1.0, 0.0], [0.0, 1.0]]
     """
 
-    def __init__(
-        self,
-        summary: dict[str, Any],
-        rewards: Table,
-        history: Table,
-        history_periods: NDArray[np.int64],
-        folder: Path | None,
-        plan: GetPlan,
-    ) -> None:
-        self._plan = plan
-        self.summary = summary
-        """The content of summary.json."""
-        self.rewards = rewards
-        """The true rewards at the end: agents × tasks, NaN where an agent cannot do a task."""
-        self.history = history
-        """The weights at the end of each kept period: periods × agents × tasks."""
-        self.history_periods = history_periods
-        """The number, from 1, of each period in `history`. A long run keeps evenly spaced ones."""
-        self.folder = folder
-        """The run folder, or None if none was written."""
+    summary: dict[str, Any]
+    """The content of summary.json."""
+    rewards: Table
+    """The true rewards at the end: agents × tasks, NaN where an agent cannot do a task."""
+    history: Table
+    """The weights at the end of each kept period: periods × agents × tasks."""
+    history_periods: NDArray[np.int64]
+    """The number, from 1, of each period in `history`. A long run keeps evenly spaced ones."""
+    folder: Path | None
+    """The run folder, or None if none was written."""
+    _plan: GetPlan
 
     @property
     def verdict(self) -> str:
@@ -253,8 +245,9 @@ class Result:
         axes = axes_or_new(ax)
         lines_before = len(axes.lines)
         plot_task(axes, plan, column, agents, quantities)
-        if len(axes.lines) == lines_before:
-            self._view.on_empty_plot(quantities)
+        if len(axes.lines) == lines_before and self._view.refuses_empty_plots:
+            lack = f"{self.summary['algorithm']} shows no {' or '.join(quantities)} for this task"
+            raise InputError(f"{lack}; `allocsim explain` tells who claimed it")
         return axes
 
     def _repr_html_(self) -> str:
@@ -275,10 +268,8 @@ class Result:
         )
 
     def __repr__(self) -> str:
-        return (
-            f"<Result {self.verdict}: {self._view.score()}, "
-            f"{self.summary['agents']} agents, {self.summary['tasks']} tasks>"
-        )
+        size = f"{self.summary['agents']} agents, {self.summary['tasks']} tasks"
+        return f"<Result {self.verdict}: {self._view.score()}, {size}>"
 
 
 def export_result(result: Result, folder: Path) -> list[str]:

@@ -2,9 +2,9 @@
 
 import itertools
 import json
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -15,20 +15,11 @@ from allocsim.scenarios._common import InputError, counted
 from allocsim.scenarios._engines import Observers, Simulation
 from allocsim.scenarios._loading import Algorithms, Override, Scenario, algorithm_settings, load
 from allocsim.scenarios._planning import Plan, make_plan
+from allocsim.scenarios._runs import folder as layout
 from allocsim.scenarios._runs.execution import execute
-from allocsim.scenarios._runs.folder import (
-    HISTORY,
-    PERIODS,
-    SCENARIO,
-    SUMMARY,
-    UNDERSTOOD,
-    fingerprint,
-    history_digest,
-)
+from allocsim.scenarios._runs.folder import HISTORY, PERIODS, SCENARIO, SUMMARY, UNDERSTOOD
 from allocsim.scenarios._runs.result import Result, view_of
 from allocsim.scenarios._runs.summary_schema import damage_in
-from allocsim.scenarios._runs.understood import load_understood
-from allocsim.scenarios._runs.view import RunView
 from allocsim.scenarios._settings import FORMAT
 from allocsim.scenarios._summary import summarise, versions
 
@@ -50,61 +41,38 @@ def _scenario_with(path: Path, algorithm: Algorithms | None) -> Scenario:
     return load(path, [Override.of(key, value, "--algorithm") for key, value in settings.items()])
 
 
-@dataclass(frozen=True)
 class SavedRun:
     """A run folder with a sound summary. Its other files are read when they are needed."""
 
-    path: Path
-    summary: dict[str, Any]
-    algorithm: Algorithms | None = None  # the user's own, which a folder cannot name
+    def __init__(self, path: Path, summary: dict[str, Any], algorithm: Algorithms | None) -> None:
+        self.path, self.summary = path, summary
+        self.algorithm = algorithm  # the user's own, which a folder cannot name
+        self.view = view_of(summary)
+        self.agents: list[str] = summary["agent_names"]
+        self.tasks: list[str] = summary["task_names"]
+        self.is_finished: bool = summary["finished"]
+        self.is_live: bool = summary.get("engine") == "live"
+        self.is_of_first_release: bool = summary["versions"].get("allocsim") == _FIRST_RELEASE
 
     @classmethod
     def open(cls, path: Path, algorithm: Algorithms | None = None) -> "SavedRun":
         path = path.parent if path.name == SUMMARY else path
+        file, remedy = path / SUMMARY, f"run {path / SCENARIO} again"
         try:
-            summary = json.loads((path / SUMMARY).read_bytes())
-            version = summary["format"]
-            if version > FORMAT:
-                raise InputError(
-                    f"{path}: this run folder has format {version}, and allocsim reads up to "
-                    f"format {FORMAT}; upgrade allocsim"
-                )
+            summary = json.loads(file.read_bytes())
+            is_later = summary["format"] > FORMAT
         except OSError as error:
-            raise InputError(
-                f"{path}: not a run folder ({SUMMARY}: {error.strerror}); "
-                "give the folder that `allocsim run` named"
-            ) from None
-        except InputError:
-            raise
+            problem = f"{path}: not a run folder ({SUMMARY}: {error.strerror})"
+            raise InputError(f"{problem}; give the folder that `allocsim run` named") from None
         except (ValueError, LookupError, TypeError, RecursionError):
-            raise InputError(
-                f"{path / SUMMARY}: this is not a whole summary of a run; "
-                f"run {path / SCENARIO} again"
-            ) from None
+            raise InputError(f"{file}: this is not a whole summary of a run; {remedy}") from None
+        if is_later:
+            later = f"{path}: this run folder has format {summary['format']}"
+            raise InputError(f"{later}, and allocsim reads up to format {FORMAT}; upgrade allocsim")
         damage = damage_in(summary)
         if damage:
-            raise InputError(f"{path / SUMMARY} is damaged: {damage}; run {path / SCENARIO} again")
+            raise InputError(f"{file} is damaged: {damage}; {remedy}")
         return cls(path, summary, algorithm)
-
-    @cached_property
-    def view(self) -> RunView:
-        return view_of(self.summary)
-
-    @property
-    def agents(self) -> Sequence[str]:
-        return list(self.summary["agent_names"])
-
-    @property
-    def tasks(self) -> Sequence[str]:
-        return list(self.summary["task_names"])
-
-    @property
-    def is_finished(self) -> bool:
-        return bool(self.summary["finished"])
-
-    @property
-    def is_live(self) -> bool:
-        return self.summary.get("engine") == "live"
 
     def refuse_if_live(self) -> None:
         if self.is_live:
@@ -124,10 +92,8 @@ class SavedRun:
         if self.is_finished:
             return self.changes()
         done = counted(self.whole_periods, "whole period")
-        return [
-            f"{self.path} is an unfinished run, with {done}; this is what there is.",
-            *self.changes(),
-        ]
+        unfinished = f"{self.path} is an unfinished run, with {done}; this is what there is."
+        return [unfinished, *self.changes()]
 
     def changes(self) -> list[str]:
         """Tell of the changes since the run that could give it another course today."""
@@ -144,11 +110,7 @@ class SavedRun:
     @cached_property
     def _changed_files(self) -> list[str]:
         files = self.summary["files"]
-        return [name for name in files if fingerprint(self.path / name) != files[name]]
-
-    @property
-    def is_of_first_release(self) -> bool:
-        return bool(self.summary["versions"].get("allocsim") == _FIRST_RELEASE)
+        return [name for name in files if layout.fingerprint(self.path / name) != files[name]]
 
     def corrections(self, plan: Plan | None, *, is_same_course: bool = False) -> list[str]:
         """Tell of the corrections to allocsim since the run that can have changed its result."""
@@ -201,15 +163,14 @@ class SavedRun:
     def whole_plan(self) -> Plan:
         """Plan the saved scenario, with its inputs as understood then, unless one was edited."""
         scenario = _scenario_with(self.path / SCENARIO, self.algorithm)
-        is_edited = any(
-            name == UNDERSTOOD or (self.path / name).exists() for name in self._changed_files
-        )
+        changed = self._changed_files
+        is_edited = UNDERSTOOD in changed or any((self.path / name).exists() for name in changed)
         if UNDERSTOOD in self.summary["files"] and not is_edited:
-            scenario.understood.update(load_understood(self.path / UNDERSTOOD))
+            scenario.understood.update(layout.load_understood(self.path / UNDERSTOOD))
         try:
             plan = make_plan(scenario)
         except InputError as error:
-            has_other_cause = self._changed_files or "--algorithm" in str(error)
+            has_other_cause = changed or "--algorithm" in str(error)
             if self.corrections(None) and not has_other_cause:
                 raise self._outdated(str(error)) from None
             raise
@@ -236,8 +197,8 @@ class SavedRun:
             result.folder = self.path
             return result
         result = self.history()
-        live = ~np.isin(self.agents, self.view.uncounted_agents())
-        claims = ((result.weights == 1) & live[:, None]).T
+        uncounted = [] if self.view.counts_agents_down else self.summary["agents_down"]
+        claims = ((result.weights == 1) & ~np.isin(self.agents, uncounted)[:, None]).T
         claimants = [list(itertools.compress(self.agents, claimed)) for claimed in claims]
         if result.allocation != dict(zip(self.tasks, claimants, strict=True)):
             raise self._damaged(f"does not fit the allocation in {SUMMARY}")
@@ -252,7 +213,7 @@ class SavedRun:
         except Exception:  # numpy, zipfile and zlib raise all manner of things on damaged bytes
             raise self._damaged("is missing or damaged") from None
         result = Result(self.summary, rewards, weights, periods, self.path, self.plan)
-        shape, digest = (len(self.agents), len(self.tasks)), history_digest(result)
+        shape, digest = (len(self.agents), len(self.tasks)), layout.history_digest(result)
         if (
             (rewards.shape, weights.shape) != (shape, (periods.size, *shape))
             or periods.ravel()[-1:].tolist() != [self.summary["periods"][-1]["period"]]

@@ -1,7 +1,7 @@
 """The view of a finished run, which answers what a summary's readers ask of any kind of problem."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar
@@ -12,11 +12,13 @@ from allocsim.scenarios._common import (
     InputError,
     byte_size,
     counted,
+    listing,
     milliseconds,
+    named,
     quote,
 )
 from allocsim.scenarios._planning import Plan
-from allocsim.scenarios._summary import Summary
+from allocsim.scenarios._summary import Summary, describe_split
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -24,7 +26,7 @@ if TYPE_CHECKING:
 Fact = tuple[str, str]  # a label and its text
 GetPlan = Callable[[], Plan]  # called only if the run must be run again, which can fail
 
-_MOST_FAULTS = 40
+_MOST_FAULTS, _MOST_PARTS = 40, 8
 
 
 class RunView(ABC):
@@ -39,18 +41,17 @@ class RunView(ABC):
     events: ClassVar[tuple[str, ...]] = ()  # the log events that only this kind has
     suggested_commands: ClassVar[tuple[str, ...]] = ("report",)  # after `logs` and `explain`
     animation_formats: ClassVar[tuple[str, ...]] = ()  # in which the report can save its map
+    counts_agents_down: ClassVar[bool] = False  # whether their last claims are in the allocation
+    refuses_empty_plots: ClassVar[bool] = False  # of a task, since they would mislead the user
     outcome_titles: ClassVar[tuple[str, str]]  # of the keys and the values of `outcome`
 
     def __init__(self, summary: Summary) -> None:
         self.summary = summary
+        self.value_noun = "cost" if summary["costs"] else "value"
 
     @property
     def is_good(self) -> bool:
         return bool(self.summary["verdict"] == self.good_verdict)
-
-    @property
-    def value_noun(self) -> str:
-        return "cost" if self.summary["costs"] else "value"
 
     @property
     def end_ms(self) -> float:
@@ -88,10 +89,6 @@ class RunView(ABC):
         """Return sentences on what `outcome` does not show."""
         return []
 
-    def uncounted_agents(self) -> Sequence[str]:
-        """Return the agents whose final weights are left out of the allocation."""
-        return []
-
     def earnings(self, rewards: Table, get_plan: GetPlan) -> Table:
         """Return what each agent gets for each task that it holds, given the true rewards."""
         return rewards
@@ -107,11 +104,12 @@ class RunView(ABC):
     def plot_routes(self, axes: "Axes | None", get_plan: GetPlan) -> "Axes":
         raise InputError("plot_routes: only a mission has routes; for a table, use plot_graph")
 
-    def on_empty_plot(self, quantities: str) -> None:  # noqa: B027
-        """Raise an `InputError` if a plot of a task with no lines would mislead the user."""
-
     def facts(self) -> Iterator[Fact]:
         """Word the run's figures, for the terminal and the report."""
+        summary, reference = self.summary, self.reference()[0]
+        score = f"{self.value_noun} {summary['value']:.10g}, {reference} {summary['optimum']:.10g}"
+        yield "Verdict", f"{summary['verdict']}: {score}"
+        yield from (("Cause", cause) for cause in summary["causes"])
         yield from self._own_facts()
         for fault in self.summary["faults"][:_MOST_FAULTS]:
             yield "Fault", self._describe_fault(fault)
@@ -123,7 +121,7 @@ class RunView(ABC):
 
     @abstractmethod
     def _own_facts(self) -> Iterator[Fact]:
-        """Word the verdict, its causes, and the figures that only this kind has."""
+        """Word the figures that only this kind has."""
 
     def _recovery_from(self, fault: dict[str, Any]) -> str | None:
         """Word how the run got over a fault, or return None if this kind cannot tell."""
@@ -147,6 +145,89 @@ class RunView(ABC):
                 text += f" to {milliseconds(fault['until_ms'])}"
         outcome = "after the run's end" if start >= self.end_ms else self._recovery_from(fault)
         return f"{text}: {outcome}" if outcome else str(text)
+
+
+class TableView(RunView):
+    kind = "table"
+    agent_noun = "agent"
+    good_verdict = "optimal"
+    outcome_titles = ("Task", "Agents")
+
+    def outcome(self) -> dict[str, list[str]]:
+        return dict(self.summary["allocation"])
+
+    def tasks_by_agent(self) -> dict[str, list[str]]:
+        tasks: dict[str, list[str]] = {agent: [] for agent in self.summary["agent_names"]}
+        for task, claimants in self.summary["allocation"].items():
+            for agent in claimants:
+                tasks[agent].append(task)
+        return tasks
+
+    def score(self, digits: int = 10) -> str:
+        return f"{self.summary['value']:.{digits}g} of {self.summary['optimum']:.{digits}g}"
+
+    def reference(self) -> tuple[str, list[float]]:
+        return "optimum", [period["optimum"] for period in self.summary["periods"]]
+
+    def task_to_explain(self, find_wasted_visit: Callable[[], str | None] = lambda: None) -> str:
+        last = self.summary["periods"][-1]
+        return str((last["unclaimed"] or last["shared"] or self.summary["task_names"])[0])
+
+    def _own_facts(self) -> Iterator[Fact]:
+        summary = self.summary
+        if summary["parts"] and not summary["causes"]:
+            yield "Split", describe_split(summary["parts"])
+        for part in summary["parts"][:_MOST_PARTS]:
+            yield "Part", f"{listing(part['agents'])}: {part['verdict']} by itself"
+        if summary["agents_down"]:
+            yield "Down", named("agent", summary["agents_down"])
+        if summary["impossible_tasks"]:
+            yield "Left", f"no live agent can do {named('task', summary['impossible_tasks'])}"
+        yield "Nash", _describe_equilibrium(summary["equilibrium"])
+        yield self._settling()
+        over_time = summary.get("over_time")
+        if over_time and (over_time["shared_ms"] or summary["faults"]):
+            yield "Overall", _describe_over_time(over_time)
+
+    def _settling(self) -> Fact:
+        """Tell when the allocation last changed, and whether it has come to rest."""
+        summary = self.summary
+        last, settled = summary["periods"][-1], summary["settled"]
+        when = f"at {milliseconds(settled['time_ms'])} of {milliseconds(last['time_ms'])}"
+        if summary["period"] is None:
+            return ("Settled", when) if summary["is_settled"] else ("Changed", f"last {when}")
+        when = f"in period {settled['period']} of {last['period']}, {when}"
+        has_stayed = settled["period"] < last["period"]
+        if summary.get("is_settled", has_stayed):
+            return "Settled", when
+        if has_stayed:
+            return "Changed", f"last {when}, but the weights still move"
+        if self.is_good:  # under stop = "optimal", more periods change nothing
+            return "Changed", f"last {when}; the run ended there, at the optimum"
+        return "Changed", f"last {when}; more periods would show whether it stays"
+
+    def _recovery_from(self, fault: dict[str, Any]) -> str:
+        recovery = fault["recovery_ms"]
+        if recovery is None:
+            return "not recovered"
+        if fault["until_ms"] is None or fault["until_ms"] >= self.end_ms:
+            response = f"adapted in {milliseconds(recovery)}" if recovery else "stayed optimal"
+            return f"it lasts to the end, and the allocation {response}"
+        return f"recovered in {milliseconds(recovery)}" if recovery else "nothing to recover from"
+
+
+def _describe_equilibrium(equilibrium: dict[str, Any]) -> str:
+    if equilibrium["is_nash"]:
+        return "yes: no agent gains by changing its own weights"
+    return f"no: {quote(equilibrium['agent'] or '')} could gain {equilibrium['largest_gain']:.6g}"
+
+
+def _describe_over_time(over_time: dict[str, float]) -> str:
+    return (
+        f"optimal for {over_time['optimal_share']:.0%} of the time; some task was claimed twice "
+        f"for {milliseconds(over_time['shared_ms'])}, and by nobody for "
+        f"{milliseconds(over_time['unclaimed_ms'])}"
+    )
 
 
 def _describe_traffic(messages: dict[str, Any]) -> str:

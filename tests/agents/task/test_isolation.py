@@ -12,7 +12,7 @@ from allocsim.network._graphs.graph import Graph
 from allocsim.scenarios import run
 from allocsim.scenarios._engines import Observers
 from allocsim.scenarios._engines.tasks.simulation import Simulation
-from allocsim.scenarios._runs.folder import RunFolder
+from allocsim.scenarios._runs import RunFolder
 from support import CASES, TABLE_1, plan_of, series, traced
 
 
