@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike, NDArray
 from allocsim.agents._algorithms import largest_alpha, least_gap, steps_to_settle, ticks_to_settle
 from allocsim.agents._protocol import LARGEST, Table
 from allocsim.scenarios._common import InputError
-from allocsim.scenarios._judging import deviation_gains, margins
+from allocsim.scenarios._summary import deviation_gains, margins
 
 __all__ = [
     "best_response",

@@ -26,9 +26,15 @@ from allocsim.scenarios._common.limits import (
     check_size,
 )
 from allocsim.scenarios._common.mission import Mission
-from allocsim.scenarios._common.names import clean_name, first_repeat, numbered, printable
+from allocsim.scenarios._common.names import (
+    clean_name,
+    csv_line,
+    first_repeat,
+    numbered,
+    printable,
+    write_csv,
+)
 from allocsim.scenarios._common.problem import HoldingRule, Problem
-from allocsim.scenarios._common.spreadsheets import csv_line, write_csv
 from allocsim.scenarios._common.wording import (
     byte_size,
     counted,

@@ -9,7 +9,7 @@ def quote(text: str) -> str:
 
 
 def listing(names: Iterable[str], most: int = 8) -> str:
-    """Such as: "a", "b" and 3 more."""
+    """Quote and list names, as in: "a", "b" and 3 more."""
     quoted = [quote(name) for name in names]
     if len(quoted) > most:
         quoted[most - 1 :] = [f"{len(quoted) - most + 1:,} more"]
@@ -21,12 +21,12 @@ def counted(count: int, noun: str) -> str:
 
 
 def named(noun: str, names: Sequence[str]) -> str:
-    """Such as: task "a", or tasks "a" and "b"."""
+    """Put a noun before names, as in: task "a", or tasks "a" and "b"."""
     return f"{noun}{'' if len(names) == 1 else 's'} {listing(names)}"
 
 
 def nearest(word: str, choices: Iterable[str]) -> str:
-    """A remedy for an unknown name: the nearest known ones, or else some of them all."""
+    """Suggest the known names that are nearest to an unknown one, or else some of them all."""
     by_folded = {choice.casefold(): choice for choice in choices}
     close = difflib.get_close_matches(word.casefold(), by_folded, n=3, cutoff=0.6)
     close = close or [folded for folded in by_folded if word and word.casefold() in folded][:3]
@@ -47,5 +47,5 @@ def byte_size(count: float) -> str:
 
 
 def in_a_sentence(parts: Sequence[str]) -> str:
-    """Such as: a, b and c."""
+    """Join the parts, as in: a, b and c."""
     return " and ".join(filter(None, [", ".join(parts[:-1]), *parts[-1:]]))

@@ -1,5 +1,6 @@
-"""Places a graph's nodes on a page, so that distances there follow the hops between them."""
+"""Chooses the agents to show, and places them on a page so that distances follow the hops."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 
 import numpy as np
@@ -11,6 +12,31 @@ from allocsim.network._graphs import Graph
 MOST_DRAWN = 1000
 _ROUNDS = 120
 _MOST_WITHOUT_SCIPY = 200  # up to this, Floyd and Warshall take less time than importing scipy
+
+
+def leading_agents(rewards: Table, weights: Table, task: int, most: int) -> list[int]:
+    """Return a task's claimants and then its best agents, with room kept for the very best."""
+    ranked = np.argsort(-rewards[:, task], kind="stable").tolist()
+    claimants = [agent for agent in ranked if weights[agent, task] == 1][: most - 1]
+    return list(dict.fromkeys([*claimants, *ranked]))[:most]
+
+
+def neighbourhood(graph: Graph, centre: int, most: int) -> list[int]:
+    """Return at most `most` nodes, those nearest to `centre`, so that they have links to show."""
+    if graph.size <= most:
+        return list(range(graph.size))
+    beside: dict[int, list[int]] = defaultdict(list)
+    for a, b in graph.edges:
+        beside[a].append(b)
+        beside[b].append(a)
+    found, seen = [centre], {centre}
+    for node in found:
+        if len(found) >= most:
+            break
+        new = [other for other in dict.fromkeys(beside[node]) if other not in seen]
+        found += new
+        seen.update(new)
+    return sorted(found[:most])
 
 
 def lay_out(graph: Graph, nodes: Sequence[int]) -> Table:
@@ -32,8 +58,7 @@ def lay_out(graph: Graph, nodes: Sequence[int]) -> Table:
         # A little of the circle parts the nodes that scaling puts on one spot.
         points = _reduce_stress(_classical_scaling(hops) + 0.3 * points, hops)
     points -= (points.min(axis=0) + points.max(axis=0)) / 2
-    placed: Table = 0.5 + points / (np.ptp(points, axis=0).max() or 1)
-    return placed
+    return np.asarray(0.5 + points / (np.ptp(points, axis=0).max() or 1))
 
 
 def _classical_scaling(hops: Table) -> Table:

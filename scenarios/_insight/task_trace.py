@@ -1,6 +1,6 @@
 """Follows one task through a run: who claimed it when, and how the winning value travelled."""
 
-from collections import defaultdict, deque
+from collections import defaultdict
 from dataclasses import dataclass
 
 import numpy as np
@@ -22,6 +22,9 @@ class Hop:
     message: str | None = None
     is_stale: bool = False
     before: "Hop | None" = None
+
+    def has(self, value: float, holder: int | None) -> bool:
+        return (self.value, self.holder) == (value, holder)
 
     def path(self) -> list["Hop"]:
         """Return the hops from the origin to here. A stale message counts as an origin."""
@@ -47,7 +50,7 @@ class TaskTrace:
     """A sink that keeps a task's latest claims, its weights, and each agent's source of M."""
 
     def __init__(self, task: int, name: str, *, follows_maximum: bool) -> None:
-        self.claims: deque[Event] = deque(maxlen=_MOST_CLAIMS)
+        self.claims: list[Event] = []
         self.claim_count = 0
         self.weights: dict[str, Weight] = {}
         self.hops: dict[str, Hop] = {}
@@ -78,10 +81,9 @@ class TaskTrace:
     def _note_claim(self, event: Event) -> None:
         """Keep the latest claims in a fixed order, though those of one instant come in any."""
         self.claim_count += 1
-        ordered = sorted(
-            [*self.claims, event], key=lambda e: (e["time_ms"], e["event"] == "claim", e["agent"])
-        )
-        self.claims = deque(ordered, maxlen=_MOST_CLAIMS)
+        claims = [*self.claims, event]
+        claims.sort(key=lambda each: (each["time_ms"], each["event"] == "claim", each["agent"]))
+        self.claims = claims[-_MOST_CLAIMS:]
 
     def _follow(self, tick: Event) -> None:
         """If an agent's M has changed, find the message that brought it, or its own estimate."""
@@ -89,16 +91,11 @@ class TaskTrace:
         M = float(tick["M"][self._task])
         holder = int(tick["holder"][self._task]) if "holder" in tick else None
         received, known = self._received.pop(agent, []), self.hops.get(agent)
-        if known is not None and (known.value, known.holder) == (M, holder):
+        if known is not None and known.has(M, holder):
             return
-        bringers = [
-            (event, hop)
-            for event, hop in received
-            if hop is None or (hop.value, hop.holder) == (M, holder)
-        ]
-        is_own = known is None and (
-            tick["z"][self._task] == M or not np.isfinite(tick["z"][self._task])
-        )
+        bringers = [(event, hop) for event, hop in received if hop is None or hop.has(M, holder)]
+        estimate = tick["z"][self._task]
+        is_own = known is None and (estimate == M or not np.isfinite(estimate))
         if is_own or not bringers:
             self.hops[agent] = Hop(agent, now, M, holder)
             return

@@ -7,10 +7,9 @@ import numpy as np
 
 from allocsim.agents._protocol import Table
 from allocsim.scenarios._common import named, quote
+from allocsim.scenarios._judging.mission_scores import Visit, evaluate, find_reference, upper_bound
 from allocsim.scenarios._judging.referee import Record, Referee
-from allocsim.scenarios._judging.reference import find_reference, upper_bound
-from allocsim.scenarios._judging.routes import Visit, evaluate
-from allocsim.scenarios._judging.verdict import Judgement, Mask, Standing
+from allocsim.scenarios._judging.verdict import Judgement, Mask, Standing, Verdict
 from allocsim.scenarios._planning import Plan, mission_of
 
 _MOST_BREACHES_TOLD = 8
@@ -19,11 +18,11 @@ _MOST_BREACHES_TOLD = 8
 class Witness(Protocol):
     """What the world tells the referee."""
 
-    wasted_visits: int
+    @property
+    def wasted_visits(self) -> int: ...
 
     def routes(self) -> list[list[Visit]]:
         """Return the routes as they were driven, or else as the live robots plan them."""
-        ...
 
     def distances(self) -> list[float]: ...
 
@@ -47,11 +46,8 @@ class MissionReferee(Referee):
             shared = self.plan.problem.holding.overheld(claims[live])
             # Robots that drive break no rule by a double claim. They only waste a visit.
             is_broken = shared.any() and not self.mission.executes
-            return Standing(
-                verdict="invalid" if is_broken else "feasible",
-                unclaimed=np.zeros_like(shared),
-                shared=shared,
-            )
+            verdict: Verdict = "invalid" if is_broken else "feasible"
+            return Standing(verdict=verdict, unclaimed=np.zeros_like(shared), shared=shared)
 
         self.timeline.set_world(now, live, judge_claims)
 
@@ -87,11 +83,8 @@ class MissionReferee(Referee):
             return breaches
         tasks = [self.mission.tasks[task] for task in overheld]
         robots = [self.mission.robots[r] for r in np.flatnonzero(self.claims[:, overheld[0]])]
-        return [
-            f"Planning ended with {named('task', tasks)} held more than once: "
-            f"{quote(tasks[0])} by {named('robot', robots)}.",
-            *breaches,
-        ]
+        held = f"Planning ended with {named('task', tasks)} held more than once"
+        return [f"{held}: {quote(tasks[0])} by {named('robot', robots)}.", *breaches]
 
     def report(self, most_messages: int) -> Record:
         """Return the `mission` section of the summary."""
@@ -100,12 +93,8 @@ class MissionReferee(Referee):
         done = int(self.claims.any(axis=0).sum())
         capacity, options = plan.problem.capacity, plan.settings.mission
         assert options is not None
-        reference = find_reference(
-            mission,
-            None if capacity is None or mission.executes else capacity.tolist(),
-            options.reference_iterations,
-            scored.value if self.judgement.is_good else 0.0,
-        )
+        limits = None if capacity is None or mission.executes else capacity.tolist()
+        reached = scored.value if self.judgement.is_good else 0.0
         return {
             "executed": mission.executes,
             "routes": {
@@ -113,7 +102,7 @@ class MissionReferee(Referee):
                 for robot, route in zip(mission.robots, self.routes, strict=True)
             },
             "value": scored.value,
-            "reference": reference,
+            "reference": find_reference(mission, limits, options.reference_iterations, reached),
             "done": done,
             "missed": len(mission.tasks) - done,
             "wasted_visits": self.world.wasted_visits,

@@ -2,14 +2,14 @@
 
 import math
 from abc import ABC, abstractmethod
+from functools import cached_property
 from typing import Any, Generic, TypeVar
 
 import numpy as np
 
 from allocsim.agents._protocol import Table
 from allocsim.network._base import MILLISECOND, ceil_div
-from allocsim.scenarios._judging.recovery import Recoveries
-from allocsim.scenarios._judging.timeline import Timeline
+from allocsim.scenarios._judging.timeline import Recoveries, Timeline
 from allocsim.scenarios._judging.verdict import Judge, Judgement, Mask, TableJudgement
 from allocsim.scenarios._planning import Plan
 
@@ -148,10 +148,6 @@ class TableReferee(Referee):
 
     judgement: TableJudgement
 
-    def __init__(self, plan: Plan, true_values: Table) -> None:
-        super().__init__(plan, true_values)
-        self._may_stop_after = _end_of_faults(plan) if plan.settings.stop else math.inf
-
     def see_world(self, now: int, live: Mask) -> None:
         self.timeline.set_world(now, live, Judge(self.plan.problem, self.true_values, live).of)
 
@@ -161,18 +157,19 @@ class TableReferee(Referee):
         return judgement, weights, self.timeline.claims
 
     def _may_stop(self, now: int) -> bool:
-        return self.judgement.is_good and now > self._may_stop_after
+        return bool(self.plan.settings.stop) and self.judgement.is_good and now > self._faults_end
 
+    @cached_property
+    def _faults_end(self) -> float:
+        """Return the time by which all faults have had their effect.
 
-def _end_of_faults(plan: Plan) -> float:
-    """Return the time by which all faults have had their effect.
-
-    A fault that lasts has had it a period after it began, but lasting churn never has.
-    """
-    timing, ends = plan.timing, [0.0]
-    for fault in plan.faults:
-        if fault.until is not None and fault.until < timing.end:
-            ends.append(fault.until)
-        elif fault.at < timing.end:
-            ends.append(math.inf if fault.kind == "churn" else fault.at + timing.period_time - 1)
-    return max(ends)
+        A fault that lasts has had it a period after it began, but lasting churn never has.
+        """
+        timing, ends = self.plan.timing, [0.0]
+        for fault in self.plan.faults:
+            if fault.until is not None and fault.until < timing.end:
+                ends.append(fault.until)
+            elif fault.at < timing.end:
+                is_churn = fault.kind == "churn"
+                ends.append(math.inf if is_churn else fault.at + timing.period_time - 1)
+        return max(ends)

@@ -13,7 +13,7 @@ from allocsim.scenarios._common import InputError, Key, SettingError, nearest, q
 from allocsim.scenarios._loading import Scenario
 from allocsim.scenarios._readers import InputFile, read_file
 
-ENTRY_POINTS = "allocsim.algorithms"
+_ENTRY_POINTS = "allocsim.algorithms"
 
 
 def find_algorithms(scenario: Scenario) -> dict[str, type[Algorithm]]:
@@ -34,9 +34,8 @@ def find_algorithm(scenario: Scenario, name: str, key: Key) -> type[Algorithm]:
         return _checked(_installed(name, key), name, key)
     if not scenario.is_overridden(key):
         flag = name if key == ("algorithm", "name") else f"{key[-1]}={name}"
-        raise SettingError(
-            key, f"a file may not name code to run; if you trust it, add --algorithm {flag}"
-        )
+        message = f"a file may not name code to run; if you trust it, add --algorithm {flag}"
+        raise SettingError(key, message)
     path, _, attribute = name.rpartition(":")
     if name not in scenario.code:
         try:
@@ -49,7 +48,7 @@ def find_algorithm(scenario: Scenario, name: str, key: Key) -> type[Algorithm]:
 
 
 def _installed(name: str, key: Key) -> object:
-    installed = entry_points(group=ENTRY_POINTS)
+    installed = entry_points(group=_ENTRY_POINTS)
     if name not in installed.names:
         hint = nearest(name, [*BUILT_IN, *sorted(installed.names)])
         hint = f"write it as {name}:ClassName" if name.endswith(".py") else hint
@@ -57,9 +56,8 @@ def _installed(name: str, key: Key) -> object:
     try:
         return installed[name].load()
     except Exception as error:
-        raise SettingError(
-            key, f"loading {installed[name].value} raised {error!r}; mend it"
-        ) from error
+        message = f"loading {installed[name].value} raised {error!r}; mend it"
+        raise SettingError(key, message) from error
 
 
 def _defined_in(file: InputFile, attribute: str) -> object:
@@ -76,9 +74,8 @@ def _defined_in(file: InputFile, attribute: str) -> object:
         frames = traceback.extract_tb(error.__traceback__)
         lines = [frame.lineno for frame in frames if frame.filename == file.name]
         line = lines[-1] if lines else getattr(error, "lineno", None)
-        raise file.error(
-            f"loading it raised {type(error).__name__}: {error}; mend it", line
-        ) from error
+        message = f"loading it raised {type(error).__name__}: {error}; mend it"
+        raise file.error(message, line) from error
     if not hasattr(module, attribute):
         classes = [name for name, value in vars(module).items() if _is_algorithm(value)]
         hint = nearest(attribute, classes) if classes else "define a subclass of Algorithm"

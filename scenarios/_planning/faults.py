@@ -9,32 +9,9 @@ import numpy as np
 from allocsim.network._base import parse_duration, stream
 from allocsim.network._graphs import Edge, Graph
 from allocsim.network._links import LinkFault, parse_delay
-from allocsim.scenarios._common import (
-    Key,
-    Problem,
-    SettingError,
-    blaming,
-    first_repeat,
-    index_of,
-    quote,
-)
-from allocsim.scenarios._planning.topology import edges_between
-from allocsim.scenarios._settings import (
-    Churn,
-    CoordinatorDown,
-    Cut,
-    ExtraDelay,
-    ExtraLoss,
-    FaultSettings,
-    Join,
-    Misreport,
-    OnLinks,
-    Outage,
-    Partition,
-    RewardChange,
-    Settings,
-    Withhold,
-)
+from allocsim.scenarios._common import Key, Problem, SettingError, first_repeat, quote
+from allocsim.scenarios._planning.draft import edges_between, index_at
+from allocsim.scenarios._settings import Cut, FaultSettings, OnLinks, Settings
 
 Span = tuple[int, int | None]  # from, until; None is for good
 
@@ -98,92 +75,80 @@ class Fault:
 
 
 def build_faults(settings: Settings, problem: Problem, graph: Graph) -> list[Fault]:
-    tick = parse_duration(settings.tick)
-    return [
-        _build(("fault", place), written, problem, graph, tick)
-        for place, written in enumerate(settings.fault)
-    ]
+    tick, tables = parse_duration(settings.tick), enumerate(settings.fault)
+    return [_build(("fault", at), written, problem, graph, tick) for at, written in tables]
 
 
 def _build(key: Key, written: FaultSettings, problem: Problem, graph: Graph, tick: int) -> Fault:
     """Check one [[fault]] table, which stands at `key`, and turn its names into numbers."""
 
     def agent(name: str, at: str = "agent") -> int:
-        with blaming((*key, at)):
-            return index_of(name, problem.agents, "agent")
+        return index_at((*key, at), name, problem.agents)
 
     def task(name: str) -> int:
-        with blaming((*key, "task")):
-            return index_of(name, problem.tasks, "task")
+        return index_at((*key, "task"), name, problem.tasks, "task")
 
-    details = written.model_dump(
-        by_alias=True, exclude_defaults=True, exclude={"kind", "at", "until"}
-    )
+    common_keys = {"kind", "at", "until"}
+    details = written.model_dump(by_alias=True, exclude_defaults=True, exclude=common_keys)
     fault = Fault(written.kind, *_span(key, written), details)
     if details.get("value", 0) < 0 and not problem.are_costs:
         raise SettingError((*key, "value"), "only a cost can be negative; give 0 or more")
-    match written:
-        case Outage() | Join() | Withhold():
+    match written.kind:
+        case "crash" | "pause" | "join" | "withhold":
             return replace(fault, agents=(agent(written.agent),))
-        case Churn():
+        case "churn":
             up, down = parse_duration(written.up), parse_duration(written.down)
             if up + down < tick:
                 raise SettingError((*key, "up"), "up + down is shorter than a tick; lengthen them")
             agents = tuple(agent(name, "agents") for name in dict.fromkeys(written.agents or ()))
             everyone = tuple(range(graph.size))
             return replace(fault, agents=agents or everyone, mean_up=up, mean_down=down)
-        case RewardChange():
+        case "reward":
             row, column = agent(written.agent), task(written.task)
             if np.isnan(problem.values[row, column]):
-                raise SettingError(
-                    (*key, "task"), "the agent cannot do this task; give it a reward to start from"
-                )
+                message = "the agent cannot do this task; give it a reward to start from"
+                raise SettingError((*key, "task"), message)
             return replace(fault, agents=(row,), task=column, value=written.value)
-        case Misreport():
+        case "misreport":
             if (written.factor is None) == (written.value is None):
                 raise SettingError(key, "give either factor or value, such as factor = 2")
             fault = replace(fault, task=None if written.task is None else task(written.task))
             liar = agent(written.agent)
             return replace(fault, agents=(liar,), value=written.value, factor=written.factor)
-        case Partition():
+        case "partition":
             names = [name for group in written.groups for name in group]
             repeat = first_repeat(names)
             if repeat:
                 twice = quote(names[repeat[0]])
                 raise SettingError((*key, "groups"), f"{twice} stands twice; keep one")
-            sides = {
-                agent(name, "groups"): side
-                for side, group in enumerate(written.groups)
-                for name in group
-            }
+            groups = enumerate(written.groups)
+            sides = {agent(name, "groups"): side for side, group in groups for name in group}
             if len({sides.get(node) for node in range(graph.size)}) < 2:
                 raise SettingError((*key, "groups"), "this splits nothing; give two groups or more")
             return _on_links(replace(fault, sides=sides), LinkFault("partition", loss=1.0), graph)
-        case Cut() | ExtraDelay() | ExtraLoss():
+        case "cut" | "delay" | "loss":
             fault = replace(fault, edges=_named_edges(key, written, problem.agents, graph))
             return _on_links(fault, _link_fault(written), graph)
-        case CoordinatorDown():
+        case "coordinator-down":
             return fault
 
 
 def _span(key: Key, written: FaultSettings) -> Span:
     at = parse_duration(written.at)
-    if isinstance(written, Join):
+    if written.kind == "join":
         return 0, at
     until = None if written.until is None else parse_duration(written.until)
     if until is not None and until <= at:
-        raise SettingError(
-            (*key, "until"),
-            f"{written.until} is not after at = {written.at}; give a later time, "
-            "or leave it out for a fault that lasts",
-        )
+        remedy = "give a later time, or leave it out for a fault that lasts"
+        message = f"{written.until} is not after at = {written.at}; {remedy}"
+        raise SettingError((*key, "until"), message)
     return at, until
 
 
-def _link_fault(written: Cut | ExtraDelay | ExtraLoss) -> LinkFault:
-    if isinstance(written, ExtraDelay):
+def _link_fault(written: FaultSettings) -> LinkFault:
+    if written.kind == "delay":
         return LinkFault("delay", delay=parse_delay(written.delay))
-    if isinstance(written, ExtraLoss):
+    if written.kind == "loss":
         return LinkFault("loss-spell", loss=written.loss)
     return LinkFault("cut", loss=1.0)
 

@@ -7,13 +7,17 @@ from typing import TYPE_CHECKING, ClassVar
 from allocsim.agents._protocol import Algorithm, MissionSetup, Profile
 from allocsim.network._graphs import ChangingGraph, Graph
 from allocsim.scenarios._common import Key, Problem
-from allocsim.scenarios._loading import Scenario
+from allocsim.scenarios._planning.draft import Draft
 from allocsim.scenarios._readers import NamedGraph
 from allocsim.scenarios._settings import Settings
 
 if TYPE_CHECKING:
     from allocsim.scenarios._planning.faults import Fault
     from allocsim.scenarios._planning.timing import Timing
+
+Algorithms = Mapping[str, type[Algorithm]]  # by name, with the main one first
+Defaults = dict[Key, object]
+Links = tuple[Graph, ChangingGraph | None]  # a graph, and how it changes with time
 
 
 class Kind(ABC):
@@ -34,27 +38,19 @@ class Kind(ABC):
     mission_setup: MissionSetup | None = None  # what the algorithms' profiles are told
 
     @abstractmethod
-    def read_problem(
-        self, scenario: Scenario, graph: NamedGraph | None, notes: list[str]
-    ) -> Problem:
+    def read_problem(self, draft: Draft, graph: NamedGraph | None) -> Problem:
         """Return the agents, the tasks and their rewards. `graph` is the user's own, if any."""
 
     @abstractmethod
-    def saved_defaults(
-        self, settings: Settings, problem: Problem, estimate: str
-    ) -> Mapping[Key, object]:
+    def saved_defaults(self, settings: Settings, problem: Problem, estimate: str) -> Defaults:
         """Return the choices that a run folder writes out, so that no release can change them."""
 
-    def problem_for(
-        self, algorithms: Mapping[str, type[Algorithm]], problem: Problem, notes: list[str]
-    ) -> Problem:
+    def problem_for(self, draft: Draft, algorithms: Algorithms, problem: Problem) -> Problem:
         """Return the problem that these algorithms solve, and are judged on."""
         return problem
 
-    def own_graph(
-        self, settings: Settings, notes: list[str]
-    ) -> tuple[Graph, ChangingGraph | None] | None:
-        """Return the graph that the problem brings and how it changes, or None if it has none."""
+    def own_graph(self, draft: Draft) -> Links | None:
+        """Return the links that the problem brings, or None if it has none."""
         return None
 
     def own_window(self, profile: Profile, crossing: int) -> int | None:
@@ -62,7 +58,7 @@ class Kind(ABC):
         return None
 
     def with_length(
-        self, timing: "Timing", faults: "Sequence[Fault]", profile: Profile, notes: list[str]
+        self, draft: Draft, timing: "Timing", faults: "Sequence[Fault]", profile: Profile
     ) -> "Timing":
         """Return the timing with as many periods as the problem needs."""
         return timing

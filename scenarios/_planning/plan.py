@@ -12,19 +12,17 @@ from allocsim.network._radio import Load, Radio
 from allocsim.scenarios._common import Mission, Problem
 from allocsim.scenarios._loading import Scenario
 from allocsim.scenarios._planning.algorithms import find_algorithms
-from allocsim.scenarios._planning.briefing import prepare_briefings
-from allocsim.scenarios._planning.clocks import build_clocks
+from allocsim.scenarios._planning.draft import Draft
 from allocsim.scenarios._planning.faults import Fault, build_faults
+from allocsim.scenarios._planning.finishing import prepare_briefings, review_run
 from allocsim.scenarios._planning.kind import Kind
-from allocsim.scenarios._planning.latency import Latency, forecast_traffic
 from allocsim.scenarios._planning.missions import MissionKind
+from allocsim.scenarios._planning.network import build_clocks, build_radio, build_topology
 from allocsim.scenarios._planning.problem import pose_problem
-from allocsim.scenarios._planning.radio import build_radio
-from allocsim.scenarios._planning.review import review_run
-from allocsim.scenarios._planning.roles import Role, assign_roles
+from allocsim.scenarios._planning.roles import Role, Team
 from allocsim.scenarios._planning.table import TableKind
 from allocsim.scenarios._planning.timing import Timing, find_timing
-from allocsim.scenarios._planning.topology import build_topology
+from allocsim.scenarios._planning.traffic import Forecast, Latency
 from allocsim.scenarios._settings import Settings
 
 
@@ -54,10 +52,6 @@ class Plan:
         return replace(self, timing=replace(self.timing, periods=periods, is_cut_short=True))
 
     @property
-    def mission(self) -> Mission | None:
-        return getattr(self.kind, "mission", None)
-
-    @property
     def is_built_in(self) -> bool:
         """Tell whether all agents run one built-in algorithm, for which shortcuts are safe."""
         options = self.settings.algorithm
@@ -71,22 +65,21 @@ def make_plan(given: Scenario, *, slack: int = 0) -> Plan:
     """
     notes = [*(given.source.notes if given.source else ()), *given.notes]
     with given.locating_errors():
-        kind, scenario = _choose_kind(given, notes)
-        settings = scenario.settings
-        algorithms = find_algorithms(scenario)
-        problem, estimate, graph = pose_problem(kind, scenario, algorithms, notes)
-        topology = build_topology(kind, scenario, graph, problem.agents, notes)
-        radio = build_radio(settings, topology, notes)
-        clocks = build_clocks(settings, problem.agents, topology)
-        faults = build_faults(settings, problem, topology.graph)
-        team = assign_roles(kind, scenario, algorithms, problem, topology, notes)
-        forecast = forecast_traffic(settings, team, topology, radio, clocks, slack, notes)
-        latency, timing = find_timing(settings, team, forecast, faults, notes)
-        options, initial_weights = prepare_briefings(scenario, team, latency, timing, notes)
-        review_run(kind, scenario, timing, clocks, faults, notes)
+        kind, draft = _choose_kind(Draft(given, notes))
+        algorithms = find_algorithms(draft.scenario)
+        problem, estimate, graph = pose_problem(kind, draft, algorithms)
+        topology = build_topology(kind, draft, graph, problem.agents)
+        radio = build_radio(draft, topology)
+        clocks = build_clocks(draft.settings, problem.agents, topology)
+        faults = build_faults(draft.settings, problem, topology.graph)
+        team = Team(kind, draft, algorithms, problem, topology)
+        forecast = Forecast(draft, team, topology, radio, clocks, slack)
+        latency, timing = find_timing(draft, team, forecast, faults)
+        options, initial_weights = prepare_briefings(draft, team, latency, timing)
+        review_run(draft, team, timing, clocks, faults)
     return Plan(
         scenario=given,
-        settings=settings,
+        settings=draft.settings,
         kind=kind,
         problem=problem,
         estimate=estimate,
@@ -111,9 +104,9 @@ def mission_of(plan: Plan) -> Mission:
     return plan.kind.mission
 
 
-def _choose_kind(scenario: Scenario, notes: list[str]) -> tuple[Kind, Scenario]:
-    """Return the scenario's kind of problem, and the scenario with that kind's defaults."""
-    if scenario.settings.mission is None:
-        return TableKind(), scenario
-    kind = MissionKind(scenario, notes)
-    return kind, kind.with_defaults(scenario)
+def _choose_kind(draft: Draft) -> tuple[Kind, Draft]:
+    """Return the scenario's kind of problem, and the draft with that kind's defaults."""
+    if draft.settings.mission is None:
+        return TableKind(), draft
+    kind = MissionKind(draft, draft.settings.mission)
+    return kind, Draft(kind.with_defaults(draft.scenario), draft.notes)

@@ -1,14 +1,16 @@
 """Chooses the window, the period and the length of a run."""
 
 import math
+import operator
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from allocsim.network._base import ceil_div, format_duration, parse_duration
+from allocsim.scenarios._common import SettingError
+from allocsim.scenarios._planning.draft import Draft
 from allocsim.scenarios._planning.faults import Fault, Span
-from allocsim.scenarios._planning.latency import Forecast, Latency
-from allocsim.scenarios._planning.roles import Team
-from allocsim.scenarios._settings import Settings
+from allocsim.scenarios._planning.roles import Role, Team
+from allocsim.scenarios._planning.traffic import Forecast, Latency
 
 _TICKS_TO_CLAIM = 2  # the fewest between a window's end and the next reset
 
@@ -64,33 +66,32 @@ class Timing:
 
 
 def find_timing(
-    settings: Settings, team: Team, forecast: Forecast, faults: Sequence[Fault], notes: list[str]
+    draft: Draft, team: Team, forecast: Forecast, faults: Sequence[Fault]
 ) -> tuple[Latency, Timing]:
     """Choose what the scenario leaves open, and warn of what it sets too short."""
-    search, asked = _PeriodSearch(settings, team, forecast, faults), settings.algorithm.period
+    search, asked = _PeriodSearch(team, forecast, faults), draft.settings.algorithm.period
     if asked == "none":
         return search.without_resets()
     latency, timing = search.automatic() if asked == "auto" else search.given(asked)
     if asked != "auto" and timing.period < timing.needed_period:
-        notes.append(
+        draft.note(
             f"A period of {timing.period} ticks is too short for this network, which needs "
             f'{timing.needed_period}. It is run as given; algorithm.period = "auto" chooses a '
             "safe one."
         )
     elif timing.window < timing.needed_window:
-        notes.append(
+        draft.note(
             f"A window of {timing.window} ticks is too short for this network, which needs "
             f"{timing.needed_window}. It is run as given."
         )
-    return latency, team.kind.with_length(timing, faults, team.main_profile, notes)
+    return latency, team.kind.with_length(draft, timing, faults, team.main_profile)
 
 
 class _PeriodSearch:
     """Works out the timing for each way in which `algorithm.period` can be set."""
 
-    def __init__(
-        self, settings: Settings, team: Team, forecast: Forecast, faults: Sequence[Fault]
-    ) -> None:
+    def __init__(self, team: Team, forecast: Forecast, faults: Sequence[Fault]) -> None:
+        settings = forecast.settings
         self._settings, self._team, self._forecast, self._faults = settings, team, forecast, faults
         self._tick = parse_duration(settings.tick)
         self._duration = None if settings.duration is None else parse_duration(settings.duration)
@@ -130,35 +131,29 @@ class _PeriodSearch:
         needed_window, _ = self._needs(latency)
         window = needed_window if self._own_window is None else self._own_window
         period = window + _TICKS_TO_CLAIM
-        return latency, Timing(
-            tick=self._tick,
-            period=period,
-            window=window,
-            periods=ceil_div(self._duration, period * self._tick),
-            automatic=self._automatic_keys(),
-            needed_window=needed_window,
-            duration=self._duration,
-        )
+        periods = ceil_div(self._duration, period * self._tick)
+        timing = self._plain_timing(period, window, needed_window)
+        return latency, replace(timing, periods=periods, duration=self._duration)
 
     def _timing(
         self, period: int, window: int, needed_window: int, needed_period: int
     ) -> tuple[Latency, Timing]:
-        latency = self._latency(period)
-        return latency, Timing(
+        """Return the timing of a run with resets, which allows for their lateness."""
+        latency, timing = self._latency(period), self._plain_timing(period, window, needed_window)
+        grace = latency.lateness + math.ceil(latency.drift * (period + latency.lateness))
+        lag = min(latency.skew, period - 1)
+        return latency, replace(timing, needed_period=needed_period, grace=grace, judging_lag=lag)
+
+    def _plain_timing(self, period: int, window: int, needed_window: int) -> Timing:
+        asked = self._settings.algorithm
+        return Timing(
             tick=self._tick,
             period=period,
             window=window if self._own_window is None else self._own_window,
             periods=self._periods(period),
-            automatic=self._automatic_keys(),
+            automatic=tuple(key for key in ("period", "window") if getattr(asked, key) == "auto"),
             needed_window=needed_window,
-            needed_period=needed_period,
-            grace=latency.lateness + math.ceil(latency.drift * (period + latency.lateness)),
-            judging_lag=min(latency.skew, period - 1),
         )
-
-    def _automatic_keys(self) -> tuple[str, ...]:
-        asked = self._settings.algorithm
-        return tuple(key for key in ("period", "window") if getattr(asked, key) == "auto")
 
     def _periods(self, period: int) -> int:
         """Return how many periods of this many ticks the run has."""
@@ -181,9 +176,22 @@ class _PeriodSearch:
 
     def _needs(self, latency: Latency) -> tuple[int, int]:
         """Return the window that agreement needs, and a period that holds it or the user's own."""
-        window, ticks_after = self._team.ticks_needed(latency.crossing + latency.skew)
+        team, crossing = self._team, latency.crossing + latency.skew
+        try:
+            window = max(0, *(self._window_of(role, crossing) for role in team.roles))
+        except Exception as error:
+            message = f"window_needed must return a whole number, but: {error!r}"
+            raise SettingError("algorithm.name", message) from error
+        ticks_after = max(role.profile.ticks_after_window(crossing) for role in team.roles)
+        ticks_after = max(ticks_after, team.kind.least_period - window)
         window = math.ceil(window * (1 + latency.drift))
-        on_a_slow_clock = math.ceil(max(window, self._own_window or 0) / (1 - latency.drift))
-        return window, on_a_slow_clock + math.ceil(
-            ticks_after * latency.slowest_tick
-        ) + latency.skew
+        slow_window = math.ceil(max(window, self._own_window or 0) / (1 - latency.drift))
+        return window, slow_window + math.ceil(ticks_after * latency.slowest_tick) + latency.skew
+
+    def _window_of(self, role: Role, crossing: int) -> int:
+        profile = role.profile
+        window = self._team.kind.own_window(profile, crossing)
+        if window is None:
+            sizes = profile.agents, profile.tasks, profile.slots
+            window = role.algorithm.window_needed(crossing, *sizes)
+        return operator.index(window)

@@ -1,6 +1,5 @@
 """A run's plots, on matplotlib axes."""
 
-from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any
 
@@ -10,19 +9,19 @@ from matplotlib.collections import LineCollection
 
 from allocsim.network._base import MILLISECOND
 from allocsim.network._graphs import Edge
+from allocsim.scenarios._engines import Simulation
 from allocsim.scenarios._insight import (
     MOST_DRAWN,
     MessageRecorder,
-    Snapshot,
     TaskRecorder,
     lay_out,
     neighbourhood,
     observed,
-    snapshot,
 )
 from allocsim.scenarios._planning import Plan
 from allocsim.scenarios._plots.style import COLOURS, label, line_style
 
+Spots = dict[int, Any]  # x and y of each agent that is drawn
 _TIME = "virtual time (ms)"
 BLUE, RED, ORANGE = COLOURS[0], COLOURS[1], COLOURS[4]
 _MOST_RESETS, _MOST_NAMED, _MOST_TASKS_IN_A_NAME = 100, 30, 3
@@ -39,9 +38,8 @@ def plot_value(axes: Axes, summary: dict[str, Any], name: str, best: Sequence[fl
     for fault in summary["faults"]:
         span = min(fault["at_ms"], end), min(fault["until_ms"] or end, end)
         axes.axvspan(*span, color=ORANGE, alpha=0.15, linewidth=0)
-        axes.annotate(
-            fault["kind"], (span[0], 0.02), xycoords=("data", "axes fraction"), rotation=90
-        )
+        corner = span[0], 0.02
+        axes.annotate(fault["kind"], corner, xycoords=("data", "axes fraction"), rotation=90)
     if len(times) <= _MOST_RESETS:
         for time in times:
             axes.axvline(time, color="0.92", linewidth=0.6, zorder=0)
@@ -70,9 +68,8 @@ def plot_task(axes: Axes, plan: Plan, task: int, agents: Sequence[int], names: s
             look["linestyle"] = _DASHES.get(name, look["linestyle"])
             text = f"{name} of {label(plan.problem.agents[agent])}"
             axes.step(times, np.array(values, dtype=float), where="post", label=text, **look)
-    axes.set(
-        xlabel=_TIME, ylabel=" and ".join(names), title=f"Task {label(plan.problem.tasks[task])}"
-    )
+    title = f"Task {label(plan.problem.tasks[task])}"
+    axes.set(xlabel=_TIME, ylabel=" and ".join(names), title=title)
     if axes.lines:
         axes.legend(fontsize="small")
     return axes
@@ -84,7 +81,9 @@ def plot_graph(axes: Axes, plan: Plan, time: int) -> Axes:
     if time < plan.timing.end:
         simulation.stop_at(time)
     simulation.run()
-    shot = snapshot(simulation, min(time, plan.timing.end))
+    now = min(time, plan.timing.end)
+    present = set(simulation.network.edges())
+    cut = present.difference(simulation.network.working_edges(now))
     nodes = neighbourhood(plan.topology.graph, 0, MOST_DRAWN)
     points = simulation.world.points()
     if points is None:
@@ -92,45 +91,43 @@ def plot_graph(axes: Axes, plan: Plan, time: int) -> Axes:
     else:
         points = points - points.min(axis=0)
         spots = {node: points[node] / (points.max() or 1) for node in nodes}
-    _draw_links(axes, spots, shot.present - shot.cut, "link", colors="0.75", linestyles="-")
-    _draw_links(axes, spots, shot.cut, "link down", colors=RED, linestyles="--")
-    _draw_agents(axes, spots, shot, plan)
-    axes.set(title=f"At {shot.time_ms:g} ms", aspect="equal", xlim=(-0.1, 1.2), ylim=(-0.1, 1.2))
+    _draw_links(axes, spots, present - cut, "link", colors="0.75", linestyles="-")
+    _draw_links(axes, spots, cut, "link down", colors=RED, linestyles="--")
+    _draw_agents(axes, spots, simulation)
+    axes.set_title(f"At {now / MILLISECOND:g} ms")
+    axes.set(aspect="equal", xlim=(-0.1, 1.2), ylim=(-0.1, 1.2))
     axes.set_axis_off()
     axes.legend(fontsize="small", loc="upper left", bbox_to_anchor=(1, 1))
     return axes
 
 
-def _draw_links(
-    axes: Axes, spots: dict[int, Any], edges: set[Edge], text: str, **look: Any
-) -> None:
+def _draw_links(axes: Axes, spots: Spots, edges: set[Edge], text: str, **look: Any) -> None:
     """Draw one line for each linked pair of agents that both have a spot."""
     pairs = sorted({(min(edge), max(edge)) for edge in edges if spots.keys() >= set(edge)})
     lines = [(spots[a], spots[b]) for a, b in pairs]
     axes.add_collection(LineCollection(lines, zorder=1, label=text if lines else None, **look))
 
 
-def _draw_agents(axes: Axes, spots: dict[int, Any], shot: Snapshot, plan: Plan) -> None:
+def _draw_agents(axes: Axes, spots: Spots, simulation: Simulation) -> None:
     """Mark each agent by its state. Name them all if they are few, and otherwise some claimants."""
 
     def mark(nodes: list[int], text: str, **look: Any) -> None:
         if nodes:
             axes.scatter(*np.array([spots[node] for node in nodes]).T, label=text, zorder=2, **look)
 
-    held: dict[int, list[str]] = defaultdict(list)
-    for agent, task in shot.claims:
-        held[agent].append(label(plan.problem.tasks[task]))
-    claimants = [node for node in spots if node in held]
-    idle = [node for node in spots if node not in held and node not in shot.down]
+    problem, agents = simulation.plan.problem, simulation.agents
+    up = [node for node in spots if agents[node].is_up]
+    held = {node: np.flatnonzero(agents[node].weights == 1).tolist() for node in up}
+    claimants = [node for node in up if held[node]]
     mark(claimants, "claims", color=BLUE)
-    mark(idle, "claims nothing", color="0.6", s=12)
-    mark([node for node in spots if node in shot.down], "down", color=RED, marker="X", s=70)
+    mark([node for node in up if not held[node]], "claims nothing", color="0.6", s=12)
+    mark([node for node in spots if node not in held], "down", color=RED, marker="X", s=70)
     named = list(spots) if len(spots) <= _MOST_NAMED else claimants[:_MOST_NAMED]
     for node in named:
-        tasks = held[node]
+        tasks = [label(problem.tasks[task]) for task in held.get(node, ())]
         if len(tasks) > _MOST_TASKS_IN_A_NAME:
             tasks = [*tasks[:_MOST_TASKS_IN_A_NAME], "…"]
-        text = f"{label(plan.problem.agents[node])}\n{', '.join(tasks)}".strip()
+        text = f"{label(problem.agents[node])}\n{', '.join(tasks)}".strip()
         axes.annotate(text, spots[node], (5, 5), textcoords="offset points", fontsize="small")
 
 
@@ -149,11 +146,8 @@ def plot_messages(axes: Axes, plan: Plan, period: int) -> Axes:
         if flight.fate != "in flight":
             lines.get(flight.fate, lines["lost"]).append(((flight.sent_ms, sender), end))
     for fate, (colour, dashes) in _FATES.items():
-        axes.add_collection(
-            LineCollection(
-                lines[fate], colors=colour, linestyles=dashes, linewidths=0.8, label=fate
-            )
-        )
+        look: Any = {"colors": colour, "linestyles": dashes, "linewidths": 0.8}
+        axes.add_collection(LineCollection(lines[fate], label=fate, **look))
     if lines["lost"]:
         axes.plot(*np.array([end for _, end in lines["lost"]]).T, "x", color=RED, markersize=4)
     axes.autoscale()

@@ -1,41 +1,40 @@
-"""Whether the network stood between two agents in the last period, and why."""
+"""Whether the network stood between agents in the last period: a split, a fault or crowded air."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
+from allocsim.agents._protocol import CONGESTION, Cause
 from allocsim.network._graphs import Edge, Graph, reached
 from allocsim.network._links import Fixed
+from allocsim.scenarios._common import counted
 from allocsim.scenarios._engines import FinalState
-from allocsim.scenarios._planning import Fault
+from allocsim.scenarios._planning import Fault, lighter_settings
+
+_CONGESTED = 0.5  # of all messages
+_CONGESTED_IF_OVERLOADED = 0.1  # less will do where the load was foreseen to be too high
 
 
 class Connectivity:
+    """The network at the end of a run, and the faults that reached into its last period."""
+
     def __init__(self, final: FinalState) -> None:
-        plan, timing = final.plan, final.plan.timing
-        self.period_began = timing.last_period_began
+        plan = final.plan
+        began, end = plan.timing.last_period_began, plan.timing.end
         self.down: list[int] = np.flatnonzero(~final.referee.live).tolist()
-        self.recent_outages = [
-            agent for agent, since in final.last_outage_change.items() if since > self.period_began
-        ]
-        self._recent = [
-            fault
-            for fault in plan.faults
-            if fault.at < timing.end and (fault.until or timing.end) > self.period_began
-        ]
+        self.recent_outages = [a for a, since in final.last_outage_change.items() if since > began]
+        self._recent = [f for f in plan.faults if f.at < end and (f.until or end) > began]
         self._recent_cuts = [fault for fault in self._recent if fault.cuts_links]
-        self._plan = plan
-        self._whole = plan.topology.graph
-        self._edges = final.working_edges
+        self._plan, self._whole, self._edges = plan, plan.topology.graph, final.working_edges
 
     @cached_property
     def graph(self) -> Graph:
         """Return the graph of the live agents, over the links that work at the end."""
         is_whole = len(self._edges) == self._whole.link_count
-        if is_whole and not self.down:
-            return self._whole
-        return self._without(self.down, self._edges)
+        return self._whole if is_whole and not self.down else self._without(self.down, self._edges)
 
     @cached_property
     def parts(self) -> list[list[int]]:
@@ -94,3 +93,33 @@ class Connectivity:
 
     def _without(self, agents: Iterable[int], edges: Iterable[Edge]) -> Graph:
         return Graph.of(self._whole.size, filter(set(agents).isdisjoint, edges))
+
+
+def congestion(final: FinalState) -> Iterator[Cause]:
+    """Yield the crowded air as a cause, if it lost or held up enough of the messages."""
+    plan, traffic = final.plan, final.traffic
+    if plan.load is None:
+        return
+    collided = traffic.lost["collision"]
+    unsent = traffic.lost["queue-full"] + traffic.lost["replaced"]
+    remedies = lighter_settings(plan.settings, plan.load, plan.profile)
+    is_stuck = bool(remedies) and final.in_flight + traffic.stale > _CONGESTED * traffic.sent
+    most_lost = traffic.sent * (_CONGESTED_IF_OVERLOADED if remedies else _CONGESTED)
+    if is_stuck or collided + unsent > most_lost:
+        hint = remedies[0].text if remedies else CONGESTION.hint
+        yield replace(CONGESTION, remedies=tuple(remedies), hint=hint).because(
+            f"the air was crowded, and of {traffic.sent:,} messages {collided:,} collided, "
+            f"{unsent:,} were dropped from a queue, and {traffic.stale + final.in_flight:,} "
+            "came too late"
+        )
+
+
+def describe_split(parts: list[dict[str, Any]]) -> str:
+    good = sum(part["verdict"] == "optimal" for part in parts)
+    if good == 0:
+        share = "None is"
+    elif good == len(parts):
+        share = "Each is"
+    else:
+        share = f"{good} of them {'is' if good == 1 else 'are'}"
+    return f"The network is split into {counted(len(parts), 'part')}. {share} optimal by itself."

@@ -30,8 +30,7 @@ from allocsim.scenarios._common import counted, named
 from allocsim.scenarios._engines import FinalState
 from allocsim.scenarios._judging import TableJudgement, TableReferee, judge
 from allocsim.scenarios._planning import Fault
-from allocsim.scenarios._summary.connectivity import Connectivity
-from allocsim.scenarios._summary.radio import congestion
+from allocsim.scenarios._summary.connectivity import Connectivity, congestion
 
 ROUNDING = Cause("tie", "a tie", evidence="it ties with the optimum, up to rounding")
 
@@ -46,6 +45,7 @@ class Diagnosis:
         assert isinstance(referee, TableReferee)
         self.judgement = referee.judgement
         self._plan, self._referee, self._evidence = plan, referee, final.evidence
+        self._profile, self._timing = plan.profile, plan.timing
         drops_stale = plan.settings.algorithm.stale == "drop"
         self._dropped = final.traffic.cut_off + final.traffic.stale if drops_stale else 0
         self._live: list[int] = referee.live.nonzero()[0].tolist()
@@ -64,24 +64,21 @@ class Diagnosis:
             yield from self._of_task(self._failed(task))
         else:
             yield from self._of_whole_allocation
-        if self._dropped and not self._plan.is_built_in and self._plan.timing.has_resets:
-            evidence = (
-                f"the algorithm never saw {counted(self._dropped, 'message')}, which a reset "
-                "had overtaken and which were dropped as stale"
-            )
+        if self._dropped and not self._plan.is_built_in and self._timing.has_resets:
+            unseen = f"the algorithm never saw {counted(self._dropped, 'message')}"
+            evidence = f"{unseen}, which a reset had overtaken and which were dropped as stale"
             yield DROPPED.because(evidence)
             yield PERIOD.because(evidence)
 
     def _of_task(self, failed: FailedTask) -> Causes:
-        profile, best, wrong = self._plan.profile, failed.best[0], failed.at_fault[0]
+        profile, best, wrong = self._profile, failed.best[0], failed.at_fault[0]
         holder = failed.state(wrong, "holder") if profile.agrees_on_top_two else None
         involved = {*failed.at_fault, holder}
         yield from self._lies(lambda lie: _could_mislead(failed, lie))
         yield from _if_any(profile.tie(failed))
         yield from self._split(failed)
-        yield from self._outage(
-            lambda a: failed.rewards[a] >= failed.rewards[best] or a in involved
-        )
+        rewards = failed.rewards
+        yield from self._outage(lambda agent: rewards[agent] >= rewards[best] or agent in involved)
         yield from self._changed_reward(partial(_could_mislead, failed))
         yield from self._congestion
         if profile.agrees_on_top_two and self._plan.settings.algorithm.stale == "accept":
@@ -158,35 +155,33 @@ class Diagnosis:
             claims=self._referee.claims[live],
             shortfall=judgement.shortfall if is_valid else None,
         )
-        return _if_any(self._plan.profile.shortfall(failed))
+        return _if_any(self._profile.shortfall(failed))
 
     def _unfinished(self) -> Causes:
         """Blame what kept agents from finishing, as their state or a short period shows."""
         busy = [a for a, seen in self._evidence.items() if seen.state.get("finished") is False]
         is_shared = self.judgement.shared.any()
-        if not self._plan.profile.agrees_on_top_two:
+        if not self._profile.agrees_on_top_two:
             for fault in self.connectivity.recent("withhold"):
-                yield WITHHOLD.because(
-                    f"{self._agents(fault.agents)} answered nothing that it heard"
-                )
-        if not self._plan.timing.has_resets:
+                who = self._agents(fault.agents)
+                yield WITHHOLD.because(f"{who} answered nothing that it heard")
+        if not self._timing.has_resets:
             return
-        if self._plan.timing.is_ample:
+        if self._timing.is_ample:
             if busy:
                 cause = LINKS if self.connectivity.is_chancy else PERIOD
                 yield cause.because(f"{self._agents(busy)} had not finished when the period ended")
-        elif (busy or is_shared) and not self._plan.profile.agrees_on_top_two:
+        elif (busy or is_shared) and not self._profile.agrees_on_top_two:
             yield self._too_short(" to finish")
 
     def _too_short(self, how: str) -> Cause:
-        timing = self._plan.timing
-        if "window" not in timing.automatic:
-            if timing.window >= timing.period:
-                return WINDOW.because(
-                    f"window = {timing.window} outlasts the period, which was too short{how}"
-                )
-            if timing.window < timing.needed_window:
-                return WINDOW.because(f"window = {timing.window} was too short{how}")
+        timing = self._timing
+        is_given = "window" not in timing.automatic
+        window = f"window = {timing.window}"
+        if is_given and timing.window >= timing.period:
+            return WINDOW.because(f"{window} outlasts the period, which was too short{how}")
+        if is_given and timing.window < timing.needed_window:
+            return WINDOW.because(f"{window} was too short{how}")
         return PERIOD.because(f"a period of {timing.period} ticks was too short{how}")
 
     def _split(self, failed: FailedTask) -> Causes:
@@ -194,7 +189,8 @@ class Diagnosis:
             return
         best, edges = failed.best[0], self.connectivity.graph.edges
         hearing, who = reached(edges, best), self._agents([best])
-        if deaf := [agent for agent in failed.at_fault if agent not in hearing]:
+        deaf = [agent for agent in failed.at_fault if agent not in hearing]
+        if deaf:
             yield self._lasting_split(f"{self._agents(deaf)} cannot hear {who}, which is the best")
         elif not failed.claimants and all(receiver != best for _, receiver in edges):
             yield self._lasting_split(f"the best, {who}, hears nobody")
@@ -216,16 +212,18 @@ class Diagnosis:
 
     def _interruption(self, source: int, agent: int) -> Causes:
         way = f"the way from {self._agents([source])} to {self._agents([agent])}"
-        if culprits := self.connectivity.withholders_between(source, agent):
+        culprits = self.connectivity.withholders_between(source, agent)
+        if culprits:
             yield WITHHOLD.because(f"{self._agents(culprits)} passed nothing on, and lay on {way}")
-        if kind := self.connectivity.recent_cut_between(source, agent):
+        kind = self.connectivity.recent_cut_between(source, agent)
+        if kind:
             yield PARTITION.because(f"a {kind} reached into the last period, and closed {way}")
         if self.connectivity.recent_outage_between(source, agent):
             outages = self._agents(self.connectivity.recent_outages)
             yield CRASH.because(f"in the last period, an outage of {outages} closed {way}")
 
     def _changed_reward(self, matters: Callable[[Fault], bool]) -> Causes:
-        timing, values = self._plan.timing, self._plan.problem.values
+        timing, values = self._timing, self._plan.problem.values
         changes = [f for f in self._plan.faults if f.kind == "reward" and f.at < timing.end]
         altered = {(f.agents, f.task) for f in changes if f.value != values[f.agents[0], f.task]}
         for fault in changes:
@@ -245,9 +243,8 @@ class Diagnosis:
                 limit = f"no estimate of the last period is {beyond} {self._shown(top)}"
                 yield STALE.because(f"{held}, though {limit}")
             elif holder >= 0 and failed.sampled.get(int(holder), -np.inf) < M:
-                yield STALE.because(
-                    f"{held}, as a value that {self._agents([int(holder)])} once had"
-                )
+                source = self._agents([int(holder)])
+                yield STALE.because(f"{held}, as a value that {source} once had")
 
     def _estimates(self, failed: FailedTask) -> Causes:
         sampled, best = failed.sampled, failed.best[0]
@@ -255,7 +252,7 @@ class Diagnosis:
             return
         leader = max(sampled, key=sampled.__getitem__)
         # Only estimates that are followed at every tick can leave a task unclaimed.
-        had_effect = self._plan.profile.follows_estimates or leader in failed.claimants
+        had_effect = self._profile.follows_estimates or leader in failed.claimants
         if had_effect and leader not in failed.best:
             yield ESTIMATES.because(
                 f"the estimates had not converged: {self._agents([leader])} led with "
@@ -266,7 +263,7 @@ class Diagnosis:
 
     def _unheard(self, failed: FailedTask) -> Causes:
         """Find the first agent at fault that missed some news, and blame what kept it away."""
-        sampled, timing = failed.sampled, self._plan.timing
+        sampled, timing = failed.sampled, self._timing
         leader, last = max(sampled, key=sampled.__getitem__), min(sampled, key=sampled.__getitem__)
         for agent in filter(self._evidence.__contains__, failed.at_fault):
             evidence, who = self._evidence[agent], self._agents([agent])
@@ -292,6 +289,14 @@ class Diagnosis:
 
     def _agents(self, agents: Sequence[int]) -> str:
         return named("agent", [self._plan.problem.agents[agent] for agent in agents])
+
+
+def trouble(judgement: TableJudgement, task: int) -> str:
+    if judgement.unclaimed[task]:
+        return "claimed by nobody"
+    if judgement.overloaded[task]:
+        return "claimed by an agent that is over its capacity"
+    return "claimed more than once" if judgement.shared[task] else "claimed by the wrong agent"
 
 
 def _if_any(cause: Cause | None) -> Causes:

@@ -1,4 +1,4 @@
-"""What a finished run amounts to: the content of summary.json."""
+"""What a finished run amounts to: the content of summary.json, with its causes in sentences."""
 
 import hashlib
 import json
@@ -8,24 +8,20 @@ from typing import Any
 
 import numpy as np
 
+from allocsim.agents._protocol import DROPPED, Cause
 from allocsim.network._graphs import Moving
+from allocsim.scenarios._common import named, quote
 from allocsim.scenarios._engines import FinalState
-from allocsim.scenarios._judging import (
-    MissionReferee,
-    gains_in_run,
-    judge,
-    rewards_earned,
-    second_prices,
-)
+from allocsim.scenarios._judging import MissionReferee, judge
 from allocsim.scenarios._planning import Plan
 from allocsim.scenarios._settings import FORMAT
-from allocsim.scenarios._summary.causes import describe_causes
-from allocsim.scenarios._summary.connectivity import Connectivity
-from allocsim.scenarios._summary.diagnosis import Diagnosis
-from allocsim.scenarios._summary.radio import congestion, radio_summary
+from allocsim.scenarios._summary.connectivity import Connectivity, congestion, describe_split
+from allocsim.scenarios._summary.diagnosis import Diagnosis, trouble
+from allocsim.scenarios._summary.equilibrium import gains_in_run, rewards_earned, second_prices
 
 Summary = dict[str, Any]
 _MILESTONE = ("period", "time_ms", "sent", "bytes")
+_RADIO_LOSSES = ("collision", "fading", "queue-full", "replaced")
 
 
 def opening_summary(plan: Plan) -> Summary:
@@ -53,7 +49,7 @@ def opening_summary(plan: Plan) -> Summary:
 def summarise(final: FinalState) -> Summary:
     plan, referee = final.plan, final.referee
     agents, tasks, judgement = plan.problem.agents, plan.problem.tasks, referee.judgement
-    messages, radio, optimal_since = _messages(final), radio_summary(final), referee.optimal_since
+    messages, radio, optimal_since = _messages(final), _radio(final), referee.optimal_since
     if isinstance(referee, MissionReferee):
         findings = _of_mission(final, referee)
     else:
@@ -89,7 +85,7 @@ def _of_table(final: FinalState) -> Summary:
     parts = [_judge_part(final, part) for part in groups] if len(groups) > 1 else []
     return {
         "optimum": final.referee.judgement.optimum,
-        "causes": describe_causes(final, diagnosis, parts),
+        "causes": _describe_causes(final, diagnosis, parts),
         "parts": parts,
         "equilibrium": _equilibrium(final),
         "payoffs": _payoffs(final),
@@ -115,10 +111,8 @@ def _of_mission(final: FinalState, referee: MissionReferee) -> Summary:
 def versions() -> dict[str, str]:
     """Return the version of everything that can change a run's course."""
     packages = ("allocsim", "numpy", "scipy", "networkx", "msgpack", "pyvrp")
-    return {name: version(name) for name in packages} | {
-        "python": platform.python_version(),
-        "machine": platform.machine(),
-    }
+    interpreter = {"python": platform.python_version(), "machine": platform.machine()}
+    return {name: version(name) for name in packages} | interpreter
 
 
 def _judge_part(final: FinalState, part: list[int]) -> dict[str, Any]:
@@ -172,6 +166,22 @@ def _messages(final: FinalState) -> dict[str, Any]:
     }
 
 
+def _radio(final: FinalState) -> dict[str, Any] | None:
+    plan, channel = final.plan, final.channel
+    if channel is None or plan.load is None:
+        return None
+    end, names = plan.timing.end, plan.problem.agents
+    sending, busy = channel.sending_times(end), channel.busy_times(end)
+    return {
+        "busiest_agent": names[sending.index(max(sending))],
+        "busiest_share": max(sending) / end,
+        "channel_share": max(busy) / end,
+        "estimated_load": plan.load.highest,
+        "packets": sum(station.packets for station in channel.stations),
+        "lost_by_reason": {reason: final.traffic.lost[reason] for reason in _RADIO_LOSSES},
+    }
+
+
 def _digest(final: FinalState, messages: dict[str, Any]) -> str:
     problem = final.plan.problem
     opening = [final.plan.settings.seed, problem.agents, problem.tasks, messages]
@@ -179,3 +189,33 @@ def _digest(final: FinalState, messages: dict[str, Any]) -> str:
     digest = hashlib.blake2b(json.dumps(opening).encode(), digest_size=16)
     digest.update(b"".join(final.digests))
     return digest.hexdigest()
+
+
+def _describe_causes(final: FinalState, diagnosis: Diagnosis, parts: list[Summary]) -> list[str]:
+    """Write a sentence for each kind of trouble and cause, with the evidence of its first task."""
+    judgement, tasks, traffic = diagnosis.judgement, final.plan.problem.tasks, final.traffic
+    if judgement.verdict == "optimal":
+        return []
+    if not final.referee.live.any():
+        return ["Every agent is down at the end, so every task is claimed by nobody."]
+    sentences = []
+    if traffic.sent and not traffic.delivered:
+        sentences.append(f"None of the {traffic.sent:,} messages was delivered.")
+    if parts:
+        sentences.append(describe_split(parts))
+    groups: dict[tuple[str, str], tuple[Cause, list[str]]] = {}
+    for task in judgement.wrong.nonzero()[0].tolist():
+        cause = diagnosis.of(task)
+        _, names = groups.setdefault((trouble(judgement, task), cause.kind), (cause, []))
+        names.append(tasks[task])
+    for (what, _), (cause, names) in groups.items():
+        subject = f"{named('Task', names)} {'is' if len(names) == 1 else 'are'} {what}"
+        example = "" if len(names) == 1 else f" for {quote(names[0])},"
+        remedy = f" Remedy: {cause.hint}." if cause.hint else ""
+        evidence = cause.evidence
+        if cause.title == DROPPED.title:  # most runs drop some, so only a trial can tell
+            evidence = f"perhaps because {evidence}; `allocsim explain` tests that"
+        sentences.append(f"{subject}:{example} {evidence}.{remedy}")
+    causes = [cause for cause, _ in groups.values()]
+    has_unclaimed = bool(judgement.unclaimed.any())
+    return sentences + final.plan.profile.advice(causes, has_unclaimed=has_unclaimed)

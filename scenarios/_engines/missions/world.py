@@ -40,7 +40,7 @@ class MissionWorld(World):
         changes = [time for fault in plan.faults for time in (fault.at, fault.until) if time]
         last_change = max((time for time in changes if time < plan.timing.end), default=0)
         self._last_busy = max(mission.last_opening, last_change / SECOND)
-        self.referee = MissionReferee(plan, self)  # type: ignore[arg-type]
+        self.referee = MissionReferee(plan, self)
 
     def _make_body(self, robot: int) -> RobotBody:
         mission, log = self.mission, self.logs[robot]

@@ -7,7 +7,6 @@ from collections.abc import Collection, Iterator
 import numpy as np
 
 from allocsim.agents._routes import (
-    NEEDS,
     Floats,
     Place,
     Places,
@@ -17,23 +16,18 @@ from allocsim.agents._routes import (
     places_at,
     points_of,
 )
-from allocsim.agents._task import place_rewards
-from allocsim.scenarios._common import InputError, Mission, Problem, SettingError, named
-from allocsim.scenarios._loading import Scenario
+from allocsim.scenarios._common import InputError, Mission, SettingError
+from allocsim.scenarios._planning.draft import Draft
 from allocsim.scenarios._planning.missions.sheets import find_sheets
 from allocsim.scenarios._readers import Sheet, in_metres
-from allocsim.scenarios._settings import MissionSettings, Settings
+from allocsim.scenarios._settings import MissionSettings
 
 _SLACK = 1e-9  # seconds, so that rounding cannot spoil a budget that is met exactly
 
 
-def build_mission(scenario: Scenario, notes: list[str]) -> Mission | None:
-    """Return the scenario's mission, or None if it has a table of rewards."""
-    options = scenario.settings.mission
-    if options is None:
-        return None
-    _refuse_what_needs_a_table(scenario.settings)
-    robots, tasks, customary_decimals = find_sheets(scenario, options, notes)
+def build_mission(draft: Draft, options: MissionSettings) -> Mission:
+    """Read the robots and the tasks, and check them against each other."""
+    robots, tasks, customary_decimals = find_sheets(draft, options)
     executes = options.file is None if options.execute is None else options.execute
     if executes and options.decimals is not None:
         raise SettingError("mission.decimals", "a robot drives true distances; remove it")
@@ -47,7 +41,7 @@ def build_mission(scenario: Scenario, notes: list[str]) -> Mission | None:
     table = _table(tasks, places, appears, [skills[skill] for skill in needs])
     vehicles = tuple(_vehicles(robots, starts, ends, skills, options, travel))
     if options.explore and any(vehicle.sensing is None for vehicle in vehicles):
-        notes.append("A robot without sensing is told of every task, so it does not explore.")
+        draft.note("A robot without sensing is told of every task, so it does not explore.")
     return Mission(
         robots=tuple(robots.names),
         tasks=tuple(tasks.names),
@@ -61,21 +55,6 @@ def build_mission(scenario: Scenario, notes: list[str]) -> Mission | None:
     )
 
 
-def _refuse_what_needs_a_table(settings: Settings) -> None:
-    reward_keys = settings.rewards.model_dump(exclude_defaults=True).keys() - {"capacity"}
-    if reward_keys:
-        problem = "on a mission, rewards follow from places; remove it"
-        raise SettingError(("rewards", min(reward_keys)), problem)
-    if settings.network.motion is not None:
-        raise SettingError("network.motion", "on a mission, robots move by their routes; remove it")
-    if settings.stop is not None:
-        raise SettingError("stop", "a mission has no known optimum, and ends by itself; remove it")
-    for at, fault in enumerate(settings.fault):
-        if fault.kind in ("reward", "misreport", "withhold"):
-            problem = f'"{fault.kind}" works on a table of rewards, not on a mission; remove it'
-            raise SettingError(("fault", at, "kind"), problem)
-
-
 def _column(sheet: Sheet, key: str, default: float | Floats | None = None) -> Floats:
     """Return a sheet's column. An empty cell takes the default, or is NaN if there is none."""
     given = np.array(sheet.numbers.get(key, [math.nan] * len(sheet.names)))
@@ -85,9 +64,8 @@ def _column(sheet: Sheet, key: str, default: float | Floats | None = None) -> Fl
 def _places(robots: Sheet, tasks: Sheet) -> list[Places]:
     """Return the robots' starts, their ends and the tasks' places. A missing end is NaN."""
     if robots.is_on_earth != tasks.is_on_earth:
-        raise SettingError(
-            "mission", "give the robots and the tasks both as x and y, or both in degrees"
-        )
+        message = "give the robots and the tasks both as x and y, or both in degrees"
+        raise SettingError("mission", message)
     x = np.concatenate([_column(robots, "x"), _column(robots, "end_x"), _column(tasks, "x")])
     y = np.concatenate([_column(robots, "y"), _column(robots, "end_y"), _column(tasks, "y")])
     if tasks.is_on_earth:
@@ -99,14 +77,11 @@ def _table(tasks: Sheet, places: Places, appears: Floats, needs: list[int]) -> F
     """Return the table of tasks, with every default filled in."""
     earliest = _column(tasks, "earliest", appears)
     latest = _column(tasks, "latest", math.inf)
-    for where, opens, closes in zip(
-        tasks.wheres, np.maximum(earliest, appears), latest, strict=True
-    ):
+    openings = np.maximum(earliest, appears)
+    for where, opens, closes in zip(tasks.wheres, openings, latest, strict=True):
         if closes < opens:
-            raise InputError(
-                f"{where}: its window closes at {closes:g}, before it opens at {opens:g}; "
-                "mend one of them"
-            )
+            problem = f"its window closes at {closes:g}, before it opens at {opens:g}"
+            raise InputError(f"{where}: {problem}; mend one of them")
     x, y = points_of(places).T
     value = _column(tasks, "value", 1)
     service = _column(tasks, "service", 0)
@@ -139,11 +114,10 @@ def _vehicles(
             skill_names=skill_names,
         )
         way = 0.0 if vehicle.end is None else float(travel.lengths(vehicle.start, vehicle.end))
-        if way / vehicle.speed > vehicle.budget + _SLACK:
-            raise InputError(
-                f"{robots.wheres[at]}: its end is {way / vehicle.speed:.6g} s away, beyond its "
-                f"budget of {vehicle.budget:g} s; raise the budget, or move the end"
-            )
+        away = way / vehicle.speed
+        if away > vehicle.budget + _SLACK:
+            problem = f"its end is {away:.6g} s away, beyond its budget of {vehicle.budget:g} s"
+            raise InputError(f"{robots.wheres[at]}: {problem}; raise the budget, or move the end")
         yield vehicle
 
 
@@ -155,20 +129,3 @@ def _skill_names(cell: str, needed: Collection[str]) -> frozenset[str]:
         is_several = part not in needed and any(word in needed for word in part.split())
         names.update(part.split() if is_several else [part])
     return frozenset(names - {""})
-
-
-def problem_of(mission: Mission, notes: list[str]) -> Problem:
-    """Return the rewards at the start, had all tasks appeared. They give profiles their scale."""
-    routers = map(mission.router, range(len(mission.robots)))
-    rewards = np.array([place_rewards(router, 0.0, mission.time_scale) for router in routers])
-    is_late = np.isinf(mission.appears)
-    has_skill = np.any([v.has_skill(mission.table[NEEDS]) for v in mission.vehicles], axis=0)
-    for problem, mask in (
-        ("Routes are planned at the start, before {} would appear", is_late),
-        ("No robot has the skill for {}", ~has_skill & ~is_late),
-        ("No robot can reach {} in time", np.isinf(rewards).all(axis=0) & has_skill & ~is_late),
-    ):
-        if mask.any():
-            tasks = [mission.tasks[task] for task in np.flatnonzero(mask)]
-            notes.append(f"{problem.format(named('task', tasks))}; that counts as missed.")
-    return Problem(mission.robots, mission.tasks, np.where(np.isinf(rewards), np.nan, rewards))

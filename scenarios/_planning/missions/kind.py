@@ -1,25 +1,26 @@
 """The kind of problem that a mission poses: its algorithm, tick, graph and length."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from allocsim.agents._protocol import MissionSetup, Profile
-from allocsim.agents._routes import SERVICE
+from allocsim.agents._routes import NEEDS, SERVICE, coordinates
+from allocsim.agents._task import place_rewards
 from allocsim.network._base import LONGEST, SECOND, ceil_div, format_duration, parse_duration
-from allocsim.network._graphs import AnyPair, ChangingGraph, Graph, Moving, Steered, Track
-from allocsim.scenarios._common import TICKS, Key, Mission, Problem, SettingError
+from allocsim.network._graphs import AnyPair, Moving, Steered, Track
+from allocsim.scenarios._common import TICKS, Mission, Problem, SettingError, named
 from allocsim.scenarios._loading import Scenario
+from allocsim.scenarios._planning.draft import Draft, graph_key, reach_of
 from allocsim.scenarios._planning.faults import Fault
-from allocsim.scenarios._planning.kind import Kind
-from allocsim.scenarios._planning.missions.building import build_mission, problem_of
-from allocsim.scenarios._planning.rewards import with_capacities
+from allocsim.scenarios._planning.kind import Defaults, Kind, Links
+from allocsim.scenarios._planning.missions.building import build_mission
+from allocsim.scenarios._planning.table import with_capacities
 from allocsim.scenarios._planning.timing import Timing
-from allocsim.scenarios._planning.user_graph import graph_key, reach_of
 from allocsim.scenarios._readers import NamedGraph
-from allocsim.scenarios._settings import Settings
+from allocsim.scenarios._settings import MissionSettings, Settings
 
 IDLE_PERIODS = 12  # after which a mission in which nothing moves is over
 _DEFAULT_ALGORITHM = "market"
@@ -40,12 +41,11 @@ class MissionKind(Kind):
     mixes_algorithms = False
     has_guarantees = False
 
-    def __init__(self, scenario: Scenario, notes: list[str]) -> None:
-        mission = build_mission(scenario, notes)
-        assert mission is not None
-        self.mission = mission
+    def __init__(self, draft: Draft, options: MissionSettings) -> None:
+        _refuse_what_needs_a_table(draft.settings)
+        self.mission = mission = build_mission(draft, options)
         self.mission_setup = MissionSetup(mission.executes, mission.time_scale)
-        self._has_length = "periods" in scenario.raw or "duration" in scenario.raw
+        self._has_length = "periods" in draft.scenario.raw or "duration" in draft.scenario.raw
         if mission.executes:
             self.is_executed = True
             self.work_seconds = mission.time_scale
@@ -62,23 +62,17 @@ class MissionKind(Kind):
             raw["periods"] = TICKS  # as long as can be, until the period is known
         return replace(scenario, raw=raw)
 
-    def read_problem(
-        self, scenario: Scenario, graph: NamedGraph | None, notes: list[str]
-    ) -> Problem:
-        if scenario.settings.network.disconnected == "largest-part":
+    def read_problem(self, draft: Draft, graph: NamedGraph | None) -> Problem:
+        if draft.settings.network.disconnected == "largest-part":
             raise SettingError("network.disconnected", 'a mission keeps all its robots; use "run"')
-        return with_capacities(problem_of(self.mission, notes), scenario.settings.rewards)
+        return with_capacities(_problem_of(draft, self.mission), draft.settings.rewards)
 
-    def saved_defaults(
-        self, settings: Settings, problem: Problem, estimate: str
-    ) -> Mapping[Key, object]:
+    def saved_defaults(self, settings: Settings, problem: Problem, estimate: str) -> Defaults:
         return {("mission", "execute"): self.is_executed}
 
-    def own_graph(
-        self, settings: Settings, notes: list[str]
-    ) -> tuple[Graph, ChangingGraph | None] | None:
+    def own_graph(self, draft: Draft) -> Links | None:
         """Let robots hear each other within their range, or everywhere if no graph is given."""
-        network, reach = settings.network, reach_of(settings.network, notes)
+        network, reach = draft.settings.network, reach_of(draft.settings.network, draft.notes)
         is_given = getattr(network, str(graph_key(network)[-1])) is not None
         if is_given and reach:
             raise ValueError("the range says which robots hear each other; remove one of them")
@@ -87,13 +81,13 @@ class MissionKind(Kind):
         graph = AnyPair(len(self.mission.robots))
         if not reach:
             return graph, None
-        return graph, _within_reach(self.mission, reach, parse_duration(settings.tick))
+        return graph, _within_reach(self.mission, reach, parse_duration(draft.settings.tick))
 
     def own_window(self, profile: Profile, crossing: int) -> int | None:
         return profile.window_on_mission(crossing)
 
     def with_length(
-        self, timing: Timing, faults: Sequence[Fault], profile: Profile, notes: list[str]
+        self, draft: Draft, timing: Timing, faults: Sequence[Fault], profile: Profile
     ) -> Timing:
         """Let the run outlast its faults. An executed mission ends sooner, with its work."""
         if self._has_length:
@@ -109,11 +103,43 @@ class MissionKind(Kind):
         periods += IDLE_PERIODS + 2 * len(mission.tasks)
         most = min(TICKS // timing.period, LONGEST // timing.period_time) // 2
         if mission.time_scale * SECOND > most * timing.period_time:
-            notes.append(
+            draft.note(
                 f"The work needs about {mission.time_scale:.2g} s, more than a run can last, so it "
                 "will be cut short. Check the units of places and speeds, and the tick."
             )
         return replace(timing, periods=max(1, min(periods, most)))
+
+
+def _refuse_what_needs_a_table(settings: Settings) -> None:
+    reward_keys = settings.rewards.model_dump(exclude_defaults=True).keys() - {"capacity"}
+    if reward_keys:
+        problem = "on a mission, rewards follow from places; remove it"
+        raise SettingError(("rewards", min(reward_keys)), problem)
+    if settings.network.motion is not None:
+        raise SettingError("network.motion", "on a mission, robots move by their routes; remove it")
+    if settings.stop is not None:
+        raise SettingError("stop", "a mission has no known optimum, and ends by itself; remove it")
+    for at, fault in enumerate(settings.fault):
+        if fault.kind in MissionKind.refused_faults:
+            problem = f'"{fault.kind}" works on a table of rewards, not on a mission; remove it'
+            raise SettingError(("fault", at, "kind"), problem)
+
+
+def _problem_of(draft: Draft, mission: Mission) -> Problem:
+    """Return the rewards at the start, had all tasks appeared. They give profiles their scale."""
+    routers = map(mission.router, range(len(mission.robots)))
+    rewards = np.array([place_rewards(router, 0.0, mission.time_scale) for router in routers])
+    is_late = np.isinf(mission.appears)
+    has_skill = np.any([v.has_skill(mission.table[NEEDS]) for v in mission.vehicles], axis=0)
+    for problem, mask in (
+        ("Routes are planned at the start, before {} would appear", is_late),
+        ("No robot has the skill for {}", ~has_skill & ~is_late),
+        ("No robot can reach {} in time", np.isinf(rewards).all(axis=0) & has_skill & ~is_late),
+    ):
+        if mask.any():
+            tasks = [mission.tasks[task] for task in np.flatnonzero(mask)]
+            draft.note(f"{problem.format(named('task', tasks))}; that counts as missed.")
+    return Problem(mission.robots, mission.tasks, np.where(np.isinf(rewards), np.nan, rewards))
 
 
 def _round_tick(work: float) -> int:
@@ -124,7 +150,7 @@ def _round_tick(work: float) -> int:
 
 
 def _within_reach(mission: Mission, reach: float, tick: int) -> Moving:
-    starts = np.array([(v.start.real, v.start.imag, 0.0) for v in mission.vehicles])
+    starts = np.array([(*coordinates(vehicle.start), 0.0) for vehicle in mission.vehicles])
     if not mission.executes:
         return Moving(Track.standing(starts), reach, tick)
     hops = 1 if reach >= mission.span else 1 + math.ceil(mission.span / reach)

@@ -18,7 +18,7 @@ from allocsim.scenarios._common import (
     numbered,
     quote,
 )
-from allocsim.scenarios._loading import Scenario
+from allocsim.scenarios._planning.draft import Draft
 from allocsim.scenarios._readers import (
     COLUMNS,
     InputFile,
@@ -36,56 +36,45 @@ _DEFAULT_ARRIVALS = 20  # with a rate, if there is no task at the start to go by
 _PLACES = ("x", "y", "lat", "lon", "latitude", "longitude")
 
 
-def find_sheets(
-    scenario: Scenario, options: MissionSettings, notes: list[str]
-) -> tuple[Sheet, Sheet, int | None]:
+def find_sheets(draft: Draft, options: MissionSettings) -> tuple[Sheet, Sheet, int | None]:
     """Return the robots, the tasks, and the decimals to which custom rounds their distances."""
     if options.file is None:
-        tasks = _given(scenario, options, "tasks", notes) or _random_tasks(scenario, options)
-        robots = _given(scenario, options, "agents", notes)
-        return robots or _random_robots(scenario, options, tasks, notes), tasks, None
-
-    def read(notes: list[str]) -> Any:
-        return read_benchmark(
-            Source(scenario.file("mission", "file"), options, "mission", notes), None
-        )
-
-    found = scenario.understand(("mission", "file"), read, notes)
-    robots = _given(scenario, options, "agents", notes)
-    robots = robots or _copies(found.robot, options.agents or found.robots)
-    return robots, found.tasks, found.decimals
+        tasks = _given(draft, options, "tasks") or _random_tasks(draft, options)
+        robots = _given(draft, options, "agents")
+        return robots or _random_robots(draft, options, tasks), tasks, None
+    key = "mission", "file"
+    found = draft.read(key, lambda source, _: read_benchmark(source, None), options, "mission")
+    robots = _given(draft, options, "agents")
+    return (
+        robots or _copies(found.robot, options.agents or found.robots),
+        found.tasks,
+        found.decimals,
+    )
 
 
 def _copies(robot: Sheet, count: int | None) -> Sheet:
     """Return a team of robots that are all like a benchmark's one."""
     if count is None:
-        raise SettingError(
-            "mission.file", "this format does not say how many robots; set mission.agents = 2, say"
-        )
+        message = "this format does not say how many robots; set mission.agents = 2, say"
+        raise SettingError("mission.file", message)
     with blaming("mission.agents"):
         check_count(count, ROBOTS, "robots")
     numbers = {key: column * count for key, column in robot.numbers.items()}
     return Sheet(list(numbered(count)), numbers, [""] * count, robot.wheres * count)
 
 
-def _given(
-    scenario: Scenario, options: MissionSettings, kind: str, notes: list[str]
-) -> Sheet | None:
+def _given(draft: Draft, options: MissionSettings, kind: str) -> Sheet | None:
     """Return the "agents" or the "tasks" from a file or inline rows, if there are any."""
-    key = "mission", kind
     given = getattr(options, kind)
     if isinstance(given, list):
-        return _inline(scenario, kind, given, notes)
+        return _inline(draft, kind, given)
     if not isinstance(given, str):
         return None
-
-    def read(notes: list[str]) -> Sheet:
-        return read_sheet_file(Source(scenario.file(*key), options, "mission", notes), kind)
-
-    return scenario.understand(key, read, notes)
+    key = "mission", kind
+    return draft.read(key, lambda source, _: read_sheet_file(source, kind), options, "mission")
 
 
-def _inline(scenario: Scenario, kind: str, rows: list[dict[str, Any]], notes: list[str]) -> Sheet:
+def _inline(draft: Draft, kind: str, rows: list[dict[str, Any]]) -> Sheet:
     """Read rows that stand in the scenario, as if they came from a file."""
     known = ["name", *_PLACES, *COLUMNS[kind]]
     if kind == "agents":
@@ -96,7 +85,7 @@ def _inline(scenario: Scenario, kind: str, rows: list[dict[str, Any]], notes: li
             problem = f"unknown key; {nearest(unknown, known)}"
             raise SettingError(("mission", kind, at, unknown), problem)
     cells = [{key: _cell(value) for key, value in row.items()} for row in rows]
-    source = Source(InputFile(scenario.place(("mission", kind)), b""), notes=notes)
+    source = Source(InputFile(draft.scenario.place(("mission", kind)), b""), notes=draft.notes)
     return sheet_of(plain_grid(source, cells), kind)
 
 
@@ -106,7 +95,7 @@ def _cell(value: object) -> object:
     return value if isinstance(value, str | int | float) else str(value)
 
 
-def _random_tasks(scenario: Scenario, options: MissionSettings) -> Sheet:
+def _random_tasks(draft: Draft, options: MissionSettings) -> Sheet:
     spec = _random_spec(options)
     later = spec.later or 0
     if spec.later is None and spec.rate:
@@ -116,7 +105,7 @@ def _random_tasks(scenario: Scenario, options: MissionSettings) -> Sheet:
         check_count(count, MISSION_TASKS, "tasks")
         if not count:
             raise ValueError("there is no task; give a count or a rate")
-    rng = partial(stream, scenario.settings.seed, "mission")
+    rng = partial(stream, draft.settings.seed, "mission")
 
     def drawn(key: str) -> Any:
         """Draw a column, whose setting is one number or a range."""
@@ -131,7 +120,7 @@ def _random_tasks(scenario: Scenario, options: MissionSettings) -> Sheet:
     if spec.window is not None:
         numbers["latest"] = appears + drawn("window")
     names = [f"t{task}" for task in range(1, count + 1)]
-    return _drawn_sheet(scenario, "tasks", names, numbers)
+    return _drawn_sheet(draft, "tasks", names, numbers)
 
 
 def _random_spec(options: MissionSettings) -> RandomTasks:
@@ -151,9 +140,7 @@ def _random_spec(options: MissionSettings) -> RandomTasks:
     return spec
 
 
-def _random_robots(
-    scenario: Scenario, options: MissionSettings, tasks: Sheet, notes: list[str]
-) -> Sheet:
+def _random_robots(draft: Draft, options: MissionSettings, tasks: Sheet) -> Sheet:
     count = options.agents or _DEFAULT_ROBOTS
     with blaming("mission.agents"):
         check_count(count, ROBOTS, "robots")
@@ -161,14 +148,14 @@ def _random_robots(
     if isinstance(options.tasks, str | list):
         points = np.array([tasks.numbers["x"], tasks.numbers["y"]])
         low, high = points.min(axis=1), points.max(axis=1)
-        notes.append(f"The robots have no places, so {count:,} start at random among the tasks.")
-    x, y = stream(scenario.settings.seed, "mission", "robots").uniform(low, high, (count, 2)).T
+        draft.note(f"The robots have no places, so {count:,} start at random among the tasks.")
+    x, y = stream(draft.settings.seed, "mission", "robots").uniform(low, high, (count, 2)).T
     names = [f"r{robot}" for robot in range(1, count + 1)]
-    sheet = _drawn_sheet(scenario, "agents", names, {"x": x, "y": y})
+    sheet = _drawn_sheet(draft, "agents", names, {"x": x, "y": y})
     return replace(sheet, is_on_earth=tasks.is_on_earth)
 
 
-def _drawn_sheet(scenario: Scenario, kind: str, names: list[str], numbers: dict[str, Any]) -> Sheet:
-    place = scenario.place(("mission", kind))
+def _drawn_sheet(draft: Draft, kind: str, names: list[str], numbers: dict[str, Any]) -> Sheet:
+    place = draft.scenario.place(("mission", kind))
     columns = {key: column.tolist() for key, column in numbers.items()}
     return Sheet(names, columns, [""] * len(names), [f"{place}: {quote(name)}" for name in names])

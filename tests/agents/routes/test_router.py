@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from driving import pay_of, random_rows, settings_of
 
+from allocsim.scenarios._planning import mission_of
 from support import plan_of
 
 
@@ -12,7 +13,7 @@ def test_insertions_equal_brute_force(rates):
         (robot,), tasks = random_rows(seed, 1, 12)
         for task in tasks if rates != "mixed" else ():
             task |= {"decay": 0} if rates == "none" else {"decay": 0.05, "earliest": 0}
-        router = plan_of(settings_of([robot], tasks, execute=False)).mission.router(0)
+        router = mission_of(plan_of(settings_of([robot], tasks, execute=False))).router(0)
         assert router.can_do.tolist() == [pay_of(robot, [task]) is not None for task in tasks]
         route = router.feasible_part(range(6))
         among = np.setdiff1d(np.flatnonzero(router.can_do), route)

@@ -8,8 +8,8 @@ from driving import outcome, pay_of, random_rows, row, settings_of
 
 from allocsim.agents._algorithms.market_routes import _reversal_savings
 from allocsim.agents._routes.travel import Corner
-from allocsim.scenarios._insight.course import course_of
-from allocsim.scenarios._judging.routes import Visit, evaluate
+from allocsim.scenarios._insight.mission_course import course_of
+from allocsim.scenarios._judging.mission_scores import Visit, evaluate
 from support import plan_of, traced
 
 
@@ -56,7 +56,7 @@ def length_of(robot, route):
 
 
 def mission_of(robots, tasks):
-    return plan_of(settings_of(robots, tasks, execute=False)).mission
+    return plan_of(settings_of(robots, tasks, execute=False)).kind.mission
 
 
 def routes_of(summary, robots, tasks):

@@ -7,6 +7,7 @@ from allocsim.agents._routes import Knowledge
 from allocsim.network._base.log import Log
 from allocsim.scenarios._engines.missions.body import RobotBody
 from allocsim.scenarios._engines.missions.ground import Refusal
+from allocsim.scenarios._planning import mission_of
 from support import plan_of
 
 
@@ -43,7 +44,7 @@ class Scripted:
 
 def test_a_body_drives_a_route_by_what_its_robot_knows():
     tasks = [row("p", 2, earliest=5, service=1), row("q", 4, earliest=50), row("r", 7, service=9)]
-    mission = plan_of(settings_of([row("a", 0)], tasks)).mission
+    mission = mission_of(plan_of(settings_of([row("a", 0)], tasks)))
     knowledge = Knowledge(mission.tasks)
     knowledge.learn(np.arange(3), mission.table, passes_on=False)
     events, surroundings = [], Scripted()

@@ -15,9 +15,8 @@ from hypothesis import strategies as st
 from allocsim.scenarios import run
 from allocsim.scenarios._common.names import numbered
 from allocsim.scenarios._common.problem import Problem
-from allocsim.scenarios._judging.equilibrium import gains_in_run
-from allocsim.scenarios._judging.optimum import best_under_capacity
-from allocsim.scenarios._judging.verdict import judge
+from allocsim.scenarios._judging.verdict import best_under_capacity, judge
+from allocsim.scenarios._summary.equilibrium import gains_in_run
 from support import CASES, owners
 
 SCALES = [1e-150, 1e-75, 1e-20, 1, 1e13, 1e18, 1e75, 1e149]

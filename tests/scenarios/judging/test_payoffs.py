@@ -4,7 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from allocsim.scenarios import run
-from allocsim.scenarios._judging.equilibrium import rewards_earned, second_prices
+from allocsim.scenarios._summary.equilibrium import rewards_earned, second_prices
 from support import connected_edges, owners, reward_tables, traced
 
 DOUBLING = [{"kind": "misreport", "agent": 1, "factor": 2, "at": "0s"}]

@@ -6,7 +6,8 @@ import pytest
 from driving import outcome, pay_of, random_rows, row, settings_of
 
 from allocsim.scenarios import run
-from allocsim.scenarios._judging.routes import Visit, evaluate
+from allocsim.scenarios._judging.mission_scores import Visit, evaluate
+from allocsim.scenarios._planning import mission_of
 from allocsim.scenarios._runs.execution import execute
 from allocsim.tools._experiments.schedules import random_schedule
 from support import plan_of, real_file, traced
@@ -17,7 +18,7 @@ NETWORK = {"graph": "two-way-ring", "loss": 0.1, "duplicate": 0.1}
 def test_the_evaluator_gives_each_known_value():
     for case in json.loads(real_file("missions/found_routes.json").read_text()):
         keys = {"file": real_file(f"missions/{case['file']}"), "agents": case["robots"]}
-        mission = plan_of({"mission": keys}).mission
+        mission = mission_of(plan_of({"mission": keys}))
         routes = [[Visit(mission.tasks.index(str(t))) for t in route] for route in case["routes"]]
         scored = evaluate(mission, routes + [[]] * (case["robots"] - len(routes)))
         assert (scored.value, scored.breaches) == (case["value"], [])
@@ -42,7 +43,7 @@ def test_the_reference_keeps_to_skills_windows_and_the_budget():
 
 
 def test_a_task_pays_once_and_no_robot_is_faster_than_its_speed():
-    mission = plan_of(settings_of([row("a", 0), row("b", 0)], [row("p", 5)])).mission
+    mission = mission_of(plan_of(settings_of([row("a", 0), row("b", 0)], [row("p", 5)])))
     assert evaluate(mission, [[Visit(0)], [Visit(0)]]).value == 1
     assert "sooner than it could" in evaluate(mission, [[Visit(0, 4.0)], []]).breaches[0]
 

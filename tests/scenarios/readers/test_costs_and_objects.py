@@ -14,13 +14,15 @@ from numpy import inf, nan
 
 from allocsim.scenarios import InputError, run
 from allocsim.scenarios._loading.arguments import scenario_from
-from allocsim.scenarios._planning.rewards import read_problem
+from allocsim.scenarios._planning.draft import Draft
+from allocsim.scenarios._planning.table import TableKind
 from reading import rewards_of, workbook
 
 
 def values_of(rewards, **options):
     settings = {f"rewards.{key}": value for key, value in options.items()}
-    return read_problem(scenario_from(None, rewards=rewards, settings=settings), None, []).values
+    draft = Draft(scenario_from(None, rewards=rewards, settings=settings), [])
+    return TableKind().read_problem(draft, None).values
 
 
 def market(rows):

@@ -8,6 +8,7 @@ import pytest
 from driving import outcome, row
 
 from allocsim.scenarios import run
+from allocsim.scenarios._planning import mission_of
 from support import plan_of, shell
 
 ROBOTS, TASKS = "name,x,y\na,0,0\nb,9,0\n", "name,x,y,value\np,1,1,2\nq,8,1,3\n"
@@ -66,7 +67,7 @@ def test_units_other_titles_and_a_spreadsheets_habits():
     Path("tasks.csv").write_text(
         "id,x,y,Reward,deadline (min),service,needs\np,1,1,2,3,500ms,first aid\n", "utf-16"
     )
-    mission = plan_of({"mission": FILES}).mission
+    mission = mission_of(plan_of({"mission": FILES}))
     assert mission.vehicles[0].speed == pytest.approx(2)
     assert mission.table[:6, 0].tolist() == [1, 1, 2, 0.5, 0, 180]
     assert mission.router(0).can_do.all()

@@ -60,9 +60,8 @@ def plot_routes(axes: Axes, course: Course, title: str) -> Axes:
 
 
 def _add_legend(axes: Axes, keys: list[Line2D]) -> None:
-    legend = axes.legend(
-        keys, ["-"] * len(keys), loc="upper left", bbox_to_anchor=(1, 1), labelspacing=0.8
-    )
+    blanks = ["-"] * len(keys)
+    legend = axes.legend(keys, blanks, loc="upper left", bbox_to_anchor=(1, 1), labelspacing=0.8)
     # The texts are set afterwards, since a legend may leave out a name that begins with "_".
     for text, key in zip(legend.get_texts(), keys, strict=True):
         text.set_text(str(key.get_label()))

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from allocsim.agents._algorithms import floor_of
 from allocsim.agents._protocol import Table
 from allocsim.scenarios._common import Problem
-from allocsim.scenarios._judging.verdict import Mask
+from allocsim.scenarios._judging import Mask
 
 
 def margins(f: Table, W: Table) -> Table:

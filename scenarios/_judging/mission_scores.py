@@ -1,8 +1,10 @@
-"""What a central planner that knew everything could reach on a mission."""
+"""What a mission's routes are worth, and what a central planner could reach."""
 
 import math
 import warnings
-from typing import Any
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,25 +16,77 @@ from allocsim.agents._routes import (
     SERVICE,
     VALUE,
     Indices,
+    Place,
     places_of,
     points_of,
 )
-from allocsim.scenarios._common import Mission
-from allocsim.scenarios._judging.routes import Visit, evaluate
+from allocsim.scenarios._common import Mission, quote
 
+_TOLERANCE = 1e-6  # seconds
 _MOST_TASKS, _MOST_CELLS = 1000, 20_000_000  # beyond which the search would outlast the run
 _TIME_UNITS, _PRIZE_UNITS = 10**7, 10**7  # at most, in the longest time and in the highest value
 _ROUNDING_SLACK = 1e-6  # time units
-_PENALTY_INTERVAL, _MOST_PENALTY, _HISTORY_LENGTH = 10, 1000.0, 100  # PyVRP's settings
+_PENALTY_STEPS, _MOST_PENALTY, _HISTORY_LENGTH = 10, 1000.0, 100  # PyVRP's settings
 _last_search: dict[object, float] = {}  # a sweep asks about one mission again and again
+
+
+class Visit(NamedTuple):
+    task: int
+    start: float | None = None  # of its service, if the route was driven
+
+
+@dataclass
+class Evaluation:
+    value: float = 0.0
+    makespan: float = 0.0
+    distances: list[float] = field(default_factory=list)
+    breaches: list[str] = field(default_factory=list)
+
+
+def evaluate(mission: Mission, routes: Sequence[Sequence[Visit]]) -> Evaluation:
+    """Score the robots' routes, and list the rules that they break.
+
+    A task pays once: the most that any of its visits would. One that breaks a rule pays nothing.
+    This shares no arithmetic with the planners.
+    """
+    result = Evaluation()
+    pays: dict[int, float] = {}
+    for robot, vehicle, route in zip(mission.robots, mission.vehicles, routes, strict=True):
+        place = vehicle.start
+        time = distance = 0.0
+        for task, true_start in route:
+            x, y, value, service, earliest, latest, decay, needs = mission.table[:, task].tolist()
+            leg = vehicle.travel.length(place, Place(x, y))
+            soonest = max(time + leg / vehicle.speed, earliest, float(mission.appears[task]))
+            start = soonest if true_start is None else true_start
+            for is_broken, how in (
+                (needs and needs not in vehicle.skills, "without the skill for it"),
+                (start < soonest - _TOLERANCE, f"at {start:g} s, sooner than it could"),
+                (start > latest + _TOLERANCE, f"at {start:g} s, after its window closed"),
+            ):
+                if is_broken:
+                    name = quote(mission.tasks[task])
+                    result.breaches.append(f"Robot {quote(robot)} serves task {name} {how}.")
+                    value = 0.0
+            pay = value * math.exp(-decay * max(0.0, start - earliest)) if value else 0.0
+            pays[task] = max(pay, pays.get(task, 0.0))
+            place, time = Place(x, y), start + service
+            distance += leg
+        leg = 0.0 if vehicle.end is None else vehicle.travel.length(place, vehicle.end)
+        time += leg / vehicle.speed
+        if time > vehicle.budget + _TOLERANCE:
+            budget = f"its budget of {vehicle.budget:g} s"
+            result.breaches.append(f"Robot {quote(robot)} ends at {time:g} s, over {budget}.")
+        result.makespan = max(result.makespan, time)
+        result.distances.append(distance + leg)
+    result.value = math.fsum(pays.values())
+    return result
 
 
 def upper_bound(mission: Mission) -> float:
     """Sum what each task would pay if the robot that is best for it went there first."""
-    best = np.zeros(len(mission.tasks))
-    for robot in range(len(mission.robots)):
-        best = np.maximum(best, mission.router(robot).pays_alone)
-    return math.fsum(best.tolist())
+    pays = [mission.router(robot).pays_alone for robot in range(len(mission.robots))]
+    return math.fsum(np.max(pays, axis=0, initial=0.0).tolist())
 
 
 def find_reference(
@@ -71,19 +125,11 @@ def _search(mission: Mission, capacities: list[int] | None, iterations: int) -> 
     can_do = [mission.router(robot).can_do for robot in range(len(mission.robots))]
     tasks = np.flatnonzero(np.any(can_do, axis=0) & (mission.table[VALUE] > 0))
     data = _model(mission, tasks, capacities)
-    penalties = PenaltyParams(
-        solutions_between_updates=_PENALTY_INTERVAL, max_penalty=_MOST_PENALTY
-    )
-    search = IteratedLocalSearchParams(history_length=_HISTORY_LENGTH)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        found = solve(
-            data,
-            MaxIterations(iterations),
-            collect_stats=False,
-            params=SolveParams(search, penalties),
-            initial_solution=Solution(data, []),
-        )
+    penalties = PenaltyParams(solutions_between_updates=_PENALTY_STEPS, max_penalty=_MOST_PENALTY)
+    params = SolveParams(IteratedLocalSearchParams(history_length=_HISTORY_LENGTH), penalties)
+    stop, no_routes = MaxIterations(iterations), Solution(data, [])
+    with warnings.catch_warnings(action="ignore"):
+        found = solve(data, stop, collect_stats=False, params=params, initial_solution=no_routes)
     routes: list[list[Visit]] = [[] for _ in mission.robots]
     for route in found.best.routes():
         robot = route.vehicle_type()
@@ -146,6 +192,5 @@ def _model(mission: Mission, tasks: Indices, capacities: list[int] | None) -> An
         for robot, vehicle in enumerate(vehicles)
     ]
     locations = [Location(x, y) for x, y in points_of(places)]
-    return ProblemData(
-        locations, clients, list(map(Depot, range(len(depots)))), types, durations, durations
-    )
+    numbered_depots = [Depot(at) for at in range(len(depots))]
+    return ProblemData(locations, clients, numbered_depots, types, durations, durations)

@@ -1,0 +1,222 @@
+"""Foresees the agents' traffic: how long news takes to cross, and whether a radio can carry it."""
+
+import itertools
+import math
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+
+from allocsim.agents._protocol import Profile, Remedy
+from allocsim.network._base import Clock, format_duration, parse_duration, stream
+from allocsim.network._graphs import Edge
+from allocsim.network._links import (
+    LinkFault,
+    Sending,
+    Topology,
+    almost_longest,
+    hopeless_edges,
+    longest_hop,
+    parse_delay,
+    ticks_across,
+)
+from allocsim.network._radio import MOST_LOAD, Contention, Load, Radio, sending_share
+from allocsim.scenarios._common import named, quote
+from allocsim.scenarios._planning.draft import Draft
+from allocsim.scenarios._planning.faults import Fault
+from allocsim.scenarios._planning.roles import Team
+from allocsim.scenarios._settings import Settings
+
+_CHURN_SAMPLES = 20
+_DOWN = LinkFault("down", loss=1.0)
+_ADVISED_LOAD = 0.35
+_HEARTBEATS = (5, 10, 20)
+
+
+@dataclass(frozen=True)
+class Latency:
+    """What the network and the clocks allow, in the scenario's ticks."""
+
+    crossing: int  # D: news reaches everyone within this
+    lateness: int  # a reset takes effect at most this long after it was sent
+    skew: int  # agents begin one period at most this far apart
+    drift: float  # the largest, either way
+    slowest_tick: float
+
+
+class Forecast:
+    """How the agents will send, and how the links will behave under that traffic."""
+
+    def __init__(
+        self,
+        draft: Draft,
+        team: Team,
+        links: Topology,
+        radio: Radio | None,
+        clocks: Sequence[Clock],
+        slack: int,
+    ) -> None:
+        """Foresee the traffic, and warn of a radio or of links that cannot carry it."""
+        agents = team.problem.agents
+        sending = replace(_how_agents_send(draft.settings, team, links, clocks), slack=slack)
+        self.load: Load | None = None
+        if radio is not None:
+            contention = Contention(links, radio, sending, [clock.real_tick for clock in clocks])
+            links, sending = contention.as_links()  # its waits and collisions, as delay and loss
+            self.load = contention.load
+            _note_overload(draft, self.load, team.main_profile, agents)
+        hopeless = [f"{agents[a]} → {agents[b]}" for a, b in hopeless_edges(links, sending)]
+        if hopeless:
+            draft.note(
+                f"The automatic period does not wait for {named('link', hopeless)}: "
+                "too slow or too lossy for this tick."
+            )
+        self.settings, self.links, self.sending = draft.settings, links, sending
+        self.drift = max(abs(clock.drift) for clock in clocks)
+
+    def latency(self, faults: Sequence[Fault]) -> Latency:
+        """Return the latency at the worst moment of a run that has these faults."""
+        sending, resets = self.sending, self.settings.coordinator
+        tick = parse_duration(self.settings.tick)
+        slowest_tick = sending.tick / tick
+        own_ticks = max(self._ticks_across(active) for active in _combinations(faults))
+        crossing = math.ceil(own_ticks * slowest_tick)
+        reset_delay = almost_longest(parse_delay(resets.delay)) + sending.slack
+        lateness = math.ceil((reset_delay + (0 if sending.in_step else sending.tick)) / tick)
+        misses_resets = resets.loss or any(fault.kind == "coordinator-down" for fault in faults)
+        timers_differ = lateness or any(fault.stops_agents for fault in faults)
+        # An agent that misses a reset, and whose timer is off, must wait to hear of the new epoch.
+        skew = lateness + (crossing if misses_resets and timers_differ else 0)
+        return Latency(crossing, lateness, skew, self.drift, slowest_tick)
+
+    def _ticks_across(self, active: Sequence[Fault]) -> int:
+        """Return the ticks in which news crosses the network while these faults are active."""
+        link_faults = [(fault.link_fault, fault.covers) for fault in active if fault.link_fault]
+        withholders = {fault.agents[0] for fault in active if fault.kind == "withhold"}
+        longest = 0
+        for down in _agents_down(active, self.settings.seed):
+            silent = down | withholders
+            closed = [(_DOWN, partial(_touches, silent))] if silent else []
+            longest = max(longest, ticks_across(self.links, self.sending, [*link_faults, *closed]))
+        if withholders:  # no way leads through one, but a way may begin at one and end at another
+            longest += min(len(withholders), 2) * longest_hop(self.links, self.sending)
+        return longest
+
+
+def _how_agents_send(
+    settings: Settings, team: Team, topology: Topology, clocks: Sequence[Clock]
+) -> Sending:
+    real_ticks = [clock.real_tick for clock in clocks]
+    frame_size = max(role.profile.frame_size for role in team.roles) + team.kind.news_size
+    heartbeat = settings.algorithm.ticks_between_repeats
+    in_step = set(clocks) == {Clock(parse_duration(settings.tick))}
+    share = 1.0  # of a sender's messages that one link carries
+    if any(role.profile.sends_to_one for role in team.roles):
+        listeners = Counter(sender for sender, _ in topology.graph.edges)
+        share /= max(listeners.values(), default=1)
+    return Sending(max(real_ticks), min(real_ticks), frame_size, heartbeat, in_step, share)
+
+
+def _combinations(faults: Sequence[Fault]) -> Iterator[list[Fault]]:
+    """Yield each set of faults that lengthen the crossing at one time, and the empty set."""
+    lengthening = [fault for fault in faults if _lengthens_crossing(fault)]
+    moments = {0} | {time for fault in faults for time in (fault.at, fault.until) if time}
+    places = range(len(lengthening))
+    combinations = {tuple(at for at in places if lengthening[at].is_active(t)) for t in moments}
+    for combination in sorted(combinations | {()}):
+        yield [lengthening[at] for at in combination]
+
+
+def _lengthens_crossing(fault: Fault) -> bool:
+    if fault.link_fault is None:
+        return fault.stops_agents or fault.kind == "withhold"
+    # Extra delay or loss that passes is a fault to recover from, not one to wait out.
+    return fault.cuts_links or fault.until is None
+
+
+def _agents_down(active: Sequence[Fault], seed: int) -> set[frozenset[int]]:
+    """Return the sets of agents that may be down at once. Under churn they are a sample."""
+    stopped = {a for f in active if f.stops_agents and f.kind != "churn" for a in f.agents}
+    churns = [fault for fault in active if fault.kind == "churn"]
+    if not churns:
+        return {frozenset(stopped)}
+    rng = stream(seed, "churn-samples")
+
+    def sample() -> Iterator[int]:
+        for churn in churns:
+            share_down = churn.mean_down / (churn.mean_down + churn.mean_up)
+            yield from (agent for agent in churn.agents if rng.random() < share_down)
+
+    return {frozenset(stopped.union(sample())) for _ in range(_CHURN_SAMPLES)}
+
+
+def _touches(agents: frozenset[int], edge: Edge) -> bool:
+    return not agents.isdisjoint(edge)
+
+
+def _note_overload(draft: Draft, load: Load, profile: Profile, agents: Sequence[str]) -> None:
+    advice = "; or ".join(remedy.text for remedy in lighter_settings(draft.settings, load, profile))
+    if advice:
+        draft.note(
+            f"The radio is overloaded: this needs {describe_load(load, agents)}. Above "
+            f"{MOST_LOAD:.0%}, expect collisions and full queues, which the automatic period does "
+            f"not wait for. To fit, {advice}."
+        )
+
+
+def describe_load(load: Load, agents: Sequence[str]) -> str:
+    return (
+        f"{load.highest:,.0%} of the air time at agent {quote(agents[load.agent])}, where about "
+        f"{load.senders:.0f} {'agent sends' if round(load.senders) == 1 else 'agents send'} "
+        f"frames of about {load.frame_size:,} bytes, which take "
+        f"{load.air_time / 1000:,.3g} ms each"
+    )
+
+
+def lighter_settings(settings: Settings, load: Load, profile: Profile) -> list[Remedy]:
+    """Return the remedies under which the load would fit, or none if it fits as it is."""
+    if load.highest <= MOST_LOAD:
+        return []
+    tick = parse_duration(settings.tick)
+    at_every_tick = load.highest / sending_share(settings.algorithm.ticks_between_repeats)
+
+    def tick_for(heartbeat: int) -> int:
+        """Return the shortest round tick at which the load fits with this heartbeat."""
+        least = tick * at_every_tick * sending_share(heartbeat) / _ADVISED_LOAD
+        return tick if least <= tick else next(t for t in _round_times() if t >= least)
+
+    longer = tick_for(settings.algorithm.ticks_between_repeats)
+    ticks = _slower_ticks(settings, longer)
+    remedies = [Remedy(f"set {_assignments(ticks)}", ticks)]
+    heartbeat = min(_HEARTBEATS, key=tick_for)
+    if tick_for(heartbeat) < longer and not profile.addresses_messages:
+        text = f'set algorithm.send = "on-change" and algorithm.heartbeat = {heartbeat}'
+        changes: dict[str, object] = {"algorithm.send": "on-change"}
+        changes["algorithm.heartbeat"] = heartbeat
+        if profile.for_sending_on_change:
+            changes["algorithm.name"] = profile.for_sending_on_change
+            text = f'use "{profile.for_sending_on_change}", and {text}'
+        if tick_for(heartbeat) > tick:
+            ticks = _slower_ticks(settings, tick_for(heartbeat))
+            changes |= ticks
+            text += f", with {_assignments(ticks)}"
+        remedies.append(Remedy(text, changes))
+    return remedies
+
+
+def _slower_ticks(settings: Settings, tick: int) -> dict[str, object]:
+    """Return the settings for this tick, with the agents' own ticks slowed down alike."""
+    ticks = {"tick": tick}
+    for at, clock in enumerate(settings.clocks.agent):
+        if clock.tick is not None:
+            own = parse_duration(clock.tick) * tick // parse_duration(settings.tick)
+            ticks[f"clocks.agent.{at}.tick"] = own
+    return {key: format_duration(time) for key, time in ticks.items()}
+
+
+def _assignments(changes: Mapping[str, object]) -> str:
+    return " and ".join(f'{key} = "{value}"' for key, value in changes.items())
+
+
+def _round_times() -> Iterator[int]:
+    return (step * 10**power for power in itertools.count() for step in (10, 15, 20, 30, 50, 75))
