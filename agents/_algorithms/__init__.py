@@ -5,7 +5,6 @@ from allocsim.agents._algorithms.cbba import CBBA, CBBAProfile
 from allocsim.agents._algorithms.contract_net import ContractNetProfile
 from allocsim.agents._algorithms.dpbrag import DPBRAG
 from allocsim.agents._algorithms.dpbrag_async import DPBRAGAsync, DPBRAGAsyncProfile, GossipProfile
-from allocsim.agents._algorithms.dpbrag_profile import DPBRAGProfile
 from allocsim.agents._algorithms.equations import (
     floor_of,
     largest_alpha,
@@ -15,7 +14,8 @@ from allocsim.agents._algorithms.equations import (
 )
 from allocsim.agents._algorithms.hungarian import Hungarian, HungarianProfile
 from allocsim.agents._algorithms.market import MarketProfile
-from allocsim.agents._algorithms.pbrag import PBRAG, PBRAGProfile
+from allocsim.agents._algorithms.paper_profiles import DPBRAGProfile, PBRAGProfile
+from allocsim.agents._algorithms.pbrag import PBRAG
 from allocsim.agents._algorithms.steps import StepFormula, Steps
 from allocsim.agents._protocol import Algorithm, Profile
 

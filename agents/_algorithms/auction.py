@@ -2,7 +2,7 @@
 
 import math
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -14,15 +14,7 @@ from allocsim.agents._algorithms.roll_call import (
     RollCallProfile,
     Scale,
 )
-from allocsim.agents._protocol import (
-    AUTOMATIC_TIMING,
-    LARGEST,
-    Cause,
-    FailedAllocation,
-    Positive,
-    Remedy,
-    Row,
-)
+from allocsim.agents._protocol import LARGEST, Positive, causes
 
 _SHRINK = 8  # of ε, from one phase to the next
 _MOST_PHASES = 2000  # more than span all floats
@@ -31,12 +23,6 @@ _SPARE = 3  # the automatic window has room for this many times the usual phases
 _PRECISION = 1e-6  # by default, slots × ε is this share of the rewards' spread
 _FINER = 1000  # slots × ε is kept this many times below a difference that it must not blur
 _ROUNDING = 1e-14  # a safe bound on the relative error that one lot adds to a price
-
-
-class _Bidder(NamedTuple):
-    number: int
-    capacity: int
-    gains: Row  # for each lot
 
 
 def _default_increment(scale: Scale, lots: int) -> float:
@@ -96,10 +82,10 @@ class Auction(RollCall):
         me, lots = self.me, self._lots
         zeros = self.numbers(np.zeros(lots))
         self._phase, self._prices, self._holders = 0, zeros, nobody(lots)
-        self._bidders = [_Bidder(me.index, me.capacity, np.append(self.gains, zeros[me.tasks :]))]
+        self._bidders = {me.index: (me.capacity, np.append(self.gains, zeros[me.tasks :]))}
         missing_slots = me.tasks - sum(self.capacities.values())
         if missing_slots > 0 and me.index == min(self.capacities, default=-1):
-            self._bidders.append(_Bidder(me.agents, missing_slots, zeros))
+            self._bidders[me.agents] = missing_slots, zeros
         self._tastes = self.numbers(me.random.random(lots))
         self._first_epsilon = self.numbers(self.scale.span) / _SHRINK
         self._last_epsilon = self.numbers(self._increment)
@@ -119,7 +105,7 @@ class Auction(RollCall):
         while not self.is_finished:
             epsilon = max(self._first_epsilon / _SHRINK**self._phase, self._last_epsilon)
             if self._holders.max() == NOBODY:  # some lot is free
-                have_bid = [self._bid(*bidder, epsilon) for bidder in self._bidders]
+                have_bid = [self._bid(bidder, epsilon) for bidder in self._bidders]
                 if not any(have_bid):
                     break
             elif epsilon == self._last_epsilon:
@@ -136,11 +122,12 @@ class Auction(RollCall):
         idle_prices = self._prices[self.me.tasks :]
         idle_prices[:] = idle_prices.min(initial=np.inf)
 
-    def _bid(self, bidder: int, capacity: int, gains: Row, epsilon: float) -> bool:
+    def _bid(self, bidder: int, epsilon: float) -> bool:
         """Fill the bidder's free slots with the best buys, and return whether it had any free.
 
         Each price rises until the lot's profit is up to ε below that of the next best.
         """
+        capacity, gains = self._bidders[bidder]
         others = (self._holders != bidder).nonzero()[0]
         held = len(gains) - len(others)
         room = capacity - held
@@ -211,12 +198,12 @@ class AuctionProfile(RollCallProfile):
             return [EXACT_NOW]
         return corrections
 
-    def shortfall(self, failed: FailedAllocation) -> Cause | None:
+    def shortfall(self, failed: causes.FailedAllocation) -> causes.Cause | None:
         if failed.shortfall is None or failed.shortfall > self._lots * self._increment:
             return None
         finer = max(failed.shortfall / self._lots / _FINER, 1 / LARGEST)
         finer = float(f"{finer:.0e}")  # rounded to one digit
-        settings = {"algorithm.increment": finer, **AUTOMATIC_TIMING}
-        lower = Remedy(f"lower algorithm.increment to {finer:g}", settings)
+        settings = {"algorithm.increment": finer, **causes.AUTOMATIC_TIMING}
+        lower = causes.Remedy(f"lower algorithm.increment to {finer:g}", settings)
         hint, why = "lower algorithm.increment", "an auction may end up to slots × increment short"
-        return Cause("increment", "a coarse increment", hint, why, control=lower, remedies=(lower,))
+        return causes.Cause("increment", "a coarse increment", hint, why, lower, (lower,))

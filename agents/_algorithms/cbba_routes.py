@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import Annotated, Literal, NamedTuple
+from typing import Annotated, Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,6 +13,7 @@ from allocsim.agents._protocol import SAME, Briefing, OptionError, Profile, Row,
 from allocsim.agents._routes import Robot
 
 Action = Literal["take", "clear", "leave"]
+_Candidates = tuple[NDArray[np.intp], Row, NDArray[np.intp]]  # tasks, gains and positions
 _LONGEST_WAIT = 10  # ticks; on poor links, waiting to be sure costs more than a false start
 _LEAST_DELAY = 1e-9  # seconds, so that a task on the way has a finite rate
 _SPARE_PATHS = 64  # whose candidates are remembered, beside two for each task of the present path
@@ -50,14 +51,6 @@ def rule(
     else:
         takes = newer(says) and (newer(i_say) or is_higher)
     return "take" if takes else "leave"
-
-
-class _Candidates(NamedTuple):
-    """The tasks that the robot could add to one path, the best first."""
-
-    tasks: NDArray[np.intp]
-    gains: Row
-    positions: NDArray[np.intp]
 
 
 class RouteBidder:
@@ -173,7 +166,7 @@ class RouteBidder:
         self._path, self._won_at = path, won_at
 
     def _candidates_for(self, path: list[int]) -> _Candidates:
-        """Return the tasks that would add to a path's score, each with its best position."""
+        """Return the tasks that would add to a path's score, best first, each at its best place."""
         key = tuple(path)
         if key not in self._candidates:
             found = self._planner.insertions(path)
@@ -186,7 +179,7 @@ class RouteBidder:
             if len(self._candidates) > 2 * len(path) + _SPARE_PATHS:
                 oldest = next(iter(self._candidates))
                 del self._candidates[oldest]
-            self._candidates[key] = _Candidates(found.tasks[order], best[order], positions[order])
+            self._candidates[key] = found.tasks[order], best[order], positions[order]
         return self._candidates[key]
 
     def state(self) -> Mapping[str, object]:

@@ -46,12 +46,11 @@ class ContractNet(Algorithm):
             if sender in listeners:
                 self.me.send(sender, ("ack", stamp, kind))
             round = stamp[0]
-            if kind == "notice":
-                self._hear_notice(z, sender if sender in listeners else None, round, *content)
-            elif round == self._round:
-                self._hear_bids(*content)
-            elif self._round is None or round > self._round:  # the bids overtook the call
+            if self._round is None or round > self._round:  # bids may overtake their call
                 self._join(z, round)
+            if kind == "notice":
+                self._hear_notice(sender if sender in listeners else None, round, *content)
+            elif round == self._round:
                 self._hear_bids(*content)
         if self._t >= self._call_due:
             number = self._round[0] + 1 if self._round else 0
@@ -75,11 +74,9 @@ class ContractNet(Algorithm):
         self._heard_from = np.arange(self.me.agents) == self.me.index
 
     def _hear_notice(
-        self, z: Row, sender: str | None, round: Round, leads_back: bool, award: Holders | None
+        self, sender: str | None, round: Round, leads_back: bool, award: Holders | None
     ) -> None:
         """Take in a call or an award. `sender` is None if there is no link back to it."""
-        if self._round is None or round > self._round:
-            self._join(z, round)
         if round == self._round:
             if leads_back and not (self._parent or self._is_manager):
                 self._parent = sender

@@ -1,16 +1,15 @@
-"""Step sizes γ: the sequences in k that users write, and how weights that follow them stall."""
+"""Step sizes γ: the sequences in k that users write."""
 
 import ast
 import math
 import operator
 import re
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
-from typing import ClassVar
+from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
-from allocsim.agents._protocol import LARGEST, Cause, FailedTask, Profile, Remedy, Row, switch_to
+from allocsim.agents._protocol import LARGEST, Row
 
 _LONGEST_FORMULA = 200  # characters
 _FORMULA_CHARACTERS = re.compile(r"[\d\s.eEk()*/^+−-]+")
@@ -24,12 +23,6 @@ _OPERATORS: dict[type[ast.AST], Callable[..., float]] = {
     ast.USub: operator.neg,
     ast.UAdd: operator.pos,
 }
-
-_BREAK_TIES = switch_to("dpbrag-async", ", which breaks ties")
-TIE = Cause("tie", "a tie", _BREAK_TIES.text, control=_BREAK_TIES, remedies=(_BREAK_TIES,))
-_UNITLESS = switch_to("dpbrag-async", ", whose steps have no unit")
-STEPS = Cause("steps", "steps still too small", f"run more periods, or {_UNITLESS.text}")
-_MORE_PERIODS = 20  # that a remedy adds
 
 
 class StepFormula:
@@ -93,37 +86,3 @@ class Steps:
         """Return γ during the window of period k, and γ after it."""
         alpha, beta = self.alpha(k) * self.scale, self.beta(k) * self.scale
         return np.minimum(alpha, LARGEST), np.minimum(beta, LARGEST)
-
-
-class GradientProfile(Profile):
-    """The base for PBRAG and d-PBRAG, whose weights follow a gradient."""
-
-    largest_steps: ClassVar[Mapping[str, object]]  # settings that test whether steps are to blame
-    periods_to_plan = 20
-
-    def tie(self, failed: FailedTask) -> Cause | None:
-        is_worthless = failed.rewards[failed.best[0]] == 0 and not self.setup.are_costs
-        if is_worthless and not failed.claimants:
-            return TIE.because("its best reward is 0, the same as not doing it")
-        return None
-
-    def unmoved(self, failed: FailedTask) -> Cause | None:
-        agent = failed.at_fault[0]
-        if agent not in failed.evidence:
-            return None
-        who, weight = failed.named([agent]), failed.weights[agent]
-        if agent not in failed.best:
-            return self._small_steps(f"the steps are still too small to take {who} off w = 1")
-        progress = f"the steps are still too small: {who} has reached w = {weight:.3g}"
-        return self._small_steps(progress) if weight < 1 else None
-
-    def _small_steps(self, evidence: str) -> Cause:
-        """Return the cause that blames the steps, with the remedies that suit this scenario."""
-        control = Remedy("with the largest steps", self.largest_steps)
-        cause = replace(STEPS, evidence=evidence, control=control)
-        if self.setup.options.period == "none":  # there are none to add, and it must stay so
-            switch = replace(_UNITLESS, settings={"algorithm.name": "dpbrag-async"})
-            return replace(cause, hint=switch.text, remedies=(switch,))
-        periods = self.setup.periods + _MORE_PERIODS
-        longer = Remedy(f"run {periods} periods", {"periods": periods})
-        return replace(cause, remedies=(longer, _UNITLESS))

@@ -1,5 +1,6 @@
 """What an algorithm is: the class that agents run, and the profile that the simulator reads."""
 
+from allocsim.agents._protocol import causes
 from allocsim.agents._protocol.algorithm import SAME, Algorithm, Briefing, Host, Inbox, Row, Table
 from allocsim.agents._protocol.causes import (
     AUTOMATIC_TIMING,

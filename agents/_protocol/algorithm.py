@@ -1,7 +1,7 @@
 """What an algorithm is: plain synchronous code, messages in and a message out."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, Final
 
@@ -18,23 +18,19 @@ SAME: Final = object()
 """Return this from `step` to send the last message again without encoding it again."""
 
 
+def _refuse(to: str, message: object) -> None:
+    raise ValueError(f"{to!r} is no listener: this briefing belongs to no run")
+
+
+@dataclass(frozen=True)
 class Host:
-    """Answers the calls on a `Briefing`. This base serves one outside a run, as in a unit test."""
+    """Answers the calls on a `Briefing`. The defaults serve one outside a run, as in a test."""
 
-    def send(self, to: str, message: object) -> None:
-        raise ValueError(f"{to!r} is no listener: this briefing belongs to no run")
-
-    def listeners(self) -> tuple[str, ...]:
-        return ()
-
-    def now(self) -> float:
-        return 0.0
-
-    def log(self, event: str, details: dict[str, object]) -> None:
-        pass
-
-    def note(self, event: str, **details: object) -> None:
-        """Log a line of the simulator's own, which no limit counts."""
+    send: Callable[[str, object], None] = _refuse
+    listeners: Callable[[], tuple[str, ...]] = lambda: ()
+    now: Callable[[], float] = lambda: 0.0
+    log: Callable[[str, dict[str, object]], None] = lambda event, details: None
+    note: Callable[[str, dict[str, object]], None] = log  # the simulator's own lines, with no limit
 
     def __deepcopy__(self, _: object) -> "Host":
         return self  # an algorithm may copy itself

@@ -47,23 +47,16 @@ def switch_to(algorithm: str, why: str) -> Remedy:
 
 
 STALE = Cause("stale", "a stale message", 'set algorithm.stale = "drop"')
-PERIOD = Cause(
-    "period", "the period is too short", 'lengthen algorithm.period, or leave it at "auto"'
-)
+_LONGER = "lengthen algorithm.period"
+PERIOD = Cause("period", "the period is too short", f'{_LONGER}, or leave it at "auto"')
 WINDOW = Cause("period", "the window does not fit", 'leave algorithm.window at "auto"')
 DROPPED = Cause("stale", "messages dropped as stale")
-LINKS = Cause(
-    "links",
-    "slow or lossy links",
-    "run more periods after the last fault, or lengthen algorithm.period",
-)
+_OUTLAST_FAULTS = f"run more periods after the last fault, or {_LONGER}"
+LINKS = Cause("links", "slow or lossy links", _OUTLAST_FAULTS)
 CONGESTION = Cause("congestion", "a congested radio", "lengthen the tick, or send less")
 PARTITION = Cause("partition", "a partition", "mend the network, and run a period beyond that")
-CRASH = Cause(
-    "crash",
-    "a crash or other outage",
-    "run more periods after the last outage, on a graph that can spare the agent",
-)
+_OUTLAST_OUTAGES = "run more periods after the last outage, on a graph that can spare the agent"
+CRASH = Cause("crash", "a crash or other outage", _OUTLAST_OUTAGES)
 CHANGE = Cause("change", "a late change of reward", "run more periods after the change")
 MISREPORT = Cause("misreport", "a false bid", "charge the second price; see `allocsim incentives`")
 WITHHOLD = Cause("withhold", "an agent that withholds", "add a link around it")

@@ -138,9 +138,8 @@ class Router:
             leg = times_from[stop].item(task)
             start = max(time + leg, earliest)
             if self._pay_falls:
-                value *= math.exp(
-                    -decay * (start - earliest) - self._discount * (start - self._since)
-                )
+                exponent = -decay * (start - earliest) - self._discount * (start - self._since)
+                value *= math.exp(exponent)
             arrivals.append(time + leg)
             starts.append(start)
             pays.append(value)

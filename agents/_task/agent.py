@@ -2,17 +2,16 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 from trio.lowlevel import current_task, wait_task_rescheduled
 
-from allocsim.agents._protocol import Algorithm, Briefing, Evidence, Inbox, Row
+from allocsim.agents._protocol import Algorithm, Briefing, Evidence, Host, Inbox, Row
 from allocsim.agents._task.inbox import Reader
 from allocsim.agents._task.record import Digest, log_claims
-from allocsim.agents._task.sender import Sender
-from allocsim.agents._task.services import RESERVED_KEYS, AgentError, Services
+from allocsim.agents._task.services import RESERVED_KEYS, Sender, Services
 from allocsim.agents._task.streams import RewardStream
 from allocsim.agents._task.timing import AgentConfig, Epochs
 from allocsim.agents._task.wrapping import Withholder, Wrapper, check_weights
@@ -23,6 +22,15 @@ LONGEST_RUN_AHEAD = 2000  # ticks
 _TAKEN_KEYS = RESERVED_KEYS | {"tick", "w", "z", "now"}  # in a tick's line of the debug log
 
 
+class AgentError(Exception):
+    """An algorithm raised the exception that is this one's cause."""
+
+    def __init__(self, agent: Briefing, now: int) -> None:
+        super().__init__(agent.name, now)
+        self.name, self.index, self.now = agent.name, agent.index, now
+
+
+@dataclass(eq=False, repr=False)
 class Agent:
     """Runs an algorithm: at each tick it reads its mail, takes a step, and sends the result.
 
@@ -30,30 +38,25 @@ class Agent:
     In its methods, `now` is the run's time, and `t` is the number of its clock's tick.
     """
 
-    def __init__(
-        self,
-        algorithm: Callable[[Briefing], Algorithm],
-        me: Briefing,
-        config: AgentConfig,
-        rewards: RewardStream,
-        port: Port,
-        log: Log,
-        task_names: Sequence[str],
-    ) -> None:
-        self.rewards = rewards
-        self.log = log
-        self.weights: Row = np.zeros(me.tasks)  # as committed at the end of its last period
+    _make_algorithm: Callable[[Briefing], Algorithm]
+    _me: Briefing
+    _config: AgentConfig
+    rewards: RewardStream
+    _port: Port
+    log: Log
+    _task_names: Sequence[str]
+
+    def __post_init__(self) -> None:
+        config, outbox = self._config, self._port.outbox
+        self.weights: Row = np.zeros(self._me.tasks)  # as committed at the end of its last period
         self.claim_changes: list[tuple[int, Row]] = []  # (when, weights), until the referee looks
         self.committed_at = 0
         self.digest = Digest()
-        self._services = Services(port.outbox, log, self.digest, config.clock)
-        self._me = replace(me, _host=self._services)
-        self._make_algorithm = partial(algorithm, self._me)
+        self._services = services = Services(outbox, self.log, self.digest, config.clock)
+        host = Host(services.send, services.listeners, services.now, services.log, services.note)
+        self._me = replace(self._me, _host=host)
         self._algorithm: Algorithm  # made at the first tick, and again after a crash
-        self._config = config
-        self._port = port
-        self._task_names = task_names
-        self._reader = Reader(port.outbox.traffic, log, accept_stale=config.accept_stale)
+        self._reader = Reader(outbox.traffic, self.log, accept_stale=config.accept_stale)
         self._crashes = self._pauses = self._withholds = 0  # counts, because faults may overlap
         self._withholds_changed = False
         self._last_crash_epoch = -1
@@ -169,7 +172,7 @@ class Agent:
         self._port.outbox.traffic.cut_off += len(inbox)
         if is_first:
             self.log.epoch = epoch
-            self._algorithm = self._make_algorithm()
+            self._algorithm = self._make_algorithm(self._me)
         else:
             self._commit(now)  # its log lines belong to the epoch that ends
             self.log.epoch = epoch
@@ -300,6 +303,7 @@ class Agent:
                 self._sender.swap_message(algorithm.unsent)
         elif self._withholds:
             unsent = self._sender.swap_message(None)
-            self._algorithm = Withholder(algorithm, self._make_algorithm, self._services, unsent)
+            make = partial(self._make_algorithm, self._me)
+            self._algorithm = Withholder(algorithm, make, self._services, unsent)
             return self._algorithm
         return None

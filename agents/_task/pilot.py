@@ -2,13 +2,14 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from allocsim.agents._protocol import SAME, Algorithm, Briefing, Inbox, Row
 from allocsim.agents._routes import Body, Knowledge, Robot, Router
 from allocsim.agents._task.streams import RewardStream
-from allocsim.agents._task.wrapping import ForwardingHost, Wrapper, check_weights
+from allocsim.agents._task.wrapping import Wrapper, check_weights
 
 
 def place_rewards(router: Router, now: float, time_scale: float) -> Row:
@@ -16,11 +17,8 @@ def place_rewards(router: Router, now: float, time_scale: float) -> Row:
     return router.pays_alone / (1 + (router.time - now + router.times_to_tasks) / time_scale)
 
 
-class _AddressingHost(ForwardingHost):
-    """An addressed message has the same form as a broadcast, without news."""
-
-    def send(self, to: str, message: object) -> None:
-        self.host.send(to, (None, (message,)))
+def _send_without_news(me: Briefing, to: str, message: object) -> None:
+    me.send(to, (None, (message,)))
 
 
 @dataclass(eq=False)
@@ -46,7 +44,7 @@ class Pilot(Wrapper):
         self._claims: list[int] | None = None
         self._t = -1  # ticks since the reset
         self._look(afresh=True)
-        host = _AddressingHost(self.me._host)
+        host = replace(self.me._host, send=partial(_send_without_news, self.me))
         self.inner = self.algorithm(replace(self.me, robot=self._robot, _host=host))
         self._show_claims()
 
@@ -109,7 +107,7 @@ class Pilot(Wrapper):
         """Log the tasks that the robot has just learned of, and those newly known to be done."""
         for event, tasks in (("learn", new), ("learn-done", done)):
             for task in tasks:
-                self.me._host.note(event, task=self.task_names[task], how=how, **details)
+                self.me._host.note(event, {"task": self.task_names[task], "how": how, **details})
 
     def _estimate(self) -> None:
         """Work out the rewards that the algorithm sees, from where the robot is now."""

@@ -1,25 +1,69 @@
-"""What an algorithm may ask of its agent, through `me`, and the error for one that fails."""
+"""What an agent does for its algorithm: it broadcasts its messages, and answers calls on `me`."""
 
 import json
 import textwrap
 from dataclasses import dataclass
 from functools import cached_property
 
-from allocsim.agents._protocol import SAME, Briefing, Host
+import numpy as np
+from numpy.typing import NDArray
+
+from allocsim.agents._protocol import SAME
 from allocsim.agents._task.record import Digest
 from allocsim.network._base import DEBUG_EVENTS, INFO_EVENTS, SECOND, STAMP, Clock, Log, to_json
-from allocsim.network._links import Encoder, Outbox, checksum
+from allocsim.network._links import Encoder, Frame, Outbox, checksum
 
 _MIB = 2**20
 RESERVED_KEYS = frozenset((*STAMP, "self", "method_name"))  # the last two are structlog's
 
 
-class AgentError(Exception):
-    """An algorithm raised the exception that is this one's cause."""
+class Sender:
+    """Sends a new frame at once, and an unchanged one at each heartbeat or to a new listener."""
 
-    def __init__(self, agent: Briefing, now: int) -> None:
-        super().__init__(agent.name, now)
-        self.name, self.index, self.now = agent.name, agent.index, now
+    def __init__(self, outbox: Outbox, digest: Digest, heartbeat: int) -> None:
+        self.frame: Frame | None = None  # None while the last message is yet to be encoded
+        self.last_news = 0  # when the frame last changed
+        self._outbox, self._digest, self._heartbeat = outbox, digest, heartbeat
+        self._encoder = Encoder()
+        self._message: object = None  # the one that SAME stands for
+        self._epoch = 0
+        self._due = 0  # the step at which the frame is next sent
+
+    def begin_epoch(self, epoch: int) -> None:
+        self._epoch, self.frame = epoch, None
+
+    def swap_message(self, message: object) -> object:
+        """Make SAME stand for this message, and return the one that it stood for."""
+        previous, self._message = self._message, message
+        self.frame = None
+        return previous
+
+    def send(self, now: int, step: int, message: object) -> None:
+        """Act on what the algorithm returned at this step: a message, SAME, or None for silence."""
+        frame = self.frame
+        if message is not SAME or frame is None:
+            if message is SAME:
+                message = self._message
+            if message is None:
+                return
+            self._message = message
+            encoded = self._encoder.encode(self._epoch, message)
+            if frame is None or encoded != frame:
+                frame = self.frame = encoded
+                self._due, self.last_news = step, now
+                self._digest.add_message(now, checksum(frame))
+        if step >= self._due or self._outbox.has_new_listener:
+            self._due = step + self._heartbeat
+            self._outbox.broadcast(now, frame)
+
+    def repeat(self, times: NDArray[np.int64], first_step: int, read_by: int) -> None:
+        """Do what `send` would do with SAME at each of these times, which are steps in a row."""
+        assert self.frame is not None
+        skipped = 0 if self._outbox.has_new_listener else max(0, self._due - first_step)
+        beats = times[skipped :: self._heartbeat]
+        if len(beats):
+            self._due = first_step + skipped + len(beats) * self._heartbeat
+            self._outbox.repeat(beats, self.frame, read_by)
 
 
 @dataclass(slots=True)
@@ -45,7 +89,7 @@ class _Allowance:
             )
 
 
-class Services(Host):
+class Services:
     """Answers an algorithm's calls, and enforces their limits.
 
     The checks are the same at every log level, so that logging cannot change a run.
@@ -101,5 +145,5 @@ class Services(Host):
         if self._log.is_kept and self.may_log:
             self._log.write("info", self.time, event, json.loads(text))
 
-    def note(self, event: str, **details: object) -> None:
+    def note(self, event: str, details: dict[str, object]) -> None:
         self._log.write("info", self.time, event, details)

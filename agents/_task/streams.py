@@ -10,6 +10,7 @@ class RewardStream:
 
     def __init__(self, f: Row) -> None:
         self.change(f)
+        self.forget()
 
     def change(self, f: Row) -> None:
         """Take these as the true rewards from now on."""
@@ -49,7 +50,6 @@ class NoisyMean(RewardStream):
     def __init__(self, f: Row, rng: np.random.Generator, noise: float) -> None:
         super().__init__(f)
         self._rng, self._noise = rng, noise
-        self.forget()
 
     def forget(self) -> None:
         self._total = np.zeros_like(self._f)
@@ -67,7 +67,6 @@ class Recorded(RewardStream):
     def __init__(self, f: Row, errors: Row, ticks_per_sample: int) -> None:
         super().__init__(f)
         self._errors, self._ticks_per_sample = errors.copy(), ticks_per_sample
-        self.forget()
 
     def forget(self) -> None:
         self._ticks = 0

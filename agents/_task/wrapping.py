@@ -9,7 +9,7 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import NDArray
 
-from allocsim.agents._protocol import SAME, Algorithm, Briefing, Host, Inbox, Row
+from allocsim.agents._protocol import SAME, Algorithm, Briefing, Inbox, Row
 from allocsim.agents._task.services import Services
 
 _MOST_SHAPES = 512  # that are remembered as good
@@ -30,25 +30,6 @@ class Wrapper(Algorithm):
 
     def state(self) -> Mapping[str, object]:
         return self.inner.state()
-
-
-@dataclass(eq=False)
-class ForwardingHost(Host):
-    """Passes an inner algorithm's calls on to the real host. A subclass changes some of them."""
-
-    host: Host
-
-    def send(self, to: str, message: object) -> None:
-        self.host.send(to, message)
-
-    def listeners(self) -> tuple[str, ...]:
-        return self.host.listeners()
-
-    def now(self) -> float:
-        return self.host.now()
-
-    def log(self, event: str, details: dict[str, object]) -> None:
-        self.host.log(event, details)
 
 
 def check_weights(w: NDArray[Any], tasks: int, *, only_shape: bool = False) -> None:
@@ -103,16 +84,6 @@ class Withholder(Wrapper):
             yield
         finally:
             services.may_send = services.may_log = True
-
-
-class _Silent(ForwardingHost):
-    """The host of a trial, which must leave no trace."""
-
-    def send(self, to: str, message: object) -> None:
-        pass
-
-    def log(self, event: str, details: dict[str, object]) -> None:
-        pass
 
 
 @dataclass(eq=False)
@@ -170,7 +141,8 @@ class Guard(Wrapper):
 
     def _copy(self) -> Algorithm:
         """Return a copy of the algorithm that can neither act nor use up its random numbers."""
-        me = replace(self.me, random=np.random.default_rng(0), _host=_Silent(self.me._host))
+        silent = replace(self.me._host, send=lambda *_: None, log=lambda *_: None)
+        me = replace(self.me, random=np.random.default_rng(0), _host=silent)
         try:
             return copy.deepcopy(self.inner, {id(self.me): me})
         except Exception:  # it holds something that cannot be copied, such as a message

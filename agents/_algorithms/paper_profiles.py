@@ -1,17 +1,18 @@
-"""The keys and step sizes of d-PBRAG, and the ways in which it can fail."""
+"""The keys and step sizes of the paper's PBRAG and d-PBRAG, and the ways in which they fail."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from types import MappingProxyType
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
 from pydantic import Field
 
+from allocsim.agents._algorithms import equations
 from allocsim.agents._algorithms.dpbrag import DPBRAG, FLOOR_OF_COSTS
 from allocsim.agents._algorithms.dpbrag_fast import AllAtOnce, Memoized
-from allocsim.agents._algorithms.equations import floor_of, largest_alpha, ticks_to_settle
-from allocsim.agents._algorithms.steps import STEPS, TIE, GradientProfile, StepFormula, Steps
+from allocsim.agents._algorithms.pbrag import PBRAG
+from allocsim.agents._algorithms.steps import StepFormula, Steps
 from allocsim.agents._protocol import (
     CRASH,
     ESTIMATES,
@@ -20,19 +21,95 @@ from allocsim.agents._protocol import (
     FailedTask,
     Numbers,
     OptionError,
+    Profile,
+    Remedy,
     Section,
     Setup,
     Table,
     Text,
     readable_by,
+    switch_to,
 )
 
+_BREAK_TIES = switch_to("dpbrag-async", ", which breaks ties")
+_TIE = Cause("tie", "a tie", _BREAK_TIES.text, control=_BREAK_TIES, remedies=(_BREAK_TIES,))
+_UNITLESS = switch_to("dpbrag-async", ", whose steps have no unit")
+_STEPS = Cause("steps", "steps still too small", f"run more periods, or {_UNITLESS.text}")
+_MORE_PERIODS = 20  # that a remedy adds
+_MOST_STEPS = 2_000  # of PBRAG in one period; its weights carry over to the next
 _ALPHA, _BETA = "10^-(k+1)", "10^k"  # the default vanishing steps
 _MOST_PERIODS_CHECKED = 10_000
 _Formula = Annotated[Text, readable_by(StepFormula)]
 
 
-class _Keys(Section):
+class _GradientProfile(Profile):
+    """Explains the ways in which weights that follow a gradient can stall."""
+
+    largest_steps: ClassVar[Mapping[str, object]]  # settings that test whether steps are to blame
+    periods_to_plan = 20
+
+    def tie(self, failed: FailedTask) -> Cause | None:
+        is_worthless = failed.rewards[failed.best[0]] == 0 and not self.setup.are_costs
+        if is_worthless and not failed.claimants:
+            return _TIE.because("its best reward is 0, the same as not doing it")
+        return None
+
+    def unmoved(self, failed: FailedTask) -> Cause | None:
+        agent = failed.at_fault[0]
+        if agent not in failed.evidence:
+            return None
+        who, weight = failed.named([agent]), failed.weights[agent]
+        if agent not in failed.best:
+            return self._small_steps(f"the steps are still too small to take {who} off w = 1")
+        progress = f"the steps are still too small: {who} has reached w = {weight:.3g}"
+        return self._small_steps(progress) if weight < 1 else None
+
+    def _small_steps(self, evidence: str) -> Cause:
+        """Return the cause that blames the steps, with the remedies that suit this scenario."""
+        control = Remedy("with the largest steps", self.largest_steps)
+        cause = replace(_STEPS, evidence=evidence, control=control)
+        if self.setup.options.period == "none":  # there are none to add, and it must stay so
+            switch = replace(_UNITLESS, settings={"algorithm.name": "dpbrag-async"})
+            return replace(cause, hint=switch.text, remedies=(switch,))
+        periods = self.setup.periods + _MORE_PERIODS
+        longer = Remedy(f"run {periods} periods", {"periods": periods})
+        return replace(cause, remedies=(longer, _UNITLESS))
+
+
+class _PBRAGKeys(Section):
+    gamma: Numbers = 1e6
+
+
+class PBRAGProfile(_GradientProfile):
+    name, algorithm, keys = "pbrag", PBRAG, _PBRAGKeys
+    largest_steps = MappingProxyType({"algorithm.gamma": LARGEST})
+
+    def __init__(self, setup: Setup) -> None:
+        super().__init__(setup)
+        if setup.are_costs:
+            raise OptionError("name", 'pbrag needs rewards, not costs; use "dpbrag-async"')
+        gap = setup.missing_link()
+        if gap:
+            raise OptionError(
+                "name",
+                "pbrag needs a complete graph, since each agent must hear every other's f·w, "
+                f'but {gap}; use --graph complete, or "dpbrag", which works on any connected graph',
+            )
+        self._gamma = setup.steps("gamma")
+        self._options = [{"gamma": row.copy()} for row in self._gamma]
+
+    def ticks_after_window(self, crossing: int) -> int:
+        delta = equations.least_gap(np.maximum(self.setup.rewards, 0.0))
+        steps = min(equations.steps_to_settle(float(self._gamma.min()), delta), _MOST_STEPS)
+        return steps * max(1, crossing)
+
+    def tie(self, failed: FailedTask) -> Cause | None:
+        if len(failed.best) > 1 and set(failed.claimants) <= set(failed.best):
+            return _TIE.because(f"{failed.named(failed.best)} tie for the best reward")
+        return super().tie(failed)
+
+
+class _DPBRAGKeys(Section):
     steps: Literal["vanishing", "constant"] = "vanishing"
     alpha: _Formula | None = None
     beta: _Formula | None = None
@@ -41,10 +118,10 @@ class _Keys(Section):
     scale: Numbers = 1
 
 
-class DPBRAGProfile(GradientProfile):
+class DPBRAGProfile(_GradientProfile):
     """Theorem 6.3 gives the constant steps. Its diameter d is the crossing, in ticks."""
 
-    name, algorithm, keys = "dpbrag", DPBRAG, _Keys
+    name, algorithm, keys = "dpbrag", DPBRAG, _DPBRAGKeys
     optimized, array_form = Memoized, AllAtOnce
     agrees_on_top_two = follows_estimates = True
     largest_steps = MappingProxyType(
@@ -88,7 +165,7 @@ class DPBRAGProfile(GradientProfile):
         if not self._is_constant:
             return super().ticks_after_window(crossing)
         alpha = float(self._constant_steps(crossing).min())
-        return ticks_to_settle(self._f, alpha, self.setup.options.nu)
+        return equations.ticks_to_settle(self._f, alpha, self.setup.options.nu)
 
     def options_for(self, crossing: int) -> list[dict[str, Any]]:
         options = self.setup.options
@@ -116,12 +193,12 @@ class DPBRAGProfile(GradientProfile):
     def _f(self) -> Table:
         """The true rewards as the theorems need them, with a least one for tasks out of reach."""
         rewards = self.setup.rewards
-        return np.maximum(rewards, floor_of(rewards) if self.setup.are_costs else 0.0)
+        return np.maximum(rewards, equations.floor_of(rewards) if self.setup.are_costs else 0.0)
 
     def _constant_steps(self, d: int) -> Table:
         """Return the step size of each agent and task: α as given or from the theorem, scaled."""
         given, epsilon = self.setup.options.alpha, self.setup.options.epsilon
-        alpha = StepFormula(given)(0) if given else largest_alpha(self._f, d, epsilon)
+        alpha = StepFormula(given)(0) if given else equations.largest_alpha(self._f, d, epsilon)
         steps: Table = np.minimum(self._scale * np.minimum(alpha, LARGEST), LARGEST)
         return steps
 
@@ -129,16 +206,18 @@ class DPBRAGProfile(GradientProfile):
         best, claimants = failed.best, failed.claimants
         if len(failed.live) == 1:
             alone = f"{failed.named(best)} is alone, and hears no second value to beat"
-            return (TIE if self.agents == 1 else CRASH).because(alone)
+            return (_TIE if self.agents == 1 else CRASH).because(alone)
         if len(best) == len(failed.live) and len(claimants) != 1:
-            return TIE.because("all agents have the same reward, so no weight has a reason to move")
+            return _TIE.because(
+                "all agents have the same reward, so no weight has a reason to move"
+            )
         if len(claimants) > 1 and set(claimants) <= set(best):
-            return TIE.because(f"{failed.named(claimants)} tie for the best reward")
+            return _TIE.because(f"{failed.named(claimants)} tie for the best reward")
         rewards = failed.rewards[failed.live]
         top = failed.rewards[best[0]]
         second = rewards.max(where=rewards < top, initial=-np.inf)
         if (top + second) / 2 == top:
-            return TIE.because(
+            return _TIE.because(
                 "the two best rewards tie up to rounding: no float lies between "
                 f"{abs(float(top))!r} and {abs(float(second))!r}"
             )
@@ -159,8 +238,7 @@ class DPBRAGProfile(GradientProfile):
         return None
 
     def advice(self, causes: Collection[Cause], *, has_unclaimed: bool) -> list[str]:
-        if not has_unclaimed or any(cause.kind in (TIE.kind, STEPS.kind) for cause in causes):
+        if not has_unclaimed or any(cause.kind in (_TIE.kind, _STEPS.kind) for cause in causes):
             return []
-        return [
-            'Unlike dpbrag, "dpbrag-async" claims a task without needing to hear a second value.'
-        ]
+        hint = 'Unlike dpbrag, "dpbrag-async" claims a task without needing to hear a second value.'
+        return [hint]
