@@ -9,6 +9,8 @@ from typing import Protocol
 import trio
 from trio.lowlevel import Abort, Task, current_task, reschedule, wait_task_rescheduled
 
+Job = Callable[[], Awaitable[None]]
+
 
 @dataclass(frozen=True)
 class Clock:
@@ -67,7 +69,7 @@ class VirtualTime:
         self.quiet_read_by = 0  # what arrives by this time is read before `quiet_until`
         self._cancelled = False
 
-    def start(self, nursery: trio.Nursery, job: Callable[[], Awaitable[None]], name: str) -> None:
+    def start(self, nursery: trio.Nursery, job: Job, name: str) -> None:
         """Run `job` as a task that time waits for."""
 
         async def run_then_leave() -> None:
@@ -78,9 +80,7 @@ class VirtualTime:
 
         self.start_endless(nursery, run_then_leave, name)
 
-    def start_endless(
-        self, nursery: trio.Nursery, job: Callable[[], Awaitable[None]], name: str
-    ) -> None:
+    def start_endless(self, nursery: trio.Nursery, job: Job, name: str) -> None:
         """Run a `job` that never returns. It wakes more quickly than under `start`."""
         self._awake += 1
         nursery.start_soon(job, name=name)

@@ -15,14 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from allocsim.network._base import SECOND, stream
-from allocsim.network._graphs.graph import (
-    Edge,
-    Graph,
-    Points,
-    before_flooding,
-    flood_once,
-    within_range,
-)
+from allocsim.network._graphs.graph import Edge, Graph, Points, flood_once, own_bits, within_range
 
 _FLOODS = 30  # that are tried, one after another
 _MOST_STEPS_IN_A_FLOOD = 2_000
@@ -196,7 +189,7 @@ class Playback:
         size = self._next_graph.size
         goal = everything = [(1 << size) - 1] * size
         if self._usable is not None:  # some agents may be out of each other's reach for good
-            goal = before_flooding(size)
+            goal = own_bits(size)
             while (after := flood_once(goal, self._usable)) != goal:
                 goal = after
         now = slowest = 0.0
@@ -213,7 +206,7 @@ class Playback:
         Return for how long news spread, and when the next flood can start. That is never if the
         graph has stopped changing, or if some agents seem never to meet.
         """
-        heard = before_flooding(len(goal))
+        heard = own_bits(len(goal))
         now = last_news = start
         for _ in range(_MOST_STEPS_IN_A_FLOOD):
             after = flood_once(heard, self._edges_at(now))

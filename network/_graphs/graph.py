@@ -55,7 +55,7 @@ class Graph:
     def diameter(self) -> int:
         """The most hops on a shortest path, among the pairs that have a path."""
         # Flooding bit sets is far quicker than a search from each node, unless paths are long.
-        heard = before_flooding(self.size)
+        heard = own_bits(self.size)
         for hops in range(_MOST_FLOOD_ROUNDS):
             after = flood_once(heard, self.edges)
             if after == heard:
@@ -113,8 +113,8 @@ def within_range(positions: Points, radius: float) -> Graph:
     return Graph.of(len(positions), tree.query_pairs(radius), two_way=True)
 
 
-def before_flooding(size: int) -> list[int]:
-    """Return the nodes that each node has heard of, as a set of bits: at first only itself."""
+def own_bits(size: int) -> list[int]:
+    """Return the nodes that each has heard of before a flood, as a set of bits: only itself."""
     return [1 << node for node in range(size)]
 
 
@@ -141,8 +141,7 @@ def reached(edges: Iterable[Edge], start: int) -> set[int]:
 def shortest_path(graph: Graph, start: int, goal: int) -> list[int]:
     import networkx
 
-    path: list[int] = networkx.shortest_path(networkx.DiGraph(graph.edges), start, goal)
-    return path
+    return list(networkx.shortest_path(networkx.DiGraph(graph.edges), start, goal))
 
 
 def _matrix(size: int, lengths: Mapping[Edge, int]) -> Any:

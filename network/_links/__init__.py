@@ -20,16 +20,9 @@ from allocsim.network._links.delays import (
     parse_delay,
 )
 from allocsim.network._links.link import Burst, Envelope, Fate, Link, LinkFault, LinkModel
-from allocsim.network._links.link_arrays import FaultChanges, LinkGroup, LinkSpec, SingleLinks
-from allocsim.network._links.network import (
-    COORDINATOR,
-    Coordinator,
-    Covers,
-    Network,
-    Reset,
-    Topology,
-)
-from allocsim.network._links.port import DROP_REASONS, Outbox, Port, Traffic
+from allocsim.network._links.link_arrays import LinkSpec, group_links
+from allocsim.network._links.network import COORDINATOR, Coordinator, Covers, Network, Topology
+from allocsim.network._links.port import DROP_REASONS, Outbox, Port, Reset, Traffic
 from allocsim.network._links.wire import (
     CorruptFrameError,
     Encoder,

@@ -11,7 +11,7 @@ from allocsim.network._base import LONGEST
 from allocsim.network._graphs import AnyPair, Edge, Graph, Playback, Rotation, Steered
 from allocsim.network._links.delays import NO_DELAY, Delay
 from allocsim.network._links.link import Burst, LinkFault, LinkModel
-from allocsim.network._links.network import Covers, Topology
+from allocsim.network._links.network import LinkFaults, Topology
 
 RISK = 1e-4  # the accepted chance that one link is slower than its allowance
 _HOPELESS = 20_000  # ticks; a link that needs more counts as cut
@@ -31,9 +31,7 @@ class Sending:
     wait: int = 0  # for a shared radio, before a message is on its link
 
 
-def ticks_across(
-    topology: Topology, sending: Sending, link_faults: Sequence[tuple[LinkFault, Covers]] = ()
-) -> int:
+def ticks_across(topology: Topology, sending: Sending, link_faults: LinkFaults = ()) -> int:
     """Return D, the ticks after which a value has reached every agent that it can reach at all."""
     graph, changing = topology.graph, topology.changing
     # Where any pair may meet and all links are alike, one edge stands for them all.

@@ -110,7 +110,7 @@ class Link:
         """Put a message in flight or drop it, and return its fate. The caller draws its `delay`."""
         model = self.model
         # Drawn whatever the fate, so that one message's fate never shifts the next one's draws.
-        is_lost, is_in_burst, is_held_back, is_doubled, is_garbled = next(self._mishaps)
+        is_in_burst, is_lost, is_held_back, is_doubled, is_garbled = next(self._mishaps)
 
         extra = model.reorder_delay if is_held_back else 0
         for fault in self.faults:
@@ -169,16 +169,12 @@ class Link:
         return self._delay_stream("copy")
 
     @cached_property
-    def _mishaps(self) -> Iterator[tuple[bool, bool, bool, bool, bool]]:
+    def _mishaps(self) -> Iterator[tuple[bool, ...]]:
         model, seed, ends = self.model, self.seed, (self.sender, self.receiver)
-        return zip(
-            coin_flips(model.loss, seed, "loss", *ends),
-            burst_losses(model.burst, seed, *ends) if model.burst else itertools.repeat(False),
-            coin_flips(model.reorder, seed, "reorder", *ends),
-            coin_flips(model.duplicate, seed, "duplicate", *ends),
-            coin_flips(model.corrupt, seed, "corrupt", *ends),
-            strict=True,
-        )
+        bursts = burst_losses(model.burst, seed, *ends) if model.burst else itertools.repeat(False)
+        kinds = ("loss", "reorder", "duplicate", "corrupt")  # the model has the chance of each
+        flips = [coin_flips(getattr(model, kind), seed, kind, *ends) for kind in kinds]
+        return zip(bursts, *flips, strict=True)
 
     @cached_property
     def _damage(self) -> Iterator[float]:

@@ -1,7 +1,8 @@
 """Many links at once. They draw from the same streams as `Link`, and so decide the same fates."""
 
+import itertools
 from collections import defaultdict, deque
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -9,22 +10,23 @@ import numpy as np
 from numpy.typing import NDArray
 
 from allocsim.network._base import stream
+from allocsim.network._graphs import Edge
 from allocsim.network._links.delays import Fixed
 from allocsim.network._links.link import LEAST_DELAY, Link, LinkFault, LinkModel, burst_losses
 from allocsim.network._links.wire import Frame
 
 Times = NDArray[np.int64]
 Mask = NDArray[np.bool_]
-FaultChanges = list[tuple[int, tuple[LinkFault, ...]]]  # a time, and the faults from then on
 
 
 class LinkSpec(NamedTuple):
     """All that decides the fates on one link."""
 
+    edge: Edge  # by the agents' numbers in a batch of runs
     model: LinkModel
     seed: int
     ends: tuple[str, str]  # the sender and the receiver
-    fault_changes: FaultChanges
+    fault_changes: Sequence[tuple[int, tuple[LinkFault, ...]]]  # a time, and the faults from then
 
 
 @dataclass
@@ -49,16 +51,17 @@ class LinkGroup:
 
     def __init__(self, model: LinkModel, links: Sequence[LinkSpec]) -> None:
         self._model = model
-        self._links = links
+        self.links = links
         self._streams: dict[str, list[np.random.Generator]] = {}
         self._last_arrivals = np.zeros((len(links), 1), dtype=np.int64)
-        self._bursts = [burst_losses(model.burst, k.seed, *k.ends) for k in links if model.burst]
+        burst = model.burst
+        self._bursts = [burst_losses(burst, link.seed, *link.ends) for link in links if burst]
 
     def carry(self, times: Times, frames: Sequence[Frame]) -> Fates:
         """Return the fates of one message on every link at each of these times."""
         model, count = self._model, len(times)
         if isinstance(model.delay, Fixed):
-            delays = np.full((len(self._links), count), model.delay.time)
+            delays = np.full((len(self.links), count), model.delay.time)
         else:
             delays = model.delay.draw_rows(self._rngs("delay"), count)
         extra: Times | int = 0
@@ -102,9 +105,7 @@ class LinkGroup:
 
     def _rngs(self, purpose: str) -> list[np.random.Generator]:
         if purpose not in self._streams:
-            self._streams[purpose] = [
-                stream(link.seed, purpose, *link.ends) for link in self._links
-            ]
+            self._streams[purpose] = [stream(link.seed, purpose, *link.ends) for link in self.links]
         return self._streams[purpose]
 
     def _flips(self, purpose: str, chance: float, count: int) -> Mask:
@@ -120,18 +121,17 @@ class SingleLinks:
     """Links whose fates hang on earlier ones. Each message goes through a `Link` of its own."""
 
     def __init__(self, links: Sequence[LinkSpec]) -> None:
-        self._links = [
-            (Link(sender, receiver, [], model, seed, LEAST_DELAY), deque(fault_changes))
-            for model, seed, (sender, receiver), fault_changes in links
-        ]
+        self.links = links
+        self._carriers = [Link(*own.ends, [], own.model, own.seed, LEAST_DELAY) for own in links]
+        self._changes = [deque(link.fault_changes) for link in links]
 
     def carry(self, times: Times, frames: Sequence[Frame]) -> Fates:
         """Return the fates of these frames, sent on every link at these times."""
-        shape = len(self._links), len(times)
+        shape = len(self.links), len(times)
         arrivals, copies = np.zeros((2, *shape), dtype=np.int64)
         garbled = np.zeros(shape, dtype=bool)
         lost: dict[str, Mask] = defaultdict(lambda: np.zeros(shape, dtype=bool))
-        for row, (link, changes) in enumerate(self._links):
+        for row, (link, changes) in enumerate(zip(self._carriers, self._changes, strict=True)):
             for tick, (now, frame) in enumerate(zip(times.tolist(), frames, strict=True)):
                 while changes and changes[0][0] <= now:
                     _, faults = changes.popleft()
@@ -147,3 +147,15 @@ class SingleLinks:
                 garbled[row, tick] = delivered is not frame
                 link.in_flight.clear()
         return Fates(arrivals, lost, copies, garbled)
+
+
+def group_links(links: Iterable[LinkSpec]) -> list[LinkGroup | SingleLinks]:
+    """Gather the links of each model into a group, and those that must go one by one in another."""
+
+    def group_model(link: LinkSpec) -> LinkModel | None:
+        return None if link.fault_changes or link.model.bandwidth else link.model
+
+    groups: dict[LinkModel | None, list[LinkSpec]] = defaultdict(list)
+    for model, alike in itertools.groupby(links, group_model):  # since hashing each is slow
+        groups[model] += alike
+    return [LinkGroup(model, own) if model else SingleLinks(own) for model, own in groups.items()]

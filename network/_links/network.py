@@ -1,17 +1,17 @@
 """All the links of a run: those between agents, with their faults, and the coordinator's."""
 
 import itertools
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
 
 from allocsim.network._base import Log, Turn, VirtualTime
 from allocsim.network._graphs import ChangingGraph, Edge, Graph, Points
 from allocsim.network._links.link import LEAST_DELAY, Link, LinkFault, LinkModel
 from allocsim.network._links.port import Outbox, Port
-from allocsim.network._links.wire import Encoder, decode
+from allocsim.network._links.wire import Encoder
 
 Covers = Callable[[Edge], bool]  # tells whether a fault touches an edge
+LinkFaults = Sequence[tuple[LinkFault, Covers]]
 
 _SAMPLES_AMONG, _SAMPLE_EVERY = 100, 33  # graphs, from the start of a timeline
 COORDINATOR = "coordinator"
@@ -35,6 +35,12 @@ class Topology:
     def model_of(self, edge: Edge) -> LinkModel:
         return self.exceptions.get(edge, self.model)
 
+    def working(self, edges: Iterable[Edge], link_faults: LinkFaults) -> list[Edge]:
+        """Return those of the edges that can still deliver under these faults."""
+        cuts = [covers for link_fault, covers in link_faults if link_fault.loss == 1]
+        sound = (edge for edge in edges if not self.model_of(edge).loses_all)
+        return [edge for edge in sound if not any(covers(edge) for covers in cuts)]
+
 
 class Network:
     """Gives each agent a port, and connects the ports as the topology says."""
@@ -47,7 +53,7 @@ class Network:
         self._logs = logs
         self._seed = seed
         self._links: dict[Edge, Link] = {}
-        self._link_faults: dict[LinkFault, Covers] = {}
+        self._link_faults: LinkFaults = ()
         self._listeners: list[list[int]] = [[] for _ in logs]
         self._last_seen: dict[Edge, int] = {}  # as of the last change of its sender's links
         if topology.changing is None:
@@ -68,23 +74,18 @@ class Network:
                 names = [self._logs[receiver].owner for receiver in self._listeners[sender]]
                 self._logs[sender].debug(now, "rewire", to=names)
 
-    def add_fault(self, link_fault: LinkFault, covers: Covers) -> None:
-        self._link_faults[link_fault] = covers
-        self._review_faults()
-
-    def remove_fault(self, link_fault: LinkFault) -> None:
-        del self._link_faults[link_fault]
-        self._review_faults()
+    def set_faults(self, link_faults: LinkFaults) -> None:
+        """Take these as the active faults from now on."""
+        self._link_faults = link_faults
+        for edge, link in self._links.items():
+            link.set_faults(self._faults_on(edge))
+        for port in self.ports:
+            port.outbox.review()
 
     def working_edges(self, since: int) -> list[Edge]:
         """Return the edges that existed at some time after `since` and that are not cut now."""
         recent = {edge for edge, seen in self._last_seen.items() if seen > since}
-        return [
-            edge
-            for edge in sorted(recent.union(self.edges()))
-            if not self._topology.model_of(edge).loses_all
-            and all(link_fault.loss < 1 for link_fault in self._faults_on(edge))
-        ]
+        return self._topology.working(sorted(recent.union(self.edges())), self._link_faults)
 
     @property
     def only_delays(self) -> bool:
@@ -117,24 +118,7 @@ class Network:
         return self._links[edge]
 
     def _faults_on(self, edge: Edge) -> tuple[LinkFault, ...]:
-        return tuple(link_fault for link_fault, covers in self._link_faults.items() if covers(edge))
-
-    def _review_faults(self) -> None:
-        for edge, link in self._links.items():
-            link.set_faults(self._faults_on(edge))
-        for port in self.ports:
-            port.outbox.review()
-
-
-class Reset(NamedTuple):
-    """Begin period `epoch`. The last reset only closes the period before it."""
-
-    epoch: int
-    is_last: bool
-
-    @classmethod
-    def from_frame(cls, frame: bytes) -> "Reset":
-        return cls(*decode(frame))
+        return tuple(link_fault for link_fault, covers in self._link_faults if covers(edge))
 
 
 class Coordinator:
@@ -142,7 +126,7 @@ class Coordinator:
 
     def __init__(self, ports: dict[str, Port], model: LinkModel, seed: int, log: Log) -> None:
         self.log = log
-        self.outages = 0  # a count, because faults may overlap
+        self.is_down = False
         # The coordinator's turn comes before the agents', so a reset may arrive in no time.
         self._links = [
             Link(COORDINATOR, name, port.control.in_flight, model, seed, least_delay=0)
@@ -156,7 +140,7 @@ class Coordinator:
             now = epoch * period
             await time.sleep_until(now, Turn.COORDINATOR)
             self.log.epoch = epoch
-            if self.outages:
+            if self.is_down:
                 continue
             is_last = epoch == periods and tells_end
             frame = encoder.encode(epoch, is_last)

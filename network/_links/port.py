@@ -1,4 +1,4 @@
-"""All that an agent has of the network: its outbox, its two mailboxes and its tally."""
+"""All that an agent has of the network: its outbox, its mail, its resets and its tally."""
 
 from array import array
 from collections import Counter
@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, fields
 from heapq import heappop, heappush
 from itertools import chain, islice
+from typing import NamedTuple
 
 import numpy as np
 import trio
@@ -13,7 +14,7 @@ from numpy.typing import NDArray
 
 from allocsim.network._base import MILLISECOND, Log, message_id
 from allocsim.network._links.link import Envelope, Fate, Link
-from allocsim.network._links.wire import Frame, Repeats
+from allocsim.network._links.wire import Frame, Repeats, decode
 
 DROP_REASONS = (
     *("loss", "burst", "corrupt", "queue-full", "partition", "cut", "loss-spell"),  # on a link
@@ -176,6 +177,17 @@ class Outbox:
         """Write a debug line about a message. The caller has checked that the log is verbose."""
         about = {"id": message_id(self.sender, to, number), "to": to, **details}
         self._log.write("debug", now, event, about)
+
+
+class Reset(NamedTuple):
+    """Begin period `epoch`. The last reset only closes the period before it."""
+
+    epoch: int
+    is_last: bool
+
+    @classmethod
+    def from_frame(cls, frame: bytes) -> "Reset":
+        return cls(*decode(frame))
 
 
 class Mailbox:

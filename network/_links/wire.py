@@ -19,12 +19,9 @@ _UINT32 = 0xCE  # msgpack's mark for that type
 _TYPES = ("<f8", "<f4", "<i8", "<i4", "<i2", "|i1", "<u8", "<u4", "<u2", "|u1", "|b1")
 _FLOAT = np.dtype("<f8")
 _MOST_AXES = 7
-_LAYOUTS = tuple(
-    (np.dtype(name), struct.Struct(f"<{axes}I"))
-    for name in _TYPES
-    for axes in range(_MOST_AXES + 1)
-)
-_FIRST_CODE = {np.dtype(name): index * (_MOST_AXES + 1) for index, name in enumerate(_TYPES)}
+_SHAPES = [struct.Struct(f"<{axes}I") for axes in range(_MOST_AXES + 1)]
+_LAYOUTS = tuple((np.dtype(name), shape) for name in _TYPES for shape in _SHAPES)  # by code
+_FIRST_CODE = {np.dtype(name): index * len(_SHAPES) for index, name in enumerate(_TYPES)}
 
 
 class CorruptFrameError(ValueError):
@@ -97,9 +94,7 @@ def _array_heading(dtype: np.dtype[Any], shape: tuple[int, ...]) -> tuple[int, b
     """Return an array's extension code and its packed shape, or None if it cannot be sent."""
     if dtype not in _FIRST_CODE or len(shape) > _MOST_AXES:
         return None
-    code = _FIRST_CODE[dtype] + len(shape)
-    _, shape_layout = _LAYOUTS[code]
-    return code, shape_layout.pack(*shape)
+    return _FIRST_CODE[dtype] + len(shape), _SHAPES[len(shape)].pack(*shape)
 
 
 def _as_msgpack_type(value: object) -> object:

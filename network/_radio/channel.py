@@ -59,7 +59,7 @@ class Channel:
 
     def __init__(self, radio: Radio, seed: int, reports: list[tuple[str, Report]]) -> None:
         self.stations = [Station(uniforms(seed, "radio", name), r) for name, r in reports]
-        self._radio = radio
+        self.radio = radio
         self._events: list[tuple[int, int, int]] = []  # time, kind and sender; one per busy station
         # What is on the air at each agent, its own packets included.
         self._busy_since = [0] * len(reports)
@@ -69,7 +69,7 @@ class Channel:
 
     def hand_over(self, now: int, sender: int, new: Transmission) -> None:
         """Queue a frame at its sender's radio. A broadcast may take the place of an older one."""
-        radio = self._radio
+        radio = self.radio
         station = self.stations[sender]
         queue = station.queue
         if radio.replaces and new.is_broadcast:
@@ -97,7 +97,7 @@ class Channel:
         """Do all that happens before this time."""
         events, stations = self._events, self.stations
         busy_since, busy_until = self._busy_since, self._busy_until
-        radio = self._radio
+        radio = self.radio
         senses, slot, widest_window = radio.carrier_sense, radio.slot, radio.backoff[1]
         while events and events[0][0] < until:
             now, kind, sender = heappop(events)
@@ -114,7 +114,7 @@ class Channel:
 
     def _contend(self, now: int, sender: int, station: Station) -> None:
         """Set the time at which a station first tries to send its next packet."""
-        radio = self._radio
+        radio = self.radio
         start = max(now, station.queue[0].ready)
         if radio.carrier_sense:
             station.window = radio.backoff[0]
@@ -123,7 +123,7 @@ class Channel:
 
     def _begin_packet(self, now: int, sender: int, station: Station) -> None:
         """Put a station's next packet on the air, and note where it overlaps another."""
-        radio = self._radio
+        radio = self.radio
         transmission = station.queue[0]
         size = len(transmission.frame) - transmission.bytes_begun
         size = min(size, radio.packet or size)
@@ -249,7 +249,6 @@ class RadioNetwork(Network):
     def __init__(self, topology: Topology, radio: Radio, logs: Sequence[Log], seed: int) -> None:
         outboxes = [RadioOutbox(log, place) for place, log in enumerate(logs)]
         self.channel = Channel(radio, seed, [(o.sender, o.report) for o in outboxes])
-        self._radio = radio
         for outbox in outboxes:
             outbox.channel = self.channel
         super().__init__(topology, logs, seed, [Port(outbox) for outbox in outboxes])
@@ -258,7 +257,7 @@ class RadioNetwork(Network):
         changed = super()._wire(graph)
         for sender in changed:
             self.channel.stations[sender].hearers = self._listeners[sender]
-        chances = self._radio.chances_on(graph, self._topology.points)
+        chances = self.channel.radio.chances_on(graph, self._topology.points)
         if chances is not None:
             by_sender = iter(chances.tolist())  # since the edges are sorted
             for station in self.channel.stations:

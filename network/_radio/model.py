@@ -10,15 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from allocsim.network._base import SECOND, ceil_div
-from allocsim.network._graphs import (
-    Edge,
-    Graph,
-    Moving,
-    Nearby,
-    Points,
-    before_flooding,
-    flood_once,
-)
+from allocsim.network._graphs import Edge, Graph, Moving, Nearby, Points, flood_once, own_bits
 from allocsim.network._links import LinkModel, Sending, Topology
 
 LEAST_CHANCE = 1e-3  # agents that hear each other less often than this have no link
@@ -195,7 +187,7 @@ class Contention:
         pieces = radio.pieces(self._sending.frame_size)
         loads = (self._loads(graph) * min(1.0, MOST_LOAD / self.load.highest)).tolist()
         chances = self._chances(graph)
-        alone = before_flooding(graph.size)
+        alone = own_bits(graph.size)
         heard = flood_once(alone, compress(graph.edges, chances > _FAINT_CHANCE))
         sensed = flood_once(alone, compress(graph.edges, chances > _GOOD_CHANCE))
         survivals = {}

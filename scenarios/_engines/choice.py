@@ -25,9 +25,8 @@ _MOST_IN_A_BATCH = 128
 def choose_engine(plan: Plan, engine: str, *, logs_debug: bool = False) -> Engine:
     """Return "trio" or "arrays". Raise InputError if arrays are asked for, and cannot do it."""
     if engine not in _ENGINES:
-        raise InputError(
-            f"engine: unknown engine {quote(str(engine))}; {nearest(str(engine), _ENGINES)}"
-        )
+        name = str(engine)
+        raise InputError(f"engine: unknown engine {quote(name)}; {nearest(name, _ENGINES)}")
     if engine == "trio":
         return "trio"
     obstacle = "debug logs" if logs_debug else next(_obstacles(plan), None)

@@ -190,7 +190,9 @@ class World(ABC):
         """Join what the engine knows to what the world does. Only trio has a `network`."""
         plan = self.referee.plan
         if network is None:
-            edges, most_sent = _working_edges(plan), 0
+            at_the_end = (fault for fault in plan.faults if fault.is_active(plan.timing.end - 1))
+            link_faults = [(f.link_fault, f.covers) for f in at_the_end if f.link_fault]
+            edges, most_sent = plan.topology.working(plan.topology.graph.edges, link_faults), 0
         else:
             edges = network.working_edges(plan.timing.last_period_began)
             most_sent = max(port.outbox.traffic.sent for port in network.ports)
@@ -206,16 +208,6 @@ class World(ABC):
             channel=network.channel if isinstance(network, RadioNetwork) else None,
             most_sent=most_sent,
         )
-
-
-def _working_edges(plan: Plan) -> list[Edge]:
-    """Return the links of a fixed graph that can still deliver at the end of the run."""
-    cuts = [f for f in plan.faults if f.cuts_links and f.is_active(plan.timing.end - 1)]
-    return [
-        edge
-        for edge in plan.topology.graph.edges
-        if not plan.topology.model_of(edge).loses_all and not any(cut.covers(edge) for cut in cuts)
-    ]
 
 
 class TableWorld(World):

@@ -20,24 +20,25 @@ from allocsim.scenarios._planning import Plan
 _DRAWS_AHEAD = 200_000
 _LEAST_TICKS_AHEAD, _MOST_TICKS_AHEAD = 8, 256
 
+EvidenceOf = Callable[[int], Evidence]  # by row
 
-class _Run:
-    """One run of the batch: its world, and its rows in the batch's arrays."""
+
+class _Run(TableWorld):
+    """The world of one run of the batch, with its rows in the batch's arrays."""
 
     def __init__(self, plan: Plan, place: int, observers: Observers) -> None:
+        super().__init__(plan, observers)
         agents = len(plan.problem.agents)
         self.place, self.rows = place, slice(place * agents, (place + 1) * agents)
-        self.world = TableWorld(plan, observers)
         self.final: FinalState | None = None
 
     def log_reset(self, now: int, epoch: int, w: Table, *, is_last: bool) -> None:
         """Log what the coordinator and each agent would have logged at this reset."""
-        world = self.world
-        world.coordinator_log.epoch = epoch
-        world.coordinator_log.info(now, "stop" if is_last else "reset")
-        changed = (w == 1) != (world.referee.weights == 1) if epoch else np.zeros(w.shape, bool)
-        for log, row, own in zip(world.logs, w, changed, strict=True):
-            log_claims(log, now, row, own.nonzero()[0].tolist(), world.plan.problem.tasks)
+        self.coordinator_log.epoch = epoch
+        self.coordinator_log.info(now, "stop" if is_last else "reset")
+        changed = (w == 1) != (self.referee.weights == 1) if epoch else np.zeros(w.shape, bool)
+        for log, row, own in zip(self.logs, w, changed, strict=True):
+            log_claims(log, now, row, own.nonzero()[0].tolist(), self.plan.problem.tasks)
             log.epoch = epoch
             if not is_last:
                 log.info(now, "reset", cause="coordinator" if epoch else "start")
@@ -46,8 +47,8 @@ class _Run:
 class _Generators:
     """Stands in for one random generator, and draws each row from its own agent's."""
 
-    def __init__(self, worlds: Sequence[TableWorld]) -> None:
-        self._rngs = [w.estimate_rng(name) for w in worlds for name in w.plan.problem.agents]
+    def __init__(self, runs: Sequence[_Run]) -> None:
+        self._rngs = [run.estimate_rng(name) for run in runs for name in run.plan.problem.agents]
         self._ahead: deque[Table] = deque()
 
     def random(self, shape: tuple[int, int]) -> Table:
@@ -77,8 +78,8 @@ class Batch:
         self._form = plan.profile.array_form(weights, plan.timing.window, agents, options)
         errors = [p.problem.sample_errors for p in plans if p.problem.sample_errors is not None]
         by_sample = np.concatenate(errors).swapaxes(0, 1) if errors else None
-        rng = partial(_Generators, [run.world for run in self._runs])
-        self._stream = self._runs[0].world.estimates(self._reported_rewards(), by_sample, rng)
+        rng = partial(_Generators, self._runs)
+        self._stream = self._runs[0].estimates(self._reported_rewards(), by_sample, rng)
         self._changes = deque(schedule_of(plan))
         self._digests = [Digest() for _ in self._form.w]
         self._layout: Callable[[int], FrameLayout]  # of an epoch; known after the first reset
@@ -121,7 +122,7 @@ class Batch:
             if self._plan.settings.stop:  # a run may end right here
                 self._exchange.tell_news()
         for run in self._unfinished():
-            if run.world.coordinator_log.is_kept:
+            if run.coordinator_log.is_kept:
                 run.log_reset(now, epoch, form.w[run.rows], is_last=is_last)
             if evidence is not None:
                 self._judge(run, epoch, last_news[run.place], evidence)
@@ -162,12 +163,12 @@ class Batch:
         while self._changes and self._changes[0].time <= now:
             change = self._changes.popleft()
             for run in self._unfinished():
-                run.world.apply(change)
+                run.apply(change)
             if change.fault.changes_rewards:
                 self._stream.change(self._reported_rewards())
 
     def _reported_rewards(self) -> Table:
-        reported = np.concatenate([run.world.faults.reported for run in self._runs])
+        reported = np.concatenate([run.faults.reported for run in self._runs])
         return self._plan.problem.as_rewards(reported)
 
     def _note_news(self, ticks: Agents, agents: Agents, messages: Table) -> None:
@@ -177,7 +178,7 @@ class Batch:
         checksums = layout.checksums(self._form.arrays(messages))
         add_messages(self._digests, agents, ticks * timing.tick, checksums)
 
-    def _evidence(self) -> Callable[[int], Evidence]:
+    def _evidence(self) -> EvidenceOf:
         """Return a function that gives a row's evidence for the period that is ending.
 
         Only that of a run's last period is ever needed, so none is built beforehand.
@@ -189,21 +190,19 @@ class Batch:
             timing.period, news[row], first[row], last[row], state(messages[:, row])
         )
 
-    def _judge(
-        self, run: _Run, period: int, last_news: int, evidence_of: Callable[[int], Evidence]
-    ) -> None:
+    def _judge(self, run: _Run, period: int, last_news: int, evidence_of: EvidenceOf) -> None:
         """Report a period to one run's referee, and finish that run if it is over."""
         traffic, weights = self._post.tally.traffic[run.place], self._form.w[run.rows].copy()
-        record = run.world.referee.judge_period(
+        record = run.referee.judge_period(
             period, weights, sent=traffic.sent, size=traffic.bytes, last_news=last_news
         )
         self._observers.on_period(record)
-        if run.world.referee.is_over:
+        if run.referee.is_over:
             evidence = {agent: evidence_of(run.rows.start + agent) for agent in range(len(weights))}
             digests = [digest.value() for digest in self._digests[run.rows]]
             traffic = copy.deepcopy(traffic)  # the batch may run on, and count on
             in_flight = traffic.sent + traffic.duplicated - traffic.delivered - traffic.lost.total()
-            run.final = run.world.finish("arrays", evidence, digests, traffic, in_flight)
+            run.final = run.finish("arrays", evidence, digests, traffic, in_flight)
 
 
 def _as_long_as(epoch: int) -> int:

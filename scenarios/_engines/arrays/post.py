@@ -14,16 +14,7 @@ from numpy.typing import NDArray
 
 from allocsim.network._base import ceil_div
 from allocsim.network._graphs import Edge
-from allocsim.network._links import (
-    FaultChanges,
-    Frame,
-    LinkFault,
-    LinkGroup,
-    LinkModel,
-    LinkSpec,
-    SingleLinks,
-    Traffic,
-)
+from allocsim.network._links import Frame, LinkFault, LinkSpec, Traffic, group_links
 from allocsim.scenarios._engines.shared import Change, schedule_of
 from allocsim.scenarios._planning import Plan
 
@@ -67,7 +58,8 @@ class Post:
         self._timing = plan.timing
         self.accepts_stale = plan.settings.algorithm.stale == "accept"
         self._frame_of = frame_of
-        self._groups, edges = _wire(plans)
+        self._groups = group_links(_links_of(plans))
+        edges = [link.edge for group in self._groups for link in group.links]
         self.senders, self.receivers = np.array(edges, dtype=np.int64).reshape(-1, 2).T.copy()
         self.longest_lag = 0  # from sending to merging, in ticks, among all messages drawn so far
         self.tally = Tally(plans)
@@ -240,39 +232,23 @@ class Tally:
                     traffic.lost[name] += count
 
 
-def _wire(plans: Sequence[Plan]) -> tuple[list[LinkGroup | SingleLinks], list[Edge]]:
-    """Group the links of all runs. Return the groups, and all their edges in that order."""
-    # Links and their edges, by model. Those that must go one by one stand under None.
-    by_model: dict[LinkModel | None, list[tuple[LinkSpec, Edge]]] = defaultdict(list)
+def _links_of(plans: Sequence[Plan]) -> Iterator[LinkSpec]:
+    """Yield the links of all runs, each run's in the order of their receivers."""
     for run, plan in enumerate(plans):
         names, topology, seed = plan.problem.agents, plan.topology, plan.settings.seed
-        first_agent = run * len(names)
+        first = run * len(names)
         changes = [change for change in schedule_of(plan) if change.fault.link_fault]
-        usual = by_model[None if topology.model.bandwidth else topology.model]  # hashing is slow
         for a, b in sorted(topology.graph.edges, key=itemgetter(1)):
+            faults = list(_faults_on((a, b), changes)) if changes else ()
             model = topology.model_of((a, b))
-            faults = _fault_changes_on((a, b), changes) if changes else []
-            link = LinkSpec(model, seed, (names[a], names[b]), faults)
-            if faults or model.bandwidth:
-                members = by_model[None]
-            else:
-                members = usual if model is topology.model else by_model[model]
-            members.append((link, (first_agent + a, first_agent + b)))
-    groups: list[LinkGroup | SingleLinks] = []
-    for key, members in by_model.items():
-        links = [link for link, _ in members]
-        if links:
-            groups.append(SingleLinks(links) if key is None else LinkGroup(key, links))
-    return groups, [edge for members in by_model.values() for _, edge in members]
+            yield LinkSpec((first + a, first + b), model, seed, (names[a], names[b]), faults)
 
 
-def _fault_changes_on(edge: Edge, changes: Sequence[Change]) -> FaultChanges:
-    """Return each time at which the faults on an edge change, with those from then on."""
+def _faults_on(edge: Edge, changes: list[Change]) -> Iterator[tuple[int, tuple[LinkFault, ...]]]:
+    """Yield each time at which the faults on an edge change, with those from then on."""
     active: tuple[LinkFault, ...] = ()
-    timeline = []
     for now, fault, begins in changes:
         if fault.link_fault and fault.covers(edge):
             others = tuple(each for each in active if each is not fault.link_fault)
             active = (*others, fault.link_fault) if begins else others
-            timeline.append((now, active))
-    return timeline
+            yield now, active

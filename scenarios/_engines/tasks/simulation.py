@@ -109,27 +109,18 @@ class Simulation:
             trio.run(self.main)
 
     async def main(self) -> None:
-        """Start every task of the run, and cancel them all when the referee has finished."""
+        """Start every task of the run. The referee's cancels them all when it has finished."""
         time, timing = self._time, self.plan.timing
-
-        async def judge_then_stop() -> None:
-            await self._judge_periods()
-            nursery.cancel_scope.cancel()
-            await trio.sleep_forever()  # were this task to end, time would move on once more
-
-        async def send_resets() -> None:
-            tells_end = not timing.is_cut_short
-            await self._coordinator.run(time, timing.period_time, timing.periods, tells_end)
-
         async with trio.open_nursery() as nursery:
             for agent in self.agents:
                 time.start_endless(nursery, partial(agent.run, time), f"agent {agent.log.owner}")
             if timing.has_resets:
-                time.start(nursery, send_resets, "coordinator")
+                run = partial(self._coordinator.run, time, timing.period_time, timing.periods)
+                time.start(nursery, partial(run, tells_end=not timing.is_cut_short), "coordinator")
             time.start(nursery, self._inject_faults, "faults")
             time.start(nursery, partial(self.network.follow_graph, time), "graph")
             time.start(nursery, partial(self.world.move_graph, time, self.network), "world")
-            time.start(nursery, judge_then_stop, "referee")
+            time.start(nursery, partial(self._judge_periods, nursery), "referee")
             time.start(nursery, self._make_calls, "observers")
             time.start(nursery, self._run_ahead, "run-ahead")
 
@@ -151,13 +142,11 @@ class Simulation:
 
     def _enact(self, change: Change) -> None:
         """Do the beginning or the end of a fault to the network, the coordinator or an agent."""
-        fault, begins = change.fault, change.begins
-        if fault.link_fault is not None and begins:
-            self.network.add_fault(fault.link_fault, fault.covers)
-        elif fault.link_fault is not None:
-            self.network.remove_fault(fault.link_fault)
+        fault, active = change.fault, self.world.faults.active
+        if fault.link_fault is not None:
+            self.network.set_faults([(f.link_fault, f.covers) for f in active if f.link_fault])
         elif fault.kind == "coordinator-down":
-            self._coordinator.outages += 1 if begins else -1
+            self._coordinator.is_down = any(other.kind == fault.kind for other in active)
         else:
             self._enact_on_agent(change, fault.agents[0])
 
@@ -199,7 +188,8 @@ class Simulation:
             self._tell_claims()
             self.referee.follow(now, *self._sent_so_far())
 
-    async def _judge_periods(self) -> None:
+    async def _judge_periods(self, nursery: trio.Nursery) -> None:
+        """Have the referee judge each period, and end the run after the last."""
         timing, agents = self.plan.timing, self.agents
         for period in range(1, timing.periods + 1):
             now = timing.judging_time(period)
@@ -217,7 +207,9 @@ class Simulation:
                 self.referee.judge_period(period, weights, sent=sent, size=size, last_news=news)
             )
             if self.referee.is_over:
-                return
+                break
+        nursery.cancel_scope.cancel()
+        await trio.sleep_forever()  # were this task to end, time would move on once more
 
     async def _make_calls(self) -> None:
         for time, turn, observer in sorted(self._calls, key=lambda call: call[:2]):
