@@ -70,11 +70,9 @@ class DPBRAGAsync(Algorithm):
 
     def _agree(self, news: list[tuple[Row, Row]]) -> bool:
         """Merge these messages into the agent's own, and return whether that changed."""
-        values, holder = top_two(
-            np.array([self._values, *[pair for pair, _ in news]]),
-            np.array([self.holder, *[holder for _, holder in news]]),
-            self.me.agents,
-        )
+        heard = np.array([self._values, *[pair for pair, _ in news]])
+        holders = np.array([self.holder, *[holder for _, holder in news]])
+        values, holder = top_two(heard, holders, self.me.agents)
         if values.tobytes() == self._values.tobytes() and holder.tobytes() == self.holder.tobytes():
             return False
         self._values, self.holder = values, holder

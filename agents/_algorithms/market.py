@@ -125,7 +125,7 @@ class Market(Algorithm):
         """Search at this period's temperature. Each cycle begins hot, and with an empty route."""
         tasks = self._robot.tasks(only_doable=False).values()
         worth = float(np.mean([task.value for task in tasks])) if tasks else 0.0
-        spacing = _spacing([complex(task.x, task.y) for task in tasks])
+        spacing = _spacing(np.array([complex(task.x, task.y) for task in tasks]))
         if any(task.decay for task in tasks):  # then haste pays by itself, with no toll
             worth *= _DECAY_COOLING
         elif spacing > 0:
@@ -187,9 +187,9 @@ class Market(Algorithm):
         return {"price": self._market.prices, "offers": len(self._offers)}
 
 
-def _spacing(points: list[complex]) -> float:
-    """Return about the distance between neighbours among these points."""
-    return float(_SPACING_FACTOR * np.std(points) / np.sqrt(len(points))) if points else 0.0
+def _spacing(points: NDArray[np.complex128]) -> float:
+    """Return about the distance between neighbours among these points, given as x + iy."""
+    return float(_SPACING_FACTOR * points.std() / np.sqrt(len(points))) if len(points) else 0.0
 
 
 def _stock(search: RouteSearch, route: list[int]) -> bytes:

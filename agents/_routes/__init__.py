@@ -19,7 +19,6 @@ from allocsim.agents._routes.travel import (
     Floats,
     Indices,
     Leg,
-    Mask,
     Place,
     Places,
     Positions,

@@ -8,7 +8,7 @@ from heapq import heappop
 import numpy as np
 
 from allocsim.agents._protocol import Algorithm
-from allocsim.agents._routes import LATEST, Mask, Place, coordinates, points_of, separations
+from allocsim.agents._routes import LATEST, Place, coordinates, points_of, separations
 from allocsim.agents._task import Pilot, RewardStream
 from allocsim.network._base import SECOND, Turn, VirtualTime, stream
 from allocsim.network._graphs import Nearby, Points, Steered
@@ -61,11 +61,6 @@ class MissionWorld(World):
             draw_waypoint=draw_waypoint if explores else None,
             waypoint_interval=self._tick,
         )
-
-    @property
-    def is_present(self) -> Mask:
-        """Return which tasks have appeared."""
-        return self.ground.is_present
 
     @property
     def wasted_visits(self) -> int:
