@@ -1,15 +1,6 @@
 """What every stage uses: errors and their wording, names, limits and the problem."""
 
 from allocsim.scenarios._common.errors import (
-    AlgorithmError,
-    InputError,
-    Key,
-    SettingError,
-    WriteError,
-    blaming,
-    index_of,
-)
-from allocsim.scenarios._common.limits import (
     AGENTS,
     CELLS,
     FILE_BYTES,
@@ -22,18 +13,19 @@ from allocsim.scenarios._common.limits import (
     SLOT_CELLS,
     TASKS,
     TICKS,
+    AlgorithmError,
+    InputError,
+    Key,
+    SettingError,
+    WriteError,
+    blaming,
     check_count,
     check_size,
+    first_repeat,
+    index_of,
 )
 from allocsim.scenarios._common.mission import Mission
-from allocsim.scenarios._common.names import (
-    clean_name,
-    csv_line,
-    first_repeat,
-    numbered,
-    printable,
-    write_csv,
-)
+from allocsim.scenarios._common.names import clean_name, csv_line, numbered, printable, write_csv
 from allocsim.scenarios._common.problem import HoldingRule, Problem
 from allocsim.scenarios._common.wording import (
     byte_size,

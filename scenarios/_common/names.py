@@ -27,15 +27,6 @@ def numbered(count: int) -> tuple[str, ...]:
     return tuple(str(number + 1) for number in range(count))
 
 
-def first_repeat(names: Sequence[str]) -> tuple[int, int] | None:
-    """Return the two places of the first name that stands twice."""
-    seen: dict[str, int] = {}
-    for place, name in enumerate(names):
-        if seen.setdefault(name, place) != place:
-            return seen[name], place
-    return None
-
-
 def _as_text(text: str) -> str:
     """Put an apostrophe before a cell that a spreadsheet would run as a formula."""
     text = printable(text)

@@ -2,10 +2,5 @@
 
 from allocsim.scenarios._insight.layout import MOST_DRAWN, lay_out, leading_agents, neighbourhood
 from allocsim.scenarios._insight.mission_course import Course, course_of
-from allocsim.scenarios._insight.observing import (
-    MessageRecorder,
-    TaskRecorder,
-    observed,
-    weights_by_tick,
-)
-from allocsim.scenarios._insight.task_trace import Hop, TaskTrace
+from allocsim.scenarios._insight.observing import MessageRecorder, observed, weights_by_tick
+from allocsim.scenarios._insight.task_trace import Hop, TaskRecorder, TaskTrace

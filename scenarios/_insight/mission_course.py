@@ -28,10 +28,8 @@ class Course:
 
     @property
     def routes(self) -> dict[str, list[str]]:
-        return {
-            robot: [self.mission.tasks[stop.task] for stop in stops]
-            for robot, stops in zip(self.mission.robots, self.stops, strict=True)
-        }
+        routes = [[self.mission.tasks[stop.task] for stop in stops] for stops in self.stops]
+        return dict(zip(self.mission.robots, routes, strict=True))
 
 
 def course_of(plan: Plan, routes: Mapping[str, Sequence[str]]) -> Course:
@@ -43,10 +41,8 @@ def course_of(plan: Plan, routes: Mapping[str, Sequence[str]]) -> Course:
     simulation.run()
     world = simulation.world
     assert isinstance(world, MissionWorld)
-    stops, tracks = [], []
-    for body in world.bodies:
-        stops.append([_stop(mission, task, start or 0.0) for task, start in body.visits])
-        tracks.append([place for _, place in body.track()])
+    stops = [[_stop(mission, t, start or 0.0) for t, start in body.visits] for body in world.bodies]
+    tracks = [[place for _, place in body.track()] for body in world.bodies]
     return Course(mission, stops, tracks, sorted(world.ground.wasted))
 
 

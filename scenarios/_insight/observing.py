@@ -1,8 +1,8 @@
-"""Runs a plan with listeners that keep what the plots and the report show, each within a bound."""
+"""Runs a plan with its events handed to listeners in memory, such as one that keeps messages."""
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,10 +10,9 @@ import numpy as np
 from allocsim.agents._protocol import Table
 from allocsim.network._base import MILLISECOND, STAMP, Event, Log, Sink, Turn
 from allocsim.network._graphs import Edge
-from allocsim.scenarios._engines import FinalState, Observers, Simulation
+from allocsim.scenarios._engines import Observers, Simulation
 from allocsim.scenarios._planning import Plan
 
-Series = list[tuple[float, float | None]]  # (ms, value) wherever the value changes
 _NOT_STATE = {*STAMP, "tick", "w", "z", "place"}
 
 
@@ -59,58 +58,6 @@ def weights_by_tick(plan: Plan) -> tuple[Table, Simulation]:
     simulation = observed(plan, [keep], range(len(rows)))
     simulation.run()
     return np.array(list(rows.values())).swapaxes(0, 1), simulation
-
-
-class TaskRecorder:
-    """A sink that keeps w, M and S of the agents given `by_task`, in about `points` steps."""
-
-    def __init__(self, plan: Plan, by_task: Mapping[int, Sequence[int]], points: int) -> None:
-        self.series: dict[tuple[int, int, str], Series] = defaultdict(list)  # by task, agent, name
-        self._span_ms = plan.timing.end / MILLISECOND / points
-        self._sign = plan.problem.sign
-        self._tasks = len(plan.problem.tasks)
-        self._rows: dict[tuple[str, str], bytes] = {}  # the latest, by agent and name
-        self._wanted: dict[str, list[tuple[int, int]]] = defaultdict(list)
-        for task, agents in by_task.items():
-            for agent in agents:
-                self._wanted[plan.problem.agents[agent]].append((task, agent))
-
-    def __call__(self, event: Event) -> None:
-        if event["agent"] not in self._wanted:
-            return
-        if event["event"] == "tick":
-            for name in "wMS":
-                self._note_row(event["agent"], name, event.get(name), event["time_ms"])
-        elif event["event"] == "fault" and event["kind"] in ("crash", "pause", "churn"):
-            for name in "wMS":
-                self._rows.pop((event["agent"], name), None)
-                for task, agent in self._wanted[event["agent"]]:
-                    self.series.get((task, agent, name), []).append((event["time_ms"], None))
-
-    def _note_row(self, owner: str, name: str, row: object, now: float) -> None:
-        """Add the changed values of an agent's row. Within a span of time, only the last stays."""
-        before = self._rows.pop((owner, name), None)
-        if not isinstance(row, np.ndarray) or row.shape != (self._tasks,):
-            return
-        self._rows[owner, name] = content = row.tobytes()
-        if content == before:
-            return
-        for task, agent in self._wanted[owner]:
-            number = float(row[task]) * (1 if name == "w" else self._sign)
-            value = number if math.isfinite(number) else None
-            series = self.series[task, agent, name]
-            if series and series[-1][1] == value:
-                continue
-            if len(series) > 1 and series[-1][0] // self._span_ms == now // self._span_ms:
-                series.pop()
-            series.append((now, value))
-
-    def finish(self, final: FinalState) -> None:
-        """Add the final weights, since a tick shows only the weight before its step."""
-        for (task, agent, name), series in self.series.items():
-            weight = float(final.referee.weights[agent, task])
-            if name == "w" and final.referee.live[agent] and series[-1][1] != weight:
-                series.append((final.plan.timing.end / MILLISECOND, weight))
 
 
 @dataclass(slots=True)

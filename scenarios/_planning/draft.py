@@ -11,7 +11,6 @@ from allocsim.scenarios._loading import Scenario, dotted
 from allocsim.scenarios._readers import Source
 from allocsim.scenarios._settings import ALTERNATIVES, FileOptions, Network, Settings
 
-DEFAULT_GRAPH = "ring"
 T = TypeVar("T")
 Options = TypeVar("Options", bound=FileOptions)
 
@@ -46,6 +45,29 @@ class Draft:
 
         return self.scenario.understand(key, read_anew, self.notes)
 
+    def path_loss(self) -> PathLoss | None:
+        radio = self.settings.network.radio
+        given = radio.path_loss if radio else None
+        if given is None:
+            return None
+        numbers = given.exponent, given.at_1m, given.power, given.sensitivity, given.shadowing
+        return PathLoss(*numbers, is_rayleigh=given.fading == "rayleigh")
+
+    def reach(self) -> float | None:
+        """Return how far apart agents with places can be and still have a link, if that is set."""
+        network, path_loss = self.settings.network, self.path_loss()
+        radio_range = network.radio.range if network.radio else None
+        given = {
+            "network.radio": radio_range if path_loss is None else path_loss.reach(),
+            "network.motion.range": network.motion.range if network.motion else None,
+            "network.range": network.range,
+        }
+        stated = [(key, reach) for key, reach in given.items() if reach is not None]
+        for key, reach in stated[1:]:
+            if reach != stated[0][1]:
+                self.note(f"{stated[0][0]} says who hears whom, so {key} is not used.")
+        return stated[0][1] if stated else None
+
 
 def index_at(key: Key, name: str, names: Sequence[str], noun: str = "agent") -> int:
     """Return the number of the agent or task that the setting at `key` names."""
@@ -72,26 +94,3 @@ def graph_key(network: Network) -> Key:
     """Return the setting that gives the graph, which is `network.graph` if none does."""
     keys = (group[0] for group in ALTERNATIVES["network"])
     return "network", next((key for key in keys if getattr(network, key) is not None), "graph")
-
-
-def path_loss_of(network: Network) -> PathLoss | None:
-    given = network.radio.path_loss if network.radio else None
-    if given is None:
-        return None
-    numbers = given.exponent, given.at_1m, given.power, given.sensitivity, given.shadowing
-    return PathLoss(*numbers, is_rayleigh=given.fading == "rayleigh")
-
-
-def reach_of(network: Network, notes: list[str]) -> float | None:
-    """Return how far apart agents with places can be and still have a link, if that is set."""
-    path_loss, radio_range = path_loss_of(network), network.radio.range if network.radio else None
-    given = {
-        "network.radio": radio_range if path_loss is None else path_loss.reach(),
-        "network.motion.range": network.motion.range if network.motion else None,
-        "network.range": network.range,
-    }
-    stated = [(key, reach) for key, reach in given.items() if reach is not None]
-    for key, reach in stated[1:]:
-        if reach != stated[0][1]:
-            notes.append(f"{stated[0][0]} says who hears whom, so {key} is not used.")
-    return stated[0][1] if stated else None

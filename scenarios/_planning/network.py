@@ -29,19 +29,12 @@ from allocsim.network._links import NO_DELAY, Burst, Delay, Fixed, LinkModel, To
 from allocsim.network._radio import Radio
 from allocsim.scenarios._common import Key, SettingError, blaming, counted
 from allocsim.scenarios._loading import dotted
-from allocsim.scenarios._planning.draft import (
-    DEFAULT_GRAPH,
-    Draft,
-    edges_between,
-    graph_key,
-    index_at,
-    path_loss_of,
-    reach_of,
-)
+from allocsim.scenarios._planning.draft import Draft, edges_between, graph_key, index_at
 from allocsim.scenarios._planning.kind import Kind, Links
 from allocsim.scenarios._readers import NamedGraph, read_samples
 from allocsim.scenarios._settings import LinkSettings, Network, Settings
 
+DEFAULT_GRAPH = "ring"
 _BYTES_IN_A_SLOT = 2
 _PARSERS: dict[str, Any] = {
     "delay": parse_delay,
@@ -57,8 +50,7 @@ def build_topology(
     """Build the graph and its links. `given` is the user's own graph, in the agents' order."""
     network = draft.settings.network
     with blaming(graph_key(network)):
-        own = kind.own_graph(draft)
-        graph, changing = own or _described_graph(draft, given, agents)
+        graph, changing = kind.own_graph(draft) or _described_graph(draft, given, agents)
     if network.extra_edges:
         if changing is not None:
             raise SettingError("network.extra_edges", "cannot be added to a graph that changes")
@@ -73,8 +65,7 @@ def build_topology(
     for place, link in enumerate(network.link):
         key = ("network", "link", place)
         for edge in edges_between(key, link.sender, link.receiver, link.two_way, agents, graph):
-            own_model = exceptions.get(edge, model)
-            exceptions[edge] = _with_settings(own_model, draft, key, link)
+            exceptions[edge] = _with_settings(exceptions.get(edge, model), draft, key, link)
     points = next(given.track.places(1)) if given and given.track and not changing else None
     return Topology(graph, model, exceptions, changing, points)
 
@@ -93,7 +84,7 @@ def _described_graph(draft: Draft, given: NamedGraph | None, agents: Sequence[st
 def _moving(draft: Draft, given: NamedGraph | None, agents: Sequence[str]) -> Moving:
     """Return agents that follow a file's tracks, or else walk between random waypoints."""
     settings, key = draft.settings, ("network", "motion")
-    motion, reach = settings.network.motion, reach_of(settings.network, draft.notes)
+    motion, reach = settings.network.motion, draft.reach()
     assert motion is not None
     if reach is None:
         raise SettingError((*key, "range"), "say how far agents hear each other; add it")
@@ -122,12 +113,11 @@ def _rotation(network: Network, given: NamedGraph) -> Rotation:
     if network.dwell is None:
         raise ValueError('say how long each graph lasts, as in dwell = "50ms"')
     place = {name: at for at, name in enumerate(given.nodes)}
-    turns = (
-        [(place[a], place[b]) for a, b in edges if a in place and b in place]
-        for edges in network.sequence or ()
-    )
-    graphs = tuple(Graph.of(len(place), edges, two_way=bool(network.two_way)) for edges in turns)
-    return Rotation(graphs, parse_duration(network.dwell))
+    graphs = []
+    for pairs in network.sequence or ():
+        edges = [(place[a], place[b]) for a, b in pairs if a in place and b in place]
+        graphs.append(Graph.of(len(place), edges, two_way=bool(network.two_way)))
+    return Rotation(tuple(graphs), parse_duration(network.dwell))
 
 
 def _with_settings(model: LinkModel, draft: Draft, key: Key, settings: LinkSettings) -> LinkModel:
@@ -182,10 +172,9 @@ def _distance_delays(draft: Draft, given: NamedGraph | None) -> dict[Edge, Delay
     if unknown and network.delay == "none":
         median = statistics.median(lengths.values())
         lengths |= dict.fromkeys(unknown, median)
-        draft.note(
-            f"The median length, {median:,.0f} km, stands in for {counted(len(unknown), 'link')} "
-            "with an end that has no coordinates; network.delay would set their delay."
-        )
+        links = f"{counted(len(unknown), 'link')} with an end that has no coordinates"
+        remedy = "network.delay would set their delay"
+        draft.note(f"The median length, {median:,.0f} km, stands in for {links}; {remedy}.")
     per_km = parse_duration(network.delay_per_km)
     return {edge: Fixed(round(length * per_km)) for edge, length in lengths.items()}
 
@@ -197,8 +186,8 @@ def build_radio(draft: Draft, topology: Topology) -> Radio | None:
     if given is None:
         return None
     has_places = topology.points is not None or isinstance(topology.changing, Moving)
-    own_links = {("network", "link", at): link for at, link in enumerate(network.link)}
-    for place, link in ((("network",), network), *own_links.items()):
+    own_links = [(("network", "link", at), link) for at, link in enumerate(network.link)]
+    for place, link in [(("network",), network), *own_links]:
         if link.bandwidth is not None:
             message = "gives a link a channel of its own, but network.radio shares one; keep one"
             raise SettingError((*place, "bandwidth"), message)
@@ -224,7 +213,7 @@ def build_radio(draft: Draft, topology: Topology) -> Radio | None:
         jitter=parse_duration(given.jitter or draft.settings.tick),
         queue=network.queue if given.queue is None else given.queue,
         replaces=given.replace,
-        path_loss=path_loss_of(network),
+        path_loss=draft.path_loss(),
     )
 
 
@@ -243,8 +232,7 @@ def build_clocks(settings: Settings, agents: Sequence[str], topology: Topology) 
     for place, own in enumerate(settings.clocks.agent):
         agent = index_at(("clocks", "agent", place, "name"), own.name, agents)
         clock = clocks[agent]
-        clocks[agent] = replace(
-            clock,
+        clocks[agent] = Clock(
             tick=clock.tick if own.tick is None else parse_duration(own.tick),
             phase=clock.phase if own.phase is None else parse_duration(own.phase),
             drift=clock.drift if own.drift is None else own.drift,

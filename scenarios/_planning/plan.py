@@ -14,14 +14,13 @@ from allocsim.scenarios._loading import Scenario
 from allocsim.scenarios._planning.algorithms import find_algorithms
 from allocsim.scenarios._planning.draft import Draft
 from allocsim.scenarios._planning.faults import Fault, build_faults
-from allocsim.scenarios._planning.finishing import prepare_briefings, review_run
 from allocsim.scenarios._planning.kind import Kind
 from allocsim.scenarios._planning.missions import MissionKind
 from allocsim.scenarios._planning.network import build_clocks, build_radio, build_topology
 from allocsim.scenarios._planning.problem import pose_problem
 from allocsim.scenarios._planning.roles import Role, Team
 from allocsim.scenarios._planning.table import TableKind
-from allocsim.scenarios._planning.timing import Timing, find_timing
+from allocsim.scenarios._planning.timing import Timing, find_timing, prepare_briefings, review_run
 from allocsim.scenarios._planning.traffic import Forecast, Latency
 from allocsim.scenarios._settings import Settings
 

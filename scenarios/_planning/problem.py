@@ -16,7 +16,7 @@ from allocsim.scenarios._common import (
     quote,
 )
 from allocsim.scenarios._loading import Scenario
-from allocsim.scenarios._planning.draft import Draft, graph_key, reach_of
+from allocsim.scenarios._planning.draft import Draft, graph_key
 from allocsim.scenarios._planning.kind import Algorithms, Kind
 from allocsim.scenarios._readers import NamedGraph, Source, read_graph, read_motion
 
@@ -77,7 +77,7 @@ def _read(scenario: Scenario, name: str, notes: list[str]) -> NamedGraph:
         hint = nearest(split_call(name)[0], GENERATORS)
         message = f"{quote(name)} is neither a file nor a known graph; {hint}"
         raise SettingError("network.graph", message) from None
-    network = network.model_copy(update={"range": reach_of(network, notes)})
+    network = network.model_copy(update={"range": Draft(scenario, notes).reach()})
     return read_graph(Source(file, network, "network", notes), network)
 
 
@@ -140,10 +140,9 @@ def _match_nodes(draft: Draft, graph: NamedGraph, agents: Sequence[str]) -> list
 
 def _mismatch(nodes: Sequence[str], agents: Sequence[str]) -> str:
     common = set(nodes) & set(agents)
-    left_over = {
-        "agents without a node": [name for name in agents if name not in common],
-        "nodes without an agent": [name for name in nodes if name not in common],
-    }
+    agents_left = [name for name in agents if name not in common]
+    nodes_left = [name for name in nodes if name not in common]
+    left_over = {"agents without a node": agents_left, "nodes without an agent": nodes_left}
     details = "; ".join(f"{what}: {listing(names)}" for what, names in left_over.items() if names)
     remedy = "Give each agent one node of the same name"
     if len(nodes) == len(agents):

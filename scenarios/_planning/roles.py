@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import partial
 
 from allocsim.agents._algorithms import BUILT_IN, profile_of
-from allocsim.agents._protocol import Algorithm, OptionError, Profile, Setup, Table
+from allocsim.agents._protocol import Algorithm, OptionError, Profile, Setup
 from allocsim.network._links import Topology
 from allocsim.scenarios._common import Problem, SettingError, listing, quote
 from allocsim.scenarios._planning.draft import Draft, index_at
@@ -41,7 +41,7 @@ class Team:
             rewards=problem.as_rewards(problem.values),
             are_costs=problem.are_costs,
             capacities=problem.slots,
-            numbers=partial(_numbers, draft, problem),  # unlike a closure, it can be pickled
+            numbers=partial(for_each_reward, draft, problem, "algorithm"),  # no closure: it pickles
             missing_link=partial(_missing_link, topology, problem),
             mission=kind.mission_setup,
         )
@@ -77,11 +77,6 @@ def _make_roles(kind: Kind, draft: Draft, algorithms: Algorithms, setup: Setup) 
         return {name: Role(name, algorithms[name], profiles[name](setup)) for name in algorithms}
     except OptionError as error:
         raise SettingError(("algorithm", error.key), str(error)) from None
-
-
-def _numbers(draft: Draft, problem: Problem, key: str) -> Table:
-    given = getattr(draft.settings.algorithm, key)
-    return for_each_reward(draft, ("algorithm", key), given, problem)
 
 
 def _missing_link(topology: Topology, problem: Problem) -> str | None:

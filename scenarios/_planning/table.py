@@ -5,7 +5,6 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from allocsim.agents._algorithms import BUILT_IN
 from allocsim.agents._protocol import LARGEST, Algorithm, Table
@@ -21,14 +20,14 @@ from allocsim.scenarios._common import (
     clean_name,
     counted,
     first_repeat,
-    index_of,
     listing,
     named,
     numbered,
     quote,
 )
-from allocsim.scenarios._planning.draft import DEFAULT_GRAPH, Draft, graph_key
+from allocsim.scenarios._planning.draft import Draft, graph_key, index_at
 from allocsim.scenarios._planning.kind import Algorithms, Defaults, Kind
+from allocsim.scenarios._planning.network import DEFAULT_GRAPH
 from allocsim.scenarios._readers import NamedGraph, range_problem, read_rewards
 from allocsim.scenarios._settings import RandomRewards, Rewards, Settings
 
@@ -47,14 +46,14 @@ class TableKind(Kind):
         are_costs = problem.are_costs if rewards.costs is None else rewards.costs
         problem = replace(problem, agents=agents, tasks=tasks, are_costs=are_costs)
         if rewards.r is not None:
-            f = problem.values * for_each_reward(draft, ("rewards", "r"), rewards.r, problem)
+            f = problem.values * for_each_reward(draft, problem, "rewards", "r")
             if (f > LARGEST).any():
                 message = f"r × phi must stay below {LARGEST:g}; scale them down"
                 raise SettingError("rewards.r", message)
             problem = replace(problem, values=f)
         if np.isnan(problem.values).all():
             raise SettingError("rewards", "every cell is empty; give at least one reward")
-        return with_capacities(problem, rewards)
+        return with_capacities(problem, rewards.capacity)
 
     def saved_defaults(self, settings: Settings, problem: Problem, estimate: str) -> Defaults:
         defaults: Defaults = {("rewards", "estimate"): estimate}
@@ -116,34 +115,32 @@ def _given_table(draft: Draft, graph: NamedGraph | None) -> Problem:
     return _table_at(draft, ("rewards", "phi"), rewards.phi)
 
 
-def with_capacities(problem: Problem, rewards: Rewards) -> Problem:
-    with blaming("rewards.capacity"):
-        return replace(problem, capacity=_capacities(rewards.capacity, problem))
-
-
-def _capacities(given: Any, problem: Problem) -> NDArray[np.int64] | None:
-    """Return each agent's limit from a number, a list or a table by name. None is no limit."""
+def with_capacities(problem: Problem, given: Any) -> Problem:
+    """Add each agent's limit, from a number, a list or a table by name. None is no limit."""
+    key = "rewards", "capacity"
     agents, tasks = problem.values.shape
     if isinstance(given, dict):
         by_name, given = given, [tasks] * agents
         for name, limit in by_name.items():
-            given[index_of(clean_name(name), problem.agents, "agent")] = limit
+            given[index_at(key, clean_name(name), problem.agents)] = limit
     if not isinstance(given, list):
         given = [tasks if given is None else given] * agents
     if len(given) != agents:
         numbers = counted(len(given), "number")
-        raise ValueError(f"has {numbers} for {agents} agents; give one for each")
+        raise SettingError(key, f"has {numbers} for {agents} agents; give one for each")
     if min(given) >= tasks:
-        return None
+        return replace(problem, capacity=None)
     if not any(given):
-        raise ValueError("no agent may take any task; give a limit of 1 or more")
+        raise SettingError(key, "no agent may take any task; give a limit of 1 or more")
     capacity = np.array([min(each, tasks) for each in given], dtype=np.int64)
-    check_count(int(capacity.sum()) * tasks, SLOT_CELLS, "pairs of a slot and a task")
-    return capacity
+    with blaming(key):
+        check_count(int(capacity.sum()) * tasks, SLOT_CELLS, "pairs of a slot and a task")
+    return replace(problem, capacity=capacity)
 
 
-def for_each_reward(draft: Draft, key: Key, numbers: Any, problem: Problem) -> Table:
-    """Spread one number, one row, one column or a whole table over all agents and tasks."""
+def for_each_reward(draft: Draft, problem: Problem, section: str, name: str) -> Table:
+    """Spread a setting, which is a number, a row, a column or a table, over all the rewards."""
+    key, numbers = (section, name), getattr(getattr(draft.settings, section), name)
     table = _table_at(draft, key, numbers if isinstance(numbers, list | str) else [numbers])
     shape, values = problem.values.shape, table.values
     if any(size not in (1, wanted) for size, wanted in zip(values.shape, shape, strict=True)):
@@ -157,9 +154,9 @@ def for_each_reward(draft: Draft, key: Key, numbers: Any, problem: Problem) -> T
         if len(given) != len(names) or given in (names, numbered(len(given))):
             continue  # there are no names to put in order
         if set(given) != set(names):
-            strangers = listing(name for name in given if name not in names)
+            strangers = listing(each for each in given if each not in names)
             raise SettingError(key, f"names {strangers}, which the rewards do not; use their names")
-        values = values.take([given.index(name) for name in names], axis)
+        values = values.take([given.index(each) for each in names], axis)
     return np.broadcast_to(values, shape)
 
 

@@ -1,18 +1,25 @@
-"""Chooses the window, the period and the length of a run."""
+"""Chooses the window, the period and the run's length, briefs the agents, and reviews the run."""
 
 import math
 import operator
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
-from allocsim.network._base import ceil_div, format_duration, parse_duration
-from allocsim.scenarios._common import SettingError
+import numpy as np
+
+from allocsim.agents._protocol import Table
+from allocsim.network._base import LONGEST, Clock, ceil_div, format_duration, parse_duration, stream
+from allocsim.scenarios._common import TICKS, Key, Problem, SettingError, counted
 from allocsim.scenarios._planning.draft import Draft
 from allocsim.scenarios._planning.faults import Fault, Span
 from allocsim.scenarios._planning.roles import Role, Team
+from allocsim.scenarios._planning.table import for_each_reward
 from allocsim.scenarios._planning.traffic import Forecast, Latency
 
 _TICKS_TO_CLAIM = 2  # the fewest between a window's end and the next reset
+_LONG_RUN = 20_000_000  # steps of all agents together; some minutes
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -72,18 +79,15 @@ def find_timing(
     search, asked = _PeriodSearch(team, forecast, faults), draft.settings.algorithm.period
     if asked == "none":
         return search.without_resets()
-    latency, timing = search.automatic() if asked == "auto" else search.given(asked)
+    timing = search.automatic() if asked == "auto" else search.given(asked)
+    too_short = "ticks is too short for this network, which needs"
     if asked != "auto" and timing.period < timing.needed_period:
-        draft.note(
-            f"A period of {timing.period} ticks is too short for this network, which needs "
-            f'{timing.needed_period}. It is run as given; algorithm.period = "auto" chooses a '
-            "safe one."
-        )
+        advice = 'It is run as given; algorithm.period = "auto" chooses a safe one.'
+        draft.note(f"A period of {timing.period} {too_short} {timing.needed_period}. {advice}")
     elif timing.window < timing.needed_window:
-        draft.note(
-            f"A window of {timing.window} ticks is too short for this network, which needs "
-            f"{timing.needed_window}. It is run as given."
-        )
+        advice = "It is run as given."
+        draft.note(f"A window of {timing.window} {too_short} {timing.needed_window}. {advice}")
+    latency = search.latency(timing.period)
     return latency, team.kind.with_length(draft, timing, faults, team.main_profile)
 
 
@@ -99,11 +103,11 @@ class _PeriodSearch:
         self._own_window = None if window == "auto" else window
         self._latencies: dict[tuple[Span, ...], Latency] = {}
 
-    def automatic(self) -> tuple[Latency, Timing]:
+    def automatic(self) -> Timing:
         """Lengthen the period until it allows for all the faults that it brings within the run."""
         period = window = 0
         while True:
-            needed_window, needed_period = self._needs(self._latency(period))
+            needed_window, needed_period = self._needs(self.latency(period))
             window = max(window, needed_window)
             if period >= needed_period:
                 break
@@ -115,9 +119,9 @@ class _PeriodSearch:
             period = max(period, self._duration // self._tick // self._periods(period))
         return self._timing(period, window, needed_window, needed_period)
 
-    def given(self, period: int) -> tuple[Latency, Timing]:
+    def given(self, period: int) -> Timing:
         """Keep the user's period, and shorten the window if it would not fit."""
-        latency = self._latency(period)
+        latency = self.latency(period)
         needed_window, needed_period = self._needs(latency)
         window = needed_window
         if period < needed_period:
@@ -127,7 +131,7 @@ class _PeriodSearch:
     def without_resets(self) -> tuple[Latency, Timing]:
         """Time a run with no periods, whose records are spaced by the time that agreement takes."""
         assert self._duration is not None
-        latency = replace(self._latency(period=1), lateness=0, skew=0)
+        latency = replace(self.latency(period=1), lateness=0, skew=0)
         needed_window, _ = self._needs(latency)
         window = needed_window if self._own_window is None else self._own_window
         period = window + _TICKS_TO_CLAIM
@@ -135,14 +139,12 @@ class _PeriodSearch:
         timing = self._plain_timing(period, window, needed_window)
         return latency, replace(timing, periods=periods, duration=self._duration)
 
-    def _timing(
-        self, period: int, window: int, needed_window: int, needed_period: int
-    ) -> tuple[Latency, Timing]:
+    def _timing(self, period: int, window: int, needed_window: int, needed_period: int) -> Timing:
         """Return the timing of a run with resets, which allows for their lateness."""
-        latency, timing = self._latency(period), self._plain_timing(period, window, needed_window)
+        latency, timing = self.latency(period), self._plain_timing(period, window, needed_window)
         grace = latency.lateness + math.ceil(latency.drift * (period + latency.lateness))
         lag = min(latency.skew, period - 1)
-        return latency, replace(timing, needed_period=needed_period, grace=grace, judging_lag=lag)
+        return replace(timing, needed_period=needed_period, grace=grace, judging_lag=lag)
 
     def _plain_timing(self, period: int, window: int, needed_window: int) -> Timing:
         asked = self._settings.algorithm
@@ -161,14 +163,11 @@ class _PeriodSearch:
             return self._settings.periods
         return max(1, self._duration // (period * self._tick))
 
-    def _latency(self, period: int) -> Latency:
+    def latency(self, period: int) -> Latency:
         """Return the latency under the faults that a run with this period lives to see."""
         end = period * self._periods(period) * self._tick
-        within = [
-            fault if (fault.until or 0) < end else replace(fault, until=None)
-            for fault in self._faults
-            if fault.at < end
-        ]
+        begun = [fault for fault in self._faults if fault.at < end]
+        within = [f if (f.until or 0) < end else replace(f, until=None) for f in begun]
         spans = tuple((fault.at, fault.until) for fault in within)
         if spans not in self._latencies:
             self._latencies[spans] = self._forecast.latency(within)
@@ -195,3 +194,70 @@ class _PeriodSearch:
             sizes = profile.agents, profile.tasks, profile.slots
             window = role.algorithm.window_needed(crossing, *sizes)
         return operator.index(window)
+
+
+def prepare_briefings(
+    draft: Draft, team: Team, latency: Latency, timing: Timing
+) -> tuple[list[dict[str, Any]], Table]:
+    """Return each agent's options and initial weights, and note the algorithms' doubts."""
+    crossing = latency.crossing + latency.skew
+    if team.kind.has_guarantees:
+        for role in team.roles:
+            draft.notes.extend(role.profile.doubts(timing.window, crossing))
+    options = {role.name: role.profile.options_for(crossing) for role in team.roles}
+    for role in team.roles:
+        clashes = options[role.name][0].keys() & draft.settings.algorithm.options.keys()
+        if clashes and not role.is_built_in:
+            message = "its parent class uses this name; rename it"
+            raise SettingError(("algorithm", "options", min(clashes)), message)
+    of_agents = [options[role.name][agent] for agent, role in enumerate(team.of_agents)]
+    return of_agents, _initial_weights(draft, team.problem)
+
+
+def _initial_weights(draft: Draft, problem: Problem) -> Table:
+    if draft.settings.algorithm.initial == "random":
+        streams = (stream(draft.settings.seed, "initial", name) for name in problem.agents)
+        return np.array([rng.random(len(problem.tasks)) for rng in streams])
+    weights = for_each_reward(draft, problem, "algorithm", "initial")
+    if weights.max() > 1:
+        raise SettingError("algorithm.initial", f"{weights.max():g} is not a weight; use 0 to 1")
+    return weights
+
+
+def review_run(
+    draft: Draft, team: Team, timing: Timing, clocks: Sequence[Clock], faults: Sequence[Fault]
+) -> None:
+    """Refuse a run that is too long, and warn of settings that will have no effect."""
+    settings = draft.settings
+    if not timing.has_resets and settings.coordinator.model_dump(exclude_defaults=True):
+        draft.note("A run with no periods has no coordinator, so [coordinator] is not used.")
+    ticks = timing.end // min(clock.tick for clock in clocks)
+    if ticks > TICKS or timing.end > LONGEST:
+        length = f"{timing.periods:,} periods of {timing.period:,} ticks"
+        limit = f"{TICKS:,} ticks for an agent, or 30 years"
+        message = f"{length} are over the limit of {limit}; use fewer or shorter periods"
+        raise SettingError("periods" if settings.duration is None else "duration", message)
+    if ticks * len(clocks) > _LONG_RUN and not team.kind.is_executed:
+        draft.note(
+            f"This is a long run: {ticks:,} ticks for each of {len(clocks):,} agents. "
+            "Fewer periods, or a longer tick on slow links, would shorten it."
+        )
+    _note_late_faults(draft, faults, timing.end)
+
+
+def _note_late_faults(draft: Draft, faults: Sequence[Fault], end: int) -> None:
+    """Warn of faults that begin or end after the run does, once for each effect of that."""
+    late: dict[str, list[tuple[Key, int]]] = defaultdict(list)
+    for place, fault in enumerate(faults):
+        if fault.written_at >= end:
+            effect = "the agent never joins" if fault.kind == "join" else "it never happens"
+            late[effect].append((("fault", place, "at"), fault.written_at))
+        elif fault.until is not None and fault.until >= end:
+            late["it lasts to the end"].append((("fault", place, "until"), fault.until))
+    length_key = "duration" if draft.settings.duration else "periods"
+    for effect, ((key, time), *others) in late.items():
+        also = f"The same holds for {counted(len(others), 'more fault')}. " if others else ""
+        draft.note(
+            f"{draft.scenario.place(key)}: {format_duration(time)} is not before the run's end at "
+            f"{format_duration(end)}, so {effect}. {also}Raise {length_key} to get that far."
+        )

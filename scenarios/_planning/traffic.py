@@ -67,10 +67,8 @@ class Forecast:
             _note_overload(draft, self.load, team.main_profile, agents)
         hopeless = [f"{agents[a]} → {agents[b]}" for a, b in hopeless_edges(links, sending)]
         if hopeless:
-            draft.note(
-                f"The automatic period does not wait for {named('link', hopeless)}: "
-                "too slow or too lossy for this tick."
-            )
+            why = "too slow or too lossy for this tick"
+            draft.note(f"The automatic period does not wait for {named('link', hopeless)}: {why}.")
         self.settings, self.links, self.sending = draft.settings, links, sending
         self.drift = max(abs(clock.drift) for clock in clocks)
 
@@ -165,12 +163,11 @@ def _note_overload(draft: Draft, load: Load, profile: Profile, agents: Sequence[
 
 
 def describe_load(load: Load, agents: Sequence[str]) -> str:
-    return (
-        f"{load.highest:,.0%} of the air time at agent {quote(agents[load.agent])}, where about "
-        f"{load.senders:.0f} {'agent sends' if round(load.senders) == 1 else 'agents send'} "
-        f"frames of about {load.frame_size:,} bytes, which take "
-        f"{load.air_time / 1000:,.3g} ms each"
-    )
+    share = f"{load.highest:,.0%} of the air time at agent {quote(agents[load.agent])}"
+    senders = f"{load.senders:.0f} {'agent sends' if round(load.senders) == 1 else 'agents send'}"
+    frames = f"frames of about {load.frame_size:,} bytes"
+    air_time = f"{load.air_time / 1000:,.3g} ms"
+    return f"{share}, where about {senders} {frames}, which take {air_time} each"
 
 
 def lighter_settings(settings: Settings, load: Load, profile: Profile) -> list[Remedy]:

@@ -116,10 +116,6 @@ def congestion(final: FinalState) -> Iterator[Cause]:
 
 def describe_split(parts: list[dict[str, Any]]) -> str:
     good = sum(part["verdict"] == "optimal" for part in parts)
-    if good == 0:
-        share = "None is"
-    elif good == len(parts):
-        share = "Each is"
-    else:
-        share = f"{good} of them {'is' if good == 1 else 'are'}"
+    some = f"{good} of them {'is' if good == 1 else 'are'}"
+    share = {len(parts): "Each is", 0: "None is"}.get(good, some)
     return f"The network is split into {counted(len(parts), 'part')}. {share} optimal by itself."

@@ -7,24 +7,8 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from allocsim.agents._protocol import (
-    CHANGE,
-    CRASH,
-    DROPPED,
-    ESTIMATES,
-    LINKS,
-    MISREPORT,
-    PARTITION,
-    PERIOD,
-    STALE,
-    UNKNOWN,
-    WINDOW,
-    WITHHOLD,
-    Cause,
-    FailedAllocation,
-    FailedTask,
-    Table,
-)
+from allocsim.agents import _protocol as known  # the causes that profiles also know
+from allocsim.agents._protocol import Cause, FailedAllocation, FailedTask, Table
 from allocsim.network._graphs import reached
 from allocsim.scenarios._common import counted, named
 from allocsim.scenarios._engines import FinalState
@@ -53,13 +37,10 @@ class Diagnosis:
         self._congestion = list(congestion(final))
         self.connectivity = Connectivity(final)
 
-    def of(self, task: int) -> Cause:
-        return next(self.causes(task), UNKNOWN)
-
     def causes(self, task: int) -> Causes:
         """Yield all the causes for which there is evidence, the likeliest first."""
         if not self._live:
-            yield CRASH.because("every agent is down")
+            yield known.CRASH.because("every agent is down")
         elif self._plan.problem.capacity is None:
             yield from self._of_task(self._failed(task))
         else:
@@ -67,8 +48,8 @@ class Diagnosis:
         if self._dropped and not self._plan.is_built_in and self._timing.has_resets:
             unseen = f"the algorithm never saw {counted(self._dropped, 'message')}"
             evidence = f"{unseen}, which a reset had overtaken and which were dropped as stale"
-            yield DROPPED.because(evidence)
-            yield PERIOD.because(evidence)
+            yield known.DROPPED.because(evidence)
+            yield known.PERIOD.because(evidence)
 
     def _of_task(self, failed: FailedTask) -> Causes:
         profile, best, wrong = self._profile, failed.best[0], failed.at_fault[0]
@@ -140,7 +121,8 @@ class Diagnosis:
         values = np.where(np.isinf(estimates), np.nan, problem.sign * estimates)
         judgement = judge(problem, values, referee.claims, referee.live)
         if judgement.verdict == "optimal":
-            yield ESTIMATES.because("it is optimal for the estimates, which had not converged")
+            reason = "it is optimal for the estimates, which had not converged"
+            yield known.ESTIMATES.because(reason)
         else:
             yield from self._shortfall(estimates, judgement)
 
@@ -164,12 +146,12 @@ class Diagnosis:
         if not self._profile.agrees_on_top_two:
             for fault in self.connectivity.recent("withhold"):
                 who = self._agents(fault.agents)
-                yield WITHHOLD.because(f"{who} answered nothing that it heard")
+                yield known.WITHHOLD.because(f"{who} answered nothing that it heard")
         if not self._timing.has_resets:
             return
         if self._timing.is_ample:
             if busy:
-                cause = LINKS if self.connectivity.is_chancy else PERIOD
+                cause = known.LINKS if self.connectivity.is_chancy else known.PERIOD
                 yield cause.because(f"{self._agents(busy)} had not finished when the period ended")
         elif (busy or is_shared) and not self._profile.agrees_on_top_two:
             yield self._too_short(" to finish")
@@ -179,10 +161,10 @@ class Diagnosis:
         is_given = "window" not in timing.automatic
         window = f"window = {timing.window}"
         if is_given and timing.window >= timing.period:
-            return WINDOW.because(f"{window} outlasts the period, which was too short{how}")
+            return known.WINDOW.because(f"{window} outlasts the period, which was too short{how}")
         if is_given and timing.window < timing.needed_window:
-            return WINDOW.because(f"{window} was too short{how}")
-        return PERIOD.because(f"a period of {timing.period} ticks was too short{how}")
+            return known.WINDOW.because(f"{window} was too short{how}")
+        return known.PERIOD.because(f"a period of {timing.period} ticks was too short{how}")
 
     def _split(self, failed: FailedTask) -> Causes:
         if len(self.connectivity.parts) < 2:
@@ -197,30 +179,32 @@ class Diagnosis:
 
     def _lasting_split(self, gap: str) -> Cause:
         if self.connectivity.is_split_by_outages_alone:
-            return CRASH.because(f"with {self._agents(self.connectivity.down)} down, {gap}")
-        return PARTITION.because(f"the network is split: {gap}")
+            return known.CRASH.because(f"with {self._agents(self.connectivity.down)} down, {gap}")
+        return known.PARTITION.because(f"the network is split: {gap}")
 
     def _outage(self, matters: Callable[[int], bool]) -> Causes:
         for agent in filter(matters, self.connectivity.recent_outages):
             change = "went down" if agent in self.connectivity.down else "came back"
-            yield CRASH.because(f"{self._agents([agent])} {change} during the last period")
+            yield known.CRASH.because(f"{self._agents([agent])} {change} during the last period")
 
     def _lies(self, matters: Callable[[Fault], bool]) -> Causes:
         for lie in filter(matters, self.connectivity.recent("misreport")):
             how = f"{lie.value:g}" if lie.factor is None else f"{lie.factor:g} times the truth"
-            yield MISREPORT.because(f"{self._agents(lie.agents)} misreports, and bids {how}")
+            yield known.MISREPORT.because(f"{self._agents(lie.agents)} misreports, and bids {how}")
 
     def _interruption(self, source: int, agent: int) -> Causes:
         way = f"the way from {self._agents([source])} to {self._agents([agent])}"
         culprits = self.connectivity.withholders_between(source, agent)
         if culprits:
-            yield WITHHOLD.because(f"{self._agents(culprits)} passed nothing on, and lay on {way}")
+            who = self._agents(culprits)
+            yield known.WITHHOLD.because(f"{who} passed nothing on, and lay on {way}")
         kind = self.connectivity.recent_cut_between(source, agent)
         if kind:
-            yield PARTITION.because(f"a {kind} reached into the last period, and closed {way}")
+            evidence = f"a {kind} reached into the last period, and closed {way}"
+            yield known.PARTITION.because(evidence)
         if self.connectivity.recent_outage_between(source, agent):
             outages = self._agents(self.connectivity.recent_outages)
-            yield CRASH.because(f"in the last period, an outage of {outages} closed {way}")
+            yield known.CRASH.because(f"in the last period, an outage of {outages} closed {way}")
 
     def _changed_reward(self, matters: Callable[[Fault], bool]) -> Causes:
         timing, values = self._timing, self._plan.problem.values
@@ -231,7 +215,7 @@ class Diagnosis:
             is_recent = any(timing.last_period_began < time < timing.end for time in times)
             if is_recent and (fault.agents, fault.task) in altered and matters(fault):
                 who = self._agents(fault.agents)
-                yield CHANGE.because(f"the reward of {who} changed in the last period")
+                yield known.CHANGE.because(f"the reward of {who} changed in the last period")
 
     def _old_value(self, failed: FailedTask) -> Causes:
         top = max(failed.sampled.values(), default=np.inf)
@@ -241,10 +225,10 @@ class Diagnosis:
             if top < M:
                 beyond = "below" if self._plan.problem.are_costs else "above"
                 limit = f"no estimate of the last period is {beyond} {self._shown(top)}"
-                yield STALE.because(f"{held}, though {limit}")
+                yield known.STALE.because(f"{held}, though {limit}")
             elif holder >= 0 and failed.sampled.get(int(holder), -np.inf) < M:
                 source = self._agents([int(holder)])
-                yield STALE.because(f"{held}, as a value that {source} once had")
+                yield known.STALE.because(f"{held}, as a value that {source} once had")
 
     def _estimates(self, failed: FailedTask) -> Causes:
         sampled, best = failed.sampled, failed.best[0]
@@ -254,7 +238,7 @@ class Diagnosis:
         # Only estimates that are followed at every tick can leave a task unclaimed.
         had_effect = self._profile.follows_estimates or leader in failed.claimants
         if had_effect and leader not in failed.best:
-            yield ESTIMATES.because(
+            yield known.ESTIMATES.because(
                 f"the estimates had not converged: {self._agents([leader])} led with "
                 f"{self._shown(sampled[leader])} (truly {self._shown(failed.rewards[leader])}), "
                 f"ahead of {self._agents([best])} with {self._shown(sampled[best])} "
@@ -281,7 +265,8 @@ class Diagnosis:
             if not timing.is_ample and timing.has_resets:
                 yield self._too_short(f": {gap}")
             elif self.connectivity.is_chancy:
-                yield LINKS.because(f"messages were later or scarcer than allowed for, and {gap}")
+                reason = f"messages were later or scarcer than allowed for, and {gap}"
+                yield known.LINKS.because(reason)
             return
 
     def _shown(self, reward: float) -> str:

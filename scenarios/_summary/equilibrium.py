@@ -25,8 +25,7 @@ def deviation_gains(f: Table, W: Table, capacity: NDArray[np.int64] | None = Non
     if capacity is not None:
         # Ranked with its own tasks first among equals, so that a swap of equals gains exactly 0.
         best &= np.lexsort((-W, -margin)).argsort(axis=1) < capacity[:, None]
-    gains: Table = np.maximum(((best - W) * margin).sum(axis=1), 0.0)
-    return gains
+    return np.asarray(np.maximum(((best - W) * margin).sum(axis=1), 0.0))
 
 
 def gains_in_run(problem: Problem, values: Table, W: Table, live: NDArray[np.intp]) -> Table:

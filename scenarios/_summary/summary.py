@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from allocsim.agents._protocol import DROPPED, Cause
+from allocsim.agents._protocol import DROPPED, UNKNOWN, Cause
 from allocsim.network._graphs import Moving
 from allocsim.scenarios._common import named, quote
 from allocsim.scenarios._engines import FinalState
@@ -54,16 +54,14 @@ def summarise(final: FinalState) -> Summary:
         findings = _of_mission(final, referee)
     else:
         findings = _of_table(final)
+    holders = [[agents[agent] for agent in claims.nonzero()[0]] for claims in referee.claims.T]
     return opening_summary(plan) | {
         "finished": True,
         "engine": final.engine,
         "verdict": judgement.verdict,
         "value": judgement.value,
         **findings,
-        "allocation": {
-            task: [agents[agent] for agent in claims.nonzero()[0]]
-            for task, claims in zip(tasks, referee.claims.T, strict=True)
-        },
+        "allocation": dict(zip(tasks, holders, strict=True)),
         "impossible_tasks": [tasks[task] for task in judgement.impossible.nonzero()[0]],
         "agents_down": [agents[agent] for agent in (~referee.live).nonzero()[0]],
         "settled_period": referee.settled["period"],
@@ -99,13 +97,8 @@ def _of_mission(final: FinalState, referee: MissionReferee) -> Summary:
         if len(parts) > 1:
             causes.append(f"The network is split into {len(parts)} parts, which cannot agree.")
         causes += [f"In the run, {cause.evidence}." for cause in congestion(final)]
-    return {
-        "optimum": mission["reference"]["value"],
-        "causes": causes,
-        "parts": [],
-        "equilibrium": None,
-        "mission": mission,
-    }
+    best = mission["reference"]["value"]
+    return {"optimum": best, "causes": causes, "parts": [], "equilibrium": None, "mission": mission}
 
 
 def versions() -> dict[str, str]:
@@ -117,26 +110,18 @@ def versions() -> dict[str, str]:
 
 def _judge_part(final: FinalState, part: list[int]) -> dict[str, Any]:
     problem, referee = final.plan.problem, final.referee
-    members = np.zeros(len(problem.agents), dtype=bool)
-    members[part] = True
+    members = np.isin(np.arange(len(problem.agents)), part)
     judgement = judge(problem, referee.true_values, referee.claims, members)
-    return {
-        "agents": [problem.agents[agent] for agent in part],
-        "verdict": judgement.verdict,
-        "value": judgement.value,
-        "optimum": judgement.optimum,
-    }
+    scores = {"verdict": judgement.verdict, "value": judgement.value, "optimum": judgement.optimum}
+    return {"agents": [problem.agents[agent] for agent in part], **scores}
 
 
 def _equilibrium(final: FinalState) -> dict[str, Any]:
     problem, referee = final.plan.problem, final.referee
     live = referee.live.nonzero()[0]
     gains = gains_in_run(problem, referee.true_values, referee.weights, live)
-    return {
-        "is_nash": not gains.any(),
-        "largest_gain": float(gains.max()),
-        "agent": problem.agents[live[gains.argmax()]] if gains.any() else None,
-    }
+    agent = problem.agents[live[gains.argmax()]] if gains.any() else None
+    return {"is_nash": not gains.any(), "largest_gain": float(gains.max()), "agent": agent}
 
 
 def _payoffs(final: FinalState) -> dict[str, dict[str, float | None]]:
@@ -205,7 +190,7 @@ def _describe_causes(final: FinalState, diagnosis: Diagnosis, parts: list[Summar
         sentences.append(describe_split(parts))
     groups: dict[tuple[str, str], tuple[Cause, list[str]]] = {}
     for task in judgement.wrong.nonzero()[0].tolist():
-        cause = diagnosis.of(task)
+        cause = next(diagnosis.causes(task), UNKNOWN)
         _, names = groups.setdefault((trouble(judgement, task), cause.kind), (cause, []))
         names.append(tasks[task])
     for (what, _), (cause, names) in groups.items():

@@ -1,10 +1,14 @@
-"""Checks the robots and the tasks against each other, and makes a mission of them."""
+"""Makes a mission of the robots and the tasks, given in files, inline, or left to chance."""
 
 import math
 import re
 from collections.abc import Collection, Iterator
+from dataclasses import replace
+from functools import partial
+from typing import Any
 
 import numpy as np
+from pydantic import ValidationError
 
 from allocsim.agents._routes import (
     Floats,
@@ -16,30 +20,54 @@ from allocsim.agents._routes import (
     places_at,
     points_of,
 )
-from allocsim.scenarios._common import InputError, Mission, SettingError
+from allocsim.network._base import stream
+from allocsim.scenarios._common import (
+    MISSION_TASKS,
+    ROBOTS,
+    InputError,
+    Mission,
+    SettingError,
+    blaming,
+    check_count,
+    nearest,
+    numbered,
+    quote,
+)
 from allocsim.scenarios._planning.draft import Draft
-from allocsim.scenarios._planning.missions.sheets import find_sheets
-from allocsim.scenarios._readers import Sheet, in_metres
-from allocsim.scenarios._settings import MissionSettings
+from allocsim.scenarios._readers import (
+    COLUMNS,
+    InputFile,
+    Sheet,
+    Source,
+    in_metres,
+    plain_grid,
+    read_benchmark,
+    read_sheet_file,
+    sheet_of,
+)
+from allocsim.scenarios._settings import MissionSettings, RandomTasks
 
 _SLACK = 1e-9  # seconds, so that rounding cannot spoil a budget that is met exactly
+_DEFAULT_ROBOTS = 4
+_DEFAULT_ARRIVALS = 20  # with a rate, if there is no task at the start to go by
+_PLACES = ("x", "y", "lat", "lon", "latitude", "longitude")
 
 
 def build_mission(draft: Draft, options: MissionSettings) -> Mission:
     """Read the robots and the tasks, and check them against each other."""
-    robots, tasks, customary_decimals = find_sheets(draft, options)
+    robots, tasks, customary_decimals = _find_sheets(draft, options)
     executes = options.file is None if options.execute is None else options.execute
     if executes and options.decimals is not None:
         raise SettingError("mission.decimals", "a robot drives true distances; remove it")
     decimals = customary_decimals if options.decimals is None else options.decimals
     travel = StraightLines(None if executes else decimals)
-    starts, ends, places = _places(robots, tasks)
+    depots, places = _places(robots, tasks)
 
     needs = [text.casefold() for text in tasks.texts]
     skills = {skill: number for number, skill in enumerate(dict.fromkeys(["", *needs]))}
     appears = _column(tasks, "appears", 0.0)
     table = _table(tasks, places, appears, [skills[skill] for skill in needs])
-    vehicles = tuple(_vehicles(robots, starts, ends, skills, options, travel))
+    vehicles = tuple(_vehicles(robots, depots, skills, options, travel))
     if options.explore and any(vehicle.sensing is None for vehicle in vehicles):
         draft.note("A robot without sensing is told of every task, so it does not explore.")
     return Mission(
@@ -62,7 +90,7 @@ def _column(sheet: Sheet, key: str, default: float | Floats | None = None) -> Fl
 
 
 def _places(robots: Sheet, tasks: Sheet) -> list[Places]:
-    """Return the robots' starts, their ends and the tasks' places. A missing end is NaN."""
+    """Return the robots' starts and then their ends (NaN if missing), and the tasks' places."""
     if robots.is_on_earth != tasks.is_on_earth:
         message = "give the robots and the tasks both as x and y, or both in degrees"
         raise SettingError("mission", message)
@@ -70,7 +98,7 @@ def _places(robots: Sheet, tasks: Sheet) -> list[Places]:
     y = np.concatenate([_column(robots, "y"), _column(robots, "end_y"), _column(tasks, "y")])
     if tasks.is_on_earth:
         x, y = in_metres(np.column_stack([x, y])).T
-    return np.split(places_at(x, y), [len(robots.names), 2 * len(robots.names)])
+    return np.split(places_at(x, y), [2 * len(robots.names)])
 
 
 def _table(tasks: Sheet, places: Places, appears: Floats, needs: list[int]) -> Floats:
@@ -90,14 +118,10 @@ def _table(tasks: Sheet, places: Places, appears: Floats, needs: list[int]) -> F
 
 
 def _vehicles(
-    robots: Sheet,
-    starts: Places,
-    ends: Places,
-    skills: dict[str, int],
-    options: MissionSettings,
-    travel: Travel,
+    robots: Sheet, depots: Places, skills: dict[str, int], options: MissionSettings, travel: Travel
 ) -> Iterator[Vehicle]:
     """Yield each robot's vehicle. `skills` numbers the skills that tasks need."""
+    starts, ends = np.split(depots, 2)
     speeds = _column(robots, "speed", options.speed)
     budgets = _column(robots, "budget", math.inf if options.budget is None else options.budget)
     sensing = _column(robots, "sensing", options.sensing)
@@ -129,3 +153,125 @@ def _skill_names(cell: str, needed: Collection[str]) -> frozenset[str]:
         is_several = part not in needed and any(word in needed for word in part.split())
         names.update(part.split() if is_several else [part])
     return frozenset(names - {""})
+
+
+def _find_sheets(draft: Draft, options: MissionSettings) -> tuple[Sheet, Sheet, int | None]:
+    """Return the robots, the tasks, and the decimals to which custom rounds their distances."""
+    if options.file is None:
+        tasks = _given(draft, options, "tasks") or _random_tasks(draft, options)
+        robots = _given(draft, options, "agents")
+        return robots or _random_robots(draft, options, tasks), tasks, None
+    key = "mission", "file"
+    found = draft.read(key, lambda source, _: read_benchmark(source, None), options, "mission")
+    robots = _given(draft, options, "agents")
+    robots = robots or _copies(found.robot, options.agents or found.robots)
+    return robots, found.tasks, found.decimals
+
+
+def _copies(robot: Sheet, count: int | None) -> Sheet:
+    """Return a team of robots that are all like a benchmark's one."""
+    if count is None:
+        message = "this format does not say how many robots; set mission.agents = 2, say"
+        raise SettingError("mission.file", message)
+    with blaming("mission.agents"):
+        check_count(count, ROBOTS, "robots")
+    numbers = {key: column * count for key, column in robot.numbers.items()}
+    return Sheet(list(numbered(count)), numbers, [""] * count, robot.wheres * count)
+
+
+def _given(draft: Draft, options: MissionSettings, kind: str) -> Sheet | None:
+    """Return the "agents" or the "tasks" from a file or inline rows, if there are any."""
+    given = getattr(options, kind)
+    if isinstance(given, list):
+        return _inline(draft, kind, given)
+    if not isinstance(given, str):
+        return None
+    key = "mission", kind
+    return draft.read(key, lambda source, _: read_sheet_file(source, kind), options, "mission")
+
+
+def _inline(draft: Draft, kind: str, rows: list[dict[str, Any]]) -> Sheet:
+    """Read rows that stand in the scenario, as if they came from a file."""
+    known = ["name", *_PLACES, *COLUMNS[kind]]
+    if kind == "agents":
+        known += [f"end_{key}" for key in _PLACES]
+    for at, row in enumerate(rows):
+        unknown = min(map(str, row.keys() - known), default=None)
+        if unknown is not None:
+            problem = f"unknown key; {nearest(unknown, known)}"
+            raise SettingError(("mission", kind, at, unknown), problem)
+    cells = [{key: _cell(value) for key, value in row.items()} for row in rows]
+    source = Source(InputFile(draft.scenario.place(("mission", kind)), b""), notes=draft.notes)
+    return sheet_of(plain_grid(source, cells), kind)
+
+
+def _cell(value: object) -> object:
+    if isinstance(value, list):
+        return ";".join(map(str, value))
+    return value if isinstance(value, str | int | float) else str(value)
+
+
+def _random_tasks(draft: Draft, options: MissionSettings) -> Sheet:
+    spec = _random_spec(options)
+    later = spec.later or 0
+    if spec.later is None and spec.rate:
+        later = spec.count or _DEFAULT_ARRIVALS
+    count = spec.count + later
+    with blaming("mission.tasks"):
+        check_count(count, MISSION_TASKS, "tasks")
+        if not count:
+            raise ValueError("there is no task; give a count or a rate")
+    rng = partial(stream, draft.settings.seed, "mission")
+
+    def drawn(key: str) -> Any:
+        """Draw a column, whose setting is one number or a range."""
+        low, high = np.sort(np.broadcast_to(getattr(spec, key), 2))
+        return rng(key).uniform(low, high, count)
+
+    gaps = rng("appears").exponential(1 / (spec.rate or 1), later)
+    appears = np.append(np.zeros(spec.count), gaps.cumsum())
+    x, y = rng("places").uniform(0, options.side, (count, 2)).T
+    numbers = {"x": x, "y": y, "appears": appears}
+    numbers |= {key: drawn(key) for key in ("value", "service", "decay")}
+    if spec.window is not None:
+        numbers["latest"] = appears + drawn("window")
+    names = [f"t{task}" for task in range(1, count + 1)]
+    return _drawn_sheet(draft, "tasks", names, numbers)
+
+
+def _random_spec(options: MissionSettings) -> RandomTasks:
+    """Check `mission.tasks`, where that is a number or a table of settings, or is left out."""
+    given = {"count": options.tasks} if isinstance(options.tasks, int) else options.tasks
+    try:
+        spec = RandomTasks.model_validate(given or {})
+    except ValidationError as error:
+        first = error.errors()[0]
+        key = str(first["loc"][0])
+        problem = first["msg"].replace("Input should", "must")
+        if key not in RandomTasks.model_fields:
+            problem = f"unknown key; {nearest(key, RandomTasks.model_fields)}"
+        raise SettingError(("mission", "tasks", key), problem) from None
+    if spec.later and spec.rate is None:
+        raise SettingError("mission.tasks.later", "say how many come in a second; add rate")
+    return spec
+
+
+def _random_robots(draft: Draft, options: MissionSettings, tasks: Sheet) -> Sheet:
+    count = options.agents or _DEFAULT_ROBOTS
+    with blaming("mission.agents"):
+        check_count(count, ROBOTS, "robots")
+    low, high = np.zeros(2), np.full(2, options.side)
+    if isinstance(options.tasks, str | list):
+        points = np.array([tasks.numbers["x"], tasks.numbers["y"]])
+        low, high = points.min(axis=1), points.max(axis=1)
+        draft.note(f"The robots have no places, so {count:,} start at random among the tasks.")
+    x, y = stream(draft.settings.seed, "mission", "robots").uniform(low, high, (count, 2)).T
+    names = [f"r{robot}" for robot in range(1, count + 1)]
+    sheet = _drawn_sheet(draft, "agents", names, {"x": x, "y": y})
+    return replace(sheet, is_on_earth=tasks.is_on_earth)
+
+
+def _drawn_sheet(draft: Draft, kind: str, names: list[str], numbers: dict[str, Any]) -> Sheet:
+    place = draft.scenario.place(("mission", kind))
+    columns = {key: column.tolist() for key, column in numbers.items()}
+    return Sheet(names, columns, [""] * len(names), [f"{place}: {quote(name)}" for name in names])

@@ -13,7 +13,7 @@ from allocsim.network._base import LONGEST, SECOND, ceil_div, format_duration, p
 from allocsim.network._graphs import AnyPair, Moving, Steered, Track
 from allocsim.scenarios._common import TICKS, Mission, Problem, SettingError, named
 from allocsim.scenarios._loading import Scenario
-from allocsim.scenarios._planning.draft import Draft, graph_key, reach_of
+from allocsim.scenarios._planning.draft import Draft, graph_key
 from allocsim.scenarios._planning.faults import Fault
 from allocsim.scenarios._planning.kind import Defaults, Kind, Links
 from allocsim.scenarios._planning.missions.building import build_mission
@@ -65,18 +65,17 @@ class MissionKind(Kind):
     def read_problem(self, draft: Draft, graph: NamedGraph | None) -> Problem:
         if draft.settings.network.disconnected == "largest-part":
             raise SettingError("network.disconnected", 'a mission keeps all its robots; use "run"')
-        return with_capacities(_problem_of(draft, self.mission), draft.settings.rewards)
+        return with_capacities(_problem_of(draft, self.mission), draft.settings.rewards.capacity)
 
     def saved_defaults(self, settings: Settings, problem: Problem, estimate: str) -> Defaults:
         return {("mission", "execute"): self.is_executed}
 
     def own_graph(self, draft: Draft) -> Links | None:
         """Let robots hear each other within their range, or everywhere if no graph is given."""
-        network, reach = draft.settings.network, reach_of(draft.settings.network, draft.notes)
-        is_given = getattr(network, str(graph_key(network)[-1])) is not None
-        if is_given and reach:
-            raise ValueError("the range says which robots hear each other; remove one of them")
-        if is_given:
+        network, reach = draft.settings.network, draft.reach()
+        if getattr(network, str(graph_key(network)[-1])) is not None:  # a graph is given
+            if reach:
+                raise ValueError("the range says which robots hear each other; remove one of them")
             return None
         graph = AnyPair(len(self.mission.robots))
         if not reach:

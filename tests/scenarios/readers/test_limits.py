@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 from allocsim.scenarios import InputError, run
-from allocsim.scenarios._common.limits import FILE_BYTES
+from allocsim.scenarios._common.errors import FILE_BYTES
 from allocsim.scenarios._readers.graphs import detection
 from allocsim.scenarios._readers.rewards import detection as reward_detection
 from allocsim.scenarios._readers.tables import preview, xlsx
