@@ -2,7 +2,7 @@
 
 from collections import Counter, deque
 from collections.abc import Callable, Mapping
-from dataclasses import asdict, replace
+from dataclasses import asdict, dataclass, field, replace
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -19,7 +19,7 @@ from allocsim.network._live import Arrival, UdpPort
 from allocsim.scenarios._common import AlgorithmError, InputError, SettingError, quote
 from allocsim.scenarios._engines import stream_of
 from allocsim.scenarios._live.deploying import Part, Spec, unpacked
-from allocsim.scenarios._live.node import Node, Warn
+from allocsim.scenarios._live.node import Node
 from allocsim.scenarios._loading import Override, Scenario
 from allocsim.scenarios._planning import find_algorithm
 from allocsim.scenarios._settings import Rewards
@@ -51,40 +51,32 @@ def own_algorithm(folder: Path, given: str | type[Algorithm] | None) -> type[Alg
         raise InputError(f"{folder}: {error.problem}") from None
 
 
+@dataclass(eq=False, repr=False)
 class AgentNode(Node):
     """An agent's process. `models` has the delay and loss to add to what each sender sends."""
 
-    def __init__(
-        self,
-        folder: Path,
-        key: bytes,
-        level: str,
-        warn: Warn,
-        algorithm: type[Algorithm],
-        on_claims: Callable[[list[str]], None],
-        *,
-        models: Mapping[int, LinkModel] = {},
-        origin: float | None = None,
-        is_endless: bool = False,
-    ) -> None:
-        super().__init__(folder, key, level, warn, origin=origin, is_endless=is_endless)
+    algorithm: type[Algorithm]
+    on_claims: Callable[[list[str]], None]
+    models: Mapping[int, LinkModel] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
         assert self.spec.part is not None
         self.part: Part = self.spec.part
         self.orders: deque[Callable[[], None]] = deque()  # from any thread, to be done in this one
-        self._algorithm, self._on_claims = algorithm, on_claims
         self._guard: Guard | None = None
         self._recorded_weights: object = None
         self._early: deque[Arrival] = deque(maxlen=_MOST_EARLY)
         self._is_too_slow = self._has_objected = self._withholds = False
         self._sign = -1.0 if self.part.rewards["costs"] else 1.0
         neighbours, count = self.spec.neighbours, self.spec.agents
-        plain = LinkModel()
+        models, plain = self.models, LinkModel()
         listeners = {n.name: n.index for n in neighbours if n.listens}
         senders = {n.index: (n.name, models.get(n.index, plain)) for n in neighbours if n.sends}
         self.port = UdpPort(self.endpoint, self.log, listeners, senders, count, self._vet)
         self.agent = agent = self._build_agent()
         self.time.set_paused = lambda is_paused: agent.pause() if is_paused else agent.resume()
-        if origin is None:  # an earlier life may have been given other rewards
+        if self.origin is None:  # an earlier life may have been given other rewards
             self.journal.add({"time": 0, "row": self.part.row})
 
     def _build_agent(self) -> Agent:
@@ -111,7 +103,7 @@ class AgentNode(Node):
         def on_trouble(problem: str) -> None:
             self.endpoint.reject("wrong-shape", problem=self._warn_once(problem))
 
-        guard = Guard(self._algorithm, on_trouble, me, is_built_in=self.part.algorithm in BUILT_IN)
+        guard = Guard(self.algorithm, on_trouble, me, is_built_in=self.part.algorithm in BUILT_IN)
         self._guard = self._guard or guard  # a withholder makes a second, which hears nothing
         return guard
 
@@ -195,7 +187,7 @@ class AgentNode(Node):
         self.journal.add(record)
         if agent.claim_changes:
             agent.claim_changes.clear()
-            self._on_claims([self.part.tasks[task] for task in np.flatnonzero(agent.weights == 1)])
+            self.on_claims([self.part.tasks[task] for task in np.flatnonzero(agent.weights == 1)])
 
     def _status(self) -> dict[str, Any]:
         traffic = self.port.outbox.traffic

@@ -14,16 +14,16 @@ from allocsim.scenarios._engines import schedule_of
 from allocsim.scenarios._live.deploying import SPEC, Spec
 from allocsim.scenarios._live.journal import Life
 from allocsim.scenarios._live.judging import write_live_run
-from allocsim.scenarios._live.node import Warn
 from allocsim.scenarios._loading import Algorithms, Scenario, algorithm_settings
 from allocsim.scenarios._planning import make_plan
-from allocsim.scenarios._runs import Result
+from allocsim.scenarios._runs import Result, RunFolder
 
+_Warn = Callable[[str], None]
 _LEVELS = ("off", "info", "debug")
 
 
 def collect(
-    paths: Sequence[Path], algorithm: Algorithms, new_folder: Callable[[], Path], warn: Warn
+    paths: Sequence[Path], algorithm: Algorithms, new_folder: Callable[[], Path], warn: _Warn
 ) -> Result:
     """Judge the last run in these folders, and write it as an ordinary run folder."""
     found = _specs(paths)
@@ -52,7 +52,7 @@ def collect(
     plan = make_plan(scenario.with_settings("collect", {"fault": outages}))
     plan = replace(plan, notes=[], timing=timing)
     level: Any = min((life.status["log_level"] for life in lives), key=_LEVELS.index)
-    return write_live_run(plan, lives, list(schedule_of(plan)), level, new_folder())
+    return write_live_run(lives, list(schedule_of(plan)), RunFolder(new_folder(), plan, level))
 
 
 def _specs(paths: Sequence[Path]) -> dict[int, tuple[Path, Spec]]:

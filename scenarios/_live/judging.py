@@ -19,14 +19,7 @@ from allocsim.scenarios._engines import Change, FinalState, Observers, world_of
 from allocsim.scenarios._judging import Record
 from allocsim.scenarios._live.journal import Life
 from allocsim.scenarios._planning import Plan
-from allocsim.scenarios._runs import (
-    LogLevel,
-    Result,
-    RunFolder,
-    resolved_settings,
-    result_of,
-    write_scenario,
-)
+from allocsim.scenarios._runs import Result, RunFolder, resolved_settings, result_of, write_scenario
 from allocsim.scenarios._settings import LinkSettings
 
 MEASURED = "measured.toml"
@@ -35,26 +28,23 @@ _SUBSUMED = {*LinkSettings.model_fields, "delay_per_km"} - {"duplicate", "corrup
 _MOST_OUT_OF_ORDER = 5000  # lines of one process: a tick that is late is logged at its due time
 
 
-def write_live_run(
-    plan: Plan, lives: list[Life], changes: list[Change], level: LogLevel, path: Path
-) -> Result:
-    """Judge what the processes wrote down, and save it in `path` as a run folder."""
-    folder = RunFolder(path, plan, level)
+def write_live_run(lives: list[Life], changes: list[Change], folder: RunFolder) -> Result:
+    """Judge what the processes wrote down, and save it as a run folder."""
     with folder.flushing():
-        _write_logs(plan, lives, changes, folder)
-        course = _Course(plan, lives, changes)
+        _write_logs(lives, changes, folder)
+        course = _Course(folder.plan, lives, changes)
         for record in course.judge_periods():
             folder.add_period(record)
     result = result_of(course.final_state())
     result.summary["live"] = course.figures(lives)
-    _write_measured(plan, lives, path)
+    _write_measured(folder.plan, lives, folder.path)
     folder.finish(result)
     return result
 
 
-def _write_logs(plan: Plan, lives: list[Life], changes: list[Change], folder: RunFolder) -> None:
+def _write_logs(lives: list[Life], changes: list[Change], folder: RunFolder) -> None:
     """Write a log for each agent: the events of all its processes, and the faults among them."""
-    names = [*plan.problem.agents, COORDINATOR]
+    names = [*folder.plan.problem.agents, COORDINATOR]
     faults: list[list[Event]] = [[] for _ in names]
     *agents, coordinator = (Log(name, own.append) for name, own in zip(names, faults, strict=True))
     for change in changes:
@@ -204,32 +194,28 @@ def _evidence(life: Life) -> Evidence:
     return Evidence(seen["ticks"], seen["last_news"] + life.offset, *estimates, state)
 
 
-class _Meter(NamedTuple):
-    """What one life counted on one incoming link."""
-
-    expected: int
-    arrived: int
-    delays: list[int]
-
-
 def _write_measured(plan: Plan, lives: list[Life], path: Path) -> None:
     """Write the scenario again, with each link's measured delay and loss."""
-    seen: dict[Edge, list[_Meter]] = defaultdict(list)
+    expected: Counter[Edge] = Counter()
+    arrived: Counter[Edge] = Counter()
+    samples: dict[Edge, list[int]] = defaultdict(list)
     for life in lives:
-        for sender, meter in life.status.get("links", {}).items():
-            seen[int(sender), life.index].append(_Meter(*meter))
-    everywhere = [meter for meters in seen.values() for meter in meters]
+        for sender, (due, came, delays) in life.status.get("links", {}).items():
+            edge = int(sender), life.index
+            expected[edge] += due
+            arrived[edge] += came
+            samples[edge] += delays
     (path / "measured").mkdir()
     settings, names = resolved_settings(plan), plan.problem.agents
     links = []
     for a, b in plan.topology.graph.edges:
         # A link that worked, but had nothing to carry, is taken to be like the others.
-        is_idle = seen[a, b] and not any(meter.expected for meter in seen[a, b])
-        meters = everywhere if is_idle else seen[a, b]
-        expected, arrived = sum(m.expected for m in meters), sum(m.arrived for m in meters)
-        loss = round(max(0.0, 1 - arrived / expected), 4) if expected else float(not meters)
+        has_worked = (a, b) in expected
+        sources = list(expected) if has_worked and not expected[a, b] else [(a, b)]
+        due, came = sum(expected[e] for e in sources), sum(arrived[e] for e in sources)
+        loss = round(max(0.0, 1 - came / due), 4) if due else float(not has_worked)
         link: dict[str, object] = {"from": names[a], "to": names[b], "loss": loss}
-        delays = sorted(delay for meter in meters for delay in meter.delays)
+        delays = sorted(delay for edge in sources for delay in samples[edge])
         if delays:
             file = f"measured/{a + 1}-to-{b + 1}.csv"
             lines = "".join(f"{delay / MILLISECOND:.3f}\n" for delay in delays)

@@ -5,6 +5,7 @@ import ipaddress
 import socket
 import time
 from collections.abc import Callable
+from dataclasses import KW_ONLY, dataclass
 from pathlib import Path
 from typing import Any
 
@@ -17,8 +18,6 @@ from allocsim.scenarios._common import InputError, named
 from allocsim.scenarios._live.deploying import Spec, resolved
 from allocsim.scenarios._live.journal import Journal
 
-Warn = Callable[[str], None]
-
 _GREETING_TIME = 0.15  # seconds before the first tick
 _STATUS_EVERY = 500 * MILLISECOND
 _PATIENCE = 3 * SECOND
@@ -26,48 +25,45 @@ _PUT_OFF_EVERY = 50 * MILLISECOND
 _COORDINATOR_POLL = 0.02  # seconds
 
 
+@dataclass(eq=False, repr=False)
 class Node:
     """A live process. By itself it is the coordinator, and `AgentNode` makes an agent of it.
 
     Processes may start in any order, so a run's periods count from when each has met all its
     neighbours. Until then it keeps raising the number of the last epoch, and all take the highest
     that they hear. In a run of a set duration, each rise starts the duration again.
-
-    `origin` is the time 0 of a run whose processes share one machine's monotonic clock.
     """
 
-    def __init__(
-        self,
-        folder: Path,
-        key: bytes,
-        level: str,
-        warn: Warn,
-        *,
-        origin: float | None = None,
-        is_endless: bool = False,
-    ) -> None:
+    folder: Path
+    key: bytes
+    level: str
+    _warn: Callable[[str], None]
+    _: KW_ONLY
+    origin: float | None = None  # time 0, if the processes share one machine's monotonic clock
+    is_endless: bool = False
+
+    def __post_init__(self) -> None:
+        folder, origin = self.folder, self.origin
         self.spec = spec = Spec.read(folder)
         self.is_stopping = False
-        self._level, self._warn, self._is_endless = level, warn, is_endless
-        self._shares_clock = origin is not None
         family, own = resolved(spec.address, socket.AF_UNSPEC)
-        addresses = {each.index: resolved(each.address, family)[1] for each in spec.neighbours}
-        if _is_loopback(own) and not all(map(_is_loopback, addresses.values())):
-            warn(f"{spec.address.host} is {own[0]} here, which other machines cannot reach")
+        peers = {each.index: resolved(each.address, family)[1] for each in spec.neighbours}
+        if _is_loopback(own) and not all(map(_is_loopback, peers.values())):
+            self._warn(f"{spec.address.host} is {own[0]} here, which other machines cannot reach")
         self._udp = _listening(spec, family, own)
         tick = spec.part.config.clock.real_tick if spec.part else spec.period_time
         self.time = RealTime(origin or time.monotonic() + _GREETING_TIME, tick)
         try:
-            self.journal = Journal(folder, spec.name, level)
+            self.journal = Journal(folder, spec.name, self.level)
         except OSError as error:
             self._udp.close()
             raise InputError(f"{folder}: cannot write its logs here: {error.strerror}") from None
         self.log = self.journal.log
-        self.endpoint = Endpoint(self._udp, key, spec.index, addresses, self.time.now, self.log)
+        self.endpoint = Endpoint(self._udp, self.key, spec.index, peers, self.time.now, self.log)
         self._began = max(0, self.time.now())
         self._wall_clock = time.time() - self.time.now() / SECOND
         self._status_due = self.time.now()
-        self._has_met = self._shares_clock
+        self._has_met = origin is not None
         self._last_epoch = self.endpoint.last_epoch = spec.periods
         self._put_off_at = 0
         self._offsets: dict[str, int] = {}
@@ -126,7 +122,7 @@ class Node:
         if now >= self._status_due:
             self._status_due = now + _STATUS_EVERY
             self.journal.set_status(self._status())
-        if self.is_stopping or (self._is_over(now) and not self._is_endless):
+        if self.is_stopping or (self._is_over(now) and not self.is_endless):
             self._end()
         return endpoint.was_busy or now < 0
 
@@ -170,9 +166,9 @@ class Node:
             "began": self._began,
             "ended": max(0, self.time.now()),
             "wall_clock": self._wall_clock,
-            "shares_clock": self._shares_clock,
+            "shares_clock": self.origin is not None,
             "offsets": self._offsets,
-            "log_level": self._level,
+            "log_level": self.level,
             "rejected": dict(self.endpoint.rejected),
         }
 

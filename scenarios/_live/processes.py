@@ -63,7 +63,7 @@ class Process:
 
 
 class Processes:
-    """The processes of a run. None outlives this object's `with` block, however that ends."""
+    """The processes of a run. None outlives `close`, however that ends."""
 
     def __init__(self) -> None:
         self._selector = selectors.DefaultSelector()
@@ -86,10 +86,7 @@ class Processes:
                 self._all.remove(process)
                 yield process, "ended", _reaped(process.popen)
 
-    def __enter__(self) -> "Processes":
-        return self
-
-    def __exit__(self, *_: object) -> None:
+    def close(self) -> None:
         try:
             for process in self._all:
                 if process.is_paused or not process.is_ready:

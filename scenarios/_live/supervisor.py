@@ -7,7 +7,7 @@ import socket
 import time
 from collections import Counter
 from collections.abc import Callable
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -23,7 +23,7 @@ from allocsim.scenarios._live.judging import write_live_run
 from allocsim.scenarios._live.processes import Process, Processes, Start
 from allocsim.scenarios._planning import Fault, Plan
 from allocsim.scenarios._readers import Address
-from allocsim.scenarios._runs import LogLevel, Result
+from allocsim.scenarios._runs import LogLevel, Result, RunFolder
 
 MOST_PROCESSES = 200
 _LOOPBACK = "127.0.0.1"
@@ -50,11 +50,12 @@ def run_live(plan: Plan, level: LogLevel, path: Path, watchers: Watchers) -> Res
     folders = write_specs(plan, _free_addresses(count), path / "processes")
     supervisor = _Supervisor(plan, level, folders, watchers)
     try:
-        with supervisor.processes:
+        with closing(supervisor.processes):
             supervisor.run()
     finally:
-        lives = [life for at, folder in enumerate(folders) for life in Life.all_in(folder, at)]
-        result = write_live_run(supervisor.as_run(), lives, supervisor.changes, level, path)
+        lives = [life for at, own in enumerate(folders) for life in Life.all_in(own, at)]
+        folder = RunFolder(path, supervisor.as_run(), level)
+        result = write_live_run(lives, supervisor.changes, folder)
         shutil.rmtree(path / "processes")
     return result
 

@@ -1,12 +1,10 @@
 """Carries out a plan: in memory, or into a run folder."""
 
-import copy
 import os
 import threading
 from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from functools import partial
 from pathlib import Path
 from typing import Literal
 
@@ -15,12 +13,12 @@ from trio.lowlevel import enable_ki_protection
 
 from allocsim.network._base import Log, SinkError, to_json
 from allocsim.scenarios._common import InputError, WriteError
-from allocsim.scenarios._engines import FinalState, Observers, simulate
+from allocsim.scenarios._engines import Observers, simulate
 from allocsim.scenarios._judging import Record
 from allocsim.scenarios._planning import Plan
 from allocsim.scenarios._runs import folder as layout
-from allocsim.scenarios._runs.result import Result
-from allocsim.scenarios._summary import Summary, opening_summary, summarise, versions
+from allocsim.scenarios._runs.result import Result, result_of
+from allocsim.scenarios._summary import Summary, opening_summary, versions
 
 LogLevel = Literal["off", "info", "debug"]
 
@@ -30,13 +28,6 @@ _LEAST_BUFFER, _LARGEST_BUFFER, _ALL_BUFFERS = 512, 16_384, 4 * 2**20  # in byte
 
 def execute(plan: Plan, observers: Observers | None = None, engine: str = "trio") -> Result:
     return result_of(simulate(plan, observers or Observers(), engine))
-
-
-def result_of(final: FinalState) -> Result:
-    rewards, kept = final.referee.true_values, final.referee.history.entries
-    weights, periods = np.array(list(kept.values())), np.array(list(kept), dtype=np.int64)
-    get_plan = partial(copy.copy, final.plan)  # unlike a lambda, this can be pickled
-    return Result(summarise(final), rewards, weights, periods, None, get_plan)
 
 
 def execute_into(
@@ -66,8 +57,7 @@ class RunFolder:
     """A folder being written. Its summary says "unfinished" until `finish` replaces it."""
 
     def __init__(self, path: Path, plan: Plan, level: LogLevel) -> None:
-        self.path = path
-        self._level = level
+        self.path, self.plan, self._level = path, plan, level
         self._about: Summary = {"log_level": level, "versions": versions(), "files": {}}
         share = _ALL_BUFFERS // len(plan.problem.agents)
         self._buffer_size = min(_LARGEST_BUFFER, max(_LEAST_BUFFER, share))

@@ -115,9 +115,7 @@ class MissionView(RunView):
         if self._known_course is None:
             course = course_of(get_plan(), self._mission["routes"])
             if course.routes != self._mission["routes"]:
-                raise InputError(
-                    "run again, this mission takes other routes than it did; "
-                    "`allocsim replay` tells what has changed"
-                )
+                problem = "run again, this mission takes other routes than it did"
+                raise InputError(f"{problem}; `allocsim replay` tells what has changed")
             self._known_course = course
         return self._known_course

@@ -1,9 +1,10 @@
 """The outcome of a run, as Python users get it."""
 
+import copy
 import html
 import os
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -13,9 +14,11 @@ from numpy.typing import NDArray
 from allocsim.agents._protocol import Table
 from allocsim.network._base import parse_duration
 from allocsim.scenarios._common import InputError, index_of, printable, write_csv
+from allocsim.scenarios._engines import FinalState
 from allocsim.scenarios._insight import leading_agents
 from allocsim.scenarios._runs.mission_view import MissionView
 from allocsim.scenarios._runs.view import GetPlan, RunView, TableView
+from allocsim.scenarios._summary import summarise
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -253,23 +256,27 @@ class Result:
     def _repr_html_(self) -> str:
         outcome = self._view.outcome()
         key, members = self._view.outcome_titles
-        rows = "".join(
-            f"<tr><td>{_html(name)}</td><td>{_html(', '.join(names))}</td></tr>"
-            for name, names in list(outcome.items())[:_MOST_ROWS]
-        )
+        shown = [(name, ", ".join(names)) for name, names in outcome.items()][:_MOST_ROWS]
+        rows = "".join(f"<tr><td>{_html(a)}</td><td>{_html(b)}</td></tr>" for a, b in shown)
         remarks = list(self.summary["causes"])
         if len(outcome) > _MOST_ROWS:
             remarks.append(f"and {len(outcome) - _MOST_ROWS:,} more {key.lower()}s")
         remarks += self._view.remarks()
-        return (
-            f"<div><p><b>{_html(self.verdict)}</b>: {_html(self._view.score())}</p>"
-            f"<table><thead><tr><th>{key}</th><th>{members}</th></tr></thead><tbody>{rows}"
-            f"</tbody></table>{''.join(f'<p>{_html(remark)}</p>' for remark in remarks)}</div>"
-        )
+        top = f"<p><b>{_html(self.verdict)}</b>: {_html(self._view.score())}</p>"
+        head = f"<thead><tr><th>{key}</th><th>{members}</th></tr></thead>"
+        notes = "".join(f"<p>{_html(remark)}</p>" for remark in remarks)
+        return f"<div>{top}<table>{head}<tbody>{rows}</tbody></table>{notes}</div>"
 
     def __repr__(self) -> str:
         size = f"{self.summary['agents']} agents, {self.summary['tasks']} tasks"
         return f"<Result {self.verdict}: {self._view.score()}, {size}>"
+
+
+def result_of(final: FinalState) -> Result:
+    rewards, kept = final.referee.true_values, final.referee.history.entries
+    weights, periods = np.array(list(kept.values())), np.array(list(kept), dtype=np.int64)
+    get_plan = partial(copy.copy, final.plan)  # unlike a lambda, this can be pickled
+    return Result(summarise(final), rewards, weights, periods, None, get_plan)
 
 
 def export_result(result: Result, folder: Path) -> list[str]:

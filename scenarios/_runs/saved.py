@@ -76,10 +76,8 @@ class SavedRun:
 
     def refuse_if_live(self) -> None:
         if self.is_live:
-            raise InputError(
-                f"{self.path} is a live run, which cannot be run again, so there is only what it "
-                f"logged; simulate {self.path / 'measured.toml'} for more"
-            )
+            why = "is a live run, which cannot be run again, so there is only what it logged"
+            raise InputError(f"{self.path} {why}; simulate {self.path / 'measured.toml'} for more")
 
     def periods(self) -> Iterator[dict[str, Any]]:
         """Yield the record of each period, up to the first that is not whole."""
@@ -98,11 +96,9 @@ class SavedRun:
     def changes(self) -> list[str]:
         """Tell of the changes since the run that could give it another course today."""
         now, then = versions(), self.summary["versions"]
-        return [
-            f"The run was made with {name} {then.get(name)}, and this is {now[name]}."
-            for name in now
-            if now[name] != then.get(name, now[name])
-        ] + self.changed_files()
+        names = [name for name in now if now[name] != then.get(name, now[name])]
+        texts = [f"The run was made with {n} {then[n]}, and this is {now[n]}." for n in names]
+        return texts + self.changed_files()
 
     def changed_files(self) -> list[str]:
         return [f"{self.path / name} has changed since the run." for name in self._changed_files]
@@ -145,10 +141,8 @@ class SavedRun:
         if self.is_finished:
             return plan
         if not self.whole_periods:
-            raise InputError(
-                f"{self.path} is an unfinished run that stopped within its first period; "
-                "`allocsim logs` shows all that there is"
-            )
+            problem = f"{self.path} is an unfinished run that stopped within its first period"
+            raise InputError(f"{problem}; `allocsim logs` shows all that there is")
         return replace(plan, timing=replace(plan.timing, periods=self.whole_periods))
 
     def replay(self, observers: Observers, *, with_last_part: bool = False) -> Simulation:
@@ -182,12 +176,10 @@ class SavedRun:
 
     def doubts_about(self, replay: Simulation) -> list[str]:
         """Return warnings if a finished replay has another digest than the run."""
-        if not self.is_finished:
-            return []
-        if summarise(replay.final_state())["digest"] == self.summary["digest"]:
-            return []
-        doubt = "The replay took another course than the run, so the details are the replay's."
-        return [doubt, *self.corrections(replay.plan)]
+        if self.is_finished and summarise(replay.final_state())["digest"] != self.summary["digest"]:
+            doubt = "The replay took another course than the run, so the details are the replay's."
+            return [doubt, *self.corrections(replay.plan)]
+        return []
 
     def result(self) -> Result:
         """Return the run's checked result. An unfinished run is run again to get one."""

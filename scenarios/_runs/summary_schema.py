@@ -1,6 +1,6 @@
 """What a saved summary must hold before any of it is trusted. Later releases only add keys."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import Any, Self, get_args, get_origin
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
@@ -172,11 +172,8 @@ def damage_in(summary: dict[str, Any]) -> str | None:
 
 def number_keys(plan: Plan, *, is_live: bool = False) -> list[str]:
     """Return the dotted keys of the numbers that a run of this plan has in its summary."""
-    members: dict[str, Sequence[object]] = {
-        "faults": range(len(plan.faults)),
-        "payoffs": plan.problem.agents,
-        "lost_by_reason": DROP_REASONS,
-    }
+    faults, agents = range(len(plan.faults)), plan.problem.agents
+    members = {"faults": faults, "payoffs": agents, "lost_by_reason": DROP_REASONS}
 
     def keys(kind: Any, path: str, name: str) -> Iterator[str]:
         """Yield the keys of the numbers within the field `name` at `path`, of type `kind`."""

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, cast
 
 from allocsim.agents._protocol import Table
 from allocsim.scenarios._common import (
@@ -55,8 +55,7 @@ class RunView(ABC):
 
     @property
     def end_ms(self) -> float:
-        end: float = self.summary["periods"][-1]["time_ms"]
-        return end
+        return cast(float, self.summary["periods"][-1]["time_ms"])
 
     @cached_property
     def holding(self) -> HoldingRule:
@@ -223,11 +222,9 @@ def _describe_equilibrium(equilibrium: dict[str, Any]) -> str:
 
 
 def _describe_over_time(over_time: dict[str, float]) -> str:
-    return (
-        f"optimal for {over_time['optimal_share']:.0%} of the time; some task was claimed twice "
-        f"for {milliseconds(over_time['shared_ms'])}, and by nobody for "
-        f"{milliseconds(over_time['unclaimed_ms'])}"
-    )
+    twice, never = milliseconds(over_time["shared_ms"]), milliseconds(over_time["unclaimed_ms"])
+    optimal = f"optimal for {over_time['optimal_share']:.0%} of the time"
+    return f"{optimal}; some task was claimed twice for {twice}, and by nobody for {never}"
 
 
 def _describe_traffic(messages: dict[str, Any]) -> str:
@@ -250,8 +247,6 @@ def _describe_live(live: dict[str, Any]) -> str:
 
 
 def _describe_radio(radio: dict[str, Any]) -> str:
-    return (
-        f"{radio['packets']:,} packets; agent {quote(radio['busiest_agent'])} sent most, for "
-        f"{radio['busiest_share']:.1%} of the time; the air was busy for up to "
-        f"{radio['channel_share']:.0%} of it"
-    )
+    busiest = f"agent {quote(radio['busiest_agent'])} sent most, for {radio['busiest_share']:.1%}"
+    air = f"the air was busy for up to {radio['channel_share']:.0%} of it"
+    return f"{radio['packets']:,} packets; {busiest} of the time; {air}"

@@ -67,6 +67,7 @@ class Holdings:
         self._down: Counter[int] = Counter()  # the outages in force, by agent
         self._lies: Counter[tuple[int, int | None]] = Counter()  # by agent and task; None is all
         self.end = view.end_ms
+        self.spells: list[Spell] = []  # in the order of their beginning
         self.segments = [[Segment(0.0, self.first_state, ())] for _ in self._tasks]
         self.outages: list[list[float]] = []  # agent, from, until
         self.wasted: list[tuple[float, int, int]] = []  # of each wasted visit: when, agent, task

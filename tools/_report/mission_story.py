@@ -53,9 +53,7 @@ class MissionStory(Story):
         self._room = _MOST_ROUTE_STOPS
         self.verb = "worked on" if self._mission["executed"] else "planned routes to"
         self.tasks_on_map = range(self.summary["tasks"])
-
-    def _new_holdings(self) -> Holdings:
-        return MissionHoldings(self.view)
+        self.holdings = MissionHoldings(view)
 
     def watch(self, simulation: Simulation) -> None:
         assert isinstance(simulation.world, MissionWorld)
@@ -105,11 +103,9 @@ class MissionStory(Story):
         wasted = self.holdings.wasted
         if wasted:
             time, robot, task = wasted[0]
-            yield (
-                f"{counted(len(wasted), 'visit')} found the task already taken, first at "
-                f"{when(time)}, when robot {quote(self.result.agents[robot])} came to task "
-                f"{quote(self.result.tasks[task])}."
-            )
+            who, where = quote(self.result.agents[robot]), quote(self.result.tasks[task])
+            first = f"first at {when(time)}, when robot {who} came to task {where}"
+            yield f"{counted(len(wasted), 'visit')} found the task already taken, {first}."
         missed = [task for task, robots in self.result.allocation.items() if not robots]
         if missed:
             yield f"The robots missed {named('task', missed)}."
@@ -122,10 +118,9 @@ class MissionStory(Story):
             fate = f"are in the plan, which is {summary['verdict']}"
         is_bound = mission["reference"]["kind"] == "upper bound"
         against = "an upper bound" if is_bound else "the best found"
-        return self._with_causes(
-            f"{mission['done']:,} of {counted(summary['tasks'], 'task')} {fate}. "
-            f"That pays {summary['value']:.6g}, against {against} of {summary['optimum']:.6g}."
-        )
+        tasks = f"{mission['done']:,} of {counted(summary['tasks'], 'task')}"
+        pay = f"That pays {summary['value']:.6g}, against {against} of {summary['optimum']:.6g}."
+        return self._with_causes(f"{tasks} {fate}. {pay}")
 
     def outcome_rows(self) -> list[list[str]]:
         return [

@@ -46,7 +46,7 @@ class Details:
         self.periods = self._choose_periods()
         series = len(_QUANTITIES) * max(1, len(leaders))
         points = _POINTS // series * plan.timing.periods // len(self.periods)
-        self.tasks = TaskRecorder(plan, self._agents_by_task, points)
+        self.tasks = TaskRecorder(plan, agents_by_task, points)
         self._messages = MessageRecorder(plan, self._talkers, self.periods, _MESSAGES_IN_A_PERIOD)
 
     def __call__(self, event: Event) -> None:

@@ -41,17 +41,13 @@ class Story(ABC):
 
     template: ClassVar[str] = "page.html"
     verb: str  # what the agents did with the tasks
+    holdings: Holdings  # the record of who held each task, which begins empty
     tasks_on_map: Sequence[int] = ()
 
     def __init__(self, result: Result, view: RunView) -> None:
         self.result, self.summary, self.view = result, result.summary, view
-        self.holdings = self._new_holdings()
         self.left_out: list[str] = []  # a sentence on each thing that the page has no room for
         self.faults = [fault for fault in self.summary["faults"] if fault["at_ms"] < view.end_ms]
-
-    @abstractmethod
-    def _new_holdings(self) -> Holdings:
-        """Return an empty record of who held each task."""
 
     @abstractmethod
     def ending(self) -> str:
@@ -139,12 +135,14 @@ class Story(ABC):
 class TableStory(Story):
     verb = "shared out"
 
-    def _new_holdings(self) -> Holdings:
-        summary = self.summary
-        if summary["capacity"] or any(fault["kind"] == "reward" for fault in summary["faults"]):
-            return Holdings(self.view)  # the final rewards do not tell who should hold a task
-        rewards = -self.result.rewards if summary["costs"] else self.result.rewards
-        return Holdings(self.view, np.nan_to_num(rewards, nan=-np.inf))
+    def __init__(self, result: Result, view: RunView) -> None:
+        super().__init__(result, view)
+        summary, rewards = self.summary, None
+        # Only with no capacity and no change of rewards do the final ones tell who is best.
+        if not summary["capacity"] and all(each["kind"] != "reward" for each in summary["faults"]):
+            signed = -result.rewards if summary["costs"] else result.rewards
+            rewards = np.nan_to_num(signed, nan=-np.inf)
+        self.holdings = Holdings(view, rewards)
 
     def agents_to_follow(self, plan: Plan) -> dict[int, list[int]]:
         """Choose the tasks that ended wrongly first, and then those that were ever overheld."""
