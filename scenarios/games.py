@@ -8,6 +8,7 @@ a reward below 0, or a weight outside 0 to 1.
 
 import itertools
 import math
+from collections.abc import Iterator
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -30,6 +31,7 @@ __all__ = [
     "weight_utilities",
 ]
 
+_Groups = list[tuple[int, ...]]
 _MOST_LISTED = 100_000
 _MOST_CELLS = 100_000_000
 
@@ -102,8 +104,7 @@ def best_response(f: ArrayLike, W: ArrayLike, agent: int) -> Table:
     if not 0 <= agent < len(f):
         raise InputError(f"agent must be from 0 to {len(f) - 1}, not {agent}")
     margin = margins(f, W)[agent]
-    response: Table = np.where(margin == 0, W[agent], margin > 0)
-    return response
+    return np.asarray(np.where(margin == 0, W[agent], margin > 0))
 
 
 def gains(f: ArrayLike, W: ArrayLike) -> Table:
@@ -156,8 +157,8 @@ def equilibria(f: ArrayLike) -> list[NDArray[np.bool_]]:
     # A task that is worth nothing to anyone, which the paper rules out, may also go unclaimed.
     fewest = (f.max(axis=0) > 0).astype(int).tolist()
     tasks = list(zip(_best_agents(f), fewest, strict=True))
-    _check_count(f, math.prod(2 ** len(best) - least for best, least in tasks))
-    return _all_combinations(f, [_subsets(best, least) for best, least in tasks])
+    count = math.prod(2 ** len(best) - least for best, least in tasks)
+    return _all_combinations(f, (_subsets(best, least) for best, least in tasks), count)
 
 
 def optimal_partitions(f: ArrayLike) -> list[NDArray[np.bool_]]:
@@ -174,8 +175,8 @@ def optimal_partitions(f: ArrayLike) -> list[NDArray[np.bool_]]:
     """
     f = _table(f, "f")
     best = _best_agents(f)
-    _check_count(f, math.prod(map(len, best)))
-    return _all_combinations(f, [[(agent,) for agent in agents] for agents in best])
+    singles: Iterator[_Groups] = ([(agent,) for agent in agents] for agents in best)
+    return _all_combinations(f, singles, math.prod(map(len, best)))
 
 
 def step_bound(f: ArrayLike, gamma: ArrayLike) -> int:
@@ -245,21 +246,16 @@ def _best_agents(f: Table) -> list[list[int]]:
     return [np.flatnonzero(column == column.max()).tolist() for column in f.T]
 
 
-def _subsets(agents: list[int], least: int) -> list[tuple[int, ...]]:
+def _subsets(agents: list[int], least: int) -> _Groups:
     sizes = range(least, len(agents) + 1)
     return [group for size in sizes for group in itertools.combinations(agents, size)]
 
 
-def _check_count(f: Table, count: int) -> None:
+def _all_combinations(f: Table, choices: Iterator[_Groups], count: int) -> list[NDArray[np.bool_]]:
+    """Return a table for each of the `count` ways to pick one of each task's groups of agents."""
     if count > _MOST_LISTED or count * f.size > _MOST_CELLS:
-        raise InputError(
-            f"the list would pass the limit of {_MOST_LISTED:,} tables or {_MOST_CELLS:,} cells; "
-            "test single strategies with is_equilibrium"
-        )
-
-
-def _all_combinations(f: Table, choices: list[list[tuple[int, ...]]]) -> list[NDArray[np.bool_]]:
-    """Return a table for each way to pick one of each task's groups of agents."""
+        limit = f"the limit of {_MOST_LISTED:,} tables or {_MOST_CELLS:,} cells"
+        raise InputError(f"the list would pass {limit}; test single strategies with is_equilibrium")
     tables = []
     for groups in itertools.product(*choices):
         tables.append(np.zeros(f.shape, dtype=bool))

@@ -15,7 +15,7 @@ from allocsim.network._live.endpoint import Endpoint, bound_socket
 from allocsim.scenarios import LiveAgent
 from allocsim.scenarios._live.deploying import Spec, deploy, read_key
 from allocsim.scenarios._live.supervisor import _free_addresses
-from allocsim.scenarios._loading.objects import as_setting
+from allocsim.scenarios._loading.arguments import as_setting
 from allocsim.scenarios._loading.scenario import Override, load
 from support import ALLOCSIM
 

@@ -9,7 +9,7 @@ from allocsim.scenarios._readers.measurements import read_samples
 from allocsim.scenarios._readers.rewards.detection import read_rewards
 from allocsim.scenarios._readers.text.files import InputFile
 from allocsim.scenarios._readers.text.source import Source
-from allocsim.scenarios._settings.schema import Measured, Network, Rewards
+from allocsim.scenarios._settings import Measured, Network, Rewards
 
 
 def _read(reader, content, options, section):

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 from allocsim.network._base.log import Log
 from allocsim.scenarios._engines import Observers
-from allocsim.scenarios._loading.objects import as_setting
+from allocsim.scenarios._loading.arguments import as_setting
 from allocsim.scenarios._loading.scenario import Override, load
 from allocsim.scenarios._planning.plan import make_plan
 from allocsim.scenarios._runs.execution import execute

@@ -6,7 +6,7 @@ from allocsim.scenarios._loading.arguments import (
     Inputs,
     algorithm_settings,
     algorithms_of_flags,
+    as_setting,
     scenario_from,
 )
-from allocsim.scenarios._loading.objects import as_setting
 from allocsim.scenarios._loading.scenario import Override, Scenario, dotted, load, put

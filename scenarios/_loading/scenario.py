@@ -85,10 +85,9 @@ class Scenario:
             try:
                 put(raw, key, copy.deepcopy(value))
             except (LookupError, TypeError, AttributeError):
-                raise InputError(
-                    f"{override.origin}: the scenario has no place for {dotted(key)}; "
-                    "name a key inside a table, or an existing entry of a list, counted from 0"
-                ) from None
+                problem = f"{override.origin}: the scenario has no place for {dotted(key)}"
+                remedy = "name a key inside a table, or an existing entry of a list, counted from 0"
+                raise InputError(f"{problem}; {remedy}") from None
         changed = replace(self, raw=raw, files=files, code=code, understood=understood, notes=notes)
         return replace(changed, overrides=self.overrides + overrides)
 

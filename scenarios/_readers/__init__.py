@@ -12,7 +12,8 @@ from allocsim.scenarios._readers.missions import (
     sheet_of,
 )
 from allocsim.scenarios._readers.motion import read_motion
+from allocsim.scenarios._readers.places import in_metres
 from allocsim.scenarios._readers.rewards import range_problem, read_rewards
 from allocsim.scenarios._readers.scenario_file import line_of, read_scenario
-from allocsim.scenarios._readers.tables import in_metres, plain_grid
+from allocsim.scenarios._readers.tables import plain_grid
 from allocsim.scenarios._readers.text import InputFile, Source, read_file

@@ -10,9 +10,8 @@ from allocsim.scenarios._readers.text import Source, accounted, read_json
 
 _GAP = r"""["']?[\s,;=|]+["']?"""
 _HOST = r"(?P<host>\[[\w:.%]+\]|[\w.-]+|[\da-f]*:[\w:.%]*:[\w.%]*(?=[\"'\s,;]))"
-_LINE = re.compile(
-    rf"""["']?(?P<name>.+?):?{_GAP}{_HOST}(?::|{_GAP})(?P<port>\d{{1,9}})(\.0)?["',;\s]*""", re.I
-)
+_PORT = r"(?P<port>\d{1,9})(\.0)?"
+_LINE = re.compile(rf"""["']?(?P<name>.+?):?{_GAP}{_HOST}(?::|{_GAP}){_PORT}["',;\s]*""", re.I)
 _HEADER = re.compile(r""".*[\s,;|]["']?(port|address|host(:port)?)["',;\s]*|\[\w+\]""", re.I)
 _COLUMNS = ("name|agent|robot", "host|hostname|address|ip", "port")
 

@@ -11,18 +11,16 @@ import numpy as np
 from allocsim.agents._protocol import Table
 from allocsim.network._graphs import Track
 from allocsim.scenarios._common import quote
-from allocsim.scenarios._readers import tables
 from allocsim.scenarios._readers.graphs import NamedGraph, ordered
-from allocsim.scenarios._readers.tables import LARGEST_NUMBER, NO_COORDINATE, Grid
+from allocsim.scenarios._readers.places import LARGEST_NUMBER, NO_COORDINATE, find_places, in_metres
+from allocsim.scenarios._readers.tables import Grid, Title, read_table
 from allocsim.scenarios._readers.text import TABLES, Source, accounted
 from allocsim.scenarios._settings import Motion
 
 _NUMBER = r"([-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d{1,2})?)"
-_COMMAND = re.compile(
-    rf'(?:\$ns_?\s+at\s+{_NUMBER}\s+["“]\\?)?\$node_\((\d{{1,18}})\)\s+'
-    rf'(?:set\s+([XYZ])_\s+{_NUMBER}|setdest\s+{_NUMBER}\s+{_NUMBER}\s+{_NUMBER})\s*["”]?\s*;?',
-    re.I,
-)
+_NODE = rf'(?:\$ns_?\s+at\s+{_NUMBER}\s+["“]\\?)?\$node_\((\d{{1,18}})\)'  # perhaps after a time
+_MOVE = rf"set\s+([XYZ])_\s+{_NUMBER}|setdest\s+{_NUMBER}\s+{_NUMBER}\s+{_NUMBER}"
+_COMMAND = re.compile(rf'{_NODE}\s+(?:{_MOVE})\s*["”]?\s*;?', re.I)
 _TIME = r"(?:t|time|timestamp|seconds|sec)(?:[ _]?[(\[]?(us|ms|s)[)\]]?)?"
 _ID = r"(agent|node|robot)?[ _]?(id|name)|agent|node|robot"
 _SECONDS = {"us": 1e-6, "ms": 1e-3, "s": 1.0}
@@ -50,7 +48,7 @@ def read_motion(source: Source, options: Motion) -> NamedGraph:
     else:
         source.check_format("movement", TABLES)
         source.check_lines()
-        names, samples = _read_table(tables.read_table(source), options)
+        names, samples = _read_table(read_table(source), options)
     nodes = ordered(names)
     index = {name: at for at, name in enumerate(nodes)}
     agents = np.array([index[name] for name in names])
@@ -65,7 +63,7 @@ def _read_table(grid: Grid, options: Motion) -> Samples:
     if grid.header is None and grid.width in (4, 5):
         source.note("there is no header, so the columns are read as t, id, x and y.")
         grid = replace(grid, header=["t", "id", "x", "y", "z"][: grid.width])
-    time, who, places = grid.titled(_TIME), grid.titled(_ID), tables.find_places(grid)
+    time, who, places = grid.titled(_TIME), grid.titled(_ID), find_places(grid)
     if time is None or who is None or places is None:
         raise source.error("a trace needs the columns t, id, x and y, or latitude and longitude")
     titled = re.fullmatch(_TIME, grid.title(time), re.I)
@@ -75,12 +73,12 @@ def _read_table(grid: Grid, options: Motion) -> Samples:
     grid.refuse(time, np.isnan(times), "is not a time; give seconds")
     grid.refuse(who, np.array(names) == "", "is no id; name the agent")
     grid.use([time, who])
-    z_column, heights = grid.titled(f"z{tables.UNIT}"), np.zeros(len(times))
+    z_column, heights = grid.titled(f"z{Title.UNIT}"), np.zeros(len(times))
     if z_column is not None:
         heights = grid.numbers[:, z_column]
         grid.refuse(z_column, ~(np.abs(heights) <= LARGEST_NUMBER), NO_COORDINATE)
         grid.use([z_column])
-    points = tables.in_metres(places.points) if places.are_on_earth else places.points
+    points = in_metres(places.points) if places.are_on_earth else places.points
     samples = np.column_stack([times, points, heights])
     seen: dict[tuple[str, float], int] = {}
     for row, key in enumerate(zip(names, times.tolist(), strict=True)):

@@ -16,9 +16,7 @@ _HINTS = {
     r"=\s*[\w.]*[^\W\d]": 'put text and durations in quotes, as in "20ms"',
     r"^\s*\w+\s*:": "write key = value",
 }
-_STRING_OR_WIDE_SPACE = re.compile(
-    r"""("(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')|[\xa0\u2009\u202f\u3000]"""
-)
+_STRING_OR_SPACE = re.compile(r"""("(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')|[\xa0\u2009\u202f\u3000]""")
 
 
 def read_scenario(source: Source) -> dict[str, Any]:
@@ -27,7 +25,7 @@ def read_scenario(source: Source) -> dict[str, Any]:
         raise source.error(f"{problem}; move tables into files")
     check_nesting(source)
     # Text copied from a web page has no-break spaces, which TOML does not take for spaces.
-    text = _STRING_OR_WIDE_SPACE.sub(lambda match: match[1] or " ", source.text)
+    text = _STRING_OR_SPACE.sub(lambda match: match[1] or " ", source.text)
     try:
         return tomllib.loads(text)
     except ValueError as error:

@@ -16,17 +16,14 @@ from allocsim.scenarios._settings.faults import (
     Withhold,
 )
 from allocsim.scenarios._settings.mission import MissionSettings, RandomTasks
+from allocsim.scenarios._settings.network import LinkSettings, Measured, Motion, Network
 from allocsim.scenarios._settings.schema import (
     ALGORITHMS_KEYS,
     ALTERNATIVES,
     FORMAT,
-    LinkSettings,
-    Measured,
-    Motion,
-    Network,
     RandomRewards,
     Rewards,
     Settings,
+    validate,
 )
-from allocsim.scenarios._settings.validation import validate
-from allocsim.scenarios._settings.values import FileOptions
+from allocsim.scenarios._settings.types import FileOptions

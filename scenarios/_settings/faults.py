@@ -5,41 +5,34 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from allocsim.agents._protocol import LARGEST, Section
-from allocsim.scenarios._settings.values import (
-    DelaySpec,
-    Duration,
-    Name,
-    Names,
-    PositiveDuration,
-    Probability,
-)
+from allocsim.scenarios._settings import types
 
 
 class Ends(Section):
-    sender: Name = Field(alias="from")
-    receiver: Name = Field(alias="to")
+    sender: types.Name = Field(alias="from")
+    receiver: types.Name = Field(alias="to")
     two_way: bool = False
 
 
 class Scheduled(Section):
-    at: Duration
-    until: Duration | None = None
+    at: types.Duration
+    until: types.Duration | None = None
 
 
 class Outage(Scheduled):
     kind: Literal["crash", "pause"]
-    agent: Name
+    agent: types.Name
 
 
 class Join(Section):
     kind: Literal["join"]
-    agent: Name
-    at: Duration
+    agent: types.Name
+    at: types.Duration
 
 
 class Partition(Scheduled):
     kind: Literal["partition"]
-    groups: Annotated[list[Names], Field(min_length=1)]
+    groups: Annotated[list[types.Names], Field(min_length=1)]
 
 
 class Cut(Ends, Scheduled):
@@ -47,39 +40,39 @@ class Cut(Ends, Scheduled):
 
 
 class OnLinks(Scheduled):
-    sender: Name | None = Field(None, alias="from")
-    receiver: Name | None = Field(None, alias="to")
+    sender: types.Name | None = Field(None, alias="from")
+    receiver: types.Name | None = Field(None, alias="to")
     two_way: bool = False
 
 
 class ExtraDelay(OnLinks):
     kind: Literal["delay"]
-    delay: DelaySpec
+    delay: types.DelaySpec
 
 
 class ExtraLoss(OnLinks):
     kind: Literal["loss"]
-    loss: Probability
+    loss: types.Probability
 
 
 class RewardChange(Scheduled):
     kind: Literal["reward"]
-    agent: Name
-    task: Name
+    agent: types.Name
+    task: types.Name
     value: Annotated[float, Field(ge=-LARGEST, le=LARGEST)]
 
 
 class Misreport(Scheduled):
     kind: Literal["misreport"]
-    agent: Name
-    task: Name | None = None
+    agent: types.Name
+    task: types.Name | None = None
     factor: Annotated[float, Field(ge=0, le=LARGEST)] | None = None
     value: Annotated[float, Field(ge=-LARGEST, le=LARGEST)] | None = None
 
 
 class Withhold(Scheduled):
     kind: Literal["withhold"]
-    agent: Name
+    agent: types.Name
 
 
 class CoordinatorDown(Scheduled):
@@ -88,22 +81,12 @@ class CoordinatorDown(Scheduled):
 
 class Churn(Scheduled):
     kind: Literal["churn"]
-    at: Duration = "0s"
-    up: PositiveDuration
-    down: PositiveDuration
-    agents: Annotated[Names, Field(min_length=1)] | None = None
+    at: types.Duration = "0s"
+    up: types.PositiveDuration
+    down: types.PositiveDuration
+    agents: Annotated[types.Names, Field(min_length=1)] | None = None
 
 
-FaultSettings = (
-    Outage
-    | Join
-    | Partition
-    | Cut
-    | ExtraDelay
-    | ExtraLoss
-    | RewardChange
-    | CoordinatorDown
-    | Churn
-    | Misreport
-    | Withhold
-)
+_OfNetwork = Partition | Cut | ExtraDelay | ExtraLoss
+_Selfish = Misreport | Withhold
+FaultSettings = Outage | Join | _OfNetwork | RewardChange | CoordinatorDown | Churn | _Selfish

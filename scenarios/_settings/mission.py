@@ -5,7 +5,7 @@ from typing import Annotated, Any
 from pydantic import Field, PlainValidator
 
 from allocsim.agents._protocol import Positive, Section, Text
-from allocsim.scenarios._settings.values import FileOptions, Whole
+from allocsim.scenarios._settings.types import FileOptions, Whole
 
 
 def _file_rows_or_count(value: object) -> object:

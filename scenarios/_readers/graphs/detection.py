@@ -7,24 +7,21 @@ import numpy as np
 
 from allocsim.network._graphs import MOST_LINKS, check_link_count
 from allocsim.scenarios._common import AGENTS
-from allocsim.scenarios._readers import tables
-from allocsim.scenarios._readers.graphs import edge_list, matrices, traces
+from allocsim.scenarios._readers.graphs import edge_list, networkx_formats, numeric, traces
 from allocsim.scenarios._readers.graphs.graphml import read_graphml
-from allocsim.scenarios._readers.graphs.named_graph import NamedGraph
-from allocsim.scenarios._readers.graphs.node_link import read_node_link
-from allocsim.scenarios._readers.graphs.positions import read_positions
-from allocsim.scenarios._readers.graphs.through_networkx import read_gexf, read_gml, read_pajek
-from allocsim.scenarios._readers.text import TABLES, Source, accounted, items_of_list, read_json
+from allocsim.scenarios._readers.graphs.named import NamedGraph
+from allocsim.scenarios._readers.tables import limits, plain_grid, read_grid
+from allocsim.scenarios._readers.text import TABLES, Source, accounted, read_json
 from allocsim.scenarios._settings import Network
 
 _READERS = {
     "GraphML": read_graphml,
-    "GML": read_gml,
-    "GEXF": read_gexf,
-    "Pajek": read_pajek,
+    "GML": networkx_formats.read_gml,
+    "GEXF": networkx_formats.read_gexf,
+    "Pajek": networkx_formats.read_pajek,
     "K7": traces.read_k7,
-    "Matrix Market": matrices.read_sparse_matrix,
-    "npy": matrices.read_npy_matrix,
+    "Matrix Market": numeric.read_sparse_matrix,
+    "npy": numeric.read_npy_matrix,
 }
 _WIDEST_EDGE_LIST = 99  # columns; a long table that is wider is a matrix
 
@@ -45,18 +42,13 @@ def read_graph(source: Source, options: Network) -> NamedGraph:
         if graph:
             return graph
     _refuse_long_table(source, options)
-    if source.format != "JSON":
-        return _read_table(tables.read_grid(source), options)
-    document = read_json(source)
+    document = read_json(source) if source.format == "JSON" else None
     if isinstance(document, dict):
-        return read_node_link(source, options, document)
-    return _read_table(tables.plain_grid(source, document), options)
-
-
-def _read_table(grid: tables.Grid, options: Network) -> NamedGraph:
+        return networkx_formats.read_node_link(source, options, document)
+    grid = plain_grid(source, document) if source.format == "JSON" else read_grid(source)
     if options.range is not None:
-        return read_positions(grid, options)
-    return matrices.read_matrix_grid(grid, options) or edge_list.read_edge_list(grid, options)
+        return numeric.read_positions(grid, options)
+    return numeric.read_matrix_grid(grid, options) or edge_list.read_edge_list(grid, options)
 
 
 def _refuse_long_markup(source: Source) -> None:
@@ -67,22 +59,22 @@ def _refuse_long_markup(source: Source) -> None:
 
 
 def _check_nodes(nodes: Iterator[object]) -> None:
-    tables.check_at_least(tables.count_up_to(2 * AGENTS, nodes), AGENTS, "agents")
+    limits.check_at_least(limits.count_up_to(2 * AGENTS, nodes), AGENTS, "agents")
 
 
 def _refuse_long_table(source: Source, options: Network) -> None:
-    with tables.previewing(source):
+    with limits.previewing(source):
         if source.format == "JSON":
-            _check_nodes(items_of_list(source, "nodes"))
-        preview = tables.preview_of(source)
+            _check_nodes(limits.items_of_list(source, "nodes"))
+        preview = limits.preview_of(source)
         if preview and options.range is not None:
-            tables.check_at_least(preview.count_rows(), AGENTS, "agents")
+            limits.check_at_least(preview.count_rows(), AGENTS, "agents")
         elif preview and preview.grid.width <= _WIDEST_EDGE_LIST:
             grid, *ends = edge_list.edge_columns(preview.grid)
             batches = preview.columns([grid.places[end] for end in ends])
             if source.check_lines() > MOST_LINKS:
                 batches = _counting_links(batches)
-            tables.check_agent_names(name for a, b in batches for name in a + b)
+            limits.check_agent_names(name for a, b in batches for name in a + b)
 
 
 def _counting_links(batches: Iterator[list[list[object]]]) -> Iterator[list[list[object]]]:
@@ -93,4 +85,4 @@ def _counting_links(batches: Iterator[list[list[object]]]) -> Iterator[list[list
         links = (hash(link) for link in zip(senders, receivers, strict=True) if link[0] != link[1])
         hashes.append(np.fromiter(links, np.int64))
     distinct = np.count_nonzero(np.diff(np.sort(np.concatenate(hashes))))
-    tables.check_at_least(int(distinct), MOST_LINKS, "links")
+    limits.check_at_least(int(distinct), MOST_LINKS, "links")

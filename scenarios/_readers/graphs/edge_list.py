@@ -7,15 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from allocsim.scenarios._readers.graphs.attributed import (
-    QUALITY_HINT,
-    QUALITY_TITLE,
-    Connection,
-    build_graph,
-)
-from allocsim.scenarios._readers.graphs.named_graph import NamedGraph, ordered
-from allocsim.scenarios._readers.tables import ID_TITLE, Grid, check_agent_names, fits, one_spelling
-from allocsim.scenarios._readers.text import WORKBOOKS, Percentage, Source
+from allocsim.scenarios._readers.graphs.named import Connection, NamedGraph, build_graph, ordered
+from allocsim.scenarios._readers.tables import Grid, Percentage, Title, fits, limits, one_spelling
+from allocsim.scenarios._readers.text import WORKBOOKS, Source
 from allocsim.scenarios._settings import Network
 
 _OF_NODE = r"([ _]?(node|id|nodeid))?"
@@ -37,7 +31,7 @@ def read_networkx_edges(source: Source, options: Network) -> NamedGraph | None:
         return None
     with source.blamed():
         ends = (text.split(None, 2)[:2] for text in source.rough_lines() if text[0] not in "#(")
-        check_agent_names(name for pair in ends for name in pair)
+        limits.check_agent_names(name for pair in ends for name in pair)
     connections = []
     for line, text in source.numbered_lines():
         if text.strip() and not text.lstrip().startswith("#"):
@@ -75,7 +69,7 @@ def edge_columns(grid: Grid) -> tuple[Grid, int, int]:
         raise grid.source.error("an edge list needs two nodes on each line; check the separator")
     sender, receiver = grid.titled(_SENDER), grid.titled(_RECEIVER)
     if sender is None or receiver is None:
-        unnumbered = [c for c, t in enumerate(grid.header or ()) if not fits(f"|{ID_TITLE}", t)]
+        unnumbered = [c for c, t in enumerate(grid.header or ()) if not fits(f"|{Title.ID}", t)]
         sender, receiver = unnumbered[:2] if len(unnumbered) > 1 else (0, 1)
     return grid, sender, receiver
 
@@ -97,7 +91,7 @@ def read_edge_list(grid: Grid, options: Network) -> NamedGraph:
         if fits(_PERCENT_TITLE, title):
             _check_percentages(grid, column)
     grid.use([*structure, *titles])
-    source.ledger.enter("column", hint=QUALITY_HINT)
+    source.ledger.enter("column", hint=Title.QUALITY_HINT)
     _note_size_line(grid, options)
     connections = []
     for row, (a, b) in enumerate(zip(grid.column(sender), grid.column(receiver), strict=True)):
@@ -123,17 +117,13 @@ def _note_size_line(grid: Grid, options: Network) -> None:
 def _graph(source: Source, options: Network, connections: list[Connection]) -> NamedGraph:
     """Build the graph of these edges, whose nodes are the names that stand in them."""
     names = one_spelling(source, [name for c in connections for name in (c.sender, c.receiver)])
-    connections = [
-        Connection(sender, receiver, c.attributes, c.line, c.two_way)
-        for sender, receiver, c in zip(names[::2], names[1::2], connections, strict=True)
-    ]
-    two_way = options.two_way
-    if two_way is None and source.format not in WORKBOOKS:
-        two_way = bool(re.search(r"(?im)^#.*\bundirected\b|^% sym\b", source.text[:2000]))
-        if two_way:
-            source.note("its comment says that it is undirected, so its edges go both ways.")
-    nodes: dict[str, dict[str, Any]] = {name: {} for name in ordered(names)}
-    return build_graph(source, options, nodes, connections, two_way=two_way)
+    ends = zip(names[::2], names[1::2], connections, strict=True)
+    connections = [Connection(a, b, c.attributes, c.line, c.two_way) for a, b, c in ends]
+    may_say = options.two_way is None and source.format not in WORKBOOKS
+    if may_say and re.search(r"(?im)^#.*\bundirected\b|^% sym\b", source.text[:2000]):
+        source.note("its comment says that it is undirected, so its edges go both ways.")
+        options = options.model_copy(update={"two_way": True})
+    return build_graph(source, options, {name: {} for name in ordered(names)}, connections)
 
 
 def _value(grid: Grid, row: int, column: int) -> Any:
@@ -162,24 +152,20 @@ def _with_titles(grid: Grid) -> Grid:
         remedy = source.remedy("header = false")
         source.note(f"took line {grid.lines[0]} as a header; if it is an edge, {remedy}.")
         return grid.with_header(True)
-    titles = [] if source.format in WORKBOOKS else re.split(r"[\s,;]+", _last_comment(source))
+    comments = None if source.format in WORKBOOKS else re.match(r"(?:\s*[#%].*\n)+", source.start)
+    last_comment = comments[0].strip().splitlines()[-1].lstrip("#% ") if comments else ""
+    titles = re.split(r"[\s,;]+", last_comment)
     if len(titles) == len(first) and fits(_SENDER, titles[0]):
         grid = replace(grid, header=titles)
         source.ledger.settle("comment line", range(grid.lines[0]))
     return grid.with_header(False)
 
 
-def _last_comment(source: Source) -> str:
-    comments = re.match(r"(?:\s*[#%].*\n)*", source.start)
-    lines = comments[0].strip().splitlines() if comments else []
-    return lines[-1].lstrip("#% ") if lines else ""
-
-
 def _quality_titles(grid: Grid, columns: list[int], options: Network) -> dict[int, str]:
     """Return the titles of those columns that hold a delay or a loss."""
     if grid.header is not None:
         last = {grid.header[column]: column for column in columns}
-        return {column: title for title, column in last.items() if QUALITY_TITLE.fullmatch(title)}
+        return {column: title for title, column in last.items() if Title.QUALITY.fullmatch(title)}
     first_cell = str(grid.cells[0, columns[0]]) if columns else ""
     if options.unit or fits(r"[\d.]+ ?(us|ms|s)|\w+\(.*", first_cell):
         return dict(zip(columns, ("delay", "loss"), strict=False))
@@ -192,15 +178,12 @@ def _check_percentages(grid: Grid, column: int) -> None:
     plain = [n for c, n in cells if n > 0 and not (isinstance(c, Percentage) or "%" in str(c))]
     if not plain or max(plain) > 1:
         return
+    cell, share = f"in {grid.mention(column)}, {plain[0]:g}", plain[0]
     if grid.source.format in ("xls", "ods"):
-        raise grid.source.error(
-            f"in {grid.mention(column)}, {plain[0]:g} may be {plain[0]:g}% or a cell that shows "
-            f"{100 * plain[0]:g}%; save the workbook as xlsx or CSV, which tell them apart"
-        )
-    grid.source.note(
-        f"in {grid.mention(column)}, {plain[0]:g} is read as {plain[0]:g}%; "
-        "if it is a share of 1, take the percent out of the title."
-    )
+        doubt = f"{cell} may be {share:g}% or a cell that shows {100 * share:g}%"
+        raise grid.source.error(f"{doubt}; save the workbook as xlsx or CSV, which tell them apart")
+    remedy = "if it is a share of 1, take the percent out of the title"
+    grid.source.note(f"{cell} is read as {share:g}%; {remedy}.")
 
 
 def _looks_like_positions(grid: Grid) -> bool:

@@ -1,16 +1,14 @@
 """GraphML. networkx's reader loses nested graphs, later graphs and some defaults, unsaid."""
 
-import re
 from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
-from xml.etree.ElementTree import Element, TreeBuilder
-from xml.parsers import expat
+from xml.etree.ElementTree import Element
 
-from allocsim.scenarios._common import NESTING, clean_name, quote
-from allocsim.scenarios._readers.graphs.attributed import QUALITY_TITLE, Connection, build_graph
-from allocsim.scenarios._readers.graphs.named_graph import NamedGraph
-from allocsim.scenarios._readers.text import TOO_DEEP, Source
+from allocsim.scenarios._common import clean_name, quote
+from allocsim.scenarios._readers.graphs.named import Connection, NamedGraph, build_graph
+from allocsim.scenarios._readers.tables import Title
+from allocsim.scenarios._readers.text import Source, read_xml
 from allocsim.scenarios._settings import Network
 
 _NUMBER_TYPES = {"int": int, "integer": int, "long": int, "float": float, "double": float}
@@ -20,39 +18,6 @@ _CHILDREN = {
     "node": ("graph", "data"),
     "edge": ("data",),
 }
-
-
-def read_xml(source: Source) -> Element:
-    """Parse XML into tags without prefixes, and refuse entities and deep nesting."""
-    declared = re.match(rb"""<\?xml[^>]*encoding=["']([\w-]+)""", source.data)
-    if declared and not source.options.encoding and not declared[1].lower().startswith(b"utf"):
-        encoding = declared[1].decode()
-        try:
-            "a".encode(encoding)
-        except (LookupError, UnicodeError):
-            raise source.error("its declared encoding is unknown; save it as UTF-8", 1) from None
-        source = replace(source, options=source.options.model_copy(update={"encoding": encoding}))
-    parser, builder = expat.ParserCreate(), TreeBuilder()
-    open_elements: list[Element] = []
-
-    def enter(tag: str, attributes: dict[str, str]) -> None:
-        open_elements.append(builder.start(tag.rpartition(":")[2], attributes))
-        if len(open_elements) > NESTING:
-            raise source.error(TOO_DEEP, parser.CurrentLineNumber)
-
-    def refuse_entity(*_: object) -> None:
-        raise source.error("XML entities are never expanded; remove them", parser.CurrentLineNumber)
-
-    parser.StartElementHandler = enter
-    parser.EndElementHandler = lambda _: builder.end(open_elements.pop().tag)
-    parser.CharacterDataHandler, parser.EntityDeclHandler = builder.data, refuse_entity
-    try:
-        # The text is decoded already, so what the declaration says of its encoding no longer holds.
-        parser.Parse(re.sub(r"^\s*<\?xml[^>]*>", "", source.text), True)
-    except expat.ExpatError as error:
-        problem = expat.ErrorString(error.code)
-        raise source.error(f"not valid XML: {problem}; is the file whole?", error.lineno) from None
-    return builder.close()
 
 
 def read_graphml(source: Source, options: Network) -> NamedGraph:
@@ -68,9 +33,7 @@ def read_graphml(source: Source, options: Network) -> NamedGraph:
     walk.visit(graphs[0], is_directed=False)
     # A file that declares no node at all cannot have misspelt one.
     nodes = walk.nodes or {name: {} for c in walk.connections for name in (c.sender, c.receiver)}
-    return build_graph(
-        source, options, nodes, walk.connections, two_way=options.two_way, groups=walk.groups
-    )
+    return build_graph(source, options, nodes, walk.connections, walk.groups)
 
 
 @dataclass
@@ -112,7 +75,7 @@ class _Walk:
             text = key.findtext("default", "").strip()
             is_name = _title(key).lower() in ("label", "name")  # one for all would name none
             # A delay or a loss "for all" can only be meant for the edges.
-            is_for_links = tag == "node" and QUALITY_TITLE.fullmatch(_title(key))
+            is_for_links = tag == "node" and Title.QUALITY.fullmatch(_title(key))
             scopes = (tag,) if is_for_links else (tag, "all")
             if text and key.get("for", "all") in scopes and not is_name:
                 yield _title(key), _typed(key, text)

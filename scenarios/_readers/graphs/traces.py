@@ -11,15 +11,15 @@ from typing import Any
 from allocsim.network._base import SECOND, format_duration, parse_duration
 from allocsim.network._graphs import Graph, Trace
 from allocsim.scenarios._common import clean_name
-from allocsim.scenarios._readers.graphs.attributed import Connection, as_number, build_graph
-from allocsim.scenarios._readers.graphs.named_graph import NamedGraph, ordered
-from allocsim.scenarios._readers.tables import check_agent_names, read_grid
-from allocsim.scenarios._readers.text import Source, parse_number
+from allocsim.scenarios._readers.graphs.named import Connection, NamedGraph, build_graph, ordered
+from allocsim.scenarios._readers.tables import limits, read_grid
+from allocsim.scenarios._readers.text import Source, as_number, parse_number
 from allocsim.scenarios._settings import Network
 
 _CONTACT = re.compile(r"\s*(\S+)\s+CONN\s+(\S+)\s+(\S+)\s+(up|down)(\s.*)?", re.IGNORECASE)
 _OTHER = re.compile(r"\s*(#.*|[\d.]+\s+(C|S|DE|A|DR|R)\s.*)?")  # comments, and message events
 _CALENDAR_SECONDS = 10**8  # a time this late is a date, not a time since the start
+_K7_KEYS = ("tx_length", "interframe_duration", "node_count")
 _USUAL_BURST = 10.0  # seconds: 100 frames, 100 ms apart
 
 Heard = dict[tuple[str, str], dict[tuple[str, str], float]]  # by link, then by time and channel
@@ -33,28 +33,23 @@ def read_contacts(source: Source, options: Network) -> NamedGraph:
     """Read lines of `time CONN a b up|down` as a graph whose links come and go."""
     with source.blamed():
         pairs = (text.split()[2:4] for text in source.rough_lines() if "CONN" in text)
-        check_agent_names(name for pair in pairs for name in pair)
+        limits.check_agent_names(name for pair in pairs for name in pair)
     contacts = _contacts(source, parse_duration(f"1{options.unit or 's'}"))
     with source.blamed():
         graph = NamedGraph.from_pairs([pair for _, pair, _ in contacts], two_way=True)
     (first_time, *_), (last_time, *_) = contacts[0], contacts[-1]
     start = first_time if first_time > _CALENDAR_SECONDS * SECOND else 0
     index = {name: at for at, name in enumerate(graph.nodes)}
-    changes = tuple(
-        (time - start, edge, is_up)
-        for time, (a, b), is_up in contacts
-        for edge in ((index[a], index[b]), (index[b], index[a]))
-        if a != b
-    )
+    timed = [(time - start, index[a], index[b], up) for time, (a, b), up in contacts if a != b]
+    changes = tuple((time, edge, up) for time, a, b, up in timed for edge in ((a, b), (b, a)))
     ends_up = {edge: is_up for _, edge, is_up in changes}
     ends_split = len(Graph.of(len(index), filter(ends_up.get, ends_up)).parts) > 1
     length = last_time - start
     repeats = length > 0 and (ends_split if options.repeat is None else options.repeat)
     if repeats and options.repeat is None:
-        source.note(
-            f"the trace ends with the network split, so it repeats every "
-            f"{format_duration(length)}; to keep its last state, {source.remedy('repeat = false')}."
-        )
+        outcome = f"so it repeats every {format_duration(length)}"
+        remedy = f"to keep its last state, {source.remedy('repeat = false')}"
+        source.note(f"the trace ends with the network split, {outcome}; {remedy}.")
     if start:
         source.note("its times are dates, so the run begins at the first contact.")
     return replace(graph, trace=Trace(len(index), changes, length if repeats else None))
@@ -103,20 +98,16 @@ def read_k7(source: Source, options: Network) -> NamedGraph:
         if (time, channel) in ratios:
             source.ledger.enter("repeated row", [f"{sender} → {receiver}, {time}"])
         ratios[time, channel] = ratio
-    frames, gap_ms, declared = (
-        as_number(header.pop(key, "")) for key in ("tx_length", "interframe_duration", "node_count")
-    )
+    frames, gap_ms, declared = (as_number(header.pop(key, "")) for key in _K7_KEYS)
     rounds = _count_rounds(heard, frames * gap_ms / 1000 if frames * gap_ms > 0 else _USUAL_BURST)
-    connections = [
-        Connection(a, b, {"pdr": sum(ratios.values()) / rounds[a]})
-        for (a, b), ratios in heard.items()
-        if any(ratios.values())
-    ]
+    sums = {link: sum(ratios.values()) for link, ratios in heard.items() if any(ratios.values())}
+    connections = [Connection(a, b, {"pdr": total / rounds[a]}) for (a, b), total in sums.items()]
     nodes = ordered([name for pair in heard for name in pair])
     if declared > len(nodes):
         source.note(f"only {len(nodes):,} of its {declared:,.0f} nodes have a row, and are used.")
     source.ledger.enter("header key", header)
-    return build_graph(source, options, {node: {} for node in nodes}, connections, two_way=False)
+    one_way = options.model_copy(update={"two_way": False})  # each way has its own measurements
+    return build_graph(source, one_way, {node: {} for node in nodes}, connections)
 
 
 def _refuse_long_k7(source: Source) -> None:
@@ -125,7 +116,7 @@ def _refuse_long_k7(source: Source) -> None:
     titles = next((row for row in rows if "src" in row and "dst" in row), [])
     ends = [at for at, title in enumerate(titles) if title in ("src", "dst")]
     with source.blamed():
-        check_agent_names(row[at] for row in rows for at in ends if at < len(row))
+        limits.check_agent_names(row[at] for row in rows for at in ends if at < len(row))
 
 
 def _take_header(source: Source) -> dict[str, Any]:

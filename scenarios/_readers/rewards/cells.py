@@ -1,7 +1,8 @@
-"""What a cell of a reward table may hold."""
+"""What a cell of a reward table may hold: a reward or a cost, a gap, or a total of the others."""
 
 import math
 import re
+import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -10,7 +11,7 @@ import numpy as np
 
 from allocsim.agents._protocol import LARGEST, Table
 from allocsim.scenarios._common import Problem, numbered, quote
-from allocsim.scenarios._readers.tables import NAME_TITLE, Grid, fits
+from allocsim.scenarios._readers.tables import Grid, Title, fits
 from allocsim.scenarios._readers.text import Source, parse_number
 from allocsim.scenarios._settings import Rewards
 
@@ -26,6 +27,11 @@ def range_problem(value: float, *, are_costs: bool, may_be_costs: bool = True) -
     if may_be_costs and not are_costs and (value < 0 or value == math.inf):
         problem += ". If the values are costs, set rewards.costs = true"
     return problem
+
+
+def _range_problem(source: Source, options: Rewards, value: float, are_costs: bool) -> str | None:
+    may_be_costs = source.section is not None or options.costs is None
+    return range_problem(value, are_costs=are_costs, may_be_costs=may_be_costs)
 
 
 def _is_out_of_range(values: Any, are_costs: bool) -> Any:
@@ -83,10 +89,9 @@ def reward_cells(
     if bad.any():
         row, column = np.argwhere(bad)[0].tolist()
         as_missing = grid.source.remedy(f"missing = [{quote(str(cells[row, column]))}]")
-        problem = _range_problem(grid.source, options, values[row, column], are_costs) or (
-            "is not a finite number; mend it. If the agent cannot do the task, "
-            f"leave the cell empty or {as_missing}"
-        )
+        remedy = f"If the agent cannot do the task, leave the cell empty or {as_missing}"
+        problem = _range_problem(grid.source, options, values[row, column], are_costs)
+        problem = problem or f"is not a finite number; mend it. {remedy}"
         if str(cells[row, column]).startswith("="):
             problem = "is a formula with no saved value; open the workbook and save it again"
         raise grid.cell_error(row, columns[column], problem, names[row])
@@ -100,7 +105,7 @@ def without_spreads(grid: Grid) -> Grid:
     if not spreads:
         return grid
     titles = grid.header or grid.row(0)
-    naming = [column for column, title in enumerate(titles) if title and fits(NAME_TITLE, title)]
+    naming = [column for column, title in enumerate(titles) if title and fits(Title.NAME, title)]
     means.numbers[:, naming] = grid.numbers[:, naming]
     read = [grid.cells[row, column] for row, column in spreads if column not in naming]
     if read:
@@ -109,6 +114,63 @@ def without_spreads(grid: Grid) -> Grid:
     return replace(grid, numbers=means.numbers)
 
 
-def _range_problem(source: Source, options: Rewards, value: float, are_costs: bool) -> str | None:
-    may_be_costs = source.section is not None or options.costs is None
-    return range_problem(value, are_costs=are_costs, may_be_costs=may_be_costs)
+def are_whole(numbers: Table) -> bool:
+    return bool((numbers == numbers.round()).all())
+
+
+def without_totals(source: Source, problem: Problem, keep: list[str]) -> Problem:
+    """Drop the rows and columns that sum up the others. `problem` still lies as in the file."""
+    totals = {name for name in (*problem.agents, *problem.tasks) if fits(Title.TOTAL, name)}
+    rows = [at for at, name in enumerate(problem.agents) if name in keep or name not in totals]
+    columns = [at for at, name in enumerate(problem.tasks) if name in keep or name not in totals]
+    if not rows or not columns:
+        return problem
+    rows = _lines_to_keep(source, "row", problem.agents, problem.values[:, columns], rows, keep)
+    columns = _lines_to_keep(source, "column", problem.tasks, problem.values[rows].T, columns, keep)
+    is_whole = (len(rows), len(columns)) == problem.values.shape
+    return problem if is_whole else problem.only(rows, columns)
+
+
+def _lines_to_keep(
+    source: Source, noun: str, names: Sequence[str], lines: Table, plain: list[int], keep: list[str]
+) -> list[int]:
+    """Return the rows or columns that are no totals. `plain` are those not named like one.
+
+    A total is left out only where its name and its numbers agree. Otherwise the user is asked.
+    """
+    titled = set(range(len(names))) - set(plain)
+    for at in sorted(titled | {plain[0], plain[-1]}):
+        name, is_titled = names[at], at in titled
+        others = [other for other in plain if other != at]
+        if name in keep or not (is_titled or _adds_up_unmistakably(lines[at], lines[others])):
+            continue
+        if not name or (is_titled and _is_sum_or_mean(lines[at], lines[others])):
+            source.note(f"left out the {noun} {quote(name)}, which sums up the others.")
+            plain = others
+        elif is_titled and not fits(Title.SURELY_TOTAL, name):
+            source.note(f"kept the {noun} {quote(name)}, which is not the others' sum or mean.")
+            plain = sorted([*plain, at])
+        else:
+            doubt = "is named like a total" if is_titled else "is the sum of the others"
+            skip = f"skip_{noun}s = [{quote(name) if is_titled or not name.isdigit() else '…'}]"
+            remedy = source.remedy(skip, f"keep = [{quote(name)}]")
+            raise source.error(f"the {noun} {quote(name)} {doubt}; {remedy}")
+    return plain
+
+
+def _is_sum_or_mean(line: Table, others: Table) -> bool:
+    """Tell whether `line` sums up the others, as nearly as its own rounding allows."""
+    given = ~np.isnan(line)
+    values = line[given]
+    with warnings.catch_warnings(action="ignore"):  # a task that nobody can do has no mean
+        summaries = (np.nansum(others, axis=0), np.nanmean(others, axis=0))
+    digits = next((d for d in range(9) if np.allclose(values, values.round(d), 0, 1e-12)), 9)
+    return any(np.allclose(values, x[given], rtol=0.005, atol=10.0**-digits) for x in summaries)
+
+
+def _adds_up_unmistakably(line: Table, others: Table) -> bool:
+    """Tell whether `line` is the others' sum, and not by chance among a few small whole numbers."""
+    is_telling = len(others) > 2 or not are_whole(line) or line.min() > 20
+    if len(others) < 2 or len(line) < 2 or not is_telling or not (others > 0).sum(axis=0).max() > 1:
+        return False
+    return bool(np.allclose(line, np.nansum(others, axis=0), rtol=1e-3, atol=0))

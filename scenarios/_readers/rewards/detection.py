@@ -1,32 +1,26 @@
 """Reads a reward file of any kind, and refuses one that is too large before it is built."""
 
 import re
+from contextlib import suppress
+from functools import partial
 
 import numpy as np
 
 from allocsim.agents._protocol import Table
 from allocsim.scenarios._common import AGENTS, REWARDS, TASKS, Problem, check_size, counted
-from allocsim.scenarios._readers import tables
+from allocsim.scenarios._readers import arrays
 from allocsim.scenarios._readers.rewards.cells import bare_problem, without_spreads
-from allocsim.scenarios._readers.rewards.labels import TOTAL_TITLE, has_header
 from allocsim.scenarios._readers.rewards.long_table import is_long, long_columns, read_long
 from allocsim.scenarios._readers.rewards.or_library import read_or_library
-from allocsim.scenarios._readers.rewards.wide_table import read_wide
-from allocsim.scenarios._readers.tables import Grid, Preview, check_at_least, count_up_to
-from allocsim.scenarios._readers.text import (
-    TABLES,
-    Source,
-    accounted,
-    first_items,
-    items_of_list,
-    read_json,
-)
+from allocsim.scenarios._readers.rewards.wide_table import has_header, read_wide
+from allocsim.scenarios._readers.tables import Grid, Title, fits, json_grid, limits, read_grid
+from allocsim.scenarios._readers.text import TABLES, Source, accounted, read_json
 from allocsim.scenarios._settings import Rewards
 
 _BY_ROWS, _BY_COLUMNS = (AGENTS, "agents"), (TASKS, "tasks")
 _CELLS = "rewards (agents × tasks)"
 _SPARE_ROWS, _SPARE_NAMES = 30, 3  # that may prove to be titles or totals
-_MOST_ITEMS = 3 * TASKS  # worth counting
+_count = partial(limits.count_up_to, 3 * TASKS)  # more are not worth counting
 
 
 @accounted
@@ -34,7 +28,7 @@ def read_rewards(source: Source, options: Rewards) -> Problem:
     """Read rewards in the format that their content shows, unless `options.format` names it."""
     source.check_format("rewards", (*TABLES, "npy", "Matrix Market"))
     if source.format == "npy":
-        return bare_problem(source, options, tables.read_npy(source), are_costs=False)
+        return bare_problem(source, options, arrays.read_npy(source), are_costs=False)
     if source.format == "Matrix Market":
         return bare_problem(source, options, _matrix_market(source, options), are_costs=False)
     if source.format == "text" and options.format != "table":
@@ -43,16 +37,16 @@ def read_rewards(source: Source, options: Rewards) -> Problem:
             return problem
     _refuse_too_large(source, options)
     is_json = source.format == "JSON" and options.format is None
-    grid = tables.json_grid(source, read_json(source)) if is_json else tables.read_grid(source)
+    grid = json_grid(source, read_json(source)) if is_json else read_grid(source)
     grid = without_spreads(grid)
     grid = grid.with_header(has_header(grid))
     return read_long(grid, options) if is_long(grid, options) else read_wide(grid, options)
 
 
 def _matrix_market(source: Source, options: Rewards) -> Table:
-    shape = tables.matrix_market_shape(source)
+    shape = arrays.matrix_market_shape(source)
     source.check_size(*(shape[::-1] if options.layout == "agents-in-columns" else shape))
-    matrix = tables.read_matrix_market(source)
+    matrix = arrays.read_matrix_market(source)
     if isinstance(matrix, np.ndarray):
         return matrix
     places, counts = np.unique(np.c_[matrix.row, matrix.col], axis=0, return_counts=True)
@@ -69,41 +63,35 @@ def _matrix_market(source: Source, options: Rewards) -> Table:
 
 def _refuse_too_large(source: Source, options: Rewards) -> None:
     source.check_lines()
-    with tables.previewing(source):
+    with limits.previewing(source):
         if source.format == "JSON" and len(source.data) >= 4 * AGENTS:
             _check_json_object(source, options)
-        preview = tables.preview_of(source)
+        preview = limits.preview_of(source)
         if preview:
-            grid = preview.grid.with_header(_has_header(preview.grid))
-            if is_long(grid, options):
-                _check_long(preview, grid, options)
-            else:
-                _check_wide(preview, grid, options)
+            is_titled = False
+            with suppress(ValueError):  # a doubt about one line does not change the size
+                is_titled = has_header(preview.grid)
+            grid = preview.grid.with_header(is_titled)
+            check = _check_long if is_long(grid, options) else _check_wide
+            check(preview, grid, options)
 
 
-def _has_header(grid: Grid) -> bool:
-    try:
-        return has_header(grid)
-    except ValueError:  # a doubt about one line does not change the size
-        return False
-
-
-def _check_wide(preview: Preview, grid: Grid, options: Rewards) -> None:
+def _check_wide(preview: limits.Preview, grid: Grid, options: Rewards) -> None:
     """Count the rows of a wide table against the limits."""
     if grid.width == 3 and grid.is_word[:, 0].all() and options.layout is None:
         names, others = ({*grid.column(column)} for column in (0, 1))
         if len(names) < grid.height or (len(others) == 1 and grid.is_word[:, 1].all()):
             return  # further down, it may yet prove to be long
-    is_titled_turned = options.layout is None and tables.fits(tables.TASK_TITLE, grid.title(0))
+    is_titled_turned = options.layout is None and fits(Title.TASK, grid.title(0))
     is_turned = options.layout == "agents-in-columns" or is_titled_turned
     rows = preview.count_rows()
-    check_at_least(rows, *(_BY_COLUMNS if is_turned else _BY_ROWS))
+    limits.check_at_least(rows, *(_BY_COLUMNS if is_turned else _BY_ROWS))
     if rows * grid.width > REWARDS:
         width = read_wide(grid, options).values.size // grid.height
-        check_at_least((rows - _SPARE_ROWS) * width, REWARDS, _CELLS)
+        limits.check_at_least((rows - _SPARE_ROWS) * width, REWARDS, _CELLS)
 
 
-def _check_long(preview: Preview, grid: Grid, options: Rewards) -> None:
+def _check_long(preview: limits.Preview, grid: Grid, options: Rewards) -> None:
     """Count the distinct agents and tasks of a long table against the limits."""
     naming, task, _ = long_columns(grid, options)
     agents: set[object] = set()
@@ -111,9 +99,10 @@ def _check_long(preview: Preview, grid: Grid, options: Rewards) -> None:
     for some_agents, some_tasks in preview.columns([grid.places[naming[0]], grid.places[task]]):
         agents.update(some_agents)
         tasks.update(some_tasks)
-        check_at_least(len(agents), *_BY_ROWS)
-        check_at_least(len(tasks), *_BY_COLUMNS)
-        check_at_least((len(agents) - _SPARE_NAMES) * (len(tasks) - _SPARE_NAMES), REWARDS, _CELLS)
+        limits.check_at_least(len(agents), *_BY_ROWS)
+        limits.check_at_least(len(tasks), *_BY_COLUMNS)
+        cells = (len(agents) - _SPARE_NAMES) * (len(tasks) - _SPARE_NAMES)
+        limits.check_at_least(cells, REWARDS, _CELLS)
     # Just past a limit, the names must be counted with care.
     if grid.source.format == "text" and options.skip_rows is None:
         check_size(_count_names(agents, grid, naming[0]), _count_names(tasks, grid, task))
@@ -121,7 +110,7 @@ def _check_long(preview: Preview, grid: Grid, options: Rewards) -> None:
 
 def _count_names(cells: set[object], grid: Grid, column: int) -> int:
     names = {" ".join(str(cell).split()) for cell in (*cells, *grid.column(column))}
-    is_total = re.compile(TOTAL_TITLE, re.IGNORECASE).fullmatch
+    is_total = re.compile(Title.TOTAL, re.IGNORECASE).fullmatch
     return sum(not is_total(name) for name in names if name)
 
 
@@ -130,14 +119,14 @@ def _check_json_object(source: Source, options: Rewards) -> None:
     is_turned = options.layout == "agents-in-columns"
     first_row = re.search(rb'\[\s*\[|^\s*\{\s*"[^"]*"\s*:\s*\{', source.data[:100_000])
     if first_row:
-        items = count_up_to(_MOST_ITEMS, first_items(source, first_row.end()))
+        items = _count(limits.first_items(source, first_row.end()))
         cells = items // 2 if first_row[0].endswith(b"{") else items  # keys are items too
-        check_at_least(cells, *(_BY_ROWS if is_turned else _BY_COLUMNS))
-    check_at_least(count_up_to(_MOST_ITEMS, items_of_list(source, "tasks|columns")), *_BY_COLUMNS)
+        limits.check_at_least(cells, *(_BY_ROWS if is_turned else _BY_COLUMNS))
+    limits.check_at_least(_count(limits.items_of_list(source, "tasks|columns")), *_BY_COLUMNS)
     is_told_long = options.layout == "long" or options.task_column or options.value_column
-    has_task_title = re.search(rf'(?i)"({tables.TASK_TITLE})"\s*(?!:\s*\[)[,:\]]', source.start)
+    has_task_title = re.search(rf'(?i)"({Title.TASK})"\s*(?!:\s*\[)[,:\]]', source.start)
     if source.start.lstrip().startswith("{") and not (is_told_long or has_task_title):
-        rows = count_up_to(_MOST_ITEMS, items_of_list(source, "agents|index|values|rewards|data"))
-        outer_items = first_items(source, source.data.index(b"{") + 1)
-        rows = rows or count_up_to(_MOST_ITEMS, outer_items) // 2
-        check_at_least(rows, *(_BY_COLUMNS if is_turned else _BY_ROWS))
+        rows = _count(limits.items_of_list(source, "agents|index|values|rewards|data"))
+        outer_items = limits.first_items(source, source.data.index(b"{") + 1)
+        rows = rows or _count(outer_items) // 2
+        limits.check_at_least(rows, *(_BY_COLUMNS if is_turned else _BY_ROWS))

@@ -7,9 +7,8 @@ import numpy as np
 
 from allocsim.agents._protocol import Table
 from allocsim.scenarios._common import REWARDS, Problem, listing
-from allocsim.scenarios._readers.rewards.cells import reward_cells
-from allocsim.scenarios._readers.rewards.labels import TOTAL_TITLE, are_whole, without_totals
-from allocsim.scenarios._readers.tables import AGENT_TITLE, TASK_TITLE, Grid, fits, one_spelling
+from allocsim.scenarios._readers.rewards.cells import are_whole, reward_cells, without_totals
+from allocsim.scenarios._readers.tables import Grid, Title, fits, one_spelling
 from allocsim.scenarios._readers.text import Source
 from allocsim.scenarios._settings import Rewards
 
@@ -26,7 +25,7 @@ def is_long(grid: Grid, options: Rewards) -> bool:
     def repeats(column: int) -> bool:
         return len(set(grid.cells[:, column])) < grid.height
 
-    agent, task = grid.titled(AGENT_TITLE), grid.titled(TASK_TITLE)
+    agent, task = grid.titled(Title.AGENT), grid.titled(Title.TASK)
     if agent is not None and task is not None:
         if (grid.numbers[:, task] % 1 > 0).any():  # a wide table may have a task called "target"
             return False
@@ -80,7 +79,7 @@ def read_long(grid: Grid, options: Rewards) -> Problem:
     owners = one_spelling(source, grid.joined(naming))
     pairs = list(zip(owners, one_spelling(source, grid.column(task_column)), strict=True))
     for line, pair in zip(grid.lines, pairs, strict=True):
-        if not all(pair) and not fits(TOTAL_TITLE, "".join(pair)):
+        if not all(pair) and not fits(Title.TOTAL, "".join(pair)):
             raise source.error("this row lacks an agent or a task; name both", line)
     rows = [row for row, pair in enumerate(pairs) if all(pair)]
     if len(rows) < len(pairs):
@@ -89,19 +88,15 @@ def read_long(grid: Grid, options: Rewards) -> Problem:
     is_titled_cost = value_column == grid.titled("costs?") and options.costs is None
     are_costs = is_titled_cost or bool(options.costs)
     samples = reward_cells(grid, [value_column], [agent for agent, _ in pairs], options, are_costs)
-    agents, tasks, table = _stacked(source, pairs, samples[:, 0])
+    problem = _averaged(source, pairs, samples[:, 0], are_costs)
     if is_titled_cost:
         remedy = source.remedy("costs = false")
         source.note(f"took the values as costs, by their title; if not, {remedy}.")
-    means, errors = _means(table)
-    problem = Problem(tuple(agents), tuple(tasks), means, are_costs, sample_errors=errors)
     return without_totals(source, problem, options.keep or [])
 
 
-def _stacked(
-    source: Source, pairs: list[tuple[str, str]], samples: Table
-) -> tuple[list[str], list[str], Table]:
-    """Return the agents, the tasks, and their samples as agents × turns × tasks, NaN-padded."""
+def _averaged(source: Source, pairs: list[tuple[str, str]], samples: Table, costs: bool) -> Problem:
+    """Stack the samples as agents × turns × tasks, padded with NaN, and take their means."""
     agents: dict[str, int] = {}
     tasks: dict[str, int] = {}
     last_turn: dict[tuple[str, str], int] = {}
@@ -116,7 +111,8 @@ def _stacked(
     source.check_count(math.prod(shape), REWARDS, "rewards (agents × samples × tasks)")
     table = np.full(shape, np.nan)
     table[tuple(np.array(places, dtype=int).reshape(-1, 3).T)] = samples[~np.isnan(samples)]
-    return list(agents), list(tasks), table
+    means, errors = _means(table)
+    return Problem(tuple(agents), tuple(tasks), means, costs, sample_errors=errors)
 
 
 def _means(table: Table) -> tuple[Table, Table | None]:
@@ -136,16 +132,11 @@ def long_columns(grid: Grid, options: Rewards) -> tuple[list[int], int, int]:
 
     The user's choice comes first, then the titles. The other columns fill what is open, in order.
     """
-
-    def chosen(given: int | str | None, title: str) -> int | None:
-        return grid.find(given) if given else grid.titled(title)
-
     naming = [grid.find(column) for column in options.name_column or ()]
-    columns = {
-        "name": naming[0] if naming else grid.titled(AGENT_TITLE),
-        "task": chosen(options.task_column, TASK_TITLE),
-        "value": chosen(options.value_column, _VALUE_TITLE),
-    }
+    agent = naming[0] if naming else grid.titled(Title.AGENT)
+    task = grid.find(options.task_column) if options.task_column else grid.titled(Title.TASK)
+    value = grid.find(options.value_column) if options.value_column else grid.titled(_VALUE_TITLE)
+    columns = {"name": agent, "task": task, "value": value}
     free = [c for c in range(grid.width) if c not in (*naming, *columns.values())]
     missing = [role for role, column in columns.items() if column is None]
     if missing and len(free) != len(missing):

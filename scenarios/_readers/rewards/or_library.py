@@ -21,9 +21,12 @@ def read_or_library(source: Source, options: Rewards) -> Problem | None:
     """Read either kind. Return None for a plain matrix, or a file whose counts do not add up."""
     is_asked = options.format is not None
     lines = _lines(source, unless_matrix=not is_asked)
-    numbers = _numbers(lines)
+    try:
+        numbers = np.array(" ".join(lines).split(), dtype=float)
+    except ValueError:
+        numbers = np.empty(0)
     problem = None
-    if numbers is not None:
+    if len(numbers) and numbers[0].is_integer() and numbers[0] > 0:
         source.ledger.enter("number")
         if options.format != "orlib-gap":
             problem = _read_assignment(source, options, lines, numbers)
@@ -62,14 +65,6 @@ def _lines(source: Source, *, unless_matrix: bool) -> list[str]:
     source.check_count(len(source.data) // 10, CELLS, "numbers, at the least,")
     lines = plain(source.text)
     return [] if is_matrix(lines) else lines
-
-
-def _numbers(lines: list[str]) -> Table | None:
-    try:
-        numbers = np.array(" ".join(lines).split(), dtype=float)
-    except ValueError:
-        return None
-    return numbers if len(numbers) and numbers[0].is_integer() and numbers[0] > 0 else None
 
 
 def _read_assignment(
@@ -111,10 +106,8 @@ def _read_gap(source: Source, options: Rewards, numbers: Table) -> Problem | Non
     if options.problem > len(tables):
         remedy = source.remedy(f"problem = {len(tables)}")
         raise source.error(f"there are only {counted(len(tables), 'problem')}; {remedy} or less")
-    source.note(
-        f"read the profits of OR-Library problem {options.problem} of {len(tables)}; "
-        "its resources and capacities are not used."
-    )
+    read = f"read the profits of OR-Library problem {options.problem} of {len(tables)}"
+    source.note(f"{read}; its resources and capacities are not used.")
     return bare_problem(source, options, tables[options.problem - 1], are_costs=False)
 
 

@@ -1,12 +1,13 @@
-"""Reward tables with a cell for each agent and task."""
+"""Reward tables with a cell for each agent and task, and how their names are told from values."""
+
+from typing import Literal
 
 import numpy as np
 
+from allocsim.agents._protocol import Table
 from allocsim.scenarios._common import Problem, first_repeat, listing, named, numbered, quote
-from allocsim.scenarios._readers import tables
-from allocsim.scenarios._readers.rewards import labels
-from allocsim.scenarios._readers.rewards.cells import reward_cells
-from allocsim.scenarios._readers.tables import Grid, fits
+from allocsim.scenarios._readers.rewards.cells import are_whole, reward_cells, without_totals
+from allocsim.scenarios._readers.tables import Grid, Title, fits, one_spelling
 from allocsim.scenarios._readers.text import Source, some_of
 from allocsim.scenarios._settings import Rewards
 
@@ -16,15 +17,23 @@ _MARGIN_TITLE = (
 )
 _NO_NUMBER = r"[-+−]?(inf|infinity|∞|nan|n/?a|#.*|=.*)"  # but meant to be one
 _OUTSIZED = 200  # times the usual column's largest value
+_NAME_BUT_NO_ID = f"(?!(?:{Title.ID})?$)(?:{Title.NAME})"
+# Words that are surely meant as amounts: times, fractions, and numbers with a unit or a footnote.
+_UNIT = "[mµu]?s|secs?|mins?|h|hrs?|hours?|days?|[kcm]?m|kg|k?wh?|k?j|pts?|points?|usd|eur|gbp"
+_AMOUNT = rf"\d+(:\d\d){{1,2}}([.,]\d+)?|\d+/\d+|[<>~≈≤≥] ?[\d.,]+|-?[\d.,]+ ?([*†]+|{_UNIT})"
 
 
 def read_wide(grid: Grid, options: Rewards) -> Problem:
     source, keep = grid.source, options.keep or []
-    naming = labels.name_columns(grid, options)
-    if naming == [0] and options.name_column is None:
-        _refuse_short_header(grid)
+    naming = _name_columns(grid, options)
+    is_first_guessed = naming == [0] and options.name_column is None
+    if is_first_guessed and grid.has_short_header and not fits(Title.NAME, grid.title(0)):
+        doubt = f"{quote(grid.title(0))} may be a task or the title of the names"
+        remedy = "If it is a task, begin the header with a title for the names; if not, "
+        remedy += source.remedy("name_column = 1")
+        raise source.error(f"the header has one cell fewer than the rows, so {doubt}. {remedy}")
     grid = _without_units(grid, naming)
-    rows = tuple(tables.one_spelling(source, grid.joined(naming))) or numbered(grid.height)
+    rows = tuple(one_spelling(source, grid.joined(naming))) or numbered(grid.height)
     columns = _value_columns(grid, naming, options)
     titles = tuple(map(grid.title, columns)) if grid.header else numbered(len(columns))
     is_transposed = _is_transposed(source, grid.title(naming[0]) if naming else "", titles, options)
@@ -32,10 +41,10 @@ def read_wide(grid: Grid, options: Rewards) -> Problem:
     source.check_size(len(agents), len(tasks))
 
     are_costs = bool(options.costs)
-    totals = [[fits(labels.TOTAL_TITLE, name) for name in names] for names in (rows, titles)]
+    totals = [[fits(Title.TOTAL, name) for name in names] for names in (rows, titles)]
     exempt = np.logical_or.outer(*totals) & grid.is_text[:, columns]  # such as "=SUM(B2:B9)"
     values = reward_cells(grid, columns, rows, options, are_costs, exempt)
-    problem = labels.without_totals(source, Problem(rows, titles, values, are_costs), keep)
+    problem = without_totals(source, Problem(rows, titles, values, are_costs), keep)
     _check_names(grid, rows, problem)
     if grid.header:
         _note_outsized(source, problem)
@@ -43,15 +52,6 @@ def read_wide(grid: Grid, options: Rewards) -> Problem:
     _note_shifts(grid, naming, options)
     grid.use([*naming, *columns])
     return problem.transposed() if is_transposed else problem
-
-
-def _refuse_short_header(grid: Grid) -> None:
-    if grid.has_short_header and not fits(tables.NAME_TITLE, grid.title(0)):
-        raise grid.source.error(
-            f"the header has one cell fewer than the rows, so {quote(grid.title(0))} may be a "
-            f"task or the title of the names. If it is a task, begin the header with a title for "
-            f"the names; if not, {grid.source.remedy('name_column = 1')}"
-        )
 
 
 def _without_units(grid: Grid, naming: list[int]) -> Grid:
@@ -73,10 +73,10 @@ def _value_columns(grid: Grid, naming: list[int], options: Rewards) -> list[int]
         if column in naming:
             continue
         title = grid.header[column] if grid.header else None
-        is_titled_id = title is not None and fits(f"|{tables.ID_TITLE}", title)
-        is_id = is_titled_id and labels.are_whole(grid.numbers[:, column])
+        is_titled_id = title is not None and fits(f"|{Title.ID}", title)
+        is_id = is_titled_id and are_whole(grid.numbers[:, column])
         is_words = has_no_number[column] and _is_words(grid, column, options.missing or [])
-        if is_words and labels.are_amounts(grid, column):
+        if is_words and _are_amounts(grid, column):
             remedy = source.remedy(f"skip_columns = [{grid.places[column]}]")
             problem = "is not a plain number; write the column in plain numbers of one unit, or"
             grid.refuse(column, grid.is_word[:, column], f"{problem} if it is no task, {remedy}")
@@ -93,7 +93,7 @@ def _value_columns(grid: Grid, naming: list[int], options: Rewards) -> list[int]
         grid.use(said)
     first, *others = columns
     may_count = naming and grid.header and grid.title(first) not in keep
-    if may_count and labels.are_labels(grid.numbers[:, first], grid.numbers[:, others]) == "yes":
+    if may_count and _are_labels(grid.numbers[:, first], grid.numbers[:, others]) == "yes":
         name = quote(grid.title(first))
         remedy = source.remedy(f"skip_columns = [{name}]", f"keep = [{name}]")
         raise source.error(f"{grid.mention(first)} only counts the rows; {remedy}")
@@ -108,7 +108,7 @@ def _is_words(grid: Grid, column: int, missing: list[str]) -> bool:
 
 def _is_transposed(source: Source, corner: str, titles: tuple[str, ...], options: Rewards) -> bool:
     """Tell whether the rows are tasks. `corner` is the title over their names."""
-    if options.layout is not None or not fits(tables.TASK_TITLE, corner):
+    if options.layout is not None or not fits(Title.TASK, corner):
         return options.layout == "agents-in-columns"
     remedy = source.remedy('layout = "agents-in-rows"', 'layout = "agents-in-columns"')
     if all(title.isdigit() for title in titles):
@@ -130,12 +130,10 @@ def _check_names(grid: Grid, rows: tuple[str, ...], problem: Problem) -> None:
     if repeat:
         name = problem.agents[repeat[0]]
         first, second, *_ = (grid.lines[at] for at, row in enumerate(rows) if row == name)
-        raise source.error(
-            f"the name {quote(name)} is repeated from line {first}; rename one. If several columns "
-            f"name a row, {source.remedy('name_column = […]')}; for one reward a row, "
-            f"{source.remedy('task_column = …')}",
-            second,
-        )
+        if_several = f"If several columns name a row, {source.remedy('name_column = […]')}"
+        if_long = f"for one reward a row, {source.remedy('task_column = …')}"
+        fault = f"the name {quote(name)} is repeated from line {first}"
+        raise source.error(f"{fault}; rename one. {if_several}; {if_long}", second)
 
 
 def _note_outsized(source: Source, problem: Problem) -> None:
@@ -179,3 +177,92 @@ def _note_shifts(grid: Grid, naming: list[int], options: Rewards) -> None:
         blanks.append(some_of("column", grid.blank_places))
     if blanks:
         source.note(f"left out the empty {' and '.join(blanks)}; to keep one, write nan in it.")
+
+
+def _are_labels(first: Table, rest: Table) -> Literal["yes", "maybe", "no"]:
+    """Tell whether the numbers of a first row or column only name the `rest`."""
+    rest = rest[~np.isnan(rest)]
+    if len(first) < 2 or not rest.size or not are_whole(first) or len(set(first)) < len(first):
+        return "no"
+    steps = np.diff(first)
+    counts_up = (steps == 1).all()
+    stands_out = (rest != rest.round()).mean() > 0.5
+    is_above = first.min() > rest.max() * (1 if (steps > 0).all() else 5)
+    if len(first) == 2:
+        return "maybe" if stands_out and (counts_up or is_above) else "no"
+    if counts_up and stands_out and first[0] in (0, 1):
+        return "yes"
+    return "maybe" if counts_up or stands_out or is_above else "no"
+
+
+def has_header(grid: Grid) -> bool:
+    """Tell whether the first row holds names. Warn of a guess, and ask if there is real doubt."""
+    source, first, line = grid.source, grid.row(0), grid.lines[0]
+    if grid.header is not None or source.options.header is not None:
+        return bool(source.options.header)
+    is_word = grid.is_word[0]
+    if grid.height == 1:
+        return bool(is_word[-1])
+    names_below = grid.is_word[1:].mean(axis=0) > 0.5
+    has_corner = fits(Title.NAME, first[0]) and (bool(first[0]) or names_below[0])
+    if has_corner or is_word.all():
+        return True
+
+    words_over_numbers = is_word & ~names_below
+    numeric = ~names_below & ~np.isnan(grid.numbers[0])
+    labels = grid.numbers[0, numeric]
+    verdict = _are_labels(labels, grid.numbers[1:, numeric])
+    could_be_names = len(set(labels)) == len(labels) and are_whole(labels)
+    remedy = source.remedy("header = true", "header = false")
+    is_mostly_words = words_over_numbers[1:].sum() * 2 > len(first[1:])
+    hints_at_names = words_over_numbers.any() or (not first[0] and verdict != "no")
+    if is_mostly_words or (could_be_names and hints_at_names):
+        counts_up = len(labels) > 1 and labels[0] in (0, 1) and (np.diff(labels) == 1).all()
+        if len(labels) and not counts_up:
+            source.note(f"took line {line} as names, numbers too; {remedy} to be sure.")
+        return True
+    if names_below.any() and verdict == "no":
+        rises = len(labels) > 1 and (np.diff(labels) > 0).all()
+        verdict = "maybe" if rises and (could_be_names or len(labels) > 3) else "no"
+    if verdict == "maybe":
+        raise source.error(f"these numbers may be names or rewards; {remedy}", line)
+    if verdict == "yes":
+        source.note(f"took the numbers on line {line} as names; {remedy} to be sure.")
+    elif names_below.any() or (labels[:2].tolist() == [0, 1] and np.nanmax(grid.numbers) > 1):
+        source.note(f"took line {line} as rewards, not as a header; {remedy} to be sure.")
+    return verdict == "yes"
+
+
+def _name_columns(grid: Grid, options: Rewards) -> list[int]:
+    """Return the columns that name the rows. Warn of a guess, and ask if there is real doubt."""
+    source = grid.source
+    if options.name_column is not None:
+        return [grid.find(column) for column in options.name_column]
+    given = grid.is_word | ~np.isnan(grid.numbers)
+    is_wordy = grid.is_word.sum(axis=0) * 2 > given.sum(axis=0)
+    # One stray word among gaps is a slip, not a column of names.
+    is_wordy &= grid.is_text.sum(axis=0) * 2 > (grid.cells != "").sum(axis=0)
+    titled = grid.titled(_NAME_BUT_NO_ID)
+    if titled is not None and (titled == 0 or is_wordy[titled]):
+        return [titled]
+    wordy = np.flatnonzero(is_wordy).tolist()
+    if grid.header and fits(Title.NAME, grid.header[0]) and wordy[:1] != [1]:
+        return [0]
+    if wordy:
+        column = next((c for c in wordy if not first_repeat(grid.column(c))), wordy[0])
+        if _are_amounts(grid, column):
+            remedy = source.remedy(f"name_column = {grid.places[column]}")
+            source.note(f"took {grid.mention(column)} as names; {remedy} to be sure.")
+        return [column]
+    verdict = _are_labels(grid.numbers[~grid.is_text[:, 0], 0], grid.numbers[:, 1:])
+    remedy = source.remedy("name_column = 1", "name_column = false")
+    if verdict == "maybe" and not (grid.header and grid.header[0] in (options.keep or ())):
+        raise source.error(f"the numbers in {grid.mention(0)} may be names or rewards; {remedy}")
+    if verdict == "yes":
+        source.note(f"took the numbers in {grid.mention(0)} as names; {remedy} to be sure.")
+    return [0] if verdict == "yes" else []
+
+
+def _are_amounts(grid: Grid, column: int) -> bool:
+    words = grid.cells[grid.is_word[:, column], column]
+    return len(words) > 0 and all(fits(_AMOUNT, word) for word in words)

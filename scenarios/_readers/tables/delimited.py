@@ -25,10 +25,7 @@ def split_rows(source: Source) -> tuple[Rows, str]:
         text = _TABLE_RULE.sub("", text)
     source.check_count(text.count("\n"), ROWS, "lines")
     source.check_count(text.count(separator) // (4 if separator == " " else 1), CELLS, "cells")
-    if separator == " ":
-        rows, comments = _split_on_space(text)
-    else:
-        rows, comments = _split_on_sign(source, text, separator)
+    rows, comments = _by_space(text) if separator == " " else _by_sign(source, text, separator)
     widths = Counter(len(row) for _, row in rows[:1000] if row)
     usual_width = max(widths, key=widths.__getitem__, default=None)
     lookalikes = [line for line, row in comments if len(row) == usual_width]
@@ -47,8 +44,8 @@ def csv_reader(lines: Iterable[str], separator: str) -> "csv._reader":  # type: 
     return csv.reader(lines, delimiter=separator, skipinitialspace=True)
 
 
-def _split_on_sign(source: Source, text: str, separator: str) -> tuple[Rows, Rows]:
-    """Return the rows, and the comments that could be rows."""
+def _by_sign(source: Source, text: str, separator: str) -> tuple[Rows, Rows]:
+    """Split at a sign. Return the rows, and the comments that could be rows."""
     rows: Rows = []
     comments: Rows = []
     reader, line = csv_reader(io.StringIO(text), separator), 1
@@ -64,8 +61,8 @@ def _split_on_sign(source: Source, text: str, separator: str) -> tuple[Rows, Row
     return rows, comments
 
 
-def _split_on_space(text: str) -> tuple[Rows, Rows]:
-    """Return the rows, and the comments that could be rows."""
+def _by_space(text: str) -> tuple[Rows, Rows]:
+    """Split at white space. Return the rows, and the comments that could be rows."""
     rows: Rows = []
     comments: Rows = []
     for line, content in enumerate(text.split("\n"), 1):

@@ -1,30 +1,52 @@
-"""The one way to read a table: a rectangle of cells, without the clutter that people leave."""
+"""A table as a rectangle of cells, each of which may be a title, a name or a number."""
 
+import math
 import re
-from collections.abc import Iterable, Sequence
+import unicodedata
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
 from allocsim.network._base import parse_duration
-from allocsim.scenarios._common import CELLS, InputError, counted, nearest, quote
-from allocsim.scenarios._readers.tables import clutter
-from allocsim.scenarios._readers.tables.delimited import split_rows
-from allocsim.scenarios._readers.tables.names import as_name, fits
-from allocsim.scenarios._readers.tables.workbook import read_sheet
-from allocsim.scenarios._readers.text import (
-    WORKBOOKS,
-    Rows,
-    Source,
-    decimal_sign,
-    is_number,
-    number_parser,
-)
+from allocsim.scenarios._common import InputError, clean_name, nearest, quote
+from allocsim.scenarios._readers.text import Cell, Rows, Source, is_number, parse_number, some_of
 
+_Indices = Sequence[int]
+_ENOUGH_VOTES = 200
+_INVISIBLE = re.compile("[\xad\u200b\u200e\u200f\u2060\ufeff]")
 _NO_VALUE = re.compile(r"[-+−]?(nan|inf|infinity|∞)|n/?a|<na>|null|none|[-–—?]|#[\w/]+[!?a]", re.I)
 _DURATION = re.compile(r"(.*\d) ?(us|µs|ms|s)", re.I)
+
+
+class Percentage(float):
+    """A workbook's number that is shown times 100, with a percent sign."""
+
+
+class Title:
+    """Patterns of the titles that tell what a column holds."""
+
+    _WORKER = "agent|robot|worker|drone|uav|vehicle|machine|model|node|person|player|employee|staff"
+    AGENT = rf"({_WORKER})s?([ _-]?(id|name))?"
+    TASK = r"(task|job|target|dataset|benchmark|item)s?([ _-]?(id|name))?"
+    ID = r"id|.*[ _-]id|.+(?-i:I[Dd])|rank|#|no\.?|nr\.?|number|index|idx|row|unnamed: ?0"
+    NAME = rf"|name|label|who|{ID}|({AGENT}|{TASK}|from)( ?[/\\].*)?"
+    _TOTAL_WORD = (
+        r"totals?|totale|totaal|subtotal|sum|summe|suma|somme|gesamt|average|avg|mean|mittelwert|"
+        r"moyenne|итого|всего|合计|合計|总计|합계"
+    )
+    SURELY_TOTAL = rf"((grand|row|column|col)[ _])?({_TOTAL_WORD})([\W_].*)?"
+    TOTAL = rf"{SURELY_TOTAL}|all|overall|.*[\W_]({_TOTAL_WORD})|.*total.*"
+    DELAY = r"(?P<delay>delay|latency|rtt)(?:[ _(\[]*(?P<unit>us|µs|ms|s)[)\]]?)?"
+    _IN_PERCENT = r"[ _(\[]*(?P<pct>%|pct|percent)?[)\]]?"
+    QUALITY = re.compile(rf"(?i){DELAY}|(packet[ _]?)?(?P<loss>loss|pdr)([ _]?rate)?{_IN_PERCENT}")
+    QUALITY_HINT = 'A link\'s delay and loss are read from titles such as "delay_ms" and "loss".'
+    LATITUDE = "lat|latitude"
+    LONGITUDE = "lon|lng|long|longitude"
+    UNIT = r"( ?[(\[].*[)\]]|[ _](m|s|deg|mps))?"  # may follow a title, as in "x (m)" or "x_m"
 
 
 @dataclass(frozen=True)
@@ -75,15 +97,12 @@ class Grid:
         Return the new grid, and each suffix by its row and column.
         """
         texts = zip(np.argwhere(self.is_text).tolist(), self.cells[self.is_text], strict=True)
-        found = {
-            (row, column): match
-            for (row, column), text in texts
-            if (match := pattern.fullmatch(str(text))) and is_number(match[1])
-        }
+        matches = ((cell, pattern.fullmatch(str(text))) for cell, text in texts)
+        found = {(row, at): match for (row, at), match in matches if match and is_number(match[1])}
         if not found:
             return self, {}
         bare: Rows = [(self.lines[row], [match[1]]) for (row, _), match in found.items()]
-        parse = number_parser(decimal_sign(self.source, bare))
+        parse = number_parser(self.source, bare)
         numbers = self.numbers.copy()
         for cell, match in found.items():
             numbers[cell] = parse(match[1])
@@ -114,19 +133,14 @@ class Grid:
         """Name a column for a message: by its title, or else by its place in the file."""
         return f"column {quote(self.title(column)) if self.title(column) else self.places[column]}"
 
-    def only(
-        self, rows: Iterable[int] | None = None, columns: Iterable[int] | None = None
-    ) -> "Grid":
-        rows = list(range(self.height) if rows is None else rows)
-        columns = list(range(self.width) if columns is None else columns)
-        return replace(
-            self,
-            cells=self.cells[np.ix_(rows, columns)],
-            numbers=self.numbers[np.ix_(rows, columns)],
-            lines=[self.lines[row] for row in rows],
-            places=[self.places[column] for column in columns],
-            header=self.header and [self.header[column] for column in columns],
-        )
+    def only(self, rows: _Indices | None = None, columns: _Indices | None = None) -> "Grid":
+        rows = range(self.height) if rows is None else rows
+        columns = range(self.width) if columns is None else columns
+        block = np.ix_(rows, columns)
+        part = replace(self, cells=self.cells[block], numbers=self.numbers[block])
+        lines, places = [self.lines[at] for at in rows], [self.places[at] for at in columns]
+        header = self.header and [self.header[at] for at in columns]
+        return replace(part, lines=lines, places=places, header=header)
 
     def without_first_row(self) -> "Grid":
         return self.only(rows=range(1, self.height))
@@ -168,75 +182,84 @@ class Grid:
         cell = quote(as_name(self.cells[row, column]))
         return self.source.error(f"{place}: {cell} {problem}", self.lines[row])
 
-    def refuse(
-        self, column: int, is_bad: ArrayLike, problem: str, names: Sequence[str] = ()
-    ) -> None:
+    def refuse(self, column: int, is_bad: Any, problem: str, names: Sequence[str] = ()) -> None:
         """Raise an error for a column's first bad cell, if it has one. `names` are the rows'."""
         if np.any(is_bad):
             row = int(np.argmax(is_bad))
             raise self.cell_error(row, column, problem, names[row] if names else "")
 
 
-def read_grid(source: Source) -> Grid:
-    """Read the table in a workbook, or in delimited text."""
-    if source.format in WORKBOOKS:
-        _, rows = read_sheet(source)
-        return grid_of(source, rows)
-    return grid_of(source, *split_rows(source))
+def fits(pattern: str, name: str) -> bool:
+    return bool(re.fullmatch(pattern, name, re.IGNORECASE))
 
 
-def grid_of(source: Source, rows: Rows, separator: str = "", *, tidy: bool = True) -> Grid:
-    """Build a grid without the empty rows and columns, and if `tidy`, without titles and notes."""
-    rows = clutter.without_skipped(source, rows)
-    blank_lines = tuple(line for line, row in rows if 0 < len(row) == row.count(""))
-    rows = [(line, row) for line, row in rows if row.count("") < len(row)]
-    if not rows:
-        raise source.error("there is no table in this file; check that it was saved")
-    if tidy:
-        rows = clutter.without_title_and_footer(source, clutter.with_one_header(source, rows))
-    width = _checked_width(source, rows)
-    source.check_count(len(rows) * width, CELLS, "cells")
-    cells = np.full((len(rows), width), "", dtype=object)
-    for at, (_, row) in enumerate(rows):
-        cells[at, : len(row)] = row[:width]
-    parse = number_parser(decimal_sign(source, rows, separator))
-    numbers = np.fromiter(map(parse, cells.flat), float, cells.size).reshape(cells.shape) + 0.0
-    numbers[np.isinf(numbers)] = np.nan
-    used = (cells != "").any(axis=0)
-    grid = Grid(
-        source,
-        cells,
-        numbers,
-        lines=[line for line, _ in rows],
-        places=list(range(1, width + 1)),
-        blank_lines=blank_lines,
-        blank_places=tuple((np.flatnonzero(~used) + 1).tolist()),
-        has_short_header={len(row) for _, row in rows[1:]} == {len(rows[0][1]) + 1},
-    )
-    grid = grid if used.all() else grid.only(columns=np.flatnonzero(used).tolist())
-    source.ledger.enter("line", grid.lines)
-    source.ledger.enter("column", grid.places)
-    return grid
+def as_name(cell: Cell) -> str:
+    if isinstance(cell, str):
+        return clean_name(cell)
+    return str(int(cell)) if cell.is_integer() else repr(cell)
 
 
-def _checked_width(source: Source, rows: Rows) -> int:
-    """Return the table's width, and refuse a row that lacks cells or has too many.
+def one_spelling(source: Source, names: Sequence[str]) -> list[str]:
+    """Spell names that look the same like the first of them. Warn of those that nearly do."""
+    by_look: dict[str, str] = {}
+    looks = {name: " ".join(_INVISIBLE.sub("", name).split()) for name in dict.fromkeys(names)}
+    spelling = {name: by_look.setdefault(look, name) for name, look in looks.items()}
+    merged = dict.fromkeys(first for name, first in spelling.items() if name != first)
+    if merged:
+        how = "with other spaces or invisible characters, which were taken for the same name"
+        source.note(f"{some_of('name', merged)}: also written {how}.")
+    by_case: dict[str, list[str]] = {}
+    for look, name in by_look.items():
+        folded = unicodedata.normalize("NFKC", look).casefold().rstrip(".,;:")
+        by_case.setdefault(folded, []).append(name)
+    alike = [name for group in by_case.values() if len(group) > 1 for name in group]
+    if alike:
+        source.note(f"the {some_of('name', alike)} differ only in case or form, but count apart.")
+    return [spelling[name] for name in names]
 
-    R writes no title over the names, so such a header is given an empty one.
-    """
-    first_line, first = rows[0]
-    widths = {len(row) for _, row in rows[1:]}
-    are_longer = widths == {len(first) + 1} and any(row[-1] != "" for _, row in rows[1:])
-    names = (row[0] for _, row in rows[1:])
-    if are_longer and all(isinstance(name, str) and name and not is_number(name) for name in names):
-        first.insert(0, "")
-    width = clutter.filled(first)[-1] + 1 if widths - {len(first)} else len(first)
+
+def number_parser(source: Source, rows: Rows, separator: str = "") -> Callable[[Cell], float]:
+    """Make a quick `parse_number` for these rows' cells, which tries the built-in `float` first."""
+    decimal = source.options.decimal or _decimal_sign(source, rows, separator)
+
+    def parse(cell: Cell) -> float:
+        if not isinstance(cell, str):
+            return cell
+        if decimal == "." or "." not in cell:
+            try:
+                return math.nan if "_" in cell else float(cell.replace(decimal, "."))
+            except ValueError:
+                pass
+        may_be_number = cell[:1].isdigit() or cell[:1] in "+-−.,$€£¥"
+        return parse_number(cell, decimal) if may_be_number else math.nan
+
+    return parse
+
+
+def _decimal_sign(source: Source, rows: Rows, separator: str) -> str:
+    """Return the decimal sign that most of the numbers show, and ask if none shows it."""
+    votes = {".": 0, ",": 0}
+    doubtful: dict[str, tuple[int, str]] = {}  # by sign, the first line and cell such as 1,234
+    has_whole = False
     for line, row in rows:
-        if len(row) < width or any(cell != "" for cell in row[len(first) :]):
-            odd = first_line if len(widths) == 1 and len(rows) > 2 else line
-            raise source.error(
-                f"this row has {counted(len(row), 'cell')}, but line {first_line} has {len(first)}"
-                f"; give every row as many, or {source.remedy(f'skip_rows = [{odd}]')}",
-                line,
-            )
-    return max([width, *(clutter.filled(row)[-1] + 1 for _, row in rows if len(row) > width)])
+        for cell in row:
+            if not isinstance(cell, str):
+                continue
+            has_whole |= cell.isdigit() and cell != "0"
+            if "," in cell or "." in cell:
+                fitting = [sign for sign in ".," if not math.isnan(parse_number(cell, sign))]
+                if len(fitting) == 1:
+                    votes[fitting[0]] += 1
+                elif fitting:
+                    doubtful.setdefault("," if "," in cell else ".", (line, cell))
+        if max(votes.values()) > _ENOUGH_VOTES:
+            break
+    if any(votes.values()):
+        return max(votes, key=votes.__getitem__)
+    # Semicolons come from countries where 1.234 beside 987 may well be a thousand and more.
+    doubt = doubtful.get(",") or (doubtful.get(".") if separator == ";" and has_whole else None)
+    if doubt:
+        line, cell = doubt
+        remedy = source.remedy('decimal = "."', 'decimal = ","')
+        raise source.error(f"{quote(cell)} may be a decimal or thousands; {remedy}", line)
+    return "."

@@ -16,13 +16,11 @@ from allocsim.scenarios._common import FILE_BYTES, InputError
 
 TOO_LARGE = f"over the limit of {FILE_BYTES >> 20} MiB; use a smaller file"
 # UTF-32's marks begin with UTF-16's, so they come first.
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8"),
-)
+_MARKS = {
+    "utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE),
+    "utf-16": (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE),
+    "utf-8": (codecs.BOM_UTF8,),
+}
 _CODE_PAGES = ["cp1251", "cp1253", "cp1255", "cp1256", "cp874", "cp932", "cp949", "gbk", "big5"]
 _SAMPLE_BYTES = 1_000_000
 
@@ -72,7 +70,7 @@ def read_file(path: Path) -> InputFile:
 
 def known_encoding(data: bytes, stated: str | None) -> str | None:
     """Return the encoding that a byte-order mark, the user or UTF-16's zero bytes tell."""
-    marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)
+    marked = next((name for name, marks in _MARKS.items() if data.startswith(marks)), None)
     if marked or stated:
         return marked or stated
     start = data[:200]

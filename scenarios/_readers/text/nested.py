@@ -1,9 +1,11 @@
-"""What JSON, TOML and GML share: brackets, which may nest only so deep."""
+"""JSON and XML, which like TOML and GML may nest only so deep."""
 
 import json
 import re
-from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
+from xml.etree.ElementTree import Element, TreeBuilder
+from xml.parsers import expat
 
 import numpy as np
 
@@ -11,9 +13,7 @@ from allocsim.scenarios._common import CELLS, NESTING
 from allocsim.scenarios._readers.text.source import Source
 
 _STRINGS_AND_COMMENTS = re.compile(r""""(?:[^"\\\n]|\\.)*+"?|'[^'\n]*+'|#.*+""")
-_BETWEEN_ITEMS = re.compile(r"[\s,:]*")
-_PREVIEW_BYTES = 24 * 2**20
-TOO_DEEP = f"nested deeper than the limit of {NESTING} levels; flatten it"
+_TOO_DEEP = f"nested deeper than the limit of {NESTING} levels; flatten it"
 
 
 def check_nesting(source: Source) -> None:
@@ -23,25 +23,7 @@ def check_nesting(source: Source) -> None:
     steps = np.where((brackets == ord("[")) | (brackets == ord("{")), np.int8(1), np.int8(-1))
     has_long_key = "=" in bare and re.search(rf"(?:\.[\w -]++){{{NESTING}}}+\s*[=\].]", bare)
     if has_long_key or steps.cumsum(dtype=np.int32).max(initial=0) > NESTING:
-        raise source.error(TOO_DEEP)
-
-
-def first_items(source: Source, offset: int) -> Iterator[Any]:
-    """Yield the first JSON values from `offset` on: a list's items, or keys and values in turn."""
-    text = str(memoryview(source.data)[offset : offset + _PREVIEW_BYTES], "latin-1")
-    decoder, at = json.JSONDecoder(), 0
-    while between := _BETWEEN_ITEMS.match(text, at):
-        try:
-            item, at = decoder.raw_decode(text, between.end())
-        except (ValueError, RecursionError):
-            return
-        yield item
-
-
-def items_of_list(source: Source, key: str) -> Iterator[Any]:
-    """Yield the first items of the first JSON list whose key fits the pattern `key`."""
-    opening = re.search(rf'"(?:{key})"\s*:\s*\['.encode(), source.data)
-    return first_items(source, opening.end()) if opening else iter(())
+        raise source.error(_TOO_DEEP)
 
 
 def read_json(source: Source) -> Any:
@@ -62,3 +44,36 @@ def read_json(source: Source) -> Any:
             raise source.error(f"not valid JSON: {error.msg}; mend it", error.lineno) from None
     source.ledger.enter("key", document if isinstance(document, dict) else ())
     return document
+
+
+def read_xml(source: Source) -> Element:
+    """Parse XML into tags without prefixes, and refuse entities and deep nesting."""
+    declared = re.match(rb"""<\?xml[^>]*encoding=["']([\w-]+)""", source.data)
+    if declared and not source.options.encoding and not declared[1].lower().startswith(b"utf"):
+        encoding = declared[1].decode()
+        try:
+            "a".encode(encoding)
+        except (LookupError, UnicodeError):
+            raise source.error("its declared encoding is unknown; save it as UTF-8", 1) from None
+        source = replace(source, options=source.options.model_copy(update={"encoding": encoding}))
+    parser, builder = expat.ParserCreate(), TreeBuilder()
+    open_elements: list[Element] = []
+
+    def enter(tag: str, attributes: dict[str, str]) -> None:
+        open_elements.append(builder.start(tag.rpartition(":")[2], attributes))
+        if len(open_elements) > NESTING:
+            raise source.error(_TOO_DEEP, parser.CurrentLineNumber)
+
+    def refuse_entity(*_: object) -> None:
+        raise source.error("XML entities are never expanded; remove them", parser.CurrentLineNumber)
+
+    parser.StartElementHandler = enter
+    parser.EndElementHandler = lambda _: builder.end(open_elements.pop().tag)
+    parser.CharacterDataHandler, parser.EntityDeclHandler = builder.data, refuse_entity
+    try:
+        # The text is decoded already, so what the declaration says of its encoding no longer holds.
+        parser.Parse(re.sub(r"^\s*<\?xml[^>]*>", "", source.text), True)
+    except expat.ExpatError as error:
+        problem = expat.ErrorString(error.code)
+        raise source.error(f"not valid XML: {problem}; is the file whole?", error.lineno) from None
+    return builder.close()

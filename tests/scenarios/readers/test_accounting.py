@@ -11,7 +11,7 @@ import pytest
 import scipy.io
 
 from allocsim.scenarios import InputError, _readers
-from allocsim.scenarios._readers.tables.grid import read_grid
+from allocsim.scenarios._readers.tables import read_grid
 from allocsim.scenarios._readers.text.files import InputFile
 from allocsim.scenarios._readers.text.source import Source, accounted
 from reading import graph_of, rewards_of, samples_of

@@ -12,7 +12,7 @@ from allocsim.scenarios import InputError, run
 from allocsim.scenarios._common.errors import FILE_BYTES
 from allocsim.scenarios._readers.graphs import detection
 from allocsim.scenarios._readers.rewards import detection as reward_detection
-from allocsim.scenarios._readers.tables import preview, xlsx
+from allocsim.scenarios._readers.tables import limits
 from allocsim.scenarios._readers.tables.workbook import read_sheet
 from allocsim.scenarios._readers.text import source
 from allocsim.scenarios._readers.text.files import InputFile
@@ -132,8 +132,8 @@ def test_an_untitled_long_table_is_not_taken_for_too_many_agents(monkeypatch):
 
 
 def test_a_long_workbook_is_refused_from_its_first_rows(monkeypatch):
-    monkeypatch.setattr(preview, "AGENTS", 10)
-    monkeypatch.setattr(preview, "_SHEET_BYTES", {"xlsx": 5000, "ods": 80_000})
+    monkeypatch.setattr(limits, "AGENTS", 10)
+    monkeypatch.setattr(limits, "_SHEET_BYTES", {"xlsx": 5000, "ods": 80_000})
     monkeypatch.setattr(reward_detection, "_BY_ROWS", (10, "agents"))
     for header in (["agent", "task", "score"], ["agent", "kind", "weld"]):
         rows = [[f"a{n}", n % 2, 1.5] for n in range(400)]
@@ -144,7 +144,7 @@ def test_a_long_workbook_is_refused_from_its_first_rows(monkeypatch):
 
 
 def test_a_preview_of_a_workbook_finds_its_shared_strings(monkeypatch):
-    monkeypatch.setattr(xlsx, "_PIECE", 100)
+    monkeypatch.setattr("allocsim.scenarios._readers.tables.workbook._PIECE", 100)
     content = (Path(__file__).parent / "cases" / "long-merged.xlsx").read_bytes()
     _, rows = read_sheet(source.Source(InputFile("f", content)), 700)
     assert rows[:2] == [(1, ["robot", "job", "score"]), (2, ["ada", "weld", 9])]

@@ -1,4 +1,4 @@
-"""Square matrices: adjacency, or the latency from each row's node to each column's."""
+"""Tables of numbers: square matrices of links or latencies, and positions for a radio range."""
 
 from dataclasses import replace
 
@@ -8,14 +8,15 @@ from allocsim.agents._protocol import Table
 from allocsim.network._graphs import Graph, check_link_count
 from allocsim.network._links import Fixed
 from allocsim.scenarios._common import counted, numbered
-from allocsim.scenarios._readers import tables
-from allocsim.scenarios._readers.graphs.attributed import Connection, build_graph, one_way_delay
-from allocsim.scenarios._readers.graphs.named_graph import NamedGraph
-from allocsim.scenarios._readers.tables import Grid
+from allocsim.scenarios._readers import arrays
+from allocsim.scenarios._readers.graphs.named import Connection, NamedGraph, build_graph, delay_of
+from allocsim.scenarios._readers.places import NO_COORDINATE
+from allocsim.scenarios._readers.tables import Grid, Title
 from allocsim.scenarios._readers.text import Source
 from allocsim.scenarios._settings import Network
 
 _NO_LINK = {"-", "–", "inf", "infinity", "∞", "nan", "na", "n/a"}
+_AXES = {"lat": Title.LATITUDE, "lon": Title.LONGITUDE, "x": "x", "y": "y", "z": "z"}
 
 
 def read_matrix_grid(grid: Grid, options: Network) -> NamedGraph | None:
@@ -24,10 +25,8 @@ def read_matrix_grid(grid: Grid, options: Network) -> NamedGraph | None:
         return None
     graph = _read_square(grid, options) if grid.header is None else None
     if graph is None and (options.format or _is_meant_as_matrix(grid)):
-        raise grid.source.error(
-            f"a matrix must be square, with the same names on both sides, but this has "
-            f"{grid.height} rows and {grid.width} columns"
-        )
+        rule = "a matrix must be square, with the same names on both sides"
+        raise grid.source.error(f"{rule}, but this has {grid.height} rows and {grid.width} columns")
     return graph
 
 
@@ -43,7 +42,7 @@ def _read_square(grid: Grid, options: Network) -> NamedGraph | None:
     whole = grid
     grid = grid.with_durations(options.unit or "ms")
     across, down = grid.row(0), grid.column(0)
-    names: list[str] | None = None
+    names: list[str] = []
     below, beside = grid.without_first_row(), grid.only(columns=range(1, columns))
     is_titled = grid.is_text[0].all() or options.header or options.format or _counts_up(across)
     if rows == columns > 2 and options.header is not False and _has_names_on_both_sides(grid):
@@ -58,7 +57,7 @@ def _read_square(grid: Grid, options: Network) -> NamedGraph | None:
     for row, column in np.argwhere(grid.is_text).tolist():
         if str(grid.cells[row, column]).casefold() not in _NO_LINK:
             raise grid.cell_error(row, column, "is not a number; leave it empty for no link")
-    grid.source.check_distinct("name", names or ())
+    grid.source.check_distinct("name", names)
     whole.use()
     timed = [str(cell).lower().endswith("s") for cell in grid.cells[grid.numbers > 0]]
     if options.unit is None and timed and all(timed):
@@ -67,32 +66,27 @@ def _read_square(grid: Grid, options: Network) -> NamedGraph | None:
 
 
 def read_npy_matrix(source: Source, options: Network) -> NamedGraph:
-    return _graph_of(source, options, tables.read_npy(source))
+    return _graph_of(source, options, arrays.read_npy(source), names=[])
 
 
 def read_sparse_matrix(source: Source, options: Network) -> NamedGraph:
     """Read a Matrix Market file. A list of entries is an edge list, whose nodes count from 1."""
-    rows, columns = tables.matrix_market_shape(source)
+    rows, columns = arrays.matrix_market_shape(source)
     if rows != columns:
         raise source.error(f"a graph's matrix must be square, not {rows} × {columns}")
     source.check_size(rows)
-    matrix = tables.read_matrix_market(source)
+    matrix = arrays.read_matrix_market(source)
     if isinstance(matrix, np.ndarray):
-        return _graph_of(source, options, matrix)
+        return _graph_of(source, options, matrix, names=[])
     title = "delay" if options.unit or options.format == "latency" else "weight"
     is_plain = options.format == "adjacency" or (title == "weight" and (matrix.data == 1).all())
+    ids = numbered(rows)
     entries = zip(matrix.row.tolist(), matrix.col.tolist(), matrix.data.tolist(), strict=True)
-    connections = [
-        Connection(str(a + 1), str(b + 1), {} if is_plain else {title: value})
-        for a, b, value in entries
-    ]
-    nodes: dict[str, dict[str, float]] = {name: {} for name in numbered(rows)}
-    return build_graph(source, options, nodes, connections, two_way=options.two_way)
+    edges = [Connection(ids[a], ids[b], {} if is_plain else {title: x}) for a, b, x in entries]
+    return build_graph(source, options, {name: {} for name in ids}, edges)
 
 
-def _graph_of(
-    source: Source, options: Network, matrix: Table, names: list[str] | None = None
-) -> NamedGraph:
+def _graph_of(source: Source, options: Network, matrix: Table, names: list[str]) -> NamedGraph:
     """Link the nodes of each positive cell. Cells are latencies, unless they are all 1."""
     size = len(matrix)
     if matrix.shape != (size, size):
@@ -119,18 +113,17 @@ def _graph_of(
             delays = {(b, a): delay for (a, b), delay in delays.items()} | delays
         nodes = tuple(names or numbered(size))
         links = Graph.of(size, edges, two_way=bool(options.two_way)).edges
-        return NamedGraph(nodes, links, has_names=names is not None, delays=delays)
+        return NamedGraph(nodes, links, has_names=bool(names), delays=delays)
 
 
 def _latencies(source: Source, options: Network, times: Table) -> list[Fixed]:
     unit, round_trip = options.unit, options.round_trip
     if unit is None or round_trip is None:
-        raise source.error(
-            f"""for latencies, {source.remedy('unit = "ms"')} (or "us", "s") and """
-            f"{source.remedy('round_trip = true')} (or false); for links alone, "
-            + source.remedy('format = "adjacency"')
-        )
-    return [Fixed(one_way_delay(time, unit, is_round_trip=round_trip)) for time in times.tolist()]
+        settings = 'unit = "ms"', "round_trip = true", 'format = "adjacency"'
+        set_unit, set_trip, set_format = map(source.remedy, settings)
+        remedy = f'for latencies, {set_unit} (or "us", "s") and {set_trip} (or false)'
+        raise source.error(f"{remedy}; for links alone, {set_format}")
+    return [Fixed(delay_of(time, unit, is_round_trip=round_trip)) for time in times.tolist()]
 
 
 def _counts_up(names: list[str]) -> bool:
@@ -168,3 +161,30 @@ def _is_meant_as_matrix(grid: Grid) -> bool:
         if len(across & {name.casefold() for name in grid.column(side)[1:]}) > 1:
             return True
     return False
+
+
+def read_positions(grid: Grid, options: Network) -> NamedGraph:
+    """Read each node's place. With no header, the columns are x y or x y z, perhaps after an id."""
+    grid = grid.with_header(grid.is_text[0].sum() > 1 if options.header is None else options.header)
+    source, width = grid.source, grid.width
+    titled = {axis: grid.titled(rf"(pos[ _]?)?({each})([\W_].*)?") for axis, each in _AXES.items()}
+    axes = {axis: column for axis, column in titled.items() if column is not None}
+    if grid.header is None and 2 <= width <= 4:
+        if options.radio and width == 2 and not (grid.numbers % 1 > 0).any():
+            doubt = "the radio needs places, but these could be edges"
+            remedy = "if they are places, or else remove the radio's range or path_loss"
+            raise source.error(f"{doubt}; add the header x,y {remedy}")
+        has_ids = width == 4 or (width == 3 and not (grid.numbers[:, 0] % 1 > 0).any())
+        axes = dict(zip("xyz", range(1 if has_ids else 0, width), strict=False))
+    if not (axes.keys() >= {"x", "y"} or axes.keys() >= {"lat", "lon"}):
+        raise source.error("positions need the columns id, x and y, or id, latitude and longitude")
+    for column in axes.values():
+        grid.refuse(column, np.isnan(grid.numbers[:, column]), NO_COORDINATE)
+    naming = next((column for column in range(width) if column not in axes.values()), None)
+    naming = grid.titled("name|label") or naming
+    names = numbered(grid.height) if naming is None else grid.column(naming)
+    source.check_distinct("name", names, grid.lines)
+    grid.use([*axes.values(), *([] if naming is None else [naming])])
+    points = grid.numbers[:, list(axes.values())].tolist()
+    places = (dict(zip(axes, point, strict=True)) for point in points)
+    return build_graph(source, options, dict(zip(names, places, strict=True)), [])

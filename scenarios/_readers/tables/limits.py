@@ -2,7 +2,7 @@
 
 import csv
 import io
-import itertools
+import json
 import re
 import zipfile
 import zlib
@@ -10,23 +10,24 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import TypeVar
+from itertools import islice
+from typing import Any
 
 from allocsim.scenarios._common import AGENTS, CELLS, TASKS, InputError, check_count
 from allocsim.scenarios._readers.tables.delimited import csv_reader, split_rows
-from allocsim.scenarios._readers.tables.grid import Grid, grid_of
-from allocsim.scenarios._readers.tables.json_table import json_grid
-from allocsim.scenarios._readers.tables.workbook import read_sheet
-from allocsim.scenarios._readers.tables.xlsx import column_values, filled_rows
-from allocsim.scenarios._readers.text import WORKBOOKS, InputFile, Source, first_items
+from allocsim.scenarios._readers.tables.grid import Grid
+from allocsim.scenarios._readers.tables.reading import grid_of, json_grid
+from allocsim.scenarios._readers.tables.workbook import column_values, filled_rows, read_sheet
+from allocsim.scenarios._readers.text import WORKBOOKS, InputFile, Source
 
-T = TypeVar("T")
 Batches = Iterator[list[list[object]]]  # a stretch of each of some columns, then the next stretch
 
 CLUTTER = 200  # lines of a preview; also the most titles, totals and notes that a table may have
 _MOST_ROWS = TASKS + 2 * CLUTTER  # worth counting
 _SHEET_BYTES = {"xlsx": 2**19, "ods": 18 * 2**20}  # of ods, only these rows are counted
 _SAMPLE_STEP = 13
+_BETWEEN_ITEMS = re.compile(r"[\s,:]*")
+_PREVIEW_BYTES = 24 * 2**20
 
 
 @dataclass(frozen=True)
@@ -62,7 +63,25 @@ def check_agent_names(names: Iterable[object]) -> None:
 
 
 def count_up_to(most: int, items: Iterable[object]) -> int:
-    return sum(1 for _ in itertools.islice(items, most))
+    return sum(1 for _ in islice(items, most))
+
+
+def first_items(source: Source, offset: int) -> Iterator[Any]:
+    """Yield the first JSON values from `offset` on: a list's items, or keys and values in turn."""
+    text = str(memoryview(source.data)[offset : offset + _PREVIEW_BYTES], "latin-1")
+    decoder, at = json.JSONDecoder(), 0
+    while between := _BETWEEN_ITEMS.match(text, at):
+        try:
+            item, at = decoder.raw_decode(text, between.end())
+        except (ValueError, RecursionError):
+            return
+        yield item
+
+
+def items_of_list(source: Source, key: str) -> Iterator[Any]:
+    """Yield the first items of the first JSON list whose key fits the pattern `key`."""
+    opening = re.search(rf'"(?:{key})"\s*:\s*\['.encode(), source.data)
+    return first_items(source, opening.end()) if opening else iter(())
 
 
 def preview_of(source: Source) -> Preview | None:
@@ -93,7 +112,7 @@ def preview_of(source: Source) -> Preview | None:
     def columns(places: Sequence[int]) -> Batches:
         # Where each name fills many lines, a sample of the lines reaches the limit much sooner.
         for step in (_SAMPLE_STEP, 1):
-            later = itertools.islice(source.rough_lines(), len(lines) // 2, None, step)
+            later = islice(source.rough_lines(), len(lines) // 2, None, step)
             yield from _columns_of(_rough_rows(later, separator), places)
 
     return Preview(grid_of(start, rows, separator), count_rows, columns)
@@ -103,7 +122,7 @@ def _first_lines(source: Source) -> list[str]:
     """Return the lines to preview, which are fewer if they are long, and refuse too wide a one."""
     lines: list[str] = []
     size = 0
-    for line in itertools.islice(source.rough_lines(), CLUTTER):
+    for line in islice(source.rough_lines(), CLUTTER):
         check_at_least(max(map(line.count, ",;\t|")), TASKS, "columns")
         if len(line) > 2 * TASKS and not re.search("[,;\t|]", line):
             check_at_least(len(line.split(maxsplit=2 * TASKS)), TASKS, "columns")
@@ -120,9 +139,9 @@ def _rough_rows(lines: Iterable[str], separator: str) -> Iterator[list[str]]:
         yield from map(str.split, data) if separator == " " else csv_reader(data, separator)
 
 
-def _batched(items: Iterable[T], size: int) -> Iterator[list[T]]:
+def _batched(items: Iterable[Any], size: int) -> Iterator[list[Any]]:
     items = iter(items)
-    while batch := list(itertools.islice(items, size)):
+    while batch := list(islice(items, size)):
         yield batch
 
 
@@ -138,7 +157,7 @@ def _json_preview(scratch: Source) -> Preview | None:
     if len(scratch.data) < 4 * AGENTS or not scratch.start.lstrip().startswith("["):
         return None
     items = first_items(scratch, scratch.data.index(b"[") + 1)
-    first = list(itertools.islice(items, CLUTTER))
+    first = list(islice(items, CLUTTER))
     if len(first) < CLUTTER:
         return None
     grid = json_grid(scratch, first)

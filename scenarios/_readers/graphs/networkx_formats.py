@@ -1,27 +1,26 @@
-"""GML, GEXF and Pajek, through networkx, with guards and with the slack that real files need."""
+"""Node-link JSON, and through networkx GML, GEXF and Pajek, with the slack that real files need."""
 
 import io
 import re
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import Any, NamedTuple
-from xml.etree import ElementTree
+from xml.etree.ElementTree import Element, SubElement, tostring
 
 from allocsim.scenarios._common import clean_name, numbered, quote
-from allocsim.scenarios._readers.graphs.attributed import Connection, build_graph
-from allocsim.scenarios._readers.graphs.graphml import read_xml
-from allocsim.scenarios._readers.graphs.named_graph import NamedGraph
+from allocsim.scenarios._readers.graphs.named import Connection, NamedGraph, build_graph
 from allocsim.scenarios._readers.tables import split_words
-from allocsim.scenarios._readers.text import Source, check_nesting, is_number
+from allocsim.scenarios._readers.text import Source, check_nesting, is_number, read_xml
 from allocsim.scenarios._settings import Network
 
 # networkx refuses parallel edges unless they are declared and their keys differ.
 _GML_MENDS = {"key": "edge_key", "multigraph": "declared_multigraph", "NaN": '""', "Inf": '""'}
 _GEXF, _VIZ = "http://www.gexf.net/1.2draft", "http://www.gexf.net/1.2draft/viz"
 _GEXF_DRAWING = ("color", "size", "thickness", "shape", "position")
+_LINK_KEYS = ("source", "target", "key")
 _PAJEK_LINKS = ("*arcs", "*edges", "*arcslist", "*edgeslist", "*matrix")
 
-Nodes = dict[str, dict[str, Any]]  # the attributes of each
+_Nodes = dict[str, dict[str, Any]]  # the attributes of each
 
 
 class _Section(NamedTuple):
@@ -30,10 +29,47 @@ class _Section(NamedTuple):
     rows: list[tuple[int, str]]  # each with its line number
 
 
+def read_node_link(source: Source, options: Network, document: dict[str, Any]) -> NamedGraph:
+    """Read JSON as networkx and d3 write it."""
+    for key, name in (("adjacency", "networkx's adjacency"), ("elements", "Cytoscape")):
+        if key in document and "links" not in document and "edges" not in document:
+            raise source.error(f"{name} JSON is not supported; save it as node-link JSON")
+    links_key = "links" if "links" in document else "edges"
+    listed, links = document.get("nodes"), document.get(links_key)
+    if not (isinstance(listed, list) and isinstance(links, list)):
+        raise source.error('node-link JSON needs a list of "nodes", and one of "links" or "edges"')
+    nodes = [node if isinstance(node, dict) else {"id": node} for node in listed]
+    ids = [clean_name(str(node.get("id", node.get("name", at)))) for at, node in enumerate(nodes)]
+    source.check_distinct("node", ids)
+    has_int_id = any(type(node.get("id")) is int for node in nodes)
+    has_number_ids = has_int_id or all(map(str.isdecimal, ids))
+
+    def end(link: Any, number: int, key: str) -> str:
+        """Name one end of a link, which d3 may give by its index in the list of nodes."""
+        if not isinstance(link, dict) or key not in link:
+            raise source.error(f'link {number} has no "{key}"; give each a "source" and a "target"')
+        is_index = type(link[key]) is int and not has_number_ids and 0 <= link[key] < len(ids)
+        return ids[link[key]] if is_index else clean_name(str(link[key]))
+
+    source.ledger.settle("key", ("nodes", links_key, "directed", "multigraph"))
+    if isinstance(document.get("graph"), dict):
+        source.ledger.settle("key", ["graph"])
+        source.ledger.enter("graph attribute", document["graph"])
+    attributes = {name: _without(node, "id") for name, node in zip(ids, nodes, strict=True)}
+    two_way = not document.get("directed")
+    connections = []
+    for number, link in enumerate(links, 1):
+        ends = end(link, number, "source"), end(link, number, "target")
+        connections.append(Connection(*ends, _without(link, *_LINK_KEYS), two_way=two_way))
+    return build_graph(source, options, attributes, connections)
+
+
+def _without(attributes: dict[str, Any], *structure: str) -> dict[str, Any]:
+    return {key: value for key, value in attributes.items() if key not in structure}
+
+
 def read_gml(source: Source, options: Network) -> NamedGraph:
     """Read GML, after mending the tokens that networkx would refuse or misread."""
-    import networkx
-
     check_nesting(source)
 
     def mend(match: re.Match[str]) -> str:
@@ -46,7 +82,7 @@ def read_gml(source: Source, options: Network) -> NamedGraph:
 
     tokens = r'"[^"]*"|(?<![\w.])[-+]?\d+[eE][-+]?\d+|\b(key|multigraph|NaN|Inf)\b|\bgraph\s*\['
     text = re.sub(tokens, mend, re.sub(r"(?m)^\s*#.*", "", source.text))
-    graph = _parsed(source, lambda: networkx.parse_gml(text, label=None))
+    graph = _parsed(source, lambda networkx: networkx.parse_gml(text, label=None))
     source.ledger.enter("graph attribute", [k for k in graph.graph if k != "declared_multigraph"])
     nodes = _nodes(source, graph)
     for own in nodes.values():
@@ -55,13 +91,11 @@ def read_gml(source: Source, options: Network) -> NamedGraph:
     for *_, own in graph.edges(data=True):
         own.pop("edge_key", None)
     groups = {name for name, own in nodes.items() if own.pop("isGroup", None)}
-    two_way = options.two_way or not graph.is_directed()
-    return build_graph(source, options, nodes, _connections(graph), two_way=two_way, groups=groups)
+    connections = _connections(graph, two_way=not graph.is_directed())
+    return build_graph(source, options, nodes, connections, groups)
 
 
 def read_gexf(source: Source, options: Network) -> NamedGraph:
-    import networkx
-
     root = read_xml(source)
     graphs = root.findall("graph")
     source.ledger.enter("graph", range(2, len(graphs) + 1))
@@ -73,22 +107,22 @@ def read_gexf(source: Source, options: Network) -> NamedGraph:
     for element in root.iter():
         element.tag = f"{{{_VIZ if element.tag in _GEXF_DRAWING else _GEXF}}}{element.tag}"
         element.attrib = {k: v for k, v in element.items() if ":" not in k and k != "xmlns"}
-    graph = _parsed(source, networkx.read_gexf, io.BytesIO(ElementTree.tostring(root)))
+    graph = _parsed(source, lambda networkx: networkx.read_gexf(io.BytesIO(tostring(root))))
     structure = ("mode", "node_default", "edge_default")
     source.ledger.enter("graph attribute", [key for key in graph.graph if key not in structure])
     listed = set(map(clean_name, declared))
-    nodes: Nodes = {}
+    nodes: _Nodes = {}
     for name, own in _nodes(source, graph).items():
         drawing = own.pop("viz", {})
         if name in listed:  # networkx makes up any other node that an edge names
             nodes[name] = graph.graph.get("node_default", {}) | drawing.pop("position", {})
             nodes[name] |= drawing | own
     groups = {clean_name(str(own.pop("pid"))) for own in nodes.values() if "pid" in own}
-    connections = _connections(graph, graph.graph.get("edge_default"))
-    return build_graph(source, options, nodes, connections, two_way=options.two_way, groups=groups)
+    connections = _connections(graph, defaults=graph.graph.get("edge_default"))
+    return build_graph(source, options, nodes, connections, groups)
 
 
-def _as_one_directed_graph(graph: ElementTree.Element) -> None:
+def _as_one_directed_graph(graph: Element) -> None:
     """Put all edges in one directed list, since networkx refuses a mix and misses inner ones."""
     default, edges = graph.get("defaultedgetype", "undirected"), list(graph.iter("edge"))
     graph.set("defaultedgetype", "directed")
@@ -97,14 +131,14 @@ def _as_one_directed_graph(graph: ElementTree.Element) -> None:
         edge.attrib.pop("id", None)
     for outer in graph.findall("edges"):
         graph.remove(outer)
-    ElementTree.SubElement(graph, "edges").extend(edges)
+    SubElement(graph, "edges").extend(edges)
 
 
 def read_pajek(source: Source, options: Network) -> NamedGraph:
     """Read Pajek's vertices, and all the sections of links that follow them."""
     for count in re.findall(r"(?im)^\s*\*vertices\s+(\d{1,18})", source.start):
         source.check_size(int(count))
-    nodes: Nodes = {}
+    nodes: _Nodes = {}
     connections: list[Connection] = []
     for section in _pajek_sections(source):
         title = section.heading[0]
@@ -118,7 +152,7 @@ def read_pajek(source: Source, options: Network) -> NamedGraph:
             connections += _pajek_links(source, section, nodes)
         elif title.lower() != "*network":
             source.ledger.enter("section", [title])
-    return build_graph(source, options, nodes, connections, two_way=options.two_way)
+    return build_graph(source, options, nodes, connections)
 
 
 def _pajek_sections(source: Source) -> list[_Section]:
@@ -131,13 +165,13 @@ def _pajek_sections(source: Source) -> list[_Section]:
     return sections
 
 
-def _pajek_nodes(source: Source, section: _Section) -> Nodes:
+def _pajek_nodes(source: Source, section: _Section) -> _Nodes:
     """Read lines of a number, a label, up to three coordinates, a shape, and keys with values."""
     count = section.heading[1] if len(section.heading) > 1 else ""
     if not (count.isdecimal() and len(count) < 19):
         raise source.error("not valid Pajek: *Vertices needs their number; add it", section.line)
     source.check_size(int(count))
-    listed: Nodes = {}
+    listed: _Nodes = {}
     for line, text in section.rows:
         name, *words = split_words(text)
         if name in listed:
@@ -151,17 +185,15 @@ def _pajek_nodes(source: Source, section: _Section) -> Nodes:
         own |= zip(words[::2], words[1::2], strict=True)
     if len(listed) == int(count):
         return listed
-    nodes: Nodes = {name: {} for name in numbered(int(count))}
+    nodes: _Nodes = {name: {} for name in numbered(int(count))}
     if not listed.keys() <= nodes.keys():
         problem = f"not valid Pajek: the vertices do not fit their number, {count}"
         raise source.error(problem, section.line)
     return nodes | listed
 
 
-def _pajek_links(source: Source, section: _Section, nodes: Nodes) -> list[Connection]:
+def _pajek_links(source: Source, section: _Section, nodes: _Nodes) -> list[Connection]:
     """Have networkx read one section alone, since it takes all that follows for part of it."""
-    import networkx
-
     kind = section.heading[0].lower()
     if kind == "*matrix" and len(section.rows) != len(nodes):
         raise source.error("this matrix needs a row for each vertex", section.line)
@@ -176,26 +208,28 @@ def _pajek_links(source: Source, section: _Section, nodes: Nodes) -> list[Connec
             lines.append(text)
         else:
             raise source.error("this edge lacks an end; name both", line)
-    graph = _parsed(source, networkx.parse_pajek, lines)
-    return [link._replace(two_way=kind.startswith("*edges")) for link in _connections(graph)]
+    graph = _parsed(source, lambda networkx: networkx.parse_pajek(lines))
+    return _connections(graph, two_way=kind.startswith("*edges"))
 
 
-def _parsed(source: Source, parse: Callable[..., Any], *arguments: object) -> Any:
+def _parsed(source: Source, parse: Callable[[Any], Any]) -> Any:
+    """Call `parse` with networkx, which is slow to import, and return its graph."""
+    import networkx
+
     try:
         with warnings.catch_warnings(action="ignore"):
-            return parse(*arguments)
+            return parse(networkx)
     except Exception as error:  # networkx raises all manner of things on a malformed file
-        raise source.error(
-            f"not valid {source.format}: {error}; mend it or export it again"
-        ) from None
+        problem = f"not valid {source.format}: {error}"
+        raise source.error(f"{problem}; mend it or export it again") from None
 
 
-def _nodes(source: Source, graph: Any) -> Nodes:
+def _nodes(source: Source, graph: Any) -> _Nodes:
     names = [clean_name(str(node)) for node in graph]
     source.check_distinct("node", names)
     return dict(zip(names, graph.nodes.values(), strict=True))
 
 
-def _connections(graph: Any, defaults: dict[str, Any] | None = None) -> Iterator[Connection]:
-    for a, b, own in graph.edges(data=True):
-        yield Connection(clean_name(str(a)), clean_name(str(b)), (defaults or {}) | own)
+def _connections(graph: Any, *, two_way: bool = False, defaults: Any = None) -> list[Connection]:
+    edges = ((clean_name(str(a)), clean_name(str(b)), own) for a, b, own in graph.edges(data=True))
+    return [Connection(a, b, (defaults or {}) | own, two_way=two_way) for a, b, own in edges]

@@ -6,12 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from allocsim.agents._protocol import Table
-from allocsim.scenarios._readers.tables.grid import Grid
+from allocsim.scenarios._readers.tables import Grid, Title
 
-LATITUDE, LONGITUDE = "lat|latitude", "lon|lng|long|longitude"
 EARTH_RADIUS = 6_371_009.0  # metres
-UNIT = r"( ?[(\[].*[)\]]|[ _](m|s|deg|mps))?"  # as in "x (m)" or "x_m"
 LARGEST_NUMBER = 1e12
+_POSITION = "(pos(ition)?[ _.]?)?"
 NO_COORDINATE = "is not a coordinate; give a number"
 
 
@@ -21,18 +20,14 @@ class Places(NamedTuple):
 
 
 def find_places(
-    grid: Grid,
-    prefix: str = "(pos(ition)?[ _.]?)?",
-    *,
-    names: Sequence[str] = (),
-    optional: bool = False,
+    grid: Grid, prefix: str = _POSITION, *, names: Sequence[str] = (), optional: bool = False
 ) -> Places | None:
     """Read the two columns whose titles are `prefix` and an axis, if the grid has them.
 
     `names` are the rows', for messages. If the places are `optional`, a row may have none.
     """
-    for axes, are_on_earth in ((("x", "y"), False), ((LONGITUDE, LATITUDE), True)):
-        across, up = (grid.titled(f"{prefix}({axis}){UNIT}") for axis in axes)
+    for axes, are_on_earth in ((("x", "y"), False), ((Title.LONGITUDE, Title.LATITUDE), True)):
+        across, up = (grid.titled(f"{prefix}({axis}){Title.UNIT}") for axis in axes)
         if across is None or up is None:
             continue
         is_omitted = (grid.cells[:, [across, up]] == "").all(axis=1) & optional

@@ -1,33 +1,86 @@
-"""Nodes and edges with attributes, from any format: labels, places, delay and loss."""
+"""A graph as a user gave it, built from nodes and edges with attributes in any format."""
 
 import math
 import re
 from collections import Counter
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Container, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from allocsim.agents._protocol import Table
 from allocsim.network._base import parse_duration
-from allocsim.network._graphs import Edge, Track, within_range
+from allocsim.network._graphs import Edge, Graph, Trace, Track, check_link_count, within_range
 from allocsim.network._links import Delay, Fixed, parse_delay
-from allocsim.scenarios._common import clean_name, listing, quote
-from allocsim.scenarios._readers.graphs.named_graph import NamedGraph
-from allocsim.scenarios._readers.tables import EARTH_RADIUS, LATITUDE, LONGITUDE, on_unit_sphere
-from allocsim.scenarios._readers.text import Source, parse_number
+from allocsim.scenarios._common import check_size, clean_name, listing, quote
+from allocsim.scenarios._readers.places import EARTH_RADIUS, on_unit_sphere
+from allocsim.scenarios._readers.tables import Title
+from allocsim.scenarios._readers.text import Source, as_number
 from allocsim.scenarios._settings import Network
 
 Attributes = Mapping[str, Any]
+Nodes = Mapping[str, Attributes]
+Edges = list["Connection"]  # as a file lists them; the links are what is made of them
 
-DELAY_TITLE = r"(?P<delay>delay|latency|rtt)(?:[ _(\[]*(?P<unit>us|µs|ms|s)[)\]]?)?"
-_LOSS_TITLE = (
-    r"(?:packet[ _]?)?(?P<loss>loss|pdr)(?:[ _]?rate)?[ _(\[]*(?P<pct>%|pct|percent)?[)\]]?"
-)
-QUALITY_TITLE = re.compile(f"{DELAY_TITLE}|{_LOSS_TITLE}", re.IGNORECASE)
-QUALITY_HINT = 'A link\'s delay and loss are read from titles such as "delay_ms" and "loss".'
 _NOT_GIVEN = ("", "nan", "na", "n/a", "<na>", "none", "null")
 _LABEL = "label|name"
+
+
+@dataclass(frozen=True)
+class NamedGraph:
+    """A graph whose nodes have names, and are not yet matched to agents."""
+
+    nodes: tuple[str, ...]
+    edges: tuple[Edge, ...]
+    ids: tuple[str, ...] = ()  # other names, by which the nodes may match the agents
+    has_names: bool = True  # False where the file only numbers them by their order
+    delays: Mapping[Edge, Delay] = field(default_factory=dict)
+    losses: Mapping[Edge, float] = field(default_factory=dict)
+    kilometres: Mapping[Edge, float] = field(default_factory=dict)
+    trace: Trace | None = None
+    track: Track | None = field(default=None, compare=False)  # the nodes' places; NaN if unknown
+
+    def __post_init__(self) -> None:
+        if not self.nodes:
+            raise ValueError("this graph has no nodes; add some")
+        check_size(len(self.nodes))
+        check_link_count(len(self.edges))
+
+    @classmethod
+    def from_pairs(cls, pairs: Sequence[tuple[str, str]], *, two_way: bool) -> "NamedGraph":
+        nodes = ordered([name for pair in pairs for name in pair])
+        place = {name: at for at, name in enumerate(nodes)}
+        edges = ((place[a], place[b]) for a, b in pairs)
+        return cls(nodes, Graph.of(len(nodes), edges, two_way=two_way).edges)
+
+    def renumbered(self, order: Sequence[int]) -> "NamedGraph":
+        """Return the graph of just these nodes, in this order."""
+        new = {old: at for at, old in enumerate(order)}
+        moved = {(a, b): (new[a], new[b]) for a, b in self.edges if a in new and b in new}
+        trace = self.trace
+        if trace:
+            changes = tuple((t, moved[edge], up) for t, edge, up in trace.changes if edge in moved)
+            trace = replace(trace, size=len(order), changes=changes)
+        return replace(
+            self,
+            nodes=tuple(self.nodes[old] for old in order),
+            ids=self.ids and tuple(self.ids[old] for old in order),
+            edges=tuple(sorted(moved.values())),
+            delays={moved[edge]: x for edge, x in self.delays.items() if edge in moved},
+            losses={moved[edge]: x for edge, x in self.losses.items() if edge in moved},
+            kilometres={moved[edge]: x for edge, x in self.kilometres.items() if edge in moved},
+            track=self.track and self.track.renumbered(order),
+            trace=trace,
+        )
+
+
+def ordered(names: Sequence[str]) -> tuple[str, ...]:
+    """Return the distinct names as they first appear, or by value if all are numbers."""
+    distinct = tuple(dict.fromkeys(names))
+    if all(name.isdecimal() and len(name) < 19 for name in distinct):
+        return tuple(sorted(distinct, key=int))
+    return distinct
 
 
 class Connection(NamedTuple):
@@ -49,29 +102,22 @@ class Quality(NamedTuple):
 
 
 def build_graph(
-    source: Source,
-    options: Network,
-    nodes: Mapping[str, Attributes],
-    connections: Iterable[Connection],
-    *,
-    two_way: bool | None,
-    groups: Collection[str] = (),
+    source: Source, options: Network, nodes: Nodes, edges: Edges, groups: Container[str] = ()
 ) -> NamedGraph:
     """Build a graph, and enter whatever has no part in it in the ledger.
 
     `groups` are nodes that hold others. One that no edge names is only a box in a drawing.
     """
-    connections = list(connections)
-    ends = {name for c in connections for name in (c.sender, c.receiver)} if groups else ()
+    ends = {name for c in edges for name in (c.sender, c.receiver)} if groups else ()
     boxes = dict.fromkeys(name for name in nodes if name in groups and name not in ends)
     nodes = {name: _with_axes(own) for name, own in nodes.items() if name not in boxes}
-    links = _links(source, options, list(nodes), connections, bool(two_way))
+    links = _links(source, options, list(nodes), edges)
     points, on_earth = _points(nodes)
     source.ledger.enter("node attribute", _unused_attributes(options, nodes.values(), on_earth))
     source.ledger.enter("group node", boxes)
     with source.blamed():
         if options.range is not None:
-            unused = [f"{c.sender} → {c.receiver}" for c in connections]
+            unused = [f"{c.sender} → {c.receiver}" for c in edges]
             source.ledger.enter("edge", unused, "The range decides the links.")
             links = dict.fromkeys(_in_range(list(nodes), points, options.range), Quality())
         return NamedGraph(
@@ -85,15 +131,13 @@ def build_graph(
         )
 
 
-def _links(
-    source: Source, options: Network, nodes: list[str], connections: list[Connection], two_way: bool
-) -> dict[Edge, Quality]:
+def _links(source: Source, options: Network, nodes: list[str], edges: Edges) -> dict[Edge, Quality]:
     """Return each link's quality. Drop self-loops, and keep the best of parallel edges."""
     index = {name: at for at, name in enumerate(nodes)}
     links: dict[Edge, Quality] = {}
     ledger, plain = source.ledger, Quality()
-    ledger.enter("edge attribute", hint=QUALITY_HINT)
-    for sender, receiver, attributes, line, is_undirected in connections:
+    ledger.enter("edge attribute", hint=Title.QUALITY_HINT)
+    for sender, receiver, attributes, line, two_way in edges:
         if sender not in index or receiver not in index:
             unknown = quote(receiver if sender in index else sender)
             raise source.error(f"an edge names the node {unknown}, which is not listed", line)
@@ -107,8 +151,8 @@ def _links(
         if a == b:
             ledger.enter("self-loop", [sender])
             continue
-        edges = ((a, b), (b, a)) if two_way or is_undirected else ((a, b),)
-        for edge in edges:
+        directions = ((a, b), (b, a)) if two_way or options.two_way else ((a, b),)
+        for edge in directions:
             known = links.setdefault(edge, quality)
             if known != quality:  # an edge that says the same again loses nothing
                 hint = "Of parallel edges, the quickest counts."
@@ -126,7 +170,7 @@ def _quality(source: Source, options: Network, attributes: Attributes) -> tuple[
         if key.casefold() in skipped or str(value).lower() in _NOT_GIVEN:
             continue
         given.append(key)
-        title = QUALITY_TITLE.fullmatch(key)
+        title = Title.QUALITY.fullmatch(key)
         if title and title["delay"]:
             delay, delay_key = _delay(source, options, title, value), key
         elif title:
@@ -134,15 +178,11 @@ def _quality(source: Source, options: Network, attributes: Attributes) -> tuple[
     return Quality(delay, loss), [key for key in given if key not in (delay_key, loss_key)]
 
 
-def one_way_delay(number: float, unit: str, *, is_round_trip: bool) -> int:
+def delay_of(number: float, unit: str, *, is_round_trip: bool) -> int:
+    """Return the delay of one way, in microseconds."""
     if not 0 <= number <= 1e9:
         raise ValueError(f"{number:g} is not a delay; give a number of 0 or more")
     return round(number * parse_duration(f"1{unit}") / (2 if is_round_trip else 1))
-
-
-def as_number(value: Any) -> float:
-    is_number = isinstance(value, int | float) and abs(value) < 1e300
-    return float(value) if is_number else parse_number(str(value).strip())
 
 
 def _delay(source: Source, options: Network, title: re.Match[str], value: Any) -> Delay:
@@ -160,7 +200,7 @@ def _delay(source: Source, options: Network, title: re.Match[str], value: Any) -
     if unit is None:
         remedy = source.remedy('unit = "ms"', f"skip_columns = [{quote(title[0])}]")
         raise ValueError(f"the {title[0]} {value} has no unit; {remedy}")
-    return Fixed(one_way_delay(number, unit, is_round_trip=halved))
+    return Fixed(delay_of(number, unit, is_round_trip=halved))
 
 
 def _loss(title: re.Match[str], value: Any) -> float:
@@ -184,7 +224,7 @@ def _with_axes(own: Attributes) -> Attributes:
 def _unused_attributes(options: Network, nodes: Iterable[Attributes], on_earth: bool) -> list[str]:
     patterns = [_LABEL]
     if on_earth and (options.range is not None or options.delay_per_km is not None):
-        patterns += [LATITUDE, LONGITUDE]
+        patterns += [Title.LATITUDE, Title.LONGITUDE]
     elif options.range is not None:
         patterns += ["x", "y", "z"]
     unused = []
@@ -196,7 +236,7 @@ def _unused_attributes(options: Network, nodes: Iterable[Attributes], on_earth: 
     return unused
 
 
-def _labels(nodes: Mapping[str, Attributes]) -> tuple[str, ...]:
+def _labels(nodes: Nodes) -> tuple[str, ...]:
     """Name each node by its label, and add its id where several share that label."""
     labels = [clean_name(str(_find(own, _LABEL) or node)) for node, own in nodes.items()]
     uses = Counter(labels)
@@ -209,18 +249,17 @@ def _key(attributes: Attributes, pattern: str) -> str | None:
 
 
 def _find(attributes: Attributes, pattern: str) -> Any:
-    key = _key(attributes, pattern)
-    return None if key is None else attributes[key]
+    return next((attributes[key] for key in attributes if re.fullmatch(pattern, key, re.I)), None)
 
 
-def _points(nodes: Mapping[str, Attributes]) -> tuple[Table, bool]:
+def _points(nodes: Nodes) -> tuple[Table, bool]:
     """Return each node's x, y and z, NaN where unknown, and whether these lie on Earth."""
 
     def column(pattern: str) -> Table:
         values = [as_number(_find(own, pattern)) if own else math.nan for own in nodes.values()]
         return np.array(values)
 
-    latitude, longitude = np.radians(column(LATITUDE)), np.radians(column(LONGITUDE))
+    latitude, longitude = np.radians(column(Title.LATITUDE)), np.radians(column(Title.LONGITUDE))
     if np.isnan(latitude + longitude).all():
         return np.column_stack([column("x"), column("y"), np.nan_to_num(column("z"))]), False
     return EARTH_RADIUS * on_unit_sphere(longitude, latitude), True

@@ -58,9 +58,8 @@ def _capacity(value: object) -> object:
     counts = list(value.values()) if isinstance(value, dict) else value
     wholes = map(_as_whole, counts if isinstance(counts, list) else [counts])
     if not all(type(count) is int and count >= 0 for count in wholes):
-        raise ValueError(
-            "must be a whole number of tasks, or a list or table with one for each agent"
-        )
+        forms = "a whole number of tasks, or a list or table with one for each agent"
+        raise ValueError(f"must be {forms}")
     return value
 
 
