@@ -60,6 +60,8 @@ def scenario_from(source: str | os.PathLike[str] | None, **inputs: Unpack[Inputs
             overrides += [Override.of(key, setting, name) for key, setting in given.items()]
     settings = inputs.get("settings")
     if settings is not None:
+        if not (hasattr(settings, "items") and all(isinstance(k, str) for k in dict(settings))):
+            raise InputError('settings: give keys and values, as in {"network.loss": 0.1}')
         overrides += [Override.of(k, as_setting(v), f"settings {k}") for k, v in settings.items()]
     return load(None if source is None else Path(source), overrides)
 

@@ -137,6 +137,8 @@ def validate(raw: Mapping[str, Any]) -> Settings:
         # A misspelt key also makes the right one go missing, so it is the more useful to hear of.
         first = min(error.errors(), key=lambda problem: problem["type"] != "extra_forbidden")
         raise _reword(first) from None
+    if "mission" in raw and settings.mission is None:
+        raise SettingError("mission", "must be a table, not None")
     if "periods" in raw and "duration" in raw:
         raise SettingError("duration", "cannot stand beside periods; keep one")
     if settings.algorithm.period == "none" and settings.duration is None:

@@ -65,6 +65,21 @@ def test_bad_arguments_are_named():
         run(loss=2)
 
 
+@pytest.mark.parametrize("value", [None, 3, "x", True, [1]])
+@pytest.mark.parametrize(
+    "section", ["rewards", "mission", "network", "clocks", "coordinator", "algorithm", "fault"]
+)
+def test_a_section_of_the_wrong_type_is_named(section, value):
+    with pytest.raises(InputError, match=rf"^settings {section}\b.*: must be a (table|list)"):
+        run(settings={section: value})
+
+
+@pytest.mark.parametrize("settings", [3, "seed=1", [("seed", 1)], {1: 2}, {None: 2}])
+def test_settings_must_map_names_to_values(settings):
+    with pytest.raises(InputError, match=r"^settings: give keys and values"):
+        run(settings=settings)
+
+
 def test_the_history_is_bounded_and_keeps_the_last_period():
     result = run(rewards=[[1, 2], [2, 1]], periods=2501, settings={"algorithm.period": 1})
     assert len(result.history) == len(result.summary["periods"]) <= 1000
