@@ -96,8 +96,8 @@ class Grid:
 
         Return the new grid, and each suffix by its row and column.
         """
-        texts = zip(np.argwhere(self.is_text).tolist(), self.cells[self.is_text], strict=True)
-        matches = ((cell, pattern.fullmatch(str(text))) for cell, text in texts)
+        tried = map(pattern.fullmatch, map(str, self.cells[self.is_text]))
+        matches = zip(np.argwhere(self.is_text).tolist(), tried, strict=True)
         found = {(row, at): match for (row, at), match in matches if match and is_number(match[1])}
         if not found:
             return self, {}
