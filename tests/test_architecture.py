@@ -23,7 +23,7 @@ def test_a_part_is_entered_only_through_its_init():
         path.parent
         for path in SOURCES
         if path.name == "__init__.py" and len(path.parts) > 2 and path.parent.name != "output"
-    } - {Path("tools/_cli/commands")}
+    }
     assert Path("scenarios/_readers/graphs") in parts
     intrusions = [
         (str(path), node.module)

@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
+from allocsim.tools import _reproduce as experiments
 from allocsim.tools._cli.output import reproduce
-from allocsim.tools._reproduce import experiments
 
 
 def test_a_failed_claim_is_shown_and_exits_with_1(cli, monkeypatch):

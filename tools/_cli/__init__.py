@@ -1,4 +1,4 @@
-"""The command line. `commands` parses the flags, and `output` prints the results."""
+"""The command line. `commands` declares the flags, and `output` does the work and prints."""
 
 from allocsim.tools._cli.app import main
 

@@ -1,8 +1,8 @@
 """The `allocsim` command. Commands import their work only when they run, so --help is quick."""
 
 import io
-import itertools
 import os
+import pkgutil
 import signal
 import sys
 from typing import Annotated, Any
@@ -10,27 +10,33 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperGroup
 
-from allocsim.tools._cli import commands
-from allocsim.tools._cli.commands.inspecting import silence_output
+from allocsim.tools._cli.commands import GROUPS
+from allocsim.tools._cli.flags import WORK
 
 
 class _Grouped(TyperGroup):
     def format_commands(self, ctx: Any, formatter: Any) -> None:
-        for title, group in commands.GROUPS.items():
-            rows = [(f"{f.__name__:<10}", (f.__doc__ or "").partition("\n")[0]) for f in group]
+        for title, group in GROUPS.items():
+            rows = [(f"{c.__name__.lower():<10}", str(c.__doc__).splitlines()[0]) for c in group]
             with formatter.section(title):
                 formatter.write_dl(rows)
 
 
+def _do_work(command: object, **_: object) -> None:
+    """Hand a command, once Typer has filled in its flags, to the function that does its work."""
+    pkgutil.resolve_name(WORK[type(command)])(command)
+
+
 app = typer.Typer(
     cls=_Grouped,
+    result_callback=_do_work,
     add_completion=False,
     no_args_is_help=True,
     rich_markup_mode=None,
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
-for each in itertools.chain(*commands.GROUPS.values()):
+for each in WORK:
     app.command()(each)
 
 
@@ -71,8 +77,8 @@ def main() -> None:
     finally:
         try:
             sys.stdout.flush()
-        except BrokenPipeError:
-            silence_output()
+        except BrokenPipeError:  # the reader, such as `head`, has seen enough
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 def _report(error: Exception) -> int:

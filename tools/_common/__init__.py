@@ -1,9 +1,9 @@
 """What the tools share: progress, requirements, and the wording of settings and log lines."""
 
-from allocsim.tools._common.event_text import describe_event
 from allocsim.tools._common.monitor import Monitor, Warn
-from allocsim.tools._common.requirements import Requirement, check_requirements
-from allocsim.tools._common.settings_text import (
+from allocsim.tools._common.requirements import Requirements
+from allocsim.tools._common.text import (
+    describe_event,
     find_name,
     format_value,
     parse_value,

@@ -1,7 +1,7 @@
 """Bounds on the numbers of a summary, such as over_time.shared_ms<=500."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,16 +12,15 @@ from allocsim.scenarios._summary import Summary
 
 
 @dataclass(frozen=True)
-class Requirement:
+class _Requirement:
     key: str
     sign: str
     bound: float
 
     @classmethod
-    def parse(cls, text: str) -> "Requirement":
-        match = re.fullmatch(
-            r"\s*(\S.*?)\s*(<=|>=)\s*([-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?)\s*", text
-        )
+    def parse(cls, text: str) -> "_Requirement":
+        number = r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?"
+        match = re.fullmatch(rf"\s*(\S.*?)\s*(<=|>=)\s*({number})\s*", text)
         if not match:
             raise InputError(
                 f"--require {quote(text)}: write KEY<=NUMBER or KEY>=NUMBER, in quotes and with no "
@@ -41,17 +40,22 @@ class Requirement:
         return None if holds else f"{self} fails: it is {value:.10g}"
 
 
-def check_requirements(
-    requirements: Sequence[Requirement], plan: Plan, *, is_live: bool = False
-) -> None:
-    """Refuse a requirement on a number that this plan's summary will not have."""
-    keys = number_keys(plan, is_live=is_live) if requirements else []
-    for requirement in requirements:
-        if requirement.key not in keys:
-            raise InputError(
-                f"--require: the summary has no number {quote(requirement.key)}; "
-                f"{nearest(requirement.key, keys)}"
-            )
+class Requirements(tuple[_Requirement, ...]):
+    @classmethod
+    def parse(cls, texts: Iterable[str] | None) -> "Requirements":
+        return cls(map(_Requirement.parse, texts or ()))
+
+    def check(self, plan: Plan, *, is_live: bool = False) -> None:
+        """Refuse a requirement on a number that this plan's summary will not have."""
+        keys = number_keys(plan, is_live=is_live) if self else []
+        for key in (requirement.key for requirement in self):
+            if key not in keys:
+                advice = nearest(key, keys)
+                raise InputError(f"--require: the summary has no number {quote(key)}; {advice}")
+
+    def unmet(self, summary: Summary) -> list[str]:
+        """Return a sentence for each requirement that a run fails."""
+        return list(filter(None, (requirement.failure(summary) for requirement in self)))
 
 
 def _number_at(part: Any, key: str) -> float | None:

@@ -8,7 +8,6 @@ from allocsim.tools._experiments.incentives import run_incentives
 from allocsim.tools._experiments.results import GridRows
 from allocsim.tools._experiments.rows import Method, study_of
 from allocsim.tools._experiments.study import Column
-from allocsim.tools._experiments.sweep_folder import RESULTS
-from allocsim.tools._experiments.sweeping import run_sweep
-from allocsim.tools._experiments.tuning import run_tuning
+from allocsim.tools._experiments.sweeping import RESULTS, run_sweep
+from allocsim.tools._experiments.tuning import Tuner
 from allocsim.tools._experiments.workers import Runner, open_workers

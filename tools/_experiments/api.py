@@ -22,11 +22,12 @@ from allocsim.tools._experiments.hunting import Hunt, run_hunt
 from allocsim.tools._experiments.results import GridRows
 from allocsim.tools._experiments.rows import Method
 from allocsim.tools._experiments.sweeping import run_sweep
-from allocsim.tools._experiments.tuning import Tuning, run_tuning
+from allocsim.tools._experiments.tuning import Tuner, Tuning
 from allocsim.tools._experiments.workers import open_workers
 
 Place = str | os.PathLike[str] | None
 Texts = str | Iterable[str] | None
+_MONITOR = Monitor()
 
 
 def sweep(
@@ -77,9 +78,8 @@ def sweep(
     base = scenario_from(scenario, **inputs)
     method = Method.of(engine, _listed("require", require))
     grid = SweepGrid(base, _axes(vary), int(seeds), method, columns, is_paired=paired)
-    monitor = Monitor()
-    with open_workers(workers, scheduler, monitor.warn) as run_all:
-        return run_sweep(grid, run_all, None if out is None else Path(out), monitor)
+    with open_workers(workers, scheduler, _MONITOR.warn) as run_all:
+        return run_sweep(grid, run_all, None if out is None else Path(out), _MONITOR)
 
 
 def compare(
@@ -124,10 +124,9 @@ def compare(
     given = algorithms.split(",") if isinstance(algorithms, str) else algorithms
     choices = _listed("algorithms", given, (str, type))
     base = scenario_from(scenario, **inputs)
-    grid = ComparisonGrid(base, choices, _axes(vary), int(seeds), Method(engine), columns)
-    monitor = Monitor()
-    with open_workers(workers, scheduler, monitor.warn) as run_all:
-        return run_comparison(grid, run_all, None if out is None else Path(out), monitor)
+    grid = ComparisonGrid(base, _axes(vary), int(seeds), Method(engine), columns, choices)
+    with open_workers(workers, scheduler, _MONITOR.warn) as run_all:
+        return run_comparison(grid, run_all, None if out is None else Path(out), _MONITOR)
 
 
 def tune(
@@ -167,7 +166,7 @@ def tune(
         raise InputError(f"share: must be from 0.001 to 1, not {share!r}")
     base = scenario_from(scenario, **inputs)
     method = Method.of(engine, _listed("require", require))
-    return run_tuning(base, share, seeds, method, workers, Monitor())
+    return Tuner(base, share, seeds, method, _MONITOR).run(workers)
 
 
 def hunt(
@@ -205,7 +204,7 @@ def hunt(
         check_unused(Path(out))
     make_folder = None if out is None else partial(claim_folder, Path(out))
     base = scenario_from(scenario, **inputs)
-    return run_hunt(base, tries, _listed("require", require), workers, make_folder, Monitor())
+    return run_hunt(base, tries, _listed("require", require), workers, make_folder, _MONITOR)
 
 
 def _check_counts(**counts: object) -> None:

@@ -4,22 +4,22 @@ import itertools
 import json
 import statistics
 from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from allocsim.agents._algorithms import BUILT_IN
 from allocsim.agents._protocol import Algorithm
 from allocsim.scenarios._common import AlgorithmError, InputError
 from allocsim.scenarios._judging import GOOD, Record
-from allocsim.scenarios._loading import Override, Scenario
+from allocsim.scenarios._loading import Override
 from allocsim.scenarios._planning import Plan, make_plan
 from allocsim.scenarios._runs import execute
 from allocsim.tools._common import Monitor
-from allocsim.tools._experiments.grid import Axis, Point, SweepGrid
-from allocsim.tools._experiments.intervals import mean_interval
-from allocsim.tools._experiments.results import GridRows
-from allocsim.tools._experiments.rows import Method, counted_value, study_of
+from allocsim.tools._experiments.grid import Point, SweepGrid
+from allocsim.tools._experiments.results import GridRows, counted_value, mean_interval, means
+from allocsim.tools._experiments.rows import study_of
 from allocsim.tools._experiments.study import Study
-from allocsim.tools._experiments.sweeping import means, run_grid
+from allocsim.tools._experiments.sweeping import run_grid
 from allocsim.tools._experiments.workers import Runner
 
 ALGORITHM = "algorithm"
@@ -32,23 +32,18 @@ _MEDIANS = {  # each key of the summary, and the column that it is the median of
 }
 
 
+@dataclass
 class ComparisonGrid(SweepGrid):
     """A grid whose last axis is the algorithm, and whose seeds count up from the scenario's.
 
     With no `algorithms`, it has the scenario's own and each built-in one that takes every point.
     """
 
-    def __init__(
-        self,
-        base: Scenario,
-        algorithms: Sequence[str | type[Algorithm]],
-        varied: Iterable[Axis],
-        seeds: int,
-        method: Method,
-        plot: Sequence[str] = (),
-    ) -> None:
-        self._asked = algorithms
-        super().__init__(base, varied, seeds, method, plot, is_paired=True)
+    algorithms: Sequence[str | type[Algorithm]] = ()
+    is_paired: bool = field(default=True, kw_only=True)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
         self._first_seed = self.points[0].scenario.settings.seed
 
     def _plan_points(self) -> list[Point]:
@@ -68,15 +63,15 @@ class ComparisonGrid(SweepGrid):
     def _plan_algorithms(self, combinations: list[tuple[str, ...]]) -> dict[str, list[Plan]]:
         """Return a plan for each combination of values, by the name of each algorithm."""
         own = self.base.settings.algorithm.name
-        keeps_own = not self._asked and not study_of(self.base).must_name(own)
+        keeps_own = not self.algorithms and not study_of(self.base).must_name(own)
         plans, refusals = {}, {}
-        for choice in dict.fromkeys(self._asked or [*BUILT_IN, own]):
+        for choice in dict.fromkeys(self.algorithms or [*BUILT_IN, own]):
             naming = Override(("algorithm", "name"), choice, "--algorithms")
             overrides = [] if keeps_own and choice == own else [naming]
             try:
                 planned = [self._plan_at(texts, *overrides) for texts in combinations]
             except InputError as error:
-                if self._asked or choice not in BUILT_IN:
+                if self.algorithms or choice not in BUILT_IN:
                     raise
                 refusals[choice] = error
             else:

@@ -6,6 +6,7 @@ import json
 import math
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
+from dataclasses import dataclass, field
 from types import CodeType
 from typing import NamedTuple
 
@@ -61,40 +62,35 @@ class Point(NamedTuple):
     is_executed: bool
 
 
+@dataclass
 class SweepGrid:
     """Plans every point once, so that a bad value is refused before the first run.
 
-    Runs are numbered from 0, point by point. `plot` names the columns to draw, if any.
+    Runs are numbered from 0, point by point.
     """
 
-    def __init__(
-        self,
-        base: Scenario,
-        varied: Iterable[Axis],
-        seeds: int,
-        method: Method,
-        plot: Sequence[str] = (),
-        *,
-        is_paired: bool = False,
-    ) -> None:
-        self.base = base
-        self.seeds = seeds
-        self.method = method
-        self._is_paired = is_paired
-        self._values = _values_by_text(varied)
+    base: Scenario
+    varied: Iterable[Axis]
+    seeds: int
+    method: Method
+    plot: Sequence[str] | None = None  # the columns to draw, in place of the usual ones
+    is_paired: bool = field(default=False, kw_only=True)
+
+    def __post_init__(self) -> None:
+        self._values = _values_by_text(self.varied)
         self.axes = {key: list(texts) for key, texts in self._values.items()}
         self.notes: dict[str, None] = {}  # a set that keeps its order
         self._check_size()
         self._check_overrides()
         self.points = self._plan_points()
-        self.runs = len(self.points) * seeds
+        self.runs = len(self.points) * self.seeds
         self.study = study_of(self.points[0].scenario)
         self.figures = {**FIGURES, **self.study.own_figures}
-        check_columns(plot, self.study)
+        check_columns(self.plot or (), self.study)
         is_executed = any(point.is_executed for point in self.points)
-        self.plotted = plot or self.study.plotted(is_executed=is_executed)
+        self.plotted = self.plot or self.study.plotted(is_executed=is_executed)
         with suppress(InputError):  # this reads the files that every point replaces, to save them
-            make_plan(base)
+            make_plan(self.base)
         self._first_seed = first_seed(self.points[0].scenario.settings.seed, "sweep")
 
     def _check_size(self) -> None:
@@ -149,7 +145,7 @@ class SweepGrid:
         return Point(texts, settings, plan.scenario, size, limits, plan.kind.is_executed)
 
     def seed(self, run: int) -> int:
-        return self._first_seed + (run % self.seeds if self._is_paired else run)
+        return self._first_seed + (run % self.seeds if self.is_paired else run)
 
     def point(self, run: int) -> Point:
         return self.points[run // self.seeds]
@@ -177,7 +173,7 @@ class SweepGrid:
     def fingerprint(self) -> str:
         """Return a hash of all that decides the rows: each point's settings, files and code."""
         flags = [str(requirement) for requirement in self.method.requirements]
-        if self._is_paired:
+        if self.is_paired:
             flags.insert(0, "paired")
         digest = hashlib.sha256(json.dumps([self.axes, self.seeds, *flags]).encode())
         for point in self.points:

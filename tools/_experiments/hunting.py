@@ -13,10 +13,10 @@ from allocsim.scenarios._judging import GOOD, Record
 from allocsim.scenarios._loading import Scenario
 from allocsim.scenarios._planning import make_plan
 from allocsim.scenarios._runs import Result, claim_folder, execute, execute_into, write_scenario
-from allocsim.tools._common import Monitor, check_requirements, format_value
+from allocsim.tools._common import Monitor, format_value
 from allocsim.tools._experiments.results import Rows
 from allocsim.tools._experiments.rows import Job, Method, check_runs, study_of
-from allocsim.tools._experiments.schedules import WrittenFault, random_schedule, smaller_schedules
+from allocsim.tools._experiments.schedules import Schedule, random_schedule, smaller_schedules
 from allocsim.tools._experiments.workers import open_workers
 
 FAILURE = "failure.toml"
@@ -47,10 +47,10 @@ class _Case:
         self.fault_free = method.run(self.with_faults([]))
         self.plan = make_plan(scenario)
 
-    def schedule(self, attempt: int) -> list[WrittenFault]:
+    def schedule(self, attempt: int) -> Schedule:
         return random_schedule(self.plan, attempt) if attempt else []
 
-    def with_faults(self, schedule: list[WrittenFault]) -> Scenario:
+    def with_faults(self, schedule: Schedule) -> Scenario:
         """Return the scenario with these faults, and with time to recover after the last."""
         scenario = self.scenario.with_settings("hunt", {"fault": schedule})
         if self._study.outlasts_faults(scenario):
@@ -68,7 +68,7 @@ class _Case:
                 return longer
             periods = needed
 
-    def failure(self, schedule: list[WrittenFault], row: Record) -> str | None:
+    def failure(self, schedule: Schedule, row: Record) -> str | None:
         """Tell how the run under these faults failed: "requirement", "error", "verdict" or None."""
         if row["unmet"]:
             return "requirement"
@@ -80,7 +80,7 @@ class _Case:
             return "verdict" if self._is_worse_than_without(schedule, row) else None
         return "verdict" if row["verdict"] == "invalid" else None
 
-    def _is_worse_than_without(self, schedule: list[WrittenFault], row: Record) -> bool:
+    def _is_worse_than_without(self, schedule: Schedule, row: Record) -> bool:
         """Tell whether a run that is not optimal does better without its faults."""
         timing = {"algorithm.period": row["period"] or "none", "algorithm.window": row["window"]}
         same_but_faults = self.with_faults(schedule).with_settings("hunt", timing | {"fault": []})
@@ -90,22 +90,19 @@ class _Case:
         loses_value = self.plan.problem.sign * (row["value"] - control["value"]) < 0
         return bool(loses_value or row["verdict"] == "invalid" or control["verdict"] == "optimal")
 
-    def fails(self, schedule: list[WrittenFault], how: str) -> bool:
+    def fails(self, schedule: Schedule, how: str) -> bool:
         return self.failure(schedule, self.method.run(self.with_faults(schedule))) == how
 
     def simpler(self) -> Iterator["_Case"]:
         """Yield cases with one setting less or a smaller problem, that end alike without faults."""
-        smaller = self._study.smaller_problems(self.plan)
-        for scenario in itertools.chain(
-            self._without_a_setting(), (self.scenario.with_settings("hunt", s) for s in smaller)
-        ):
+        for scenario in self._simpler_scenarios():
             with suppress(InputError):
                 case = _Case(scenario, self._recovery, self.method)
                 old, new = self.fault_free, case.fault_free
                 if new["verdict"] == old["verdict"] and bool(new["unmet"]) == bool(old["unmet"]):
                     yield case
 
-    def _without_a_setting(self) -> Iterator[Scenario]:
+    def _simpler_scenarios(self) -> Iterator[Scenario]:
         files = self.scenario.files
         for section, keys in _BACKGROUND.items():
             for key in keys:
@@ -113,6 +110,8 @@ class _Case:
                 if raw.get(section, {}).pop(key, None) is not None:
                     used = {at: file for at, file in files.items() if at[:2] != (section, key)}
                     yield replace(self.scenario, raw=raw, files=used)
+        for settings in self._study.smaller_problems(self.plan):
+            yield self.scenario.with_settings("hunt", settings)
 
 
 class Hunt(Rows):
@@ -123,7 +122,7 @@ class Hunt(Rows):
 
     found: bool = False
     """Whether a try failed."""
-    faults: Sequence[WrittenFault] = ()
+    faults: Sequence[Record] = ()
     """The faults of the shrunk failure, each a dict with the keys of a scenario's `[[fault]]`."""
     causes: Sequence[str] = ()
     """The sentences that tell why the shrunk run failed."""
@@ -144,8 +143,7 @@ def run_hunt(
     """Try random faults, and shrink the first failure. The folder is made only for a find."""
     check_runs(tries, "tries")
     method = Method.of("auto", require)
-    without_faults = make_plan(scenario.with_settings("hunt", {"fault": []}))
-    check_requirements(method.requirements, without_faults)
+    method.requirements.check(make_plan(scenario.with_settings("hunt", {"fault": []})))
     plan = make_plan(scenario)
     if plan.settings.stop:
         monitor.warn("stop is set aside, so that every run has its full time to recover")
@@ -197,9 +195,7 @@ def _search(case: _Case, tries: int, workers: int | None, monitor: Monitor) -> l
     return [rows[attempt] for attempt in range(1, min(finds, default=tries) + 1)]
 
 
-def _shrink(
-    case: _Case, schedule: list[WrittenFault], how: str
-) -> tuple[_Case, list[WrittenFault]]:
+def _shrink(case: _Case, schedule: Schedule, how: str) -> tuple[_Case, Schedule]:
     """Take any smaller case that fails in the same way, until there is none."""
     while True:
         candidates = itertools.chain(
@@ -226,6 +222,6 @@ def _run_find(scenario: Scenario, hunt: Hunt, method: Method) -> None:
             write_scenario(scenario, settings, hunt.folder / FAILURE)
             hunt.result = execute_into(claim_folder(hunt.folder / "run"), plan, "info")
         summary = hunt.result.summary
-        hunt.causes = [*method.unmet(summary), *summary["causes"]]
+        hunt.causes = [*method.requirements.unmet(summary), *summary["causes"]]
     except AlgorithmError as error:
         hunt.causes = [str(error)]

@@ -2,7 +2,7 @@
 
 import copy
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -14,7 +14,7 @@ from allocsim.scenarios._common import AlgorithmError, InputError, Problem, quot
 from allocsim.scenarios._judging import Record
 from allocsim.scenarios._loading import Scenario
 from allocsim.scenarios._planning import Plan, make_plan
-from allocsim.scenarios._runs import safe_name, write_scenario
+from allocsim.scenarios._runs import claim_folder, safe_name, write_scenario
 from allocsim.scenarios._settings import FORMAT
 from allocsim.tools._common import Monitor, find_name
 from allocsim.tools._experiments.rows import Job, Method
@@ -35,7 +35,7 @@ def run_incentives(
     scenario: Scenario,
     agents: Sequence[str],
     workers: int | None,
-    make_folder: Callable[[], Path] | None,
+    out: Path | None,
     monitor: Monitor,
 ) -> Record:
     """Let each of these agents, or else each of all, deviate alone from the start of the run."""
@@ -50,27 +50,21 @@ def run_incentives(
     chosen = [find_name("--agent", name, names, "agent") for name in agents] or range(len(names))
     runs = _Runs(plan, chosen)
     runs.make(workers, monitor)
-    runs.folder = make_folder() if make_folder else None
-    honest = runs.rows[_HONEST]
-    if honest["verdict"] != "optimal":
-        monitor.warn(
-            f"even the honest run is {honest['verdict']}, so gains may be a matter of luck"
-        )
+    runs.folder = claim_folder(out) if out else None
+    verdict, payoffs = runs.rows[_HONEST]["verdict"], runs.rows[_HONEST]["payoffs"]
+    if verdict != "optimal":
+        monitor.warn(f"even the honest run is {verdict}, so gains may be a matter of luck")
     if plan.estimate != "exact":
         monitor.warn("agents bid their estimates, so a lie may gain just by undoing an error")
     has_price = plan.problem.capacity is None
-    return {
-        "honest": runs.outcome(_HONEST),
-        "agents": {
-            names[agent]: {
-                **honest["payoffs"][names[agent]],
-                "no_price": runs.best_lie(agent, is_priced=False),
-                "second_price": runs.best_lie(agent, is_priced=True) if has_price else None,
-                "withholding": runs.withholding(agent),
-            }
-            for agent in chosen
-        },
-    }
+    found: Record = {"honest": runs.outcome(_HONEST), "agents": {}}
+    for agent in chosen:
+        found["agents"][names[agent]] = payoffs[names[agent]] | {
+            "no_price": runs.best_lie(agent, is_priced=False),
+            "second_price": runs.best_lie(agent, is_priced=True) if has_price else None,
+            "withholding": runs.withholding(agent),
+        }
+    return found
 
 
 class _Runs:

@@ -8,24 +8,15 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from matplotlib import ticker
 from matplotlib.axes import Axes
-from matplotlib.ticker import (
-    EngFormatter,
-    FuncFormatter,
-    LogLocator,
-    MaxNLocator,
-    NullFormatter,
-    PercentFormatter,
-)
 from numpy.typing import NDArray
 
 from allocsim.network._base import MILLISECOND, ceil_div, parse_duration
 from allocsim.scenarios._common import byte_size, milliseconds
 from allocsim.scenarios._judging import Record
 from allocsim.scenarios._plots import COLOURS, label, line_style, saved_figure
-from allocsim.tools._experiments.intervals import mean_interval
-from allocsim.tools._experiments.results import GridRows
-from allocsim.tools._experiments.rows import counted_value
+from allocsim.tools._experiments.results import GridRows, counted_value, mean_interval
 
 _TITLE = "Share of optimal runs"
 _MOST_LABELS = 40
@@ -59,7 +50,7 @@ def plot_shares(stem: Path, varied: Mapping[str, Sequence[str]], points: Sequenc
         if others:
             cells = shares.reshape(len(down), len(across))
             image = axes.imshow(cells, cmap="cividis", vmin=0, vmax=1, aspect="auto")
-            figure.colorbar(image, format=PercentFormatter(1))
+            figure.colorbar(image, format=ticker.PercentFormatter(1))
             if cells.size <= _MOST_LABELLED_CELLS:
                 for (row, column), share in np.ndenumerate(cells):
                     colour = "black" if share > 0.5 else "white"
@@ -70,7 +61,7 @@ def plot_shares(stem: Path, varied: Mapping[str, Sequence[str]], points: Sequenc
             ends = np.array([(point["share_low"], point["share_high"]) for point in points])
             reach = np.abs(ends.T - shares)
             axes.errorbar(range(len(across)), shares, reach, fmt="o-", capsize=3, color=COLOURS[0])
-            axes.yaxis.set_major_formatter(PercentFormatter(1))
+            axes.yaxis.set_major_formatter(ticker.PercentFormatter(1))
             axes.set(title=f"{_TITLE}, with 95% intervals", ylim=(-0.04, 1.04))
         axes.set_xticks(*_thinned(across), **_SLANTED if max(map(len, across)) > 6 else {})
         axes.set_xlabel(label(last))
@@ -154,7 +145,7 @@ def plot_lines(axes: Axes, rows: GridRows, column: str) -> None:
     else:
         _scale_y_axis(axes, np.nanmin(heights), np.nanmax(heights), is_share=column in _SHARES)
     if column.endswith("bytes"):
-        axes.yaxis.set_major_formatter(EngFormatter("B"))
+        axes.yaxis.set_major_formatter(ticker.EngFormatter("B"))
     axes.set_ylabel(rows._study.axis_titles.get(column, column))
 
 
@@ -178,14 +169,14 @@ def _scale_y_axis(axes: Axes, lowest: float, highest: float, *, is_share: bool) 
     if is_share:
         reach = max(0.04, 1 - lowest)
         axes.set_ylim(1 - 1.07 * reach, 1 + 0.07 * reach)
-        axes.yaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10], min_n_ticks=3))
-        axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+        axes.yaxis.set_major_locator(ticker.MaxNLocator(6, steps=[1, 2, 5, 10], min_n_ticks=3))
+        axes.yaxis.set_major_formatter(ticker.PercentFormatter(1, decimals=0))
     elif 0 < _LOG_Y_RATIO * lowest < highest:
         axes.set_yscale("log")
         if highest < 1000 * lowest:  # powers of ten alone would be too few ticks
-            axes.yaxis.set_major_locator(LogLocator(subs=(1, 3)))
-        axes.yaxis.set_major_formatter(FuncFormatter(lambda y, _: f"{y:,.10g}"))
-        axes.yaxis.set_minor_formatter(NullFormatter())
+            axes.yaxis.set_major_locator(ticker.LogLocator(subs=(1, 3)))
+        axes.yaxis.set_major_formatter(ticker.FuncFormatter(lambda y, _: f"{y:,.10g}"))
+        axes.yaxis.set_minor_formatter(ticker.NullFormatter())
 
 
 def _place_values(axes: Axes, values: Sequence[Any], key: str) -> dict[Any, float]:
@@ -222,6 +213,6 @@ def _tick_numbers(axes: Axes, numbers: Sequence[float]) -> None:
             kept.append(at)
     axes.set_xticks([numbers[at] for at in kept], [names[at] for at in kept])
     axes.set_xticks(numbers, minor=True)
-    axes.xaxis.set_minor_formatter(NullFormatter())
+    axes.xaxis.set_minor_formatter(ticker.NullFormatter())
     # A point that has no mean keeps its place.
     axes.update_datalim([(number, 1) for number in numbers], updatey=False)

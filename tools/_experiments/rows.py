@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from allocsim.scenarios._common import InputError
 from allocsim.scenarios._engines import choose_engine, simulate_seeds
@@ -10,10 +10,9 @@ from allocsim.scenarios._judging import GOOD, Record
 from allocsim.scenarios._loading import Scenario
 from allocsim.scenarios._planning import Plan, make_plan
 from allocsim.scenarios._summary import Summary, summarise
-from allocsim.tools._common import Requirement, check_requirements
+from allocsim.tools._common import Requirements
 from allocsim.tools._experiments.mission_study import MissionStudy
-from allocsim.tools._experiments.study import Study
-from allocsim.tools._experiments.table_study import TableStudy
+from allocsim.tools._experiments.study import Study, TableStudy
 
 MOST_RUNS = 10_000_000
 
@@ -34,31 +33,28 @@ FIGURES: dict[str, type] = {
     **dict.fromkeys(("settled_sent", "settled_bytes", "is_settled"), int),
     "unmet": str,
 }
-# What it took to reach an answer. A run that never reached one would only look quick and cheap.
-_EFFORTS = ("agreed_ms", "settled_ms", "settled_period", "settled_sent", "settled_bytes")
 
 
 def study_of(scenario: Scenario) -> Study:
     return TableStudy() if scenario.settings.mission is None else MissionStudy()
 
 
-@dataclass(frozen=True)
-class Method:
+class Method(NamedTuple):
     """How runs are made, and what they are held to."""
 
     engine: str = "auto"
-    requirements: tuple[Requirement, ...] = ()
+    requirements: Requirements = Requirements()
     also_kept: tuple[str, ...] = ()  # the keys of a summary that a row has beside its figures
 
     @classmethod
-    def of(cls, engine: str, require: Iterable[str]) -> "Method":
-        return cls(engine, tuple(map(Requirement.parse, require)))
+    def of(cls, engine: str, require: Iterable[str] | None) -> "Method":
+        return cls(engine, Requirements.parse(require))
 
     def checked_plan(self, scenario: Scenario) -> Plan:
         """Plan a run, or raise InputError if the engine or a requirement does not suit it."""
         plan = make_plan(scenario)
         choose_engine(plan, self.engine)
-        check_requirements(self.requirements, plan)
+        self.requirements.check(plan)
         return plan
 
     def run(self, scenario: Scenario) -> Record:
@@ -74,11 +70,6 @@ class Method:
                 return [self.run(scenario) for scenario in scenarios]
             return [error_row(f"{type(error).__name__}: {error}")]
 
-    def unmet(self, summary: Summary) -> list[str]:
-        """Return a sentence for each requirement that a run fails."""
-        failures = (requirement.failure(summary) for requirement in self.requirements)
-        return [failure for failure in failures if failure]
-
     def _row(self, summary: Summary, study: Study) -> Record:
         settled, is_valid = summary["settled"], summary["verdict"] in study.valid_verdicts
         known = summary | summary["messages"] | summary["over_time"]
@@ -89,14 +80,13 @@ class Method:
             "settled_sent": settled["sent"],
             "settled_bytes": settled["bytes"],
             "is_settled": int(summary["verdict"] in GOOD or (is_valid and summary["is_settled"])),
-            "unmet": "; ".join(self.unmet(summary)) or None,
+            "unmet": "; ".join(self.requirements.unmet(summary)) or None,
         }
         row = {key: known.get(key) for key in (*FIGURES, *self.also_kept)}
         return row | study.figures_in(summary)
 
 
-@dataclass(frozen=True)
-class Job:
+class Job(NamedTuple):
     """Runs of one scenario, with all its inputs."""
 
     scenario: Scenario
@@ -120,11 +110,6 @@ def jobs_of(
 
 def error_row(reason: str) -> Record:
     return dict.fromkeys(FIGURES) | {"verdict": "error", "error": reason}
-
-
-def counted_value(row: Record, column: str, verdicts: Sequence[str]) -> float | None:
-    """Return what a run adds to a column's mean. An effort counts only with one of `verdicts`."""
-    return None if column in _EFFORTS and row["verdict"] not in verdicts else row[column]
 
 
 def check_runs(count: int, what: str) -> None:

@@ -10,6 +10,7 @@ from allocsim.network._base import SECOND, format_duration, parse_duration, stre
 from allocsim.scenarios._planning import Plan
 
 WrittenFault = dict[str, Any]  # as in a scenario file
+Schedule = list[WrittenFault]
 
 _MOST_FAULTS = 4
 _START_WITHIN = 6  # periods
@@ -19,7 +20,7 @@ _KINDS = ("crash", "pause", "join", "reward", "reward", "coordinator-down", "chu
 _LINK_KINDS = ("partition", "cut", "delay", "loss")
 
 
-def random_schedule(plan: Plan, attempt: int) -> list[WrittenFault]:
+def random_schedule(plan: Plan, attempt: int) -> Schedule:
     rng = stream(plan.settings.seed, "hunt", attempt)
     return [_random_fault(plan, rng) for _ in range(rng.integers(1, _MOST_FAULTS + 1))]
 
@@ -54,10 +55,8 @@ def _random_fault(plan: Plan, rng: np.random.Generator) -> WrittenFault:
             value = min(float(f"{reward:.2g}"), LARGEST)
             details = {"agent": agents[agent], "task": plan.problem.tasks[task], "value": value}
         case "churn":
-            details = {
-                "up": format_duration(time_within(3)),
-                "down": format_duration(time_within(1)),
-            }
+            up, down = time_within(3), time_within(1)
+            details = {"up": format_duration(up), "down": format_duration(down)}
         case "partition":
             side = rng.permutation(len(agents))[: rng.integers(1, len(agents))]
             details = {"groups": [[agents[agent] for agent in sorted(side)]]}
@@ -70,7 +69,7 @@ def _random_fault(plan: Plan, rng: np.random.Generator) -> WrittenFault:
     return {"kind": kind, **details, **span}
 
 
-def smaller_schedules(schedule: list[WrittenFault], tick: int) -> Iterator[list[WrittenFault]]:
+def smaller_schedules(schedule: Schedule, tick: int) -> Iterator[Schedule]:
     """Yield strictly smaller schedules, so that shrinking ends. The biggest cuts come first."""
     if len(schedule) > 2:
         yield from ([fault] for fault in schedule)

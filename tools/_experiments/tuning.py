@@ -3,21 +3,19 @@
 import bisect
 import itertools
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 
 from allocsim.agents._protocol import AUTOMATIC_TIMING
 from allocsim.scenarios._common import AlgorithmError, InputError
 from allocsim.scenarios._engines import batch_size
-from allocsim.scenarios._judging import GOOD, Record
+from allocsim.scenarios._judging import GOOD
 from allocsim.scenarios._loading import Scenario
 from allocsim.scenarios._planning import make_plan
 from allocsim.tools._common import Monitor
 from allocsim.tools._experiments.grid import first_seed
-from allocsim.tools._experiments.intervals import share_interval
-from allocsim.tools._experiments.results import Rows
+from allocsim.tools._experiments.results import Rows, share_interval
 from allocsim.tools._experiments.rows import Method, check_runs, jobs_of
-from allocsim.tools._experiments.workers import Runner, open_workers
+from allocsim.tools._experiments.workers import open_workers
 
 _MOST_DOUBLINGS = 2  # beyond the automatic period
 _MOST_CONFIRMATIONS = 8
@@ -42,18 +40,74 @@ class Tuning(Rows):
     """The 95% interval of the share of those runs that were optimal."""
 
 
-@dataclass(frozen=True)
-class _Trials:
+@dataclass
+class Tuner:
     """Tries periods on batches of seeds. A period passes if this `share` of its runs is good."""
 
     scenario: Scenario
-    method: Method
-    run_all: Runner
     share: float
     seeds: int
-    on_done: Callable[[Record], None]
+    method: Method
+    monitor: Monitor
 
-    def good_runs(self, period: int, stage: str, batch: int = 0) -> int | None:
+    def run(self, workers: int | None) -> Tuning:
+        check_runs(self.seeds, "seeds")
+        if self.scenario.settings.algorithm.period == "none":
+            raise InputError('algorithm.period is "none", so there is no period to tune')
+        plan = self.method.checked_plan(self.scenario.with_settings("tune", AUTOMATIC_TIMING))
+        self.scenario = plan.scenario
+        warn = self.monitor.warn
+        self.monitor.warn_of(plan.notes)
+        if plan.faults:
+            warn("faults keep their times, so with a shorter period the run may end before some")
+        if plan.kind.is_executed and not self.method.requirements:
+            advice = 'say what else you need, as in --require "mission.wasted_visits<=0"'
+            warn(f"robots that drive are feasible with any period; {advice}")
+        self._tuning = tuning = Tuning()
+        tuning.automatic_period = plan.timing.period
+        with open_workers(workers, None, warn) as self._run_all:
+            candidate = self._search(plan.timing.period)
+            if candidate is not None:
+                self._confirm(candidate)
+        return tuning
+
+    def _search(self, automatic: int) -> int | None:
+        """Return the shortest period that passes on the first batch of seeds, if any does."""
+        ample = [automatic * 2**doublings for doublings in range(_MOST_DOUBLINGS + 1)]
+        passing = next((period for period in ample if self._passes(period, "search")), None)
+        if passing is None:
+            return None
+        period = self._bisect(0, passing, "search")
+        return self._scan(period, ample[-1]) if self.method.requirements else period
+
+    def _scan(self, shortest: int, limit: int) -> int | None:
+        """Step up to the first period that also meets the requirements.
+
+        A requirement may favour short periods or long ones, so bisection cannot find it.
+        """
+        failing = shortest - 1
+        while failing < limit:
+            step = 1 if failing < shortest + _SINGLE_STEPS else failing // _STRIDES
+            period = min(failing + step, limit)
+            if self._passes(period, "scan"):
+                return self._bisect(failing, period, "scan")
+            failing = period
+        return None
+
+    def _confirm(self, period: int) -> None:
+        """Lengthen a period until it passes on fresh seeds, and note it as the answer.
+
+        The search alone would favour a period that was lucky with its seeds.
+        """
+        for batch in range(1, _MOST_CONFIRMATIONS + 1):
+            good_runs = self._good_runs(period, "confirm", batch)
+            if good_runs is not None:
+                self._tuning.period, self._tuning.optimal_runs = period, good_runs
+                self._tuning.interval = share_interval(good_runs, self.seeds)
+                return
+            period += max(1, batch * period // _STRIDES)
+
+    def _good_runs(self, period: int, stage: str, batch: int = 0) -> int | None:
         """Count the good runs in a batch of seeds, or return None once they must be too few."""
         first = first_seed(self.scenario.settings.seed, "tune") + batch * self.seeds
         needed = math.ceil(self.share * self.seeds - 1e-9)  # the product may be rounded up
@@ -62,7 +116,7 @@ class _Trials:
         seeds = itertools.takewhile(lambda _: good >= needed, range(first, first + self.seeds))
         size = min(batch_size(make_plan(scenario), self.method.engine), _SEEDS_AT_ONCE)
         jobs = jobs_of(scenario, ((seed, seed) for seed in seeds), self.method, size)
-        for seed, row in self.run_all(jobs):
+        for seed, row in self._run_all(jobs):
             if row["error"]:
                 where = f"with algorithm.period={period} and --seed {seed}"
                 raise AlgorithmError(f"{where}: {row['error']}")
@@ -70,92 +124,17 @@ class _Trials:
                 good -= 1
         passed = good >= needed
         count = good if passed else None
-        self.on_done({"stage": stage, "period": period, "passed": passed, "optimal_runs": count})
+        trials = self._tuning
+        trials.append({"stage": stage, "period": period, "passed": passed, "optimal_runs": count})
+        expected = trials.automatic_period.bit_length() + 3  # a bisection, and a few around it
+        self.monitor.progress(len(trials) / max(expected, len(trials) + 1))
         return count
 
-    def passes(self, period: int, stage: str) -> bool:
-        return self.good_runs(period, stage) is not None
+    def _passes(self, period: int, stage: str) -> bool:
+        return self._good_runs(period, stage) is not None
 
-    def bisect(self, failing: int, passing: int, stage: str) -> int:
+    def _bisect(self, failing: int, passing: int, stage: str) -> int:
         """Return the shortest period that passes, given one that fails and one that passes."""
         return bisect.bisect_left(
-            range(passing), True, lo=failing + 1, key=lambda period: self.passes(period, stage)
+            range(passing), True, lo=failing + 1, key=lambda period: self._passes(period, stage)
         )
-
-
-def run_tuning(
-    scenario: Scenario,
-    share: float,
-    seeds: int,
-    method: Method,
-    workers: int | None,
-    monitor: Monitor,
-) -> Tuning:
-    check_runs(seeds, "seeds")
-    if scenario.settings.algorithm.period == "none":
-        raise InputError('algorithm.period is "none", so there is no period to tune')
-    plan = method.checked_plan(scenario.with_settings("tune", AUTOMATIC_TIMING))
-    monitor.warn_of(plan.notes)
-    if plan.faults:
-        monitor.warn(
-            "faults keep their times, so with a shorter period the run may end before some"
-        )
-    if plan.kind.is_executed and not method.requirements:
-        monitor.warn(
-            "robots that drive are feasible with any period; say what else you need, as in "
-            '--require "mission.wasted_visits<=0"'
-        )
-    tuning = Tuning()
-    tuning.automatic_period = plan.timing.period
-
-    def note_trial(trial: Record) -> None:
-        tuning.append(trial)
-        expected = plan.timing.period.bit_length() + 3  # a bisection, and a few trials around it
-        monitor.progress(len(tuning) / max(expected, len(tuning) + 1))
-
-    with open_workers(workers, None, monitor.warn) as run_all:
-        trials = _Trials(plan.scenario, method, run_all, share, seeds, note_trial)
-        candidate = _search(trials, plan.timing.period)
-        confirmed = None if candidate is None else _confirm(trials, candidate)
-    if confirmed is not None:
-        tuning.period, tuning.optimal_runs = confirmed
-        tuning.interval = share_interval(tuning.optimal_runs, seeds)
-    return tuning
-
-
-def _search(trials: _Trials, automatic: int) -> int | None:
-    """Return the shortest period that passes on the first batch of seeds, if any does."""
-    ample = [automatic * 2**doublings for doublings in range(_MOST_DOUBLINGS + 1)]
-    passing = next((period for period in ample if trials.passes(period, "search")), None)
-    if passing is None:
-        return None
-    period = trials.bisect(0, passing, "search")
-    return _scan(trials, period, ample[-1]) if trials.method.requirements else period
-
-
-def _scan(trials: _Trials, shortest: int, limit: int) -> int | None:
-    """Step up to the first period that also meets the requirements.
-
-    A requirement may favour short periods or long ones, so it cannot be bisected as the verdict is.
-    """
-    failing = shortest - 1
-    while failing < limit:
-        step = 1 if failing < shortest + _SINGLE_STEPS else failing // _STRIDES
-        period = min(failing + step, limit)
-        if trials.passes(period, "scan"):
-            return trials.bisect(failing, period, "scan")
-        failing = period
-    return None
-
-
-def _confirm(trials: _Trials, period: int) -> tuple[int, int] | None:
-    """Lengthen a period until it passes on fresh seeds, and return it with its good runs.
-
-    The search alone would favour a period that was lucky with its seeds.
-    """
-    for batch in range(1, _MOST_CONFIRMATIONS + 1):
-        good_runs = trials.good_runs(period, "confirm", batch)
-        if good_runs is not None:
-            return period, good_runs
-        period += max(1, batch * period // _STRIDES)
-    return None

@@ -60,20 +60,17 @@ def _packed(job: Job) -> bytes:
     for module in modules:
         cloudpickle.register_pickle_by_value(module)
     try:
-        packed: bytes = cloudpickle.dumps(job)
+        return bytes(cloudpickle.dumps(job))
     except (pickle.PicklingError, TypeError) as error:
-        raise InputError(
-            f"the algorithm cannot be sent to another process ({error}); use workers=1"
-        ) from None
+        problem = f"the algorithm cannot be sent to another process ({error})"
+        raise InputError(f"{problem}; use workers=1") from None
     finally:
         for module in modules:
             cloudpickle.unregister_pickle_by_value(module)
-    return packed
 
 
 def _run_packed(job: bytes) -> Answers:
-    answers: Answers = pickle.loads(job).run()
-    return answers
+    return dict(pickle.loads(job).run())
 
 
 def _rows_of_dead(job: Job) -> Iterator[tuple[int, Record]]:
@@ -176,19 +173,16 @@ def _cluster(address: str, warn: Warn) -> Iterator[Runner]:
     try:
         from distributed import Client, KilledWorker
     except ImportError:
-        raise InputError(
-            '--scheduler needs Dask; install allocsim with its extra "[cluster]"'
-        ) from None
+        advice = 'install allocsim with its extra "[cluster]"'
+        raise InputError(f"--scheduler needs Dask; {advice}") from None
     for name in list(logging.root.manager.loggerDict):  # they log a lost scheduler as tracebacks
         if name.startswith(("distributed", "tornado")):
             logging.getLogger(name).setLevel(logging.CRITICAL)
     try:
         client: Any = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
-        raise InputError(
-            f"--scheduler: cannot reach {address} ({error}); "
-            "start one with `dask scheduler`, and give the address that it prints"
-        ) from None
+        advice = "start one with `dask scheduler`, and give the address that it prints"
+        raise InputError(f"--scheduler: cannot reach {address} ({error}); {advice}") from None
 
     def check() -> None:
         if client.status != "running":  # Dask then leaves some futures waiting for ever
@@ -224,9 +218,8 @@ def _check_cluster(client: Any, address: str, warn: Warn) -> None:
     try:
         found = client.get_versions()
     except Exception as error:
-        raise InputError(
-            f"--scheduler: {address} does not answer as Dask does ({error!r})"
-        ) from None
+        problem = f"{address} does not answer as Dask does ({error!r})"
+        raise InputError(f"--scheduler: {problem}") from None
     for name in ("python", "distributed"):
         parts = found["client"], found["scheduler"], *found["workers"].values()
         seen = [str(part["packages"][name]) for part in parts]
@@ -240,9 +233,8 @@ def _check_cluster(client: Any, address: str, warn: Warn) -> None:
     try:
         packages = client.run(versions)
     except Exception as error:
-        raise InputError(
-            f"--scheduler: a worker cannot run allocsim ({error!r}); install this version there"
-        ) from None
+        problem = f"a worker cannot run allocsim ({error!r})"
+        raise InputError(f"--scheduler: {problem}; install this version there") from None
     if not packages:
         warn(f"{address} has no worker yet; waiting for one")
     if any(each != versions() for each in packages.values()):

@@ -10,11 +10,9 @@ from allocsim.scenarios._judging import Record
 from allocsim.scenarios._planning import Plan
 from allocsim.scenarios._runs import Fact, SavedRun
 from allocsim.scenarios._summary import versions
-from allocsim.tools._inspection.inspector import Inspector
-from allocsim.tools._inspection.log_reading import from_files
-from allocsim.tools._inspection.mission_causes import causes_of, time_of
-from allocsim.tools._inspection.mission_story import TaskStory
-from allocsim.tools._inspection.trials import Trials
+from allocsim.tools._inspection.inspector import Inspector, Trials
+from allocsim.tools._inspection.logs import from_files
+from allocsim.tools._inspection.mission_causes import TaskStory, causes_of, time_of
 
 _MOST_ROBOTS = 5  # in a line
 _ENDINGS = {  # of a trip; the first of these that happened is told

@@ -12,9 +12,8 @@ from allocsim.scenarios._insight import Hop, TaskTrace, leading_agents, observed
 from allocsim.scenarios._judging import Record, TableReferee
 from allocsim.scenarios._runs import Fact, OutdatedError
 from allocsim.scenarios._summary import Diagnosis, trouble
-from allocsim.tools._inspection.inspector import Inspector
+from allocsim.tools._inspection.inspector import Finding, Inspector
 from allocsim.tools._inspection.table_causes import find_causes
-from allocsim.tools._inspection.trials import Finding
 
 _MOST_FOLLOWED = 8  # agents whose every tick is traced
 _MOST_LEADERS = 3

@@ -1,20 +1,37 @@
-"""Filters the agents' log lines, in flat memory."""
+"""Filters a run's log lines in flat memory: from its files, or by running it again."""
 
+import heapq
+import json
 import math
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
+from operator import itemgetter
+from pathlib import Path
+from typing import NamedTuple
 
-from allocsim.network._base import DEBUG_EVENTS, INFO_EVENTS, MILLISECOND, Event, parse_duration
+from allocsim.network._base import (
+    DEBUG_EVENTS,
+    INFO_EVENTS,
+    MILLISECOND,
+    Event,
+    Log,
+    SinkError,
+    Turn,
+    parse_duration,
+    to_json,
+)
 from allocsim.network._links import COORDINATOR
-from allocsim.scenarios._common import InputError, nearest, quote
-from allocsim.scenarios._engines import MISSION_EVENTS
-from allocsim.scenarios._runs import SavedRun
+from allocsim.scenarios._common import AlgorithmError, InputError, nearest, quote
+from allocsim.scenarios._engines import MISSION_EVENTS, Observers
+from allocsim.scenarios._runs import SavedRun, log_path
 from allocsim.tools._common import Warn, find_name
-from allocsim.tools._inspection.log_reading import Owner, by_replay, from_files
+
+Owner = int | None  # an agent's place, or None for the coordinator
+# The bytes that are read at a time from all files together, and the limits for one file.
+_ALL_BLOCKS, _LEAST_BLOCK, _MOST_BLOCK = 2**21, 2**10, 2**16
 
 
-@dataclass(frozen=True, kw_only=True)
-class LogFilter:
+class LogFilter(NamedTuple):
     agents: list[str]
     task: str | None
     events: list[str]
@@ -29,14 +46,11 @@ def read_logs(
     """Pass each wanted line to `on_event`: from the files if they have it, or else by replay."""
     tasks, owners = run.tasks, _owners(run, wanted.agents)
     task = None if wanted.task is None else find_name("--task", wanted.task, tasks, "task")
-    since, until = (
-        _parse_ms("--since", wanted.since, 0.0),
-        _parse_ms("--until", wanted.until, math.inf),
-    )
+    since = _parse_ms("--since", wanted.since, 0.0)
+    until = _parse_ms("--until", wanted.until, math.inf)
     if since > until:
-        raise InputError(
-            f"--until: {wanted.until} is before --since {wanted.since}; give a later time"
-        )
+        problem = f"{wanted.until} is before --since {wanted.since}"
+        raise InputError(f"--until: {problem}; give a later time")
 
     def show(event: Event) -> None:
         if task is not None and event["event"] == "tick":
@@ -65,7 +79,7 @@ def read_logs(
     else:
         for caveat in run.caveats():
             warn(caveat)
-        by_replay(run, owners, is_wanted, since, until, show, warn, needs_debug=needs_debug)
+        _by_replay(run, owners, is_wanted, since, until, show, warn, needs_debug=needs_debug)
     _check_events(run, wanted, seen, warn)
 
 
@@ -99,3 +113,99 @@ def _parse_ms(flag: str, text: str | None, default: float) -> float:
 def _entry_for(task: int, value: object, tasks: int) -> object:
     """Return the task's entry if the value has one for each task, or else the whole value."""
     return value[task] if isinstance(value, list) and len(value) == tasks else value
+
+
+def from_files(
+    run: SavedRun, owners: Sequence[Owner], until_ms: float, warn: Warn
+) -> Iterator[Event]:
+    """Merge the owners' log files by time, and within an instant in the order of `owners`."""
+    block = min(max(_ALL_BLOCKS // len(owners), _LEAST_BLOCK), _MOST_BLOCK)
+    names = run.agents
+    paths = [log_path(run.path, at, COORDINATOR if at is None else names[at]) for at in owners]
+    logs = [_events(path, block, until_ms, warn) for path in paths]
+    return heapq.merge(*logs, key=itemgetter("time_ms"))
+
+
+def _by_replay(
+    run: SavedRun,
+    owners: Sequence[Owner],
+    is_wanted: Callable[[str], bool],
+    since_ms: float,
+    until_ms: float,
+    show: Callable[[Event], None],
+    warn: Warn,
+    *,
+    needs_debug: bool,
+) -> None:
+    """Show what `from_files` would give, from a replay that ends as soon as it has those lines."""
+    ranks = {owner: rank for rank, owner in enumerate(owners)}
+    instant: list[tuple[int, Event]] = []  # the lines of the present one, with their owners' ranks
+
+    def flush() -> None:
+        for _, event in sorted(instant, key=itemgetter(0)):
+            show(event)
+        instant.clear()
+
+    def log_for(owner: Owner, name: str) -> Log:
+        def keep(event: Event) -> None:
+            if instant and event["time_ms"] > instant[0][1]["time_ms"]:
+                try:
+                    flush()
+                except OSError as error:
+                    raise SinkError from error
+            if is_wanted(event["event"]) and since_ms <= event["time_ms"] <= until_ms:
+                instant.append((ranks[owner], json.loads(to_json(event))))
+
+        return Log(name, keep if owner in ranks else None)
+
+    def begin_debug_lines() -> None:
+        for owner, agent in enumerate(simulation.agents):
+            agent.log.verbose = owner in ranks and needs_debug
+
+    simulation = run.replay(Observers(log_for), with_last_part=True)
+    stops_early = until_ms * MILLISECOND < simulation.plan.timing.end
+    simulation.call_at(max(0, int(since_ms * MILLISECOND) - 1), Turn.OBSERVERS, begin_debug_lines)
+    if stops_early:
+        simulation.stop_at(round(until_ms * MILLISECOND))
+    with suppress(SinkError):  # the output has gone, which the last flush will report
+        try:
+            simulation.run()
+        except AlgorithmError as error:
+            warn(f"the run ends here: {error}")
+        else:
+            if not stops_early:
+                for doubt in run.doubts_about(simulation):
+                    warn(doubt)
+    flush()
+
+
+def _events(path: Path, block: int, until_ms: float, warn: Warn) -> Iterator[Event]:
+    """Yield the events of one log file up to a time, and warn of each damaged line."""
+    if not path.is_file():
+        warn(f"{path} is missing")
+        return
+    for number, line in enumerate(_lines(path, block), 1):
+        try:
+            event = json.loads(line)
+            if not (isinstance(event["event"], str) and {"agent", "epoch"} <= event.keys()):
+                raise ValueError
+            if event["time_ms"] > until_ms:
+                return
+        except (ValueError, LookupError, TypeError):
+            if line.strip():
+                warn(f"{path}, line {number}: cut off or damaged, so it is left out")
+        else:
+            yield event
+
+
+def _lines(path: Path, block: int) -> Iterator[bytes]:
+    """Yield a file's lines. It is open only while a block is read, so thousands can be merged."""
+    offset = 0
+    while True:
+        with path.open("rb") as file:
+            file.seek(offset)
+            lines = file.readlines(block)
+            offset = file.tell()
+        if not lines:
+            return
+        yield from lines

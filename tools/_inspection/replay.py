@@ -1,30 +1,39 @@
-"""Runs a run folder again, and checks that it gives the same."""
+"""Runs a run folder again: to explain one task, or to check that it gives the same."""
 
 import itertools
 import textwrap
 from collections.abc import Iterator
 from typing import Any
 
+from allocsim.scenarios import _runs as runs
 from allocsim.scenarios._common import counted
 from allocsim.scenarios._engines import Observers
 from allocsim.scenarios._judging import Record
-from allocsim.scenarios._runs import (
-    HISTORY,
-    PERIODS,
-    OutdatedError,
-    Result,
-    SavedRun,
-    execute,
-    history_digest,
-)
+from allocsim.scenarios._runs import OutdatedError, Result, SavedRun
 from allocsim.scenarios._summary import versions
-from allocsim.tools._common import Monitor
-from allocsim.tools._inspection.explain import inspector_of
+from allocsim.tools._common import Monitor, find_name
+from allocsim.tools._inspection.explain_mission import MissionInspector
+from allocsim.tools._inspection.explain_table import TableInspector
+from allocsim.tools._inspection.inspector import Inspector
 
+_INSPECTORS: dict[str, type[Inspector]] = {"table": TableInspector, "mission": MissionInspector}
 # How the run was made and saved, which is no part of its result.
 _NOT_COMPARED = {"warnings", "log_level", "versions", "files", "history_digest", "engine"}
 _MOST_DIFFERENCES = 12
 _LONGEST_VALUE = 120  # characters
+
+
+def _inspector_of(run: SavedRun, monitor: Monitor) -> Inspector:
+    # The summary of an unfinished run names no kind.
+    kind = run.view.kind if run.is_finished else run.plan_to_replay().kind.name
+    return _INSPECTORS[kind](run, monitor)
+
+
+def explain_task(run: SavedRun, task_name: str, agent_name: str | None, monitor: Monitor) -> Record:
+    task = find_name("--task", task_name, run.tasks, "task")
+    asked = None if agent_name is None else find_name("--agent", agent_name, run.agents, "agent")
+    monitor.warn_of(run.caveats())
+    return _inspector_of(run, monitor).explain(task, asked)
 
 
 def replay_run(run: SavedRun, engine: str, monitor: Monitor) -> list[str]:
@@ -46,7 +55,7 @@ def replay_run(run: SavedRun, engine: str, monitor: Monitor) -> list[str]:
     observers = Observers(on_period=compare_period, on_progress=monitor.on_progress)
     is_same_course = False
     if saved and plan:
-        result = execute(plan, observers, engine)
+        result = runs.execute(plan, observers, engine)
         differences += _compare_results(run, saved, result, monitor)
         is_same_course = result.digest == saved.digest
     else:
@@ -74,13 +83,13 @@ def _compare_results(run: SavedRun, saved: Result, result: Result, monitor: Moni
         before["algorithm"] = result.summary["algorithm"]  # its file may have moved
     if run.is_of_first_release and before.pop("causes") != result.summary["causes"]:
         monitor.warn("causes are now named more carefully; `allocsim explain` has this run's")
-    before = inspector_of(run, monitor).repeatable(before)
+    before = _inspector_of(run, monitor).repeatable(before)
     differences = list(_differences({"digest": saved.digest} | before, result.summary, ""))
-    if not differences and history_digest(saved) != history_digest(result):
-        differences.append(f"{HISTORY} has other weights or rewards.")
+    if not differences and runs.history_digest(saved) != runs.history_digest(result):
+        differences.append(f"{runs.HISTORY} has other weights or rewards.")
     periods = before["periods"][-1]["period"]
     if run.whole_periods != periods:
-        differences.append(f"{PERIODS} has {run.whole_periods:,} of {periods:,} periods.")
+        differences.append(f"{runs.PERIODS} has {run.whole_periods:,} of {periods:,} periods.")
     return differences
 
 

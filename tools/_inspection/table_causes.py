@@ -5,21 +5,8 @@ from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
-from allocsim.agents._protocol import (
-    AUTOMATIC_TIMING,
-    CHANGE,
-    CRASH,
-    ESTIMATES,
-    LINKS,
-    MISREPORT,
-    PARTITION,
-    PERIOD,
-    STALE,
-    UNKNOWN,
-    WITHHOLD,
-    Cause,
-    Remedy,
-)
+from allocsim.agents import _protocol as protocol
+from allocsim.agents._protocol import AUTOMATIC_TIMING, UNKNOWN, Cause, Remedy
 from allocsim.network._graphs import Graph
 from allocsim.network._links import Topology
 from allocsim.scenarios._engines import Observers, simulate
@@ -27,7 +14,7 @@ from allocsim.scenarios._judging import TableReferee
 from allocsim.scenarios._planning import Fault, Plan
 from allocsim.scenarios._summary import Diagnosis
 from allocsim.tools._common import Monitor
-from allocsim.tools._inspection.trials import Change, Finding, Trials
+from allocsim.tools._inspection.inspector import Change, Finding, Trials
 
 
 class _FaultCause(NamedTuple):
@@ -37,11 +24,11 @@ class _FaultCause(NamedTuple):
 
 
 _FAULTS = {
-    "crash": _FaultCause(CRASH, "outages", lambda fault: fault.stops_agents),
-    "partition": _FaultCause(PARTITION, "cuts", lambda fault: fault.cuts_links),
-    "change": _FaultCause(CHANGE, "changes of reward", lambda fault: fault.kind == "reward"),
-    "misreport": _FaultCause(MISREPORT, "false bids", lambda fault: fault.kind == "misreport"),
-    "withhold": _FaultCause(WITHHOLD, "withholding", lambda fault: fault.kind == "withhold"),
+    "crash": _FaultCause(protocol.CRASH, "outages", lambda f: f.stops_agents),
+    "partition": _FaultCause(protocol.PARTITION, "cuts", lambda f: f.cuts_links),
+    "change": _FaultCause(protocol.CHANGE, "changes of reward", lambda f: f.kind == "reward"),
+    "misreport": _FaultCause(protocol.MISREPORT, "false bids", lambda f: f.kind == "misreport"),
+    "withhold": _FaultCause(protocol.WITHHOLD, "withholding", lambda f: f.kind == "withhold"),
 }
 _MAY_PASS = {"crash", "partition", "change", "links", "estimates"}  # so that time may mend them
 _LONGER_PERIOD = 4  # times the run's own
@@ -81,13 +68,13 @@ def _suspects(plan: Plan, diagnosis: Diagnosis) -> Iterator[Cause]:
     faults = _faults_met(plan)
     yield from (each.cause for each in _FAULTS.values() if any(map(each.matches, faults)))
     if plan.settings.algorithm.stale == "accept":
-        yield STALE
+        yield protocol.STALE
     if plan.estimate != "exact":
-        yield ESTIMATES
+        yield protocol.ESTIMATES
     if plan.timing.has_resets and not (plan.timing.is_ample and plan.is_built_in):
-        yield PERIOD
+        yield protocol.PERIOD
     if diagnosis.connectivity.is_chancy:
-        yield LINKS
+        yield protocol.LINKS
 
 
 def _control(plan: Plan, cause: Cause) -> Change | None:

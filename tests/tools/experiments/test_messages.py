@@ -3,8 +3,7 @@ import pytest
 from allocsim.scenarios import InputError
 from allocsim.scenarios._common.wording import byte_size, milliseconds
 from allocsim.tools import compare, hunt, sweep, tune
-from allocsim.tools._experiments.intervals import with_margin
-from allocsim.tools._experiments.table_study import _percentage
+from allocsim.tools._experiments.study import _percentage, with_margin
 
 
 def test_a_run_that_stops_at_the_optimum_asks_for_no_more_periods(cli):

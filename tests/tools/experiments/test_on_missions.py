@@ -38,7 +38,7 @@ def test_a_table_has_no_columns_of_a_mission():
 def test_a_comparison_lets_each_mission_end_by_itself():
     settings = PAIR | {"fault": [{"kind": "crash", "agent": "ada", "at": "3s"}]}
     del settings["algorithm.name"]
-    grid = ComparisonGrid(scenario_from(None, settings=settings), [], [], 1, Method())
+    grid = ComparisonGrid(scenario_from(None, settings=settings), [], 1, Method())
     assert {"dpbrag", "cbba", "market"} <= set(grid.axes["algorithm"])
     assert not any("duration" in point.scenario.raw for point in grid.points)
     rows = compare(settings=settings, algorithms="cbba,market", seeds=1, workers=1)

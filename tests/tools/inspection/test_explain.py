@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from allocsim.scenarios import run
 from allocsim.scenarios._runs.saved import SavedRun
 from allocsim.tools._common.monitor import Monitor
-from allocsim.tools._inspection.explain import explain_task
+from allocsim.tools._inspection.replay import explain_task
 from support import CASES, TABLE_1, connected_edges, passing_faults
 
 TITLES = {

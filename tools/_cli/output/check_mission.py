@@ -2,21 +2,20 @@
 
 import math
 from collections.abc import Iterable, Iterator
-from typing import Any
 
 import numpy as np
 
 from allocsim.agents._routes import DECAY, EARLIEST, LATEST, NEEDS, SERVICE, VALUE
 from allocsim.network._base import MILLISECOND
 from allocsim.scenarios._common import counted, listing, named
-from allocsim.scenarios._judging import upper_bound
+from allocsim.scenarios._judging import Record, upper_bound
 from allocsim.scenarios._planning import mission_of
 from allocsim.scenarios._runs import Fact
-from allocsim.tools._cli.output.check_problem import ProblemCheck
+from allocsim.tools._cli.output.check import PlanCheck
 
 
-class MissionCheck(ProblemCheck):
-    def facts(self) -> dict[str, Any]:
+class MissionCheck(PlanCheck):
+    def problem_facts(self) -> Record:
         mission = mission_of(self.plan)
         table = mission.table
         is_impossible = np.isnan(self.plan.problem.values).all(axis=0)
@@ -35,8 +34,8 @@ class MissionCheck(ProblemCheck):
         }
         return {"mission": own, "tick_ms": self.plan.timing.tick / MILLISECOND}
 
-    def lines(self, facts: dict[str, Any]) -> Iterator[Fact]:
-        mission, own = mission_of(self.plan), facts["mission"]
+    def problem_lines(self) -> Iterator[Fact]:
+        mission, own = mission_of(self.plan), self.facts["mission"]
         table, vehicles = mission.table, mission.vehicles
         unit = " m" if mission.is_on_earth else ""
         yield "Robots", f"{len(vehicles):,}: {listing(mission.robots)}"

@@ -9,38 +9,13 @@ from typer import Exit
 
 from allocsim.scenarios._common import counted, quote
 from allocsim.scenarios._judging import GOOD, Record
-from allocsim.scenarios._loading import Scenario
-from allocsim.scenarios._runs import SCENARIO, check_unused, claim_folder, output_folder, view_of
-from allocsim.tools._cli.output.terminal import (
-    INTERRUPTED,
-    command,
-    monitored,
-    own_algorithm_flags,
-    say,
-    show_json,
-    table,
-    warn,
-)
+from allocsim.scenarios._runs import SCENARIO, check_unused, output_folder, view_of
+from allocsim.tools import _experiments as experiments
+from allocsim.tools._cli import commands
+from allocsim.tools._cli.output import terminal
+from allocsim.tools._cli.output.terminal import command, monitored, say, show_json, table, warn
 from allocsim.tools._common import Monitor
-from allocsim.tools._experiments import (
-    ALGORITHM,
-    FAILURE,
-    RESULTS,
-    Column,
-    ComparisonGrid,
-    GridRows,
-    Hunt,
-    Method,
-    Runner,
-    SweepGrid,
-    open_workers,
-    run_comparison,
-    run_hunt,
-    run_incentives,
-    run_sweep,
-    run_tuning,
-    study_of,
-)
+from allocsim.tools._experiments import ALGORITHM, RESULTS, Axis, GridRows, Method, SweepGrid
 
 _MOST_ROWS = 60
 _FAILURES = {
@@ -50,14 +25,14 @@ _FAILURES = {
 }
 
 
-def show_sweep(
-    grid: SweepGrid, workers: int | None, scheduler: str | None, out: Path | None, *, as_json: bool
-) -> bool:
-    """Run a sweep, print its points, and tell whether every run meets the requirements."""
-    name = f"sweep-{grid.base.name}"
-    with _resumable(name, workers, scheduler, out) as (run_all, folder, monitor):
-        sweep = run_sweep(grid, run_all, folder, monitor)
-    if as_json:
+def show_sweep(flags: commands.Sweep) -> None:
+    scenario = flags.load()
+    method = Method.of(flags.engine.value, flags.require)
+    axes = map(Axis.parse, flags.vary or [])
+    grid = SweepGrid(scenario, axes, flags.seeds, method, flags.plot, is_paired=flags.paired)
+    with _resumable(f"sweep-{scenario.name}", flags) as (run_all, folder, monitor):
+        sweep = experiments.run_sweep(grid, run_all, folder, monitor)
+    if flags.as_json:
         show_json(grid.as_typed(sweep.summary))
     else:
         _show_points(grid, sweep, folder)
@@ -66,7 +41,7 @@ def show_sweep(
         first = failures[0]["unmet"] or failures[0]["error"]
         warn(f"{len(failures):,} of {grid.runs:,} runs fail. In the first, {first}", "required")
         warn(_command_to_repeat(grid, failures[0], folder), "to repeat it")
-    return not failures
+        raise Exit(1)
 
 
 def _show_points(grid: SweepGrid, sweep: GridRows, folder: Path) -> None:
@@ -85,24 +60,19 @@ def _show_points(grid: SweepGrid, sweep: GridRows, folder: Path) -> None:
 
 
 def _command_to_repeat(grid: SweepGrid, row: Record, folder: Path) -> str:
-    flags = own_algorithm_flags(grid.base)
+    flags = terminal.own_algorithm_flags(grid.base)
     for key, text in zip(grid.axes, grid.point(row["run"]).texts, strict=True):
         flags += ["--set", f"{key}={text}"]
     return command("run", folder / SCENARIO, *flags, "--seed", row["seed"])
 
 
-def show_comparison(
-    grid: ComparisonGrid,
-    workers: int | None,
-    scheduler: str | None,
-    out: Path | None,
-    *,
-    as_json: bool,
-) -> None:
-    name = f"compare-{grid.base.name}"
-    with _resumable(name, workers, scheduler, out) as (run_all, folder, monitor):
-        summary = run_comparison(grid, run_all, folder, monitor).summary
-    if as_json:
+def show_comparison(flags: commands.Compare) -> None:
+    names = [name.strip() for group in flags.algorithms or () for name in group.split(",")]
+    axes, method = map(Axis.parse, flags.vary or []), Method(flags.engine.value)
+    grid = experiments.ComparisonGrid(flags.load(), axes, flags.seeds, method, flags.plot, names)
+    with _resumable(f"compare-{grid.base.name}", flags) as (run_all, folder, monitor):
+        summary = experiments.run_comparison(grid, run_all, folder, monitor).summary
+    if flags.as_json:
         show_json(summary)
         return
     shown = grid.as_typed(summary)[:_MOST_ROWS]
@@ -123,21 +93,19 @@ def show_comparison(
 
 @contextmanager
 def _resumable(
-    name: str, workers: int | None, scheduler: str | None, out: Path | None
-) -> Iterator[tuple[Runner, Path, Monitor]]:
+    name: str, flags: commands.Sweep | commands.Compare
+) -> Iterator[tuple[experiments.Runner, Path, Monitor]]:
     """Give all that running a grid needs, and on Ctrl-C tell how to resume it."""
-    with monitored("Running") as monitor, open_workers(workers, scheduler, warn) as run_all:
-        folder = out or output_folder(None, name)
-        try:
+    workers = experiments.open_workers(flags.workers, flags.scheduler, warn)
+    with monitored("Running") as monitor, workers as run_all:
+        folder = flags.out or output_folder(None, name)
+        advice = f"to resume, run this again with --out {folder}"
+        with terminal.on_interrupt(f"the finished rows are kept; {advice}"):
             yield run_all, folder, monitor
-        except KeyboardInterrupt:
-            advice = f"to resume, run this again with --out {folder}"
-            warn(f"the finished rows are kept; {advice}", "interrupted")
-            raise Exit(INTERRUPTED) from None
 
 
 def _show_table(
-    grid: SweepGrid, columns: Sequence[Column], rows: list[Record], last_title: str = ""
+    grid: SweepGrid, columns: Sequence[experiments.Column], rows: list[Record], last_title: str = ""
 ) -> None:
     """Print each row's varied values and these columns. `last_title` renames the last axis."""
     titles = list(grid.axes)
@@ -151,19 +119,19 @@ def _show_table(
     say()
 
 
-def show_tuning(
-    scenario: Scenario, share: float, seeds: int, method: Method, workers: int | None, as_json: bool
-) -> bool:
-    """Tune the period, print the answer, and tell whether there is one."""
+def show_tuning(flags: commands.Tune) -> None:
+    scenario, share, seeds = flags.load(), flags.share, flags.seeds
+    method = Method.of(flags.engine.value, flags.require)
     with monitored("Tuning") as monitor:
-        tuning = run_tuning(scenario, share, seeds, method, workers, monitor)
+        tuning = experiments.Tuner(scenario, share, seeds, method, monitor).run(flags.workers)
     hits, interval = tuning.optimal_runs, tuning.interval
-    good = study_of(scenario).good_verdict + (", and as required," if method.requirements else "")
-    if as_json:
-        facts = {"period": tuning.period, "automatic_period": tuning.automatic_period}
-        show_json(
-            facts | {"share": share, "runs": seeds, "optimal_runs": hits, "interval": interval}
-        )
+    good = experiments.study_of(scenario).good_verdict
+    if method.requirements:
+        good += ", and as required,"
+    if flags.as_json:
+        periods = {"period": tuning.period, "automatic_period": tuning.automatic_period}
+        counts = {"share": share, "runs": seeds, "optimal_runs": hits, "interval": interval}
+        show_json(periods | counts)
     elif hits is None or interval is None:
         say(f"No period up to {tuning[-1]['period']} ticks is {good} in {share:.4g} of the runs.")
         enough = [trial["period"] for trial in tuning if trial["passed"]]
@@ -177,79 +145,61 @@ def show_tuning(
         say(f"algorithm.period = {tuning.period}")
         if scenario.settings.algorithm.window != "auto":
             say('algorithm.window = "auto"')
-        say(
-            f"On fresh seeds it is {good} in {hits} of {seeds} runs "
-            f"({hits / seeds:.1%}; 95% interval {low:.1%} to {high:.1%})."
-        )
+        shares = f"{hits / seeds:.1%}; 95% interval {low:.1%} to {high:.1%}"
+        say(f"On fresh seeds it is {good} in {hits} of {seeds} runs ({shares}).")
         say(f"The automatic period is {tuning.automatic_period}.")
         if low < share:
             say(f"The interval reaches below {share:.4g}; more --seeds would narrow it.")
-    return hits is not None
+    raise Exit(1 if hits is None else 0)
 
 
-def show_hunt(
-    scenario: Scenario,
-    tries: int,
-    require: Sequence[str],
-    workers: int | None,
-    out: Path | None,
-    *,
-    as_json: bool,
-) -> bool:
-    """Hunt for a failure, print what came of it, and tell whether one was found."""
-    if out is not None:
-        check_unused(out)
-    make_folder = partial(output_folder, out, f"hunt-{scenario.name}")
+def show_hunt(flags: commands.Hunt) -> None:
+    scenario, tries, require = flags.load(), flags.tries, flags.require or []
+    if flags.out is not None:
+        check_unused(flags.out)
+    make_folder = partial(output_folder, flags.out, f"hunt-{scenario.name}")
     with monitored("Hunting") as monitor:
-        hunt = run_hunt(scenario, tries, require, workers, make_folder, monitor)
+        hunt = experiments.run_hunt(scenario, tries, require, flags.workers, make_folder, monitor)
     facts = {"found": hunt.found, "tries": hunt[-1]["try"]}
     if hunt.folder is not None:
-        saved = str(hunt.folder / FAILURE)
+        saved = str(hunt.folder / experiments.FAILURE)
         facts |= {"faults": hunt.faults, "causes": hunt.causes, "scenario": saved}
-    if as_json:
+    if flags.as_json:
         show_json(facts)
     elif hunt.folder is None:
         time = f"{hunt.periods_to_recover} periods"
         if scenario.settings.algorithm.period == "none":
             time = scenario.settings.duration or ""
-        outcome = study_of(scenario).recovered.format(time=time)
+        outcome = experiments.study_of(scenario).recovered.format(time=time)
         say(f"No failure in {counted(tries, 'schedule')}: each {outcome}.")
     else:
-        _show_find(hunt, hunt.folder, own_algorithm_flags(scenario))
-    return hunt.found
+        _show_find(hunt, hunt.folder, terminal.own_algorithm_flags(scenario))
+    raise Exit(1 if hunt.found else 0)
 
 
-def _show_find(hunt: Hunt, folder: Path, own_flags: list[str]) -> None:
+def _show_find(hunt: experiments.Hunt, folder: Path, own_flags: list[str]) -> None:
     attempt, how = hunt[-1]["try"], hunt[-1]["failure"]
     if hunt.faults:
         say(f"Try {attempt} {_FAILURES[how]}. It shrinks to {counted(len(hunt.faults), 'fault')}.")
     else:
         fails = "breaks a requirement" if how == "requirement" else "fails"
         say(f"It {fails} with no fault at all.")
-    for fault in hunt.faults:
-        say(f"{'Fault':<9}{', '.join(f'{key} = {value}' for key, value in fault.items())}")
-    for cause in hunt.causes:
-        say(f"{'Cause':<9}{cause}")
-    say(f"{'Next':<9}{command('run', folder / FAILURE, *own_flags)}")
+    faults = [", ".join(f"{key} = {value}" for key, value in f.items()) for f in hunt.faults]
+    lines = [("Fault", fault) for fault in faults] + [("Cause", cause) for cause in hunt.causes]
+    lines.append(("Next", command("run", folder / experiments.FAILURE, *own_flags)))
     if hunt.result is not None:
         task = view_of(hunt.result.summary).task_to_explain()
-        say(f"{'':<9}{command('explain', folder / 'run', '--task', task, *own_flags)}")
+        lines.append(("", command("explain", folder / "run", "--task", task, *own_flags)))
+    terminal.say_labelled(lines)
 
 
-def show_incentives(
-    scenario: Scenario,
-    agents: Sequence[str],
-    workers: int | None,
-    out: Path | None,
-    *,
-    as_json: bool,
-) -> None:
+def show_incentives(flags: commands.Incentives) -> None:
+    scenario, agents, out = flags.load(), flags.agent or [], flags.out
     if out is not None:
         check_unused(out)
     with monitored("Deviating") as monitor:
-        make_folder = None if out is None else partial(claim_folder, out)
-        found = run_incentives(scenario, agents, workers, make_folder, monitor)
-    if as_json:
+        found = experiments.run_incentives(scenario, agents, flags.workers, out, monitor)
+    if flags.as_json:
         show_json(found)
         return
     honest = found["honest"]
@@ -262,9 +212,8 @@ def show_incentives(
     )
     say()
     say("Each agent deviates alone. The team's loss is that of its best lie with no price.")
-    say(
-        f"The scenario of each run is in {out}." if out else "--out saves the scenario of each run."
-    )
+    saved = f"The scenario of each run is in {out}."
+    say(saved if out else "--out saves the scenario of each run.")
 
 
 def _incentive_cells(own: Record) -> tuple[str, ...]:

@@ -11,6 +11,8 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
+from typer import Exit
+
 from allocsim.scenarios._common import printable
 from allocsim.scenarios._loading import Scenario
 from allocsim.tools._common import Monitor
@@ -23,6 +25,11 @@ _AGENT_FILE = str(Path("_task", "agent.py"))
 
 def say(text: str = "") -> None:
     print(printable(text))
+
+
+def say_labelled(lines: Iterable[tuple[str, object]], width: int = 9) -> None:
+    for label, text in lines:
+        say(f"{label:<{width}}{text}")
 
 
 def warn(text: str, label: str = "warning") -> None:
@@ -101,6 +108,16 @@ def monitored(label: str) -> Iterator[Monitor]:
         yield Monitor(warn, show)
     finally:
         bar.stop()
+
+
+@contextmanager
+def on_interrupt(message: str) -> Iterator[None]:
+    """If Ctrl-C stops the block, print this message and exit."""
+    try:
+        yield
+    except KeyboardInterrupt:
+        warn(message, "interrupted")
+        raise Exit(INTERRUPTED) from None
 
 
 def own_algorithm_flags(scenario: Scenario) -> list[str]:

@@ -1,10 +1,11 @@
-"""Settings as they are typed on a command line."""
+"""Values as text: as they are typed on a command line, and as a log line shows them."""
 
 import json
 import re
 import tomllib
 from collections.abc import Sequence
 
+from allocsim.network._base import STAMP, Event
 from allocsim.scenarios._common import InputError, clean_name, index_of, printable, quote
 
 
@@ -62,3 +63,18 @@ def find_name(flag: str, name: str, names: Sequence[str], noun: str) -> int:
         return index_of(clean_name(name), names, noun)
     except ValueError as error:
         raise InputError(f"{flag}: {error}") from None
+
+
+def describe_event(event: Event) -> str:
+    """Word a log line's own keys as key=value, leaving out those that every line has."""
+    return " ".join(f"{key}={_brief(value)}" for key, value in event.items() if key not in STAMP)
+
+
+def _brief(value: object) -> str:
+    if isinstance(value, list):
+        return f"[{' '.join(map(_brief, value))}]"
+    if isinstance(value, str):
+        return f'"{value}"' if " " in value or not value else value
+    if isinstance(value, float):
+        return f"{value:.6g}"
+    return "none" if value is None else str(value)
