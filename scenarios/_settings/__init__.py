@@ -1,20 +1,6 @@
 """The keys of a scenario, and the check of each value."""
 
-from allocsim.scenarios._settings.faults import (
-    Churn,
-    CoordinatorDown,
-    Cut,
-    ExtraDelay,
-    ExtraLoss,
-    FaultSettings,
-    Join,
-    Misreport,
-    OnLinks,
-    Outage,
-    Partition,
-    RewardChange,
-    Withhold,
-)
+from allocsim.scenarios._settings.faults import Cut, FaultSettings, OnLinks
 from allocsim.scenarios._settings.mission import MissionSettings, RandomTasks
 from allocsim.scenarios._settings.network import LinkSettings, Measured, Motion, Network
 from allocsim.scenarios._settings.schema import (
