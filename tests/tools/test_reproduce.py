@@ -3,11 +3,10 @@
 from pathlib import Path
 
 from allocsim.tools import _reproduce as experiments
-from allocsim.tools._cli.output import reproduce
 
 
 def test_a_failed_claim_is_shown_and_exits_with_1(cli, monkeypatch):
-    monkeypatch.setattr(reproduce, "EXPERIMENTS", [experiments.table_1, experiments.figure_3])
+    monkeypatch.setattr(experiments, "EXPERIMENTS", [experiments.table_1, experiments.figure_3])
     monkeypatch.setattr(experiments, "least_gap", lambda f: 0.5)
     outcome = cli("reproduce", "--out", "out")
     assert (outcome.status, outcome.out.count("FAILED"), "4 of 5 claims" in outcome.out) == (

@@ -5,9 +5,10 @@ import os
 import pkgutil
 import signal
 import sys
-from typing import Annotated, Any
+from typing import Any
 
 import typer
+from typer import Option
 from typer.core import TyperGroup
 
 from allocsim.tools._cli.commands import GROUPS
@@ -50,9 +51,7 @@ def _show_version(asked: bool) -> None:
 
 @app.callback()
 def allocsim(
-    _: Annotated[
-        bool, typer.Option("--version", callback=_show_version, help="Show the version and exit.")
-    ] = False,
+    _: bool = Option(False, "--version", callback=_show_version, help="Show the version and exit."),
 ) -> None:
     """Simulate decentralized task allocation on a network with delays and faults.
 

@@ -6,15 +6,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from allocsim.tools._cli import flags
-from allocsim.tools._cli.flags import (
-    EngineName,
-    Recorded,
-    ScenarioFlags,
-    Shown,
-    Text,
-    Texts,
-    done_by,
-)
+from allocsim.tools._cli.flags import EngineName, Recorded, ScenarioFlags, Shown, done_by, optional
 
 
 @done_by("run:run_scenario")
@@ -38,7 +30,7 @@ class Run(ScenarioFlags):
     check: flags.Check = False
 
 
-@done_by("preparing:check_scenario")
+@done_by("run:check_scenario")
 class Check(ScenarioFlags):
     """Show how the input was understood, without running it.
 
@@ -51,7 +43,7 @@ class Check(ScenarioFlags):
     as_json: flags.AsJson = False
 
 
-@done_by("preparing:write_template")
+@done_by("run:write_template")
 class Init:
     """Write a commented scenario to start from.
 
@@ -60,12 +52,10 @@ class Init:
       allocsim init robots.toml && allocsim run robots.toml
     """
 
-    file: Annotated[Path, Argument(metavar="FILE", help="Where to write it.")] = Path(
-        "scenario.toml"
+    file: Path = Argument(Path("scenario.toml"), metavar="FILE", help="Where to write it.")
+    mission: bool = Option(
+        False, "--mission", help="Write a mission, with CSV files of robots and tasks."
     )
-    mission: Annotated[
-        bool, Option("--mission", help="Write a mission, with CSV files of robots and tasks.")
-    ] = False
 
 
 @done_by("inspection:show_report")
@@ -78,10 +68,8 @@ class Report:
     """
 
     folder: flags.RunFolder
-    out: Annotated[Path | None, Option(metavar="FILE", help="Default: RUN/report.html.")] = None
-    gif: Annotated[
-        Path | None, Option(metavar="FILE", help="Also save a mission's map as a GIF.")
-    ] = None
+    out: Path | None = optional("FILE", "Default: RUN/report.html.")
+    gif: Path | None = optional("FILE", "Also save a mission's map as a GIF.")
     algorithm: flags.OwnAlgorithm = None
 
 
@@ -97,14 +85,12 @@ class Logs:
     """
 
     folder: flags.RunFolder
-    agent: Annotated[Texts, Option(metavar="A", help="Only this agent's log.")] = None
-    task: Annotated[Text, Option(metavar="Q", help="Only lines about this task.")] = None
-    event: Annotated[Texts, Option(metavar="E", help="Only this event.")] = None
-    since: Annotated[Text, Option(metavar="T", help="From this virtual time on.")] = None
-    until: Annotated[Text, Option(metavar="T", help="Up to and including this time.")] = None
-    level: Annotated[
-        Shown | None, Option(help="Default: what was recorded. More is got by replay.")
-    ] = None
+    agent: list[str] | None = optional("A", "Only this agent's log.")
+    task: str | None = optional("Q", "Only lines about this task.")
+    event: list[str] | None = optional("E", "Only this event.")
+    since: str | None = optional("T", "From this virtual time on.")
+    until: str | None = optional("T", "Up to and including this time.")
+    level: Shown | None = Option(None, help="Default: what was recorded. More is got by replay.")
     algorithm: flags.OwnAlgorithm = None
     as_json: Annotated[bool, Option("--json", help="Print JSON Lines.")] = False
 
@@ -120,7 +106,7 @@ class Explain:
 
     folder: Annotated[Path, Argument(metavar="RUN", help="A run folder, or a scenario file.")]
     task: Annotated[str, Option(metavar="Q", help="The task's name.", show_default=False)]
-    agent: Annotated[Text, Option(metavar="A", help="Tell it from this agent's view.")] = None
+    agent: str | None = optional("A", "Tell it from this agent's view.")
     algorithm: flags.OwnAlgorithm = None
     as_json: flags.AsJson = False
 
@@ -165,10 +151,9 @@ class Compare(ScenarioFlags):
       allocsim compare robots.toml --algorithms cbba,mine.py:Greedy --vary network.loss=0,0.1,0.3
     """
 
-    algorithms: Annotated[
-        Texts,
-        Option(metavar="A,B,…", help="Default: all built-in ones that fit, and --algorithm."),
-    ] = None
+    algorithms: flags.Texts = optional(
+        "A,B,…", "Default: all built-in ones that fit, and --algorithm."
+    )
     vary: flags.Vary = None
     seeds: Annotated[int, Option(metavar="N", min=1, help="Runs for each algorithm.")] = 5
     engine: flags.Engine = EngineName.auto
@@ -246,13 +231,13 @@ class Incentives(ScenarioFlags):
       allocsim incentives table-1 --algorithm dpbrag-async --graph line
     """
 
-    agent: Annotated[Texts, Option(metavar="A", help="Only for this agent.")] = None
+    agent: list[str] | None = optional("A", "Only for this agent.")
     workers: flags.Workers = None
-    out: Annotated[Path | None, Option(metavar="DIR", help="Save each run's scenario here.")] = None
+    out: Path | None = optional("DIR", "Save each run's scenario here.")
     as_json: flags.AsJson = False
 
 
-@done_by("reproduce:reproduce_paper")
+@done_by("experiments:reproduce_paper")
 class Reproduce:
     """Run the paper's experiments, draw its figures, and check each claim.
 
@@ -313,9 +298,7 @@ class Agent:
     """
 
     folder: Annotated[Path, Argument(metavar="FOLDER", help="One that `deploy` wrote.")]
-    algorithm: Annotated[
-        Text, Option(metavar="FILE.py:Class", help="Your own algorithm, if it runs one.")
-    ] = None
+    algorithm: str | None = optional("FILE.py:Class", "Your own algorithm, if it runs one.")
     log_level: flags.LogLevel = Recorded.info
     forever: Annotated[bool, Option("--forever", help="Go on until Ctrl-C.")] = False
 

@@ -1,10 +1,11 @@
 """The flags that several commands share, and how a command is tied to its work."""
 
+# ruff: noqa: RUF009 - Typer takes a flag's description from its default
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, TypeVar
+from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
 from typer import Argument, Option
 
@@ -26,25 +27,15 @@ def done_by(work: str) -> Callable[[Command], Command]:
     return declare
 
 
-class EngineName(StrEnum):
-    trio = "trio"
-    arrays = "arrays"
-    auto = "auto"
+def optional(metavar: str, meaning: str, *names: str) -> Any:
+    """Declare a flag that takes a value, and is None if it is left out."""
+    return Option(None, *names, metavar=metavar, help=meaning)
 
 
-class Recorded(StrEnum):
-    off = "off"
-    info = "info"
-    debug = "debug"
-
-
-class Shown(StrEnum):
-    info = "info"
-    debug = "debug"
-
-
-Text = str | None  # a flag that may be left out
-Texts = list[str] | None  # one that may also be repeated
+EngineName = StrEnum("EngineName", ["trio", "arrays", "auto"])
+Recorded = StrEnum("Recorded", ["off", "info", "debug"])
+Shown = StrEnum("Shown", ["info", "debug"])
+Texts = list[str] | None  # the values of a flag that may be repeated
 
 AsJson = Annotated[bool, Option("--json", help="Print the result as JSON.")]
 LogLevel = Annotated[Recorded, Option(help="debug adds each message and tick.")]
@@ -61,7 +52,7 @@ Resumable = Annotated[Path | None, Option(metavar="DIR", help="A new folder, or 
 Vary = Annotated[Texts, Option(metavar="KEY=A,B,…", help="Values to try. May be repeated.")]
 Plot = Annotated[Texts, Option(metavar="COLUMN", help="Draw this column of results.csv instead.")]
 Workers = Annotated[int | None, Option(metavar="W", min=1, help="Default: one for each core.")]
-Scheduler = Annotated[Text, Option(metavar="ADDRESS", help="Run on a Dask cluster.")]
+Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Run on a Dask cluster.")]
 RunFolder = Annotated[Path, Argument(metavar="RUN", help="A run folder.", show_default=False)]
 OwnAlgorithm = Annotated[
     Texts, Option(metavar="[AGENT=]FILE.py:Class", help="Your own algorithm, if the run used one.")
@@ -72,43 +63,26 @@ OwnAlgorithm = Annotated[
 class ScenarioFlags:
     """The flags that every command with a scenario begins with."""
 
-    scenario: Annotated[
-        Text,
-        Argument(metavar="SCENARIO", help="A TOML file or a bundled name.", show_default=False),
-    ] = None
-    rewards: Annotated[
-        Text,
-        Option(metavar="FILE", help="A table: a row for each agent, a column for each task."),
-    ] = None
-    mission: Annotated[
-        Text, Option(metavar="FILE", help="A benchmark of team orienteering, as a mission.")
-    ] = None
-    graph: Annotated[
-        Text,
-        Option(
-            metavar="FILE|NAME",
-            help="A file, or ring, two-way-ring, line, star, grid, complete, "
-            "regular, small-world or geometric.",
-        ),
-    ] = None
-    delay: Annotated[Text, Option(metavar="SPEC", help='Such as 20ms or "uniform(0ms,30ms)".')] = (
-        None
+    scenario: str | None = Argument(
+        None, metavar="SCENARIO", help="A TOML file or a bundled name.", show_default=False
     )
-    loss: Annotated[Text, Option(metavar="P", help="The chance that a message is lost.")] = None
-    algorithm: Annotated[
-        Texts,
-        Option(
-            metavar="NAME",
-            help="dpbrag, dpbrag-async, pbrag, hungarian, auction, cbba, contract-net, gossip, "
-            "market, or FILE.py:Class. Repeat it as AGENT=NAME for an agent that runs another.",
-        ),
-    ] = None
-    seed: Annotated[int | None, Option(metavar="N", help="Fixes all chance.")] = None
-    periods: Annotated[int | None, Option(metavar="K", help="The length of the run.")] = None
-    assignments: Annotated[
-        Texts,
-        Option("--set", metavar="KEY=VALUE", help="Set any scenario key. May be repeated."),
-    ] = None
+    rewards: str | None = optional("FILE", "A table: a row for each agent, a column for each task.")
+    mission: str | None = optional("FILE", "A benchmark of team orienteering, as a mission.")
+    graph: str | None = optional(
+        "FILE|NAME",
+        "A file, or ring, two-way-ring, line, star, grid, complete, "
+        "regular, small-world or geometric.",
+    )
+    delay: str | None = optional("SPEC", 'Such as 20ms or "uniform(0ms,30ms)".')
+    loss: str | None = optional("P", "The chance that a message is lost.")
+    algorithm: Texts = optional(
+        "NAME",
+        "dpbrag, dpbrag-async, pbrag, hungarian, auction, cbba, contract-net, gossip, "
+        "market, or FILE.py:Class. Repeat it as AGENT=NAME for an agent that runs another.",
+    )
+    seed: int | None = optional("N", "Fixes all chance.")
+    periods: int | None = optional("K", "The length of the run.")
+    assignments: Texts = optional("KEY=VALUE", "Set any scenario key. May be repeated.", "--set")
 
     def load(self) -> "Scenario":
         from allocsim.scenarios import _loading as loading

@@ -7,21 +7,16 @@ import warnings
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Protocol
+
+Warn = Callable[..., None]  # takes a text, and perhaps a label for it, as `_warn` does
 
 
 def _warn(text: str, label: str = "warning") -> None:
     """Issue a Python warning that points to the user's own line."""
-    modules = (
-        frame.f_globals.get("__name__", "")
-        for frame, _ in traceback.walk_stack(inspect.currentframe())
-    )
+    stack = traceback.walk_stack(inspect.currentframe())
+    modules = (frame.f_globals.get("__name__", "") for frame, _ in stack)
     ours = itertools.takewhile(lambda name: name.startswith(("allocsim.", "contextlib")), modules)
     warnings.warn(text, stacklevel=1 + sum(1 for _ in ours))
-
-
-class Warn(Protocol):
-    def __call__(self, text: str, label: str = ...) -> None: ...
 
 
 @dataclass(frozen=True)

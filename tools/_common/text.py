@@ -1,12 +1,16 @@
-"""Values as text: as they are typed on a command line, and as a log line shows them."""
+"""Values as text: settings, names and requirements as they are typed, and log lines as shown."""
 
-import json
 import re
 import tomllib
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
 
 from allocsim.network._base import STAMP, Event
-from allocsim.scenarios._common import InputError, clean_name, index_of, printable, quote
+from allocsim.scenarios._common import InputError, clean_name, index_of, nearest, printable, quote
+from allocsim.scenarios._planning import Plan
+from allocsim.scenarios._runs import number_keys
+from allocsim.scenarios._summary import Summary
 
 
 def parse_value(text: str) -> object:
@@ -15,36 +19,6 @@ def parse_value(text: str) -> object:
         return tomllib.loads(f"value = {text}")["value"]
     except (ValueError, RecursionError):
         return float(text) if re.fullmatch(r"-?\.\d+", text) else text  # TOML has no ".5"
-
-
-def format_value(value: object) -> str:
-    """Write a value as it would be typed."""
-    if isinstance(value, type):
-        return value.__name__
-    return value if isinstance(value, str) and parse_value(value) == value else _toml(value)
-
-
-def _toml(value: object) -> str:
-    if isinstance(value, dict):
-        return "{" + ",".join(f"{_toml(k)}={_toml(inner)}" for k, inner in value.items()) + "}"
-    if isinstance(value, list):
-        return f"[{','.join(map(_toml, value))}]"
-    return json.dumps(value, ensure_ascii=False, default=str)
-
-
-def split_values(text: str) -> list[str]:
-    """Split at commas, except those inside brackets or quotes."""
-    values, depth = [""], 0
-    for token in re.findall(r""""(?:[^"\\]|\\.)*"|'[^']*'|.""", text, re.DOTALL):
-        if token in "([{":
-            depth += 1
-        elif token in ")]}":
-            depth -= 1
-        if token == "," and depth == 0:
-            values.append("")
-        else:
-            values[-1] += token
-    return [value.strip() for value in values]
 
 
 def split_assignment(flag: str, text: str) -> tuple[str, str]:
@@ -78,3 +52,63 @@ def _brief(value: object) -> str:
     if isinstance(value, float):
         return f"{value:.6g}"
     return "none" if value is None else str(value)
+
+
+@dataclass(frozen=True)
+class _Requirement:
+    """A bound on a number of a summary, such as over_time.shared_ms<=500."""
+
+    key: str
+    sign: str
+    bound: float
+
+    @classmethod
+    def parse(cls, text: str) -> "_Requirement":
+        number = r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?"
+        match = re.fullmatch(rf"\s*(\S.*?)\s*(<=|>=)\s*({number})\s*", text)
+        if not match:
+            form = "write KEY<=NUMBER or KEY>=NUMBER, in quotes and with no unit"
+            raise InputError(f'--require {quote(text)}: {form}, such as "over_time.shared_ms<=500"')
+        return cls(re.sub(r"\[(\d+)\]", r".\1", match[1]), match[2], float(match[3]))
+
+    def __str__(self) -> str:
+        return f"{self.key}{self.sign}{self.bound:.15g}"
+
+    def failure(self, summary: Summary) -> str | None:
+        """Tell how a summary breaks the bound, or return None if it keeps it."""
+        value = _number_at(summary, self.key)
+        if value is None:  # such as the time of a recovery that never came
+            return f"{self} fails: it is null"
+        holds = value <= self.bound if self.sign == "<=" else value >= self.bound
+        return None if holds else f"{self} fails: it is {value:.10g}"
+
+
+class Requirements(tuple[_Requirement, ...]):
+    @classmethod
+    def parse(cls, texts: Iterable[str] | None) -> "Requirements":
+        return cls(map(_Requirement.parse, texts or ()))
+
+    def check(self, plan: Plan, *, is_live: bool = False) -> None:
+        """Refuse a requirement on a number that this plan's summary will not have."""
+        keys = number_keys(plan, is_live=is_live) if self else []
+        for key in (requirement.key for requirement in self):
+            if key not in keys:
+                advice = nearest(key, keys)
+                raise InputError(f"--require: the summary has no number {quote(key)}; {advice}")
+
+    def unmet(self, summary: Summary) -> list[str]:
+        """Return a sentence for each requirement that a run fails."""
+        return list(filter(None, (requirement.failure(summary) for requirement in self)))
+
+
+def _number_at(part: Any, key: str) -> float | None:
+    """Return the number at a dotted key, in which a name may hold dots itself."""
+    if part is None or not key:
+        return None if part is None else float(part)
+    pairs = part.items() if isinstance(part, dict) else enumerate(part)
+    members = {str(name): member for name, member in pairs}
+    names = [name for name in members if f"{key}.".startswith(f"{name}.")]
+    if not names:
+        return 0.0  # a reason for which nothing was lost
+    name = max(names, key=len)
+    return _number_at(members[name], key[len(name) + 1 :])

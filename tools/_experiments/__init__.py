@@ -5,8 +5,7 @@ from allocsim.tools._experiments.comparing import ALGORITHM, ComparisonGrid, run
 from allocsim.tools._experiments.grid import Axis, SweepGrid
 from allocsim.tools._experiments.hunting import FAILURE, Hunt, run_hunt
 from allocsim.tools._experiments.incentives import run_incentives
-from allocsim.tools._experiments.results import GridRows
-from allocsim.tools._experiments.rows import Method, study_of
+from allocsim.tools._experiments.rows import GridRows, Method, study_of
 from allocsim.tools._experiments.study import Column
 from allocsim.tools._experiments.sweeping import RESULTS, run_sweep
 from allocsim.tools._experiments.tuning import Tuner

@@ -19,8 +19,7 @@ from allocsim.tools._common import Monitor
 from allocsim.tools._experiments.comparing import ComparisonGrid, run_comparison
 from allocsim.tools._experiments.grid import Axis, SweepGrid
 from allocsim.tools._experiments.hunting import Hunt, run_hunt
-from allocsim.tools._experiments.results import GridRows
-from allocsim.tools._experiments.rows import Method
+from allocsim.tools._experiments.rows import GridRows, Method
 from allocsim.tools._experiments.sweeping import run_sweep
 from allocsim.tools._experiments.tuning import Tuner, Tuning
 from allocsim.tools._experiments.workers import open_workers

@@ -16,8 +16,7 @@ from allocsim.scenarios._planning import Plan, make_plan
 from allocsim.scenarios._runs import execute
 from allocsim.tools._common import Monitor
 from allocsim.tools._experiments.grid import Point, SweepGrid
-from allocsim.tools._experiments.results import GridRows, counted_value, mean_interval, means
-from allocsim.tools._experiments.rows import study_of
+from allocsim.tools._experiments.rows import GridRows, counted_value, mean_interval, means, study_of
 from allocsim.tools._experiments.study import Study
 from allocsim.tools._experiments.sweeping import run_grid
 from allocsim.tools._experiments.workers import Runner
@@ -63,7 +62,7 @@ class ComparisonGrid(SweepGrid):
     def _plan_algorithms(self, combinations: list[tuple[str, ...]]) -> dict[str, list[Plan]]:
         """Return a plan for each combination of values, by the name of each algorithm."""
         own = self.base.settings.algorithm.name
-        keeps_own = not self.algorithms and not study_of(self.base).must_name(own)
+        keeps_own = not self.algorithms and own not in study_of(self.base).must_be_named
         plans, refusals = {}, {}
         for choice in dict.fromkeys(self.algorithms or [*BUILT_IN, own]):
             naming = Override(("algorithm", "name"), choice, "--algorithms")

@@ -4,6 +4,7 @@ import hashlib
 import itertools
 import json
 import math
+import re
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -17,9 +18,9 @@ from allocsim.scenarios._judging import Record
 from allocsim.scenarios._loading import Override, Scenario, as_setting
 from allocsim.scenarios._planning import Plan, make_plan
 from allocsim.scenarios._readers import InputFile
-from allocsim.tools._common import format_value, parse_value, split_assignment, split_values
-from allocsim.tools._experiments.results import check_columns
-from allocsim.tools._experiments.rows import FIGURES, MOST_RUNS, Job, Method, jobs_of, study_of
+from allocsim.tools._common import parse_value, split_assignment
+from allocsim.tools._experiments.rows import MOST_RUNS, Job, Method, jobs_of, study_of
+from allocsim.tools._experiments.study import FIGURES
 
 _MOST_POINTS = 100_000
 _MOST_LIMITS_TOLD = 4
@@ -49,6 +50,36 @@ class Axis(NamedTuple):
             raise InputError(f"vary {key}: give a list of values, such as [{values!r}]")
         settings = [as_setting(value) for value in values]
         return cls(key, list(map(format_value, settings)), settings)
+
+
+def format_value(value: object) -> str:
+    """Write a value as it would be typed."""
+    if isinstance(value, type):
+        return value.__name__
+    return value if isinstance(value, str) and parse_value(value) == value else _toml(value)
+
+
+def _toml(value: object) -> str:
+    if isinstance(value, dict):
+        return "{" + ",".join(f"{_toml(k)}={_toml(inner)}" for k, inner in value.items()) + "}"
+    if isinstance(value, list):
+        return f"[{','.join(map(_toml, value))}]"
+    return json.dumps(value, ensure_ascii=False, default=str)
+
+
+def split_values(text: str) -> list[str]:
+    """Split at commas, except those inside brackets or quotes."""
+    values, depth = [""], 0
+    for token in re.findall(r""""(?:[^"\\]|\\.)*"|'[^']*'|.""", text, re.DOTALL):
+        if token in "([{":
+            depth += 1
+        elif token in ")]}":
+            depth -= 1
+        if token == "," and depth == 0:
+            values.append("")
+        else:
+            values[-1] += token
+    return [value.strip() for value in values]
 
 
 class Point(NamedTuple):
@@ -86,9 +117,10 @@ class SweepGrid:
         self.runs = len(self.points) * self.seeds
         self.study = study_of(self.points[0].scenario)
         self.figures = {**FIGURES, **self.study.own_figures}
-        check_columns(self.plot or (), self.study)
+        self.study.check_columns(self.plot or ())
         is_executed = any(point.is_executed for point in self.points)
-        self.plotted = self.plot or self.study.plotted(is_executed=is_executed)
+        usual = self.study.plotted_if_executed if is_executed else self.study.plotted
+        self.plotted = self.plot or usual
         with suppress(InputError):  # this reads the files that every point replaces, to save them
             make_plan(self.base)
         self._first_seed = first_seed(self.points[0].scenario.settings.seed, "sweep")
@@ -96,10 +128,9 @@ class SweepGrid:
     def _check_size(self) -> None:
         points = math.prod(map(len, self.axes.values()))
         if points > _MOST_POINTS or points * self.seeds > MOST_RUNS:
-            raise InputError(
-                f"{points:,} points × {self.seeds:,} seeds are over the limit of "
-                f"{_MOST_POINTS:,} points or {MOST_RUNS:,} runs; vary less"
-            )
+            size = f"{points:,} points × {self.seeds:,} seeds"
+            limit = f"{_MOST_POINTS:,} points or {MOST_RUNS:,} runs"
+            raise InputError(f"{size} are over the limit of {limit}; vary less")
 
     def _check_overrides(self) -> None:
         """Note each flag whose place a varied key takes, and refuse one that contradicts it."""
@@ -155,10 +186,8 @@ class SweepGrid:
 
     def as_typed(self, summary: list[Record]) -> list[Record]:
         """Return a row for each point, with the varied values as the user wrote them."""
-        return [
-            row | dict(zip(self.axes, point.texts, strict=True))
-            for row, point in zip(summary, self.points, strict=True)
-        ]
+        typed = (dict(zip(self.axes, point.texts, strict=True)) for point in self.points)
+        return [row | values for row, values in zip(summary, typed, strict=True)]
 
     def jobs(self, done: Collection[int]) -> Iterator[Job]:
         """Yield jobs for all runs but those that are `done`."""

@@ -13,9 +13,9 @@ from allocsim.scenarios._judging import GOOD, Record
 from allocsim.scenarios._loading import Scenario
 from allocsim.scenarios._planning import make_plan
 from allocsim.scenarios._runs import Result, claim_folder, execute, execute_into, write_scenario
-from allocsim.tools._common import Monitor, format_value
-from allocsim.tools._experiments.results import Rows
-from allocsim.tools._experiments.rows import Job, Method, check_runs, study_of
+from allocsim.tools._common import Monitor
+from allocsim.tools._experiments.grid import format_value
+from allocsim.tools._experiments.rows import Job, Method, Rows, check_runs, study_of
 from allocsim.tools._experiments.schedules import Schedule, random_schedule, smaller_schedules
 from allocsim.tools._experiments.workers import open_workers
 
@@ -89,9 +89,6 @@ class _Case:
             return False
         loses_value = self.plan.problem.sign * (row["value"] - control["value"]) < 0
         return bool(loses_value or row["verdict"] == "invalid" or control["verdict"] == "optimal")
-
-    def fails(self, schedule: Schedule, how: str) -> bool:
-        return self.failure(schedule, self.method.run(self.with_faults(schedule))) == how
 
     def simpler(self) -> Iterator["_Case"]:
         """Yield cases with one setting less or a smaller problem, that end alike without faults."""
@@ -198,13 +195,12 @@ def _search(case: _Case, tries: int, workers: int | None, monitor: Monitor) -> l
 def _shrink(case: _Case, schedule: Schedule, how: str) -> tuple[_Case, Schedule]:
     """Take any smaller case that fails in the same way, until there is none."""
     while True:
-        candidates = itertools.chain(
-            ((case, smaller) for smaller in smaller_schedules(schedule, case.plan.timing.tick)),
-            ((simpler, schedule) for simpler in case.simpler()),
-        )
-        for candidate, faults in candidates:
+        lighter = ((case, each) for each in smaller_schedules(schedule, case.plan.timing.tick))
+        simpler = ((each, schedule) for each in case.simpler())
+        for candidate, faults in itertools.chain(lighter, simpler):
             with suppress(InputError):  # such as a fault on a task that has been left out
-                if candidate.fails(faults, how):
+                row = case.method.run(candidate.with_faults(faults))
+                if candidate.failure(faults, row) == how:
                     case, schedule = candidate, faults
                     break
         else:

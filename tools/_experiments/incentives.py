@@ -32,11 +32,7 @@ _HONEST = _Deviation(None, "honest")
 
 
 def run_incentives(
-    scenario: Scenario,
-    agents: Sequence[str],
-    workers: int | None,
-    out: Path | None,
-    monitor: Monitor,
+    scenario: Scenario, agents: list[str], workers: int | None, out: Path | None, monitor: Monitor
 ) -> Record:
     """Let each of these agents, or else each of all, deviate alone from the start of the run."""
     plan = make_plan(scenario)
@@ -103,10 +99,9 @@ class _Runs:
         """Return what became of a run, and save its scenario if there is a folder."""
         row = self.rows[deviation]
         loss = self._plan.problem.sign * (self.rows[_HONEST]["value"] - row["value"])
-        return {key: row[key] for key in ("verdict", "value", "digest")} | {
-            "team_loss": loss + 0.0,  # never -0.0
-            "scenario": str(self._save(deviation, self.folder)) if self.folder else None,
-        }
+        saved = str(self._save(deviation, self.folder)) if self.folder else None
+        figures = {key: row[key] for key in ("verdict", "value", "digest")}
+        return figures | {"team_loss": loss + 0.0, "scenario": saved}  # the loss is never -0.0
 
     def _save(self, deviation: _Deviation, folder: Path) -> Path:
         agent, stem = deviation
@@ -120,18 +115,14 @@ class _Runs:
     def best_lie(self, agent: int, *, is_priced: bool) -> Record:
         """Return the lie that gains the agent most, or the honest run if none gains anything."""
 
-        def payoff(deviation: _Deviation) -> dict[str, float]:
-            return dict(self.rows[deviation]["payoffs"][self._names[agent]])
-
-        def utility(deviation: _Deviation) -> float:
-            price = payoff(deviation)["price"] if is_priced else 0
-            return float(payoff(deviation)["reward"] - price)
-
         own = [each for each in self._scenarios if each.agent == agent]
-        lie = max((each for each in own if not each.name.startswith("withhold")), key=utility)
-        gain = utility(lie) - utility(_HONEST)
+        lies = [each for each in own if not each.name.startswith("withhold")]
+        paid = {each: self.rows[each]["payoffs"][self._names[agent]] for each in (_HONEST, *lies)}
+        utility = {each: p["reward"] - (p["price"] if is_priced else 0) for each, p in paid.items()}
+        lie = max(lies, key=lambda each: utility[each])
+        gain = float(utility[lie] - utility[_HONEST])
         # A tied task adds as much to the price as to the reward, but the two sums round apart.
-        sums = [*payoff(_HONEST).values(), *payoff(lie).values()]
+        sums = [*paid[_HONEST].values(), *paid[lie].values()]
         rounding = sum(map(math.ulp, sums)) if is_priced else 0
         if gain <= rounding:
             return {"gain": 0.0, "lie": None, **self.outcome(_HONEST)}
@@ -180,9 +171,8 @@ def _best_bids(problem: Problem, agent: int) -> list[Record]:
     winning, losing = (-beyond, beyond) if problem.are_costs else (beyond, 0.0)
     if len(wanted) == np.isfinite(own).sum():
         return [{"kind": "misreport", "value": winning}]
-    return [{"kind": "misreport", "value": losing}] + [
-        {"kind": "misreport", "value": winning, "task": problem.tasks[task]} for task in wanted
-    ]
+    wins = [{"kind": "misreport", "value": winning, "task": problem.tasks[task]} for task in wanted]
+    return [{"kind": "misreport", "value": losing}, *wins]
 
 
 def _links_around(graph: Graph, agent: int) -> list[Edge]:

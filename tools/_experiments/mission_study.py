@@ -31,6 +31,9 @@ class MissionStudy(Study):
     }
     averaged = ("value", *own_figures)
     compared = ("value", "wasted_visits", "makespan_s", "distance")
+    plotted = ("value", "distance", "bytes")
+    plotted_if_executed = ("value", "wasted_visits", "makespan_s")
+    must_be_named = tuple(BUILT_IN)  # since a mission that names none has a default of its own
     axis_titles: ClassVar[Mapping[str, str]] = {
         **Study.axis_titles,
         **_TITLES,
@@ -54,15 +57,6 @@ class MissionStudy(Study):
 
     def figures_in(self, summary: Summary) -> Record:
         return {key: summary["mission"][key] for key in self.own_figures}
-
-    def plotted(self, *, is_executed: bool) -> tuple[str, ...]:
-        if is_executed:
-            return "value", "wasted_visits", "makespan_s"
-        return "value", "distance", "bytes"
-
-    def must_name(self, algorithm: str) -> bool:
-        """Name a built-in algorithm, since a mission that names none has a default of its own."""
-        return algorithm in BUILT_IN
 
     def outlasts_faults(self, scenario: Scenario) -> bool:
         return "periods" not in scenario.raw and "duration" not in scenario.raw

@@ -16,7 +16,7 @@ from allocsim.network._base import MILLISECOND, ceil_div, parse_duration
 from allocsim.scenarios._common import byte_size, milliseconds
 from allocsim.scenarios._judging import Record
 from allocsim.scenarios._plots import COLOURS, label, line_style, saved_figure
-from allocsim.tools._experiments.results import GridRows, counted_value, mean_interval
+from allocsim.tools._experiments.rows import GridRows, counted_value, mean_interval
 
 _TITLE = "Share of optimal runs"
 _MOST_LABELS = 40

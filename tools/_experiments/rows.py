@@ -1,8 +1,13 @@
-"""Runs as a worker does them: whatever happens, the answer to each is a row."""
+"""Runs as rows of figures: how a worker makes them, and the statistics that sum them up."""
 
 import itertools
+import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import NamedTuple
+from pathlib import Path
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+from scipy.special import ndtri, stdtrit  # scipy.stats takes a second to import
 
 from allocsim.scenarios._common import InputError
 from allocsim.scenarios._engines import choose_engine, simulate_seeds
@@ -12,27 +17,16 @@ from allocsim.scenarios._planning import Plan, make_plan
 from allocsim.scenarios._summary import Summary, summarise
 from allocsim.tools._common import Requirements
 from allocsim.tools._experiments.mission_study import MissionStudy
-from allocsim.tools._experiments.study import Study, TableStudy
+from allocsim.tools._experiments.study import FIGURES, Study, TableStudy
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 MOST_RUNS = 10_000_000
 
-# The columns of results.csv that release 0.1.0 wrote, and then all that every kind of problem has.
-FIRST_FIGURES: dict[str, type] = {
-    "verdict": str,
-    "digest": str,
-    **dict.fromkeys(("value", "optimum"), float),
-    **dict.fromkeys(("period", "window", "settled_period"), int),
-    "settled_ms": float,
-    **dict.fromkeys(("sent", "delivered", "lost", "stale", "bytes"), int),
-    "error": str,
-}
-FIGURES: dict[str, type] = {
-    **FIRST_FIGURES,
-    **dict.fromkeys(("agreed_ms", "share_of_optimum", "optimal_share"), float),
-    **dict.fromkeys(("shared_ms", "unclaimed_ms"), float),
-    **dict.fromkeys(("settled_sent", "settled_bytes", "is_settled"), int),
-    "unmet": str,
-}
+_UPPER_QUANTILE = 0.975
+# What it took to reach an answer. A run that never reached one would only look quick and cheap.
+_EFFORTS = ("agreed_ms", "settled_ms", "settled_period", "settled_sent", "settled_bytes")
 
 
 def study_of(scenario: Scenario) -> Study:
@@ -61,7 +55,7 @@ class Method(NamedTuple):
         return self.run_seeds([scenario])[0]
 
     def run_seeds(self, scenarios: Sequence[Scenario]) -> list[Record]:
-        """Run scenarios that differ only in their seeds, and return a row for each."""
+        """Run scenarios that differ only in their seeds. Whatever happens, each gives a row."""
         try:
             finals = simulate_seeds([make_plan(each) for each in scenarios], self.engine)
             return [self._row(summarise(final), study_of(scenarios[0])) for final in finals]
@@ -123,3 +117,77 @@ def _share_of_optimum(summary: Summary) -> float:
         return 0.0
     smaller, larger = sorted((summary["value"], summary["optimum"]), key=abs)
     return max(0.0, float(smaller / larger)) if larger else 1.0
+
+
+class Rows(list[Record]):
+    """A list of dicts, which `pandas.DataFrame` takes. What they amount to is in its attributes."""
+
+    folder: Path | None = None
+    """The folder that was written, or None."""
+
+
+class GridRows(Rows):
+    """The runs of a sweep or a comparison, each as a dict with the columns of results.csv."""
+
+    summary: list[Record]
+    """A row for each combination of the varied values, as in summary.csv or compare.json."""
+    varied: list[str]
+    """The varied keys. The last is the x axis of a plot, and the others tell its lines apart."""
+    _study: Study = TableStudy()
+    _verdicts: Sequence[str] = TableStudy.valid_verdicts  # of the runs whose efforts count
+
+    def plot(self, column: str = "share_of_optimum", ax: "Axes | None" = None) -> "Axes":
+        """Draw the mean of a column over the last varied key, with its 95% band.
+
+        Args:
+            column: Any column of numbers in the rows.
+            ax: The matplotlib axes to draw on, or None for a new figure.
+
+        Returns:
+            The axes that were drawn on.
+
+        Raises:
+            InputError: If the rows have no such column of numbers.
+        """
+        from allocsim.scenarios._plots import axes_or_new
+        from allocsim.tools._experiments.plots import plot_lines
+
+        self._study.check_columns([column])
+        axes = axes_or_new(ax)
+        plot_lines(axes, self, column)
+        if len(self.varied) > 1:
+            axes.legend()
+        return axes
+
+
+def share_interval(hits: int, runs: int) -> tuple[float, float]:
+    """Return Wilson's interval for a share, which stays sensible at 0 and at 100%."""
+    z = float(ndtri(_UPPER_QUANTILE))
+    centre = hits + z * z / 2
+    reach = z * math.sqrt(hits * (runs - hits) / runs + z * z / 4)
+    low = (centre - reach) / (runs + z * z) if hits else 0.0
+    high = (centre + reach) / (runs + z * z) if hits < runs else 1.0
+    return low, high
+
+
+def mean_interval(values: Iterable[float | None]) -> tuple[float | None, float | None]:
+    """Return the mean of the known values, and the half-width of Student's interval around it."""
+    known = [float(value) for value in values if value is not None]
+    if len(known) < 2:
+        return next(iter(known), None), None
+    margin = stdtrit(len(known) - 1, _UPPER_QUANTILE) * np.std(known, ddof=1) / np.sqrt(len(known))
+    return float(np.mean(known)), float(margin)
+
+
+def counted_value(row: Record, column: str, verdicts: Sequence[str]) -> float | None:
+    """Return what a run adds to a column's mean. An effort counts only with one of `verdicts`."""
+    return None if column in _EFFORTS and row["verdict"] not in verdicts else row[column]
+
+
+def means(rows: list[Record], columns: Iterable[str]) -> Record:
+    """Return the mean of each column and its 95% margin. Only good runs count for an effort."""
+    found: Record = {}
+    for key in columns:
+        values = (counted_value(row, key, GOOD) for row in rows)
+        found[key], found[f"{key}_margin"] = mean_interval(values)
+    return found

@@ -6,12 +6,29 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import ClassVar, NamedTuple
 
 from allocsim.network._base import format_duration
-from allocsim.scenarios._common import byte_size, counted, milliseconds
+from allocsim.scenarios._common import InputError, byte_size, counted, milliseconds, nearest, quote
 from allocsim.scenarios._judging import Record
 from allocsim.scenarios._loading import Scenario, as_setting
 from allocsim.scenarios._planning import Plan, make_plan
 from allocsim.scenarios._summary import Summary
 
+# The columns of results.csv that release 0.1.0 wrote, and then all that every kind of problem has.
+FIRST_FIGURES: dict[str, type] = {
+    "verdict": str,
+    "digest": str,
+    **dict.fromkeys(("value", "optimum"), float),
+    **dict.fromkeys(("period", "window", "settled_period"), int),
+    "settled_ms": float,
+    **dict.fromkeys(("sent", "delivered", "lost", "stale", "bytes"), int),
+    "error": str,
+}
+FIGURES: dict[str, type] = {
+    **FIRST_FIGURES,
+    **dict.fromkeys(("agreed_ms", "share_of_optimum", "optimal_share"), float),
+    **dict.fromkeys(("shared_ms", "unclaimed_ms"), float),
+    **dict.fromkeys(("settled_sent", "settled_bytes", "is_settled"), int),
+    "unmet": str,
+}
 _ROUNDING_ERROR = 1e-9  # as a share of the mean, in the margin of equal numbers
 
 
@@ -58,6 +75,9 @@ class Study(ABC):
     own_figures: ClassVar[Mapping[str, type]] = {}  # the columns that it adds to results.csv
     averaged: ClassVar[tuple[str, ...]] = ()  # the means that it adds to a summary
     compared: ClassVar[tuple[str, ...]] = ()  # the differences that it adds to a comparison
+    plotted: ClassVar[tuple[str, ...]] = ()  # the figures to draw, in place of the usual plot
+    plotted_if_executed: ClassVar[tuple[str, ...]] = ()
+    must_be_named: ClassVar[tuple[str, ...]] = ()  # algorithms that a comparison gets only by name
     axis_titles: ClassVar[Mapping[str, str]] = {
         "share_of_optimum": "Share of the optimum",
         "agreed_ms": "Time to agree (ms)",
@@ -74,17 +94,16 @@ class Study(ABC):
     def comparison_notes(self, summary: list[Record], shown: list[Record]) -> Iterable[str]:
         """Return the lines below a comparison's table, which has the `shown` rows of `summary`."""
 
+    def check_columns(self, columns: Iterable[str]) -> None:
+        numbers = [key for key, kind in {**FIGURES, **self.own_figures}.items() if kind is not str]
+        for column in columns:
+            if column not in numbers:
+                problem = f"results.csv has no column of numbers {quote(column)}"
+                raise InputError(f"--plot: {problem}; {nearest(column, numbers)}")
+
     def figures_in(self, summary: Summary) -> Record:
         """Return the values of `own_figures` for one run."""
         return {}
-
-    def plotted(self, *, is_executed: bool) -> tuple[str, ...]:
-        """Return the figures to draw by default, or none for each experiment's usual plot."""
-        return ()
-
-    def must_name(self, algorithm: str) -> bool:
-        """Tell whether a comparison must name the scenario's own algorithm in order to get it."""
-        return False
 
     def with_equal_lengths(self, rivals: Sequence[Plan]) -> Sequence[Plan]:
         """Return the plans of rival algorithms, lengthened as far as a fair comparison needs."""

@@ -16,8 +16,8 @@ from allocsim.scenarios._settings import FORMAT
 from allocsim.scenarios._summary import versions
 from allocsim.tools._common import Monitor, Warn
 from allocsim.tools._experiments.grid import SweepGrid
-from allocsim.tools._experiments.results import GridRows, means, share_interval
-from allocsim.tools._experiments.rows import FIRST_FIGURES
+from allocsim.tools._experiments.rows import GridRows, means, share_interval
+from allocsim.tools._experiments.study import FIRST_FIGURES
 from allocsim.tools._experiments.workers import Runner
 
 _MOST_NOTES = 5
@@ -31,10 +31,8 @@ _ABOUT = "sweep.json"
 
 def run_sweep(grid: SweepGrid, run_all: Runner, folder: Path | None, monitor: Monitor) -> GridRows:
     sweep = run_grid(grid, run_all, folder, monitor, [grid.study.good_verdict])
-    sweep.summary = [
-        point.settings | _summarise(rows) | means(rows, grid.study.averaged)
-        for point, rows in zip(grid.points, grid.by_point(sweep), strict=True)
-    ]
+    groups = zip(grid.points, grid.by_point(sweep), strict=True)
+    sweep.summary = [point.settings | _summarise(rows, grid) for point, rows in groups]
     if folder is not None:
         points = grid.as_typed(sweep.summary)
         write_csv(folder / "summary.csv", list(points[0]), [list(p.values()) for p in points])
@@ -82,7 +80,7 @@ def run_grid(
     return rows
 
 
-def _summarise(rows: list[Record]) -> Record:
+def _summarise(rows: list[Record], grid: SweepGrid) -> Record:
     optimal = sum(row["verdict"] in GOOD for row in rows)
     share_low, share_high = share_interval(optimal, len(rows))
     return {
@@ -94,6 +92,7 @@ def _summarise(rows: list[Record]) -> Record:
         "share_high": share_high,
         **means(rows, _AVERAGED),
         "unmet": sum(row["unmet"] is not None for row in rows),
+        **means(rows, grid.study.averaged),
     }
 
 
@@ -188,9 +187,7 @@ def _check_same_sweep(folder: Path, about: dict[str, object], warn: Warn) -> Non
     except (ValueError, TypeError):
         before = {}
     if before.get("fingerprint") != about["fingerprint"]:
-        raise InputError(
-            f"{folder}: cannot resume, because the scenario, its files or the flags have "
-            "changed since this sweep began; choose another --out"
-        )
+        reason = "the scenario, its files or the flags have changed since this sweep began"
+        raise InputError(f"{folder}: cannot resume, because {reason}; choose another --out")
     if before.get("versions") != about["versions"]:
         warn("this sweep began under other versions, so its digests may not replay")

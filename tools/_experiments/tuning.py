@@ -13,8 +13,7 @@ from allocsim.scenarios._loading import Scenario
 from allocsim.scenarios._planning import make_plan
 from allocsim.tools._common import Monitor
 from allocsim.tools._experiments.grid import first_seed
-from allocsim.tools._experiments.results import Rows, share_interval
-from allocsim.tools._experiments.rows import Method, check_runs, jobs_of
+from allocsim.tools._experiments.rows import Method, Rows, check_runs, jobs_of, share_interval
 from allocsim.tools._experiments.workers import open_workers
 
 _MOST_DOUBLINGS = 2  # beyond the automatic period

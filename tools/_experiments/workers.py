@@ -25,6 +25,7 @@ from allocsim.tools._common import Warn
 from allocsim.tools._experiments.rows import Job, error_row
 
 Answers = dict[int, Record]  # the rows of a job, by the number of each run
+Pending = dict[Future[Answers], Job]
 Runner = Callable[[Iterable[Job]], Iterator[tuple[int, Record]]]  # yields them in any order
 
 _CONNECT_SECONDS = 4
@@ -78,11 +79,7 @@ def _rows_of_dead(job: Job) -> Iterator[tuple[int, Record]]:
 
 
 def _as_they_end(
-    executor: Executor,
-    jobs: Iterator[Job],
-    pending: dict[Future[Answers], Job],
-    ahead: int,
-    check: Callable[[], None] = lambda: None,
+    executor: Executor, jobs: Iterator[Job], pending: Pending, ahead: int, check: Callable[[], None]
 ) -> Iterator[tuple[Job, Future[Answers]]]:
     """Yield each job with its future once it has ended, and call `check` while waiting.
 
@@ -131,8 +128,8 @@ class _LocalPool:
     def run(self, jobs: Iterable[Job]) -> Iterator[tuple[int, Record]]:
         waiting, ahead = iter(jobs), _JOBS_AHEAD * self._count
         while True:
-            pending: dict[Future[Answers], Job] = {}
-            for job, future in _as_they_end(self._executor, waiting, pending, ahead):
+            pending: Pending = {}
+            for job, future in _as_they_end(self._executor, waiting, pending, ahead, lambda: None):
                 if isinstance(future.exception(), BrokenProcessPool):
                     yield from self._one_by_one([job, *pending.values()])
                     break
@@ -200,10 +197,9 @@ def _cluster(address: str, warn: Warn) -> Iterator[Runner]:
         except InputError:
             raise
         except Exception as error:
-            raise OSError(
-                f"the cluster at {address} failed ({type(error).__name__}); the finished rows are "
-                "kept, so once it runs again, repeat this to resume"
-            ) from None
+            problem = f"the cluster at {address} failed ({type(error).__name__})"
+            advice = "the finished rows are kept, so once it runs again, repeat this to resume"
+            raise OSError(f"{problem}; {advice}") from None
 
     try:
         _check_cluster(client, address, warn)
@@ -226,10 +222,8 @@ def _check_cluster(client: Any, address: str, warn: Warn) -> None:
         ours, *theirs = (".".join(each.split(".")[:2]) for each in seen)
         others = sorted(set(theirs) - {ours})
         if others:
-            raise InputError(
-                f"--scheduler: the cluster has {name} {' and '.join(others)}, and this machine "
-                f"has {ours}; install the same version everywhere"
-            )
+            problem = f"the cluster has {name} {' and '.join(others)}, and this machine has {ours}"
+            raise InputError(f"--scheduler: {problem}; install the same version everywhere")
     try:
         packages = client.run(versions)
     except Exception as error:

@@ -36,9 +36,8 @@ class TableInspector(Inspector):
         trace = TaskTrace(task, run.tasks[task], follows_maximum=plan.profile.agrees_on_top_two)
         # The period before the last shows what any stale messages held.
         start = max(0, plan.timing.periods - 2) * plan.timing.period_time
-        simulation = observed(
-            plan, [trace], followed, all_verbose_from=start, on_progress=monitor.on_progress
-        )
+        progress = monitor.on_progress
+        simulation = observed(plan, [trace], followed, all_verbose_from=start, on_progress=progress)
         simulation.run()
         monitor.warn_of(run.doubts_about(simulation))
 

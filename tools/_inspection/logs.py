@@ -9,17 +9,8 @@ from operator import itemgetter
 from pathlib import Path
 from typing import NamedTuple
 
-from allocsim.network._base import (
-    DEBUG_EVENTS,
-    INFO_EVENTS,
-    MILLISECOND,
-    Event,
-    Log,
-    SinkError,
-    Turn,
-    parse_duration,
-    to_json,
-)
+from allocsim.network import _base as base
+from allocsim.network._base import DEBUG_EVENTS, INFO_EVENTS, MILLISECOND, Event, Log, Turn
 from allocsim.network._links import COORDINATOR
 from allocsim.scenarios._common import AlgorithmError, InputError, nearest, quote
 from allocsim.scenarios._engines import MISSION_EVENTS, Observers
@@ -105,7 +96,7 @@ def _check_events(run: SavedRun, wanted: LogFilter, seen: set[str], warn: Warn) 
 
 def _parse_ms(flag: str, text: str | None, default: float) -> float:
     try:
-        return default if text is None else parse_duration(text) / MILLISECOND
+        return default if text is None else base.parse_duration(text) / MILLISECOND
     except ValueError as error:
         raise InputError(f"{flag}: {error}") from None
 
@@ -152,9 +143,9 @@ def _by_replay(
                 try:
                     flush()
                 except OSError as error:
-                    raise SinkError from error
+                    raise base.SinkError from error
             if is_wanted(event["event"]) and since_ms <= event["time_ms"] <= until_ms:
-                instant.append((ranks[owner], json.loads(to_json(event))))
+                instant.append((ranks[owner], json.loads(base.to_json(event))))
 
         return Log(name, keep if owner in ranks else None)
 
@@ -167,7 +158,7 @@ def _by_replay(
     simulation.call_at(max(0, int(since_ms * MILLISECOND) - 1), Turn.OBSERVERS, begin_debug_lines)
     if stops_early:
         simulation.stop_at(round(until_ms * MILLISECOND))
-    with suppress(SinkError):  # the output has gone, which the last flush will report
+    with suppress(base.SinkError):  # the output has gone, which the last flush will report
         try:
             simulation.run()
         except AlgorithmError as error:

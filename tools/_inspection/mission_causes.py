@@ -19,26 +19,7 @@ from allocsim.scenarios._planning import Plan, mission_of
 
 _OUTAGES = ("crash", "pause", "churn")
 _MOST_WASTED = 8
-_OUT_OF_REACH = Cause("out-of-reach", "it is out of reach").because(
-    "even by going straight there, no robot with the skill could keep both its window and the "
-    "robot's own budget"
-)
-_NEVER_FOUND = Cause("never-found", "it was never found")
-_FOUND_LATE = Cause("found-late", "it was found too late")
-_OVER_BUDGET = Cause("budget", "time ran out on the way")
-_WINDOW_CLOSED = Cause("window", "its window closed on the way")
-_ROBOT_FAILED = Cause("robot-failed", "its robot failed")
-_ALL_FAILED = Cause("robot-failed", "all that could do it were down at the end")
-_NOT_SENT = Cause("no-room", "it found no room in any route")
-_NO_ROOM = Cause("no-room", "there is no room in any route").because(
-    "it would break a window, a budget or a capacity, or cost the later tasks more than it pays"
-)
 _CUT_OFF = Cause("held-twice", "they could not agree")
-_NO_TIME_TO_AGREE = Cause(
-    "held-twice",
-    "links joined them, but planning ended before they agreed; "
-    "more periods, or longer ones, may mend it",
-)
 
 
 class WastedVisit(NamedTuple):
@@ -171,7 +152,8 @@ def _held_twice(story: TaskStory) -> Cause:
             if story.numbers[receiver] not in reached(edges, story.numbers[sender]):
                 way = f"from {quote(sender)} to {quote(receiver)}"
                 return _CUT_OFF.because(f"no path of links led {way} in the last period")
-    return _NO_TIME_TO_AGREE
+    problem = "links joined them, but planning ended before they agreed"
+    return Cause("held-twice", f"{problem}; more periods, or longer ones, may mend it")
 
 
 def _hopeless(story: TaskStory) -> Cause | None:
@@ -183,7 +165,9 @@ def _hopeless(story: TaskStory) -> Cause | None:
     if not any(vehicle.has_skill(mission.table[NEEDS])[task] for vehicle in mission.vehicles):
         return Cause("no-skill", "no robot has the skill that it needs")
     if not story.able:
-        return _OUT_OF_REACH
+        attempt = "even by going straight there, no robot with the skill could keep"
+        limits = "both its window and the robot's own budget"
+        return Cause("out-of-reach", f"it is out of reach: {attempt} {limits}")
     if appears * 1000 >= story.end_ms:
         return _run_ended(story, f"before it appeared at {appears:.6g} s")
     return None
@@ -205,15 +189,16 @@ def _dropped(story: TaskStory) -> Cause | None:
             when += f", after its {failure['kind']}"
         gave_up = f"{when}, {quote(skip['agent'])} could no longer"
         if skip["reason"] == "budget":
-            return _OVER_BUDGET.because(f"{gave_up} do it within its budget")
+            return Cause("budget", f"time ran out on the way: {gave_up} do it within its budget")
         if skip["reason"] == "window":
-            closes = story.mission.table[LATEST, story.task]
-            return _WINDOW_CLOSED.because(f"{gave_up} arrive by {closes:.6g} s")
+            closes = f"{story.mission.table[LATEST, story.task]:.6g}"
+            return Cause("window", f"its window closed on the way: {gave_up} arrive by {closes} s")
     if failure:
         held = f"{quote(failure['agent'])} held it at its {failure['kind']} {time_of(failure)}"
-        return _ROBOT_FAILED.because(f"{held}, and no robot took it over")
+        return Cause("robot-failed", f"its robot failed: {held}, and no robot took it over")
     if not any(story.simulation.referee.live[story.numbers[robot]] for robot in story.able):
-        return _ALL_FAILED.because(named("robot", story.able))
+        able = named("robot", story.able)
+        return Cause("robot-failed", f"all that could do it were down at the end: {able}")
     return None
 
 
@@ -223,10 +208,11 @@ def _unheard_of(story: TaskStory) -> Cause | None:
         return None
     knew = {*story.briefed, *story.first["learn"]}
     if not knew:
-        return _NEVER_FOUND.because("no robot sensed it while it was there")
+        return Cause("never-found", "it was never found: no robot sensed it while it was there")
     if knew.isdisjoint(story.able):
         return Cause("never-found", f"no news of it reached {named('robot', story.able)}")
-    return _FOUND_LATE.because("no robot that learned of it could still serve it")
+    why = "no robot that learned of it could still serve it"
+    return Cause("found-late", f"it was found too late: {why}")
 
 
 def _passed_over(story: TaskStory) -> Cause:
@@ -238,16 +224,16 @@ def _passed_over(story: TaskStory) -> Cause:
         if story.was_cut_short() and mission.table[LATEST, task] * 1000 >= story.end_ms:
             return _run_ended(story, "while it was still open")
         knew = [robot for robot in mission.robots if robot in story.knew_in_time] or story.able
-        return _NOT_SENT.because(
-            f"{named('robot', knew)} knew of it in time, but the algorithm sent nobody all the way"
-        )
+        why = "knew of it in time, but the algorithm sent nobody all the way"
+        return Cause("no-room", f"it found no room in any route: {named('robot', knew)} {why}")
     for robot in filter(story.is_up, story.able):
         number, route = story.numbers[robot], story.route_of(robot)
         gains = mission.router(number).insertions(route, np.array([task])).gains
         if len(route) < story.plan.problem.slots[number] and gains.max() > 0:
             fits = f"it fits into the route of {quote(robot)}, which did not take it"
             return Cause("passed-over", fits)
-    return _NO_ROOM
+    harm = "break a window, a budget or a capacity, or cost the later tasks more than it pays"
+    return Cause("no-room", f"there is no room in any route: it would {harm}")
 
 
 def _run_ended(story: TaskStory, circumstance: str) -> Cause:

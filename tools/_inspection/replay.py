@@ -61,9 +61,8 @@ def replay_run(run: SavedRun, engine: str, monitor: Monitor) -> list[str]:
     else:
         if plan:
             run.replay(observers).run()
-        monitor.warn(
-            f"{run.path} is an unfinished run, with no digest; its whole periods are compared"
-        )
+        unfinished = f"{run.path} is an unfinished run, with no digest"
+        monitor.warn(f"{unfinished}; its whole periods are compared")
     if not differences:
         monitor.warn_of(run.changed_files())
         return []

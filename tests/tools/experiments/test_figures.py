@@ -10,7 +10,7 @@ import pytest
 from matplotlib.figure import Figure
 
 from allocsim.tools import compare, sweep
-from allocsim.tools._experiments.results import GridRows
+from allocsim.tools._experiments.rows import GridRows
 from support import ROOT
 
 QUICK = {"periods": 2, "seeds": 2, "workers": 1}

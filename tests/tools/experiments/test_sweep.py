@@ -15,8 +15,8 @@ from types import SimpleNamespace
 import pytest
 
 from allocsim.scenarios import InputError
-from allocsim.tools._common.text import split_values
-from allocsim.tools._experiments.results import share_interval
+from allocsim.tools._experiments.grid import split_values
+from allocsim.tools._experiments.rows import share_interval
 from allocsim.tools._experiments.workers import _check_cluster
 from support import ALLOCSIM
 

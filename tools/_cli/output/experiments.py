@@ -1,5 +1,6 @@
-"""`allocsim sweep`, `compare`, `tune`, `hunt` and `incentives`."""
+"""`allocsim sweep`, `compare`, `tune`, `hunt`, `incentives` and `reproduce`."""
 
+import json
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
@@ -111,11 +112,9 @@ def _show_table(
     titles = list(grid.axes)
     if last_title:
         titles[-1] = last_title
-    table(
-        [*titles, *(column.title for column in columns)],
-        [[row[key] for key in grid.axes] + [each.cell(row) for each in columns] for row in rows],
-        right=[at for at, column in enumerate(columns, len(titles)) if column.is_figure],
-    )
+    cells = [[row[key] for key in grid.axes] + [c.cell(row) for c in columns] for row in rows]
+    right = [at for at, column in enumerate(columns, len(titles)) if column.is_figure]
+    table([*titles, *(column.title for column in columns)], cells, right)
     say()
 
 
@@ -205,11 +204,9 @@ def show_incentives(flags: commands.Incentives) -> None:
     honest = found["honest"]
     say(f"With all agents honest, the run is {honest['verdict']}, at {honest['value']:.10g}.")
     say()
-    table(
-        ("Agent", "Reward", "Gain by lying", "Team's loss", "Gain at second price", "Withholding"),
-        [(name, *_incentive_cells(own)) for name, own in found["agents"].items()],
-        right=range(1, 5),
-    )
+    titles = ("Reward", "Gain by lying", "Team's loss", "Gain at second price", "Withholding")
+    rows = [(name, *_incentive_cells(own)) for name, own in found["agents"].items()]
+    table(("Agent", *titles), rows, right=range(1, 5))
     say()
     say("Each agent deviates alone. The team's loss is that of its best lie with no price.")
     saved = f"The scenario of each run is in {out}."
@@ -230,3 +227,25 @@ def _incentive_cells(own: Record) -> tuple[str, ...]:
         loss += " (invalid)"
     priced_gain = f"{priced['gain']:.6g}" if priced else "no price"
     return f"{own['reward']:.6g}", f"{free['gain']:.6g}", loss, priced_gain, harm
+
+
+def reproduce_paper(flags: commands.Reproduce) -> None:
+    from allocsim.tools._reproduce import EXPERIMENTS, Claim  # which imports matplotlib
+
+    folder = output_folder(flags.out, "reproduce")
+    claims: list[Claim] = []
+    with monitored("Reproducing") as monitor:
+        for done, experiment in enumerate(EXPERIMENTS, 1):
+            claims += experiment(folder)
+            monitor.progress(done / len(EXPERIMENTS))
+    text = json.dumps([c._asdict() | {"holds": bool(c.holds)} for c in claims], indent=2)
+    (folder / "claims.json").write_text(f"{text}\n", encoding="utf-8")
+    held = sum(bool(claim.holds) for claim in claims)
+    if flags.as_json:
+        print(text)
+    else:
+        rows = [(*texts, "ok" if holds else "FAILED") for *texts, holds in claims]
+        table(("Where", "Claim", "Expected", "Measured", ""), rows)
+        say()
+        say(f"{held} of {len(claims)} claims hold. Figures 1 to 4 are in {folder}, as PNG and PDF.")
+    raise Exit(0 if held == len(claims) else 1)

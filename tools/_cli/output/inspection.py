@@ -40,10 +40,9 @@ def show_logs(flags: commands.Logs) -> None:
 
 
 def _as_text(event: Event, width: int, event_width: int) -> str:
-    return printable(
-        f"{event['time_ms']:>11.3f} ms  {event['agent']!s:<{width}}  epoch {event['epoch']!s:<3} "
-        f"{event['event']:<{event_width}} {describe_event(event)}".rstrip()
-    )
+    who = f"{event['agent']!s:<{width}}  epoch {event['epoch']!s:<3}"
+    what = f"{event['event']:<{event_width}} {describe_event(event)}"
+    return printable(f"{event['time_ms']:>11.3f} ms  {who} {what}".rstrip())
 
 
 def show_explanation(flags: commands.Explain) -> None:

@@ -1,23 +1,41 @@
-"""`allocsim run`: runs a scenario and tells how it went."""
+"""`allocsim run`, `check` and `init`."""
 
+import json
 from collections.abc import Iterator
+from importlib import resources
 from pathlib import Path
 
 from typer import Exit
 
 from allocsim.scenarios import _runs as runs
-from allocsim.scenarios._common import AlgorithmError, counted
+from allocsim.scenarios._common import AlgorithmError, InputError, counted
 from allocsim.scenarios._engines import choose_engine
 from allocsim.scenarios._live import MEASURED
 from allocsim.scenarios._planning import make_plan
 from allocsim.scenarios._runs import Result, RunView, SavedRun
-from allocsim.tools._cli.commands import Collect, Live, Run
+from allocsim.tools._cli.commands import Check, Collect, Init, Live, Run
 from allocsim.tools._cli.output import terminal
+from allocsim.tools._cli.output.check import PlanCheck, TableCheck
+from allocsim.tools._cli.output.check_mission import MissionCheck
 from allocsim.tools._cli.output.terminal import command, say, warn
 from allocsim.tools._common import Requirements
 from allocsim.tools._inspection import task_visited_twice
 
 _MOST_ROWS = 40
+_CHECKS: dict[str, type[PlanCheck]] = {"table": TableCheck, "mission": MissionCheck}
+_ROBOTS = """name,x,y,speed,skills
+ada,0,0,2,lift
+bolt,100,0,2,
+cog,50,80,1.5,
+"""
+_TASKS = """name,x,y,value,service,earliest,latest,needs
+crate,60,20,8,10,,,lift
+door,10,40,3,5,,,
+gauge,90,50,5,5,,60,
+hatch,30,70,4,5,,,
+pump,75,75,6,10,30,90,
+valve,25,15,2,5,,,
+"""
 
 
 def run_scenario(flags: Run) -> None:
@@ -66,12 +84,11 @@ def _show_allocation(view: RunView) -> None:
     """Print a line on the set-up, and a table of the agents that have tasks."""
     summary = view.summary
     extent = "links by range" if summary.get("is_moving") else f"diameter {summary['diameter']}"
-    period = f"period {summary['period']} ticks (window {summary['window']})"
-    say(
-        f"{summary['algorithm']}, seed {summary['seed']}: {counted(summary['agents'], 'agent')}, "
-        f"{counted(summary['tasks'], 'task')}, {extent}, "
-        f"{'no periods' if summary['period'] is None else period}"
-    )
+    period = "no periods"
+    if summary["period"] is not None:
+        period = f"period {summary['period']} ticks (window {summary['window']})"
+    size = f"{counted(summary['agents'], 'agent')}, {counted(summary['tasks'], 'task')}"
+    say(f"{summary['algorithm']}, seed {summary['seed']}: {size}, {extent}, {period}")
     say()
     rows = [(agent, _joined(tasks)) for agent, tasks in view.tasks_by_agent().items() if tasks]
     if rows:
@@ -97,3 +114,42 @@ def _next_commands(view: RunView, folder: Path, own_flags: list[str]) -> Iterato
 def _joined(tasks: list[str]) -> str:
     more = f" and {len(tasks) - _MOST_ROWS:,} more" if len(tasks) > _MOST_ROWS else ""
     return ", ".join(tasks[:_MOST_ROWS]) + more
+
+
+def check_scenario(flags: Check) -> None:
+    plan = make_plan(flags.load())
+    for note in plan.notes:
+        warn(note)
+    check = _CHECKS[plan.kind.name](plan)
+    if flags.as_json:
+        terminal.show_json(check.facts)
+    else:
+        terminal.say_labelled(check.lines(), width=10)
+
+
+def write_template(flags: Init) -> None:
+    path, templates = flags.file, resources.files("allocsim.tools._cli.output")
+    if not flags.mission:
+        _write_all_or_none({path: (templates / "template.toml").read_bytes()})
+        say(f"Wrote {path}. Edit it, then: {command('run', path)}")
+        return
+    robots, tasks = (path.parent / f"{path.stem}-{kind}.csv" for kind in ("robots", "tasks"))
+    names = {"robots": robots.name, "tasks": tasks.name}
+    quoted = {key: json.dumps(name, ensure_ascii=False) for key, name in names.items()}
+    template = (templates / "mission.toml").read_bytes().decode()
+    scenario = template.format(**quoted).encode(errors="replace")
+    _write_all_or_none({path: scenario, robots: _ROBOTS.encode(), tasks: _TASKS.encode()})
+    say(f"Wrote {path}, {robots} and {tasks}. Edit them, then: {command('run', path)}")
+
+
+def _write_all_or_none(files: dict[Path, bytes]) -> None:
+    written: list[Path] = []
+    for each, content in files.items():
+        try:
+            with each.open("xb") as file:
+                written.append(each)
+                file.write(content)
+        except OSError as error:
+            for own in written:
+                own.unlink()
+            raise InputError(f"cannot write {each}: {error.strerror}; give another name") from None
