@@ -32,8 +32,13 @@ def optional(metavar: str, meaning: str, *names: str) -> Any:
     return Option(None, *names, metavar=metavar, help=meaning)
 
 
+class Recorded(StrEnum):  # a class, so that mypy takes each value for a `LogLevel`
+    off = "off"
+    info = "info"
+    debug = "debug"
+
+
 EngineName = StrEnum("EngineName", ["trio", "arrays", "auto"])
-Recorded = StrEnum("Recorded", ["off", "info", "debug"])
 Shown = StrEnum("Shown", ["info", "debug"])
 Texts = list[str] | None  # the values of a flag that may be repeated
 

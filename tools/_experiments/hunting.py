@@ -179,10 +179,8 @@ def _search(case: _Case, tries: int, workers: int | None, monitor: Monitor) -> l
     rows: dict[int, Record] = {}
     finds: list[int] = []
     seed = case.plan.settings.seed
-    jobs = (
-        Job(case.with_faults(case.schedule(attempt)), {attempt: seed}, case.method)
-        for attempt in itertools.takewhile(lambda _: not finds, range(1, tries + 1))
-    )
+    attempts = itertools.takewhile(lambda _: not finds, range(1, tries + 1))
+    jobs = (Job(case.with_faults(case.schedule(n)), {n: seed}, case.method) for n in attempts)
     with open_workers(workers, None, monitor.warn) as run_all:
         for attempt, row in run_all(jobs):
             rows[attempt] = _row_of_try(case, attempt, row)

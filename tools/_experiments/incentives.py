@@ -79,10 +79,8 @@ class _Runs:
 
     def make(self, workers: int | None, monitor: Monitor) -> None:
         method = Method(also_kept=("payoffs", "allocation"))
-        jobs = (
-            Job(scenario, {number: self._plan.settings.seed}, method)
-            for number, scenario in enumerate(self._scenarios.values())
-        )
+        seed = self._plan.settings.seed
+        jobs = (Job(each, {n: seed}, method) for n, each in enumerate(self._scenarios.values()))
         deviations = list(self._scenarios)
         with open_workers(workers, None, monitor.warn) as run_all:
             for number, row in run_all(jobs):

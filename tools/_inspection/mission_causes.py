@@ -40,11 +40,9 @@ class TaskStory:
         self.mission = mission = mission_of(plan)
         self.numbers = {robot: number for number, robot in enumerate(mission.robots)}
         self.able = [r for r, number in self.numbers.items() if mission.router(number).can_do[task]]
-        self.briefed = [
-            robot
-            for robot, vehicle in zip(mission.robots, mission.vehicles, strict=True)
-            if mission.appears[task] <= 0 and (mission.is_briefed or vehicle.sensing is None)
-        ]
+        is_there = mission.appears[task] <= 0
+        is_told = [mission.is_briefed or each.sensing is None for each in mission.vehicles]
+        self.briefed = list(itertools.compress(mission.robots, is_told)) if is_there else []
         self.knew_in_time = set(self.briefed).intersection(self.able)
         # These three are by the name of an event, and then by its robot.
         self.first: dict[str, dict[str, Event]] = defaultdict(dict)
