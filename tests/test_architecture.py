@@ -45,3 +45,36 @@ def test_only_the_agents_know_the_built_in_algorithms_apart():
                 ast.unparse(n) for n in ast.walk(tree) if isinstance(n, ast.Compare | ast.Match)
             ]
             assert not re.findall(f"'({names})'", " ".join(tests)), path
+
+
+def questions(tree):
+    """Yield the text of each condition, and of each look-up by the kind of problem."""
+    for node in ast.walk(tree):
+        if isinstance(node, ast.If | ast.IfExp | ast.While | ast.Assert):
+            yield ast.unparse(node.test)
+        elif isinstance(node, ast.comprehension):
+            yield from map(ast.unparse, node.ifs)
+        elif isinstance(node, ast.Subscript) and re.search(
+            r"kind\.name|view\.kind", ast.unparse(node.slice)
+        ):
+            yield f"the mission's entry in {ast.unparse(node)}"
+
+
+def test_few_conditions_outside_the_missions_own_modules_ask_for_a_mission():
+    own = re.compile("mission|_routes|market|pilot")
+    asking = [
+        (str(path), question)
+        for path, tree in SOURCES.items()
+        if not own.search(str(path))
+        for question in questions(tree)
+        if re.search(r"(?<![a-z])(mission|me\.robot)|Mission|MISSION", question)
+    ]
+    assert 0 < len(asking) <= 15, asking
+
+
+def test_a_plan_is_made_in_one_pass():
+    tree = SOURCES[Path("scenarios/_planning/plan.py")]
+    homes = {name.name: node.module for node in imports(tree) for name in node.names}
+    (body,) = (node for node in tree.body if getattr(node, "name", "") == "make_plan")
+    stages = [homes[name] for name in re.findall(r"(\w+)\(", ast.unparse(body)) if name in homes]
+    assert len(stages) == len(set(stages)) > 5
