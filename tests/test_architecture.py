@@ -1,6 +1,7 @@
 """import-linter checks the order of the parts. These tests check how they are entered."""
 
 import ast
+import itertools
 import re
 from pathlib import Path
 
@@ -77,4 +78,5 @@ def test_a_plan_is_made_in_one_pass():
     homes = {name.name: node.module for node in imports(tree) for name in node.names}
     (body,) = (node for node in tree.body if getattr(node, "name", "") == "make_plan")
     stages = [homes[name] for name in re.findall(r"(\w+)\(", ast.unparse(body)) if name in homes]
-    assert len(stages) == len(set(stages)) > 5
+    visits = [home for home, _ in itertools.groupby(stages)]
+    assert len(visits) == len(set(visits)) > 5

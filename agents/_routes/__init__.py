@@ -1,7 +1,7 @@
 """A robot on a mission: how it travels, what it knows of tasks, and what a route is worth to it."""
 
 from allocsim.agents._routes.planner import Planner
-from allocsim.agents._routes.robot import Body, Robot, Sight
+from allocsim.agents._routes.robot import Body, Robot, Sight, router_of
 from allocsim.agents._routes.router import Router
 from allocsim.agents._routes.tasks import (
     DECAY,

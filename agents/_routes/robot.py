@@ -1,7 +1,7 @@
 """`me.robot`, which is all that any algorithm has of a mission, and the body behind it."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -44,6 +44,11 @@ class Body(Protocol):
         """Go to these tasks in turn. `knowledge` says where they are, and what they take."""
 
 
+def router_of(body: Body, known: Knowledge, discount: float = 0.0, since: float = 0.0) -> Router:
+    """Return a router for the tasks that are known to be open, from where the body is next free."""
+    return Router(body.vehicle, known.table, known.is_open, body.outset(), discount, since)
+
+
 class Insertion(NamedTuple):
     """The best place for one task in a route.
 
@@ -77,10 +82,16 @@ class Robot:
         {'r1': ['t1', 't3'], 'r2': ['t2']}
     """
 
-    def __init__(self, body: Body, knowledge: Knowledge, capacity: int) -> None:
+    def __init__(
+        self,
+        body: Body,
+        knowledge: Knowledge,
+        capacity: int,
+        on_follow: Callable[[list[int]], None],
+    ) -> None:
         self._body = body
         self._knowledge = knowledge
-        self._follows_claims = True  # until the algorithm gives a route of its own
+        self._on_follow = on_follow
         self._capacity = capacity
         self._last_planner: Planner | None = None
         self._planned_for: object = None
@@ -207,7 +218,7 @@ class Robot:
         tasks = known.is_known.tobytes(), known.is_open.tobytes()
         situation = discount_rate, since if discount_rate else None, self._body.outset(), tasks
         if self._last_planner is None or situation != self._planned_for:
-            router = self._router(discount_rate, since)
+            router = router_of(self._body, known, discount_rate, since)
             self._last_planner = Planner(router, known.is_known, self._capacity)
             self._planned_for = situation
         return self._last_planner
@@ -224,18 +235,4 @@ class Robot:
         route = checked_route(route, self._knowledge.is_known)
         if len(route) > self._capacity:
             raise ValueError(f"a route of {len(route)} tasks is over me.capacity, {self._capacity}")
-        self._follows_claims = False
-        self._drive(route)
-
-    # These two also serve the pilot, which plans for an algorithm that only makes claims.
-
-    def _router(self, discount: float = 0.0, since: float = 0.0) -> Router:
-        """Return a router for the open tasks, from where the body is next free."""
-        body, known = self._body, self._knowledge
-        return Router(body.vehicle, known.table, known.is_open, body.outset(), discount, since)
-
-    def _drive(self, route: list[int]) -> None:
-        """Send the body to those tasks of this route that are open."""
-        route = [task for task in route if self._knowledge.is_open[task]]
-        if route != self._body.route:
-            self._body.follow(route, self._knowledge)
+        self._on_follow(route)

@@ -14,13 +14,14 @@ from allocsim.scenarios._loading import Scenario
 from allocsim.scenarios._planning.algorithms import find_algorithms
 from allocsim.scenarios._planning.draft import Draft
 from allocsim.scenarios._planning.faults import Fault, build_faults
+from allocsim.scenarios._planning.final_checks import prepare_briefings, review_run
 from allocsim.scenarios._planning.kind import Kind
 from allocsim.scenarios._planning.missions import MissionKind
 from allocsim.scenarios._planning.network import build_clocks, build_radio, build_topology
 from allocsim.scenarios._planning.problem import pose_problem
-from allocsim.scenarios._planning.roles import Role, Team
+from allocsim.scenarios._planning.roles import Role, Roster
 from allocsim.scenarios._planning.table import TableKind
-from allocsim.scenarios._planning.timing import Timing, find_timing, prepare_briefings, review_run
+from allocsim.scenarios._planning.timing import Timing, find_timing
 from allocsim.scenarios._planning.traffic import Forecast, Latency
 from allocsim.scenarios._settings import Settings
 
@@ -71,11 +72,11 @@ def make_plan(given: Scenario, *, slack: int = 0) -> Plan:
         radio = build_radio(draft, topology)
         clocks = build_clocks(draft.settings, problem.agents, topology)
         faults = build_faults(draft.settings, problem, topology.graph)
-        team = Team(kind, draft, algorithms, problem, topology)
-        forecast = Forecast(draft, team, topology, radio, clocks, slack)
-        latency, timing = find_timing(draft, team, forecast, faults)
-        options, initial_weights = prepare_briefings(draft, team, latency, timing)
-        review_run(draft, team, timing, clocks, faults)
+        roster = Roster(kind, draft, algorithms, problem, topology)
+        forecast = Forecast(draft, roster, topology, radio, clocks, slack)
+        latency, timing = find_timing(draft, roster, forecast, faults)
+        options, initial_weights = prepare_briefings(draft, roster, latency, timing)
+        review_run(draft, roster, timing, clocks, faults)
     return Plan(
         scenario=given,
         settings=draft.settings,
@@ -87,8 +88,8 @@ def make_plan(given: Scenario, *, slack: int = 0) -> Plan:
         load=forecast.load,
         clocks=clocks,
         faults=faults,
-        roles=team.of_agents,
-        profile=team.common_profile,
+        roles=roster.of_agents,
+        profile=roster.common_profile,
         options=options,
         initial_weights=initial_weights,
         latency=latency,

@@ -27,7 +27,7 @@ class Role:
         return self.name in BUILT_IN
 
 
-class Team:
+class Roster:
     """The agents of a problem, and the algorithms that they run on it."""
 
     def __init__(

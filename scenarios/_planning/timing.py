@@ -1,25 +1,18 @@
-"""Chooses the window, the period and the run's length, briefs the agents, and reviews the run."""
+"""Chooses the window, the period and the length of a run."""
 
 import math
 import operator
-from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
-import numpy as np
-
-from allocsim.agents._protocol import Table
-from allocsim.network._base import LONGEST, Clock, ceil_div, format_duration, parse_duration, stream
-from allocsim.scenarios._common import TICKS, Key, Problem, SettingError, counted
+from allocsim.network._base import ceil_div, format_duration, parse_duration
+from allocsim.scenarios._common import SettingError
 from allocsim.scenarios._planning.draft import Draft
 from allocsim.scenarios._planning.faults import Fault, Span
-from allocsim.scenarios._planning.roles import Role, Team
-from allocsim.scenarios._planning.table import for_each_reward
+from allocsim.scenarios._planning.roles import Role, Roster
 from allocsim.scenarios._planning.traffic import Forecast, Latency
 
 _TICKS_TO_CLAIM = 2  # the fewest between a window's end and the next reset
-_LONG_RUN = 20_000_000  # steps of all agents together; some minutes
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -73,10 +66,10 @@ class Timing:
 
 
 def find_timing(
-    draft: Draft, team: Team, forecast: Forecast, faults: Sequence[Fault]
+    draft: Draft, roster: Roster, forecast: Forecast, faults: Sequence[Fault]
 ) -> tuple[Latency, Timing]:
     """Choose what the scenario leaves open, and warn of what it sets too short."""
-    search, asked = _PeriodSearch(team, forecast, faults), draft.settings.algorithm.period
+    search, asked = _PeriodSearch(roster, forecast, faults), draft.settings.algorithm.period
     if asked == "none":
         return search.without_resets()
     timing = search.automatic() if asked == "auto" else search.given(asked)
@@ -88,15 +81,20 @@ def find_timing(
         advice = "It is run as given."
         draft.note(f"A window of {timing.window} {too_short} {timing.needed_window}. {advice}")
     latency = search.latency(timing.period)
-    return latency, team.kind.with_length(draft, timing, faults, team.main_profile)
+    return latency, roster.kind.with_length(draft, timing, faults, roster.main_profile)
 
 
 class _PeriodSearch:
     """Works out the timing for each way in which `algorithm.period` can be set."""
 
-    def __init__(self, team: Team, forecast: Forecast, faults: Sequence[Fault]) -> None:
+    def __init__(self, roster: Roster, forecast: Forecast, faults: Sequence[Fault]) -> None:
         settings = forecast.settings
-        self._settings, self._team, self._forecast, self._faults = settings, team, forecast, faults
+        self._settings, self._roster, self._forecast, self._faults = (
+            settings,
+            roster,
+            forecast,
+            faults,
+        )
         self._tick = parse_duration(settings.tick)
         self._duration = None if settings.duration is None else parse_duration(settings.duration)
         window = settings.algorithm.window
@@ -114,7 +112,7 @@ class _PeriodSearch:
             period = needed_period
         if self._own_window is not None and self._own_window < needed_window:
             period -= needed_window - self._own_window
-        if self._team.kind.is_executed and self._duration is not None:
+        if self._roster.kind.is_executed and self._duration is not None:
             # Whole periods then fill the duration, so that no time for work is cut off.
             period = max(period, self._duration // self._tick // self._periods(period))
         return self._timing(period, window, needed_window, needed_period)
@@ -175,89 +173,22 @@ class _PeriodSearch:
 
     def _needs(self, latency: Latency) -> tuple[int, int]:
         """Return the window that agreement needs, and a period that holds it or the user's own."""
-        team, crossing = self._team, latency.crossing + latency.skew
+        roster, crossing = self._roster, latency.crossing + latency.skew
         try:
-            window = max(0, *(self._window_of(role, crossing) for role in team.roles))
+            window = max(0, *(self._window_of(role, crossing) for role in roster.roles))
         except Exception as error:
             message = f"window_needed must return a whole number, but: {error!r}"
             raise SettingError("algorithm.name", message) from error
-        ticks_after = max(role.profile.ticks_after_window(crossing) for role in team.roles)
-        ticks_after = max(ticks_after, team.kind.least_period - window)
+        ticks_after = max(role.profile.ticks_after_window(crossing) for role in roster.roles)
+        ticks_after = max(ticks_after, roster.kind.least_period - window)
         window = math.ceil(window * (1 + latency.drift))
         slow_window = math.ceil(max(window, self._own_window or 0) / (1 - latency.drift))
         return window, slow_window + math.ceil(ticks_after * latency.slowest_tick) + latency.skew
 
     def _window_of(self, role: Role, crossing: int) -> int:
         profile = role.profile
-        window = self._team.kind.own_window(profile, crossing)
+        window = self._roster.kind.own_window(profile, crossing)
         if window is None:
             sizes = profile.agents, profile.tasks, profile.slots
             window = role.algorithm.window_needed(crossing, *sizes)
         return operator.index(window)
-
-
-def prepare_briefings(
-    draft: Draft, team: Team, latency: Latency, timing: Timing
-) -> tuple[list[dict[str, Any]], Table]:
-    """Return each agent's options and initial weights, and note the algorithms' doubts."""
-    crossing = latency.crossing + latency.skew
-    if team.kind.has_guarantees:
-        for role in team.roles:
-            draft.notes.extend(role.profile.doubts(timing.window, crossing))
-    options = {role.name: role.profile.options_for(crossing) for role in team.roles}
-    for role in team.roles:
-        clashes = options[role.name][0].keys() & draft.settings.algorithm.options.keys()
-        if clashes and not role.is_built_in:
-            message = "its parent class uses this name; rename it"
-            raise SettingError(("algorithm", "options", min(clashes)), message)
-    of_agents = [options[role.name][agent] for agent, role in enumerate(team.of_agents)]
-    return of_agents, _initial_weights(draft, team.problem)
-
-
-def _initial_weights(draft: Draft, problem: Problem) -> Table:
-    if draft.settings.algorithm.initial == "random":
-        streams = (stream(draft.settings.seed, "initial", name) for name in problem.agents)
-        return np.array([rng.random(len(problem.tasks)) for rng in streams])
-    weights = for_each_reward(draft, problem, "algorithm", "initial")
-    if weights.max() > 1:
-        raise SettingError("algorithm.initial", f"{weights.max():g} is not a weight; use 0 to 1")
-    return weights
-
-
-def review_run(
-    draft: Draft, team: Team, timing: Timing, clocks: Sequence[Clock], faults: Sequence[Fault]
-) -> None:
-    """Refuse a run that is too long, and warn of settings that will have no effect."""
-    settings = draft.settings
-    if not timing.has_resets and settings.coordinator.model_dump(exclude_defaults=True):
-        draft.note("A run with no periods has no coordinator, so [coordinator] is not used.")
-    ticks = timing.end // min(clock.tick for clock in clocks)
-    if ticks > TICKS or timing.end > LONGEST:
-        length = f"{timing.periods:,} periods of {timing.period:,} ticks"
-        limit = f"{TICKS:,} ticks for an agent, or 30 years"
-        message = f"{length} are over the limit of {limit}; use fewer or shorter periods"
-        raise SettingError("periods" if settings.duration is None else "duration", message)
-    if ticks * len(clocks) > _LONG_RUN and not team.kind.is_executed:
-        draft.note(
-            f"This is a long run: {ticks:,} ticks for each of {len(clocks):,} agents. "
-            "Fewer periods, or a longer tick on slow links, would shorten it."
-        )
-    _note_late_faults(draft, faults, timing.end)
-
-
-def _note_late_faults(draft: Draft, faults: Sequence[Fault], end: int) -> None:
-    """Warn of faults that begin or end after the run does, once for each effect of that."""
-    late: dict[str, list[tuple[Key, int]]] = defaultdict(list)
-    for place, fault in enumerate(faults):
-        if fault.written_at >= end:
-            effect = "the agent never joins" if fault.kind == "join" else "it never happens"
-            late[effect].append((("fault", place, "at"), fault.written_at))
-        elif fault.until is not None and fault.until >= end:
-            late["it lasts to the end"].append((("fault", place, "until"), fault.until))
-    length_key = "duration" if draft.settings.duration else "periods"
-    for effect, ((key, time), *others) in late.items():
-        also = f"The same holds for {counted(len(others), 'more fault')}. " if others else ""
-        draft.note(
-            f"{draft.scenario.place(key)}: {format_duration(time)} is not before the run's end at "
-            f"{format_duration(end)}, so {effect}. {also}Raise {length_key} to get that far."
-        )

@@ -24,7 +24,7 @@ from allocsim.network._radio import MOST_LOAD, Contention, Load, Radio, sending_
 from allocsim.scenarios._common import named, quote
 from allocsim.scenarios._planning.draft import Draft
 from allocsim.scenarios._planning.faults import Fault
-from allocsim.scenarios._planning.roles import Team
+from allocsim.scenarios._planning.roles import Roster
 from allocsim.scenarios._settings import Settings
 
 _CHURN_SAMPLES = 20
@@ -50,21 +50,21 @@ class Forecast:
     def __init__(
         self,
         draft: Draft,
-        team: Team,
+        roster: Roster,
         links: Topology,
         radio: Radio | None,
         clocks: Sequence[Clock],
         slack: int,
     ) -> None:
         """Foresee the traffic, and warn of a radio or of links that cannot carry it."""
-        agents = team.problem.agents
-        sending = replace(_how_agents_send(draft.settings, team, links, clocks), slack=slack)
+        agents = roster.problem.agents
+        sending = replace(_how_agents_send(draft.settings, roster, links, clocks), slack=slack)
         self.load: Load | None = None
         if radio is not None:
             contention = Contention(links, radio, sending, [clock.real_tick for clock in clocks])
             links, sending = contention.as_links()  # its waits and collisions, as delay and loss
             self.load = contention.load
-            _note_overload(draft, self.load, team.main_profile, agents)
+            _note_overload(draft, self.load, roster.main_profile, agents)
         hopeless = [f"{agents[a]} → {agents[b]}" for a, b in hopeless_edges(links, sending)]
         if hopeless:
             why = "too slow or too lossy for this tick"
@@ -102,14 +102,14 @@ class Forecast:
 
 
 def _how_agents_send(
-    settings: Settings, team: Team, topology: Topology, clocks: Sequence[Clock]
+    settings: Settings, roster: Roster, topology: Topology, clocks: Sequence[Clock]
 ) -> Sending:
     real_ticks = [clock.real_tick for clock in clocks]
-    frame_size = max(role.profile.frame_size for role in team.roles) + team.kind.news_size
+    frame_size = max(role.profile.frame_size for role in roster.roles) + roster.kind.news_size
     heartbeat = settings.algorithm.ticks_between_repeats
     in_step = set(clocks) == {Clock(parse_duration(settings.tick))}
     share = 1.0  # of a sender's messages that one link carries
-    if any(role.profile.sends_to_one for role in team.roles):
+    if any(role.profile.sends_to_one for role in roster.roles):
         listeners = Counter(sender for sender, _ in topology.graph.edges)
         share /= max(listeners.values(), default=1)
     return Sending(max(real_ticks), min(real_ticks), frame_size, heartbeat, in_step, share)

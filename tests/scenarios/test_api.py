@@ -15,7 +15,7 @@ PUBLIC = {
     "network": [],
     "agents": [
         *("CBBA", "DPBRAG", "PBRAG", "SAME", "Algorithm"),
-        *("Auction", "Briefing", "DPBRAGAsync", "Hungarian", "Robot"),
+        *("Auction", "Briefing", "DPBRAGAsync", "Hungarian", "Planner", "Robot"),
     ],
     "scenarios": ["AlgorithmError", "InputError", "LiveAgent", "Result", "load_run", "run"],
     "scenarios.games": [

@@ -9,7 +9,7 @@ from driving import outcome, pay_of, random_rows, row, settings_of
 from allocsim.agents._algorithms.market_routes import _reversal_savings
 from allocsim.agents._routes.travel import Corner
 from allocsim.scenarios._insight.mission_course import course_of
-from allocsim.scenarios._judging.mission import Visit, evaluate
+from allocsim.scenarios._judging.mission_scores import Visit, evaluate
 from support import plan_of, traced
 
 

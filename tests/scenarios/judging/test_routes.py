@@ -6,7 +6,7 @@ import pytest
 from driving import outcome, pay_of, random_rows, row, settings_of
 
 from allocsim.scenarios import run
-from allocsim.scenarios._judging.mission import Visit, evaluate
+from allocsim.scenarios._judging.mission_scores import Visit, evaluate
 from allocsim.scenarios._planning import mission_of
 from allocsim.scenarios._runs.execution import execute
 from allocsim.tools._experiments.schedules import random_schedule

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from allocsim.agents._routes import DECAY, EARLIEST, LATEST, NEEDS, SERVICE, VALUE
+from allocsim.agents._routes import DECAY, EARLIEST, LATEST, NEEDS, SERVICE, VALUE, points_of
 from allocsim.network._base import MILLISECOND
 from allocsim.scenarios._common import counted, listing, named
 from allocsim.scenarios._judging import Record, upper_bound
@@ -50,8 +50,8 @@ class MissionCheck(PlanCheck):
         decaying = _count(own["decaying_tasks"], "with decay")
         yield "", _joined(value, service, decaying, _count(own["later_tasks"], "appearing later"))
 
-        size = mission.area[1] - mission.area[0]
-        yield "Area", f"{size.real:.6g} by {size.imag:.6g}{unit}"
+        width, height = np.ptp(points_of(list(mission.area)), axis=0)
+        yield "Area", f"{width:.6g} by {height:.6g}{unit}"
         skills = f"{own['skills']:,}, needed by {counted(own['skilled_tasks'], 'task')}"
         yield "Skills", skills if own["skills"] else "none needed"
         closing = _span("closing at", table[LATEST], " s")
