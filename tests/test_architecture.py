@@ -49,16 +49,14 @@ def test_only_the_agents_know_the_built_in_algorithms_apart():
 
 
 def questions(tree):
-    """Yield the text of each condition, and of each look-up by the kind of problem."""
+    """Yield the text of each condition, and of each table with an entry for each kind."""
     for node in ast.walk(tree):
         if isinstance(node, ast.If | ast.IfExp | ast.While | ast.Assert):
             yield ast.unparse(node.test)
         elif isinstance(node, ast.comprehension):
             yield from map(ast.unparse, node.ifs)
-        elif isinstance(node, ast.Subscript) and re.search(
-            r"kind\.name|view\.kind", ast.unparse(node.slice)
-        ):
-            yield f"the mission's entry in {ast.unparse(node)}"
+        elif isinstance(node, ast.Dict) and "'table':" in ast.unparse(node):
+            yield ast.unparse(node)
 
 
 def test_few_conditions_outside_the_missions_own_modules_ask_for_a_mission():

@@ -67,6 +67,20 @@ def test_the_readme_leads_to_every_page():
     assert [page for page in PAGES[1:] if page not in linked] == []
 
 
+def test_the_architecture_names_files_that_exist():
+    tops = ("agents", "network", "scenarios", "tools", "tests")
+    paths = [
+        f"/{path.relative_to(ROOT).as_posix()}" for top in tops for path in (ROOT / top).rglob("*")
+    ]
+    named = re.findall(r"`([\w./]+(?:\.py|/))`", prose_of(ROOT / "docs" / "architecture.md"))
+    missing = [
+        name
+        for name in named
+        if not any(f"{path}/".count(f"/{name.rstrip('/')}/") for path in paths)
+    ]
+    assert (missing, len(named) > 50) == ([], True)
+
+
 def prose_of(page):
     return BLOCK.sub("", page.read_text())
 
