@@ -16,7 +16,16 @@ SOURCES = {
 
 
 def imports(tree):
-    return [node for node in ast.walk(tree) if isinstance(node, ast.ImportFrom)]
+    """Return the imports by full name. The others are a part's offers of its own modules."""
+    return [node for node in ast.walk(tree) if isinstance(node, ast.ImportFrom) and not node.level]
+
+
+def test_only_an_init_imports_relatively_and_only_from_its_own_part():
+    for path, tree in SOURCES.items():
+        for node in ast.walk(tree):
+            if isinstance(node, ast.ImportFrom) and node.level:
+                assert (path.name, node.level) == ("__init__.py", 1), path
+                assert "." not in (node.module or ""), path
 
 
 def test_a_part_is_entered_only_through_its_init():

@@ -184,6 +184,3 @@ def _draw_hungarian(stem: Path, panels: Mapping[str, Table]) -> None:
 
 def _legend(figure: Figure, axes: Axes) -> None:
     figure.legend(*axes.get_legend_handles_labels(), loc="outside right center", labelspacing=0.9)
-
-
-EXPERIMENTS = (table_1, example_4_5, figure_1, figure_2, figure_3, figure_4)

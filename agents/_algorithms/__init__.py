@@ -1,23 +1,18 @@
 """The built-in algorithms, what several of them share, and the paper's equations and theorems."""
 
-from allocsim.agents._algorithms.auction import Auction, AuctionProfile
-from allocsim.agents._algorithms.cbba import CBBA, CBBAProfile
-from allocsim.agents._algorithms.contract_net import ContractNetProfile
-from allocsim.agents._algorithms.dpbrag import DPBRAG
-from allocsim.agents._algorithms.dpbrag_async import DPBRAGAsync, DPBRAGAsyncProfile, GossipProfile
-from allocsim.agents._algorithms.equations import (
-    floor_of,
-    largest_alpha,
-    least_gap,
-    steps_to_settle,
-    ticks_to_settle,
-)
-from allocsim.agents._algorithms.hungarian import Hungarian, HungarianProfile
-from allocsim.agents._algorithms.market import MarketProfile
-from allocsim.agents._algorithms.paper_profiles import DPBRAGProfile, PBRAGProfile
-from allocsim.agents._algorithms.pbrag import PBRAG
-from allocsim.agents._algorithms.steps import StepFormula, Steps
 from allocsim.agents._protocol import Algorithm, Profile
+
+from .auction import Auction, AuctionProfile
+from .cbba import CBBA, CBBAProfile
+from .contract_net import ContractNetProfile
+from .dpbrag import DPBRAG
+from .dpbrag_async import DPBRAGAsync, DPBRAGAsyncProfile, GossipProfile
+from .equations import floor_of, largest_alpha, least_gap, steps_to_settle, ticks_to_settle
+from .hungarian import Hungarian, HungarianProfile
+from .market import MarketProfile
+from .paper_profiles import DPBRAGProfile, PBRAGProfile
+from .pbrag import PBRAG
+from .steps import StepFormula, Steps
 
 # In the order in which they are listed and compared.
 _PROFILES: tuple[type[Profile], ...] = (

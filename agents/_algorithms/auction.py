@@ -6,14 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from allocsim.agents._algorithms import roll_call
 from allocsim.agents._algorithms.consensus import NOBODY, highest_bids, nobody
-from allocsim.agents._algorithms.roll_call import (
-    EXACT_NOW,
-    RollCall,
-    RollCallKeys,
-    RollCallProfile,
-    Scale,
-)
+from allocsim.agents._algorithms.roll_call import RollCall, RollCallKeys, RollCallProfile, Scale
 from allocsim.agents._protocol import LARGEST, Positive, causes
 
 _SHRINK = 8  # of ε, from one phase to the next
@@ -195,7 +190,7 @@ class AuctionProfile(RollCallProfile):
     def corrections(self) -> list[str]:
         corrections = super().corrections()
         if not corrections and _is_lost_in_rounding(self._increment, self.scale, self._lots):
-            return [EXACT_NOW]
+            return [roll_call.EXACT_NOW]
         return corrections
 
     def shortfall(self, failed: causes.FailedAllocation) -> causes.Cause | None:

@@ -6,7 +6,7 @@ import numpy as np
 
 from allocsim.agents._algorithms.cbba_routes import RouteBidder, RouteProfile
 from allocsim.agents._algorithms.consensus import Holders, News, highest_bids, nobody
-from allocsim.agents._protocol import SAME, Algorithm, Briefing, Inbox, Row, causes
+from allocsim.agents._protocol import SAME, Algorithm, Briefing, Cause, Inbox, Row, causes
 
 
 class CBBA(Algorithm):
@@ -88,7 +88,7 @@ class _TableBidder:
 class CBBAProfile(RouteProfile):
     name, algorithm = "cbba", CBBA
 
-    def shortfall(self, failed: causes.FailedAllocation) -> causes.Cause | None:
+    def shortfall(self, failed: causes.FailedAllocation) -> Cause | None:
         """Blame greed, if the claims are just those that a central greedy choice would make."""
         greedy = np.zeros_like(failed.claims)
         room = failed.capacities.tolist()
@@ -103,6 +103,4 @@ class CBBAProfile(RouteProfile):
             return None
         auction = causes.switch_to("auction", " for the optimum")
         evidence = "cbba is greedy: an early pick stands in the way of a better whole"
-        return causes.Cause(
-            "greedy", "a greedy choice", auction.text, evidence, auction, (auction,)
-        )
+        return Cause("greedy", "a greedy choice", auction.text, evidence, auction, (auction,))

@@ -7,19 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field
 
+from allocsim.agents import _protocol as protocol
 from allocsim.agents._algorithms.consensus import NOBODY, Holders, nobody
 from allocsim.agents._algorithms.market_routes import RouteSearch
-from allocsim.agents._protocol import (
-    SAME,
-    Algorithm,
-    Briefing,
-    Inbox,
-    OptionError,
-    Profile,
-    Row,
-    Section,
-    Setup,
-)
+from allocsim.agents._protocol import SAME, Algorithm, Briefing, Inbox, Profile, Row, Setup
 
 # A robot's tasks in the order of their numbers, which tells nothing of its place or speed.
 Stock = NDArray[Any]
@@ -235,7 +226,7 @@ def _holdings(stocks: Mapping[int, Stock], tasks: int) -> _Holdings:
     return _Holdings(owners, prices, float(pays.sum()))
 
 
-class _Keys(Section):
+class _Keys(protocol.Section):
     search_steps: Annotated[int, Field(ge=0, le=100_000)] | None = None
 
 
@@ -248,9 +239,11 @@ class MarketProfile(Profile):
         super().__init__(setup)
         mission, steps = setup.mission, setup.options.search_steps
         if mission is None:
-            raise OptionError("name", 'market plans routes, so it needs a [mission]; use "auction"')
+            problem = 'market plans routes, so it needs a [mission]; use "auction"'
+            raise protocol.OptionError("name", problem)
         if setup.options.period == "none":
-            raise OptionError("period", 'market trades once in each period; leave it at "auto"')
+            problem = 'market trades once in each period; leave it at "auto"'
+            raise protocol.OptionError("period", problem)
         planning_steps = max(_LEAST_STEPS, min(self.tasks, _TEAM_STEPS // self.agents))
         self._usual_steps = _STEPS_UNDER_WAY if mission.executes else planning_steps
         steps = self._usual_steps if steps is None else steps

@@ -8,38 +8,23 @@ from typing import Annotated, Any, ClassVar, Literal
 import numpy as np
 from pydantic import Field
 
+from allocsim.agents import _protocol as protocol
 from allocsim.agents._algorithms import equations
 from allocsim.agents._algorithms.dpbrag import DPBRAG, FLOOR_OF_COSTS
 from allocsim.agents._algorithms.dpbrag_fast import AllAtOnce, Memoized
 from allocsim.agents._algorithms.pbrag import PBRAG
 from allocsim.agents._algorithms.steps import StepFormula, Steps
-from allocsim.agents._protocol import (
-    CRASH,
-    ESTIMATES,
-    LARGEST,
-    Cause,
-    FailedTask,
-    Numbers,
-    OptionError,
-    Profile,
-    Remedy,
-    Section,
-    Setup,
-    Table,
-    Text,
-    readable_by,
-    switch_to,
-)
+from allocsim.agents._protocol import Cause, FailedTask, Profile, Remedy, Setup, Table, causes
 
-_BREAK_TIES = switch_to("dpbrag-async", ", which breaks ties")
+_BREAK_TIES = causes.switch_to("dpbrag-async", ", which breaks ties")
 _TIE = Cause("tie", "a tie", _BREAK_TIES.text, control=_BREAK_TIES, remedies=(_BREAK_TIES,))
-_UNITLESS = switch_to("dpbrag-async", ", whose steps have no unit")
+_UNITLESS = causes.switch_to("dpbrag-async", ", whose steps have no unit")
 _STEPS = Cause("steps", "steps still too small", f"run more periods, or {_UNITLESS.text}")
 _MORE_PERIODS = 20  # that a remedy adds
 _MOST_STEPS = 2_000  # of PBRAG in one period; its weights carry over to the next
 _ALPHA, _BETA = "10^-(k+1)", "10^k"  # the default vanishing steps
 _MOST_PERIODS_CHECKED = 10_000
-_Formula = Annotated[Text, readable_by(StepFormula)]
+_Formula = Annotated[protocol.Text, protocol.readable_by(StepFormula)]
 
 
 class _GradientProfile(Profile):
@@ -76,21 +61,21 @@ class _GradientProfile(Profile):
         return replace(cause, remedies=(longer, _UNITLESS))
 
 
-class _PBRAGKeys(Section):
-    gamma: Numbers = 1e6
+class _PBRAGKeys(protocol.Section):
+    gamma: protocol.Numbers = 1e6
 
 
 class PBRAGProfile(_GradientProfile):
     name, algorithm, keys = "pbrag", PBRAG, _PBRAGKeys
-    largest_steps = MappingProxyType({"algorithm.gamma": LARGEST})
+    largest_steps = MappingProxyType({"algorithm.gamma": protocol.LARGEST})
 
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
         if setup.are_costs:
-            raise OptionError("name", 'pbrag needs rewards, not costs; use "dpbrag-async"')
+            raise protocol.OptionError("name", 'pbrag needs rewards, not costs; use "dpbrag-async"')
         gap = setup.missing_link()
         if gap:
-            raise OptionError(
+            raise protocol.OptionError(
                 "name",
                 "pbrag needs a complete graph, since each agent must hear every other's f·w, "
                 f'but {gap}; use --graph complete, or "dpbrag", which works on any connected graph',
@@ -109,13 +94,13 @@ class PBRAGProfile(_GradientProfile):
         return super().tie(failed)
 
 
-class _DPBRAGKeys(Section):
+class _DPBRAGKeys(protocol.Section):
     steps: Literal["vanishing", "constant"] = "vanishing"
     alpha: _Formula | None = None
     beta: _Formula | None = None
     epsilon: float = Field(0.5, gt=0, lt=1)
     nu: float = Field(0.1, gt=0, lt=1)
-    scale: Numbers = 1
+    scale: protocol.Numbers = 1
 
 
 class DPBRAGProfile(_GradientProfile):
@@ -125,7 +110,11 @@ class DPBRAGProfile(_GradientProfile):
     optimized, array_form = Memoized, AllAtOnce
     agrees_on_top_two = follows_estimates = True
     largest_steps = MappingProxyType(
-        {"algorithm.steps": "vanishing", "algorithm.beta": str(LARGEST), "algorithm.scale": 1}
+        {
+            "algorithm.steps": "vanishing",
+            "algorithm.beta": str(protocol.LARGEST),
+            "algorithm.scale": 1,
+        }
     )
     for_sending_on_change = "dpbrag-async"
 
@@ -133,7 +122,7 @@ class DPBRAGProfile(_GradientProfile):
         super().__init__(setup)
         options = setup.options
         if options.send == "on-change":
-            raise OptionError(
+            raise protocol.OptionError(
                 "send",
                 'dpbrag must hear S again after M has risen, so it needs send = "always"; '
                 'use name = "dpbrag-async" to send only on change',
@@ -141,9 +130,9 @@ class DPBRAGProfile(_GradientProfile):
         self._scale = setup.steps("scale")
         self._is_constant = options.steps == "constant"
         if self._is_constant and options.beta is not None:
-            raise OptionError("beta", "constant steps have no beta; remove it")
+            raise protocol.OptionError("beta", "constant steps have no beta; remove it")
         if self._is_constant and "k" in (options.alpha or ""):
-            raise OptionError("alpha", "constant steps cannot depend on k; give a number")
+            raise protocol.OptionError("alpha", "constant steps cannot depend on k; give a number")
         for key in ("alpha", "beta"):
             if getattr(options, key) is not None:
                 self._check_formula(key, getattr(options, key))
@@ -155,7 +144,7 @@ class DPBRAGProfile(_GradientProfile):
             for k in range(min(self.setup.periods, _MOST_PERIODS_CHECKED) + 1):
                 formula(k)
         except ValueError as error:
-            raise OptionError(key, str(error)) from None
+            raise protocol.OptionError(key, str(error)) from None
 
     @property
     def frame_size(self) -> int:
@@ -199,18 +188,17 @@ class DPBRAGProfile(_GradientProfile):
         """Return the step size of each agent and task: α as given or from the theorem, scaled."""
         given, epsilon = self.setup.options.alpha, self.setup.options.epsilon
         alpha = StepFormula(given)(0) if given else equations.largest_alpha(self._f, d, epsilon)
-        steps: Table = np.minimum(self._scale * np.minimum(alpha, LARGEST), LARGEST)
-        return steps
+        steps = self._scale * np.minimum(alpha, protocol.LARGEST)
+        return np.asarray(np.minimum(steps, protocol.LARGEST))
 
     def tie(self, failed: FailedTask) -> Cause | None:
         best, claimants = failed.best, failed.claimants
         if len(failed.live) == 1:
             alone = f"{failed.named(best)} is alone, and hears no second value to beat"
-            return (_TIE if self.agents == 1 else CRASH).because(alone)
+            return (_TIE if self.agents == 1 else causes.CRASH).because(alone)
         if len(best) == len(failed.live) and len(claimants) != 1:
-            return _TIE.because(
-                "all agents have the same reward, so no weight has a reason to move"
-            )
+            same = "all agents have the same reward, so no weight has a reason to move"
+            return _TIE.because(same)
         if len(claimants) > 1 and set(claimants) <= set(best):
             return _TIE.because(f"{failed.named(claimants)} tie for the best reward")
         rewards = failed.rewards[failed.live]
@@ -231,14 +219,14 @@ class DPBRAGProfile(_GradientProfile):
             midpoint = (failed.state(agent, "M") + failed.state(agent, "S")) / 2
             is_on_wrong_side = z <= midpoint if agent in failed.best else z > midpoint
             if is_on_wrong_side:
-                return ESTIMATES.because(
+                return causes.ESTIMATES.because(
                     f"the estimates had not converged: that of {failed.named([agent])} moved to "
                     f"{failed.shown(z)}, across (M + S)/2 = {failed.shown(midpoint)}"
                 )
         return None
 
-    def advice(self, causes: Collection[Cause], *, has_unclaimed: bool) -> list[str]:
-        if not has_unclaimed or any(cause.kind in (_TIE.kind, _STEPS.kind) for cause in causes):
+    def advice(self, found: Collection[Cause], *, has_unclaimed: bool) -> list[str]:
+        if not has_unclaimed or any(cause.kind in (_TIE.kind, _STEPS.kind) for cause in found):
             return []
         hint = 'Unlike dpbrag, "dpbrag-async" claims a task without needing to hear a second value.'
         return [hint]

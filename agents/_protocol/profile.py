@@ -153,6 +153,6 @@ class Profile:
         """Return a cause if the claims fall short of the optimum only as its promise allows."""
         return None
 
-    def advice(self, causes: Collection[Cause], *, has_unclaimed: bool) -> list[str]:
+    def advice(self, found: Collection[Cause], *, has_unclaimed: bool) -> list[str]:
         """Return sentences for the summary, to follow those on the causes."""
         return []

@@ -1,21 +1,10 @@
 """A robot on a mission: how it travels, what it knows of tasks, and what a route is worth to it."""
 
-from allocsim.agents._routes.planner import Planner
-from allocsim.agents._routes.robot import Body, Robot, Sight, router_of
-from allocsim.agents._routes.router import Router
-from allocsim.agents._routes.tasks import (
-    DECAY,
-    EARLIEST,
-    LATEST,
-    NEEDS,
-    SERVICE,
-    VALUE,
-    Knowledge,
-    X,
-    Y,
-    places_of,
-)
-from allocsim.agents._routes.travel import (
+from .planner import Planner
+from .robot import Body, Robot, Sight, router_of
+from .router import Router
+from .tasks import DECAY, EARLIEST, LATEST, NEEDS, SERVICE, VALUE, Knowledge, X, Y, places_of
+from .travel import (
     Floats,
     Indices,
     Leg,

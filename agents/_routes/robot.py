@@ -83,14 +83,10 @@ class Robot:
     """
 
     def __init__(
-        self,
-        body: Body,
-        knowledge: Knowledge,
-        capacity: int,
-        on_follow: Callable[[list[int]], None],
+        self, body: Body, known: Knowledge, capacity: int, on_follow: Callable[[list[int]], None]
     ) -> None:
         self._body = body
-        self._knowledge = knowledge
+        self._knowledge = known
         self._on_follow = on_follow
         self._capacity = capacity
         self._last_planner: Planner | None = None

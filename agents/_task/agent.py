@@ -16,7 +16,7 @@ from allocsim.agents._task.streams import RewardStream
 from allocsim.agents._task.timing import AgentConfig, Epochs
 from allocsim.agents._task.wrapping import Withholder, Wrapper, check_weights
 from allocsim.network._base import Log, SinkError, Time, Turn
-from allocsim.network._links import Envelope, Frame, Port, Reset
+from allocsim.network._links import Envelope, Frame, Port, Reset, decode
 
 LONGEST_RUN_AHEAD = 2000  # ticks
 _TAKEN_KEYS = RESERVED_KEYS | {"tick", "w", "z", "now"}  # in a tick's line of the debug log
@@ -162,7 +162,7 @@ class Agent:
     def _turn_period(self, now: int, z: Row, inbox: Inbox, resets: Sequence[Envelope]) -> Inbox:
         """Begin a new period if one is due, and return the messages that still count."""
         ahead, self._reader.ahead = self._reader.ahead, []
-        orders = [Reset.from_frame(frame) for *_, frame in resets]
+        orders = [Reset(*decode(frame)) for *_, frame in resets]
         newest_heard = max((epoch for epoch, _, _ in ahead), default=-1)
         is_first = self._epochs.current < 0
         cause = self._epochs.update(self._steps, orders, newest_heard)
@@ -190,13 +190,9 @@ class Agent:
     def _commit(self, now: int) -> None:
         """End a period: adopt the algorithm's weights, and keep the evidence for a verdict."""
         self._adopt(now, self._checked_weights())
-        self.evidence = Evidence(
-            ticks=self._steps - self._period_began,
-            last_news=self._sender.last_news,
-            first_estimate=self._first_estimate,
-            last_estimate=self._last_estimate,
-            state=self._state(),
-        )
+        ticks = self._steps - self._period_began
+        estimates = self._first_estimate, self._last_estimate
+        self.evidence = Evidence(ticks, self._sender.last_news, *estimates, self._state())
 
     def _follow_claims(self, now: int) -> None:
         """Adopt the algorithm's weights at once, if they have changed."""

@@ -30,10 +30,7 @@ class Digest:
 
 
 def add_messages(
-    digests: Sequence[Digest],
-    agents: NDArray[Any],
-    times: NDArray[Any],
-    checksums: NDArray[np.uint8],
+    digests: Sequence[Digest], agents: NDArray[Any], times: NDArray[Any], checksums: NDArray[Any]
 ) -> None:
     """Call `add_message` for many messages at once. They are given in order of time."""
     by_agent = agents.argsort(kind="stable")

@@ -1,19 +1,9 @@
 """What all of the network stands on: units, random streams, virtual time, clocks and logs."""
 
-from allocsim.network._base.log import (
-    DEBUG_EVENTS,
-    INFO_EVENTS,
-    STAMP,
-    Event,
-    Log,
-    Sink,
-    SinkError,
-    message_id,
-    to_json,
-)
-from allocsim.network._base.randomness import coin_flips, draws, stream, uniforms
-from allocsim.network._base.time import Clock, Time, Turn, VirtualTime
-from allocsim.network._base.units import (
+from .log import DEBUG_EVENTS, INFO_EVENTS, STAMP, Event, Log, Sink, SinkError, message_id, to_json
+from .randomness import coin_flips, draws, stream, uniforms
+from .time import Clock, Time, Turn, VirtualTime
+from .units import (
     LONGEST,
     MILLISECOND,
     SECOND,

@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from allocsim.network._base import SECOND, stream
-from allocsim.network._graphs.graph import Edge, Graph, Points, flood_once, own_bits, within_range
+from allocsim.network._graphs.graph import Edge, Graph, Points, flood_once, own_bits
 
 _FLOODS = 30  # that are tried, one after another
 _MOST_STEPS_IN_A_FLOOD = 2_000
@@ -65,7 +65,7 @@ class Nearby(Graph):
 
     @cached_property
     def edges(self) -> tuple[Edge, ...]:
-        return within_range(self.points, self.reach).edges
+        return Graph.within_range(self.points, self.reach).edges
 
 
 class AnyPair(Graph):

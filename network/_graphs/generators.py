@@ -9,7 +9,7 @@ from functools import partial
 import numpy as np
 
 from allocsim.network._base import split_call, stream
-from allocsim.network._graphs.graph import Edge, Graph, check_link_count, within_range
+from allocsim.network._graphs.graph import Edge, Graph, check_link_count
 
 # How each is written, with all the arguments that it may have.
 GENERATORS = {
@@ -120,7 +120,8 @@ def _small_world(
 def _geometric(size: int, rng: np.random.Generator, radius: float | None = None) -> Iterable[Edge]:
     if radius is None:
         radius = _RADIUS_MARGIN * math.sqrt(math.log(size + 1) / (math.pi * size))
-    return _connected(size, lambda: within_range(rng.random((size, 2)), radius).edges, "radius")
+    draw = partial(Graph.within_range, radius=radius)
+    return _connected(size, lambda: draw(rng.random((size, 2))).edges, "radius")
 
 
 def _connected(size: int, draw: Callable[[], Iterable[Edge]], argument: str) -> Iterable[Edge]:

@@ -33,6 +33,15 @@ class Graph:
             distinct |= {(b, a) for a, b in distinct}
         return cls(size, tuple(sorted(distinct)))
 
+    @classmethod
+    def within_range(cls, positions: Points, radius: float) -> "Graph":
+        """Return the graph that links, both ways, all points that are at most `radius` apart."""
+        from scipy.spatial import KDTree
+
+        tree = KDTree(positions)
+        check_link_count(int(tree.count_neighbors(tree, radius)) - len(positions))
+        return cls.of(len(positions), tree.query_pairs(radius), two_way=True)
+
     def __contains__(self, edge: Edge) -> bool:
         place = bisect.bisect_left(self.edges, edge)
         return place < len(self.edges) and self.edges[place] == edge
@@ -78,6 +87,12 @@ class Graph:
             members.setdefault(part, []).append(node)
         return sorted(members.values(), key=len, reverse=True)
 
+    def hops(self, start: int, goal: int) -> int:
+        """Return the number of links on a shortest path. There must be one."""
+        import networkx
+
+        return int(networkx.shortest_path_length(networkx.DiGraph(self.edges), start, goal))
+
     def pair_without_path(self) -> Edge:
         """Return some (a, b) such that a cannot reach b. The graph must have several parts."""
         a, b = self.parts[1][0], self.parts[0][0]
@@ -104,15 +119,6 @@ def check_link_count(links: int) -> None:
         )
 
 
-def within_range(positions: Points, radius: float) -> Graph:
-    """Return the graph that links, both ways, all points that are at most `radius` apart."""
-    from scipy.spatial import KDTree
-
-    tree = KDTree(positions)
-    check_link_count(int(tree.count_neighbors(tree, radius)) - len(positions))
-    return Graph.of(len(positions), tree.query_pairs(radius), two_way=True)
-
-
 def own_bits(size: int) -> list[int]:
     """Return the nodes that each has heard of before a flood, as a set of bits: only itself."""
     return [1 << node for node in range(size)]
@@ -136,12 +142,6 @@ def reached(edges: Iterable[Edge], start: int) -> set[int]:
         frontier = {b for a in frontier for b in onward.get(a, ())} - seen
         seen |= frontier
     return seen
-
-
-def shortest_path(graph: Graph, start: int, goal: int) -> list[int]:
-    import networkx
-
-    return list(networkx.shortest_path(networkx.DiGraph(graph.edges), start, goal))
 
 
 def _matrix(size: int, lengths: Mapping[Edge, int]) -> Any:

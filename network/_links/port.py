@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from allocsim.network._base import MILLISECOND, Log, message_id
 from allocsim.network._links.link import Envelope, Fate, Link
-from allocsim.network._links.wire import Frame, Repeats, decode
+from allocsim.network._links.wire import Frame, Repeats
 
 DROP_REASONS = (
     *("loss", "burst", "corrupt", "queue-full", "partition", "cut", "loss-spell"),  # on a link
@@ -184,10 +184,6 @@ class Reset(NamedTuple):
 
     epoch: int
     is_last: bool
-
-    @classmethod
-    def from_frame(cls, frame: bytes) -> "Reset":
-        return cls(*decode(frame))
 
 
 class Mailbox:

@@ -12,16 +12,8 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from allocsim.network._base import MILLISECOND, SECOND, Log
-from allocsim.network._live.datagram import (
-    LARGEST_DATAGRAM,
-    LAST_EPOCH,
-    Header,
-    Peer,
-    RejectedError,
-    pieces_of,
-    seal,
-    unseal,
-)
+from allocsim.network._live import datagram as datagrams
+from allocsim.network._live.datagram import Header, Peer, RejectedError
 
 _SO_TIMESTAMP = 29 if sys.platform == "linux" else None  # Python has no name for it
 _TIMEVAL = struct.Struct("@ll")
@@ -84,7 +76,7 @@ class Endpoint:
 
     def send(self, peer: Peer, number: int, frame: bytes) -> None:
         """Send a frame to a peer, in as many datagrams as it takes."""
-        pieces = pieces_of(frame)
+        pieces = datagrams.pieces_of(frame)
         peer.ordinal += 1
         number, ordinal = number % _COUNTER_LIMIT, peer.ordinal % _COUNTER_LIMIT
         echo, count = peer.their_challenge, len(pieces)
@@ -117,12 +109,12 @@ class Endpoint:
             sequence=peer.sequence,
             sent=peer.last_sent,
             lag=peer.lag,
-            epoch=min(self._log.epoch, LAST_EPOCH),
+            epoch=min(self._log.epoch, datagrams.LAST_EPOCH),
             last_epoch=self.last_epoch,
             **about_frame,
         )
         with suppress(OSError):  # a full buffer, a firewall or a lost route is only loss
-            self._udp.sendto(seal(self._key, header, payload), peer.address)
+            self._udp.sendto(datagrams.seal(self._key, header, payload), peer.address)
 
     def receive(self) -> Iterator[Arrival]:
         """Yield the frames that have become whole since the last call."""
@@ -144,8 +136,8 @@ class Endpoint:
     def _read(self) -> tuple[bytes, int]:
         """Return the next datagram, and how long it has waited if the kernel tells, or else 0."""
         if _SO_TIMESTAMP is None:
-            return self._udp.recv(LARGEST_DATAGRAM + 1), 0
-        datagram, notes, _, _ = self._udp.recvmsg(LARGEST_DATAGRAM + 1, _STAMP_ROOM)
+            return self._udp.recv(datagrams.LARGEST_DATAGRAM + 1), 0
+        datagram, notes, _, _ = self._udp.recvmsg(datagrams.LARGEST_DATAGRAM + 1, _STAMP_ROOM)
         stamp = notes[0][2] if notes else b""  # a note is its level, its type and its data
         if len(stamp) != _TIMEVAL.size:
             return datagram, 0
@@ -161,7 +153,7 @@ class Endpoint:
             return None
 
     def _take(self, datagram: bytes, now: int) -> Arrival | None:
-        header, payload = unseal(self._key, datagram)
+        header, payload = datagrams.unseal(self._key, datagram)
         peer = self.peers.get(header.sender)
         if peer is None or header.receiver != self._index:
             raise RejectedError("misaddressed")

@@ -5,17 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from allocsim.network._base import Log, message_id
-from allocsim.network._links import (
-    CorruptFrameError,
-    Fate,
-    Frame,
-    Link,
-    LinkFault,
-    LinkModel,
-    Outbox,
-    Port,
-    decode,
-)
+from allocsim.network._links import Fate, Frame, Link, LinkFault, LinkModel, Outbox, Port, wire
 from allocsim.network._live.datagram import LAST_EPOCH
 from allocsim.network._live.endpoint import Arrival, Endpoint
 
@@ -133,8 +123,8 @@ class UdpPort(Port):
             return
         frame = Frame(arrival.frame)
         try:
-            epoch, message = frame.content = decode(frame)
-        except CorruptFrameError:
+            epoch, message = frame.content = wire.decode(frame)
+        except wire.CorruptFrameError:
             self._endpoint.reject("malformed")
             return
         is_reset = arrival.peer.index == self._coordinator  # whose body, `is_last`, is never true

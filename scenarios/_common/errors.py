@@ -1,24 +1,9 @@
-"""The errors that users see, and the limits past which input is refused before it is built."""
+"""The errors that users see, and the way from a lower layer's error to one of them."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
 
-from allocsim.scenarios._common.wording import nearest, quote
-
 Key = tuple[str | int, ...]  # the path to a setting, such as ("fault", 0, "at")
-
-# The limits are well above real use.
-FILE_BYTES = 128 * 2**20  # also once unpacked
-SCENARIO_BYTES = 16 * 2**20
-NESTING = 32
-ROWS = 2_500_000
-CELLS = 12_000_000
-AGENTS = 50_000
-TASKS = 100_000
-REWARDS = 10_000_000
-SLOT_CELLS = 50_000_000  # capacities × tasks: the size of the central optimum
-ROBOTS, MISSION_TASKS = 100, 1_000
-TICKS = 100_000_000
 
 
 class InputError(ValueError):
@@ -51,29 +36,3 @@ def blaming(key: str | Key) -> Iterator[None]:
         raise
     except ValueError as error:
         raise SettingError(key, str(error)) from None
-
-
-def index_of(name: str, names: Sequence[str], noun: str) -> int:
-    if name not in names:
-        raise ValueError(f"there is no {noun} {quote(name)}; {nearest(name, names)}")
-    return names.index(name)
-
-
-def first_repeat(names: Sequence[str]) -> tuple[int, int] | None:
-    """Return the two places of the first name that stands twice."""
-    seen: dict[str, int] = {}
-    for place, name in enumerate(names):
-        if seen.setdefault(name, place) != place:
-            return seen[name], place
-    return None
-
-
-def check_count(count: int, limit: int, what: str) -> None:
-    if count > limit:
-        raise ValueError(f"{count:,} {what} are over the limit of {limit:,}; use fewer")
-
-
-def check_size(agents: int, tasks: int = 1) -> None:
-    check_count(agents, AGENTS, "agents")
-    check_count(tasks, TASKS, "tasks")
-    check_count(agents * tasks, REWARDS, "rewards (agents × tasks)")

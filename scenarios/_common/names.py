@@ -7,6 +7,8 @@ import unicodedata
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
+from allocsim.scenarios._common.wording import nearest, quote
+
 # Control characters, and the marks that reorder a line's text.
 _UNSAFE = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
 _NEGATIVE = re.compile(r"-[\d.]+([eE][-+]?\d+)?")
@@ -45,3 +47,18 @@ def write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[object]
     text = "".join(map(csv_line, [header, *rows]))
     # Excel needs a byte-order mark to read UTF-8, and other tools are happier without one.
     path.write_bytes(text.encode("ascii" if text.isascii() else "utf-8-sig"))
+
+
+def index_of(name: str, names: Sequence[str], noun: str) -> int:
+    if name not in names:
+        raise ValueError(f"there is no {noun} {quote(name)}; {nearest(name, names)}")
+    return names.index(name)
+
+
+def first_repeat(names: Sequence[str]) -> tuple[int, int] | None:
+    """Return the two places of the first name that stands twice."""
+    seen: dict[str, int] = {}
+    for place, name in enumerate(names):
+        if seen.setdefault(name, place) != place:
+            return seen[name], place
+    return None

@@ -58,6 +58,10 @@ class Problem:
         """Return values as agents see them: larger is better, and -inf is out of reach."""
         return np.where(np.isnan(values), -np.inf, self.sign * values + 0.0)
 
+    def shown(self, reward: float) -> str:
+        """Write a reward as the user gave it, which may be as a cost, and never as -0."""
+        return f"{self.sign * reward + 0:.6g}"
+
     def only(self, agents: Sequence[int], tasks: Sequence[int] | None = None) -> "Problem":
         """Return the problem of just these agents, and these tasks if any are given."""
         rows, columns = list(agents), list(range(len(self.tasks)) if tasks is None else tasks)

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from typing import Literal
+from typing import Literal, get_args
 
 from allocsim.agents._algorithms import BUILT_IN
 from allocsim.network._base import Clock
@@ -15,7 +15,7 @@ from allocsim.scenarios._planning import Plan, Timing
 
 Engine = Literal["trio", "arrays", "auto"]
 
-_ENGINES = ("trio", "arrays", "auto")
+_ENGINES = get_args(Engine)
 _FAULTS_IN_ARRAYS = ("partition", "cut", "delay", "loss", "reward", "misreport")
 _CELLS_IN_A_BATCH = 16_000
 _MESSAGES_IN_A_BATCH = 2_000_000

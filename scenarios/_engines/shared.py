@@ -22,6 +22,8 @@ from allocsim.scenarios._judging import Mask, Record, Referee, TableReferee
 from allocsim.scenarios._planning import Fault, Plan, Span
 from allocsim.scenarios._settings import Rewards
 
+OnProgress = Callable[[float], None] | None  # it is told the share of the work that is done
+
 
 class Change(NamedTuple):
     """The beginning or the end of a fault."""
@@ -110,7 +112,7 @@ class Observers:
     # Makes the log of the agent at this place, or of the coordinator for None.
     log_for: Callable[[int | None, str], Log] = lambda _, name: Log(name)
     on_period: Callable[[Record], None] = lambda _: None
-    on_progress: Callable[[float], None] | None = None
+    on_progress: OnProgress = None
 
 
 @dataclass(frozen=True, kw_only=True)

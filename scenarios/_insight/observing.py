@@ -2,31 +2,26 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from allocsim.agents._protocol import Table
-from allocsim.network._base import MILLISECOND, STAMP, Event, Log, Sink, Turn
+from allocsim.network._base import MILLISECOND, STAMP, Event, Log, Sink
 from allocsim.network._graphs import Edge
-from allocsim.scenarios._engines import Observers, Simulation
+from allocsim.scenarios._engines import Observers, OnProgress, Simulation
 from allocsim.scenarios._planning import Plan
 
 _NOT_STATE = {*STAMP, "tick", "w", "z", "place"}
 
 
 def observed(
-    plan: Plan,
-    sinks: Sequence[Sink],
-    verbose: Collection[int],
-    *,
-    all_verbose_from: int | None = None,
-    on_progress: Callable[[float], None] | None = None,
+    plan: Plan, sinks: Sequence[Sink], verbose: Collection[int], on_progress: OnProgress = None
 ) -> Simulation:
     """Return a simulation, not yet run, that hands each of its events to the sinks.
 
-    Debug events are costly, so only `verbose` agents make them, and all from `all_verbose_from`.
+    Debug events are costly, so only `verbose` agents make them.
     Within one instant, different agents' events come in any order.
     """
 
@@ -37,14 +32,7 @@ def observed(
     def log_for(index: int | None, name: str) -> Log:
         return Log(name, tell_all, verbose=index in verbose)
 
-    def open_up() -> None:
-        for agent in simulation.agents:
-            agent.log.verbose = True
-
-    simulation = Simulation(plan, Observers(log_for, on_progress=on_progress))
-    if all_verbose_from is not None:
-        simulation.call_at(all_verbose_from, Turn.OBSERVERS, open_up)
-    return simulation
+    return Simulation(plan, Observers(log_for, on_progress=on_progress))
 
 
 def weights_by_tick(plan: Plan) -> tuple[Table, Simulation]:

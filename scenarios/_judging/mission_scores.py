@@ -8,18 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from allocsim.agents._routes import (
-    DECAY,
-    EARLIEST,
-    LATEST,
-    NEEDS,
-    SERVICE,
-    VALUE,
-    Indices,
-    Place,
-    places_of,
-    points_of,
-)
+from allocsim.agents import _routes as routing
+from allocsim.agents._routes import DECAY, EARLIEST, LATEST, NEEDS, SERVICE, VALUE, Indices, Place
 from allocsim.scenarios._common import Mission, quote
 
 _TOLERANCE = 1e-6  # seconds
@@ -158,7 +148,7 @@ def _model(mission: Mission, tasks: Indices, capacities: list[int] | None) -> An
         return math.floor(min(seconds, horizon) * scale + _ROUNDING_SLACK)
 
     depots = [place for v in vehicles for place in (v.start, v.start if v.end is None else v.end)]
-    places = np.append(depots, places_of(table))
+    places = np.append(depots, routing.places_of(table))
     lengths = np.array([mission.travel.lengths(place, places) for place in places])  # row to column
     free_ends = [2 * robot + 1 for robot, vehicle in enumerate(vehicles) if vehicle.end is None]
     lengths[:, free_ends] = 0.0
@@ -191,6 +181,6 @@ def _model(mission: Mission, tasks: Indices, capacities: list[int] | None) -> An
         )
         for robot, vehicle in enumerate(vehicles)
     ]
-    locations = [Location(x, y) for x, y in points_of(places)]
+    locations = [Location(x, y) for x, y in routing.points_of(places)]
     numbered_depots = [Depot(at) for at in range(len(depots))]
     return ProblemData(locations, clients, numbered_depots, types, durations, durations)

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from operator import attrgetter
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 from allocsim.network._base import SECOND, ceil_div, format_duration
 from allocsim.scenarios._common import InputError, counted, named, quote
@@ -16,10 +16,9 @@ from allocsim.scenarios._live.journal import Life
 from allocsim.scenarios._live.judging import write_live_run
 from allocsim.scenarios._loading import Algorithms, Scenario, algorithm_settings
 from allocsim.scenarios._planning import make_plan
-from allocsim.scenarios._runs import Result, RunFolder
+from allocsim.scenarios._runs import LogLevel, Result, RunFolder
 
 _Warn = Callable[[str], None]
-_LEVELS = ("off", "info", "debug")
 
 
 def collect(
@@ -51,7 +50,7 @@ def collect(
     outages = [each for spec in specs for each in _outages(spec, agents, end + shift)]
     plan = make_plan(scenario.with_settings("collect", {"fault": outages}))
     plan = replace(plan, notes=[], timing=timing)
-    level: Any = min((life.status["log_level"] for life in lives), key=_LEVELS.index)
+    level = min((life.status["log_level"] for life in lives), key=get_args(LogLevel).index)
     return write_live_run(lives, list(schedule_of(plan)), RunFolder(new_folder(), plan, level))
 
 

@@ -19,7 +19,7 @@ from allocsim.scenarios._engines import Change, FinalState, Observers, world_of
 from allocsim.scenarios._judging import Record
 from allocsim.scenarios._live.journal import Life
 from allocsim.scenarios._planning import Plan
-from allocsim.scenarios._runs import Result, RunFolder, resolved_settings, result_of, write_scenario
+from allocsim.scenarios._runs import Result, RunFolder, layout, result_of, write_scenario
 from allocsim.scenarios._settings import LinkSettings
 
 MEASURED = "measured.toml"
@@ -206,7 +206,7 @@ def _write_measured(plan: Plan, lives: list[Life], path: Path) -> None:
             arrived[edge] += came
             samples[edge] += delays
     (path / "measured").mkdir()
-    settings, names = resolved_settings(plan), plan.problem.agents
+    settings, names = layout.resolved_settings(plan), plan.problem.agents
     links = []
     for a, b in plan.topology.graph.edges:
         # A link that worked, but had nothing to carry, is taken to be like the others.

@@ -166,11 +166,9 @@ class _Supervisor:
         return models | {topology.graph.size: LinkModel(parse_delay(resets.delay), resets.loss)}
 
     def _link_faults(self, index: int) -> dict[int, tuple[LinkFault, ...]]:
-        return {
-            a: tuple(f.link_fault for f in self._faults.active if f.link_fault and f.covers((a, b)))
-            for a, b in self._plan.topology.graph.edges
-            if b == index
-        }
+        senders = [a for a, b in self._plan.topology.graph.edges if b == index]
+        active = [(f.link_fault, f.covers) for f in self._faults.active if f.link_fault]
+        return {a: tuple(each for each, covers in active if covers((a, index))) for a in senders}
 
     def _attend(self, seconds: float) -> None:
         """Wait up to this long for the processes' reports, and act on them."""

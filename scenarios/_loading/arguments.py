@@ -5,14 +5,14 @@ import json
 import math
 import os
 import re
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, TypedDict, Unpack
 
 import numpy as np
 
 from allocsim.agents._protocol import Algorithm
-from allocsim.scenarios._common import InputError, check_size, nearest, quote
+from allocsim.scenarios._common import InputError, limits, nearest, quote
 from allocsim.scenarios._loading.scenario import Override, Scenario, load
 from allocsim.scenarios._readers import InputFile
 
@@ -72,16 +72,6 @@ def algorithm_settings(algorithms: Algorithms) -> dict[str, object]:
     return dict(zip(keys, map(as_setting, each.values()), strict=True))
 
 
-def algorithms_of_flags(texts: Iterable[str]) -> dict[str, str]:
-    """Map agents to algorithms, from NAME or AGENT=NAME. A file's name may also hold a "="."""
-    algorithms: dict[str, str] = {}
-    for text in texts:
-        agent, sign, name = text.partition("=")
-        is_for_one = sign and not Path(text.rpartition(":")[0] or text).is_file()
-        algorithms |= {agent: name} if is_for_one else {"*": text}
-    return algorithms
-
-
 def as_setting(value: Any) -> object:
     """Turn arrays, paths and tuples into what TOML holds. A gap in a list is empty text."""
     if isinstance(value, np.ndarray | np.generic):
@@ -137,7 +127,7 @@ def _graph_settings(graph: Any) -> dict[str, object]:
 
 def _node_link(graph: Any) -> InputFile:
     try:
-        check_size(len(graph))
+        limits.check_size(len(graph))
     except ValueError as error:
         raise InputError(f"graph: {error}") from None
     edges = graph.edges(data=True)

@@ -100,7 +100,7 @@ class Scenario:
             name: Any = self.raw
             for part in key:
                 name = name[part]
-            folder = Path() if self._override_of(key) else self.folder
+            folder = Path() if self.override_of(key) else self.folder
             try:
                 self.files[key] = read_file(folder / Path(str(name)).expanduser())
             except InputError as error:
@@ -126,7 +126,7 @@ class Scenario:
 
     def place(self, key: Key) -> str:
         """Say where a setting was made: by which flag or argument, or on which line."""
-        override = self._override_of(key)
+        override = self.override_of(key)
         if override:
             is_named = override.key == key or override.origin.endswith(dotted(key))
             return override.origin if is_named else f"{override.origin}: {dotted(key)}"
@@ -134,10 +134,7 @@ class Scenario:
             return dotted(key)
         return f"{self.source.file.where(line_of(self.source, key))}: {dotted(key)}"
 
-    def is_overridden(self, key: Key) -> bool:
-        return self._override_of(key) is not None
-
-    def _override_of(self, key: Key) -> Override | None:
+    def override_of(self, key: Key) -> Override | None:
         for override in reversed(self.overrides):
             shared = min(len(key), len(override.key))
             if key[:shared] == override.key[:shared]:

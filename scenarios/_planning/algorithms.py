@@ -32,7 +32,7 @@ def find_algorithm(scenario: Scenario, name: str, key: Key) -> type[Algorithm]:
         return BUILT_IN[name].algorithm
     if ":" not in name:
         return _checked(_installed(name, key), name, key)
-    if not scenario.is_overridden(key):
+    if scenario.override_of(key) is None:
         flag = name if key == ("algorithm", "name") else f"{key[-1]}={name}"
         message = f"a file may not name code to run; if you trust it, add --algorithm {flag}"
         raise SettingError(key, message)

@@ -30,18 +30,14 @@ class Draft:
         self.notes.append(text)
 
     def read(
-        self,
-        key: Key,
-        reader: Callable[[Source, Options], T],
-        options: Options,
-        section: str | None,
+        self, key: Key, parse: Callable[[Source, Options], T], options: Options, section: str | None
     ) -> T:
         """Read the file that is named at `key`, once. Its options stand in `section`, if any."""
         is_own_section = section == dotted(key)  # such as [network.motion], whose `file` names it
         file_key = (*key, "file") if is_own_section else key
 
         def read_anew(notes: list[str]) -> T:
-            return reader(Source(self.scenario.file(*file_key), options, section, notes), options)
+            return parse(Source(self.scenario.file(*file_key), options, section, notes), options)
 
         return self.scenario.understand(key, read_anew, self.notes)
 

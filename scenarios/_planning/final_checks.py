@@ -8,7 +8,7 @@ import numpy as np
 
 from allocsim.agents._protocol import Table
 from allocsim.network._base import LONGEST, Clock, format_duration, stream
-from allocsim.scenarios._common import TICKS, Key, Problem, SettingError, counted
+from allocsim.scenarios._common import Key, Problem, SettingError, counted, limits
 from allocsim.scenarios._planning.draft import Draft
 from allocsim.scenarios._planning.faults import Fault
 from allocsim.scenarios._planning.roles import Roster
@@ -55,9 +55,9 @@ def review_run(
     if not timing.has_resets and settings.coordinator.model_dump(exclude_defaults=True):
         draft.note("A run with no periods has no coordinator, so [coordinator] is not used.")
     ticks = timing.end // min(clock.tick for clock in clocks)
-    if ticks > TICKS or timing.end > LONGEST:
+    if ticks > limits.TICKS or timing.end > LONGEST:
         length = f"{timing.periods:,} periods of {timing.period:,} ticks"
-        limit = f"{TICKS:,} ticks for an agent, or 30 years"
+        limit = f"{limits.TICKS:,} ticks for an agent, or 30 years"
         message = f"{length} are over the limit of {limit}; use fewer or shorter periods"
         raise SettingError("periods" if settings.duration is None else "duration", message)
     if ticks * len(clocks) > _LONG_RUN and not roster.kind.is_executed:

@@ -7,24 +7,10 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from allocsim.network._base import (
-    SECOND,
-    Clock,
-    format_duration,
-    parse_duration,
-    parse_rate,
-    stream,
-)
-from allocsim.network._graphs import (
-    AnyPair,
-    Edge,
-    Graph,
-    Moving,
-    RandomWaypoints,
-    Rotation,
-    generate,
-    is_random,
-)
+from allocsim.network import _base as base
+from allocsim.network import _graphs as graphs
+from allocsim.network._base import Clock, format_duration, parse_duration, parse_rate
+from allocsim.network._graphs import AnyPair, Edge, Graph, Moving, RandomWaypoints, Rotation
 from allocsim.network._links import NO_DELAY, Burst, Delay, Fixed, LinkModel, Topology, parse_delay
 from allocsim.network._radio import Radio
 from allocsim.scenarios._common import Key, SettingError, blaming, counted
@@ -103,21 +89,21 @@ def _moving(draft: Draft, given: NamedGraph | None, agents: Sequence[str]) -> Mo
 def _generated(draft: Draft, spec: str, size: int) -> Graph:
     """Generate a graph. A random one is saved as input, since networkx may draw another later."""
     seed = draft.settings.seed
-    if not is_random(spec):
-        return generate(spec, size, seed)
+    if not graphs.is_random(spec):
+        return graphs.generate(spec, size, seed)
     key = "network", spec, size, seed
-    return draft.scenario.understand(key, lambda _: generate(spec, size, seed), [])
+    return draft.scenario.understand(key, lambda _: graphs.generate(spec, size, seed), [])
 
 
 def _rotation(network: Network, given: NamedGraph) -> Rotation:
     if network.dwell is None:
         raise ValueError('say how long each graph lasts, as in dwell = "50ms"')
     place = {name: at for at, name in enumerate(given.nodes)}
-    graphs = []
+    sequence = []
     for pairs in network.sequence or ():
         edges = [(place[a], place[b]) for a, b in pairs if a in place and b in place]
-        graphs.append(Graph.of(len(place), edges, two_way=bool(network.two_way)))
-    return Rotation(tuple(graphs), parse_duration(network.dwell))
+        sequence.append(Graph.of(len(place), edges, two_way=bool(network.two_way)))
+    return Rotation(tuple(sequence), parse_duration(network.dwell))
 
 
 def _with_settings(model: LinkModel, draft: Draft, key: Key, settings: LinkSettings) -> LinkModel:
@@ -202,7 +188,7 @@ def build_radio(draft: Draft, topology: Topology) -> Radio | None:
         message = "the first window is wider than the widest; swap them"
         raise SettingError((*key, "backoff"), message)
     rate = parse_rate(given.rate)
-    default_slot = math.ceil(_BYTES_IN_A_SLOT * SECOND / rate)
+    default_slot = math.ceil(_BYTES_IN_A_SLOT * base.SECOND / rate)
     return Radio(
         rate=rate,
         overhead=given.overhead,
@@ -225,7 +211,7 @@ def build_clocks(settings: Settings, agents: Sequence[str], topology: Topology) 
     def drawn(name: str) -> Clock:
         if phases == NO_DELAY and not drift:
             return Clock(tick)
-        rng = stream(settings.seed, "clock", name)
+        rng = base.stream(settings.seed, "clock", name)
         return Clock(tick, drift=rng.uniform(-drift, drift), phase=int(phases.draw(rng, 1)[0]))
 
     clocks = [drawn(name) for name in agents]

@@ -73,7 +73,7 @@ def make_plan(given: Scenario, *, slack: int = 0) -> Plan:
         clocks = build_clocks(draft.settings, problem.agents, topology)
         faults = build_faults(draft.settings, problem, topology.graph)
         roster = Roster(kind, draft, algorithms, problem, topology)
-        forecast = Forecast(draft, roster, topology, radio, clocks, slack)
+        forecast = Forecast(draft, roster, radio, clocks, slack)
         latency, timing = find_timing(draft, roster, forecast, faults)
         options, initial_weights = prepare_briefings(draft, roster, latency, timing)
         review_run(draft, roster, timing, clocks, faults)

@@ -11,7 +11,7 @@ from allocsim.scenarios._common import Problem, SettingError, listing, quote
 from allocsim.scenarios._planning.draft import Draft, index_at
 from allocsim.scenarios._planning.kind import Algorithms, Kind
 from allocsim.scenarios._planning.table import for_each_reward
-from allocsim.scenarios._settings import ALGORITHMS_KEYS
+from allocsim.scenarios._settings import ALGORITHM_KEYS
 
 
 @dataclass(frozen=True)
@@ -28,7 +28,7 @@ class Role:
 
 
 class Roster:
-    """The agents of a problem, and the algorithms that they run on it."""
+    """The agents of a problem, their network, and the algorithms that they run."""
 
     def __init__(
         self, kind: Kind, draft: Draft, algorithms: Algorithms, problem: Problem, topology: Topology
@@ -48,7 +48,7 @@ class Roster:
         roles = _make_roles(kind, draft, algorithms, setup)
         for agent in options.agents:
             index_at(("algorithm", "agents", agent), agent, problem.agents)  # refuses a stranger
-        self.kind, self.problem = kind, problem
+        self.kind, self.problem, self.topology = kind, problem, topology
         self.roles = list(roles.values())
         self.of_agents = [roles[options.agents.get(name, options.name)] for name in problem.agents]
         self.main_profile = roles[options.name].profile
@@ -60,7 +60,7 @@ def _make_roles(kind: Kind, draft: Draft, algorithms: Algorithms, setup: Setup) 
     """Return the roles by name. Warn of keys in [algorithm] that none of them uses."""
     options = draft.settings.algorithm
     profiles = {name: profile_of(algorithm) for name, algorithm in algorithms.items()}
-    foreign = set(ALGORITHMS_KEYS).difference(*(p.keys.model_fields for p in profiles.values()))
+    foreign = set(ALGORITHM_KEYS).difference(*(p.keys.model_fields for p in profiles.values()))
     if profiles.keys() <= BUILT_IN.keys():
         foreign.add("options")
     unused = options.model_dump(include=foreign, exclude_defaults=True)

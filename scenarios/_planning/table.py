@@ -10,16 +10,14 @@ from allocsim.agents._algorithms import BUILT_IN
 from allocsim.agents._protocol import LARGEST, Algorithm, Table
 from allocsim.network._base import stream
 from allocsim.scenarios._common import (
-    SLOT_CELLS,
     Key,
     Problem,
     SettingError,
     blaming,
-    check_count,
-    check_size,
     clean_name,
     counted,
     first_repeat,
+    limits,
     listing,
     named,
     numbered,
@@ -133,8 +131,9 @@ def with_capacities(problem: Problem, given: Any) -> Problem:
     if not any(given):
         raise SettingError(key, "no agent may take any task; give a limit of 1 or more")
     capacity = np.array([min(each, tasks) for each in given], dtype=np.int64)
+    pairs = int(capacity.sum()) * tasks
     with blaming(key):
-        check_count(int(capacity.sum()) * tasks, SLOT_CELLS, "pairs of a slot and a task")
+        limits.check_count(pairs, limits.SLOT_CELLS, "pairs of a slot and a task")
     return replace(problem, capacity=capacity)
 
 
@@ -182,7 +181,7 @@ def _table_at(draft: Draft, key: Key, numbers: Any) -> Problem:
             if problem and cell != "":
                 raise SettingError(key, f"row {at}, column {column}: {cell!r} {problem}")
     with blaming(key):
-        check_size(len(rows), len(rows[0]))
+        limits.check_size(len(rows), len(rows[0]))
     cells = [[np.nan if cell == "" else cell for cell in row] for row in rows]
     values = np.array(cells, dtype=float) + 0.0  # the sum turns -0.0 into 0.0
     values[np.isinf(values)] = np.nan
@@ -197,7 +196,7 @@ def _random_problem(draft: Draft, nodes: Sequence[str] | None) -> Problem:
         remedy = "give a file, values or random = { agents = 5, tasks = 8 }"
         raise SettingError("rewards", f"there are no rewards; {remedy}")
     with blaming("rewards.random"):
-        check_size(shape.agents or len(names), shape.tasks)
+        limits.check_size(shape.agents or len(names), shape.tasks)
     agents = numbered(shape.agents) if shape.agents else tuple(names)
     if settings.rewards.random is None:
         how = f"{counted(shape.tasks, 'task')}, uniform from 0 to 1, from seed {settings.seed}"

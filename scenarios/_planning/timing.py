@@ -88,13 +88,8 @@ class _PeriodSearch:
     """Works out the timing for each way in which `algorithm.period` can be set."""
 
     def __init__(self, roster: Roster, forecast: Forecast, faults: Sequence[Fault]) -> None:
-        settings = forecast.settings
-        self._settings, self._roster, self._forecast, self._faults = (
-            settings,
-            roster,
-            forecast,
-            faults,
-        )
+        self._roster, self._forecast, self._faults = roster, forecast, faults
+        self._settings = settings = forecast.settings
         self._tick = parse_duration(settings.tick)
         self._duration = None if settings.duration is None else parse_duration(settings.duration)
         window = settings.algorithm.window

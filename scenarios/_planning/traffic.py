@@ -10,16 +10,7 @@ from functools import partial
 from allocsim.agents._protocol import Profile, Remedy
 from allocsim.network._base import Clock, format_duration, parse_duration, stream
 from allocsim.network._graphs import Edge
-from allocsim.network._links import (
-    LinkFault,
-    Sending,
-    Topology,
-    almost_longest,
-    hopeless_edges,
-    longest_hop,
-    parse_delay,
-    ticks_across,
-)
+from allocsim.network._links import LinkFault, Sending, crossing, parse_delay
 from allocsim.network._radio import MOST_LOAD, Contention, Load, Radio, sending_share
 from allocsim.scenarios._common import named, quote
 from allocsim.scenarios._planning.draft import Draft
@@ -48,24 +39,19 @@ class Forecast:
     """How the agents will send, and how the links will behave under that traffic."""
 
     def __init__(
-        self,
-        draft: Draft,
-        roster: Roster,
-        links: Topology,
-        radio: Radio | None,
-        clocks: Sequence[Clock],
-        slack: int,
+        self, draft: Draft, roster: Roster, radio: Radio | None, clocks: Sequence[Clock], slack: int
     ) -> None:
         """Foresee the traffic, and warn of a radio or of links that cannot carry it."""
-        agents = roster.problem.agents
-        sending = replace(_how_agents_send(draft.settings, roster, links, clocks), slack=slack)
+        agents, links = roster.problem.agents, roster.topology
+        sending = replace(_how_agents_send(draft.settings, roster, clocks), slack=slack)
         self.load: Load | None = None
         if radio is not None:
             contention = Contention(links, radio, sending, [clock.real_tick for clock in clocks])
             links, sending = contention.as_links()  # its waits and collisions, as delay and loss
             self.load = contention.load
             _note_overload(draft, self.load, roster.main_profile, agents)
-        hopeless = [f"{agents[a]} → {agents[b]}" for a, b in hopeless_edges(links, sending)]
+        edges = crossing.hopeless_edges(links, sending)
+        hopeless = [f"{agents[a]} → {agents[b]}" for a, b in edges]
         if hopeless:
             why = "too slow or too lossy for this tick"
             draft.note(f"The automatic period does not wait for {named('link', hopeless)}: {why}.")
@@ -78,14 +64,14 @@ class Forecast:
         tick = parse_duration(self.settings.tick)
         slowest_tick = sending.tick / tick
         own_ticks = max(self._ticks_across(active) for active in _combinations(faults))
-        crossing = math.ceil(own_ticks * slowest_tick)
-        reset_delay = almost_longest(parse_delay(resets.delay)) + sending.slack
+        across = math.ceil(own_ticks * slowest_tick)
+        reset_delay = crossing.almost_longest(parse_delay(resets.delay)) + sending.slack
         lateness = math.ceil((reset_delay + (0 if sending.in_step else sending.tick)) / tick)
         misses_resets = resets.loss or any(fault.kind == "coordinator-down" for fault in faults)
         timers_differ = lateness or any(fault.stops_agents for fault in faults)
         # An agent that misses a reset, and whose timer is off, must wait to hear of the new epoch.
-        skew = lateness + (crossing if misses_resets and timers_differ else 0)
-        return Latency(crossing, lateness, skew, self.drift, slowest_tick)
+        skew = lateness + (across if misses_resets and timers_differ else 0)
+        return Latency(across, lateness, skew, self.drift, slowest_tick)
 
     def _ticks_across(self, active: Sequence[Fault]) -> int:
         """Return the ticks in which news crosses the network while these faults are active."""
@@ -95,22 +81,21 @@ class Forecast:
         for down in _agents_down(active, self.settings.seed):
             silent = down | withholders
             closed = [(_DOWN, partial(_touches, silent))] if silent else []
-            longest = max(longest, ticks_across(self.links, self.sending, [*link_faults, *closed]))
+            ticks = crossing.ticks_across(self.links, self.sending, [*link_faults, *closed])
+            longest = max(longest, ticks)
         if withholders:  # no way leads through one, but a way may begin at one and end at another
-            longest += min(len(withholders), 2) * longest_hop(self.links, self.sending)
+            longest += min(len(withholders), 2) * crossing.longest_hop(self.links, self.sending)
         return longest
 
 
-def _how_agents_send(
-    settings: Settings, roster: Roster, topology: Topology, clocks: Sequence[Clock]
-) -> Sending:
+def _how_agents_send(settings: Settings, roster: Roster, clocks: Sequence[Clock]) -> Sending:
     real_ticks = [clock.real_tick for clock in clocks]
     frame_size = max(role.profile.frame_size for role in roster.roles) + roster.kind.news_size
     heartbeat = settings.algorithm.ticks_between_repeats
     in_step = set(clocks) == {Clock(parse_duration(settings.tick))}
     share = 1.0  # of a sender's messages that one link carries
     if any(role.profile.sends_to_one for role in roster.roles):
-        listeners = Counter(sender for sender, _ in topology.graph.edges)
+        listeners = Counter(sender for sender, _ in roster.topology.graph.edges)
         share /= max(listeners.values(), default=1)
     return Sending(max(real_ticks), min(real_ticks), frame_size, heartbeat, in_step, share)
 

@@ -9,15 +9,9 @@ from matplotlib.collections import LineCollection
 
 from allocsim.network._base import MILLISECOND
 from allocsim.network._graphs import Edge
+from allocsim.scenarios import _insight as insight
 from allocsim.scenarios._engines import Simulation
-from allocsim.scenarios._insight import (
-    MOST_DRAWN,
-    MessageRecorder,
-    TaskRecorder,
-    lay_out,
-    neighbourhood,
-    observed,
-)
+from allocsim.scenarios._insight import MessageRecorder, TaskRecorder
 from allocsim.scenarios._planning import Plan
 from allocsim.scenarios._plots.style import COLOURS, label, line_style
 
@@ -54,7 +48,7 @@ def plot_value(axes: Axes, summary: dict[str, Any], name: str, best: Sequence[fl
 def plot_task(axes: Axes, plan: Plan, task: int, agents: Sequence[int], names: str) -> Axes:
     """Run a plan, and plot some agents' values for a task. `names` is "w" or "MS"."""
     recorder = TaskRecorder(plan, {task: agents}, _MOST_POINTS)
-    simulation = observed(plan, [recorder], agents)
+    simulation = insight.observed(plan, [recorder], agents)
     simulation.run()
     recorder.finish(simulation.final_state())
     end_ms = plan.timing.end / MILLISECOND
@@ -77,17 +71,17 @@ def plot_task(axes: Axes, plan: Plan, task: int, agents: Sequence[int], names: s
 
 def plot_graph(axes: Axes, plan: Plan, time: int) -> Axes:
     """Run a plan until `time`, and draw its network and claims as they are then."""
-    simulation = observed(plan, [], ())
+    simulation = insight.observed(plan, [], ())
     if time < plan.timing.end:
         simulation.stop_at(time)
     simulation.run()
     now = min(time, plan.timing.end)
     present = set(simulation.network.edges())
     cut = present.difference(simulation.network.working_edges(now))
-    nodes = neighbourhood(plan.topology.graph, 0, MOST_DRAWN)
+    nodes = insight.neighbourhood(plan.topology.graph, 0, insight.MOST_DRAWN)
     points = simulation.world.points()
     if points is None:
-        spots = dict(zip(nodes, lay_out(plan.topology.graph, nodes), strict=True))
+        spots = dict(zip(nodes, insight.lay_out(plan.topology.graph, nodes), strict=True))
     else:
         points = points - points.min(axis=0)
         spots = {node: points[node] / (points.max() or 1) for node in nodes}
@@ -133,9 +127,9 @@ def _draw_agents(axes: Axes, spots: Spots, simulation: Simulation) -> None:
 
 def plot_messages(axes: Axes, plan: Plan, period: int) -> Axes:
     """Run a plan, and draw each message of a period from its sender's row to its receiver's."""
-    agents = neighbourhood(plan.topology.graph, 0, _MOST_TALKERS)
+    agents = insight.neighbourhood(plan.topology.graph, 0, _MOST_TALKERS)
     recorder = MessageRecorder(plan, agents, [period], _MOST_MESSAGES)
-    observed(plan, [recorder], agents).run()
+    insight.observed(plan, [recorder], agents).run()
     row = {agent: at for at, agent in enumerate(agents)}
     half_tick_ms = plan.timing.tick / MILLISECOND / 2
     lines: dict[str, list[Any]] = {fate: [] for fate in _FATES}

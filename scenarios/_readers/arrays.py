@@ -10,7 +10,7 @@ import numpy as np
 from numpy.lib import format as npy
 
 from allocsim.agents._protocol import Table
-from allocsim.scenarios._common import REWARDS
+from allocsim.scenarios._common import limits
 from allocsim.scenarios._readers.text import Source
 
 _SIZE = re.compile(r"(?m)^[ \t]*(\d{1,18})[ \t]+(\d{1,18})(?:[ \t]+(\d{1,18}))?[ \t]*$")
@@ -28,7 +28,7 @@ def read_npy(source: Source) -> Table:
             raise ValueError("the header of this .npy file is damaged; save it again") from None
         if len(shape) != 2 or dtype.kind not in "buif" or min(shape) < 1:
             raise ValueError(f"needs rows and columns of numbers, not {dtype} of shape {shape}")
-        source.check_count(math.prod(shape), REWARDS, "values")
+        source.check_count(math.prod(shape), limits.REWARDS, "values")
         # Not copied, since the array may yet be refused for its size.
         cells = np.frombuffer(source.data, dtype, math.prod(shape), file.tell())
     has_more = file.tell() + cells.nbytes < len(source.data)
@@ -42,7 +42,7 @@ def matrix_market_shape(source: Source) -> tuple[int, int]:
     rows, columns = (int(size[1]), int(size[2])) if size else (0, 0)
     if not (size and rows and columns):
         raise source.error("this Matrix Market file has no line with its rows and columns; add it")
-    source.check_count(int(size[3] or rows * columns), REWARDS, "values")
+    source.check_count(int(size[3] or rows * columns), limits.REWARDS, "values")
     return rows, columns
 
 

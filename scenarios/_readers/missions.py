@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from allocsim.network._base import parse_duration
-from allocsim.scenarios._common import MISSION_TASKS, ROBOTS, counted, numbered, quote
+from allocsim.scenarios._common import counted, limits, numbered, quote
 from allocsim.scenarios._readers.places import LARGEST_NUMBER, find_places
 from allocsim.scenarios._readers.tables import Grid, Title, fits, read_table
 from allocsim.scenarios._readers.text import TABLES, Source, accounted, is_number, parse_number
@@ -61,14 +61,15 @@ class _Line(NamedTuple):
 @accounted
 def read_sheet_file(source: Source, kind: str) -> Sheet:
     source.check_format(kind, TABLES)
-    source.check_count(source.check_lines(), 20 * MISSION_TASKS, "lines")
+    source.check_count(source.check_lines(), 20 * limits.MISSION_TASKS, "lines")
     return sheet_of(read_table(source), kind)
 
 
 def sheet_of(grid: Grid, kind: str) -> Sheet:
     """Read a grid by the titles in its first row. `kind` is "agents" or "tasks"."""
     source, grid = grid.source, grid.with_header(True)
-    source.check_count(grid.height, ROBOTS if kind == "agents" else MISSION_TASKS, kind)
+    most = limits.ROBOTS if kind == "agents" else limits.MISSION_TASKS
+    source.check_count(grid.height, most, kind)
     names = _names(grid)
     places = find_places(grid, names=names)
     if places is None:
@@ -162,7 +163,8 @@ def read_benchmark(source: Source, _: object) -> Benchmark:
     source.ledger.enter("line")
     rows = ((n, re.split(r"[\s;]+", text.strip(" \t;\xa0"))) for n, text in source.numbered_lines())
     lines = [_Line(number, cells) for number, cells in rows if cells[0] and cells[0][0] != "#"]
-    source.check_count(len(lines) - 5, MISSION_TASKS, "tasks")  # after a header and two depots
+    task_lines = len(lines) - 5  # after a header and two depots
+    source.check_count(task_lines, limits.MISSION_TASKS, "tasks")
     if [line.cells[0].lower() for line in lines[:3]] == ["n", "m", "tmax"]:
         return _chao(source, lines)
     if len(lines) > 2 and len(lines[0].cells) == 4 and all(map(is_number, lines[0].cells)):

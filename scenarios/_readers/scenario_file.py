@@ -4,7 +4,7 @@ import re
 import tomllib
 from typing import Any
 
-from allocsim.scenarios._common import SCENARIO_BYTES, Key
+from allocsim.scenarios._common import Key, limits
 from allocsim.scenarios._readers.text import Source, check_nesting
 
 _HEADER = re.compile(r"\s*(\[\[?)\s*([A-Za-z_][\w.\s-]*)\]\]?\s*(#.*)?")
@@ -20,8 +20,8 @@ _STRING_OR_SPACE = re.compile(r"""("(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')|[\xa0\u2009\
 
 
 def read_scenario(source: Source) -> dict[str, Any]:
-    if len(source.data) > SCENARIO_BYTES:
-        problem = f"over the limit of {SCENARIO_BYTES >> 20} MiB for a scenario"
+    if len(source.data) > limits.SCENARIO_BYTES:
+        problem = f"over the limit of {limits.SCENARIO_BYTES >> 20} MiB for a scenario"
         raise source.error(f"{problem}; move tables into files")
     check_nesting(source)
     # Text copied from a web page has no-break spaces, which TOML does not take for spaces.

@@ -3,7 +3,7 @@
 import os
 import threading
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Literal
@@ -13,7 +13,7 @@ from trio.lowlevel import enable_ki_protection
 
 from allocsim.network._base import Log, SinkError, to_json
 from allocsim.scenarios._common import InputError, WriteError
-from allocsim.scenarios._engines import Observers, simulate
+from allocsim.scenarios._engines import Observers, OnProgress, simulate
 from allocsim.scenarios._judging import Record
 from allocsim.scenarios._planning import Plan
 from allocsim.scenarios._runs import folder as layout
@@ -31,11 +31,7 @@ def execute(plan: Plan, observers: Observers | None = None, engine: str = "trio"
 
 
 def execute_into(
-    path: Path,
-    plan: Plan,
-    level: LogLevel,
-    on_progress: Callable[[float], None] | None = None,
-    engine: str = "trio",
+    path: Path, plan: Plan, level: LogLevel, on_progress: OnProgress = None, engine: str = "trio"
 ) -> Result:
     """Run a plan into the empty folder `path`. Whatever stops it, all that was logged is kept."""
     try:

@@ -64,8 +64,8 @@ def _digest(data: bytes) -> str:
     return hashlib.sha256(data).hexdigest()[:_DIGEST_LENGTH]
 
 
-def check_unused(path: Path) -> None:
-    if path.exists() and (not path.is_dir() or any(path.iterdir())):
+def check_unused(path: Path | None) -> None:
+    if path and path.exists() and (not path.is_dir() or any(path.iterdir())):
         raise InputError(f"{path}: this output folder is in use; choose another, or remove it")
 
 

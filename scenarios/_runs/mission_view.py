@@ -21,7 +21,6 @@ _MAP_INCHES = (6.8, 5.0)
 class MissionView(RunView):
     kind = "mission"
     agent_noun = "robot"
-    good_verdict = "feasible"
     events = MISSION_EVENTS
     suggested_commands = ("export", "report")
     animation_formats = (".gif",)

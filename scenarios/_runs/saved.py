@@ -32,11 +32,7 @@ class OutdatedError(InputError):
     """A corrected reader no longer finds this run's problem in its input."""
 
 
-def plan_with(scenario: Path, algorithm: Algorithms | None) -> Plan:
-    return make_plan(_scenario_with(scenario, algorithm))
-
-
-def _scenario_with(path: Path, algorithm: Algorithms | None) -> Scenario:
+def scenario_with(path: Path, algorithm: Algorithms | None) -> Scenario:
     settings = algorithm_settings(algorithm) if algorithm else {}
     return load(path, [Override.of(key, value, "--algorithm") for key, value in settings.items()])
 
@@ -156,7 +152,7 @@ class SavedRun:
 
     def whole_plan(self) -> Plan:
         """Plan the saved scenario, with its inputs as understood then, unless one was edited."""
-        scenario = _scenario_with(self.path / SCENARIO, self.algorithm)
+        scenario = scenario_with(self.path / SCENARIO, self.algorithm)
         changed = self._changed_files
         is_edited = UNDERSTOOD in changed or any((self.path / name).exists() for name in changed)
         if UNDERSTOOD in self.summary["files"] and not is_edited:

@@ -17,6 +17,7 @@ from allocsim.scenarios._common import (
     named,
     quote,
 )
+from allocsim.scenarios._judging import GOOD
 from allocsim.scenarios._planning import Plan
 from allocsim.scenarios._summary import Summary, describe_split
 
@@ -37,7 +38,6 @@ class RunView(ABC):
 
     kind: ClassVar[str]  # the `name` of the plan's kind
     agent_noun: ClassVar[str]
-    good_verdict: ClassVar[str]  # the best that a run can get
     events: ClassVar[tuple[str, ...]] = ()  # the log events that only this kind has
     suggested_commands: ClassVar[tuple[str, ...]] = ("report",)  # after `logs` and `explain`
     animation_formats: ClassVar[tuple[str, ...]] = ()  # in which the report can save its map
@@ -51,7 +51,7 @@ class RunView(ABC):
 
     @property
     def is_good(self) -> bool:
-        return bool(self.summary["verdict"] == self.good_verdict)
+        return self.summary["verdict"] in GOOD
 
     @property
     def end_ms(self) -> float:
@@ -149,7 +149,6 @@ class RunView(ABC):
 class TableView(RunView):
     kind = "table"
     agent_noun = "agent"
-    good_verdict = "optimal"
     outcome_titles = ("Task", "Agents")
 
     def outcome(self) -> dict[str, list[str]]:

@@ -1,15 +1,7 @@
 """The keys of a scenario, and the check of each value."""
 
-from allocsim.scenarios._settings.faults import Cut, FaultSettings, OnLinks
-from allocsim.scenarios._settings.mission import MissionSettings, RandomTasks
-from allocsim.scenarios._settings.network import LinkSettings, Measured, Motion, Network
-from allocsim.scenarios._settings.schema import (
-    ALGORITHMS_KEYS,
-    ALTERNATIVES,
-    FORMAT,
-    RandomRewards,
-    Rewards,
-    Settings,
-    validate,
-)
-from allocsim.scenarios._settings.types import FileOptions
+from .faults import Cut, FaultSettings, OnLinks
+from .mission import MissionSettings, RandomTasks
+from .network import LinkSettings, Measured, Motion, Network
+from .schema import ALGORITHM_KEYS, ALTERNATIVES, FORMAT, RandomRewards, Rewards, Settings, validate
+from .types import FileOptions

@@ -81,10 +81,10 @@ class AlgorithmSettings(Section):
 
 
 _DECLARED = [item for profile in BUILT_IN.values() for item in profile.keys.model_fields.items()]
-ALGORITHMS_KEYS: dict[str, Any] = {key: (field.annotation, field) for key, field in _DECLARED}
+ALGORITHM_KEYS: dict[str, Any] = {key: (field.annotation, field) for key, field in _DECLARED}
 if not TYPE_CHECKING:  # the section also has the keys that each built-in algorithm declares
     AlgorithmSettings = create_model(
-        "AlgorithmSettings", __base__=AlgorithmSettings, **ALGORITHMS_KEYS
+        "AlgorithmSettings", __base__=AlgorithmSettings, **ALGORITHM_KEYS
     )
 
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from allocsim.agents._protocol import CONGESTION, Cause
+from allocsim.agents._protocol import Cause, causes
 from allocsim.network._graphs import Edge, Graph, reached
 from allocsim.network._links import Fixed
 from allocsim.scenarios._common import counted
@@ -50,16 +50,15 @@ class Connectivity:
         """Tell whether messages or resets could be later or scarcer than the period allows for."""
         plan, topology = self._plan, self._plan.topology
         coordinator = plan.settings.coordinator
+        models, period = {topology.model, *topology.exceptions.values()}, plan.timing.period_time
         return (
             topology.changing is not None
             or plan.radio is not None
             or bool(coordinator.loss or coordinator.delay != "none")
             or any(fault.slows_links and fault.at < plan.timing.end for fault in plan.faults)
             or not all(
-                model.only_delays
-                and isinstance(model.delay, Fixed)
-                and model.delay.time < plan.timing.period_time
-                for model in {topology.model, *topology.exceptions.values()}
+                model.only_delays and isinstance(model.delay, Fixed) and model.delay.time < period
+                for model in models
             )
         )
 
@@ -106,8 +105,8 @@ def congestion(final: FinalState) -> Iterator[Cause]:
     is_stuck = bool(remedies) and final.in_flight + traffic.stale > _CONGESTED * traffic.sent
     most_lost = traffic.sent * (_CONGESTED_IF_OVERLOADED if remedies else _CONGESTED)
     if is_stuck or collided + unsent > most_lost:
-        hint = remedies[0].text if remedies else CONGESTION.hint
-        yield replace(CONGESTION, remedies=tuple(remedies), hint=hint).because(
+        hint = remedies[0].text if remedies else causes.CONGESTION.hint
+        yield replace(causes.CONGESTION, remedies=tuple(remedies), hint=hint).because(
             f"the air was crowded, and of {traffic.sent:,} messages {collided:,} collided, "
             f"{unsent:,} were dropped from a queue, and {traffic.stale + final.in_flight:,} "
             "came too late"

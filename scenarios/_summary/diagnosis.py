@@ -7,8 +7,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from allocsim.agents import _protocol as known  # the causes that profiles also know
-from allocsim.agents._protocol import Cause, FailedAllocation, FailedTask, Table
+from allocsim.agents._protocol import Cause, FailedAllocation, FailedTask, Table, causes
 from allocsim.network._graphs import reached
 from allocsim.scenarios._common import counted, named
 from allocsim.scenarios._engines import FinalState
@@ -40,7 +39,7 @@ class Diagnosis:
     def causes(self, task: int) -> Causes:
         """Yield all the causes for which there is evidence, the likeliest first."""
         if not self._live:
-            yield known.CRASH.because("every agent is down")
+            yield causes.CRASH.because("every agent is down")
         elif self._plan.problem.capacity is None:
             yield from self._of_task(self._failed(task))
         else:
@@ -48,8 +47,8 @@ class Diagnosis:
         if self._dropped and not self._plan.is_built_in and self._timing.has_resets:
             unseen = f"the algorithm never saw {counted(self._dropped, 'message')}"
             evidence = f"{unseen}, which a reset had overtaken and which were dropped as stale"
-            yield known.DROPPED.because(evidence)
-            yield known.PERIOD.because(evidence)
+            yield causes.DROPPED.because(evidence)
+            yield causes.PERIOD.because(evidence)
 
     def _of_task(self, failed: FailedTask) -> Causes:
         profile, best, wrong = self._profile, failed.best[0], failed.at_fault[0]
@@ -88,18 +87,18 @@ class Diagnosis:
             at_fault=[agent for agent in claimants if rewards[agent] < top] or claimants or best,
             evidence=self._evidence,
             named=self._agents,
-            shown=self._shown,
+            shown=self._plan.problem.shown,
         )
 
     @cached_property
     def _of_whole_allocation(self) -> list[Cause]:
         """Return the causes that all tasks share under a capacity, where each hangs on the rest."""
         judgement, first = self.judgement, self._live[0]
-        causes = [*self._shortfall(self._rewards, judgement), *self._lies(lambda _: True)]
+        found = [*self._shortfall(self._rewards, judgement), *self._lies(lambda _: True)]
         if len(self.connectivity.parts) > 1:
-            causes.append(self._lasting_split("its parts cannot agree"))
+            found.append(self._lasting_split("its parts cannot agree"))
         ways = (pair for agent in self._live for pair in ((first, agent), (agent, first)))
-        causes += [
+        found += [
             *self._outage(lambda _: True),
             *self._changed_reward(lambda _: True),
             *self._congestion,
@@ -107,11 +106,11 @@ class Diagnosis:
             *self._unfinished(),
         ]
         if self._plan.estimate != "exact" and len(self._evidence) == len(self._live):
-            causes += self._by_estimates()
+            found += self._by_estimates()
         is_close = math.isclose(judgement.value, judgement.optimum, rel_tol=1e-14)
-        if not causes and judgement.verdict == "suboptimal" and is_close:
+        if not found and judgement.verdict == "suboptimal" and is_close:
             return [ROUNDING]
-        return causes
+        return found
 
     def _by_estimates(self) -> Causes:
         """Judge the claims again by the agents' estimates, in place of the true rewards."""
@@ -122,7 +121,7 @@ class Diagnosis:
         judgement = judge(problem, values, referee.claims, referee.live)
         if judgement.verdict == "optimal":
             reason = "it is optimal for the estimates, which had not converged"
-            yield known.ESTIMATES.because(reason)
+            yield causes.ESTIMATES.because(reason)
         else:
             yield from self._shortfall(estimates, judgement)
 
@@ -146,12 +145,12 @@ class Diagnosis:
         if not self._profile.agrees_on_top_two:
             for fault in self.connectivity.recent("withhold"):
                 who = self._agents(fault.agents)
-                yield known.WITHHOLD.because(f"{who} answered nothing that it heard")
+                yield causes.WITHHOLD.because(f"{who} answered nothing that it heard")
         if not self._timing.has_resets:
             return
         if self._timing.is_ample:
             if busy:
-                cause = known.LINKS if self.connectivity.is_chancy else known.PERIOD
+                cause = causes.LINKS if self.connectivity.is_chancy else causes.PERIOD
                 yield cause.because(f"{self._agents(busy)} had not finished when the period ended")
         elif (busy or is_shared) and not self._profile.agrees_on_top_two:
             yield self._too_short(" to finish")
@@ -161,10 +160,10 @@ class Diagnosis:
         is_given = "window" not in timing.automatic
         window = f"window = {timing.window}"
         if is_given and timing.window >= timing.period:
-            return known.WINDOW.because(f"{window} outlasts the period, which was too short{how}")
+            return causes.WINDOW.because(f"{window} outlasts the period, which was too short{how}")
         if is_given and timing.window < timing.needed_window:
-            return known.WINDOW.because(f"{window} was too short{how}")
-        return known.PERIOD.because(f"a period of {timing.period} ticks was too short{how}")
+            return causes.WINDOW.because(f"{window} was too short{how}")
+        return causes.PERIOD.because(f"a period of {timing.period} ticks was too short{how}")
 
     def _split(self, failed: FailedTask) -> Causes:
         if len(self.connectivity.parts) < 2:
@@ -179,32 +178,32 @@ class Diagnosis:
 
     def _lasting_split(self, gap: str) -> Cause:
         if self.connectivity.is_split_by_outages_alone:
-            return known.CRASH.because(f"with {self._agents(self.connectivity.down)} down, {gap}")
-        return known.PARTITION.because(f"the network is split: {gap}")
+            return causes.CRASH.because(f"with {self._agents(self.connectivity.down)} down, {gap}")
+        return causes.PARTITION.because(f"the network is split: {gap}")
 
     def _outage(self, matters: Callable[[int], bool]) -> Causes:
         for agent in filter(matters, self.connectivity.recent_outages):
             change = "went down" if agent in self.connectivity.down else "came back"
-            yield known.CRASH.because(f"{self._agents([agent])} {change} during the last period")
+            yield causes.CRASH.because(f"{self._agents([agent])} {change} during the last period")
 
     def _lies(self, matters: Callable[[Fault], bool]) -> Causes:
         for lie in filter(matters, self.connectivity.recent("misreport")):
             how = f"{lie.value:g}" if lie.factor is None else f"{lie.factor:g} times the truth"
-            yield known.MISREPORT.because(f"{self._agents(lie.agents)} misreports, and bids {how}")
+            yield causes.MISREPORT.because(f"{self._agents(lie.agents)} misreports, and bids {how}")
 
     def _interruption(self, source: int, agent: int) -> Causes:
         way = f"the way from {self._agents([source])} to {self._agents([agent])}"
         culprits = self.connectivity.withholders_between(source, agent)
         if culprits:
             who = self._agents(culprits)
-            yield known.WITHHOLD.because(f"{who} passed nothing on, and lay on {way}")
+            yield causes.WITHHOLD.because(f"{who} passed nothing on, and lay on {way}")
         kind = self.connectivity.recent_cut_between(source, agent)
         if kind:
             evidence = f"a {kind} reached into the last period, and closed {way}"
-            yield known.PARTITION.because(evidence)
+            yield causes.PARTITION.because(evidence)
         if self.connectivity.recent_outage_between(source, agent):
             outages = self._agents(self.connectivity.recent_outages)
-            yield known.CRASH.because(f"in the last period, an outage of {outages} closed {way}")
+            yield causes.CRASH.because(f"in the last period, an outage of {outages} closed {way}")
 
     def _changed_reward(self, matters: Callable[[Fault], bool]) -> Causes:
         timing, values = self._timing, self._plan.problem.values
@@ -215,20 +214,20 @@ class Diagnosis:
             is_recent = any(timing.last_period_began < time < timing.end for time in times)
             if is_recent and (fault.agents, fault.task) in altered and matters(fault):
                 who = self._agents(fault.agents)
-                yield known.CHANGE.because(f"the reward of {who} changed in the last period")
+                yield causes.CHANGE.because(f"the reward of {who} changed in the last period")
 
     def _old_value(self, failed: FailedTask) -> Causes:
         top = max(failed.sampled.values(), default=np.inf)
         for agent in failed.at_fault:
             M, holder = failed.state(agent, "M"), failed.state(agent, "holder")
-            held = f"{self._agents([agent])} holds M = {self._shown(M)} from a stale message"
+            held = f"{self._agents([agent])} holds M = {failed.shown(M)} from a stale message"
             if top < M:
                 beyond = "below" if self._plan.problem.are_costs else "above"
-                limit = f"no estimate of the last period is {beyond} {self._shown(top)}"
-                yield known.STALE.because(f"{held}, though {limit}")
+                limit = f"no estimate of the last period is {beyond} {failed.shown(top)}"
+                yield causes.STALE.because(f"{held}, though {limit}")
             elif holder >= 0 and failed.sampled.get(int(holder), -np.inf) < M:
                 source = self._agents([int(holder)])
-                yield known.STALE.because(f"{held}, as a value that {source} once had")
+                yield causes.STALE.because(f"{held}, as a value that {source} once had")
 
     def _estimates(self, failed: FailedTask) -> Causes:
         sampled, best = failed.sampled, failed.best[0]
@@ -238,11 +237,11 @@ class Diagnosis:
         # Only estimates that are followed at every tick can leave a task unclaimed.
         had_effect = self._profile.follows_estimates or leader in failed.claimants
         if had_effect and leader not in failed.best:
-            yield known.ESTIMATES.because(
+            yield causes.ESTIMATES.because(
                 f"the estimates had not converged: {self._agents([leader])} led with "
-                f"{self._shown(sampled[leader])} (truly {self._shown(failed.rewards[leader])}), "
-                f"ahead of {self._agents([best])} with {self._shown(sampled[best])} "
-                f"(truly {self._shown(failed.rewards[best])})"
+                f"{failed.shown(sampled[leader])} (truly {failed.shown(failed.rewards[leader])}), "
+                f"ahead of {self._agents([best])} with {failed.shown(sampled[best])} "
+                f"(truly {failed.shown(failed.rewards[best])})"
             )
 
     def _unheard(self, failed: FailedTask) -> Causes:
@@ -266,11 +265,8 @@ class Diagnosis:
                 yield self._too_short(f": {gap}")
             elif self.connectivity.is_chancy:
                 reason = f"messages were later or scarcer than allowed for, and {gap}"
-                yield known.LINKS.because(reason)
+                yield causes.LINKS.because(reason)
             return
-
-    def _shown(self, reward: float) -> str:
-        return f"{self._plan.problem.sign * reward + 0:.6g}"
 
     def _agents(self, agents: Sequence[int]) -> str:
         return named("agent", [self._plan.problem.agents[agent] for agent in agents])

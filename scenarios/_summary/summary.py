@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from allocsim.agents._protocol import DROPPED, UNKNOWN, Cause
+from allocsim.agents._protocol import Cause, causes
 from allocsim.network._graphs import Moving
 from allocsim.scenarios._common import named, quote
 from allocsim.scenarios._engines import FinalState
@@ -91,14 +91,14 @@ def _of_table(final: FinalState) -> Summary:
 
 
 def _of_mission(final: FinalState, referee: MissionReferee) -> Summary:
-    mission, causes = referee.report(final.most_sent), referee.broken_rules()
-    if causes:
+    mission, told = referee.report(final.most_sent), referee.broken_rules()
+    if told:
         parts = Connectivity(final).parts
         if len(parts) > 1:
-            causes.append(f"The network is split into {len(parts)} parts, which cannot agree.")
-        causes += [f"In the run, {cause.evidence}." for cause in congestion(final)]
+            told.append(f"The network is split into {len(parts)} parts, which cannot agree.")
+        told += [f"In the run, {cause.evidence}." for cause in congestion(final)]
     best = mission["reference"]["value"]
-    return {"optimum": best, "causes": causes, "parts": [], "equilibrium": None, "mission": mission}
+    return {"optimum": best, "causes": told, "parts": [], "equilibrium": None, "mission": mission}
 
 
 def versions() -> dict[str, str]:
@@ -190,7 +190,7 @@ def _describe_causes(final: FinalState, diagnosis: Diagnosis, parts: list[Summar
         sentences.append(describe_split(parts))
     groups: dict[tuple[str, str], tuple[Cause, list[str]]] = {}
     for task in judgement.wrong.nonzero()[0].tolist():
-        cause = next(diagnosis.causes(task), UNKNOWN)
+        cause = next(diagnosis.causes(task), causes.UNKNOWN)
         _, names = groups.setdefault((trouble(judgement, task), cause.kind), (cause, []))
         names.append(tasks[task])
     for (what, _), (cause, names) in groups.items():
@@ -198,9 +198,9 @@ def _describe_causes(final: FinalState, diagnosis: Diagnosis, parts: list[Summar
         example = "" if len(names) == 1 else f" for {quote(names[0])},"
         remedy = f" Remedy: {cause.hint}." if cause.hint else ""
         evidence = cause.evidence
-        if cause.title == DROPPED.title:  # most runs drop some, so only a trial can tell
+        if cause.title == causes.DROPPED.title:  # most runs drop some, so only a trial can tell
             evidence = f"perhaps because {evidence}; `allocsim explain` tests that"
         sentences.append(f"{subject}:{example} {evidence}.{remedy}")
-    causes = [cause for cause, _ in groups.values()]
+    found = [cause for cause, _ in groups.values()]
     has_unclaimed = bool(judgement.unclaimed.any())
-    return sentences + final.plan.profile.advice(causes, has_unclaimed=has_unclaimed)
+    return sentences + final.plan.profile.advice(found, has_unclaimed=has_unclaimed)

@@ -1,5 +1,5 @@
 """The command line. `commands` declares the flags, and `output` does the work and prints."""
 
-from allocsim.tools._cli.app import main
+from .app import main
 
 __all__ = ["main"]

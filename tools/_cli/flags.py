@@ -1,7 +1,7 @@
 """The flags that several commands share, and how a command is tied to its work."""
 
 # ruff: noqa: RUF009 - Typer takes a flag's description from its default
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from enum import StrEnum
 from pathlib import Path
@@ -64,6 +64,16 @@ OwnAlgorithm = Annotated[
 ]
 
 
+def algorithms_of_flags(texts: Iterable[str]) -> dict[str, str]:
+    """Map agents to algorithms, from NAME or AGENT=NAME. A file's name may also hold a "="."""
+    algorithms: dict[str, str] = {}
+    for text in texts:
+        agent, sign, name = text.partition("=")
+        is_for_one = sign and not Path(text.rpartition(":")[0] or text).is_file()
+        algorithms |= {agent: name} if is_for_one else {"*": text}
+    return algorithms
+
+
 @dataclass(kw_only=True)
 class ScenarioFlags:
     """The flags that every command with a scenario begins with."""
@@ -91,7 +101,7 @@ class ScenarioFlags:
 
     def load(self) -> "Scenario":
         from allocsim.scenarios import _loading as loading
-        from allocsim.scenarios._loading import SHORTCUTS, Override, algorithms_of_flags
+        from allocsim.scenarios._loading import SHORTCUTS, Override
         from allocsim.tools._common import parse_value, split_assignment
 
         overrides = []

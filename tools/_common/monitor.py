@@ -8,6 +8,8 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 
+from allocsim.scenarios._engines import OnProgress
+
 Warn = Callable[..., None]  # takes a text, and perhaps a label for it, as `_warn` does
 
 
@@ -24,7 +26,7 @@ class Monitor:
     """The receiver of warnings and progress. The defaults suit a Python program."""
 
     warn: Warn = _warn
-    on_progress: Callable[[float], None] | None = None
+    on_progress: OnProgress = None
 
     def warn_of(self, notes: Iterable[str]) -> None:
         for note in notes:

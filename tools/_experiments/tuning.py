@@ -5,7 +5,7 @@ import itertools
 import math
 from dataclasses import dataclass
 
-from allocsim.agents._protocol import AUTOMATIC_TIMING
+from allocsim.agents._protocol import causes
 from allocsim.scenarios._common import AlgorithmError, InputError
 from allocsim.scenarios._engines import batch_size
 from allocsim.scenarios._judging import GOOD
@@ -53,7 +53,8 @@ class Tuner:
         check_runs(self.seeds, "seeds")
         if self.scenario.settings.algorithm.period == "none":
             raise InputError('algorithm.period is "none", so there is no period to tune')
-        plan = self.method.checked_plan(self.scenario.with_settings("tune", AUTOMATIC_TIMING))
+        automatic = self.scenario.with_settings("tune", causes.AUTOMATIC_TIMING)
+        plan = self.method.checked_plan(automatic)
         self.scenario = plan.scenario
         warn = self.monitor.warn
         self.monitor.warn_of(plan.notes)

@@ -4,8 +4,8 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from allocsim.agents._protocol import UNKNOWN, Cause
-from allocsim.network._graphs import reached, shortest_path
+from allocsim.agents._protocol import Cause, causes
+from allocsim.network._graphs import reached
 from allocsim.scenarios._common import counted, listing, milliseconds, named, quote
 from allocsim.scenarios._engines import Simulation
 from allocsim.scenarios._insight import Hop, TaskTrace, leading_agents, observed
@@ -36,8 +36,8 @@ class TableInspector(Inspector):
         trace = TaskTrace(task, run.tasks[task], follows_maximum=plan.profile.agrees_on_top_two)
         # The period before the last shows what any stale messages held.
         start = max(0, plan.timing.periods - 2) * plan.timing.period_time
-        progress = monitor.on_progress
-        simulation = observed(plan, [trace], followed, all_verbose_from=start, on_progress=progress)
+        simulation = observed(plan, [trace], followed, monitor.on_progress)
+        simulation.set_verbose_at(start, range(len(run.agents)))
         simulation.run()
         monitor.warn_of(run.doubts_about(simulation))
 
@@ -48,12 +48,12 @@ class TableInspector(Inspector):
         return self.explanation(task, story.claimant_names, lines, finding)
 
     def _as_recorded(self, task: int) -> Record:
-        name, causes = self.run.tasks[task], self.run.summary["causes"]
+        name, recorded = self.run.tasks[task], self.run.summary["causes"]
         claimants = self.run.summary["allocation"][name]
         lines = [("Outcome", f"task {quote(name)} went to {listing(claimants) or 'nobody'}")]
-        lines += [("Recorded", cause) for cause in causes]
+        lines += [("Recorded", cause) for cause in recorded]
         explanation = self.explanation(task, claimants, lines, Finding())
-        return explanation | {"cause": UNKNOWN.kind if causes else None}
+        return explanation | {"cause": causes.UNKNOWN.kind if recorded else None}
 
 
 class _Story:
@@ -82,14 +82,14 @@ class _Story:
         differs = judgement.ideal is not None and (judgement.ideal != referee.claims)[:, task].any()
         self.is_wrong = judgement.wrong[task] or (differs and judgement.verdict != "optimal")
 
-    def lines(self, asked: int | None, causes: Sequence[Cause]) -> Iterator[Fact]:
+    def lines(self, asked: int | None, found: Sequence[Cause]) -> Iterator[Fact]:
         yield "Outcome", self._outcome()
         yield from self._leaders()
         if self._better_but_down:
             yield "Down", f"{named('agent', self._better_but_down)} would be best"
         if self._ranked:
             focus = self._focus() if asked is None else asked
-            yield from self._route(focus, causes)
+            yield from self._route(focus, found)
             first = (self._claimants or self._ranked)[0]
             for agent in dict.fromkeys([first, focus]):
                 yield from self._weight(agent)
@@ -131,15 +131,11 @@ class _Story:
                 estimates[agent] = float(evidence.first_estimate[self._task])
         parts = []
         for agent in sorted(estimates, key=lambda agent: -estimates[agent])[:_MOST_LEADERS]:
-            estimate, truth = self._shown(estimates[agent]), self._shown(self._rewards[agent])
+            estimate, truth = map(self._problem.shown, (estimates[agent], self._rewards[agent]))
             correction = "" if estimate == truth else f" (truly {truth})"
             parts.append(f"{quote(self._names[agent])} {estimate}{correction}")
         if parts:
             yield "Leaders", f"{', '.join(parts)}, as they saw it at the last reset"
-
-    def _shown(self, reward: float) -> str:
-        """Write a reward as the user gave it, which may be as a cost, and never as -0."""
-        return f"{self._problem.sign * reward + 0:.6g}"
 
     def _focus(self) -> int:
         """Choose whose view tells most: a wrong claimant's, a missing one's, or the runner-up's."""
@@ -148,7 +144,7 @@ class _Story:
             return next((agent for agent in self._claimants if agent != best), best)
         return next((agent for agent in self._ranked if agent not in self._claimants), best)
 
-    def _route(self, agent: int, causes: Sequence[Cause]) -> Iterator[Fact]:
+    def _route(self, agent: int, found: Sequence[Cause]) -> Iterator[Fact]:
         """Tell how an agent got the best value that it knows, and if the period was too short."""
         name, best = self._names[agent], self._ranked[0]
         if not self._referee.live[agent]:
@@ -157,16 +153,16 @@ class _Story:
         last_hop = self._trace.hops.get(name)
         if last_hop is None:
             return
-        path, value = last_hop.path(), self._shown(last_hop.value)
+        path, value = last_hop.path(), self._problem.shown(last_hop.value)
         if len(path) == 1 and last_hop.sender is None:
             yield "Route", f"{quote(name)} heard of nothing better than its own {value}"
         else:
             hops = counted(sum(hop.sender is not None for hop in path), "hop")
             yield "Route", f"{value} reached {quote(name)} in {hops}: {_describe_path(path)}"
         timing, graph = self._simulation.plan.timing, self._simulation.plan.topology.graph
-        is_late = any(cause.kind == "period" for cause in causes) and not timing.is_ample
+        is_late = any(cause.kind == "period" for cause in found) and not timing.is_ample
         if is_late and agent != best and agent in reached(graph.edges, best):
-            hops = counted(len(shortest_path(graph, best, agent)) - 1, "hop")
+            hops = counted(graph.hops(best, agent), "hop")
             lack = f"has {timing.period} ticks, and this network needs {timing.needed_period}"
             yield "Path", f"from {quote(self._names[best])} it is {hops} away; the period {lack}"
 

@@ -13,11 +13,9 @@ from allocsim.tools._common import Monitor
 
 
 @dataclass(frozen=True)
-class Change:
+class Change(Remedy):
     """What a trial does otherwise than the run. What no setting can do, `edit` does to the plan."""
 
-    text: str
-    settings: Mapping[str, object]
     edit: Callable[[Plan], Plan] = lambda plan: plan
 
 

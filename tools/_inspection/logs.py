@@ -10,11 +10,11 @@ from pathlib import Path
 from typing import NamedTuple
 
 from allocsim.network import _base as base
-from allocsim.network._base import DEBUG_EVENTS, INFO_EVENTS, MILLISECOND, Event, Log, Turn
+from allocsim.network._base import DEBUG_EVENTS, INFO_EVENTS, MILLISECOND, Event, Log
 from allocsim.network._links import COORDINATOR
 from allocsim.scenarios._common import AlgorithmError, InputError, nearest, quote
 from allocsim.scenarios._engines import MISSION_EVENTS, Observers
-from allocsim.scenarios._runs import SavedRun, log_path
+from allocsim.scenarios._runs import SavedRun, layout
 from allocsim.tools._common import Warn, find_name
 
 Owner = int | None  # an agent's place, or None for the coordinator
@@ -111,8 +111,8 @@ def from_files(
 ) -> Iterator[Event]:
     """Merge the owners' log files by time, and within an instant in the order of `owners`."""
     block = min(max(_ALL_BLOCKS // len(owners), _LEAST_BLOCK), _MOST_BLOCK)
-    names = run.agents
-    paths = [log_path(run.path, at, COORDINATOR if at is None else names[at]) for at in owners]
+    names = dict([(None, COORDINATOR), *enumerate(run.agents)])
+    paths = [layout.log_path(run.path, at, names[at]) for at in owners]
     logs = [_events(path, block, until_ms, warn) for path in paths]
     return heapq.merge(*logs, key=itemgetter("time_ms"))
 
@@ -149,13 +149,10 @@ def _by_replay(
 
         return Log(name, keep if owner in ranks else None)
 
-    def begin_debug_lines() -> None:
-        for owner, agent in enumerate(simulation.agents):
-            agent.log.verbose = owner in ranks and needs_debug
-
     simulation = run.replay(Observers(log_for), with_last_part=True)
     stops_early = until_ms * MILLISECOND < simulation.plan.timing.end
-    simulation.call_at(max(0, int(since_ms * MILLISECOND) - 1), Turn.OBSERVERS, begin_debug_lines)
+    agents = [owner for owner in owners if owner is not None]
+    simulation.set_verbose_at(max(0, int(since_ms * MILLISECOND) - 1), agents, needs_debug)
     if stops_early:
         simulation.stop_at(round(until_ms * MILLISECOND))
     with suppress(base.SinkError):  # the output has gone, which the last flush will report

@@ -3,7 +3,6 @@
 import itertools
 import math
 from collections import Counter, defaultdict
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +12,7 @@ from allocsim.agents._routes import LATEST, NEEDS, VALUE, Router
 from allocsim.network._base import MILLISECOND, Event
 from allocsim.network._graphs import reached
 from allocsim.scenarios._common import milliseconds, named, quote
-from allocsim.scenarios._engines import MissionWorld
+from allocsim.scenarios._engines import MissionWorld, OnProgress
 from allocsim.scenarios._insight import observed
 from allocsim.scenarios._planning import Plan, mission_of
 
@@ -34,7 +33,7 @@ class TaskStory:
     Robots are given by their names. Only this class looks into the mission's world.
     """
 
-    def __init__(self, plan: Plan, task: int, on_progress: Callable[[float], None] | None) -> None:
+    def __init__(self, plan: Plan, task: int, on_progress: OnProgress) -> None:
         self.plan = plan
         self.task = task
         self.mission = mission = mission_of(plan)

@@ -5,11 +5,10 @@ import textwrap
 from collections.abc import Iterator
 from typing import Any
 
-from allocsim.scenarios import _runs as runs
 from allocsim.scenarios._common import counted
 from allocsim.scenarios._engines import Observers
 from allocsim.scenarios._judging import Record
-from allocsim.scenarios._runs import OutdatedError, Result, SavedRun
+from allocsim.scenarios._runs import OutdatedError, Result, SavedRun, execute, layout
 from allocsim.scenarios._summary import versions
 from allocsim.tools._common import Monitor, find_name
 from allocsim.tools._inspection.explain_mission import MissionInspector
@@ -55,7 +54,7 @@ def replay_run(run: SavedRun, engine: str, monitor: Monitor) -> list[str]:
     observers = Observers(on_period=compare_period, on_progress=monitor.on_progress)
     is_same_course = False
     if saved and plan:
-        result = runs.execute(plan, observers, engine)
+        result = execute(plan, observers, engine)
         differences += _compare_results(run, saved, result, monitor)
         is_same_course = result.digest == saved.digest
     else:
@@ -84,11 +83,11 @@ def _compare_results(run: SavedRun, saved: Result, result: Result, monitor: Moni
         monitor.warn("causes are now named more carefully; `allocsim explain` has this run's")
     before = _inspector_of(run, monitor).repeatable(before)
     differences = list(_differences({"digest": saved.digest} | before, result.summary, ""))
-    if not differences and runs.history_digest(saved) != runs.history_digest(result):
-        differences.append(f"{runs.HISTORY} has other weights or rewards.")
+    if not differences and layout.history_digest(saved) != layout.history_digest(result):
+        differences.append(f"{layout.HISTORY} has other weights or rewards.")
     periods = before["periods"][-1]["period"]
     if run.whole_periods != periods:
-        differences.append(f"{runs.PERIODS} has {run.whole_periods:,} of {periods:,} periods.")
+        differences.append(f"{layout.PERIODS} has {run.whole_periods:,} of {periods:,} periods.")
     return differences
 
 

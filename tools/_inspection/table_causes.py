@@ -5,8 +5,7 @@ from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
-from allocsim.agents import _protocol as protocol
-from allocsim.agents._protocol import AUTOMATIC_TIMING, UNKNOWN, Cause, Remedy
+from allocsim.agents._protocol import Cause, Remedy, causes
 from allocsim.network._graphs import Graph
 from allocsim.network._links import Topology
 from allocsim.scenarios._engines import Observers, simulate
@@ -24,11 +23,11 @@ class _FaultCause(NamedTuple):
 
 
 _FAULTS = {
-    "crash": _FaultCause(protocol.CRASH, "outages", lambda f: f.stops_agents),
-    "partition": _FaultCause(protocol.PARTITION, "cuts", lambda f: f.cuts_links),
-    "change": _FaultCause(protocol.CHANGE, "changes of reward", lambda f: f.kind == "reward"),
-    "misreport": _FaultCause(protocol.MISREPORT, "false bids", lambda f: f.kind == "misreport"),
-    "withhold": _FaultCause(protocol.WITHHOLD, "withholding", lambda f: f.kind == "withhold"),
+    "crash": _FaultCause(causes.CRASH, "outages", lambda f: f.stops_agents),
+    "partition": _FaultCause(causes.PARTITION, "cuts", lambda f: f.cuts_links),
+    "change": _FaultCause(causes.CHANGE, "changes of reward", lambda f: f.kind == "reward"),
+    "misreport": _FaultCause(causes.MISREPORT, "false bids", lambda f: f.kind == "misreport"),
+    "withhold": _FaultCause(causes.WITHHOLD, "withholding", lambda f: f.kind == "withhold"),
 }
 _MAY_PASS = {"crash", "partition", "change", "links", "estimates"}  # so that time may mend them
 _LONGER_PERIOD = 4  # times the run's own
@@ -52,11 +51,11 @@ def find_causes(plan: Plan, diagnosis: Diagnosis, task: int, monitor: Monitor) -
         candidates.setdefault(cause.kind, cause.because("only the trial shows it"))
     controls = {cause: _control(plan, cause) for cause in candidates.values()}
     trials = Trials(plan, ends_well)
-    causes = trials.confirm(controls)
-    if not causes:
-        return trials.finding([UNKNOWN.because("nothing that was tried mends it")], remedies=())
-    proof = " and ".join(control.text for control in map(controls.get, causes) if control)
-    return trials.finding(causes, _remedies(plan, causes), proof)
+    confirmed = trials.confirm(controls)
+    if not confirmed:
+        return trials.finding([causes.UNKNOWN.because("nothing that was tried mends it")], [])
+    proof = " and ".join(control.text for control in map(controls.get, confirmed) if control)
+    return trials.finding(confirmed, _remedies(plan, confirmed), proof)
 
 
 def _faults_met(plan: Plan) -> list[Fault]:
@@ -68,13 +67,13 @@ def _suspects(plan: Plan, diagnosis: Diagnosis) -> Iterator[Cause]:
     faults = _faults_met(plan)
     yield from (each.cause for each in _FAULTS.values() if any(map(each.matches, faults)))
     if plan.settings.algorithm.stale == "accept":
-        yield protocol.STALE
+        yield causes.STALE
     if plan.estimate != "exact":
-        yield protocol.ESTIMATES
+        yield causes.ESTIMATES
     if plan.timing.has_resets and not (plan.timing.is_ample and plan.is_built_in):
-        yield protocol.PERIOD
+        yield causes.PERIOD
     if diagnosis.connectivity.is_chancy:
-        yield protocol.LINKS
+        yield causes.LINKS
 
 
 def _control(plan: Plan, cause: Cause) -> Change | None:
@@ -104,16 +103,17 @@ def _setting_against(plan: Plan, cause: Cause) -> Remedy | None:
     if cause.kind == "period" and plan.timing.is_ample:
         return _longer_period(plan)
     if cause.kind == "period":
-        return Remedy('leave algorithm.period and algorithm.window at "auto"', AUTOMATIC_TIMING)
+        text = 'leave algorithm.period and algorithm.window at "auto"'
+        return Remedy(text, causes.AUTOMATIC_TIMING)
     return None
 
 
-def _remedies(plan: Plan, causes: Sequence[Cause]) -> Iterator[Remedy]:
+def _remedies(plan: Plan, confirmed: Sequence[Cause]) -> Iterator[Remedy]:
     """Yield what may mend these causes, beginning with what changes least."""
-    kinds = {cause.kind for cause in causes}
+    kinds = {cause.kind for cause in confirmed}
     if kinds & _MAY_PASS:
         yield _longer_run(plan)
-    for cause in causes:
+    for cause in confirmed:
         yield from cause.remedies
         setting = _setting_against(plan, cause)
         if setting:

@@ -1,3 +1,3 @@
 """`allocsim report`: one self-contained HTML page."""
 
-from allocsim.tools._report.page import write_report
+from .page import write_report

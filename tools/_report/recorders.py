@@ -55,19 +55,14 @@ class Details:
 
     def schedule_debug_events(self, simulation: Simulation) -> None:
         """Have the chosen agents make debug events during the chosen periods."""
-
-        def set_verbose(is_verbose: bool) -> None:
-            for agent in self.agents:
-                simulation.agents[agent].log.verbose = is_verbose
-
         timing = self._plan.timing
         # They go on a little longer, to show what becomes of a period's last messages.
         overtime = min(self._plan.latency.crossing, timing.period // 4) * timing.tick
         for period in self.periods:
             end = period * timing.period_time
-            simulation.call_at(end - timing.period_time, Turn.OBSERVERS, partial(set_verbose, True))
+            simulation.set_verbose_at(end - timing.period_time, self.agents)
             if period + 1 not in self.periods:
-                simulation.call_at(end + overtime, Turn.OBSERVERS, partial(set_verbose, False))
+                simulation.set_verbose_at(end + overtime, self.agents, is_verbose=False)
 
     def _choose_periods(self) -> list[int]:
         """Return the most telling periods, as many as are quick to record and fit the page."""

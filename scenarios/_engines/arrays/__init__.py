@@ -1,3 +1,3 @@
 """The array engine: all agents at once, and many seeds at once, with the same digest."""
 
-from allocsim.scenarios._engines.arrays.batch import Batch
+from .batch import Batch

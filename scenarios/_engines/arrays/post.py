@@ -16,6 +16,7 @@ from allocsim.network._base import ceil_div
 from allocsim.network._graphs import Edge
 from allocsim.network._links import Frame, LinkFault, LinkSpec, Traffic, group_links
 from allocsim.scenarios._engines.shared import Change, schedule_of
+from allocsim.scenarios._judging import Mask
 from allocsim.scenarios._planning import Plan
 
 _MESSAGES_IN_A_BLOCK = 200_000
@@ -24,7 +25,6 @@ _MESSAGES_SORTED_AT_ONCE = 10_000
 _MOST_TICKS_SORTED = 16  # at once
 
 Indices = NDArray[np.int64]
-Mask = NDArray[np.bool_]
 
 
 class Mail(NamedTuple):

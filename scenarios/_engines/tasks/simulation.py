@@ -3,7 +3,7 @@
 import gc
 import math
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import partial
@@ -70,6 +70,15 @@ class Simulation:
     def call_at(self, time: int, turn: Turn, observer: Callable[[], None]) -> None:
         """Have `observer` called at this time, for a look at the run while it goes."""
         self._calls.append((time, turn, observer))
+
+    def set_verbose_at(self, time: int, agents: Collection[int], is_verbose: bool = True) -> None:
+        """Have these agents begin or cease to log debug events at this time."""
+
+        def switch() -> None:
+            for agent in agents:
+                self.agents[agent].log.verbose = is_verbose
+
+        self.call_at(time, Turn.OBSERVERS, switch)
 
     def stop_at(self, time: int) -> None:
         """End the run early, once all that happens at `time` has happened."""

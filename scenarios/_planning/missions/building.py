@@ -10,41 +10,21 @@ from typing import Any
 import numpy as np
 from pydantic import ValidationError
 
-from allocsim.agents._routes import (
-    Floats,
-    Place,
-    Places,
-    StraightLines,
-    Travel,
-    Vehicle,
-    places_at,
-    points_of,
-)
+from allocsim.agents import _routes as routing
+from allocsim.agents._routes import Floats, Place, Places, StraightLines, Travel, Vehicle
 from allocsim.network._base import stream
 from allocsim.scenarios._common import (
-    MISSION_TASKS,
-    ROBOTS,
     InputError,
     Mission,
     SettingError,
     blaming,
-    check_count,
+    limits,
     nearest,
     numbered,
     quote,
 )
 from allocsim.scenarios._planning.draft import Draft
-from allocsim.scenarios._readers import (
-    COLUMNS,
-    InputFile,
-    Sheet,
-    Source,
-    in_metres,
-    plain_grid,
-    read_benchmark,
-    read_sheet_file,
-    sheet_of,
-)
+from allocsim.scenarios._readers import InputFile, Sheet, Source, in_metres, missions, plain_grid
 from allocsim.scenarios._settings import MissionSettings, RandomTasks
 
 _SLACK = 1e-9  # seconds, so that rounding cannot spoil a budget that is met exactly
@@ -98,7 +78,7 @@ def _places(robots: Sheet, tasks: Sheet) -> list[Places]:
     y = np.concatenate([_column(robots, "y"), _column(robots, "end_y"), _column(tasks, "y")])
     if tasks.is_on_earth:
         x, y = in_metres(np.column_stack([x, y])).T
-    return np.split(places_at(x, y), [2 * len(robots.names)])
+    return np.split(routing.places_at(x, y), [2 * len(robots.names)])
 
 
 def _table(tasks: Sheet, places: Places, appears: Floats, needs: list[int]) -> Floats:
@@ -110,7 +90,7 @@ def _table(tasks: Sheet, places: Places, appears: Floats, needs: list[int]) -> F
         if closes < opens:
             problem = f"its window closes at {closes:g}, before it opens at {opens:g}"
             raise InputError(f"{where}: {problem}; mend one of them")
-    x, y = points_of(places).T
+    x, y = routing.points_of(places).T
     value = _column(tasks, "value", 1)
     service = _column(tasks, "service", 0)
     decay = _column(tasks, "decay", 0)
@@ -162,7 +142,7 @@ def _find_sheets(draft: Draft, options: MissionSettings) -> tuple[Sheet, Sheet, 
         robots = _given(draft, options, "agents")
         return robots or _random_robots(draft, options, tasks), tasks, None
     key = "mission", "file"
-    found = draft.read(key, lambda source, _: read_benchmark(source, None), options, "mission")
+    found = draft.read(key, lambda file, _: missions.read_benchmark(file, None), options, "mission")
     robots = _given(draft, options, "agents")
     robots = robots or _copies(found.robot, options.agents or found.robots)
     return robots, found.tasks, found.decimals
@@ -174,7 +154,7 @@ def _copies(robot: Sheet, count: int | None) -> Sheet:
         message = "this format does not say how many robots; set mission.agents = 2, say"
         raise SettingError("mission.file", message)
     with blaming("mission.agents"):
-        check_count(count, ROBOTS, "robots")
+        limits.check_count(count, limits.ROBOTS, "robots")
     numbers = {key: column * count for key, column in robot.numbers.items()}
     return Sheet(list(numbered(count)), numbers, [""] * count, robot.wheres * count)
 
@@ -187,12 +167,12 @@ def _given(draft: Draft, options: MissionSettings, kind: str) -> Sheet | None:
     if not isinstance(given, str):
         return None
     key = "mission", kind
-    return draft.read(key, lambda source, _: read_sheet_file(source, kind), options, "mission")
+    return draft.read(key, lambda file, _: missions.read_sheet_file(file, kind), options, "mission")
 
 
 def _inline(draft: Draft, kind: str, rows: list[dict[str, Any]]) -> Sheet:
     """Read rows that stand in the scenario, as if they came from a file."""
-    known = ["name", *_PLACES, *COLUMNS[kind]]
+    known = ["name", *_PLACES, *missions.COLUMNS[kind]]
     if kind == "agents":
         known += [f"end_{key}" for key in _PLACES]
     for at, row in enumerate(rows):
@@ -202,7 +182,7 @@ def _inline(draft: Draft, kind: str, rows: list[dict[str, Any]]) -> Sheet:
             raise SettingError(("mission", kind, at, unknown), problem)
     cells = [{key: _cell(value) for key, value in row.items()} for row in rows]
     source = Source(InputFile(draft.scenario.place(("mission", kind)), b""), notes=draft.notes)
-    return sheet_of(plain_grid(source, cells), kind)
+    return missions.sheet_of(plain_grid(source, cells), kind)
 
 
 def _cell(value: object) -> object:
@@ -218,7 +198,7 @@ def _random_tasks(draft: Draft, options: MissionSettings) -> Sheet:
         later = spec.count or _DEFAULT_ARRIVALS
     count = spec.count + later
     with blaming("mission.tasks"):
-        check_count(count, MISSION_TASKS, "tasks")
+        limits.check_count(count, limits.MISSION_TASKS, "tasks")
         if not count:
             raise ValueError("there is no task; give a count or a rate")
     rng = partial(stream, draft.settings.seed, "mission")
@@ -259,7 +239,7 @@ def _random_spec(options: MissionSettings) -> RandomTasks:
 def _random_robots(draft: Draft, options: MissionSettings, tasks: Sheet) -> Sheet:
     count = options.agents or _DEFAULT_ROBOTS
     with blaming("mission.agents"):
-        check_count(count, ROBOTS, "robots")
+        limits.check_count(count, limits.ROBOTS, "robots")
     low, high = np.zeros(2), np.full(2, options.side)
     if isinstance(options.tasks, str | list):
         points = np.array([tasks.numbers["x"], tasks.numbers["y"]])

@@ -11,7 +11,7 @@ from allocsim.agents._routes import NEEDS, SERVICE, coordinates
 from allocsim.agents._task import place_rewards
 from allocsim.network._base import LONGEST, SECOND, ceil_div, format_duration, parse_duration
 from allocsim.network._graphs import AnyPair, Moving, Steered, Track
-from allocsim.scenarios._common import TICKS, Mission, Problem, SettingError, named
+from allocsim.scenarios._common import Mission, Problem, SettingError, limits, named
 from allocsim.scenarios._loading import Scenario
 from allocsim.scenarios._planning.draft import Draft, graph_key
 from allocsim.scenarios._planning.faults import Fault
@@ -59,7 +59,7 @@ class MissionKind(Kind):
         if self.is_executed:
             raw.setdefault("tick", format_duration(_round_tick(self.work_seconds * SECOND)))
         if not self._has_length:
-            raw["periods"] = TICKS  # as long as can be, until the period is known
+            raw["periods"] = limits.TICKS  # as long as can be, until the period is known
         return replace(scenario, raw=raw)
 
     def read_problem(self, draft: Draft, graph: NamedGraph | None) -> Problem:
@@ -100,7 +100,7 @@ class MissionKind(Kind):
         lost = len(faults) * float(mission.table[SERVICE].max())  # each may break off a service
         periods += math.ceil((mission.longest_time + lost) * SECOND / timing.period_time)
         periods += IDLE_PERIODS + 2 * len(mission.tasks)
-        most = min(TICKS // timing.period, LONGEST // timing.period_time) // 2
+        most = min(limits.TICKS // timing.period, LONGEST // timing.period_time) // 2
         if mission.time_scale * SECOND > most * timing.period_time:
             draft.note(
                 f"The work needs about {mission.time_scale:.2g} s, more than a run can last, so it "

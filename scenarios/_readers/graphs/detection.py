@@ -6,11 +6,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from allocsim.network._graphs import MOST_LINKS, check_link_count
-from allocsim.scenarios._common import AGENTS
+from allocsim.scenarios._common import limits
 from allocsim.scenarios._readers.graphs import edge_list, networkx_formats, numeric, traces
 from allocsim.scenarios._readers.graphs.graphml import read_graphml
 from allocsim.scenarios._readers.graphs.named import NamedGraph
-from allocsim.scenarios._readers.tables import limits, plain_grid, read_grid
+from allocsim.scenarios._readers.tables import plain_grid, previews, read_grid
 from allocsim.scenarios._readers.text import TABLES, Source, accounted, read_json
 from allocsim.scenarios._settings import Network
 
@@ -59,22 +59,22 @@ def _refuse_long_markup(source: Source) -> None:
 
 
 def _check_nodes(nodes: Iterator[object]) -> None:
-    limits.check_at_least(limits.count_up_to(2 * AGENTS, nodes), AGENTS, "agents")
+    previews.check_at_least(previews.count_up_to(2 * limits.AGENTS, nodes), limits.AGENTS, "agents")
 
 
 def _refuse_long_table(source: Source, options: Network) -> None:
-    with limits.previewing(source):
+    with previews.previewing(source):
         if source.format == "JSON":
-            _check_nodes(limits.items_of_list(source, "nodes"))
-        preview = limits.preview_of(source)
+            _check_nodes(previews.items_of_list(source, "nodes"))
+        preview = previews.preview_of(source)
         if preview and options.range is not None:
-            limits.check_at_least(preview.count_rows(), AGENTS, "agents")
+            previews.check_at_least(preview.count_rows(), limits.AGENTS, "agents")
         elif preview and preview.grid.width <= _WIDEST_EDGE_LIST:
             grid, *ends = edge_list.edge_columns(preview.grid)
             batches = preview.columns([grid.places[end] for end in ends])
             if source.check_lines() > MOST_LINKS:
                 batches = _counting_links(batches)
-            limits.check_agent_names(name for a, b in batches for name in a + b)
+            previews.check_agent_names(name for a, b in batches for name in a + b)
 
 
 def _counting_links(batches: Iterator[list[list[object]]]) -> Iterator[list[list[object]]]:
@@ -85,4 +85,4 @@ def _counting_links(batches: Iterator[list[list[object]]]) -> Iterator[list[list
         links = (hash(link) for link in zip(senders, receivers, strict=True) if link[0] != link[1])
         hashes.append(np.fromiter(links, np.int64))
     distinct = np.count_nonzero(np.diff(np.sort(np.concatenate(hashes))))
-    limits.check_at_least(int(distinct), MOST_LINKS, "links")
+    previews.check_at_least(int(distinct), MOST_LINKS, "links")

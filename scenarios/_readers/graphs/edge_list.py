@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from allocsim.scenarios._readers.graphs.named import Connection, NamedGraph, build_graph, ordered
-from allocsim.scenarios._readers.tables import Grid, Percentage, Title, fits, limits, one_spelling
+from allocsim.scenarios._readers.tables import Grid, Percentage, Title, fits, one_spelling, previews
 from allocsim.scenarios._readers.text import WORKBOOKS, Source
 from allocsim.scenarios._settings import Network
 
@@ -31,7 +31,7 @@ def read_networkx_edges(source: Source, options: Network) -> NamedGraph | None:
         return None
     with source.blamed():
         ends = (text.split(None, 2)[:2] for text in source.rough_lines() if text[0] not in "#(")
-        limits.check_agent_names(name for pair in ends for name in pair)
+        previews.check_agent_names(name for pair in ends for name in pair)
     connections = []
     for line, text in source.numbered_lines():
         if text.strip() and not text.lstrip().startswith("#"):

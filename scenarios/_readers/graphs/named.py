@@ -11,9 +11,9 @@ import numpy as np
 
 from allocsim.agents._protocol import Table
 from allocsim.network._base import parse_duration
-from allocsim.network._graphs import Edge, Graph, Trace, Track, check_link_count, within_range
+from allocsim.network._graphs import Edge, Graph, Trace, Track, check_link_count
 from allocsim.network._links import Delay, Fixed, parse_delay
-from allocsim.scenarios._common import check_size, clean_name, listing, quote
+from allocsim.scenarios._common import clean_name, limits, listing, quote
 from allocsim.scenarios._readers.places import EARTH_RADIUS, on_unit_sphere
 from allocsim.scenarios._readers.tables import Title
 from allocsim.scenarios._readers.text import Source, as_number
@@ -44,7 +44,7 @@ class NamedGraph:
     def __post_init__(self) -> None:
         if not self.nodes:
             raise ValueError("this graph has no nodes; add some")
-        check_size(len(self.nodes))
+        limits.check_size(len(self.nodes))
         check_link_count(len(self.edges))
 
     @classmethod
@@ -270,7 +270,7 @@ def _in_range(nodes: list[str], points: Table, reach: float) -> tuple[Edge, ...]
     if unplaced:
         problem = "a range needs x and y, or latitude and longitude, for every node"
         raise ValueError(f"{problem}; give them for {listing(unplaced)}")
-    return within_range(points, reach).edges
+    return Graph.within_range(points, reach).edges
 
 
 def _great_circles(points: Table, edges: Iterable[Edge]) -> dict[Edge, float]:

@@ -12,7 +12,7 @@ from allocsim.network._base import SECOND, format_duration, parse_duration
 from allocsim.network._graphs import Graph, Trace
 from allocsim.scenarios._common import clean_name
 from allocsim.scenarios._readers.graphs.named import Connection, NamedGraph, build_graph, ordered
-from allocsim.scenarios._readers.tables import limits, read_grid
+from allocsim.scenarios._readers.tables import previews, read_grid
 from allocsim.scenarios._readers.text import Source, as_number, parse_number
 from allocsim.scenarios._settings import Network
 
@@ -33,7 +33,7 @@ def read_contacts(source: Source, options: Network) -> NamedGraph:
     """Read lines of `time CONN a b up|down` as a graph whose links come and go."""
     with source.blamed():
         pairs = (text.split()[2:4] for text in source.rough_lines() if "CONN" in text)
-        limits.check_agent_names(name for pair in pairs for name in pair)
+        previews.check_agent_names(name for pair in pairs for name in pair)
     contacts = _contacts(source, parse_duration(f"1{options.unit or 's'}"))
     with source.blamed():
         graph = NamedGraph.from_pairs([pair for _, pair, _ in contacts], two_way=True)
@@ -116,7 +116,7 @@ def _refuse_long_k7(source: Source) -> None:
     titles = next((row for row in rows if "src" in row and "dst" in row), [])
     ends = [at for at, title in enumerate(titles) if title in ("src", "dst")]
     with source.blamed():
-        limits.check_agent_names(row[at] for row in rows for at in ends if at < len(row))
+        previews.check_agent_names(row[at] for row in rows for at in ends if at < len(row))
 
 
 def _take_header(source: Source) -> dict[str, Any]:

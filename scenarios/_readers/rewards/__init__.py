@@ -1,4 +1,4 @@
 """Reward tables of every kind."""
 
-from allocsim.scenarios._readers.rewards.cells import range_problem
-from allocsim.scenarios._readers.rewards.detection import read_rewards
+from .cells import range_problem
+from .detection import read_rewards

@@ -7,20 +7,20 @@ from functools import partial
 import numpy as np
 
 from allocsim.agents._protocol import Table
-from allocsim.scenarios._common import AGENTS, REWARDS, TASKS, Problem, check_size, counted
+from allocsim.scenarios._common import Problem, counted, limits
 from allocsim.scenarios._readers import arrays
 from allocsim.scenarios._readers.rewards.cells import bare_problem, without_spreads
 from allocsim.scenarios._readers.rewards.long_table import is_long, long_columns, read_long
 from allocsim.scenarios._readers.rewards.or_library import read_or_library
 from allocsim.scenarios._readers.rewards.wide_table import has_header, read_wide
-from allocsim.scenarios._readers.tables import Grid, Title, fits, json_grid, limits, read_grid
+from allocsim.scenarios._readers.tables import Grid, Title, fits, json_grid, previews, read_grid
 from allocsim.scenarios._readers.text import TABLES, Source, accounted, read_json
 from allocsim.scenarios._settings import Rewards
 
-_BY_ROWS, _BY_COLUMNS = (AGENTS, "agents"), (TASKS, "tasks")
+_BY_ROWS, _BY_COLUMNS = (limits.AGENTS, "agents"), (limits.TASKS, "tasks")
 _CELLS = "rewards (agents × tasks)"
 _SPARE_ROWS, _SPARE_NAMES = 30, 3  # that may prove to be titles or totals
-_count = partial(limits.count_up_to, 3 * TASKS)  # more are not worth counting
+_count = partial(previews.count_up_to, 3 * limits.TASKS)  # more are not worth counting
 
 
 @accounted
@@ -63,10 +63,10 @@ def _matrix_market(source: Source, options: Rewards) -> Table:
 
 def _refuse_too_large(source: Source, options: Rewards) -> None:
     source.check_lines()
-    with limits.previewing(source):
-        if source.format == "JSON" and len(source.data) >= 4 * AGENTS:
+    with previews.previewing(source):
+        if source.format == "JSON" and len(source.data) >= 4 * limits.AGENTS:
             _check_json_object(source, options)
-        preview = limits.preview_of(source)
+        preview = previews.preview_of(source)
         if preview:
             is_titled = False
             with suppress(ValueError):  # a doubt about one line does not change the size
@@ -76,7 +76,7 @@ def _refuse_too_large(source: Source, options: Rewards) -> None:
             check(preview, grid, options)
 
 
-def _check_wide(preview: limits.Preview, grid: Grid, options: Rewards) -> None:
+def _check_wide(preview: previews.Preview, grid: Grid, options: Rewards) -> None:
     """Count the rows of a wide table against the limits."""
     if grid.width == 3 and grid.is_word[:, 0].all() and options.layout is None:
         names, others = ({*grid.column(column)} for column in (0, 1))
@@ -85,13 +85,13 @@ def _check_wide(preview: limits.Preview, grid: Grid, options: Rewards) -> None:
     is_titled_turned = options.layout is None and fits(Title.TASK, grid.title(0))
     is_turned = options.layout == "agents-in-columns" or is_titled_turned
     rows = preview.count_rows()
-    limits.check_at_least(rows, *(_BY_COLUMNS if is_turned else _BY_ROWS))
-    if rows * grid.width > REWARDS:
+    previews.check_at_least(rows, *(_BY_COLUMNS if is_turned else _BY_ROWS))
+    if rows * grid.width > limits.REWARDS:
         width = read_wide(grid, options).values.size // grid.height
-        limits.check_at_least((rows - _SPARE_ROWS) * width, REWARDS, _CELLS)
+        previews.check_at_least((rows - _SPARE_ROWS) * width, limits.REWARDS, _CELLS)
 
 
-def _check_long(preview: limits.Preview, grid: Grid, options: Rewards) -> None:
+def _check_long(preview: previews.Preview, grid: Grid, options: Rewards) -> None:
     """Count the distinct agents and tasks of a long table against the limits."""
     naming, task, _ = long_columns(grid, options)
     agents: set[object] = set()
@@ -99,13 +99,13 @@ def _check_long(preview: limits.Preview, grid: Grid, options: Rewards) -> None:
     for some_agents, some_tasks in preview.columns([grid.places[naming[0]], grid.places[task]]):
         agents.update(some_agents)
         tasks.update(some_tasks)
-        limits.check_at_least(len(agents), *_BY_ROWS)
-        limits.check_at_least(len(tasks), *_BY_COLUMNS)
+        previews.check_at_least(len(agents), *_BY_ROWS)
+        previews.check_at_least(len(tasks), *_BY_COLUMNS)
         cells = (len(agents) - _SPARE_NAMES) * (len(tasks) - _SPARE_NAMES)
-        limits.check_at_least(cells, REWARDS, _CELLS)
+        previews.check_at_least(cells, limits.REWARDS, _CELLS)
     # Just past a limit, the names must be counted with care.
     if grid.source.format == "text" and options.skip_rows is None:
-        check_size(_count_names(agents, grid, naming[0]), _count_names(tasks, grid, task))
+        limits.check_size(_count_names(agents, grid, naming[0]), _count_names(tasks, grid, task))
 
 
 def _count_names(cells: set[object], grid: Grid, column: int) -> int:
@@ -119,14 +119,14 @@ def _check_json_object(source: Source, options: Rewards) -> None:
     is_turned = options.layout == "agents-in-columns"
     first_row = re.search(rb'\[\s*\[|^\s*\{\s*"[^"]*"\s*:\s*\{', source.data[:100_000])
     if first_row:
-        items = _count(limits.first_items(source, first_row.end()))
+        items = _count(previews.first_items(source, first_row.end()))
         cells = items // 2 if first_row[0].endswith(b"{") else items  # keys are items too
-        limits.check_at_least(cells, *(_BY_ROWS if is_turned else _BY_COLUMNS))
-    limits.check_at_least(_count(limits.items_of_list(source, "tasks|columns")), *_BY_COLUMNS)
+        previews.check_at_least(cells, *(_BY_ROWS if is_turned else _BY_COLUMNS))
+    previews.check_at_least(_count(previews.items_of_list(source, "tasks|columns")), *_BY_COLUMNS)
     is_told_long = options.layout == "long" or options.task_column or options.value_column
     has_task_title = re.search(rf'(?i)"({Title.TASK})"\s*(?!:\s*\[)[,:\]]', source.start)
     if source.start.lstrip().startswith("{") and not (is_told_long or has_task_title):
-        rows = _count(limits.items_of_list(source, "agents|index|values|rewards|data"))
-        outer_items = limits.first_items(source, source.data.index(b"{") + 1)
+        rows = _count(previews.items_of_list(source, "agents|index|values|rewards|data"))
+        outer_items = previews.first_items(source, source.data.index(b"{") + 1)
         rows = rows or _count(outer_items) // 2
-        limits.check_at_least(rows, *(_BY_COLUMNS if is_turned else _BY_ROWS))
+        previews.check_at_least(rows, *(_BY_COLUMNS if is_turned else _BY_ROWS))

@@ -6,7 +6,7 @@ import math
 import numpy as np
 
 from allocsim.agents._protocol import Table
-from allocsim.scenarios._common import REWARDS, Problem, listing
+from allocsim.scenarios._common import Problem, limits, listing
 from allocsim.scenarios._readers.rewards.cells import are_whole, reward_cells, without_totals
 from allocsim.scenarios._readers.tables import Grid, Title, fits, one_spelling
 from allocsim.scenarios._readers.text import Source
@@ -108,7 +108,7 @@ def _averaged(source: Source, pairs: list[tuple[str, str]], samples: Table, cost
             places.append((agent, turn, task))
     shape = len(agents), max(last_turn.values(), default=0) + 1, len(tasks)
     source.check_size(len(agents), len(tasks))
-    source.check_count(math.prod(shape), REWARDS, "rewards (agents × samples × tasks)")
+    source.check_count(math.prod(shape), limits.REWARDS, "rewards (agents × samples × tasks)")
     table = np.full(shape, np.nan)
     table[tuple(np.array(places, dtype=int).reshape(-1, 3).T)] = samples[~np.isnan(samples)]
     means, errors = _means(table)

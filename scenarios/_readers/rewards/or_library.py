@@ -6,7 +6,7 @@ import re
 import numpy as np
 
 from allocsim.agents._protocol import Table
-from allocsim.scenarios._common import CELLS, ROWS, Problem, counted
+from allocsim.scenarios._common import Problem, counted, limits
 from allocsim.scenarios._readers.rewards.cells import bare_problem
 from allocsim.scenarios._readers.text import Source
 from allocsim.scenarios._settings import Rewards
@@ -60,9 +60,9 @@ def _lines(source: Source, *, unless_matrix: bool) -> list[str]:
         if is_cut or (len(ends[0].split()) > 1 and len(ends) > 2 and is_matrix(ends)):
             return []
     size = plain(source.start)[0].split()[0]
-    if not (size.isdecimal() and len(size) < 5 and int(size) ** 2 > ROWS):
+    if not (size.isdecimal() and len(size) < 5 and int(size) ** 2 > limits.ROWS):
         source.check_lines()  # unless each cost of a large problem may have its own line
-    source.check_count(len(source.data) // 10, CELLS, "numbers, at the least,")
+    source.check_count(len(source.data) // 10, limits.CELLS, "numbers, at the least,")
     lines = plain(source.text)
     return [] if is_matrix(lines) else lines
 

@@ -6,7 +6,7 @@ import re
 from collections import Counter
 from collections.abc import Iterable
 
-from allocsim.scenarios._common import CELLS, ROWS
+from allocsim.scenarios._common import limits
 from allocsim.scenarios._readers.text import Rows, Source, is_number
 
 _SEPARATORS = ("\t", ";", "|", ",")  # of equally fitting ones, the comma is least sure
@@ -23,8 +23,9 @@ def split_rows(source: Source) -> tuple[Rows, str]:
     separator = separator or _sniff(source, text)
     if separator == "|":
         text = _TABLE_RULE.sub("", text)
-    source.check_count(text.count("\n"), ROWS, "lines")
-    source.check_count(text.count(separator) // (4 if separator == " " else 1), CELLS, "cells")
+    source.check_count(text.count("\n"), limits.ROWS, "lines")
+    cells = text.count(separator) // (4 if separator == " " else 1)
+    source.check_count(cells, limits.CELLS, "cells")
     rows, comments = _by_space(text) if separator == " " else _by_sign(source, text, separator)
     widths = Counter(len(row) for _, row in rows[:1000] if row)
     usual_width = max(widths, key=widths.__getitem__, default=None)

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from allocsim.scenarios._common import CELLS, counted, listing, numbered, quote
+from allocsim.scenarios._common import counted, limits, listing, numbered, quote
 from allocsim.scenarios._readers.tables.delimited import split_rows
 from allocsim.scenarios._readers.tables.grid import Grid, Title, as_name, fits, number_parser
 from allocsim.scenarios._readers.tables.workbook import read_sheet
@@ -67,7 +67,7 @@ def _is_list_of(kind: type, items: Any) -> bool:
 def _spread(source: Source, records: list[dict[str, Any]]) -> tuple[list[str], list[list[Any]]]:
     """Return all the keys of the records, and each record as a row with a value for each key."""
     keys = list(dict.fromkeys(key for record in records for key in record))
-    source.check_count(len(keys) * len(records), CELLS, "cells")
+    source.check_count(len(keys) * len(records), limits.CELLS, "cells")
     return keys, [[record.get(key) for key in keys] for record in records]
 
 
@@ -124,7 +124,7 @@ def grid_of(source: Source, rows: Rows, separator: str = "", *, tidy: bool = Tru
     if tidy:
         rows = _without_title_and_footer(source, _with_one_header(source, rows))
     width = _checked_width(source, rows)
-    source.check_count(len(rows) * width, CELLS, "cells")
+    source.check_count(len(rows) * width, limits.CELLS, "cells")
     cells = np.full((len(rows), width), "", dtype=object)
     for at, (_, row) in enumerate(rows):
         cells[at, : len(row)] = row[:width]

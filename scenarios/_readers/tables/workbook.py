@@ -9,7 +9,7 @@ from typing import IO, Any
 from xml.etree import ElementTree
 from zipfile import ZIP_DEFLATED, BadZipFile, ZipFile
 
-from allocsim.scenarios._common import CELLS, FILE_BYTES, listing, nearest, quote
+from allocsim.scenarios._common import limits, listing, nearest, quote
 from allocsim.scenarios._readers.tables.grid import Percentage
 from allocsim.scenarios._readers.text import TOO_LARGE, Cell, Rows, Source, some_of
 
@@ -104,7 +104,7 @@ def _prepared(source: Source, most_bytes: int | None) -> _Prepared:
         source.note(f"in an xls file, {faults}; saved as xlsx, it is checked for both.")
         return source.data, {}
     with ZipFile(io.BytesIO(source.data)) as book:
-        if sum(member.file_size for member in book.infolist()) > FILE_BYTES:
+        if sum(member.file_size for member in book.infolist()) > limits.FILE_BYTES:
             raise source.error(f"unpacked, this is {TOO_LARGE}")
         if source.format == "xlsx":
             return _mended_xlsx(source, book, most_bytes)
@@ -145,7 +145,7 @@ def _check_ods(source: Source, content: bytes) -> None:
                 more = sum(int(count) - 1 for count in _ODS_REPEATS.findall(cells))
                 width = max(width, cells.count(b"<table:table-cell") + more)
                 filled_height = height
-        source.check_count(filled_height * width, CELLS, "cells in one sheet")
+        source.check_count(filled_height * width, limits.CELLS, "cells in one sheet")
 
 
 def _rows(sheet: Any) -> Rows:
@@ -210,7 +210,7 @@ def _mended_xlsx(source: Source, book: ZipFile, most_bytes: int | None) -> _Prep
                 last_string = max([last_string, *map(int, _SHARED_STRING.findall(part))])
             if len(part) == most_bytes:
                 part = part[: part.rfind(b"</row>")] + b"</row></sheetData></worksheet>"
-            source.check_count(_area(part), CELLS, "cells in one sheet")
+            source.check_count(_area(part), limits.CELLS, "cells in one sheet")
             looks[sheets[path]] = _Looks(part, styles)
             if b"<f" in part:
                 part = unsaved.sub(rb'<c \1 t="str"><v>=\2</v></c>', part)

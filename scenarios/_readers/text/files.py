@@ -12,9 +12,9 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path, PurePath
 
-from allocsim.scenarios._common import FILE_BYTES, InputError
+from allocsim.scenarios._common import InputError, limits
 
-TOO_LARGE = f"over the limit of {FILE_BYTES >> 20} MiB; use a smaller file"
+TOO_LARGE = f"over the limit of {limits.FILE_BYTES >> 20} MiB; use a smaller file"
 # UTF-32's marks begin with UTF-16's, so they come first.
 _MARKS = {
     "utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE),
@@ -46,8 +46,8 @@ class InputFile:
             return self.data
         try:
             with gzip.open(io.BytesIO(self.data)) as file:
-                size = file.seek(FILE_BYTES + 1)  # seeking counts without keeping
-                if size > FILE_BYTES:
+                size = file.seek(limits.FILE_BYTES + 1)  # seeking counts without keeping
+                if size > limits.FILE_BYTES:
                     raise self.error(f"unpacked, this is {TOO_LARGE}")
                 file.seek(0)
                 return file.read(size)
@@ -59,11 +59,12 @@ def read_file(path: Path) -> InputFile:
     try:
         with path.open("rb") as file:
             # A pipe or a device has no size to ask for, so it is read only up to the limit.
-            data = None if path.stat().st_size > FILE_BYTES else file.read(FILE_BYTES + 1)
+            is_too_large = path.stat().st_size > limits.FILE_BYTES
+            data = None if is_too_large else file.read(limits.FILE_BYTES + 1)
     except (OSError, ValueError) as error:
         reason = getattr(error, "strerror", error)
         raise InputError(f"cannot read {path}: {reason}; check the path") from None
-    if data is None or len(data) > FILE_BYTES:
+    if data is None or len(data) > limits.FILE_BYTES:
         raise InputError(f"{path} is {TOO_LARGE}")
     return InputFile(str(path), data)
 

@@ -9,11 +9,11 @@ from xml.parsers import expat
 
 import numpy as np
 
-from allocsim.scenarios._common import CELLS, NESTING
+from allocsim.scenarios._common import limits
 from allocsim.scenarios._readers.text.source import Source
 
 _STRINGS_AND_COMMENTS = re.compile(r""""(?:[^"\\\n]|\\.)*+"?|'[^'\n]*+'|#.*+""")
-_TOO_DEEP = f"nested deeper than the limit of {NESTING} levels; flatten it"
+_TOO_DEEP = f"nested deeper than the limit of {limits.NESTING} levels; flatten it"
 
 
 def check_nesting(source: Source) -> None:
@@ -21,8 +21,8 @@ def check_nesting(source: Source) -> None:
     bare = _STRINGS_AND_COMMENTS.sub("s", source.text)
     brackets = np.frombuffer(re.sub(r"[^\[\]{}]+", "", bare).encode(), np.uint8)
     steps = np.where((brackets == ord("[")) | (brackets == ord("{")), np.int8(1), np.int8(-1))
-    has_long_key = "=" in bare and re.search(rf"(?:\.[\w -]++){{{NESTING}}}+\s*[=\].]", bare)
-    if has_long_key or steps.cumsum(dtype=np.int32).max(initial=0) > NESTING:
+    has_long_key = "=" in bare and re.search(rf"(?:\.[\w -]++){{{limits.NESTING}}}+\s*[=\].]", bare)
+    if has_long_key or steps.cumsum(dtype=np.int32).max(initial=0) > limits.NESTING:
         raise source.error(_TOO_DEEP)
 
 
@@ -35,7 +35,7 @@ def read_json(source: Source) -> Any:
             source.check_distinct("name", [key for key, _ in pairs])
         return table
 
-    source.check_count(source.data.count(b","), CELLS, "values")
+    source.check_count(source.data.count(b","), limits.CELLS, "values")
     with source.blamed():
         check_nesting(source)
         try:
@@ -61,7 +61,7 @@ def read_xml(source: Source) -> Element:
 
     def enter(tag: str, attributes: dict[str, str]) -> None:
         open_elements.append(builder.start(tag.rpartition(":")[2], attributes))
-        if len(open_elements) > NESTING:
+        if len(open_elements) > limits.NESTING:
             raise source.error(_TOO_DEEP, parser.CurrentLineNumber)
 
     def refuse_entity(*_: object) -> None:

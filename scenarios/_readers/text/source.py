@@ -8,15 +8,7 @@ from dataclasses import dataclass, field
 from functools import cached_property, wraps
 from typing import TypeVar
 
-from allocsim.scenarios._common import (
-    ROWS,
-    InputError,
-    check_count,
-    check_size,
-    first_repeat,
-    in_a_sentence,
-    quote,
-)
+from allocsim.scenarios._common import InputError, first_repeat, in_a_sentence, limits, quote
 from allocsim.scenarios._readers.text.files import InputFile, decode, known_encoding
 from allocsim.scenarios._readers.text.formats import ARCHIVES, WORKBOOKS, binary_format, text_format
 from allocsim.scenarios._settings import FileOptions
@@ -153,16 +145,16 @@ class Source:
         if self.format in ("JSON", *WORKBOOKS):
             return 0
         lines = max(self.data.count(b"\n"), self.data.count(b"\r"))
-        self.check_count(lines, ROWS, "lines")
+        self.check_count(lines, limits.ROWS, "lines")
         return lines
 
     def check_count(self, count: int, limit: int, what: str) -> None:
         with self.blamed():
-            check_count(count, limit, what)
+            limits.check_count(count, limit, what)
 
     def check_size(self, agents: int, tasks: int = 1) -> None:
         with self.blamed():
-            check_size(agents, tasks)
+            limits.check_size(agents, tasks)
 
     def check_distinct(self, noun: str, names: Sequence[str], lines: Sequence[int] = ()) -> None:
         """Refuse a name that stands twice. `lines` has the line of each name, if it is known."""

@@ -2,6 +2,7 @@ import gzip
 import io
 import zipfile
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import openpyxl
@@ -9,10 +10,10 @@ import pandas as pd
 import pytest
 
 from allocsim.scenarios import InputError, run
-from allocsim.scenarios._common.errors import FILE_BYTES
+from allocsim.scenarios._common import limits
 from allocsim.scenarios._readers.graphs import detection
 from allocsim.scenarios._readers.rewards import detection as reward_detection
-from allocsim.scenarios._readers.tables import limits
+from allocsim.scenarios._readers.tables import previews
 from allocsim.scenarios._readers.tables.workbook import read_sheet
 from allocsim.scenarios._readers.text import source
 from allocsim.scenarios._readers.text.files import InputFile
@@ -30,7 +31,7 @@ def far_apart_cells():
 def zip_bomb():
     file = io.BytesIO()
     with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as book:
-        book.writestr("xl/workbook.xml", bytes(FILE_BYTES + 1))
+        book.writestr("xl/workbook.xml", bytes(limits.FILE_BYTES + 1))
     return file.getvalue()
 
 
@@ -120,7 +121,8 @@ def test_too_many_are_refused_before_the_file_is_decoded(read, make, monkeypatch
 
 def test_the_quick_count_of_a_long_table_is_exact(monkeypatch):
     seen = []
-    monkeypatch.setattr(reward_detection, "check_size", lambda *size: seen.append(size))
+    spy = SimpleNamespace(**vars(limits) | {"check_size": lambda *size: seen.append(size)})
+    monkeypatch.setattr(reward_detection, "limits", spy)
     table = lines("Scores\n\nagent,task,score\n", "agent number N,t,1\n", 6000) + "Total,,6000"
     assert [rewards_of(table)[0].values.shape] == seen == [(6000, 1)]
 
@@ -133,7 +135,7 @@ def test_an_untitled_long_table_is_not_taken_for_too_many_agents(monkeypatch):
 
 def test_a_long_workbook_is_refused_from_its_first_rows(monkeypatch):
     monkeypatch.setattr(limits, "AGENTS", 10)
-    monkeypatch.setattr(limits, "_SHEET_BYTES", {"xlsx": 5000, "ods": 80_000})
+    monkeypatch.setattr(previews, "_SHEET_BYTES", {"xlsx": 5000, "ods": 80_000})
     monkeypatch.setattr(reward_detection, "_BY_ROWS", (10, "agents"))
     for header in (["agent", "task", "score"], ["agent", "kind", "weld"]):
         rows = [[f"a{n}", n % 2, 1.5] for n in range(400)]
@@ -159,7 +161,7 @@ def test_only_distinct_links_count(monkeypatch):
 
 def test_a_huge_file_is_refused_by_its_size():
     with Path("f.csv").open("wb") as file:
-        file.truncate(FILE_BYTES + 1)
+        file.truncate(limits.FILE_BYTES + 1)
     with pytest.raises(InputError, match="over the limit of 128 MiB"):
         run(rewards="f.csv")
 

@@ -154,8 +154,7 @@ def show_tuning(flags: commands.Tune) -> None:
 
 def show_hunt(flags: commands.Hunt) -> None:
     scenario, tries, require = flags.load(), flags.tries, flags.require or []
-    if flags.out is not None:
-        check_unused(flags.out)
+    check_unused(flags.out)
     make_folder = partial(output_folder, flags.out, f"hunt-{scenario.name}")
     with monitored("Hunting") as monitor:
         hunt = experiments.run_hunt(scenario, tries, require, flags.workers, make_folder, monitor)
@@ -194,8 +193,7 @@ def _show_find(hunt: experiments.Hunt, folder: Path, own_flags: list[str]) -> No
 
 def show_incentives(flags: commands.Incentives) -> None:
     scenario, agents, out = flags.load(), flags.agent or [], flags.out
-    if out is not None:
-        check_unused(out)
+    check_unused(out)
     with monitored("Deviating") as monitor:
         found = experiments.run_incentives(scenario, agents, flags.workers, out, monitor)
     if flags.as_json:

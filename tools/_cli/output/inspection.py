@@ -10,9 +10,10 @@ from typer import Exit
 from allocsim.network._base import INFO_EVENTS, Event, to_json
 from allocsim.network._links import COORDINATOR
 from allocsim.scenarios._common import byte_size, clean_name, counted, in_a_sentence, printable
-from allocsim.scenarios._loading import algorithms_of_flags
-from allocsim.scenarios._runs import SavedRun, execute_into, export_result, plan_with
+from allocsim.scenarios._planning import make_plan
+from allocsim.scenarios._runs import SavedRun, execute_into, export_result, scenario_with
 from allocsim.tools._cli import commands
+from allocsim.tools._cli.flags import algorithms_of_flags
 from allocsim.tools._cli.output.terminal import monitored, say, say_labelled, show_json, warn
 from allocsim.tools._common import describe_event
 from allocsim.tools._inspection import LogFilter, explain_task, read_logs, replay_run
@@ -49,7 +50,7 @@ def show_explanation(flags: commands.Explain) -> None:
     folder = flags.folder
     with ExitStack() as stack:
         if folder.suffix.lower() == ".toml" and not folder.is_dir():  # a scenario is run first
-            plan = plan_with(folder, algorithms_of_flags(flags.algorithm or []))
+            plan = make_plan(scenario_with(folder, algorithms_of_flags(flags.algorithm or [])))
             folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
             execute_into(folder, plan, "off")
         run = _opened(folder, flags.algorithm)

@@ -10,9 +10,9 @@ from typing import Any
 from allocsim.network._base import MILLISECOND, SECOND
 from allocsim.scenarios import _live as live
 from allocsim.scenarios._common import counted, listing, milliseconds, printable
-from allocsim.scenarios._loading import algorithms_of_flags
 from allocsim.scenarios._runs import check_unused, output_folder
 from allocsim.tools._cli import commands
+from allocsim.tools._cli.flags import algorithms_of_flags
 from allocsim.tools._cli.output import terminal
 from allocsim.tools._cli.output.run import show_result
 from allocsim.tools._cli.output.terminal import command, own_algorithm_flags, say, warn
@@ -93,8 +93,7 @@ def run_agent(flags: commands.Agent) -> None:
 
 
 def show_collection(flags: commands.Collect) -> None:
-    if flags.out is not None:
-        check_unused(flags.out)
+    check_unused(flags.out)
     algorithms = flags.algorithm or []
     make_folder = partial(output_folder, flags.out, "collected")
     result = live.collect(flags.folders, algorithms_of_flags(algorithms), make_folder, warn)

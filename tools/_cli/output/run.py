@@ -12,7 +12,7 @@ from allocsim.scenarios._common import AlgorithmError, InputError, counted
 from allocsim.scenarios._engines import choose_engine
 from allocsim.scenarios._live import MEASURED
 from allocsim.scenarios._planning import make_plan
-from allocsim.scenarios._runs import Result, RunView, SavedRun
+from allocsim.scenarios._runs import Result, RunView, SavedRun, layout
 from allocsim.tools._cli.commands import Check, Collect, Init, Live, Run
 from allocsim.tools._cli.output import terminal
 from allocsim.tools._cli.output.check import PlanCheck, TableCheck
@@ -70,7 +70,7 @@ def show_result(
     """
     view = runs.view_of(result.summary)
     if flags.as_json:
-        print(runs.format_summary(result.summary), end="")
+        print(layout.format_summary(result.summary), end="")
     else:
         _show_allocation(view)
         terminal.say_labelled([*view.facts(), ("Saved", folder)])

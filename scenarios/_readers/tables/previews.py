@@ -13,7 +13,7 @@ from functools import partial
 from itertools import islice
 from typing import Any
 
-from allocsim.scenarios._common import AGENTS, CELLS, TASKS, InputError, check_count
+from allocsim.scenarios._common import InputError, limits
 from allocsim.scenarios._readers.tables.delimited import csv_reader, split_rows
 from allocsim.scenarios._readers.tables.grid import Grid
 from allocsim.scenarios._readers.tables.reading import grid_of, json_grid
@@ -23,7 +23,7 @@ from allocsim.scenarios._readers.text import WORKBOOKS, InputFile, Source
 Batches = Iterator[list[list[object]]]  # a stretch of each of some columns, then the next stretch
 
 CLUTTER = 200  # lines of a preview; also the most titles, totals and notes that a table may have
-_MOST_ROWS = TASKS + 2 * CLUTTER  # worth counting
+_MOST_ROWS = limits.TASKS + 2 * CLUTTER  # worth counting
 _SHEET_BYTES = {"xlsx": 2**19, "ods": 18 * 2**20}  # of ods, only these rows are counted
 _SAMPLE_STEP = 13
 _BETWEEN_ITEMS = re.compile(r"[\s,:]*")
@@ -59,7 +59,7 @@ def check_agent_names(names: Iterable[object]) -> None:
     distinct: set[object] = set()
     for batch in _batched(names, 10_000):
         distinct.update(batch)
-        check_at_least(len(distinct), AGENTS, "agents")
+        check_at_least(len(distinct), limits.AGENTS, "agents")
 
 
 def count_up_to(most: int, items: Iterable[object]) -> int:
@@ -95,13 +95,13 @@ def preview_of(source: Source) -> Preview | None:
         return _json_preview(scratch)
     if source.format in WORKBOOKS:
         return _workbook_preview(scratch)
-    if len(source.data) < 2 * AGENTS:
+    if len(source.data) < 2 * limits.AGENTS:
         return None
     lines = _first_lines(source)
     start = Source(InputFile(source.file.name, "".join(lines).encode()), options)
     rows, separator = split_rows(start)
     if separator != " ":
-        check_count(source.data.count(separator.encode()), CELLS, "cells")
+        limits.check_count(source.data.count(separator.encode()), limits.CELLS, "cells")
     if source.check_lines() <= len(lines):
         return None
 
@@ -123,9 +123,9 @@ def _first_lines(source: Source) -> list[str]:
     lines: list[str] = []
     size = 0
     for line in islice(source.rough_lines(), CLUTTER):
-        check_at_least(max(map(line.count, ",;\t|")), TASKS, "columns")
-        if len(line) > 2 * TASKS and not re.search("[,;\t|]", line):
-            check_at_least(len(line.split(maxsplit=2 * TASKS)), TASKS, "columns")
+        check_at_least(max(map(line.count, ",;\t|")), limits.TASKS, "columns")
+        if len(line) > 2 * limits.TASKS and not re.search("[,;\t|]", line):
+            check_at_least(len(line.split(maxsplit=2 * limits.TASKS)), limits.TASKS, "columns")
         lines.append(line)
         size += len(line)
         if size > 100_000 and len(lines) > 2:
@@ -154,7 +154,7 @@ def _columns_of(rows: Iterable[Sequence[object]], places: Sequence[int]) -> Batc
 
 def _json_preview(scratch: Source) -> Preview | None:
     """Preview a long JSON list of rows or records."""
-    if len(scratch.data) < 4 * AGENTS or not scratch.start.lstrip().startswith("["):
+    if len(scratch.data) < 4 * limits.AGENTS or not scratch.start.lstrip().startswith("["):
         return None
     items = first_items(scratch, scratch.data.index(b"[") + 1)
     first = list(islice(items, CLUTTER))
@@ -177,7 +177,7 @@ def _workbook_preview(scratch: Source) -> Preview | None:
     if scratch.format == "xls":
         return None  # it has 65,536 rows at most
     book = zipfile.ZipFile(io.BytesIO(scratch.data))
-    if sum(member.file_size for member in book.infolist()) < 40 * AGENTS:
+    if sum(member.file_size for member in book.infolist()) < 40 * limits.AGENTS:
         return None
     name, rows = read_sheet(scratch, _SHEET_BYTES[scratch.format])
     grid = grid_of(scratch, rows[:CLUTTER])
