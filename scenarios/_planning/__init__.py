@@ -3,7 +3,7 @@
 from .algorithms import find_algorithm
 from .draft import graph_key
 from .faults import Fault, Span
-from .missions import IDLE_PERIODS, MissionKind
-from .plan import Plan, make_plan, mission_of
+from .missions import IDLE_PERIODS, MissionKind, mission_of
+from .plan import Plan, make_plan
 from .timing import Timing
 from .traffic import describe_load, lighter_settings

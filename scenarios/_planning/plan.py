@@ -9,7 +9,7 @@ from allocsim.agents._protocol import Profile, Table
 from allocsim.network._base import Clock
 from allocsim.network._links import Topology
 from allocsim.network._radio import Load, Radio
-from allocsim.scenarios._common import Mission, Problem
+from allocsim.scenarios._common import Problem
 from allocsim.scenarios._loading import Scenario
 from allocsim.scenarios._planning.algorithms import find_algorithms
 from allocsim.scenarios._planning.draft import Draft
@@ -96,12 +96,6 @@ def make_plan(given: Scenario, *, slack: int = 0) -> Plan:
         timing=timing,
         notes=notes,
     )
-
-
-def mission_of(plan: Plan) -> Mission:
-    """Return a plan's mission, for the code that deals with missions alone."""
-    assert isinstance(plan.kind, MissionKind)
-    return plan.kind.mission
 
 
 def _choose_kind(draft: Draft) -> tuple[Kind, Draft]:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -21,6 +22,9 @@ from allocsim.scenarios._planning.table import with_capacities
 from allocsim.scenarios._planning.timing import Timing
 from allocsim.scenarios._readers import NamedGraph
 from allocsim.scenarios._settings import MissionSettings, Settings
+
+if TYPE_CHECKING:
+    from allocsim.scenarios._planning.plan import Plan
 
 IDLE_PERIODS = 12  # after which a mission in which nothing moves is over
 _DEFAULT_ALGORITHM = "market"
@@ -139,6 +143,12 @@ def _problem_of(draft: Draft, mission: Mission) -> Problem:
             tasks = [mission.tasks[task] for task in np.flatnonzero(mask)]
             draft.note(f"{problem.format(named('task', tasks))}; that counts as missed.")
     return Problem(mission.robots, mission.tasks, np.where(np.isinf(rewards), np.nan, rewards))
+
+
+def mission_of(plan: "Plan") -> Mission:
+    """Return a plan's mission, for the code that deals with missions alone."""
+    assert isinstance(plan.kind, MissionKind)
+    return plan.kind.mission
 
 
 def _round_tick(work: float) -> int:
