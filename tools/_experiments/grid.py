@@ -149,10 +149,8 @@ class SweepGrid:
 
     def _plan_at(self, texts: tuple[str, ...], *more: Override) -> Plan:
         chosen = dict(zip(self._values, texts, strict=True))
-        changes = [
-            Override.of(key, self._values[key][text], f"--vary {key}={text}")
-            for key, text in chosen.items()
-        ]
+        given = ((key, self._values[key][text], text) for key, text in chosen.items())
+        changes = [Override.of(key, value, f"--vary {key}={text}") for key, value, text in given]
         scenario = self.base.overridden([*changes, *more])
         try:
             plan = self.method.checked_plan(scenario)

@@ -102,9 +102,8 @@ class MissionWorld(World):
                     self._last_busy = max(self._last_busy, time)
                 body.ring()
         if len(alarms) > _MOST_ALARMS * len(self.bodies):
-            alarms[:] = sorted(
-                (body.alarm.time, robot) for robot, body in enumerate(self.bodies) if body.alarm
-            )
+            bodies = enumerate(self.bodies)
+            alarms[:] = sorted((body.alarm.time, robot) for robot, body in bodies if body.alarm)
         self.ground.set_time(until / SECOND)
 
     def points(self) -> Points:
