@@ -111,7 +111,7 @@ class Auction(RollCall):
         return self._phase, self._prices, self._holders
 
     def _open_next_phase(self) -> None:
-        """Free every lot. Tasks keep their prices, and idle lots, being alike, take their least."""
+        """Free every lot. Tasks keep their prices, and all idle lots get the lowest of theirs."""
         self._phase += 1
         self._holders = nobody(len(self._prices))
         idle_prices = self._prices[self.me.tasks :]
@@ -165,6 +165,7 @@ class AuctionProfile(RollCallProfile):
         return 88 + 8 * self.agents + 12 * lots  # a heading, the roll, and prices and holders
 
     def doubts(self, window: int, crossing: int) -> list[str]:
+        """Warn if the window is too short for all phases, or the last ε too coarse."""
         if set(self.setup.capacities.tolist()) <= {0, self.tasks}:
             return []
         doubts = []
@@ -178,12 +179,12 @@ class AuctionProfile(RollCallProfile):
                 f"and may not finish in a period; algorithm.window = {needed} allows for them."
             )
         is_wide = self.scale.is_wide or self.hides_differences
-        most_short = self._increment * self._lots
-        is_coarse = most_short > self.grain * (1 if is_wide else _CHANCE_CLOSENESS)
+        worst_shortfall = self._increment * self._lots
+        is_coarse = worst_shortfall > self.grain * (1 if is_wide else _CHANCE_CLOSENESS)
         if is_coarse and self.setup.options.increment is None:
             doubts.append(
                 f"Some values differ by only {self.grain:.3g}, and the auction may end up to "
-                f"{most_short:.3g} short; algorithm.increment can lower that."
+                f"{worst_shortfall:.3g} short; algorithm.increment can lower that."
             )
         return doubts
 

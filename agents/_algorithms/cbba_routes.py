@@ -84,6 +84,7 @@ class RouteBidder:
         self._follow_until = self._patience
 
     def step(self, news: Sequence[tuple[int, bytes, bytes]]) -> object:
+        """Merge the news, rebid if need be, and follow the tasks held for `_patience` ticks."""
         me = self._me.index
         old_stamps = self._stamps.tobytes()
         is_disputed = tasks_changed = self._robot.is_open is not self._is_open

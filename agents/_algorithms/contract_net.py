@@ -38,6 +38,7 @@ class ContractNet(Algorithm):
         self._sent: dict[tuple[str, str], tuple[object, int]] = {}
 
     def step(self, z: Row, inbox: Inbox) -> None:
+        """Acknowledge and take in the mail, call a round if one is due, and do its next part."""
         listeners = self.me.listeners()
         for sender, (kind, stamp, *content) in inbox:
             if kind == "ack":

@@ -30,6 +30,7 @@ class Memoized(DPBRAG):
         self._at_rest_for: Row | None = None  # the estimate under which w last stood still
 
     def step(self, z: Row, inbox: Inbox) -> object:
+        """Do `DPBRAG.step`, but skip a merge with no news, and a move that changes nothing."""
         if self._has_changed:
             self._merge(inbox)
         else:

@@ -74,6 +74,7 @@ class Market(Algorithm):
         self._owners_searched_with = self._market.owners
 
     def reset(self, epoch: int, z: Row) -> None:
+        """Search for a better route at the last period's prices, and make it this robot's offer."""
         robot, me = self._robot, self.me
         planner = robot.planner(me.options["discount"])
         self._held = planner.feasible_part(robot.route if self._executes else self._route)
@@ -128,6 +129,7 @@ class Market(Algorithm):
         return last if best is start and phase < _WANDERING else best
 
     def step(self, z: Row, inbox: Inbox) -> object:
+        """Flood the offers, and settle the trades once all are in or the window is over."""
         if self._robot.is_open is not self._is_open:
             self._watch_tasks()
         offers = self._offers
@@ -166,7 +168,7 @@ class Market(Algorithm):
         self._robot.follow(self._robot.planner().feasible_part(route))
 
     def _remember_absent(self) -> None:
-        """Leave a robot that is not heard its tasks for a while, since it may be on its way."""
+        """Let a silent robot keep its tasks for a few periods, since it may be on its way."""
         before, absences = self._last_period
         is_absent = ~np.isin(before.owners, [*self._offers, NOBODY])
         stays = is_absent & (self._market.owners == NOBODY) & (absences < _MEMORY)

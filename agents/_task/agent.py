@@ -90,7 +90,7 @@ class Agent:
         t = 0
         while True:
             now = phase + round(t * tick)
-            if now + margin < time.quiet_until:
+            if now + margin < time.quiet_until:  # all agree, and nothing can happen until then
                 t += self._run_ahead(t, time.quiet_until - margin, time.quiet_read_by)
                 now = phase + round(t * tick)
             if time.set_alarm(task, now, turn):  # `time.sleep_until`, without its cost
@@ -99,7 +99,7 @@ class Agent:
             resets: Sequence[Envelope] = ()
             if control.in_flight and control.deliver(now):
                 resets = control.channel.receive_nowait()
-            if self._crashes:
+            if self._crashes:  # like `_pauses`, a count of the faults that are in force now
                 self._reader.discard(now, mail)
             elif self._pauses:
                 self._reader.hold(now, mail)
@@ -229,7 +229,7 @@ class Agent:
 
     @property
     def settled_frame(self) -> Frame | None:
-        """Its frame, if hearing the same from everyone would leave that as it is; else None."""
+        """The frame that it would keep sending if all agents sent the same, or else None."""
         frame, config = self._sender.frame, self._config
         if frame is None or not config.may_run_ahead:
             return None

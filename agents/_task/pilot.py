@@ -61,6 +61,7 @@ class Pilot(Wrapper):
         self.inner.reset(epoch, self._z)
 
     def step(self, z: Row, inbox: Inbox) -> object:
+        """Take the news of tasks out of the mail, step the algorithm, and drive to its claims."""
         inner_inbox = []
         for sender, (news, message) in inbox:
             if news and news != self._knowledge.news and news != self._last_news.get(sender):

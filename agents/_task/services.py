@@ -78,6 +78,7 @@ class _Allowance:
     size: int = 0
 
     def spend(self, tick: int, size: int) -> None:
+        """Count one more item of this size, and raise ValueError if the tick's limit is passed."""
         if tick != self.tick:
             self.tick, self.count, self.size = tick, 0, 0
         self.count += 1

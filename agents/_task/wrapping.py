@@ -63,7 +63,7 @@ class Withholder(Wrapper):
         self.reset_deaf(epoch, z)
 
     def reset_deaf(self, epoch: int, z: Row) -> None:
-        """Start the deaf one alone, as when the withholding begins within a period."""
+        """Reset only the deaf instance, as when the withholding begins within a period."""
         with self._acting(is_deaf=True):
             self._deaf.reset(epoch, z)
 
@@ -77,7 +77,7 @@ class Withholder(Wrapper):
 
     @contextmanager
     def _acting(self, *, is_deaf: bool) -> Iterator[None]:
-        """Let only the deaf one send, and only the inner one log."""
+        """Within the block, let the deaf instance only send, or the inner one only log."""
         services = self._services
         services.may_send, services.may_log = is_deaf, not is_deaf
         try:

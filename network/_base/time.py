@@ -44,8 +44,8 @@ _TURNS = len(Turn)
 class Time(Protocol):
     """What an agent's task needs of time, whether that is virtual or real."""
 
-    quiet_until: int
-    quiet_read_by: int
+    quiet_until: int  # before this, an agent may do its ticks without waiting for time
+    quiet_read_by: int  # what arrives by this time is read before `quiet_until`
 
     def set_alarm(self, task: Task, time: int, turn: int) -> bool: ...
 
@@ -65,8 +65,7 @@ class VirtualTime:
         self._alarms: list[int] = []  # a heap of time × _TURNS + turn
         self._sleepers: dict[int, list[Task]] = {}  # by alarm
         self._awake = 0
-        self.quiet_until = 0  # before this, an agent may do its ticks without waiting for time
-        self.quiet_read_by = 0  # what arrives by this time is read before `quiet_until`
+        self.quiet_until = self.quiet_read_by = 0  # as `Time` describes them
         self._cancelled = False
 
     def start(self, nursery: trio.Nursery, job: Job, name: str) -> None:

@@ -153,6 +153,7 @@ class Endpoint:
             return None
 
     def _take(self, datagram: bytes, now: int) -> Arrival | None:
+        """Do the work of `take`, and raise RejectedError for a datagram that must not count."""
         header, payload = datagrams.unseal(self._key, datagram)
         peer = self.peers.get(header.sender)
         if peer is None or header.receiver != self._index:

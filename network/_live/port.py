@@ -26,7 +26,7 @@ class Meter:
     _latest: int = 0  # of its ordinals in that life
 
     def expect(self, life: int, ordinal: int, *, counts: bool) -> None:
-        """Note a frame's ordinal. If it `counts`, so do the frames that it shows to be missing."""
+        """Note a frame's ordinal. If `counts`, add it and any skipped ones to `expected`."""
         before = self._latest if life == self._life else ordinal - 1
         if counts:
             self.expected += max(0, ordinal - before)
@@ -80,7 +80,7 @@ class _UdpOutbox(Outbox):
             peer = self._peers[name]
             if self._log.verbose:
                 self._note(now, "send", name, self._number, bytes=len(frame))
-            if peer.life is not None:
+            if peer.life is not None:  # a session with it has begun
                 self._endpoint.send(peer, self._number, frame)
                 continue
             self.traffic.lost["receiver-down"] += 1

@@ -254,6 +254,7 @@ class RadioNetwork(Network):
         super().__init__(topology, logs, seed, [Port(outbox) for outbox in outboxes])
 
     def _wire(self, graph: Graph) -> list[int]:
+        """Also tell each station who hears it, and with what chance."""
         changed = super()._wire(graph)
         for sender in changed:
             self.channel.stations[sender].hearers = self._listeners[sender]

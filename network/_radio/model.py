@@ -40,7 +40,7 @@ class PathLoss:
     def chances(self, distances: NDArray[np.float64]) -> NDArray[np.float64]:
         """Return the chance that a packet arrives over each distance. Under 1 m counts as 1 m."""
         loss = self.at_1m + 10 * self.exponent * np.log10(np.maximum(distances, 1.0))
-        margin = self.power - loss - self.sensitivity
+        margin = self.power - loss - self.sensitivity  # in decibels, like the loss
         if self.is_rayleigh:
             shadows, weights = self._shadows
             with np.errstate(over="ignore"):

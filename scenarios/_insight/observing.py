@@ -84,7 +84,7 @@ class MessageRecorder:
 
     def _note_send(self, event: Event) -> None:
         now = event["time_ms"]
-        period = int(now / self._period_ms + 1e-9) + 1
+        period = int(now / self._period_ms + 1e-9) + 1  # a period's first instant may round down
         flights = self.flights.get(period)
         if flights is None:
             return

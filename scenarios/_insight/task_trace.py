@@ -65,6 +65,7 @@ class TaskTrace:
         self._received: dict[str, list[tuple[Event, Hop | None]]] = defaultdict(list)
 
     def __call__(self, event: Event) -> None:
+        """Take in a log event: follow the task's claims, its weights, and how its M travels."""
         kind, agent = event["event"], event["agent"]
         if kind in ("claim", "release") and event["task"] == self._name:
             self._note_claim(event)

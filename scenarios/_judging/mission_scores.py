@@ -50,7 +50,7 @@ def evaluate(mission: Mission, routes: Sequence[Sequence[Visit]]) -> Evaluation:
             soonest = max(time + leg / vehicle.speed, earliest, float(mission.appears[task]))
             start = soonest if true_start is None else true_start
             for is_broken, how in (
-                (needs and needs not in vehicle.skills, "without the skill for it"),
+                (needs != 0 and needs not in vehicle.skills, "without the skill for it"),
                 (start < soonest - _TOLERANCE, f"at {start:g} s, sooner than it could"),
                 (start > latest + _TOLERANCE, f"at {start:g} s, after its window closed"),
             ):

@@ -148,6 +148,7 @@ class History(Generic[Entry]):
         self._stride = 1 if periods is None else ceil_div(periods, max(room, 1))
 
     def offer(self, period: int, entry: Entry, *, is_last: bool) -> None:
+        """Keep the entry if it is on the stride, which doubles if a run outgrows its room."""
         if self._periods is None and len(self.entries) >= max(self._room, 2):
             self._stride *= 2
             self.entries = {at: kept for at, kept in self.entries.items() if at % self._stride == 0}

@@ -16,7 +16,9 @@ Verdict = Literal["optimal", "tied", "suboptimal", "feasible", "invalid"]
 GOOD = ("optimal", "feasible")  # the best that a table and a mission can get
 Mask = NDArray[np.bool_]
 Indices = NDArray[np.intp]
+_BEATS_OPTIMUM = "an allocation beats the optimum; this is a bug in allocsim"
 _DIGITS = 13
+_EXACT_SUMS = 2**52  # floats add whole numbers up to this without rounding
 _FINEST = 1074  # every float is a whole multiple of 2^-1074
 
 
@@ -80,6 +82,7 @@ class Judge:
         """Return the verdict on the claims of all agents: agents × tasks."""
         problem, live, worth, best = self._problem, self._live, self._worth, self._best
         claims = claims[live]
+        # `best`, `reached` and the masks below have an entry for each task.
         reached = np.where(claims, worth, -np.inf).max(axis=0, initial=-np.inf)
         impossible = (best == -np.inf) & live.any()
         unclaimed = ~claims.any(axis=0) & ~impossible
@@ -89,17 +92,18 @@ class Judge:
         overloaded = claims[claims.sum(axis=1) > self._slots].any(axis=0)
         ideal = None
         if problem.capacity is not None and live.any():
+            # A task's best agent may be full, so only the total is held against the optimum.
             ideal = np.zeros(problem.values.shape, dtype=bool)
-            ideal[live], best = self._ideal, worth[self._ideal]
-            unclaimed &= self._had_room(claims)
-            lack = self._exact_lack(claims)
-            if lack <= 0 and not (unclaimed | shared | out_of_reach | overloaded).any():
-                if lack:
-                    message = "an allocation beats the optimum; this is a bug in allocsim"
-                    raise AssertionError(message)
-                best = reached
-            misplaced = ((claims & ~self._ideal).any(axis=0) & (lack > 0)) | out_of_reach
-        is_tie = not misplaced.any() and problem.capacity is None
+            ideal[live] = self._ideal
+            best = worth[self._ideal]
+            unclaimed &= self._had_free_slot(claims)
+            gap = self._gap_to_optimum(claims)
+            if gap <= 0 and not (unclaimed | shared | out_of_reach | overloaded).any():
+                if gap < 0:
+                    raise AssertionError(_BEATS_OPTIMUM)
+                best = reached  # it is optimal too, so rounding must not show a shortfall
+            misplaced = ((claims & ~self._ideal).any(axis=0) & (gap > 0)) | out_of_reach
+        is_tie = not misplaced.any() and problem.capacity is None  # only the best agents claim
         verdict: Verdict
         if (unclaimed | out_of_reach | overloaded).any() or (shared.any() and not is_tie):
             verdict = "invalid"
@@ -120,7 +124,7 @@ class Judge:
             ideal=ideal,
         )
 
-    def _had_room(self, claims: Mask) -> Mask:
+    def _had_free_slot(self, claims: Mask) -> Mask:
         """Tell whether a task could still have found a slot. If not, it is nobody's fault."""
         placed = claims.any(axis=0).sum()
         if self._problem.are_costs:
@@ -130,7 +134,7 @@ class Judge:
         has_free_slot = claims.sum(axis=1) < self._slots
         return np.asarray((self._worth[has_free_slot] > 0).any(axis=0))
 
-    def _exact_lack(self, claims: Mask) -> float:
+    def _gap_to_optimum(self, claims: Mask) -> float:
         """Return how far the claims fall below the optimum, at a scale where the sign is exact."""
         held = np.where(claims, self._exact, -np.inf).max(axis=0)
         return _total(np.concatenate([self._exact[self._ideal], -held]))
@@ -180,7 +184,7 @@ def best_under_capacity(rewards: Table, capacity: NDArray[np.int64], *, are_cost
     owners = np.full(tasks, agents)  # one more agent holds the tasks that are left over
     owners[placed] = np.where(able[agent_of_slot[slots], placed], agent_of_slot[slots], agents)
 
-    is_rounded = reach * tasks > 2**52 or (rewards != rewards.round()).any()
+    is_rounded = reach * tasks > _EXACT_SUMS or (rewards != rewards.round()).any()
     if is_rounded:
         everyone = np.vstack([rewards, np.full(tasks, left_over)])
         while moves := _gainful_cycle(everyone, np.append(capacity, tasks + 1), owners):

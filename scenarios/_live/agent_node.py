@@ -110,7 +110,7 @@ class AgentNode(Node):
     def _vet(self, sender: str, epoch: int, message: object) -> str | None:
         """Return the reason to drop a message, if the algorithm cannot take it."""
         problem = self._guard.objection(sender, epoch, message) if self._guard else None
-        return problem and self._warn_once(problem)
+        return self._warn_once(problem) if problem else None
 
     def _warn_once(self, problem: str) -> str:
         """Pass a problem on, and warn of the first, since the user's algorithm may cause it."""

@@ -103,7 +103,7 @@ def _aligned(of_processes: Sequence[Sequence[Life]]) -> list[Life]:
 
 
 def _end_of_run(lives: Sequence[Life], period: int) -> int:
-    """Return when the first of the last agents ended, since they never end at one instant."""
+    """Return when the run ended: the earliest of the last agents' ends that lie close together."""
     lasts = sorted({life.index: life for life in lives}.values(), key=lambda life: -life.ended)
     gap_if_stopped, gap_if_killed = max(1.5 * period, SECOND), max(period, 0.6 * SECOND)
     end = lasts[0].ended

@@ -267,6 +267,7 @@ def unpacked(option: Mapping[str, Any]) -> object:
 
 
 def resolved(address: Address, family: socket.AddressFamily) -> tuple[socket.AddressFamily, Any]:
+    """Look up an address for a socket, preferring IPv4, and refuse one that is no single host."""
     try:
         found = socket.getaddrinfo(address.host, address.port, family, socket.SOCK_DGRAM)
     except (OSError, UnicodeError) as error:

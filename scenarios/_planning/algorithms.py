@@ -31,7 +31,7 @@ def find_algorithm(scenario: Scenario, name: str, key: Key) -> type[Algorithm]:
     if name in BUILT_IN:
         return BUILT_IN[name].algorithm
     if ":" not in name:
-        return _checked(_installed(name, key), name, key)
+        return _checked(_load_plugin(name, key), name, key)
     if scenario.override_of(key) is None:
         flag = name if key == ("algorithm", "name") else f"{key[-1]}={name}"
         message = f"a file may not name code to run; if you trust it, add --algorithm {flag}"
@@ -47,7 +47,7 @@ def find_algorithm(scenario: Scenario, name: str, key: Key) -> type[Algorithm]:
     return _checked(found, name, key)
 
 
-def _installed(name: str, key: Key) -> object:
+def _load_plugin(name: str, key: Key) -> object:
     installed = entry_points(group=_ENTRY_POINTS)
     if name not in installed.names:
         hint = nearest(name, [*BUILT_IN, *sorted(installed.names)])

@@ -134,6 +134,7 @@ def _build(key: Key, written: FaultSettings, problem: Problem, graph: Graph, tic
 
 
 def _span(key: Key, written: FaultSettings) -> Span:
+    """Return when a fault begins and ends. A join is an outage from the start until its `at`."""
     at = parse_duration(written.at)
     if written.kind == "join":
         return 0, at

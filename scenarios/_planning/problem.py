@@ -63,11 +63,11 @@ def _read_named_graph(draft: Draft) -> NamedGraph | None:
         return draft.read(("network", "motion"), read_motion, motion, "network.motion")
     if network.graph is None or is_generator(network.graph):
         return None
-    read = partial(_read, draft.scenario, network.graph)
+    read = partial(_read_graph_file, draft.scenario, network.graph)
     return draft.scenario.understand(("network", "graph"), read, draft.notes)
 
 
-def _read(scenario: Scenario, name: str, notes: list[str]) -> NamedGraph:
+def _read_graph_file(scenario: Scenario, name: str, notes: list[str]) -> NamedGraph:
     network = scenario.settings.network
     try:
         file = scenario.file("network", "graph")

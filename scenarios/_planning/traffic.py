@@ -201,4 +201,5 @@ def _assignments(changes: Mapping[str, object]) -> str:
 
 
 def _round_times() -> Iterator[int]:
+    """Yield 10, 15, 20, 30, 50, 75, 100, 150, … microseconds, without end."""
     return (step * 10**power for power in itertools.count() for step in (10, 15, 20, 30, 50, 75))

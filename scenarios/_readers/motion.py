@@ -58,6 +58,7 @@ def read_motion(source: Source, options: Motion) -> NamedGraph:
 
 
 def _read_table(grid: Grid, options: Motion) -> Samples:
+    """Read a trace with a row for each sample. Return each row's agent, and its t, x, y and z."""
     source = grid.source
     grid = grid.with_header(grid.is_text[0].sum() > 1 if options.header is None else options.header)
     if grid.header is None and grid.width in (4, 5):
@@ -94,6 +95,7 @@ def _read_table(grid: Grid, options: Motion) -> Samples:
 
 
 def _read_ns2(source: Source) -> Samples:
+    """Turn ns-2's `set X_` and `setdest` commands into samples, as `_read_table` gives them."""
     source.ledger.enter("line")
     commands: dict[str, list[_Command]] = defaultdict(list)
     for line, text in enumerate(map(str.strip, source.text.split("\n")), 1):

@@ -105,7 +105,7 @@ class SavedRun:
         return [name for name in files if layout.fingerprint(self.path / name) != files[name]]
 
     def corrections(self, plan: Plan | None, *, is_same_course: bool = False) -> list[str]:
-        """Tell of the corrections to allocsim since the run that can have changed its result."""
+        """Return a sentence for each later bug fix in allocsim that may change its result."""
         if not self.is_of_first_release:
             return []
         texts = [] if plan is None or is_same_course else plan.profile.corrections()
@@ -171,7 +171,7 @@ class SavedRun:
         return OutdatedError(" ".join([f"{problem}.", *self.corrections(None)]))
 
     def doubts_about(self, replay: Simulation) -> list[str]:
-        """Return warnings if a finished replay has another digest than the run."""
+        """Warn if a finished replay's digest differs, and name the bug fixes that may be why."""
         if self.is_finished and summarise(replay.final_state())["digest"] != self.summary["digest"]:
             doubt = "The replay took another course than the run, so the details are the replay's."
             return [doubt, *self.corrections(replay.plan)]

@@ -51,7 +51,8 @@ def _column(value: object) -> object:
 def _skipped_rows(value: object) -> object:
     if type(value) is int and value >= 0:
         return value
-    return [_column(row) for row in (value if isinstance(value, list) else [value])]
+    rows = value if isinstance(value, list) else [value]
+    return [_column(row) for row in rows]
 
 
 def _capacity(value: object) -> object:

@@ -41,7 +41,7 @@ class Diagnosis:
         if not self._live:
             yield causes.CRASH.because("every agent is down")
         elif self._plan.problem.capacity is None:
-            yield from self._of_task(self._failed(task))
+            yield from self._causes_of_task(self._failed_task(task))
         else:
             yield from self._of_whole_allocation
         if self._dropped and not self._plan.is_built_in and self._timing.has_resets:
@@ -50,29 +50,29 @@ class Diagnosis:
             yield causes.DROPPED.because(evidence)
             yield causes.PERIOD.because(evidence)
 
-    def _of_task(self, failed: FailedTask) -> Causes:
+    def _causes_of_task(self, failed: FailedTask) -> Causes:
         profile, best, wrong = self._profile, failed.best[0], failed.at_fault[0]
         holder = failed.state(wrong, "holder") if profile.agrees_on_top_two else None
         involved = {*failed.at_fault, holder}
         yield from self._lies(lambda lie: _could_mislead(failed, lie))
         yield from _if_any(profile.tie(failed))
-        yield from self._split(failed)
+        yield from self._blame_split_graph(failed)
         rewards = failed.rewards
         yield from self._outage(lambda agent: rewards[agent] >= rewards[best] or agent in involved)
-        yield from self._changed_reward(partial(_could_mislead, failed))
+        yield from self._blame_changed_reward(partial(_could_mislead, failed))
         yield from self._congestion
         if profile.agrees_on_top_two and self._plan.settings.algorithm.stale == "accept":
-            yield from self._old_value(failed)
-        yield from self._estimates(failed)
+            yield from self._blame_stale_value(failed)
+        yield from self._blame_estimates(failed)
         if profile.agrees_on_top_two and failed.sampled:
             yield from self._unheard(failed)
         if self._plan.estimate != "exact":
             yield from _if_any(profile.misled(failed))
         yield from _if_any(profile.unmoved(failed))
-        yield from self._interruption(best, wrong)
+        yield from self._blame_blocked_path(best, wrong)
         yield from self._unfinished()
 
-    def _failed(self, task: int) -> FailedTask:
+    def _failed_task(self, task: int) -> FailedTask:
         rewards = self._rewards[:, task]
         top = rewards[self._live].max()
         best = [agent for agent in self._live if rewards[agent] == top]
@@ -100,9 +100,9 @@ class Diagnosis:
         ways = (pair for agent in self._live for pair in ((first, agent), (agent, first)))
         found += [
             *self._outage(lambda _: True),
-            *self._changed_reward(lambda _: True),
+            *self._blame_changed_reward(lambda _: True),
             *self._congestion,
-            *itertools.islice((c for way in ways for c in self._interruption(*way)), 1),
+            *itertools.islice((c for way in ways for c in self._blame_blocked_path(*way)), 1),
             *self._unfinished(),
         ]
         if self._plan.estimate != "exact" and len(self._evidence) == len(self._live):
@@ -165,7 +165,7 @@ class Diagnosis:
             return causes.WINDOW.because(f"{window} was too short{how}")
         return causes.PERIOD.because(f"a period of {timing.period} ticks was too short{how}")
 
-    def _split(self, failed: FailedTask) -> Causes:
+    def _blame_split_graph(self, failed: FailedTask) -> Causes:
         if len(self.connectivity.parts) < 2:
             return
         best, edges = failed.best[0], self.connectivity.graph.edges
@@ -191,7 +191,7 @@ class Diagnosis:
             how = f"{lie.value:g}" if lie.factor is None else f"{lie.factor:g} times the truth"
             yield causes.MISREPORT.because(f"{self._agents(lie.agents)} misreports, and bids {how}")
 
-    def _interruption(self, source: int, agent: int) -> Causes:
+    def _blame_blocked_path(self, source: int, agent: int) -> Causes:
         way = f"the way from {self._agents([source])} to {self._agents([agent])}"
         culprits = self.connectivity.withholders_between(source, agent)
         if culprits:
@@ -205,7 +205,7 @@ class Diagnosis:
             outages = self._agents(self.connectivity.recent_outages)
             yield causes.CRASH.because(f"in the last period, an outage of {outages} closed {way}")
 
-    def _changed_reward(self, matters: Callable[[Fault], bool]) -> Causes:
+    def _blame_changed_reward(self, matters: Callable[[Fault], bool]) -> Causes:
         timing, values = self._timing, self._plan.problem.values
         changes = [f for f in self._plan.faults if f.kind == "reward" and f.at < timing.end]
         altered = {(f.agents, f.task) for f in changes if f.value != values[f.agents[0], f.task]}
@@ -216,7 +216,7 @@ class Diagnosis:
                 who = self._agents(fault.agents)
                 yield causes.CHANGE.because(f"the reward of {who} changed in the last period")
 
-    def _old_value(self, failed: FailedTask) -> Causes:
+    def _blame_stale_value(self, failed: FailedTask) -> Causes:
         top = max(failed.sampled.values(), default=np.inf)
         for agent in failed.at_fault:
             M, holder = failed.state(agent, "M"), failed.state(agent, "holder")
@@ -229,7 +229,7 @@ class Diagnosis:
                 source = self._agents([int(holder)])
                 yield causes.STALE.because(f"{held}, as a value that {source} once had")
 
-    def _estimates(self, failed: FailedTask) -> Causes:
+    def _blame_estimates(self, failed: FailedTask) -> Causes:
         sampled, best = failed.sampled, failed.best[0]
         if self._plan.estimate == "exact" or best not in sampled:
             return
@@ -248,7 +248,9 @@ class Diagnosis:
         """Find the first agent at fault that missed some news, and blame what kept it away."""
         sampled, timing = failed.sampled, self._timing
         leader, last = max(sampled, key=sampled.__getitem__), min(sampled, key=sampled.__getitem__)
-        for agent in filter(self._evidence.__contains__, failed.at_fault):
+        for agent in failed.at_fault:
+            if agent not in self._evidence:
+                continue
             evidence, who = self._evidence[agent], self._agents([agent])
             M, S = failed.state(agent, "M"), failed.state(agent, "S")
             holder = failed.state(agent, "holder") if "holder" in evidence.state else leader
@@ -260,7 +262,7 @@ class Diagnosis:
                 source, gap = agent, f"the window of {who} had not ended"
             else:
                 continue
-            yield from self._interruption(source, agent)
+            yield from self._blame_blocked_path(source, agent)
             if not timing.is_ample and timing.has_resets:
                 yield self._too_short(f": {gap}")
             elif self.connectivity.is_chancy:

@@ -167,6 +167,7 @@ def _serve_parent(parent: int) -> None:
 
 @contextmanager
 def _cluster(address: str, warn: Warn) -> Iterator[Runner]:
+    """Connect to a Dask scheduler, and give a function that runs jobs on its workers."""
     try:
         from distributed import Client, KilledWorker
     except ImportError:

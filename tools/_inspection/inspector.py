@@ -74,6 +74,7 @@ class Trials:
         return Finding(causes, [texts[0] for texts in failures if len(texts) == 1], proof, remedy)
 
     def _mends(self, changes: list[Change]) -> bool:
+        """Tell whether the task ends well in a trial run with these changes. Answers are kept."""
         texts, timing = tuple(change.text for change in changes), self._plan.timing
         # A control leaves out the faults after the run's end. The same remedy may meet them.
         has_late_faults = any(fault.at >= timing.end for fault in self._plan.faults)

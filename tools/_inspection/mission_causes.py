@@ -118,7 +118,7 @@ class TaskStory:
 def causes_of(story: TaskStory) -> list[Cause]:
     """Return what went wrong with the task, or nothing if it ended well."""
     if story.is_overheld:
-        return [_held_twice(story)]
+        return [_why_held_twice(story)]
     wasted = [_visited_twice(visit) for visit in story.wasted]
     if story.holders:
         return wasted
@@ -141,7 +141,7 @@ def _visited_twice(visit: WastedVisit) -> Cause:
     return Cause("visited-twice", f"{trip} had not heard that {news}; {why}")
 
 
-def _held_twice(story: TaskStory) -> Cause:
+def _why_held_twice(story: TaskStory) -> Cause:
     edges = story.simulation.final_state().working_edges
     first, *others = story.holders
     for other in others:

@@ -87,14 +87,14 @@ def _control(plan: Plan, cause: Cause) -> Change | None:
         return Change("with a channel for each link", {}, partial(replace, radio=None))
     if cause.kind == "links":
         return Change("with perfect links", {"coordinator": {}}, _with_perfect_links)
-    setting = cause.control or _setting_against(plan, cause)
+    setting = cause.control or _remedy_by_setting(plan, cause)
     if setting is None:
         return None
     end = plan.timing.end  # a longer period must not bring in faults that never happened
     return Change(setting.text, setting.settings, partial(_without, lambda fault: fault.at >= end))
 
 
-def _setting_against(plan: Plan, cause: Cause) -> Remedy | None:
+def _remedy_by_setting(plan: Plan, cause: Cause) -> Remedy | None:
     if cause.kind == "stale":
         other = "drop" if plan.settings.algorithm.stale == "accept" else "accept"
         return Remedy(f'set algorithm.stale = "{other}"', {"algorithm.stale": other})
@@ -115,7 +115,7 @@ def _remedies(plan: Plan, confirmed: Sequence[Cause]) -> Iterator[Remedy]:
         yield _longer_run(plan)
     for cause in confirmed:
         yield from cause.remedies
-        setting = _setting_against(plan, cause)
+        setting = _remedy_by_setting(plan, cause)
         if setting:
             yield setting
     if "links" in kinds and plan.timing.has_resets:

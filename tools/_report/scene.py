@@ -44,7 +44,7 @@ def scene_of(plan: Plan, left_out: list[str], track_of: Callable[[int, int], Tra
         tracks = [[0, *point] for point in points[: len(nodes)].round(4).tolist()]
     scene["tracks"] = list(zip(nodes, tracks, strict=True))
     if moving:
-        path_loss = plan.radio and plan.radio.path_loss
+        path_loss = plan.radio.path_loss if plan.radio else None
         scene["reach"] = path_loss.reach(0.5) if path_loss else moving.reach
     elif not (track_of and topology.graph.link_count == count * (count - 1)):
         scene["links"] = _link_frames(plan, nodes, left_out)

@@ -83,7 +83,7 @@ class Batch:
         self._changes = deque(schedule_of(plan))
         self._digests = [Digest() for _ in self._form.w]
         self._layout: Callable[[int], FrameLayout]  # of an epoch; known after the first reset
-        self._post = Post(plans, lambda epoch: self._layout(_as_long_as(epoch)).frame)
+        self._post = Post(plans, lambda epoch: self._layout(_largest_of_same_width(epoch)).frame)
         self._exchange = Exchange(self._form, self._post, self._note_news)
 
     def run(self) -> list[FinalState]:
@@ -149,7 +149,7 @@ class Batch:
         exchange.tell_news()
 
     def _next_event(self, epoch: int, t: int) -> int:
-        """Return the period's first tick after `t` at which the weights could move otherwise."""
+        """Return the period's next tick after `t` with a fault, the window's end or a reset."""
         timing = self._plan.timing
         ticks = [timing.period]
         if t < timing.window:
@@ -205,6 +205,6 @@ class Batch:
             run.final = run.finish("arrays", evidence, digests, traffic, in_flight)
 
 
-def _as_long_as(epoch: int) -> int:
-    """Return the largest epoch that msgpack writes in as many bytes, so that layouts are shared."""
-    return (1 << max(7, epoch.bit_length())) - 1
+def _largest_of_same_width(epoch: int) -> int:
+    """Round an epoch up to one that msgpack writes in as many bytes, so that layouts are shared."""
+    return (1 << max(7, epoch.bit_length())) - 1  # msgpack writes 7 bits in a single byte

@@ -180,14 +180,15 @@ def _rank_within_groups(keys: Indices) -> Indices:
 
 
 class Tally:
-    """Counts the messages of each run. They are drawn ahead, so a count waits for its period."""
+    """Counts each run's messages. They are drawn ahead, so counts are pending until `settle`."""
 
     def __init__(self, plans: Sequence[Plan]) -> None:
         self._agents_in_a_run = len(plans[0].problem.agents)
         self._links_by_run = np.array([len(plan.topology.graph.edges) for plan in plans])
         self.traffic = [Traffic() for _ in plans]
-        self.arrival_times = np.zeros(len(plans) * self._agents_in_a_run, np.int64)  # their sums
-        self.periods = range(0)  # that the present block touches
+        # For each agent of every run, the sum of its mail's arrival times, which its digest takes.
+        self.arrival_times = np.zeros(len(plans) * self._agents_in_a_run, np.int64)
+        self.periods = range(0)  # those that the block of ticks now being drawn touches
         self._pending: dict[int, dict[str, Indices]] = defaultdict(dict)  # by period and name
 
     def count_sent(self, periods: Indices, sizes: Sequence[int]) -> None:

@@ -181,6 +181,7 @@ class RobotBody:
         self._expect(opens if is_early else now, self._begin)
 
     def _begin(self, now: float) -> None:
+        """Begin to serve the next task, or move on if another robot has done or taken it."""
         task = self.route.pop(0)
         ends = now + self._knowledge.task(task).service
         refusal = self.surroundings.begin(task, ends)

@@ -126,7 +126,7 @@ def _vehicles(
 
 
 def _skill_names(cell: str, needed: Collection[str]) -> frozenset[str]:
-    """Split a robot's cell into skills. What tasks need tells whether a space parts two names."""
+    """Split a robot's cell into skills. Spaces split it only if a task needs one of the words."""
     names = {cell} if cell in needed else set()
     for part in re.split("[;,|+/]", cell):
         part = part.strip(" []'\"")
@@ -136,7 +136,7 @@ def _skill_names(cell: str, needed: Collection[str]) -> frozenset[str]:
 
 
 def _find_sheets(draft: Draft, options: MissionSettings) -> tuple[Sheet, Sheet, int | None]:
-    """Return the robots, the tasks, and the decimals to which custom rounds their distances."""
+    """Return the robots, the tasks, and the decimals to which a benchmark rounds distances."""
     if options.file is None:
         tasks = _given(draft, options, "tasks") or _random_tasks(draft, options)
         robots = _given(draft, options, "agents")

@@ -129,7 +129,7 @@ def _refuse_what_needs_a_table(settings: Settings) -> None:
 
 
 def _problem_of(draft: Draft, mission: Mission) -> Problem:
-    """Return the rewards at the start, had all tasks appeared. They give profiles their scale."""
+    """Return the rewards at the start, had all tasks appeared. Warn of those that none can do."""
     routers = map(mission.router, range(len(mission.robots)))
     rewards = np.array([place_rewards(router, 0.0, mission.time_scale) for router in routers])
     is_late = np.isinf(mission.appears)

@@ -25,6 +25,7 @@ Edges = list["Connection"]  # as a file lists them; the links are what is made o
 
 _NOT_GIVEN = ("", "nan", "na", "n/a", "<na>", "none", "null")
 _LABEL = "label|name"
+_EARTH_DIAMETER_KM = 2e-3 * EARTH_RADIUS
 
 
 @dataclass(frozen=True)
@@ -70,7 +71,7 @@ class NamedGraph:
             delays={moved[edge]: x for edge, x in self.delays.items() if edge in moved},
             losses={moved[edge]: x for edge, x in self.losses.items() if edge in moved},
             kilometres={moved[edge]: x for edge, x in self.kilometres.items() if edge in moved},
-            track=self.track and self.track.renumbered(order),
+            track=self.track.renumbered(order) if self.track else None,
             trace=trace,
         )
 
@@ -78,7 +79,7 @@ class NamedGraph:
 def ordered(names: Sequence[str]) -> tuple[str, ...]:
     """Return the distinct names as they first appear, or by value if all are numbers."""
     distinct = tuple(dict.fromkeys(names))
-    if all(name.isdecimal() and len(name) < 19 for name in distinct):
+    if all(name.isdecimal() and len(name) < 19 for name in distinct):  # such numbers fit 64 bits
         return tuple(sorted(distinct, key=int))
     return distinct
 
@@ -279,5 +280,5 @@ def _great_circles(points: Table, edges: Iterable[Edge]) -> dict[Edge, float]:
     for a, b in edges:
         sine = math.dist(points[a], points[b]) / (2 * EARTH_RADIUS)  # of half the angle between
         if not math.isnan(sine):
-            kilometres[a, b] = 2e-3 * EARTH_RADIUS * math.asin(min(sine, 1))
+            kilometres[a, b] = _EARTH_DIAMETER_KM * math.asin(min(sine, 1))
     return kilometres

@@ -16,6 +16,7 @@ from allocsim.scenarios._readers.text import Source
 from allocsim.scenarios._settings import Network
 
 _NO_LINK = {"-", "–", "inf", "infinity", "∞", "nan", "na", "n/a"}
+_WIDEST_LIST = 4  # columns: two nodes with a delay and a loss, or an id with x, y and z
 _AXES = {"lat": Title.LATITUDE, "lon": Title.LONGITUDE, "x": "x", "y": "y", "z": "z"}
 
 
@@ -146,12 +147,13 @@ def _is_matrix(square: Grid) -> bool:
     if square.is_text.mean() > 0.25:
         return False
     is_binary = np.isin(numbers[~np.isnan(numbers)], (0, 1)).all()
-    return bool(len(numbers) > 4 or is_binary or not np.nan_to_num(numbers.diagonal()).any())
+    has_empty_diagonal = not np.nan_to_num(numbers.diagonal()).any()
+    return bool(len(numbers) > _WIDEST_LIST or is_binary or has_empty_diagonal)
 
 
 def _is_meant_as_matrix(grid: Grid) -> bool:
     """Tell whether a table is too wide for an edge list, or has a matrix's names on two sides."""
-    if grid.width > 4 and not grid.is_text[1:, 1:].any() and grid.is_text[0].sum() < 2:
+    if grid.width > _WIDEST_LIST and not grid.is_text[1:, 1:].any() and grid.is_text[0].sum() < 2:
         return True
     if grid.header is not None or grid.width < 4:
         return False
@@ -169,7 +171,7 @@ def read_positions(grid: Grid, options: Network) -> NamedGraph:
     source, width = grid.source, grid.width
     titled = {axis: grid.titled(rf"(pos[ _]?)?({each})([\W_].*)?") for axis, each in _AXES.items()}
     axes = {axis: column for axis, column in titled.items() if column is not None}
-    if grid.header is None and 2 <= width <= 4:
+    if grid.header is None and 2 <= width <= _WIDEST_LIST:
         if options.radio and width == 2 and not (grid.numbers % 1 > 0).any():
             doubt = "the radio needs places, but these could be edges"
             remedy = "if they are places, or else remove the radio's range or path_loss"

@@ -13,7 +13,7 @@ from allocsim.scenarios._settings import Rewards
 
 _COMMENT = re.compile(r"(?m)(?:^|(?<=\s))(?:#|%|//).*")
 _LONG_LINE = 400_000
-_STRANGER = re.compile(r"[^\d\s.-]")
+_NOT_IN_A_NUMBER = re.compile(r"[^\d\s.-]")
 _INFINITY = re.compile(r"(?i)\+?(inf(inity)?|∞)")
 
 
@@ -38,11 +38,11 @@ def read_or_library(source: Source, options: Rewards) -> Problem | None:
 
 
 def _lines(source: Source, *, unless_matrix: bool) -> list[str]:
-    """Return the lines of numbers, or none if the file holds anything else."""
+    """Return the lines, or none if any has words or, with `unless_matrix`, they form a matrix."""
 
-    def plain(text: str) -> list[str]:
+    def number_lines(text: str) -> list[str]:
         text = _INFINITY.sub("inf", _COMMENT.sub("", text))
-        has_words = _STRANGER.search(text.replace("inf", ""))
+        has_words = _NOT_IN_A_NUMBER.search(text.replace("inf", ""))
         return [] if has_words else [line for line in text.split("\n") if line.strip()]
 
     def is_matrix(lines: list[str]) -> bool:
@@ -50,20 +50,20 @@ def _lines(source: Source, *, unless_matrix: bool) -> list[str]:
         is_one_strip = sum(widths) > 9 and (len(widths) == 1 or max(widths) == 1)
         return unless_matrix and len(set(widths)) == 1 and not is_one_strip
 
-    if not plain(source.start):
+    if not number_lines(source.start):
         return []
     if len(source.data) > 10 * len(source.start) and unless_matrix:  # its ends are enough to tell
-        first = (line for text in source.rough_lines() for line in plain(text[:_LONG_LINE]))
+        first = (line for text in source.rough_lines() for line in number_lines(text[:_LONG_LINE]))
         last = source.data[-_LONG_LINE:]
         ends = [*itertools.islice(first, 2), *last.decode(errors="ignore").strip().split("\n")[-1:]]
         is_cut = len(ends) > 2 and min(map(len, ends)) > _LONG_LINE - 9  # several endless lines
         if is_cut or (len(ends[0].split()) > 1 and len(ends) > 2 and is_matrix(ends)):
             return []
-    size = plain(source.start)[0].split()[0]
+    size = number_lines(source.start)[0].split()[0]
     if not (size.isdecimal() and len(size) < 5 and int(size) ** 2 > limits.ROWS):
         source.check_lines()  # unless each cost of a large problem may have its own line
     source.check_count(len(source.data) // 10, limits.CELLS, "numbers, at the least,")
-    lines = plain(source.text)
+    lines = number_lines(source.text)
     return [] if is_matrix(lines) else lines
 
 

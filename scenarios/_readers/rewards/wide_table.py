@@ -24,6 +24,7 @@ _AMOUNT = rf"\d+(:\d\d){{1,2}}([.,]\d+)?|\d+/\d+|[<>~≈≤≥] ?[\d.,]+|-?[\d.,
 
 
 def read_wide(grid: Grid, options: Rewards) -> Problem:
+    """Read a table that has a row for each agent and a column for each task, or the reverse."""
     source, keep = grid.source, options.keep or []
     naming = _name_columns(grid, options)
     is_first_guessed = naming == [0] and options.name_column is None
@@ -92,8 +93,8 @@ def _value_columns(grid: Grid, naming: list[int], options: Rewards) -> list[int]
         source.note(f"left out {', '.join(map(grid.mention, said))}: words or ids, not rewards.")
         grid.use(said)
     first, *others = columns
-    may_count = naming and grid.header and grid.title(first) not in keep
-    if may_count and _are_labels(grid.numbers[:, first], grid.numbers[:, others]) == "yes":
+    may_be_row_numbers = naming and grid.header and grid.title(first) not in keep
+    if may_be_row_numbers and _are_labels(grid.numbers[:, first], grid.numbers[:, others]) == "yes":
         name = quote(grid.title(first))
         remedy = source.remedy(f"skip_columns = [{name}]", f"keep = [{name}]")
         raise source.error(f"{grid.mention(first)} only counts the rows; {remedy}")

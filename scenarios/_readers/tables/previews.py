@@ -154,6 +154,7 @@ def _columns_of(rows: Iterable[Sequence[object]], places: Sequence[int]) -> Batc
 
 def _json_preview(scratch: Source) -> Preview | None:
     """Preview a long JSON list of rows or records."""
+    # A row takes at least 4 bytes, as in `[1],`, so a smaller file cannot have too many.
     if len(scratch.data) < 4 * limits.AGENTS or not scratch.start.lstrip().startswith("["):
         return None
     items = first_items(scratch, scratch.data.index(b"[") + 1)
@@ -178,7 +179,7 @@ def _workbook_preview(scratch: Source) -> Preview | None:
         return None  # it has 65,536 rows at most
     book = zipfile.ZipFile(io.BytesIO(scratch.data))
     if sum(member.file_size for member in book.infolist()) < 40 * limits.AGENTS:
-        return None
+        return None  # at about 40 bytes for the shortest row, it cannot have too many
     name, rows = read_sheet(scratch, _SHEET_BYTES[scratch.format])
     grid = grid_of(scratch, rows[:CLUTTER])
     if scratch.format == "xlsx":

@@ -280,6 +280,7 @@ def _percent_styles(book: ZipFile) -> bytes:
 
 
 def _column_number(letters: bytes) -> int:
+    """Return the number of a sheet's column: A is 1, Z is 26 and AA is 27."""
     return int(sum((letter - 64) * 26**power for power, letter in enumerate(reversed(letters))))
 
 
