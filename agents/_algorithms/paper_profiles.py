@@ -53,7 +53,7 @@ class _GradientProfile(Profile):
         """Return the cause that blames the steps, with the remedies that suit this scenario."""
         control = Remedy("with the largest steps", self.largest_steps)
         cause = replace(_STEPS, evidence=evidence, control=control)
-        if self.setup.options.period == "none":  # there are none to add, and it must stay so
+        if self.setup.options.period == "none":  # a remedy may neither add periods nor turn them on
             switch = replace(_UNITLESS, settings={"algorithm.name": "dpbrag-async"})
             return replace(cause, hint=switch.text, remedies=(switch,))
         periods = self.setup.periods + _MORE_PERIODS

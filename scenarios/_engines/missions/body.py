@@ -70,6 +70,7 @@ class RobotBody:
         return self._leg.place_at(now), now
 
     def follow(self, route: list[int], knowledge: Knowledge) -> None:
+        """Take a new route. If routes are driven, set out unless it serves or is on the way."""
         self.route = list(route)
         self._knowledge = knowledge
         keeps_going = self.serving is not None or route[:1] == [self._goal]
