@@ -29,7 +29,6 @@ def _default_increment(scale: Scale, lots: int) -> float:
 
 
 def _is_lost_in_rounding(increment: float, scale: Scale, lots: int) -> bool:
-    """Return whether a price in floats might fail to rise by this increment."""
     return increment < _ROUNDING * scale.span * lots
 
 
@@ -58,7 +57,7 @@ class Auction(RollCall):
     @classmethod
     def window_needed(cls, crossing: int, agents: int, tasks: int, slots: int) -> int:
         """Return the ticks that the usual number of phases takes, with room to spare."""
-        if slots == agents * tasks:
+        if slots == agents * tasks:  # everyone has room for all, so there is just one phase
             return 2 * crossing
         lots = max(slots, tasks)
         # An allowance from experiment: the worst case, of order lots² a phase, is far from typical.
@@ -123,17 +122,17 @@ class Auction(RollCall):
         Each price rises until the lot's profit is up to ε below that of the next best.
         """
         capacity, gains = self._bidders[bidder]
-        others = (self._holders != bidder).nonzero()[0]
-        held = len(gains) - len(others)
+        buyable = (self._holders != bidder).nonzero()[0]
+        held = len(gains) - len(buyable)
         room = capacity - held
         if room <= 0:
             return False
         # Agents that value lots alike would all bid for the same one, and only one could win it.
         # So half of ε goes to a random taste, and the rest to the rise in price.
         gains = gains + epsilon / 2 * self._tastes
-        ranked = others[np.argsort(self._prices[others] - gains[others], kind="stable")]
+        ranked = buyable[np.argsort(self._prices[buyable] - gains[buyable], kind="stable")]
         picks = ranked[:room]
-        rest = ranked[room:] if room < len(ranked) else ranked[-1:]
+        rest = ranked[room:] if room < len(ranked) else ranked[-1:]  # the next best, never empty
         # Idle lots are all alike, so a bid for one need only be weighed against real tasks.
         next_task = next(iter(rest[rest < self.me.tasks]), rest[0])
         rivals = np.where(picks < self.me.tasks, rest[0], next_task)
@@ -166,7 +165,7 @@ class AuctionProfile(RollCallProfile):
 
     def doubts(self, window: int, crossing: int) -> list[str]:
         """Warn if the window is too short for all phases, or the last ε too coarse."""
-        if set(self.setup.capacities.tolist()) <= {0, self.tasks}:
+        if set(self.setup.capacities.tolist()) <= {0, self.tasks}:  # no slot is contested
             return []
         doubts = []
         phases = (math.log(self.scale.span) - math.log(self._increment)) / math.log(_SHRINK)
@@ -195,6 +194,7 @@ class AuctionProfile(RollCallProfile):
         return corrections
 
     def shortfall(self, failed: causes.FailedAllocation) -> causes.Cause | None:
+        """Blame the increment, if the claims fall short by no more than it allows."""
         if failed.shortfall is None or failed.shortfall > self._lots * self._increment:
             return None
         finer = max(failed.shortfall / self._lots / _FINER, 1 / LARGEST)

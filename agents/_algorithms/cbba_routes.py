@@ -13,43 +13,48 @@ from allocsim.agents._protocol import SAME, Briefing, OptionError, Profile, Row,
 from allocsim.agents._routes import Robot
 
 Action = Literal["take", "clear", "leave"]
+Stamps = list[int]  # for each robot; the higher, the later the news of it
 _Candidates = tuple[NDArray[np.intp], Row, NDArray[np.intp]]  # tasks, gains and positions
 _LONGEST_WAIT = 10  # ticks; on poor links, waiting to be sure costs more than a false start
 _LEAST_DELAY = 1e-9  # seconds, so that a task on the way has a finite rate
 _SPARE_PATHS = 64  # whose candidates are remembered, beside two for each task of the present path
 _PICKS_UNDER_WAY = 8  # the size of a bundle on an executed mission that has no capacity
+_CROSSINGS_PER_PICK = 2  # a bid goes out, and its withdrawal may follow
+_CROSSINGS_PER_PICK_UNDER_WAY = 3  # a robot bids on while it drives
 _LEAST_TICKS_UNDER_WAY = 98  # of the window, which gives a period of 100
 
 
 def rule(
-    me: int, sender: int, says: int, i_say: int, is_higher: bool, theirs: list[int], mine: list[int]
+    me: int, sender: int, theirs: int, ours: int, is_higher: bool, heard: Stamps, known: Stamps
 ) -> Action:
-    """Say what to do with the sender's bid for a task, by Table I of the paper.
+    """Decide whether to take the sender's bid for a task, clear the task, or leave it as it is.
 
-    `says` and `i_say` are the winner by the sender's account and by this robot's, and `is_higher`
-    is whether the sender's bid wins. `theirs` and `mine` say how late the news of each robot is.
+    This is Table I of the CBBA paper. `theirs` is the task's winner by the sender's account, and
+    `ours` by this robot's. `is_higher` says whether the sender's bid is the better one. `heard`
+    holds the sender's time stamp of each robot, and `known` holds this robot's.
     """
 
-    def newer(robot: int) -> bool:
-        return theirs[robot] > mine[robot]
+    def has_newer_news(robot: int) -> bool:
+        return heard[robot] > known[robot]
 
-    i_say_third = i_say not in (me, sender, NOBODY)
-    if says == sender:
-        takes = is_higher if i_say == me else not i_say_third or newer(i_say) or is_higher
-    elif says == me:
-        return "clear" if i_say == sender or (i_say_third and newer(i_say)) else "leave"
-    elif says == NOBODY:
-        takes = i_say == sender or (i_say_third and newer(i_say))
-    elif i_say == me:
-        takes = newer(says) and is_higher
-    elif i_say == sender:
-        return "take" if newer(says) else "clear"
-    elif i_say in (says, NOBODY):
-        takes = newer(says)
-    elif newer(i_say) and mine[says] > theirs[says]:
+    ours_is_third = ours not in (me, sender, NOBODY)
+    if theirs == sender:  # it must outbid our winner, unless our news of that one is old
+        must_outbid = ours == me or (ours_is_third and not has_newer_news(ours))
+        takes = is_higher or not must_outbid
+    elif theirs in (me, NOBODY):  # this counts only if it knows better than we do of our winner
+        takes = ours == sender or (ours_is_third and has_newer_news(ours))
+        if takes and theirs == me:  # both accounts are wrong
+            return "clear"
+    elif ours == me:  # from here on, the sender's winner is a third robot
+        takes = has_newer_news(theirs) and is_higher
+    elif ours == sender:
+        return "take" if has_newer_news(theirs) else "clear"
+    elif ours in (theirs, NOBODY):
+        takes = has_newer_news(theirs)
+    elif has_newer_news(ours) and known[theirs] > heard[theirs]:  # each account is out of date
         return "clear"
     else:
-        takes = newer(says) and (newer(i_say) or is_higher)
+        takes = has_newer_news(theirs) and (has_newer_news(ours) or is_higher)
     return "take" if takes else "leave"
 
 
@@ -81,13 +86,13 @@ class RouteBidder:
         self._patience = 0
         if me.options["executes"]:
             self._patience = min(2 * me.crossing, me.window, _LONGEST_WAIT)
-        self._follow_until = self._patience
+        self._follow_until = self._patience  # the tick by which every task won is held long enough
 
     def step(self, news: Sequence[tuple[int, bytes, bytes]]) -> object:
         """Merge the news, rebid if need be, and follow the tasks held for `_patience` ticks."""
         me = self._me.index
         old_stamps = self._stamps.tobytes()
-        is_disputed = tasks_changed = self._robot.is_open is not self._is_open
+        is_disputed = tasks_changed = self._robot.is_open is not self._is_open  # new at a change
         if tasks_changed:
             self._review_tasks()
         if news:
@@ -109,7 +114,8 @@ class RouteBidder:
     def _review_tasks(self) -> None:
         """Drop the bids on closed tasks. Plan afresh, unless only others' tasks have closed."""
         is_open = self._robot.is_open
-        if not self._path or not is_open[self._path].all() or (is_open > self._is_open).any():
+        is_path_intact = bool(self._path) and is_open[self._path].all()
+        if not is_path_intact or (is_open & ~self._is_open).any():
             self._planner = self._robot.planner(self._me.options["discount"], self._period_start)
             self._candidates: dict[tuple[int, ...], _Candidates] = {}
         self._is_open = is_open
@@ -126,18 +132,18 @@ class RouteBidder:
         self._stamps = own_stamps[-1]
         if tables.count(self._table.tobytes()) == count:
             return False
-        said = np.frombuffer(b"".join(tables), "<f8").reshape(count, 2, -1)
-        disputed = ((said != self._table).any(axis=(0, 1)) & self._is_open).nonzero()[0]
+        their_tables = np.frombuffer(b"".join(tables), "<f8").reshape(count, 2, -1)
+        disputed = ((their_tables != self._table).any(axis=(0, 1)) & self._is_open).nonzero()[0]
         bids, winners = self._table[:, disputed].tolist()
-        for turn, (their_bids, their_winners) in enumerate(said[:, :, disputed].tolist()):
+        for turn, (their_bids, their_winners) in enumerate(their_tables[:, :, disputed].tolist()):
             if their_bids == bids and their_winners == winners:
                 continue
             sender = senders[turn]
-            theirs, mine = all_stamps[turn + 1].tolist(), own_stamps[turn].tolist()
+            heard, known = all_stamps[turn + 1].tolist(), own_stamps[turn].tolist()
             for at, (bid, says) in enumerate(zip(their_bids, their_winners, strict=True)):
                 if bid != bids[at] or says != winners[at]:
                     is_higher = bid > bids[at] or (bid == bids[at] and says < winners[at])
-                    action = rule(me, sender, int(says), int(winners[at]), is_higher, theirs, mine)
+                    action = rule(me, sender, int(says), int(winners[at]), is_higher, heard, known)
                     if action != "leave":
                         bids[at], winners[at] = (bid, says) if action == "take" else (0.0, NOBODY)
         self._table[:, disputed] = bids, winners
@@ -154,8 +160,8 @@ class RouteBidder:
         while len(path) < self._me.options["bundle"]:
             tasks, gains, positions = self._candidates_for(path)
             offered = np.minimum(gains, last_bid)  # bids never rise, so that bidding converges
-            rival = bids[tasks]
-            wins = (offered > rival) | ((offered == rival) & (me < winners[tasks]))
+            to_beat = bids[tasks]
+            wins = (offered > to_beat) | ((offered == to_beat) & (me < winners[tasks]))
             winning = (wins & self._is_open[tasks]).nonzero()[0]
             if not len(winning):
                 break
@@ -172,7 +178,7 @@ class RouteBidder:
         if key not in self._candidates:
             found = self._planner.insertions(path)
             gains = found.gains
-            if self._me.options["score"] == "rate":
+            if self._me.options["score"] == "rate":  # the gain squared, with its sign, per second
                 gains = gains * np.abs(gains) / (np.maximum(found.delays, 0.0) + _LEAST_DELAY)
             best = gains.max(axis=0)
             positions = np.where(gains == best, found.delays, np.inf).argmin(axis=0)
@@ -220,7 +226,9 @@ class RouteProfile(Profile):
         self._options = [shared | {"bundle": limit} for limit in limits]
 
     def window_on_mission(self, crossing: int) -> int:
+        """Return the ticks for agreement: some crossings of the network for each task picked."""
         picks = min(self.tasks, self.slots)
-        if self._executes:  # it bids on while it drives
-            return max(3 * crossing * min(picks, _PICKS_UNDER_WAY), _LEAST_TICKS_UNDER_WAY)
-        return 2 * crossing * picks  # a bid goes out, and its withdrawal may follow
+        if not self._executes:
+            return _CROSSINGS_PER_PICK * crossing * picks
+        picks = min(picks, _PICKS_UNDER_WAY)
+        return max(_CROSSINGS_PER_PICK_UNDER_WAY * crossing * picks, _LEAST_TICKS_UNDER_WAY)

@@ -65,7 +65,7 @@ class ContractNet(Algorithm):
     def _join(self, z: Row, round: Round) -> None:
         """Enter a round, with only this agent's own bids."""
         self._round, self._began = round, self._t
-        self._is_manager = round[1] == -self.me.index
+        self._is_manager = round[1] == -self.me.index  # see `Round`
         wait = 0 if self._is_manager else self._crossing  # so that the manager calls again first
         self._call_due = self._t + self.me.window + wait + 2
         self._parent = None
@@ -101,7 +101,7 @@ class ContractNet(Algorithm):
 
     def _pass_on(self, listeners: Sequence[str]) -> None:
         """Tell the call or the award onwards, and until the award, tell the bids backwards."""
-        leads_back = self._is_manager or bool(self._parent)
+        leads_back = self._is_manager or bool(self._parent)  # bids sent here reach the manager
         is_awarded = self._award is not None
         for listener in listeners:
             if listener != self._parent or is_awarded:

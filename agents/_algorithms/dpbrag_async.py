@@ -27,7 +27,7 @@ def whole_step(w: Row, e: Row, values: Table, is_holder: NDArray[np.bool_]) -> R
     M, S = values
     is_able = e > NONE
     move = np.where(is_holder & is_able, 1.0, -1.0)
-    beaten = (e < M) & is_able
+    beaten = (e < M) & is_able  # an agent that ties with the holder keeps the step of −1
     e, M, S = e[beaten], M[beaten], S[beaten]
     move[beaten] = ((e - S) - (M - e)) / (M - S)
     return project(w + move)

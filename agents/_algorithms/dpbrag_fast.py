@@ -50,7 +50,7 @@ class Memoized(DPBRAG):
         return self._message if self._has_changed or self._t == 1 else SAME
 
     def _merge(self, inbox: Inbox) -> None:
-        """Do what `_agree` does, and note what has changed."""
+        """Update M and S from the mail, and note whether that changed them."""
         heard = [message for _, message in inbox]
         old_M, old_message = self.M, self._message
         # Once M rests above every S, max2 comes down to the plain maximum.
@@ -75,7 +75,7 @@ class Memoized(DPBRAG):
 
     def _idle(self, z: Row, ticks: int) -> None:
         in_window = min(ticks, max(0, self.me.window - self._t))
-        for stretch in (in_window, ticks - in_window):
+        for stretch in (in_window, ticks - in_window):  # the step size changes between the two
             if stretch:
                 self._move(z, stretch)
                 self._t += stretch

@@ -85,7 +85,7 @@ class Hungarian(RollCall):
         self._offers = _unset(self.me.agents)
         self._slacks = np.full(self.me.agents, np.inf, self._u.dtype)
         tasks, reached = task_of.tolist(), reached_by.tolist()
-        self._uncovered = [
+        self._uncovered = [  # the unmatched agents, and those whose task the search has reached
             agent
             for agent in self.capacities
             if tasks[agent] == _NONE or reached[tasks[agent]] != _NONE

@@ -122,11 +122,12 @@ class Market(Algorithm):
             worth *= _DECAY_COOLING
         elif spacing > 0:
             search.toll = _TOLL * worth * self._robot.speed / spacing
-        phase = epoch % _CYCLE / (_CYCLE - 1)
+        phase = epoch % _CYCLE / (_CYCLE - 1)  # from 0, hot, to 1, cold
         temperature = worth * _HOT * (_COLD / _HOT) ** phase
         start = [] if epoch % _CYCLE == 0 else self._held
         best, last = search.anneal(start, self.me.options["steps"], temperature)
-        return last if best is start and phase < _WANDERING else best
+        found_no_better = best is start
+        return last if found_no_better and phase < _WANDERING else best
 
     def step(self, z: Row, inbox: Inbox) -> object:
         """Flood the offers, and settle the trades once all are in or the window is over."""
@@ -163,7 +164,7 @@ class Market(Algorithm):
         kept = {offer.robot: np.frombuffer(offer.kept, _ITEM) for offer in offers}
         best_plan = _holdings(kept, self.me.tasks)
         route = self._route
-        if self._market.pay < best_plan.pay:
+        if self._market.pay < best_plan.pay:  # the trades made it worse, so show the best so far
             route = [task for task in self._kept if best_plan.owners[task] == me]
         self._robot.follow(self._robot.planner().feasible_part(route))
 

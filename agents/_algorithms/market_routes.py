@@ -59,7 +59,7 @@ class RouteSearch:
             kept = self._ruined(route)
             trial = self._untangled(self._recreated(kept, removed=list(set(route) - set(kept))))
             trial_score = self.score(trial)
-            if trial_score > score + temperature * math.log1p(-self.rng.random()):
+            if trial_score > score + temperature * math.log1p(-self.rng.random()):  # Metropolis
                 route, score = trial, trial_score
                 if score > best_score + _TINY * abs(best_score):
                     best, best_score = route, score
@@ -86,13 +86,14 @@ class RouteSearch:
 
     def _ruined(self, route: list[int]) -> list[int]:
         """Return a route without some of its tasks, drawn at random. Few are likelier than many."""
-        kind, size, start = self.rng.random(3).tolist()
-        count = 1 + int(size**2 * min(len(route), _FEW_MORE + len(route) // 2, _MOST_REMOVED))
-        if kind < _SCATTER_CHANCE:
+        scatter_draw, size_draw, start_draw = self.rng.random(3).tolist()
+        most = min(len(route), _FEW_MORE + len(route) // 2, _MOST_REMOVED)
+        count = 1 + int(size_draw**2 * most)
+        if scatter_draw < _SCATTER_CHANCE:
             gone = set(self.rng.permutation(len(route))[:count].tolist())
             kept = [task for at, task in enumerate(route) if at not in gone]
         else:
-            first = int(start * (len(route) - count + 1))
+            first = int(start_draw * (len(route) - count + 1))
             kept = route[:first] + route[first + count :]
         return self.planner.feasible_part(kept)
 
@@ -165,7 +166,7 @@ def _reversal_savings(times: Table) -> Table:
     forward, backward = times.diagonal(1), times.diagonal(-1)
     # Legs i and j give way to two new ones, and the legs between them are driven backward.
     savings = forward[:, None] + forward - times[:-1, :-1] - times[1:, 1:]
-    turning = forward - backward
+    turning = forward - backward  # what each leg saves if it is driven the other way
     if turning[1:-1].any():
         turned = turning.cumsum()
         savings += (turned - turning) - turned[:, None]

@@ -157,6 +157,7 @@ class DPBRAGProfile(_GradientProfile):
         return equations.ticks_to_settle(self._f, alpha, self.setup.options.nu)
 
     def options_for(self, crossing: int) -> list[dict[str, Any]]:
+        """Return each agent's step sizes, and the reward that stands for a task out of reach."""
         options = self.setup.options
         if self._is_constant:
             alpha = beta = "1"
@@ -192,6 +193,7 @@ class DPBRAGProfile(_GradientProfile):
         return np.asarray(np.minimum(steps, protocol.LARGEST))
 
     def tie(self, failed: FailedTask) -> Cause | None:
+        """Return a cause if the best agent had no distinctly lower second value to beat."""
         best, claimants = failed.best, failed.claimants
         if len(failed.live) == 1:
             alone = f"{failed.named(best)} is alone, and hears no second value to beat"
@@ -212,6 +214,7 @@ class DPBRAGProfile(_GradientProfile):
         return super().tie(failed)
 
     def misled(self, failed: FailedTask) -> Cause | None:
+        """Blame an agent's last estimate if it lay on the wrong side of (M + S)/2."""
         for agent in failed.at_fault:
             if agent not in failed.evidence:
                 continue

@@ -47,7 +47,7 @@ def _facts_of(z: Row) -> _Facts:
     grain = _grain(able)
     are_whole = (able == able.round()).all()
     if _rounds_away(best - worst, grain, len(z), are_whole=are_whole):
-        gap = grain
+        gap = grain  # any small difference is then at risk, not just the one at the top
     return _Facts(best, -gap, -worst, has_fractions=not are_whole, has_unable=len(able) < len(z))
 
 
@@ -111,6 +111,7 @@ class RollCall(Algorithm):
         """Merge the neighbours' rolls, advance the method once it has begun, and return both."""
         news = self._news.sift(inbox)
         self._t += 1
+        # With no news, it acts only at its first tick, and when the roll has had time to cross.
         if not news and self._t > 1 and (self._has_begun or self._t <= self.me.crossing):
             return SAME
         bodies = self._merge_rolls(news)

@@ -51,6 +51,7 @@ class StepFormula:
         return min(max(value, 1 / LARGEST), LARGEST)
 
     def _evaluate(self, node: ast.expr, k: int) -> float:
+        """Work out a part of the formula at k. Refuse anything but numbers, k and arithmetic."""
         match node:
             case ast.Constant(value=int() | float() as number):
                 return float(number)

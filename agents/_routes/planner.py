@@ -97,7 +97,7 @@ class Planner:
             ValueError: If one of the `tasks` is in the route, or the robot cannot do it.
         """
         route, is_doable = self._checked(route)
-        insertions = self._router.insertions(route, self._candidates(route, tasks))
+        insertions = self._router.insertions(route, self._tasks_to_try(route, tasks))
         if not is_doable or len(route) >= self._capacity:
             insertions.gains[:] = -np.inf
         return insertions
@@ -122,8 +122,7 @@ class Planner:
             return route, True
         return checked_route(route, self._is_known), False
 
-    def _candidates(self, route: list[int], tasks: Sequence[int] | Indices | None) -> Indices:
-        """Return the tasks to try in a route, as an array."""
+    def _tasks_to_try(self, route: list[int], tasks: Sequence[int] | Indices | None) -> Indices:
         if tasks is None:
             is_candidate = self.can_do.copy()
             is_candidate[route] = False

@@ -148,7 +148,7 @@ class Router:
             time, stop = start + service, task
         leg = times_from[stop].item(_END)
         arrivals.append(time + leg)
-        is_feasible &= time + leg <= self._deadline or not route
+        is_feasible &= time + leg <= self._deadline or not route  # an empty one always is
         return Schedule(arrivals, starts, pays, travel_time + leg, is_feasible)
 
     def feasible_part(self, route: Sequence[int]) -> list[int]:
@@ -167,7 +167,7 @@ class Router:
         schedule = self.schedule(route)
         stops = [_OUTSET, *route, _END]
         direct = [self._from[stop].item(following) for stop, following in pairwise(stops)]
-        departures, limits = self._gaps(route, schedule, direct)
+        departures, limits = self._departures_and_limits(route, schedule, direct)
         # Each of these four is a column, with a row for each position.
         columns = np.array([departures, limits, schedule.arrivals, direct])[..., None]
         departure, limit, old_arrival, old_leg = columns
@@ -184,11 +184,11 @@ class Router:
         delays = new_arrival - old_arrival
         if self._pay_falls:
             value = self._pays(value, earliest, decay, starts)
-            value -= self._losses(route, schedule, np.maximum(delays, 0.0), fits)
+            value -= self._later_losses(route, schedule, np.maximum(delays, 0.0), fits)
         detours = to_task + to_next_stop - old_leg
         return Insertions(tasks, np.where(fits, value, -np.inf), detours, delays)
 
-    def _gaps(
+    def _departures_and_limits(
         self, route: Sequence[int], schedule: Schedule, legs: list[float]
     ) -> tuple[list[float], list[float]]:
         """Return for each leg when the robot leaves, and the latest that it may arrive."""
@@ -203,7 +203,7 @@ class Router:
         exponent = -decay * (starts - earliest) - self._discount * (starts - self._since)
         return np.asarray(value * np.exp(exponent))
 
-    def _losses(
+    def _later_losses(
         self, route: Sequence[int], schedule: Schedule, delays: Floats, fits: Mask
     ) -> Floats:
         """Return what the later tasks lose by each delay, of which their waits absorb some."""

@@ -57,7 +57,7 @@ class Knowledge:
         self.news: News = (b"", b"", b"")
         self._closed_until = np.zeros(count)  # infinite for a task that is done
         self._to_pass_on = np.zeros(count, dtype=bool)
-        self._review_due = -math.inf
+        self._review_due = -math.inf  # when `is_open` and `news` next go out of date
 
     def task(self, task: int) -> Task:
         return Task._make(self.table[:NEEDS, task].tolist())
@@ -88,7 +88,7 @@ class Knowledge:
         own_done, own_served, own_found = self.news
         new, finished = [], []
         if found and found != own_found:
-            rows = np.frombuffer(found, "<f8").reshape(1 + TASK_ROWS, -1)
+            rows = np.frombuffer(found, "<f8").reshape(1 + TASK_ROWS, -1)  # task numbers first
             new = self.learn(rows[0].astype(np.intp), rows[1:], passes_on=True)
         if served and served != own_served:
             tasks, until = np.frombuffer(served, "<f8").reshape(2, -1)

@@ -118,6 +118,7 @@ class Agent:
             return
         z = self.rewards.estimate(t)
         self._services.time, self._services.tick = now, t
+        # The coordinator, a neighbour in a later epoch or its own timer may begin a period.
         if resets or self._reader.ahead or self._steps >= self._epochs.deadline:
             inbox = self._turn_period(now, z, inbox, resets)
             if self._has_stopped:
@@ -136,7 +137,7 @@ class Agent:
         self._steps += 1
         self._last_estimate = z
         if self._config.claims_at_once and self._algorithm.w is not self._followed_w:
-            self._follow_claims(now)
+            self._adopt_weights_if_changed(now)
         self._sender.send(now, self._steps, message)
 
     def _step_and_log(self, now: int, t: int, z: Row, inbox: Inbox) -> object:
@@ -194,8 +195,7 @@ class Agent:
         estimates = self._first_estimate, self._last_estimate
         self.evidence = Evidence(ticks, self._sender.last_news, *estimates, self._state())
 
-    def _follow_claims(self, now: int) -> None:
-        """Adopt the algorithm's weights at once, if they have changed."""
+    def _adopt_weights_if_changed(self, now: int) -> None:
         w = self._checked_weights()
         if (w != self.weights).any():
             self._adopt(now, w)
@@ -218,8 +218,8 @@ class Agent:
 
     def finish(self, now: int) -> None:
         """End the run. An agent that missed the last reset commits if it had time to agree."""
-        needed = 0 if self._config.claims_at_once else self._me.window
-        if self.is_up and self._steps - self._period_began > needed:
+        steps_to_agree = 0 if self._config.claims_at_once else self._me.window
+        if self.is_up and self._steps - self._period_began > steps_to_agree:
             try:
                 self._commit(now)
             except Exception as error:
@@ -250,7 +250,7 @@ class Agent:
     def _run_ahead(self, first: int, until: int, read_by: int) -> int:
         """Do the ticks from number `first` up to time `until` in one go, and return their count."""
         clock = self._config.clock
-        ticks = np.arange(first, 2 + int((until - clock.phase) / clock.real_tick))
+        ticks = np.arange(first, 2 + int((until - clock.phase) / clock.real_tick))  # ample
         times = clock.phase + np.rint(ticks * clock.real_tick).astype(np.int64)
         count = int(times.searchsorted(until))
         if self.rewards.is_constant:

@@ -11,6 +11,8 @@ from allocsim.agents._routes import Body, Knowledge, Robot, Router, router_of
 from allocsim.agents._task.streams import RewardStream
 from allocsim.agents._task.wrapping import Wrapper, check_weights
 
+_TICKS_TO_CLAIM = 2  # by which the shortest period outlasts its window
+
 
 def place_rewards(router: Router, now: float, time_scale: float) -> Row:
     """Return the paper's f = r·φ, with a φ that falls with the robot's time to get to a task."""
@@ -41,7 +43,7 @@ class Pilot(Wrapper):
         self._follows_claims = True  # until the algorithm gives a route of its own
         self._last_news: dict[str, object] = {}  # by sender
         self._last_message: tuple[object, ...] = ()  # of the algorithm, in a list of one
-        self._sent: tuple[object, object] | None = None
+        self._sent: tuple[object, object] | None = None  # the last news and message to go out
         self._claims: list[int] | None = None
         self._t = -1  # ticks since the reset
         self._look(afresh=True)
@@ -67,10 +69,10 @@ class Pilot(Wrapper):
             if news and news != self._knowledge.news and news != self._last_news.get(sender):
                 self._last_news[sender] = news
                 self._note("heard", *self._knowledge.hear(news), sender=sender)
-            if message:
+            if message:  # a tuple of one, or empty if the algorithm was silent
                 inner_inbox.append((sender, message[0]))
         self._look()
-        if not self.has_periods and self._t % (self.me.window + 2) == 0:
+        if not self.has_periods and self._t % (self.me.window + _TICKS_TO_CLAIM) == 0:
             self._estimate()  # as often as a reset would
         message = self.inner.step(self._z, inner_inbox)
         if self._follows_claims and (self._t >= self.me.window or not self.has_periods):
@@ -84,12 +86,13 @@ class Pilot(Wrapper):
         if message is not None and message is not SAME:
             self._last_message = (message,)
             self._sent = None
-        outgoing = self._knowledge.news, () if message is None else self._last_message
+        news = self._knowledge.news
+        own = () if message is None else self._last_message
         sent = self._sent
-        if sent is not None and sent[0] == outgoing[0] and sent[1] is outgoing[1]:
+        if sent is not None and sent[0] == news and sent[1] is own:
             return SAME
-        self._sent = outgoing
-        return outgoing
+        self._sent = news, own
+        return self._sent
 
     def _look(self, *, afresh: bool = False) -> None:
         """Learn what the body has seen, and take the tasks that have closed out of its route."""

@@ -54,6 +54,5 @@ def _decimal_digits(numbers: NDArray[Any]) -> NDArray[np.uint8]:
 
 
 def log_claims(log: Log, now: int, w: Row, changed: Iterable[int], tasks: Sequence[str]) -> None:
-    """Log, for each changed task, whether the agent now claims it or has released it."""
     for task in changed:
         log.info(now, "claim" if w[task] == 1 else "release", task=tasks[task])

@@ -109,6 +109,7 @@ class Services:
         return Encoder()
 
     def send(self, to: str, message: object) -> None:
+        """Check a call of `me.send`, count it against the limits, and send the message."""
         if not self.may_act:
             raise RuntimeError("state() only shows what is there; send from step() instead")
         if not self.may_send:
@@ -132,6 +133,7 @@ class Services:
         return self.tick * self._clock.tick / SECOND
 
     def log(self, event: str, details: dict[str, object]) -> None:
+        """Check a call of `me.log`, count it against the limits, and write the event."""
         if not (isinstance(event, str) and event.strip()):
             raise ValueError(f"an event needs a name, such as 'bid', not {event!r}")
         if event in INFO_EVENTS or event in DEBUG_EVENTS:

@@ -76,12 +76,12 @@ def _as_json_type(value: object) -> object:
     return repr(value) if isinstance(value, bytes) else f"<{type(value).__name__}>"
 
 
-def _made_legal(value: Any) -> Any:
+def _fit_for_json(value: Any) -> Any:
     """Copy nested values, with every key as text, and None for every infinity and NaN."""
     if isinstance(value, dict):
-        return {str(key): _made_legal(inner) for key, inner in value.items()}
+        return {str(key): _fit_for_json(inner) for key, inner in value.items()}
     if isinstance(value, list | tuple):
-        return [_made_legal(inner) for inner in value]
+        return [_fit_for_json(inner) for inner in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
@@ -93,4 +93,4 @@ def to_json(event: Event, **_: object) -> str:
     try:
         return _encode(event)
     except (ValueError, TypeError):  # an algorithm's own state may hold an infinity or odd keys
-        return _encode(_made_legal(event))
+        return _encode(_fit_for_json(event))

@@ -98,7 +98,7 @@ class VirtualTime:
         else:
             sleepers.append(task)
         self._awake -= 1
-        return self._awake > 0 or not self._advance(task)
+        return self._awake > 0 or not self._advance(task)  # the last to sleep may be next to wake
 
     def next_event(self) -> int:
         """Return the time at which a task other than an agent next wakes."""

@@ -118,7 +118,6 @@ class Track:
 
     @classmethod
     def standing(cls, points: Points) -> "Track":
-        """Make the track of agents that never leave these points."""
         return cls(np.column_stack([np.arange(len(points)), np.zeros(len(points)), points]))
 
     def renumbered(self, order: Sequence[int]) -> "Track":
@@ -187,7 +186,7 @@ class Playback:
     def hops_to_flood(self, hop_time: float) -> int:
         """Flood the coming graphs again and again, and return the slowest flood's hops."""
         size = self._next_graph.size
-        goal = everything = [(1 << size) - 1] * size
+        goal = everything = [(1 << size) - 1] * size  # for each agent, a bit for all that it hears
         if self._usable is not None:  # some agents may be out of each other's reach for good
             goal = own_bits(size)
             while (after := flood_once(goal, self._usable)) != goal:
@@ -209,7 +208,7 @@ class Playback:
         heard = own_bits(len(goal))
         now = last_news = start
         for _ in range(_MOST_STEPS_IN_A_FLOOD):
-            after = flood_once(heard, self._edges_at(now))
+            after = flood_once(heard, self._advance_to(now))
             if after != heard:
                 heard = after
                 now = last_news = now + hop_time
@@ -219,7 +218,7 @@ class Playback:
                 return last_news - start, now
         return last_news - start, math.inf
 
-    def _edges_at(self, now: float) -> list[Edge]:
+    def _advance_to(self, now: float) -> list[Edge]:
         graph = None
         while self._next_change <= now:
             graph = self._next_graph

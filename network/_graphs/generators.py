@@ -38,7 +38,7 @@ def is_random(spec: str) -> bool:
 
 def generate(spec: str, size: int, seed: int) -> Graph:
     """Make the graph that `spec` names, such as "grid(3,4)", or raise a ValueError with advice."""
-    name, numbers = _read_spec(spec)
+    name, numbers = _name_and_arguments(spec)
     nodes = range(size)
     rng = stream(seed, "graph")
     edges: Iterable[Edge]
@@ -63,8 +63,7 @@ def generate(spec: str, size: int, seed: int) -> Graph:
     return Graph.of(size, edges, two_way=name != "ring")
 
 
-def _read_spec(spec: str) -> tuple[str, list[float]]:
-    """Return the generator's name and its arguments."""
+def _name_and_arguments(spec: str) -> tuple[str, list[float]]:
     name, texts = split_call(spec)
     _, parameters = split_call(GENERATORS[name])
     with suppress(ValueError):

@@ -70,7 +70,7 @@ class Graph:
             if after == heard:
                 return hops
             heard = after
-        return _longest_distance(_matrix(self.size, dict.fromkeys(self.edges, 1)))
+        return _longest_distance(_sparse_matrix(self.size, dict.fromkeys(self.edges, 1)))
 
     @cached_property
     def parts(self) -> list[list[int]]:
@@ -80,7 +80,7 @@ class Graph:
             return [list(range(self.size))]  # the usual case is spared the import of scipy
         from scipy.sparse.csgraph import connected_components
 
-        matrix = _matrix(self.size, dict.fromkeys(self.edges, 1))
+        matrix = _sparse_matrix(self.size, dict.fromkeys(self.edges, 1))
         _, part_of = connected_components(matrix, connection="strong")
         members: dict[int, list[int]] = {}
         for node, part in enumerate(part_of):
@@ -103,7 +103,7 @@ class Graph:
         longest_edge = max((lengths[edge] for edge in self.edges), default=0)
         if all(lengths[edge] == longest_edge for edge in self.edges):
             return self.diameter * longest_edge
-        matrix = _matrix(self.size, {edge: lengths[edge] for edge in self.edges})
+        matrix = _sparse_matrix(self.size, {edge: lengths[edge] for edge in self.edges})
         if self.size <= _MOST_NODES_FOR_EXACT_DISTANCES:
             return _longest_distance(matrix)
         from scipy.sparse.csgraph import dijkstra
@@ -144,8 +144,7 @@ def reached(edges: Iterable[Edge], start: int) -> set[int]:
     return seen
 
 
-def _matrix(size: int, lengths: Mapping[Edge, int]) -> Any:
-    """Return the edges' lengths as the sparse matrix that scipy's searches take."""
+def _sparse_matrix(size: int, lengths: Mapping[Edge, int]) -> Any:
     from scipy.sparse import csr_array
 
     senders, receivers = np.array(list(lengths), dtype=np.int32).reshape(-1, 2).T

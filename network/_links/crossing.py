@@ -101,15 +101,15 @@ def ticks_to_cross(
         wait += almost_longest(model.delay) + (model.reorder_delay if model.reorder else 0)
         model = replace(model, delay=NO_DELAY, reorder=0.0)
 
-    def suffices(ticks: int) -> bool:
+    def crosses_within(ticks: int) -> bool:
         time = ticks * sending.tick - wait
         times_left = (time - copy * gap for copy in range(math.floor(time / gap) + 1))
         # A message sent at the very end would be read a tick later.
         chances = [survival * _chance_within(model, left) for left in times_left if left or wait]
         return _chance_that_all_fail(chances, model.burst) <= RISK
 
-    ticks = _least(suffices, _HOPELESS + math.ceil(wait / sending.tick))
-    return ticks if ticks is None or sending.in_step else ticks + 1
+    ticks = _least(crosses_within, _HOPELESS + math.ceil(wait / sending.tick))
+    return ticks if ticks is None or sending.in_step else ticks + 1  # it may just miss a tick
 
 
 def almost_longest(delay: Delay) -> int:

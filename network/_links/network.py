@@ -75,7 +75,6 @@ class Network:
                 self._logs[sender].debug(now, "rewire", to=names)
 
     def set_faults(self, link_faults: LinkFaults) -> None:
-        """Take these as the active faults from now on."""
         self._link_faults = link_faults
         for edge, link in self._links.items():
             link.set_faults(self._faults_on(edge))

@@ -99,7 +99,6 @@ class Outbox:
         return isinstance(name, str) and name in self._by_name
 
     def broadcast(self, now: int, frame: Frame) -> None:
-        """Send a frame to every listener."""
         number = self._number = self._number + 1
         count = len(self._links)
         traffic = self.traffic
@@ -117,7 +116,6 @@ class Outbox:
             heappush(in_flight, (now + next(delays), sender, number, frame))
 
     def send(self, now: int, to: str, frame: Frame) -> None:
-        """Send a frame to the one listener of this name."""
         link = self._by_name[to]
         self._number += 1
         self.traffic.sent += 1
@@ -149,7 +147,7 @@ class Outbox:
                 bundle.others = len(early) - 1
                 bundle.their_arrival_times = sum(early[1:])
                 heappush(in_flight, (early[0], self.sender, first_number, bundle))
-        links, turns = (~is_early).nonzero()
+        links, turns = (~is_early).nonzero()  # the late copies travel one by one
         late = zip(links.tolist(), turns.tolist(), arrivals[links, turns].tolist(), strict=True)
         for link, turn, arrival in late:
             heappush(queues[link], (arrival, self.sender, first_number + turn, frame))

@@ -50,6 +50,7 @@ class Encoder:
         self._heading_for: object = None  # the epoch and the shape of that array
 
     def encode(self, epoch: int, body: object) -> Frame:
+        """Pack an epoch and a body, and add the checksum. A lone array reuses its heading."""
         if type(body) is np.ndarray and body.dtype is _FLOAT:  # the usual case, so worth a shortcut
             if self._heading_for != (epoch, body.shape):
                 packed: bytes = self._pack((epoch, body))
@@ -80,7 +81,7 @@ def decode(frame: bytes) -> tuple[int, Any]:
     except (ValueError, TypeError, LookupError, OverflowError, struct.error) as error:
         raise CorruptFrameError from error
     if type(message) is tuple and len(message) == 2 and type(message[0]) is int and message[0] >= 0:
-        return message
+        return message  # a pair whose first part is a valid epoch
     raise CorruptFrameError
 
 

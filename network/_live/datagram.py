@@ -61,7 +61,7 @@ def unseal(key: bytes, datagram: bytes) -> tuple[Header, bytes]:
     header = Header._make(_LAYOUT.unpack_from(body)[1:])
     payload = body[_LAYOUT.size :]
     is_greeting = not (header.pieces or header.piece or payload)
-    is_piece = header.piece < header.pieces <= MOST_PIECES and payload
+    is_piece = header.piece < header.pieces <= MOST_PIECES and bool(payload)
     is_absurd = max(header.epoch, header.last_epoch) > LAST_EPOCH or abs(header.sent) >= _TIME_LIMIT
     if is_absurd or not (is_greeting or is_piece):
         raise RejectedError("malformed")
@@ -98,7 +98,7 @@ class Peer:
         self.lag = NO_LAG  # the least of late, from its stamp to the arrival by our clock
         self.offset: int | None = None  # our clock less its clock
         self._newest = 0  # of its sequence numbers
-        self._seen = 0  # bit n is set if the number `_newest` − n has come
+        self._seen_bits = 0  # bit n is set if the number `_newest` − n has come
         self._partial: dict[tuple[int, int], dict[int, bytes]] = {}
         self._least_lags: dict[int, int] = {}  # in this span of time and the one before
 
@@ -114,18 +114,18 @@ class Peer:
             self.challenge = secrets.randbits(64)
             self.offset = None
             self._newest = header.sequence - 1
-            self._seen = _WHOLE_WINDOW  # nothing from before the session counts
+            self._seen_bits = _WHOLE_WINDOW  # nothing from before the session counts
             self._partial.clear()
             self._least_lags.clear()
         behind = self._newest - header.sequence
         if behind < 0:
-            self._seen = ((self._seen << min(-behind, _WINDOW)) | 1) & _WHOLE_WINDOW
+            self._seen_bits = ((self._seen_bits << min(-behind, _WINDOW)) | 1) & _WHOLE_WINDOW
             self._newest = header.sequence
             self.their_challenge = header.challenge
-        elif behind >= _WINDOW or self._seen & (1 << behind):
+        elif behind >= _WINDOW or self._seen_bits & (1 << behind):
             raise RejectedError("replayed")
         else:
-            self._seen |= 1 << behind
+            self._seen_bits |= 1 << behind
         return is_new
 
     def delay_of(self, header: Header, arrival: int) -> int | None:

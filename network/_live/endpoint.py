@@ -75,7 +75,6 @@ class Endpoint:
         self._last_read = self._clock()
 
     def send(self, peer: Peer, number: int, frame: bytes) -> None:
-        """Send a frame to a peer, in as many datagrams as it takes."""
         pieces = datagrams.pieces_of(frame)
         peer.ordinal += 1
         number, ordinal = number % _COUNTER_LIMIT, peer.ordinal % _COUNTER_LIMIT

@@ -73,6 +73,7 @@ class _UdpOutbox(Outbox):
         self._send_to([to], now, frame)
 
     def _send_to(self, names: Sequence[str], now: int, frame: Frame) -> None:
+        """Send and count a frame for each of these peers. With no session yet, it is lost."""
         self._number += 1
         self.traffic.sent += len(names)
         self.traffic.bytes += len(names) * len(frame)

@@ -85,7 +85,7 @@ class Channel:
         new.ready = now + int(next(station.draws) * radio.jitter)
         queue.append(new)
         if len(queue) == 1:
-            self._contend(now, sender, station)
+            self._schedule_first_try(now, sender, station)
 
     def switch_off(self, now: int, sender: int) -> None:
         """Drop a station's waiting frames. The one that it is working on still goes."""
@@ -112,8 +112,7 @@ class Channel:
             else:
                 self._begin_packet(now, sender, station)
 
-    def _contend(self, now: int, sender: int, station: Station) -> None:
-        """Set the time at which a station first tries to send its next packet."""
+    def _schedule_first_try(self, now: int, sender: int, station: Station) -> None:
         radio = self.radio
         start = max(now, station.queue[0].ready)
         if radio.carrier_sense:
@@ -126,7 +125,7 @@ class Channel:
         radio = self.radio
         transmission = station.queue[0]
         size = len(transmission.frame) - transmission.bytes_begun
-        size = min(size, radio.packet or size)
+        size = min(size, radio.packet or size)  # with no packet size, all the rest goes at once
         transmission.bytes_begun += size
         end = now + radio.air_time(size)
         reached = station.hearers
@@ -162,7 +161,7 @@ class Channel:
         if transmission.bytes_begun == len(transmission.frame):
             station.report(now, station.queue.popleft(), None)
         if station.queue:
-            self._contend(now, sender, station)
+            self._schedule_first_try(now, sender, station)
 
     @property
     def waiting(self) -> int:

@@ -141,7 +141,7 @@ class Contention:
         They do not wait for a channel beyond `MOST_LOAD`, whose queues only grow.
         """
         radio, sending = self._radio, self._sending
-        access = self.load.air_time
+        access = self.load.air_time  # and the longest back-offs, if it senses the carrier
         if radio.carrier_sense:
             access += radio.pieces(sending.frame_size) * radio.backoff[1] * radio.slot
         wait = radio.jitter + math.ceil(2 * min(access, sending.tick))
@@ -187,14 +187,14 @@ class Contention:
         pieces = radio.pieces(self._sending.frame_size)
         loads = (self._loads(graph) * min(1.0, MOST_LOAD / self.load.highest)).tolist()
         chances = self._chances(graph)
-        alone = own_bits(graph.size)
+        alone = own_bits(graph.size)  # this and the next two hold a set of agents for each, as bits
         heard = flood_once(alone, compress(graph.edges, chances > _FAINT_CHANCE))
         sensed = flood_once(alone, compress(graph.edges, chances > _GOOD_CHANCE))
         survivals = {}
         for (sender, receiver), chance in zip(graph.edges, chances.tolist(), strict=True):
             hidden = (heard[receiver] & ~sensed[sender]).bit_count() / heard[receiver].bit_count()
             risk = hidden + _SENSED_RISK * (1 - hidden) if radio.carrier_sense else 1.0
-            collisions = 2 * risk * loads[receiver]
+            collisions = 2 * risk * loads[receiver]  # one may begin an air time before, or after
             survivals[sender, receiver] = chance**pieces * math.exp(-collisions)
         return survivals
 

@@ -28,7 +28,6 @@ class Mission:
 
     @property
     def travel(self) -> Travel:
-        """Return the way of travel, which all robots share."""
         return self.vehicles[0].travel
 
     @cached_property

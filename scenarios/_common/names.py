@@ -29,7 +29,7 @@ def numbered(count: int) -> tuple[str, ...]:
     return tuple(str(number + 1) for number in range(count))
 
 
-def _as_text(text: str) -> str:
+def _spreadsheet_safe(text: str) -> str:
     """Put an apostrophe before a cell that a spreadsheet would run as a formula."""
     text = printable(text)
     is_formula = text.lstrip().startswith(("=", "+", "-", "@")) and not _NEGATIVE.fullmatch(text)
@@ -38,7 +38,7 @@ def _as_text(text: str) -> str:
 
 def csv_line(cells: Iterable[object]) -> str:
     text = io.StringIO()
-    safe = [_as_text(cell) if isinstance(cell, str) else cell for cell in cells]
+    safe = [_spreadsheet_safe(cell) if isinstance(cell, str) else cell for cell in cells]
     csv.writer(text, lineterminator="\n").writerow(safe)
     return text.getvalue()
 

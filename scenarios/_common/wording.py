@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 
 
 def quote(text: str) -> str:
+    """Put text in double quotes, cut short with "..." if it is over 60 characters."""
     return f'"{text}"' if len(text) <= 60 else f'"{text[:57]}..."'
 
 

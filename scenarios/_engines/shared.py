@@ -81,6 +81,7 @@ class FaultState:
         return np.asarray(self._outages == 0)
 
     def apply(self, change: Change) -> None:
+        """Begin or end a fault, and update its agent's outages or rewards."""
         now, fault, begins = change
         if begins:
             self.active.append(fault)

@@ -50,8 +50,8 @@ def lay_out(graph: Graph, nodes: Sequence[int]) -> Table:
     for a, b in graph.edges:
         if a in place and b in place:
             linked[place[a], place[b]] = True
-    hops = _hops(linked)
-    hops[np.isinf(hops)] = hops[np.isfinite(hops)].max() + 1
+    hops = _undirected_hop_counts(linked)
+    hops[np.isinf(hops)] = hops[np.isfinite(hops)].max() + 1  # unlinked parts lie just out of reach
     angles = 2 * np.pi * np.arange(count) / count
     points = np.column_stack([np.sin(angles), -np.cos(angles)])
     if hops.max() > 1:
@@ -66,7 +66,8 @@ def _classical_scaling(hops: Table) -> Table:
     squares = hops**2
     centred = squares - squares.mean(axis=0) - squares.mean(axis=1)[:, None] + squares.mean()
     strengths, axes = np.linalg.eigh(-centred / 2)
-    return np.asarray(axes[:, :-3:-1] * np.sqrt(np.abs(strengths[:-3:-1])))
+    strongest = np.s_[:-3:-1]  # the last two, largest first
+    return np.asarray(axes[:, strongest] * np.sqrt(np.abs(strengths[strongest])))
 
 
 def _reduce_stress(points: Table, hops: Table) -> Table:
@@ -81,8 +82,7 @@ def _reduce_stress(points: Table, hops: Table) -> Table:
     return points
 
 
-def _hops(linked: NDArray[np.bool_]) -> Table:
-    """Return the fewest links between each two nodes, in either direction, or inf."""
+def _undirected_hop_counts(linked: NDArray[np.bool_]) -> Table:
     if len(linked) > _MOST_WITHOUT_SCIPY:
         from scipy.sparse.csgraph import shortest_path
 

@@ -36,7 +36,7 @@ def course_of(plan: Plan, routes: Mapping[str, Sequence[str]]) -> Course:
     """Return the course of a run with these routes. If they were driven, it is run again."""
     mission = mission_of(plan)
     if not mission.executes:
-        return _planned(mission, routes)
+        return _course_as_planned(mission, routes)
     simulation = observed(plan, [], ())
     simulation.run()
     world = simulation.world
@@ -46,7 +46,7 @@ def course_of(plan: Plan, routes: Mapping[str, Sequence[str]]) -> Course:
     return Course(mission, stops, tracks, sorted(world.ground.wasted))
 
 
-def _planned(mission: Mission, routes: Mapping[str, Sequence[str]]) -> Course:
+def _course_as_planned(mission: Mission, routes: Mapping[str, Sequence[str]]) -> Course:
     numbers = {name: task for task, name in enumerate(mission.tasks)}
     places = places_of(mission.table)
     stops, tracks = [], []

@@ -83,6 +83,7 @@ class MessageRecorder:
             self._note_tick(event)
 
     def _note_send(self, event: Event) -> None:
+        """Open a flight for a sent message, if its period is wanted and still has room."""
         now = event["time_ms"]
         period = int(now / self._period_ms + 1e-9) + 1  # a period's first instant may round down
         flights = self.flights.get(period)
@@ -101,7 +102,7 @@ class MessageRecorder:
         """Record how and when a message was received or dropped."""
         is_stale = event.get("sent_epoch", math.inf) < event["epoch"]
         flight.fate = "stale" if is_stale else event.get("reason", "delivered")
-        flight.ended_ms = event["time_ms"] if "from" in event else None
+        flight.ended_ms = event["time_ms"] if "from" in event else None  # only a receiver logs it
         link = flight.sender, flight.receiver
         if flight.fate == "delivered" and flight.version > self._heard.get(link, -1):
             self._heard[link] = flight.version

@@ -52,6 +52,7 @@ class MissionReferee(Referee):
         self.timeline.set_world(now, live, judge_claims)
 
     def _judge(self, weights: Table) -> tuple[Judgement, Table, Mask]:
+        """Score the routes. The tasks in them, not `weights`, go on record as the claims."""
         routes = self.world.routes()
         if routes != self.routes:
             self.routes, self.evaluation = routes, evaluate(self.mission, routes)

@@ -139,12 +139,12 @@ def _model(mission: Mission, tasks: Indices, capacities: list[int] | None) -> An
 
     table, vehicles = mission.table[:, tasks], mission.vehicles
     horizon = mission.longest_time + 1
-    scale = 10.0 ** math.floor(math.log10(_TIME_UNITS / horizon))
+    scale = 10.0 ** math.floor(math.log10(_TIME_UNITS / horizon))  # time units in a second
 
-    def up(seconds: Any) -> Any:
+    def ceiled(seconds: Any) -> Any:
         return np.ceil(np.minimum(seconds, 2 * horizon) * scale - _ROUNDING_SLACK).astype(np.int64)
 
-    def down(seconds: float) -> int:
+    def floored(seconds: float) -> int:
         return math.floor(min(seconds, horizon) * scale + _ROUNDING_SLACK)
 
     depots = [place for v in vehicles for place in (v.start, v.start if v.end is None else v.end)]
@@ -153,18 +153,18 @@ def _model(mission: Mission, tasks: Indices, capacities: list[int] | None) -> An
     free_ends = [2 * robot + 1 for robot, vehicle in enumerate(vehicles) if vehicle.end is None]
     lengths[:, free_ends] = 0.0
     speeds = sorted({vehicle.speed for vehicle in vehicles})
-    durations = [up(lengths / speed) for speed in speeds]
+    durations = [ceiled(lengths / speed) for speed in speeds]
 
     skills = sorted(set(table[NEEDS].tolist()) - {0})
     openings = np.maximum(table[EARLIEST], mission.appears[tasks])
-    one_task = [1] if capacities else []
+    one_task = [1] if capacities else []  # the load that counts against a capacity
     clients = [
         Client(
             len(depots) + at,
             delivery=one_task + [int(task[NEEDS] == skill) for skill in skills],
-            service_duration=int(up(task[SERVICE])),
-            tw_early=min(int(up(openings[at])), down(task[LATEST])),
-            tw_late=down(task[LATEST]),
+            service_duration=int(ceiled(task[SERVICE])),
+            tw_early=min(int(ceiled(openings[at])), floored(task[LATEST])),
+            tw_late=floored(task[LATEST]),
             prize=round(task[VALUE] / table[VALUE].max() * _PRIZE_UNITS),
             required=False,
         )
@@ -176,7 +176,7 @@ def _model(mission: Mission, tasks: Indices, capacities: list[int] | None) -> An
             + [len(tasks) if skill in vehicle.skills else 0 for skill in skills],
             start_depot=2 * robot,
             end_depot=2 * robot + 1,
-            tw_late=down(vehicle.budget),
+            tw_late=floored(vehicle.budget),
             profile=speeds.index(vehicle.speed),
         )
         for robot, vehicle in enumerate(vehicles)

@@ -22,7 +22,7 @@ MOST_RECORDS = 1000
 
 
 class Timeline:
-    """Changes must be told in time order. Of several at one instant, only the sum is judged."""
+    """Sums how long each verdict held. It takes changes in time order, an instant at a time."""
 
     live: Mask
     _judge: Callable[[Mask], Standing]
@@ -94,7 +94,7 @@ class _Recovery:
             return
         self.is_confirmed = is_optimal and now >= self.start + self.period
         self.was_disturbed |= not is_optimal
-        self.optimal_since = (self.optimal_since or now) if is_optimal else None
+        self.optimal_since = (self.optimal_since or now) if is_optimal else None  # keeps the first
 
     @property
     def milliseconds(self) -> float | None:
@@ -104,7 +104,7 @@ class _Recovery:
 
 
 class Recoveries:
-    """Counts from a fault's end, or from its start if it lasts to the end of the run."""
+    """Times the recovery from each fault: from its end, or from its start if it never ends."""
 
     def __init__(self, faults: Sequence[Fault], end: int, period: int) -> None:
         moments = {time for fault in faults for time in (fault.at, fault.until) if time is not None}
@@ -232,8 +232,8 @@ class Referee(ABC):
             self._note_verdict(now, record, is_good=is_good)
         else:
             self.follow(now, sent, size)
-            quiet = now - self.settled["time_ms"] * MILLISECOND
-            self.is_settled = quiet >= timing.period_time and (is_good or self.is_settled)
+            time_unchanged = now - self.settled["time_ms"] * MILLISECOND
+            self.is_settled = time_unchanged >= timing.period_time and (is_good or self.is_settled)
         self.is_over = period == timing.periods or self._may_stop(now)
         if self.is_over and period < timing.periods:
             self.plan = self.plan.stopped_after(period)

@@ -18,6 +18,7 @@ Mask = NDArray[np.bool_]
 Indices = NDArray[np.intp]
 _BEATS_OPTIMUM = "an allocation beats the optimum; this is a bug in allocsim"
 _DIGITS = 13
+_RELATIVE_ERROR = 1e-15  # a bound on the rounding in a sum of a few floats
 _EXACT_SUMS = 2**52  # floats add whole numbers up to this without rounding
 _FINEST = 1074  # every float is a whole multiple of 2^-1074
 
@@ -79,43 +80,35 @@ class Judge:
         return best_under_capacity(self._exact, self._slots, are_costs=self._problem.are_costs)
 
     def of(self, claims: Mask) -> TableJudgement:
-        """Return the verdict on the claims of all agents: agents × tasks."""
-        problem, live, worth, best = self._problem, self._live, self._worth, self._best
+        """Judge the claims, a mask of all agents × tasks, and mark the tasks that are wrong."""
+        problem, live, worth = self._problem, self._live, self._worth
         claims = claims[live]
-        # `best`, `reached` and the masks below have an entry for each task.
+        # For each task: the reward of its best claimant, and whether it is wrong in some way.
         reached = np.where(claims, worth, -np.inf).max(axis=0, initial=-np.inf)
-        impossible = (best == -np.inf) & live.any()
+        impossible = (self._best == -np.inf) & live.any()
         unclaimed = ~claims.any(axis=0) & ~impossible
         shared = problem.holding.overheld(claims)
         out_of_reach = (claims & (worth == -np.inf)).any(axis=0)
-        misplaced = (claims & (worth < best)).any(axis=0) | out_of_reach
         overloaded = claims[claims.sum(axis=1) > self._slots].any(axis=0)
-        ideal = None
-        if problem.capacity is not None and live.any():
-            # A task's best agent may be full, so only the total is held against the optimum.
+        if problem.capacity is None or not live.any():  # each task belongs to its best agent
+            ideal, optimal_rewards = None, self._best
+            misplaced = (claims & (worth < self._best)).any(axis=0) | out_of_reach
+        else:  # a task's best agent may be full, so only the total is held against the optimum
             ideal = np.zeros(problem.values.shape, dtype=bool)
             ideal[live] = self._ideal
-            best = worth[self._ideal]
             unclaimed &= self._had_free_slot(claims)
             gap = self._gap_to_optimum(claims)
-            if gap <= 0 and not (unclaimed | shared | out_of_reach | overloaded).any():
-                if gap < 0:
-                    raise AssertionError(_BEATS_OPTIMUM)
-                best = reached  # it is optimal too, so rounding must not show a shortfall
+            is_optimal = gap <= 0 and not (unclaimed | shared | out_of_reach | overloaded).any()
+            if is_optimal and gap < 0:
+                raise AssertionError(_BEATS_OPTIMUM)
+            # Optimal claims are their own optimum, so that rounding cannot show a shortfall.
+            optimal_rewards = reached if is_optimal else worth[self._ideal]
             misplaced = ((claims & ~self._ideal).any(axis=0) & (gap > 0)) | out_of_reach
-        is_tie = not misplaced.any() and problem.capacity is None  # only the best agents claim
-        verdict: Verdict
-        if (unclaimed | out_of_reach | overloaded).any() or (shared.any() and not is_tie):
-            verdict = "invalid"
-        elif shared.any():
-            verdict = "tied"
-        else:
-            verdict = "suboptimal" if misplaced.any() else "optimal"
         return TableJudgement(
-            verdict=verdict,
+            verdict=self._verdict(unclaimed | out_of_reach | overloaded, shared, misplaced),
             value=problem.sign * _total(reached) + 0.0,  # the sum turns -0.0 into 0.0
-            optimum=problem.sign * _total(best) + 0.0,
-            shortfall=_total(np.concatenate([best, -reached])),
+            optimum=problem.sign * _total(optimal_rewards) + 0.0,
+            shortfall=_total(np.concatenate([optimal_rewards, -reached])),
             unclaimed=unclaimed,
             shared=shared,
             misplaced=misplaced,
@@ -123,6 +116,14 @@ class Judge:
             impossible=impossible,
             ideal=ideal,
         )
+
+    def _verdict(self, broken: Mask, shared: Mask, misplaced: Mask) -> Verdict:
+        """Name the verdict. Sharing is only a tie if just the best claim, with no capacity."""
+        if broken.any():
+            return "invalid"
+        if shared.any():
+            return "tied" if self._problem.capacity is None and not misplaced.any() else "invalid"
+        return "suboptimal" if misplaced.any() else "optimal"
 
     def _had_free_slot(self, claims: Mask) -> Mask:
         """Tell whether a task could still have found a slot. If not, it is nobody's fault."""
@@ -176,16 +177,16 @@ def best_under_capacity(rewards: Table, capacity: NDArray[np.int64], *, are_cost
     from scipy.optimize import linear_sum_assignment
 
     (agents, tasks), able = rewards.shape, np.isfinite(rewards)
-    reach = 2 * (tasks + 1) * (np.abs(rewards[able]).max(initial=0.0) or 1.0)
-    left_over = -reach if are_costs else 0.0
+    penalty = 2 * (tasks + 1) * (np.abs(rewards[able]).max(initial=0.0) or 1.0)
+    left_over = -penalty if are_costs else 0.0  # the worth of a task that nobody gets
     agent_of_slot = np.repeat(np.arange(agents), capacity)
     worth = np.where(able, rewards, left_over)
     slots, placed = linear_sum_assignment(worth[agent_of_slot], maximize=True)
     owners = np.full(tasks, agents)  # one more agent holds the tasks that are left over
     owners[placed] = np.where(able[agent_of_slot[slots], placed], agent_of_slot[slots], agents)
 
-    is_rounded = reach * tasks > _EXACT_SUMS or (rewards != rewards.round()).any()
-    if is_rounded:
+    is_rounded = penalty * tasks > _EXACT_SUMS or (rewards != rewards.round()).any()
+    if is_rounded:  # scipy may then have missed the optimum, so improve on it exactly
         everyone = np.vstack([rewards, np.full(tasks, left_over)])
         while moves := _gainful_cycle(everyone, np.append(capacity, tasks + 1), owners):
             owners[list(moves)] = list(moves.values())
@@ -193,33 +194,35 @@ def best_under_capacity(rewards: Table, capacity: NDArray[np.int64], *, are_cost
 
 
 def _gainful_cycle(rewards: Table, capacity: NDArray[np.int64], owners: Indices) -> dict[int, int]:
-    """Return new owners for some tasks that raise the total, or none if it is the optimum.
+    """Find a cycle of handovers that raises the total. Return each moved task's new owner, or {}.
 
-    This is Bellman–Ford over the agents, in whole numbers. An edge hands a task to another agent,
-    or, from an agent with a free slot, hands on nothing. Floats only rule out hopeless edges.
+    This is Bellman–Ford over the agents, in exact whole numbers. An edge hands a task to another
+    agent or, from an agent with a free slot, hands on nothing. `gain` is the most that a chain of
+    handovers to each agent adds. A chain that gains by coming back to one of its agents is a cycle.
     """
     agents = len(rewards)
-    gain, rough_gain = [0] * agents, np.zeros(agents)
-    reached_from: dict[int, tuple[int, int | None]] = {}
-    waiting = dict.fromkeys(range(agents))
-    while waiting:
-        giver = next(iter(waiting))
-        del waiting[giver]
-        path = [giver]
-        while path[-1] in reached_from:
-            path.append(reached_from[path[-1]][0])
+    gain, float_gain = [0] * agents, np.zeros(agents)  # the floats only rule out hopeless edges
+    giver_to: dict[int, int] = {}  # the last handover in each agent's chain: from whom,
+    task_to: dict[int, int | None] = {}  # and of which task
+    queue = dict.fromkeys(range(agents))  # an ordered set of those whose edges are yet to be tried
+    while queue:
+        giver = next(iter(queue))
+        del queue[giver]
+        chain = [giver]  # back to its first agent
+        while chain[-1] in giver_to:
+            chain.append(giver_to[chain[-1]])
         held = np.flatnonzero(owners == giver)
-        for taker, task in _promising(rewards, rough_gain, giver, held, int(capacity[giver])):
+        for taker, task in _promising(rewards, float_gain, giver, held, int(capacity[giver])):
             total = gain[giver]
             if task is not None:
-                total += _exact(rewards[taker, task]) - _exact(rewards[giver, task])
+                total += _as_whole(rewards[taker, task]) - _as_whole(rewards[giver, task])
             if total > gain[taker]:
-                gain[taker], rough_gain[taker] = total, total / 2**_FINEST
-                reached_from[taker], waiting[taker] = (giver, task), None
-                if taker in path:
-                    cycle = path[: path.index(taker) + 1]
-                    takers = {reached_from[agent][1]: agent for agent in cycle}
+                gain[taker], float_gain[taker] = total, total / 2**_FINEST
+                giver_to[taker], task_to[taker] = giver, task
+                if taker in chain:
+                    takers = {task_to[agent]: agent for agent in chain[: chain.index(taker) + 1]}
                     return {moved: agent for moved, agent in takers.items() if moved is not None}
+                queue[taker] = None
     return {}
 
 
@@ -233,13 +236,13 @@ def _promising(
     edges = np.zeros((len(rewards), len(tasks)))
     edges[:, : len(held)] = rewards[:, held] - rewards[giver, held]
     best = edges.max(axis=1, initial=-np.inf)
-    rounding = 1e-15 * (abs(gain[giver]) + np.abs(gain) + np.nan_to_num(np.abs(best), posinf=0))
-    could_gain = gain[giver] + best + rounding > gain
+    sizes = abs(gain[giver]) + np.abs(gain) + np.nan_to_num(np.abs(best), posinf=0)
+    could_gain = gain[giver] + best + _RELATIVE_ERROR * sizes > gain
     for taker, place in np.argwhere(could_gain[:, None] & (edges == best[:, None])).tolist():
         yield taker, tasks[place]
 
 
-def _exact(number: float) -> int:
+def _as_whole(number: float) -> int:
     """Return a float as a whole multiple of the finest step that floats have."""
     numerator, denominator = number.as_integer_ratio()
     return numerator << (_FINEST + 1 - denominator.bit_length())

@@ -121,15 +121,15 @@ def _with_settings(model: LinkModel, draft: Draft, key: Key, settings: LinkSetti
         raise SettingError((*key, "delay"), "cannot stand beside measured delays; keep one")
     key = (*key, "measured")
     delay, loss = draft.read(key, read_samples, settings.measured, dotted(key))
-    stated = settings.loss if "loss" in keys else draft.settings.network.loss
-    return replace(model, delay=delay, loss=1 - (1 - loss) * (1 - stated))
+    stated_loss = settings.loss if "loss" in keys else draft.settings.network.loss
+    return replace(model, delay=delay, loss=1 - (1 - loss) * (1 - stated_loss))
 
 
 def _links_from_file(
     draft: Draft, given: NamedGraph | None, model: LinkModel
 ) -> dict[Edge, LinkModel]:
     """Return the links to which the user's graph gives a delay or a loss of their own."""
-    delays = _distance_delays(draft, given) | dict(given.delays if given else {})
+    delays = _delays_by_distance(draft, given) | dict(given.delays if given else {})
     losses = given.losses if given else {}
     has_general = {"delay": model.delay != NO_DELAY, "loss": model.loss}
     for what, own in (("delay", delays), ("loss", losses)):
@@ -145,8 +145,7 @@ def _links_from_file(
     }
 
 
-def _distance_delays(draft: Draft, given: NamedGraph | None) -> dict[Edge, Delay]:
-    """Return the delay that `delay_per_km` gives each link."""
+def _delays_by_distance(draft: Draft, given: NamedGraph | None) -> dict[Edge, Delay]:
     network = draft.settings.network
     if network.delay_per_km is None:
         return {}

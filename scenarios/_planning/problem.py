@@ -37,6 +37,7 @@ def pose_problem(
 
 
 def _choose_estimate(draft: Draft, problem: Problem) -> str:
+    """Return how agents estimate their rewards: as asked, or by any samples, or exactly."""
     asked = draft.settings.rewards.estimate
     if problem.sample_errors is None:
         if asked == "recorded":
@@ -95,13 +96,13 @@ def _match_agents(draft: Draft, given: NamedGraph, problem: Problem) -> tuple[Na
         if len(graph.parts) == 1 or network.disconnected == "run" or network.motion:
             return given, problem
         if not shrinks:
-            raise ValueError(_not_connected(graph, problem.agents))
+            raise ValueError(_describe_disconnection(graph, problem.agents))
     left_out = named("agent", [problem.agents[at] for part in graph.parts[1:] for at in part])
     draft.note(f"Only the graph's largest part is used, which leaves out {left_out}.")
     return given.renumbered(graph.parts[0]), problem.only(graph.parts[0])
 
 
-def _not_connected(graph: Graph, agents: Sequence[str]) -> str:
+def _describe_disconnection(graph: Graph, agents: Sequence[str]) -> str:
     a, b = graph.pair_without_path()
     joins_up = len(Graph.of(graph.size, graph.edges, two_way=True).parts) == 1
     hint = "If its edges go both ways, set network.two_way = true. " if joins_up else ""
@@ -135,10 +136,10 @@ def _match_nodes(draft: Draft, graph: NamedGraph, agents: Sequence[str]) -> list
             example = f'agent "{first_agent}" is node "{first_node}"'
             draft.note(f"{counts}, so they are matched in order: {example}, and so on.")
             return [places[agent_of[node]] for node in nodes]
-    raise ValueError(_mismatch(nodes, agents))
+    raise ValueError(_describe_mismatch(nodes, agents))
 
 
-def _mismatch(nodes: Sequence[str], agents: Sequence[str]) -> str:
+def _describe_mismatch(nodes: Sequence[str], agents: Sequence[str]) -> str:
     common = set(nodes) & set(agents)
     agents_left = [name for name in agents if name not in common]
     nodes_left = [name for name in nodes if name not in common]

@@ -68,7 +68,7 @@ class TableKind(Kind):
             problem = replace(problem, capacity=np.ones(len(problem.agents), dtype=np.int64))
         for name in [*one_each, *algorithms]:
             _check_capacity(name, algorithms[name], problem)
-        _note_gaps(draft, problem)
+        _note_empty_cells(draft, problem)
         return problem
 
 
@@ -87,7 +87,7 @@ def _check_capacity(name: str, algorithm: type[Algorithm], problem: Problem) -> 
     raise SettingError("rewards.capacity", message)
 
 
-def _note_gaps(draft: Draft, problem: Problem) -> None:
+def _note_empty_cells(draft: Draft, problem: Problem) -> None:
     empty = np.isnan(problem.values)
     count = int(empty.sum())
     if count:
@@ -189,6 +189,7 @@ def _table_at(draft: Draft, key: Key, numbers: Any) -> Problem:
 
 
 def _random_problem(draft: Draft, nodes: Sequence[str] | None) -> Problem:
+    """Draw rewards from 0 to 1. With no count of agents, their names or the nodes serve."""
     settings = draft.settings
     shape = settings.rewards.random or RandomRewards()
     names = settings.rewards.agents or nodes or ()
@@ -206,6 +207,7 @@ def _random_problem(draft: Draft, nodes: Sequence[str] | None) -> Problem:
 
 
 def _renamed(old: tuple[str, ...], names: list[str] | None, noun: str) -> tuple[str, ...]:
+    """Return the user's `names` for the agents or tasks, once checked, or else the old ones."""
     if names is None:
         return old
     key = f"rewards.{noun}s"

@@ -109,7 +109,7 @@ class _PeriodSearch:
             period -= needed_window - self._own_window
         if self._roster.kind.is_executed and self._duration is not None:
             # Whole periods then fill the duration, so that no time for work is cut off.
-            period = max(period, self._duration // self._tick // self._periods(period))
+            period = max(period, self._duration // self._tick // self._period_count(period))
         return self._timing(period, window, needed_window, needed_period)
 
     def given(self, period: int) -> Timing:
@@ -145,20 +145,19 @@ class _PeriodSearch:
             tick=self._tick,
             period=period,
             window=window if self._own_window is None else self._own_window,
-            periods=self._periods(period),
+            periods=self._period_count(period),
             automatic=tuple(key for key in ("period", "window") if getattr(asked, key) == "auto"),
             needed_window=needed_window,
         )
 
-    def _periods(self, period: int) -> int:
-        """Return how many periods of this many ticks the run has."""
+    def _period_count(self, period: int) -> int:
         if self._duration is None or period == 0:
             return self._settings.periods
         return max(1, self._duration // (period * self._tick))
 
     def latency(self, period: int) -> Latency:
         """Return the latency under the faults that a run with this period lives to see."""
-        end = period * self._periods(period) * self._tick
+        end = period * self._period_count(period) * self._tick
         begun = [fault for fault in self._faults if fault.at < end]
         within = [f if (f.until or 0) < end else replace(f, until=None) for f in begun]
         spans = tuple((fault.at, fault.until) for fault in within)
@@ -176,7 +175,7 @@ class _PeriodSearch:
             raise SettingError("algorithm.name", message) from error
         ticks_after = max(role.profile.ticks_after_window(crossing) for role in roster.roles)
         ticks_after = max(ticks_after, roster.kind.least_period - window)
-        window = math.ceil(window * (1 + latency.drift))
+        window = math.ceil(window * (1 + latency.drift))  # so that it suffices on a fast clock
         slow_window = math.ceil(max(window, self._own_window or 0) / (1 - latency.drift))
         return window, slow_window + math.ceil(ticks_after * latency.slowest_tick) + latency.skew
 

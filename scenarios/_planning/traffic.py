@@ -63,7 +63,7 @@ class Forecast:
         sending, resets = self.sending, self.settings.coordinator
         tick = parse_duration(self.settings.tick)
         slowest_tick = sending.tick / tick
-        own_ticks = max(self._ticks_across(active) for active in _combinations(faults))
+        own_ticks = max(self._ticks_across(active) for active in _simultaneous_faults(faults))
         across = math.ceil(own_ticks * slowest_tick)
         reset_delay = crossing.almost_longest(parse_delay(resets.delay)) + sending.slack
         lateness = math.ceil((reset_delay + (0 if sending.in_step else sending.tick)) / tick)
@@ -100,7 +100,7 @@ def _how_agents_send(settings: Settings, roster: Roster, clocks: Sequence[Clock]
     return Sending(max(real_ticks), min(real_ticks), frame_size, heartbeat, in_step, share)
 
 
-def _combinations(faults: Sequence[Fault]) -> Iterator[list[Fault]]:
+def _simultaneous_faults(faults: Sequence[Fault]) -> Iterator[list[Fault]]:
     """Yield each set of faults that lengthen the crossing at one time, and the empty set."""
     lengthening = [fault for fault in faults if _lengthens_crossing(fault)]
     moments = {0} | {time for fault in faults for time in (fault.at, fault.until) if time}

@@ -51,28 +51,30 @@ class Diagnosis:
             yield causes.PERIOD.because(evidence)
 
     def _causes_of_task(self, failed: FailedTask) -> Causes:
+        """Yield the causes of one failed task, where no capacity ties it to the others."""
         profile, best, wrong = self._profile, failed.best[0], failed.at_fault[0]
         holder = failed.state(wrong, "holder") if profile.agrees_on_top_two else None
-        involved = {*failed.at_fault, holder}
-        yield from self._lies(lambda lie: _could_mislead(failed, lie))
+        involved = {*failed.at_fault, holder}  # with the one that the wrong agent takes for best
+        yield from self._blame_lies(lambda lie: _could_mislead(failed, lie))
         yield from _if_any(profile.tie(failed))
         yield from self._blame_split_graph(failed)
-        rewards = failed.rewards
-        yield from self._outage(lambda agent: rewards[agent] >= rewards[best] or agent in involved)
+        is_as_good_as_best = failed.rewards >= failed.rewards[best]
+        yield from self._blame_outage(lambda agent: is_as_good_as_best[agent] or agent in involved)
         yield from self._blame_changed_reward(partial(_could_mislead, failed))
         yield from self._congestion
         if profile.agrees_on_top_two and self._plan.settings.algorithm.stale == "accept":
             yield from self._blame_stale_value(failed)
         yield from self._blame_estimates(failed)
         if profile.agrees_on_top_two and failed.sampled:
-            yield from self._unheard(failed)
+            yield from self._blame_missed_news(failed)
         if self._plan.estimate != "exact":
             yield from _if_any(profile.misled(failed))
         yield from _if_any(profile.unmoved(failed))
         yield from self._blame_blocked_path(best, wrong)
-        yield from self._unfinished()
+        yield from self._blame_unfinished()
 
     def _failed_task(self, task: int) -> FailedTask:
+        """Gather what is known of a task: who is best at it, who claims it, who is at fault."""
         rewards = self._rewards[:, task]
         top = rewards[self._live].max()
         best = [agent for agent in self._live if rewards[agent] == top]
@@ -86,7 +88,7 @@ class Diagnosis:
             claimants=claimants,
             at_fault=[agent for agent in claimants if rewards[agent] < top] or claimants or best,
             evidence=self._evidence,
-            named=self._agents,
+            named=self._named,
             shown=self._plan.problem.shown,
         )
 
@@ -94,16 +96,16 @@ class Diagnosis:
     def _of_whole_allocation(self) -> list[Cause]:
         """Return the causes that all tasks share under a capacity, where each hangs on the rest."""
         judgement, first = self.judgement, self._live[0]
-        found = [*self._shortfall(self._rewards, judgement), *self._lies(lambda _: True)]
+        found = [*self._shortfall(self._rewards, judgement), *self._blame_lies(lambda _: True)]
         if len(self.connectivity.parts) > 1:
             found.append(self._lasting_split("its parts cannot agree"))
         ways = (pair for agent in self._live for pair in ((first, agent), (agent, first)))
         found += [
-            *self._outage(lambda _: True),
+            *self._blame_outage(lambda _: True),
             *self._blame_changed_reward(lambda _: True),
             *self._congestion,
             *itertools.islice((c for way in ways for c in self._blame_blocked_path(*way)), 1),
-            *self._unfinished(),
+            *self._blame_unfinished(),
         ]
         if self._plan.estimate != "exact" and len(self._evidence) == len(self._live):
             found += self._by_estimates()
@@ -129,39 +131,39 @@ class Diagnosis:
         """Ask the algorithm's profile whether its promise allows the claims to fall so short."""
         is_broken = (judgement.shared | judgement.overloaded).any()
         only_leaves_tasks = not is_broken and not self._plan.problem.are_costs
-        live, is_valid = self._live, only_leaves_tasks or judgement.verdict == "suboptimal"
+        is_valid = only_leaves_tasks or judgement.verdict == "suboptimal"
         failed = FailedAllocation(
-            rewards=rewards[live],
-            capacities=self._plan.problem.slots[live],
-            claims=self._referee.claims[live],
+            rewards=rewards[self._live],
+            capacities=self._plan.problem.slots[self._live],
+            claims=self._referee.claims[self._live],
             shortfall=judgement.shortfall if is_valid else None,
         )
         return _if_any(self._profile.shortfall(failed))
 
-    def _unfinished(self) -> Causes:
+    def _blame_unfinished(self) -> Causes:
         """Blame what kept agents from finishing, as their state or a short period shows."""
         busy = [a for a, seen in self._evidence.items() if seen.state.get("finished") is False]
         is_shared = self.judgement.shared.any()
         if not self._profile.agrees_on_top_two:
             for fault in self.connectivity.recent("withhold"):
-                who = self._agents(fault.agents)
+                who = self._named(fault.agents)
                 yield causes.WITHHOLD.because(f"{who} answered nothing that it heard")
         if not self._timing.has_resets:
             return
         if self._timing.is_ample:
             if busy:
                 cause = causes.LINKS if self.connectivity.is_chancy else causes.PERIOD
-                yield cause.because(f"{self._agents(busy)} had not finished when the period ended")
+                yield cause.because(f"{self._named(busy)} had not finished when the period ended")
         elif (busy or is_shared) and not self._profile.agrees_on_top_two:
-            yield self._too_short(" to finish")
+            yield self._short_period_or_window(" to finish")
 
-    def _too_short(self, how: str) -> Cause:
+    def _short_period_or_window(self, how: str) -> Cause:
         timing = self._timing
-        is_given = "window" not in timing.automatic
+        has_own_window = "window" not in timing.automatic
         window = f"window = {timing.window}"
-        if is_given and timing.window >= timing.period:
+        if has_own_window and timing.window >= timing.period:
             return causes.WINDOW.because(f"{window} outlasts the period, which was too short{how}")
-        if is_given and timing.window < timing.needed_window:
+        if has_own_window and timing.window < timing.needed_window:
             return causes.WINDOW.because(f"{window} was too short{how}")
         return causes.PERIOD.because(f"a period of {timing.period} ticks was too short{how}")
 
@@ -169,40 +171,41 @@ class Diagnosis:
         if len(self.connectivity.parts) < 2:
             return
         best, edges = failed.best[0], self.connectivity.graph.edges
-        hearing, who = reached(edges, best), self._agents([best])
+        hearing, who = reached(edges, best), self._named([best])
         deaf = [agent for agent in failed.at_fault if agent not in hearing]
         if deaf:
-            yield self._lasting_split(f"{self._agents(deaf)} cannot hear {who}, which is the best")
+            yield self._lasting_split(f"{self._named(deaf)} cannot hear {who}, which is the best")
         elif not failed.claimants and all(receiver != best for _, receiver in edges):
             yield self._lasting_split(f"the best, {who}, hears nobody")
 
     def _lasting_split(self, gap: str) -> Cause:
         if self.connectivity.is_split_by_outages_alone:
-            return causes.CRASH.because(f"with {self._agents(self.connectivity.down)} down, {gap}")
+            return causes.CRASH.because(f"with {self._named(self.connectivity.down)} down, {gap}")
         return causes.PARTITION.because(f"the network is split: {gap}")
 
-    def _outage(self, matters: Callable[[int], bool]) -> Causes:
+    def _blame_outage(self, matters: Callable[[int], bool]) -> Causes:
         for agent in filter(matters, self.connectivity.recent_outages):
             change = "went down" if agent in self.connectivity.down else "came back"
-            yield causes.CRASH.because(f"{self._agents([agent])} {change} during the last period")
+            yield causes.CRASH.because(f"{self._named([agent])} {change} during the last period")
 
-    def _lies(self, matters: Callable[[Fault], bool]) -> Causes:
+    def _blame_lies(self, matters: Callable[[Fault], bool]) -> Causes:
         for lie in filter(matters, self.connectivity.recent("misreport")):
             how = f"{lie.value:g}" if lie.factor is None else f"{lie.factor:g} times the truth"
-            yield causes.MISREPORT.because(f"{self._agents(lie.agents)} misreports, and bids {how}")
+            yield causes.MISREPORT.because(f"{self._named(lie.agents)} misreports, and bids {how}")
 
     def _blame_blocked_path(self, source: int, agent: int) -> Causes:
-        way = f"the way from {self._agents([source])} to {self._agents([agent])}"
+        """Blame a withholder, a cut or an outage that kept the news of `source` from `agent`."""
+        way = f"the way from {self._named([source])} to {self._named([agent])}"
         culprits = self.connectivity.withholders_between(source, agent)
         if culprits:
-            who = self._agents(culprits)
+            who = self._named(culprits)
             yield causes.WITHHOLD.because(f"{who} passed nothing on, and lay on {way}")
         kind = self.connectivity.recent_cut_between(source, agent)
         if kind:
             evidence = f"a {kind} reached into the last period, and closed {way}"
             yield causes.PARTITION.because(evidence)
         if self.connectivity.recent_outage_between(source, agent):
-            outages = self._agents(self.connectivity.recent_outages)
+            outages = self._named(self.connectivity.recent_outages)
             yield causes.CRASH.because(f"in the last period, an outage of {outages} closed {way}")
 
     def _blame_changed_reward(self, matters: Callable[[Fault], bool]) -> Causes:
@@ -213,23 +216,24 @@ class Diagnosis:
             times = (fault.at, fault.until or 0)
             is_recent = any(timing.last_period_began < time < timing.end for time in times)
             if is_recent and (fault.agents, fault.task) in altered and matters(fault):
-                who = self._agents(fault.agents)
+                who = self._named(fault.agents)
                 yield causes.CHANGE.because(f"the reward of {who} changed in the last period")
 
     def _blame_stale_value(self, failed: FailedTask) -> Causes:
         top = max(failed.sampled.values(), default=np.inf)
         for agent in failed.at_fault:
             M, holder = failed.state(agent, "M"), failed.state(agent, "holder")
-            held = f"{self._agents([agent])} holds M = {failed.shown(M)} from a stale message"
+            held = f"{self._named([agent])} holds M = {failed.shown(M)} from a stale message"
             if top < M:
                 beyond = "below" if self._plan.problem.are_costs else "above"
                 limit = f"no estimate of the last period is {beyond} {failed.shown(top)}"
                 yield causes.STALE.because(f"{held}, though {limit}")
             elif holder >= 0 and failed.sampled.get(int(holder), -np.inf) < M:
-                source = self._agents([int(holder)])
+                source = self._named([int(holder)])
                 yield causes.STALE.because(f"{held}, as a value that {source} once had")
 
     def _blame_estimates(self, failed: FailedTask) -> Causes:
+        """Blame the estimates if the agent that led by them is not truly the best."""
         sampled, best = failed.sampled, failed.best[0]
         if self._plan.estimate == "exact" or best not in sampled:
             return
@@ -238,24 +242,24 @@ class Diagnosis:
         had_effect = self._profile.follows_estimates or leader in failed.claimants
         if had_effect and leader not in failed.best:
             yield causes.ESTIMATES.because(
-                f"the estimates had not converged: {self._agents([leader])} led with "
+                f"the estimates had not converged: {self._named([leader])} led with "
                 f"{failed.shown(sampled[leader])} (truly {failed.shown(failed.rewards[leader])}), "
-                f"ahead of {self._agents([best])} with {failed.shown(sampled[best])} "
+                f"ahead of {self._named([best])} with {failed.shown(sampled[best])} "
                 f"(truly {failed.shown(failed.rewards[best])})"
             )
 
-    def _unheard(self, failed: FailedTask) -> Causes:
+    def _blame_missed_news(self, failed: FailedTask) -> Causes:
         """Find the first agent at fault that missed some news, and blame what kept it away."""
         sampled, timing = failed.sampled, self._timing
         leader, last = max(sampled, key=sampled.__getitem__), min(sampled, key=sampled.__getitem__)
         for agent in failed.at_fault:
             if agent not in self._evidence:
                 continue
-            evidence, who = self._evidence[agent], self._agents([agent])
+            evidence, who = self._evidence[agent], self._named([agent])
             M, S = failed.state(agent, "M"), failed.state(agent, "S")
             holder = failed.state(agent, "holder") if "holder" in evidence.state else leader
             if sampled[leader] > M or holder != leader:
-                source, gap = leader, f"{who} did not hear from {self._agents([leader])} in time"
+                source, gap = leader, f"{who} did not hear from {self._named([leader])} in time"
             elif M == S and sampled[last] < M and agent in failed.best:
                 source, gap = last, f"{who} heard no second value in time"
             elif evidence.ticks * self._plan.clocks[agent].tick <= timing.window * timing.tick:
@@ -264,13 +268,13 @@ class Diagnosis:
                 continue
             yield from self._blame_blocked_path(source, agent)
             if not timing.is_ample and timing.has_resets:
-                yield self._too_short(f": {gap}")
+                yield self._short_period_or_window(f": {gap}")
             elif self.connectivity.is_chancy:
                 reason = f"messages were later or scarcer than allowed for, and {gap}"
                 yield causes.LINKS.because(reason)
             return
 
-    def _agents(self, agents: Sequence[int]) -> str:
+    def _named(self, agents: Sequence[int]) -> str:
         return named("agent", [self._plan.problem.agents[agent] for agent in agents])
 
 

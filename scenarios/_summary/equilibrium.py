@@ -21,11 +21,11 @@ def margins(f: Table, W: Table) -> Table:
 def deviation_gains(f: Table, W: Table, capacity: NDArray[np.int64] | None = None) -> Table:
     """Return what each agent would gain by its best reply to the others' weights."""
     margin = margins(f, W)
-    best = margin > 0
+    best_reply = margin > 0
     if capacity is not None:
         # Ranked with its own tasks first among equals, so that a swap of equals gains exactly 0.
-        best &= np.lexsort((-W, -margin)).argsort(axis=1) < capacity[:, None]
-    return np.asarray(np.maximum(((best - W) * margin).sum(axis=1), 0.0))
+        best_reply &= np.lexsort((-W, -margin)).argsort(axis=1) < capacity[:, None]
+    return np.asarray(np.maximum(((best_reply - W) * margin).sum(axis=1), 0.0))
 
 
 def gains_in_run(problem: Problem, values: Table, W: Table, live: NDArray[np.intp]) -> Table:

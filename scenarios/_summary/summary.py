@@ -47,13 +47,14 @@ def opening_summary(plan: Plan) -> Summary:
 
 
 def summarise(final: FinalState) -> Summary:
+    """Return the whole summary: the opening, the verdict, the kind's findings and the tallies."""
     plan, referee = final.plan, final.referee
     agents, tasks, judgement = plan.problem.agents, plan.problem.tasks, referee.judgement
-    messages, radio, optimal_since = _messages(final), _radio(final), referee.optimal_since
+    messages, radio, optimal_since = _messages(final), _radio_section(final), referee.optimal_since
     if isinstance(referee, MissionReferee):
-        findings = _of_mission(final, referee)
+        findings = _mission_findings(final, referee)
     else:
-        findings = _of_table(final)
+        findings = _table_findings(final)
     holders = [[agents[agent] for agent in claims.nonzero()[0]] for claims in referee.claims.T]
     return opening_summary(plan) | {
         "finished": True,
@@ -77,7 +78,7 @@ def summarise(final: FinalState) -> Summary:
     }
 
 
-def _of_table(final: FinalState) -> Summary:
+def _table_findings(final: FinalState) -> Summary:
     diagnosis = Diagnosis(final)
     groups = diagnosis.connectivity.parts
     parts = [_judge_part(final, part) for part in groups] if len(groups) > 1 else []
@@ -90,7 +91,7 @@ def _of_table(final: FinalState) -> Summary:
     }
 
 
-def _of_mission(final: FinalState, referee: MissionReferee) -> Summary:
+def _mission_findings(final: FinalState, referee: MissionReferee) -> Summary:
     mission, told = referee.report(final.most_sent), referee.broken_rules()
     if told:
         parts = Connectivity(final).parts
@@ -151,7 +152,7 @@ def _messages(final: FinalState) -> dict[str, Any]:
     }
 
 
-def _radio(final: FinalState) -> dict[str, Any] | None:
+def _radio_section(final: FinalState) -> dict[str, Any] | None:
     plan, channel = final.plan, final.channel
     if channel is None or plan.load is None:
         return None

@@ -133,7 +133,7 @@ class Batch:
         z, messages, is_quiet, t = self._first_estimate, exchange.messages, False, 0
         while t < timing.period:
             tick = epoch * timing.period + t
-            if t:
+            if t:  # `_turn_period` has done this for the period's first tick
                 self._apply_faults(tick * timing.tick)
                 z = self._last_estimate = self._stream.estimate(tick)
             if t and not is_quiet:

@@ -132,7 +132,7 @@ class Exchange:
             most_read = int(counts[waiting[0]])
             group = waiting[: max(1, _CELLS_AT_ONCE // ((most_read + 1) * tasks))]
             if most_read > _NARROW:
-                group = group[2 * counts[group] > most_read]
+                group = group[2 * counts[group] > most_read]  # so that under half is padding
             waiting = waiting[len(group) :]
             turns = np.arange(most_read)[:, None]
             own = self._rows[group]

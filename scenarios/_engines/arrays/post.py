@@ -100,9 +100,9 @@ class Post:
         columns = zip(self._waiting, *self._send(ticks), strict=True)
         mail = Mail._make(map(np.concatenate, columns))
 
-        read = ceil_div(mail.arrival, timing.tick)
-        periods = ceil_div(read, timing.period)
-        is_due, is_in_time = read < stop, read <= last_tick
+        read = ceil_div(mail.arrival, timing.tick)  # the tick at which each message is read
+        periods = ceil_div(read, timing.period)  # counted from 1, whereas epochs count from 0
+        is_due, is_in_time = read < stop, read <= last_tick  # within this block; within the run
         is_stale = mail.sent // timing.period + 1 < periods
         is_at_reset = read == periods * timing.period
         is_accepted = ~mail.is_garbled & (self.accepts_stale | ~is_stale)

@@ -78,7 +78,7 @@ class RobotBody:
             self._proceed(self.time)
 
     def ring(self) -> None:
-        """Do what its alarm was set for."""
+        """Take the action for which its alarm was set."""
         assert self.alarm is not None
         time, action = self.alarm
         self.alarm = None
@@ -94,7 +94,7 @@ class RobotBody:
             self.route = []
         self.serving = self._goal = self.alarm = None
         self.is_up = self.is_busy = False
-        self._take(Leg.standing(self._leg.place_at(now), now))
+        self._change_leg(Leg.standing(self._leg.place_at(now), now))
 
     def resume(self) -> None:
         """Drive on. With no route, first wait for one, as far as the budget allows."""
@@ -108,12 +108,12 @@ class RobotBody:
         vehicle = self.vehicle
         last_chance = vehicle.budget - vehicle.time_between(self._leg.place_at(now), vehicle.end)
         self.is_busy = vehicle.end is not None
-        self._expect(max(now, min(now + self.patience, last_chance)), self._proceed)
+        self._set_alarm(max(now, min(now + self.patience, last_chance)), self._proceed)
 
     def _proceed(self, now: float) -> None:
         """Set out for the next task that it can still do, or else explore, or go to its end."""
         vehicle, here = self.vehicle, self._leg.place_at(now)
-        while self.route and (obstacle := self._obstacle(now, here, self.route[0])):
+        while self.route and (obstacle := self._rule_in_the_way(now, here, self.route[0])):
             self._note(now, "skip", self.route.pop(0), reason=obstacle)
         self._goal = self.alarm = None
         self.is_busy = False
@@ -128,13 +128,13 @@ class RobotBody:
         elif vehicle.end is not None and here != vehicle.end:
             self._depart(now, vehicle.end, self._reach_end)
         else:
-            self._take(Leg.standing(here, now))
+            self._change_leg(Leg.standing(here, now))
 
-    def _obstacle(self, now: float, here: Place, number: int) -> str | None:
+    def _rule_in_the_way(self, now: float, here: Place, number: int) -> str | None:
         """Name the rule that it would break by going to this task now, if there is one."""
         vehicle, task = self.vehicle, self._knowledge.task(number)
         place = Place(task.x, task.y)
-        if self._knowledge.table[NEEDS, number] not in (0, *vehicle.skills):
+        if self._knowledge.table[NEEDS, number] not in (0, *vehicle.skills):  # 0 needs no skill
             return "skill"
         start = max(now + vehicle.time_between(here, place), task.earliest)
         if start > task.latest + _SLACK:
@@ -165,13 +165,12 @@ class RobotBody:
         self._note(now, "depart", self._goal, x=x, y=y, due_s=legs[-1].arrives)
 
     def _drive(self, legs: list[Leg], on_arrival: Action, not_before: float = 0.0) -> None:
-        """Drive these legs in turn, and then act."""
         leg, *rest = legs
-        self._take(leg)
+        self._change_leg(leg)
         if rest:
-            self._expect(leg.arrives, lambda _: self._drive(rest, on_arrival, not_before))
+            self._set_alarm(leg.arrives, lambda _: self._drive(rest, on_arrival, not_before))
         else:
-            self._expect(max(leg.arrives, not_before), on_arrival)
+            self._set_alarm(max(leg.arrives, not_before), on_arrival)
 
     def _arrive(self, now: float) -> None:
         """Wait at a task until it opens, unless there is nothing to wait for."""
@@ -179,7 +178,7 @@ class RobotBody:
         self._note(now, "arrive", task)
         opens = self._knowledge.task(task).earliest
         is_early = now < opens and self.surroundings.is_free(task)
-        self._expect(opens if is_early else now, self._begin)
+        self._set_alarm(opens if is_early else now, self._begin)
 
     def _begin(self, now: float) -> None:
         """Begin to serve the next task, or move on if another robot has done or taken it."""
@@ -188,7 +187,7 @@ class RobotBody:
         refusal = self.surroundings.begin(task, ends)
         if refusal is None:
             self.serving, self._goal = task, None
-            self._expect(ends, lambda time: self._complete(time, task, started=now))
+            self._set_alarm(ends, lambda time: self._complete(time, task, started=now))
             return
         found = "done" if refusal.is_done else "taken"
         self._note(now, "wasted-visit", task, found=found, by=refusal.by)
@@ -207,15 +206,15 @@ class RobotBody:
         self.finished = now
         self._note(now, "arrive", None)
 
-    def _take(self, leg: Leg) -> None:
+    def _change_leg(self, leg: Leg) -> None:
         """Change from its present leg to one that leaves now, from where it is."""
-        self._mark(min(leg.leaves, self._leg.arrives), leg.origin)
-        self._mark(leg.leaves, leg.origin)
+        self._add_to_track(min(leg.leaves, self._leg.arrives), leg.origin)
+        self._add_to_track(leg.leaves, leg.origin)
         self._driven += self._leg.length_at(leg.leaves)
         self._leg = leg
         self.surroundings.move(leg)
 
-    def _mark(self, time: float, place: Place) -> None:
+    def _add_to_track(self, time: float, place: Place) -> None:
         """Add a point to its track, which is thinned out as it grows."""
         last_time, _ = self._track[-1]
         if time > last_time + self._track_gap:
@@ -224,7 +223,7 @@ class RobotBody:
             self._track = self._track[::2]
             self._track_gap = time / _MOST_TRACK
 
-    def _expect(self, time: float, action: Action) -> None:
+    def _set_alarm(self, time: float, action: Action) -> None:
         self.alarm = Alarm(time, action)
         self.surroundings.wake(time)
 

@@ -94,7 +94,7 @@ class MissionWorld(World):
         if not self.mission.executes:
             return
         alarms = self.ground.alarms
-        while alarms and alarms[0][0] * SECOND < until - 0.5:
+        while alarms and alarms[0][0] * SECOND < until - 0.5:  # the earliest alarm's time
             time, robot = heappop(alarms)
             body = self.bodies[robot]
             if body.alarm is not None and body.alarm.time == time:  # else it has changed its mind
@@ -110,6 +110,7 @@ class MissionWorld(World):
         return points_of(self.ground.positions.at(self.ground.now))
 
     async def move_graph(self, time: VirtualTime, network: Network) -> None:
+        """At regular times, rewire the network if the robots' moves have changed their links."""
         steered, radio = self.plan.topology.changing, self.plan.radio
         if not isinstance(steered, Steered):
             return

@@ -13,7 +13,6 @@ from allocsim.scenarios._planning import MissionKind, Plan
 
 
 def world_of(plan: Plan, observers: Observers) -> World:
-    """Return a new world for the plan's kind of problem."""
     if isinstance(plan.kind, MissionKind):
         return MissionWorld(plan, observers)
     return TableWorld(plan, observers)

@@ -94,7 +94,7 @@ class Simulation:
             with _infrequent_gc():
                 self._run_trio()
         except BaseExceptionGroup as group:
-            error = min(_leaves(group), key=lambda error: getattr(error, "index", -1))
+            error = min(_ungrouped_errors(group), key=lambda error: getattr(error, "index", -1))
             if isinstance(error, _StopRunError):
                 return
             if not isinstance(error, AgentError):
@@ -160,6 +160,7 @@ class Simulation:
             self._enact_on_agent(change, fault.agents[0])
 
     def _enact_on_agent(self, change: Change, index: int) -> None:
+        """Begin or end a fault of one agent. A join and churn act as a crash does."""
         agent, (now, fault, begins) = self.agents[index], change
         if fault.changes_rewards:
             agent.rewards.change(self.plan.problem.as_rewards(self.world.faults.reported[index]))
@@ -186,8 +187,7 @@ class Simulation:
         for now, index, w in sorted(changes, key=itemgetter(0)):
             self.referee.timeline.set_claims(now, index, w == 1)
 
-    def _sent_so_far(self) -> tuple[int, int]:
-        """Return the number of messages that have gone out, and their bytes."""
+    def _messages_and_bytes_sent(self) -> tuple[int, int]:
         return sum(t.sent for t in self._tallies), sum(t.bytes for t in self._tallies)
 
     async def _follow_claims(self, since: int, until: int) -> None:
@@ -195,7 +195,7 @@ class Simulation:
         for now in range(since + self.plan.timing.tick, until, self.plan.timing.tick):
             await self._time.sleep_until(now, Turn.REFEREE)
             self._tell_claims()
-            self.referee.follow(now, *self._sent_so_far())
+            self.referee.follow(now, *self._messages_and_bytes_sent())
 
     async def _judge_periods(self, nursery: trio.Nursery) -> None:
         """Have the referee judge each period, and end the run after the last."""
@@ -205,12 +205,13 @@ class Simulation:
             if not timing.has_resets:
                 await self._follow_claims(timing.judging_time(period - 1), now)
             await self._time.sleep_until(now, Turn.REFEREE)
-            if (period == timing.periods and not timing.is_cut_short) or not timing.has_resets:
+            is_the_end = period == timing.periods and not timing.is_cut_short
+            if is_the_end or not timing.has_resets:
                 for agent in agents:
                     agent.finish(now)
             self._tell_claims()
             weights = np.array([agent.weights for agent in agents])
-            sent, size = self._sent_so_far()
+            sent, size = self._messages_and_bytes_sent()
             news = max((agent.evidence.last_news for agent in agents if agent.evidence), default=0)
             self._observers.on_period(
                 self.referee.judge_period(period, weights, sent=sent, size=size, last_news=news)
@@ -221,7 +222,7 @@ class Simulation:
         await trio.sleep_forever()  # were this task to end, time would move on once more
 
     async def _make_calls(self) -> None:
-        for time, turn, observer in sorted(self._calls, key=lambda call: call[:2]):
+        for time, turn, observer in sorted(self._calls, key=itemgetter(0, 1)):  # by time and turn
             await self._time.sleep_until(time, turn)
             observer()
 
@@ -257,9 +258,9 @@ class Simulation:
             self._observers.on_progress(now / self.plan.timing.end)
 
 
-def _leaves(error: BaseException) -> Iterator[BaseException]:
+def _ungrouped_errors(error: BaseException) -> Iterator[BaseException]:
     if isinstance(error, BaseExceptionGroup):
         for inner in error.exceptions:
-            yield from _leaves(inner)
+            yield from _ungrouped_errors(inner)
     else:
         yield error

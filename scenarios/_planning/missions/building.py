@@ -46,7 +46,7 @@ def build_mission(draft: Draft, options: MissionSettings) -> Mission:
     needs = [text.casefold() for text in tasks.texts]
     skills = {skill: number for number, skill in enumerate(dict.fromkeys(["", *needs]))}
     appears = _column(tasks, "appears", 0.0)
-    table = _table(tasks, places, appears, [skills[skill] for skill in needs])
+    table = _task_table(tasks, places, appears, [skills[skill] for skill in needs])
     vehicles = tuple(_vehicles(robots, depots, skills, options, travel))
     if options.explore and any(vehicle.sensing is None for vehicle in vehicles):
         draft.note("A robot without sensing is told of every task, so it does not explore.")
@@ -81,8 +81,7 @@ def _places(robots: Sheet, tasks: Sheet) -> list[Places]:
     return np.split(routing.places_at(x, y), [2 * len(robots.names)])
 
 
-def _table(tasks: Sheet, places: Places, appears: Floats, needs: list[int]) -> Floats:
-    """Return the table of tasks, with every default filled in."""
+def _task_table(tasks: Sheet, places: Places, appears: Floats, needs: list[int]) -> Floats:
     earliest = _column(tasks, "earliest", appears)
     latest = _column(tasks, "latest", math.inf)
     openings = np.maximum(earliest, appears)
@@ -138,18 +137,17 @@ def _skill_names(cell: str, needed: Collection[str]) -> frozenset[str]:
 def _find_sheets(draft: Draft, options: MissionSettings) -> tuple[Sheet, Sheet, int | None]:
     """Return the robots, the tasks, and the decimals to which a benchmark rounds distances."""
     if options.file is None:
-        tasks = _given(draft, options, "tasks") or _random_tasks(draft, options)
-        robots = _given(draft, options, "agents")
+        tasks = _given_sheet(draft, options, "tasks") or _random_tasks(draft, options)
+        robots = _given_sheet(draft, options, "agents")
         return robots or _random_robots(draft, options, tasks), tasks, None
     key = "mission", "file"
     found = draft.read(key, lambda file, _: missions.read_benchmark(file, None), options, "mission")
-    robots = _given(draft, options, "agents")
-    robots = robots or _copies(found.robot, options.agents or found.robots)
+    robots = _given_sheet(draft, options, "agents")
+    robots = robots or _team_of_copies(found.robot, options.agents or found.robots)
     return robots, found.tasks, found.decimals
 
 
-def _copies(robot: Sheet, count: int | None) -> Sheet:
-    """Return a team of robots that are all like a benchmark's one."""
+def _team_of_copies(robot: Sheet, count: int | None) -> Sheet:
     if count is None:
         message = "this format does not say how many robots; set mission.agents = 2, say"
         raise SettingError("mission.file", message)
@@ -159,7 +157,7 @@ def _copies(robot: Sheet, count: int | None) -> Sheet:
     return Sheet(list(numbered(count)), numbers, [""] * count, robot.wheres * count)
 
 
-def _given(draft: Draft, options: MissionSettings, kind: str) -> Sheet | None:
+def _given_sheet(draft: Draft, options: MissionSettings, kind: str) -> Sheet | None:
     """Return the "agents" or the "tasks" from a file or inline rows, if there are any."""
     given = getattr(options, kind)
     if isinstance(given, list):
@@ -180,18 +178,19 @@ def _inline(draft: Draft, kind: str, rows: list[dict[str, Any]]) -> Sheet:
         if unknown is not None:
             problem = f"unknown key; {nearest(unknown, known)}"
             raise SettingError(("mission", kind, at, unknown), problem)
-    cells = [{key: _cell(value) for key, value in row.items()} for row in rows]
+    cells = [{key: _as_cell(value) for key, value in row.items()} for row in rows]
     source = Source(InputFile(draft.scenario.place(("mission", kind)), b""), notes=draft.notes)
     return missions.sheet_of(plain_grid(source, cells), kind)
 
 
-def _cell(value: object) -> object:
+def _as_cell(value: object) -> object:
     if isinstance(value, list):
         return ";".join(map(str, value))
     return value if isinstance(value, str | int | float) else str(value)
 
 
 def _random_tasks(draft: Draft, options: MissionSettings) -> Sheet:
+    """Draw the tasks: those that are there at the start, and then those that appear later."""
     spec = _random_spec(options)
     later = spec.later or 0
     if spec.later is None and spec.rate:
@@ -237,6 +236,7 @@ def _random_spec(options: MissionSettings) -> RandomTasks:
 
 
 def _random_robots(draft: Draft, options: MissionSettings, tasks: Sheet) -> Sheet:
+    """Draw the robots' starts: among the tasks if those are given, or else in the square."""
     count = options.agents or _DEFAULT_ROBOTS
     with blaming("mission.agents"):
         limits.check_count(count, limits.ROBOTS, "robots")
