@@ -1,6 +1,8 @@
 """CBBA (Choi, Brunet and How, 2009): greedy bundles, and consensus on the winning bids."""
 
+import copy
 from collections.abc import Mapping, Sequence
+from typing import Self
 
 import numpy as np
 
@@ -31,7 +33,7 @@ class CBBA(Algorithm):
     def reset(self, epoch: int, z: Row) -> None:
         """Forget all bids. On a table, the agent bids its estimates `z` in this period."""
         me = self.me
-        self._bidder = _TableBidder(me, z) if me.robot is None else RouteBidder(me, me.robot)
+        self._bidder = _TableBidder(z) if me.robot is None else RouteBidder(me, me.robot)
         self._news = News()
 
     def step(self, z: Row, inbox: Inbox) -> object:
@@ -40,10 +42,17 @@ class CBBA(Algorithm):
         news = self._news.sift(inbox)
         if bidder.is_idle and not news:
             return SAME
-        message = bidder.step(news)
+        message = bidder.step(self.me, news)
         if bidder.w is not None:
             self.w = bidder.w
         return message
+
+    def __copy__(self) -> Self:
+        """Return a copy whose steps on a table leave this one's bids alone."""
+        twin = object.__new__(type(self))
+        for name, value in vars(self).items():
+            vars(twin)[name] = copy.copy(value) if isinstance(value, _TableBidder) else value
+        return twin
 
     def _is_settled(self) -> bool:
         return True
@@ -61,18 +70,17 @@ class _TableBidder:
     time stamps reduces to taking the maximum.
     """
 
-    def __init__(self, me: Briefing, rewards: Row) -> None:
+    def __init__(self, rewards: Row) -> None:
         self.is_idle = False  # whether only news can change anything
-        self._me = me
         self._rewards = rewards
         self._best_first = np.argsort(-rewards, kind="stable")
         self._bids = np.full(len(rewards), -np.inf)
         self._winners = nobody(len(rewards))
 
-    def step(self, news: Sequence[tuple[Row, Holders]]) -> object:
-        me, rewards = self._me.index, self._rewards
+    def step(self, agent: Briefing, news: Sequence[tuple[Row, Holders]]) -> object:
+        me, rewards = agent.index, self._rewards
         bids, winners = highest_bids([(self._bids, self._winners), *news])
-        room = self._me.capacity - int((winners == me).sum())
+        room = agent.capacity - int((winners == me).sum())
         could_win = (rewards > bids) | ((rewards == bids) & (me < winners) & np.isfinite(rewards))
         picks = self._best_first[could_win[self._best_first]][:room]
         bids[picks], winners[picks] = rewards[picks], me

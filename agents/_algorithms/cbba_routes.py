@@ -88,9 +88,9 @@ class RouteBidder:
             self._patience = min(2 * me.crossing, me.window, _LONGEST_WAIT)
         self._follow_until = self._patience  # the tick by which every task won is held long enough
 
-    def step(self, news: Sequence[tuple[int, bytes, bytes]]) -> object:
+    def step(self, agent: Briefing, news: Sequence[tuple[int, bytes, bytes]]) -> object:
         """Merge the news, rebid if need be, and follow the tasks held for `_patience` ticks."""
-        me = self._me.index
+        me = agent.index
         old_stamps = self._stamps.tobytes()
         is_disputed = tasks_changed = self._robot.is_open is not self._is_open  # new at a change
         if tasks_changed:

@@ -26,10 +26,6 @@ class Planner:
     It changes nothing, and does not follow the robot's later moves or news. Each method raises
     ValueError for a route that has a task twice, or a task that the robot did not know.
 
-    Attributes:
-        can_do: A read-only array that says for each task whether the robot knows it to be open,
-            has the skill for it, and could do it in time by going there first.
-
     Example:
         >>> from allocsim.agents import Algorithm
         >>> from allocsim.scenarios import run
@@ -47,12 +43,16 @@ class Planner:
     """
 
     def __init__(self, router: Router, is_known: Mask, capacity: int) -> None:
-        self.can_do = router.can_do
-        self.can_do.flags.writeable = False
+        router.can_do.flags.writeable = False
         self._router = router
         self._is_known = is_known.copy()
         self._capacity = capacity
         self._doable = set(self.can_do.nonzero()[0].tolist())
+
+    @property
+    def can_do(self) -> Mask:
+        """Whether each task is known and open, and the robot could do it by going there first."""
+        return self._router.can_do
 
     def schedule(self, route: Sequence[int]) -> Schedule:
         """Work out what would happen on a route.
@@ -80,9 +80,7 @@ class Planner:
         route, _ = self._checked(route)
         return self._router.feasible_part(route)[: self._capacity]
 
-    def insertions(
-        self, route: Sequence[int], tasks: Sequence[int] | Indices | None = None
-    ) -> Insertions:
+    def insertions(self, route: Sequence[int], tasks: Iterable[int] | None = None) -> Insertions:
         """Try each of some tasks at each position of a route.
 
         Args:
@@ -117,17 +115,17 @@ class Planner:
 
     def _checked(self, route: Iterable[int]) -> tuple[list[int], bool]:
         """Return a valid route as a list, and whether the robot can do each task in it."""
-        route = list(route)
+        route = list(map(operator.index, route))
         if len(self._doable.intersection(route)) == len(route):  # so all are known and distinct
             return route, True
         return checked_route(route, self._is_known), False
 
-    def _tasks_to_try(self, route: list[int], tasks: Sequence[int] | Indices | None) -> Indices:
+    def _tasks_to_try(self, route: list[int], tasks: Iterable[int] | None) -> Indices:
         if tasks is None:
             is_candidate = self.can_do.copy()
             is_candidate[route] = False
             return np.flatnonzero(is_candidate)
-        numbers = np.asarray(tasks)
+        numbers = np.asarray(tasks if isinstance(tasks, np.ndarray | int) else list(tasks))
         if numbers.ndim != 1 or (numbers.size and numbers.dtype.kind not in "iu"):
             raise TypeError(f"tasks must be a list of the tasks' numbers, not {tasks!r}")
         listed = numbers.tolist()

@@ -1,7 +1,8 @@
 """`me.robot`, which is all that any algorithm has of a mission, and the body behind it."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -44,9 +45,24 @@ class Body(Protocol):
         """Go to these tasks in turn. `knowledge` says where they are, and what they take."""
 
 
-def router_of(body: Body, known: Knowledge, discount: float = 0.0, since: float = 0.0) -> Router:
-    """Return a router for the tasks that are known to be open, from where the body is next free."""
-    return Router(body.vehicle, known.table, known.is_open, body.outset(), discount, since)
+@dataclass
+class Navigator:
+    """Plans and drives a body's routes by what its robot knows. It never sees the algorithm."""
+
+    body: Body
+    known: Knowledge
+    follows_claims: bool = True  # until the algorithm gives a route of its own
+
+    def router(self, discount: float = 0.0, since: float = 0.0) -> Router:
+        """Return a router for the open tasks, from where the body is next free."""
+        body, known = self.body, self.known
+        return Router(body.vehicle, known.table, known.is_open, body.outset(), discount, since)
+
+    def drive(self, route: list[int]) -> None:
+        """Send the body to those tasks of this route that are open."""
+        route = [task for task in route if self.known.is_open[task]]
+        if route != self.body.route:
+            self.body.follow(route, self.known)
 
 
 class Insertion(NamedTuple):
@@ -82,12 +98,8 @@ class Robot:
         {'r1': ['t1', 't3'], 'r2': ['t2']}
     """
 
-    def __init__(
-        self, body: Body, known: Knowledge, capacity: int, on_follow: Callable[[list[int]], None]
-    ) -> None:
-        self._body = body
-        self._knowledge = known
-        self._on_follow = on_follow
+    def __init__(self, navigator: Navigator, capacity: int) -> None:
+        self._navigator, self._body, self._knowledge = navigator, navigator.body, navigator.known
         self._capacity = capacity
         self._last_planner: Planner | None = None
         self._planned_for: object = None
@@ -202,19 +214,19 @@ class Robot:
             A planner for the robot's present place, time and knowledge.
 
         Raises:
-            ValueError: If the rate is negative, or a number is not finite.
+            ValueError: If the rate is negative, `since` is in the future, or either is not finite.
         """
         since = self.time if since is None else since
-        if not (0 <= discount_rate < math.inf and math.isfinite(since)):
+        if not (0 <= discount_rate < math.inf and -math.inf < since <= self.time):
             raise ValueError(
-                "discount_rate must be a finite number from 0 up, and since a finite time, "
+                "discount_rate must be a finite number from 0 up, and since now or earlier, "
                 f"but they are {discount_rate} and {since}"
             )
         known = self._knowledge
         tasks = known.is_known.tobytes(), known.is_open.tobytes()
         situation = discount_rate, since if discount_rate else None, self._body.outset(), tasks
         if self._last_planner is None or situation != self._planned_for:
-            router = router_of(self._body, known, discount_rate, since)
+            router = self._navigator.router(discount_rate, since)
             self._last_planner = Planner(router, known.is_known, self._capacity)
             self._planned_for = situation
         return self._last_planner
@@ -231,4 +243,5 @@ class Robot:
         route = checked_route(route, self._knowledge.is_known)
         if len(route) > self._capacity:
             raise ValueError(f"a route of {len(route)} tasks is over me.capacity, {self._capacity}")
-        self._on_follow(route)
+        self._navigator.follows_claims = False
+        self._navigator.drive(route)

@@ -108,7 +108,7 @@ class Router:
         self._soonest = np.maximum(self.time + self.times_to_tasks, table[EARLIEST])
         back_at_end = self._soonest + table[SERVICE] + self._to[_END][:_END]
         is_in_time = (self._soonest <= table[LATEST] + _SLACK) & (back_at_end <= self._deadline)
-        self.can_do = is_open & is_in_time & vehicle.has_skill(table[NEEDS])
+        self.can_do: Mask = is_open & is_in_time & vehicle.has_skill(table[NEEDS])
 
     @cached_property
     def _columns(self) -> list[list[float]]:

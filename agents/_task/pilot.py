@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from allocsim.agents._protocol import SAME, Algorithm, Briefing, Inbox, Row
-from allocsim.agents._routes import Body, Knowledge, Robot, Router, router_of
+from allocsim.agents._routes import Body, Knowledge, Navigator, Robot, Router
 from allocsim.agents._task.streams import RewardStream
 from allocsim.agents._task.wrapping import Wrapper, check_weights
 
@@ -39,8 +39,8 @@ class Pilot(Wrapper):
 
     def __post_init__(self) -> None:
         self._knowledge = Knowledge(self.task_names)
-        self._robot = Robot(self.body, self._knowledge, self.me.capacity, self._follow)
-        self._follows_claims = True  # until the algorithm gives a route of its own
+        self._navigator = Navigator(self.body, self._knowledge)
+        self._robot = Robot(self._navigator, self.me.capacity)
         self._last_news: dict[str, object] = {}  # by sender
         self._last_message: tuple[object, ...] = ()  # of the algorithm, in a list of one
         self._sent: tuple[object, object] | None = None  # the last news and message to go out
@@ -53,7 +53,7 @@ class Pilot(Wrapper):
 
     def reset(self, epoch: int, z: Row) -> None:
         was_cut_short = 0 <= self._t <= self.me.window  # so that the claims were never read
-        if was_cut_short and self._follows_claims:
+        if was_cut_short and self._navigator.follows_claims:
             self._route_claims()
         self._look()
         self._t = 0
@@ -75,7 +75,7 @@ class Pilot(Wrapper):
         if not self.has_periods and self._t % (self.me.window + _TICKS_TO_CLAIM) == 0:
             self._estimate()  # as often as a reset would
         message = self.inner.step(self._z, inner_inbox)
-        if self._follows_claims and (self._t >= self.me.window or not self.has_periods):
+        if self._navigator.follows_claims and (self._t >= self.me.window or not self.has_periods):
             self._route_claims()
         self._t += 1
         self._show_claims()
@@ -106,7 +106,7 @@ class Pilot(Wrapper):
             found = knowledge.learn(sight.sensed, sensed, passes_on=True)
             self._note("sensed", found, knowledge.close(sight.closed, sight.until))
         if knowledge.review(self.body.time) or afresh:
-            self._drive(self.body.route)
+            self._navigator.drive(self.body.route)
 
     def _note(self, how: str, new: list[int], done: list[int], **details: object) -> None:
         """Log the tasks that the robot has just learned of, and those newly known to be done."""
@@ -116,8 +116,9 @@ class Pilot(Wrapper):
 
     def _estimate(self) -> None:
         """Work out the rewards that the algorithm sees, from where the robot is now."""
-        router = router_of(self.body, self._knowledge)
-        self.rewards.change(place_rewards(router, self.body.time, self.time_scale))
+        self.rewards.change(
+            place_rewards(self._navigator.router(), self.body.time, self.time_scale)
+        )
         self._z = self.rewards.estimate(0)
 
     def _route_claims(self) -> None:
@@ -128,7 +129,7 @@ class Pilot(Wrapper):
         if is_claimed.tobytes() == self._routed_claims:
             return
         self._routed_claims = is_claimed.tobytes()
-        router = router_of(self.body, self._knowledge, 1 / self.time_scale, self.body.time)
+        router = self._navigator.router(1 / self.time_scale, self.body.time)
         route = router.feasible_part([task for task in self.body.route if is_claimed[task]])
         is_wanted = is_claimed & router.can_do
         if self.me.capacity <= len(route) < is_wanted.sum():  # a new claim may be the better one
@@ -142,18 +143,7 @@ class Pilot(Wrapper):
                 break
             route.insert(position, int(tasks[column]))
             is_wanted[tasks[column]] = False
-        self._drive(route)
-
-    def _follow(self, route: list[int]) -> None:
-        """Take a route from the algorithm itself, whose claims are then no longer read."""
-        self._follows_claims = False
-        self._drive(route)
-
-    def _drive(self, route: list[int]) -> None:
-        """Send the body to those tasks of this route that are open."""
-        route = [task for task in route if self._knowledge.is_open[task]]
-        if route != self.body.route:
-            self.body.follow(route, self._knowledge)
+        self._navigator.drive(route)
 
     def _show_claims(self) -> None:
         """Set `w` to the tasks that the robot is serving or has in its route."""

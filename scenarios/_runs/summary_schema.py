@@ -156,6 +156,8 @@ class _Finished(_Opening, _Judged):
             raise ValueError("the counts of agents and tasks do not fit their names")
         if list(self.allocation) != self.task_names:
             raise ValueError("the allocation does not list the tasks")
+        if not (self.equilibrium or self.mission):
+            raise ValueError("it has neither an equilibrium nor routes")
         return self
 
 

@@ -137,14 +137,14 @@ def validate(raw: Mapping[str, Any]) -> Settings:
         # A misspelt key also makes the right one go missing, so it is the more useful to hear of.
         first = min(error.errors(), key=lambda problem: problem["type"] != "extra_forbidden")
         raise _reword(first) from None
-    if "mission" in raw and settings.mission is None:
-        raise SettingError("mission", "must be a table, not None")
     if "periods" in raw and "duration" in raw:
         raise SettingError("duration", "cannot stand beside periods; keep one")
     if settings.algorithm.period == "none" and settings.duration is None:
         problem = 'a run with no periods needs a length; set duration = "5s", say'
         raise SettingError("algorithm.period", problem)
     for section, groups in ALTERNATIVES.items():
+        if raw.get(section, {}) is None:
+            raise SettingError(section, "must be a table, not None")
         present = ([key for key in group if key in raw.get(section, {})] for group in groups)
         given = [keys[0] for keys in present if keys]
         if len(given) > 1:

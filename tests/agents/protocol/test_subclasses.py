@@ -1,11 +1,13 @@
+import copy
 from collections import Counter
+from dataclasses import replace
 
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import allocsim.agents
-from allocsim.agents import DPBRAG
+from allocsim.agents import CBBA, DPBRAG
 from allocsim.scenarios import InputError, run
 from support import faulty_scenarios
 
@@ -62,3 +64,21 @@ def test_a_subclass_gets_every_tick_with_its_mail_and_both_kinds_of_options():
 def test_an_option_cannot_take_the_place_of_one_of_its_parents():
     with pytest.raises(InputError, match=r"options\.steps: its parent class uses this name"):
         run(algorithm=type("Child", (DPBRAG,), {}), settings={"algorithm.options.steps": 3})
+
+
+def test_a_step_of_a_shallow_copy_leaves_cbba_as_it_was():
+    class LooksAhead(CBBA):
+        def reset(self, epoch, z):
+            super().reset(epoch, z)
+            copy.copy(self).step(z, [])
+
+    assert run("table-1", algorithm=LooksAhead).digest == run("table-1", algorithm=CBBA).digest
+
+
+def test_cbba_keeps_to_a_capacity_that_a_subclass_lowers_within_a_period():
+    class Modest(CBBA):
+        def reset(self, epoch, z):
+            super().reset(epoch, z)
+            self.me = replace(self.me, capacity=1)
+
+    assert run(rewards=[[3, 5, 4]], algorithm=Modest, periods=1).weights.tolist() == [[0, 1, 0]]

@@ -1,7 +1,10 @@
 """Plug-ins on missions: those that plan through `me.robot`, and those that know only tables."""
 
+import copy
 import math
+import threading
 
+import numpy as np
 import pytest
 from driving import outcome, row
 
@@ -127,13 +130,15 @@ def test_is_open_is_replaced_just_when_a_task_opens_or_closes():
 def planner():
     tasks = [row("p", 3, service=1), row("q", 6, earliest=9), row("r", 1, latest=1)]
     tasks += [row("locked", 2, needs="key"), row("later", 2, appears=5)]
-    return robot_of(row("a", 0, end_x=8, end_y=0), tasks, rewards__capacity=2).planner(0.1, since=3)
+    return robot_of(row("a", 0, end_x=8, end_y=0), tasks, rewards__capacity=2).planner(
+        0.1, since=-1
+    )
 
 
 def test_a_planner_schedules_a_route(planner):
     schedule = planner.schedule((0, 1))
     assert (schedule.arrivals, schedule.starts, schedule.travel_time) == ([3, 7, 11], [3, 9], 8)
-    assert (schedule.pays, schedule.is_feasible) == (pytest.approx([1, math.exp(-0.6)]), True)
+    assert (schedule.pays, schedule.is_feasible) == (pytest.approx(np.exp([-0.4, -1.0])), True)
     assert planner.travel_times([1]).tolist() == [[0, 6, 8], [6, 0, 2], [8, 2, 0]]
 
 
@@ -150,7 +155,7 @@ def test_a_planner_keeps_every_rule(planner, route, part):
 def test_a_planner_tries_all_other_tasks_or_those_that_it_is_given(planner):
     every, some = planner.insertions([0]), planner.insertions([0], [2])
     assert (every.tasks.tolist(), some.tasks.tolist()) == ([1, 2], [2])
-    assert some.gains.tolist() == every.gains[:, 1:].tolist() == [[math.exp(0.2)], [-math.inf]]
+    assert some.gains.tolist() == every.gains[:, 1:].tolist() == [[math.exp(-0.2)], [-math.inf]]
     assert planner.insertions([0], []).gains.shape == (2, 0)
     assert (planner.insertions([0, 1]).gains == -math.inf).all()
 
@@ -177,3 +182,31 @@ def test_a_planner_refuses_other_bad_arguments(planner):
     for arguments in ([-1], [math.nan], [math.inf], [1, math.nan]):
         with pytest.raises(ValueError, match="must be a finite number"):
             robot.planner(*arguments)
+
+
+def test_a_copy_of_the_robot_does_not_take_the_algorithm_with_it():
+    class Copying(OwnShare):
+        def reset(self, epoch, z):
+            self.lock = threading.Lock()  # which cannot be copied
+            assert copy.deepcopy(self.me.robot).tasks() == self.me.robot.tasks()
+            super().reset(epoch, z)
+
+    assert outcome(ROBOTS, TASKS, Copying, execute=False)["done"] == 3
+
+
+@pytest.mark.parametrize("method", ["schedule", "feasible_part", "insertions", "travel_times"])
+@pytest.mark.parametrize("route", [[1.0], np.array([1.0, 0.0]), np.array([True, False])])
+def test_a_planner_refuses_a_route_of_floats_or_a_mask(planner, method, route):
+    with pytest.raises(TypeError, match="integer"):
+        getattr(planner, method)(route)
+
+
+def test_a_planner_takes_any_collection_of_tasks_and_cannot_be_altered():
+    robot = robot_of(ROBOTS[0], TASKS[:2])
+    planner = robot.planner()
+    assert planner.insertions([], robot.tasks()).tasks.tolist() == [0, 1]
+    assert list(map(type, planner.feasible_part(np.array([1, 0])))) == [int, int]
+    with pytest.raises(AttributeError):
+        planner.can_do = planner.can_do & [True, False]
+    with pytest.raises(ValueError, match="since now or earlier"):
+        robot.planner(1, since=1e4)

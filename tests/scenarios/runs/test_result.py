@@ -1,3 +1,6 @@
+import json
+import pytest
+from allocsim.scenarios import InputError, load_run, run
 import csv
 import io
 import pickle
@@ -80,3 +83,12 @@ def test_the_plot_of_a_weight_ends_at_the_final_weight():
     result = run("table-1", periods=3)
     assert 0 < result.weights[3, 4] < 1
     assert result.plot_weights("5", Figure().subplots()).lines[0].get_ydata()[-1] == result.weights[3, 4]
+
+
+def test_a_summary_that_has_lost_its_mission_is_damaged():
+    folder = run(mission={"agents": 1, "tasks": 2}, out="lost").folder
+    summary = json.loads((folder / "summary.json").read_text())
+    del summary["mission"]
+    (folder / "summary.json").write_text(json.dumps(summary))
+    with pytest.raises(InputError, match=r"is damaged: .* neither an equilibrium nor routes"):
+        load_run(folder)
