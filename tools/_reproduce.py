@@ -63,7 +63,7 @@ def example_4_5(_: Path) -> Iterator[Claim]:
     f = [[0.5, 0.7], [0.5, 0.3]]
     yield equal(where, "optimal partitions", "(ab,∅) (b,a)", written(games.optimal_partitions(f)))
     yield equal(where, "equilibria", "(ab,a) (ab,∅) (b,a)", written(games.equilibria(f)))
-    grid = [np.reshape(cells, (2, 2)) / 4 for cells in np.ndindex(5, 5, 5, 5)]
+    grid = [np.reshape(cells, (2, 2)) / 4 for cells in np.ndindex(5, 5, 5, 5)]  # in quarters
     stated = [W[:, 0].max() == 1 and W[:, 1].tolist() == [1, 0] for W in grid]  # by the paper
     agreeing = sum(games.is_equilibrium(f, W) == it for W, it in zip(grid, stated, strict=True))
     yield equal(where, "weight equilibria, on a grid", "625 of 625", f"{agreeing} of {len(grid)}")

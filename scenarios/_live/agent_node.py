@@ -26,7 +26,7 @@ from allocsim.scenarios._settings import Rewards
 
 _MOST_LATE_SHARE = 0.05
 _FEW_LATE_TICKS = 20
-_MOST_EARLY = 256  # frames
+_MOST_EARLY_FRAMES = 256  # that are kept until the algorithm exists
 
 
 class Conditions(NamedTuple):
@@ -66,14 +66,14 @@ class AgentNode(Node):
         self.orders: deque[Callable[[], None]] = deque()  # from any thread, to be done in this one
         self._guard: Guard | None = None
         self._recorded_weights: object = None
-        self._early: deque[Arrival] = deque(maxlen=_MOST_EARLY)
-        self._is_too_slow = self._has_objected = self._withholds = False
+        self._early_arrivals: deque[Arrival] = deque(maxlen=_MOST_EARLY_FRAMES)
+        self._is_too_slow = self._has_warned_of_drops = self._withholds = False
         self._sign = -1.0 if self.part.rewards["costs"] else 1.0
         neighbours, count = self.spec.neighbours, self.spec.agents
         models, plain = self.models, LinkModel()
         listeners = {n.name: n.index for n in neighbours if n.listens}
         senders = {n.index: (n.name, models.get(n.index, plain)) for n in neighbours if n.sends}
-        self.port = UdpPort(self.endpoint, self.log, listeners, senders, count, self._vet)
+        self.port = UdpPort(self.endpoint, self.log, listeners, senders, count, self._why_drop)
         self.agent = agent = self._build_agent()
         self.time.set_paused = lambda is_paused: agent.pause() if is_paused else agent.resume()
         if self.origin is None:  # an earlier life may have been given other rewards
@@ -97,9 +97,9 @@ class AgentNode(Node):
         options = Rewards(**part.rewards)
         row, rng = self._as_rewards(part.row), partial(stream, part.seed, "estimate")
         rewards = stream_of(options.estimate or "exact", options, row, errors, rng)
-        return Agent(self._guarded, me, part.config, rewards, self.port, self.log, part.tasks)
+        return Agent(self._make_guard, me, part.config, rewards, self.port, self.log, part.tasks)
 
-    def _guarded(self, me: Briefing) -> Guard:
+    def _make_guard(self, me: Briefing) -> Guard:
         def on_trouble(problem: str) -> None:
             self.endpoint.reject("wrong-shape", problem=self._warn_once(problem))
 
@@ -107,20 +107,19 @@ class AgentNode(Node):
         self._guard = self._guard or guard  # a withholder makes a second, which hears nothing
         return guard
 
-    def _vet(self, sender: str, epoch: int, message: object) -> str | None:
-        """Return the reason to drop a message, if the algorithm cannot take it."""
+    def _why_drop(self, sender: str, epoch: int, message: object) -> str | None:
         problem = self._guard.objection(sender, epoch, message) if self._guard else None
         return self._warn_once(problem) if problem else None
 
     def _warn_once(self, problem: str) -> str:
         """Pass a problem on, and warn of the first, since the user's algorithm may cause it."""
-        if not self._has_objected:
-            self._has_objected = True
+        if not self._has_warned_of_drops:
+            self._has_warned_of_drops = True
             name = quote(self.spec.name)
             self._warn(f"agent {name} drops messages on which its algorithm raises {problem}")
         return problem
 
-    def _as_rewards(self, row: list[float | None]) -> Row:
+    def _as_rewards(self, row: list[float | None]) -> Row:  # negates costs; None is -inf
         return np.array([-np.inf if value is None else self._sign * value + 0.0 for value in row])
 
     def set_row(self, row: list[float | None]) -> None:
@@ -153,11 +152,12 @@ class AgentNode(Node):
         if self._guard or arrival.peer.index == self.spec.agents:
             self.port.deliver(arrival)
         else:
-            self._early.append(arrival)
+            self._early_arrivals.append(arrival)
 
     def poll(self) -> bool:
-        while self._early and self._guard:
-            self.port.deliver(self._early.popleft())
+        """Deliver early messages, obey orders, record claims, and warn once of many late ticks."""
+        while self._early_arrivals and self._guard:
+            self.port.deliver(self._early_arrivals.popleft())
         while self.orders:
             self.orders.popleft()()
         self._record_claims()

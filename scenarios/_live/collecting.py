@@ -28,7 +28,7 @@ def collect(
     found = _specs(paths)
     specs = [spec for _, (_, spec) in sorted(found.items()) if spec.part]
     recorded = [Life.all_in(folder, index) for index, (folder, _) in found.items()]
-    lives = _aligned([own for own in recorded if own])
+    lives = _on_one_clock([own for own in recorded if own])
     agents = [life for life in lives if life.index < len(specs)]
     if not agents:
         raise InputError("no agent has run in these folders; run `allocsim agent` on each first")
@@ -40,14 +40,14 @@ def collect(
     elapsed = max(1, end - min(life.began for life in lives))
     periods = ceil_div(elapsed, specs[0].period_time)
     length = {"duration": format_duration(elapsed)} if specs[0].duration else {"periods": periods}
-    scenario = Scenario("collected", _scenario_of(specs) | length)
+    scenario = Scenario("collected", _scenario_settings_from(specs) | length)
     scenario = scenario.with_settings("--algorithm", algorithm_settings(algorithm))
     # The run's last period ends when the run does.
     timing = make_plan(scenario).timing
     shift = timing.end - end
     for life in lives:
         life.offset += shift
-    outages = [each for spec in specs for each in _outages(spec, agents, end + shift)]
+    outages = [each for spec in specs for each in _downtime_as_faults(spec, agents, end + shift)]
     plan = make_plan(scenario.with_settings("collect", {"fault": outages}))
     plan = replace(plan, notes=[], timing=timing)
     level = min((life.status["log_level"] for life in lives), key=get_args(LogLevel).index)
@@ -60,8 +60,8 @@ def _specs(paths: Sequence[Path]) -> dict[int, tuple[Path, Spec]]:
     for path in paths:
         for folder in sorted(file.parent for file in path.glob(f"*/{SPEC}")) or [path]:
             spec = Spec.read(folder)
-            other, known = found.get(spec.index) or next(iter(found.values()), (folder, spec))
-            if known.deployment != spec.deployment:
+            other, other_spec = found.get(spec.index) or next(iter(found.values()), (folder, spec))
+            if other_spec.deployment != spec.deployment:
                 raise InputError(f"{other} and {folder} are of different deployments; give one's")
             if spec.index in found and not other.samefile(folder):
                 raise InputError(f"{other} and {folder} are both of {quote(spec.name)}; give one")
@@ -75,7 +75,7 @@ def _specs(paths: Sequence[Path]) -> dict[int, tuple[Path, Spec]]:
     return found
 
 
-def _aligned(of_processes: Sequence[Sequence[Life]]) -> list[Life]:
+def _on_one_clock(of_processes: Sequence[Sequence[Life]]) -> list[Life]:
     """Return each process's last life, and all the lives that met those, on one clock.
 
     The first of a group that met is placed by its machine's time of day, and the others by the
@@ -103,19 +103,22 @@ def _aligned(of_processes: Sequence[Sequence[Life]]) -> list[Life]:
 
 
 def _end_of_run(lives: Sequence[Life], period: int) -> int:
-    """Return when the run ended: the earliest of the last agents' ends that lie close together."""
-    lasts = sorted({life.index: life for life in lives}.values(), key=lambda life: -life.ended)
+    """Return when the run ended: at the earliest stop among the agents that lasted to its end.
+
+    Going back from the latest stop, any agent beyond a long gap is taken to have gone down.
+    """
+    last_lives = {life.index: life for life in lives}.values()
+    latest, *earlier = sorted(last_lives, key=lambda life: -life.ended)
     gap_if_stopped, gap_if_killed = max(1.5 * period, SECOND), max(period, 0.6 * SECOND)
-    end = lasts[0].ended
-    for life in lasts[1:]:
+    end = latest.ended
+    for life in earlier:
         if end - life.ended > (gap_if_stopped if life.status.get("has_stopped") else gap_if_killed):
             break
         end = life.ended
     return end
 
 
-def _outages(spec: Spec, lives: Sequence[Life], end: int) -> Iterator[dict[str, Any]]:
-    """Yield the faults that stand for the times at which an agent did not run."""
+def _downtime_as_faults(spec: Spec, lives: Sequence[Life], end: int) -> Iterator[dict[str, Any]]:
     down_since: int | None = None
     for life in (life for life in lives if life.index == spec.index):
         if down_since is None and life.began > 0:
@@ -128,8 +131,7 @@ def _outages(spec: Spec, lives: Sequence[Life], end: int) -> Iterator[dict[str, 
         yield {"kind": "crash", "agent": spec.name, "at": format_duration(down_since or 0)}
 
 
-def _scenario_of(specs: Sequence[Spec]) -> dict[str, Any]:
-    """Rebuild the settings of the whole scenario from the agents' specs."""
+def _scenario_settings_from(specs: Sequence[Spec]) -> dict[str, Any]:
     parts = [spec.part for spec in specs if spec.part]
     raw = copy.deepcopy(specs[0].settings)
     rewards = parts[0].rewards | {

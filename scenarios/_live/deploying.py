@@ -31,7 +31,7 @@ from allocsim.scenarios._settings import FORMAT
 
 SPEC, KEY = "agent.json", "key"
 _OF_ALGORITHM = {"name", "agents", "period", "window"}
-_SLACK = 20 * MILLISECOND
+_SLACK = 20 * MILLISECOND  # by which a real agent may be late
 KEY_BYTES = 32
 
 
@@ -200,7 +200,7 @@ def write_specs(plan: Plan, addresses: Sequence[Address], parent: Path) -> list[
             period_time=plan.timing.period_time,
             periods=plan.timing.periods,
             duration=plan.timing.duration,
-            part=_part(plan, index) if index < count else None,
+            part=_private_part(plan, index) if index < count else None,
         )
         folder.mkdir(mode=0o700, parents=True)
         (folder / SPEC).write_text(spec.model_dump_json(indent=1) + "\n", encoding="utf-8")
@@ -227,7 +227,7 @@ def _shared_settings(plan: Plan) -> dict[str, Any]:
     return {"tick": settings.tick, "algorithm": algorithm, "clocks": clocks}
 
 
-def _part(plan: Plan, index: int) -> Part:
+def _private_part(plan: Plan, index: int) -> Part:
     me, problem = brief(plan, index), plan.problem
     rewards = plan.settings.rewards.model_dump(include={"noise", "ticks_per_sample"})
     errors = problem.sample_errors if plan.estimate == "recorded" else None
@@ -284,7 +284,7 @@ def resolved(address: Address, family: socket.AddressFamily) -> tuple[socket.Add
 def read_key(folder: Path) -> bytes:
     path = folder / KEY
     try:
-        is_exposed = os.name == "posix" and path.stat().st_mode & 0o077
+        is_exposed = os.name == "posix" and path.stat().st_mode & 0o077  # any access by others
         key = bytes.fromhex(path.read_text(encoding="ascii"))
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}; copy the whole folder") from None

@@ -36,7 +36,7 @@ def write_live_run(lives: list[Life], changes: list[Change], folder: RunFolder) 
         for record in course.judge_periods():
             folder.add_period(record)
     result = result_of(course.final_state())
-    result.summary["live"] = course.figures(lives)
+    result.summary["live"] = course.live_section(lives)
     _write_measured(folder.plan, lives, folder.path)
     folder.finish(result)
     return result
@@ -51,7 +51,7 @@ def _write_logs(lives: list[Life], changes: list[Change], folder: RunFolder) -> 
         change.announce(agents, coordinator)
     for index, name in enumerate(names):
         log = folder.log_for(index if index < len(agents) else None, name)
-        own = [_in_order(life) for life in lives if life.index == index]
+        own = [_events_in_order(life) for life in lives if life.index == index]
         for event in heapq.merge(faults[index], *own, key=itemgetter("time_ms")):
             if event["event"] not in ("fault", "fault-end"):
                 log.epoch = event["epoch"]
@@ -60,7 +60,7 @@ def _write_logs(lives: list[Life], changes: list[Change], folder: RunFolder) -> 
             log.write(event["level"], time, event["event"], details)
 
 
-def _in_order(life: Life) -> Iterator[Event]:
+def _events_in_order(life: Life) -> Iterator[Event]:
     """Yield a process's events on the run's clock, in time order."""
     waiting: list[tuple[float, int, Event]] = []
     for number, event in enumerate(life.events()):
@@ -121,10 +121,10 @@ class _Course:
     def _entries(self, life: Life) -> Iterator[_Entry]:
         """Yield a process's journal. A last period that it commits a little late still counts."""
         timing, now = self._plan.timing, life.began
-        is_lenient = life.status["shares_clock"] and not timing.is_cut_short
+        counts_late_claims = life.status["shares_clock"] and not timing.is_cut_short
         for record in life.claims():
             now = max(now, record["time"] + life.offset)
-            yield _Entry(min(now, timing.end) if is_lenient else now, record, life)
+            yield _Entry(min(now, timing.end) if counts_late_claims else now, record, life)
 
     def _forget_claims(self, change: Change) -> None:
         """Drop the claims of a process that was killed, which could not say so itself."""
@@ -153,8 +153,7 @@ class _Course:
             self._spans[record["epoch"]] = min(first, began), max(last, news)
         self._latest[life.path] = entry
 
-    def figures(self, lives: list[Life]) -> dict[str, Any]:
-        """Return the `live` section of the summary."""
+    def live_section(self, lives: list[Life]) -> dict[str, Any]:
         ticks = sum(life.status.get("ticks", 0) for life in lives)
         rejected = sum((Counter(life.status["rejected"]) for life in lives), Counter[str]())
         to_agree = [last - first for first, last in self._spans.values() if first <= last]
@@ -166,6 +165,7 @@ class _Course:
         }
 
     def final_state(self) -> FinalState:
+        """Add up the processes' traffic. What no process accounts for was lost on the network."""
         traffic, latest = Traffic(), {life.index: life for life in self._lives}
         for life in self._lives:
             own = life.status["traffic"]
@@ -183,14 +183,14 @@ class _Course:
 def _evidence(life: Life) -> Evidence:
     """Restore an agent's evidence from its JSON, which has null for -inf."""
 
-    def row(values: Any) -> Any:
+    def as_array(values: Any) -> Any:
         if isinstance(values, list) and all(isinstance(v, int | float | None) for v in values):
             return np.array([-np.inf if v is None else v for v in values], dtype=float)
         return values
 
     seen = life.status["evidence"]
-    estimates = row(seen["first_estimate"]), row(seen["last_estimate"])
-    state = {key: row(value) for key, value in seen["state"].items()}
+    estimates = as_array(seen["first_estimate"]), as_array(seen["last_estimate"])
+    state = {key: as_array(value) for key, value in seen["state"].items()}
     return Evidence(seen["ticks"], seen["last_news"] + life.offset, *estimates, state)
 
 

@@ -20,7 +20,7 @@ from allocsim.scenarios._live.journal import Journal
 
 _GREETING_TIME = 0.15  # seconds before the first tick
 _STATUS_EVERY = 500 * MILLISECOND
-_PATIENCE = 3 * SECOND
+_SILENCE_BEFORE_WARNING = 3 * SECOND
 _PUT_OFF_EVERY = 50 * MILLISECOND
 _COORDINATOR_POLL = 0.02  # seconds
 
@@ -50,7 +50,7 @@ class Node:
         peers = {each.index: resolved(each.address, family)[1] for each in spec.neighbours}
         if _is_loopback(own) and not all(map(_is_loopback, peers.values())):
             self._warn(f"{spec.address.host} is {own[0]} here, which other machines cannot reach")
-        self._udp = _listening(spec, family, own)
+        self._udp = _listening_socket(spec, family, own)
         tick = spec.part.config.clock.real_tick if spec.part else spec.period_time
         self.time = RealTime(origin or time.monotonic() + _GREETING_TIME, tick)
         try:
@@ -63,9 +63,9 @@ class Node:
         self._began = max(0, self.time.now())
         self._wall_clock = time.time() - self.time.now() / SECOND
         self._status_due = self.time.now()
-        self._has_met = origin is not None
+        self._has_met_all = origin is not None
         self._last_epoch = self.endpoint.last_epoch = spec.periods
-        self._put_off_at = 0
+        self._put_off_at = 0  # when the last epoch was last raised
         self._offsets: dict[str, int] = {}
         self._has_warned = False
 
@@ -115,7 +115,7 @@ class Node:
             self._deliver(arrival)
         endpoint.greet()
         now = self.time.now()
-        if not self._has_met:
+        if not self._has_met_all:
             self._await_neighbours(now)
         if endpoint.last_epoch != self._last_epoch:
             self._last_epoch, self._put_off_at = endpoint.last_epoch, now
@@ -127,7 +127,7 @@ class Node:
         return endpoint.was_busy or now < 0
 
     def _deliver(self, arrival: Arrival) -> None:
-        self.endpoint.reject("misaddressed")
+        self.endpoint.reject("misaddressed")  # the coordinator takes no messages
 
     def _await_neighbours(self, now: int) -> None:
         """Put off the end of the run, and warn if some neighbours stay silent for long."""
@@ -141,8 +141,8 @@ class Node:
             last = endpoint.last_epoch + 1 if is_due else endpoint.last_epoch
         endpoint.last_epoch = min(max(endpoint.last_epoch, last), LAST_EPOCH)
         if not absent:
-            self._has_met = True
-        elif now > _PATIENCE and not self._has_warned:
+            self._has_met_all = True
+        elif now > _SILENCE_BEFORE_WARNING and not self._has_warned:
             self._has_warned = True
             silent = named("agent", absent)
             warning = f"nothing is heard from {silent} yet, so the run goes on until then"
@@ -151,7 +151,7 @@ class Node:
             self._warn(warning)
 
     def _is_over(self, now: int) -> bool:
-        if not self._has_met:
+        if not self._has_met_all:
             return False
         if self.spec.duration is not None:
             return now >= max(0, self._put_off_at) + self.spec.duration
@@ -180,7 +180,7 @@ def _is_loopback(address: Any) -> bool:
     return ipaddress.ip_address(address[0]).is_loopback
 
 
-def _listening(spec: Spec, family: int, address: Any) -> socket.socket:
+def _listening_socket(spec: Spec, family: int, address: Any) -> socket.socket:
     try:
         return bound_socket(family, address)
     except OSError as error:

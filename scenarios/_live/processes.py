@@ -87,6 +87,7 @@ class Processes:
                 yield process, "ended", _reaped(process.popen)
 
     def close(self) -> None:
+        """Ask each process to stop by closing its input, wait a while, and kill those left."""
         try:
             for process in self._all:
                 if process.is_paused or not process.is_ready:

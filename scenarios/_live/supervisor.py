@@ -74,7 +74,7 @@ class _Supervisor:
         self.changes: list[Change] = []
         self._plan, self._level, self._folders, self._watchers = plan, level, folders, watchers
         self._names, self._key = [*plan.problem.agents, COORDINATOR], secrets.token_bytes(KEY_BYTES)
-        self._origin, self._is_whole = float("inf"), False
+        self._origin, self._has_run_to_end = float("inf"), False
         self._running: dict[int, Process] = {}
         self._spares: dict[int, Process] = {}  # started ahead, since Python takes a while to load
         self._unplanned: list[Fault] = []
@@ -86,7 +86,7 @@ class _Supervisor:
         """Return the plan as far as it was run, with the crashes that nobody planned."""
         plan = replace(self._plan, faults=[*self._plan.faults, *self._unplanned])
         periods = max(1, min(self._now // plan.timing.period_time, plan.timing.periods))
-        return plan if self._is_whole else plan.stopped_after(periods)
+        return plan if self._has_run_to_end else plan.stopped_after(periods)
 
     @property
     def _now(self) -> int:
@@ -97,27 +97,27 @@ class _Supervisor:
         everyone = range(len(self._folders))
         self._spares = {at: self._spawn(at) for at in everyone}
         first, schedule = dict(self._spares), list(schedule_of(self._plan))
-        born_down = {at for c in schedule if c.time == 0 for at in self._killed(c.fault)}
-        later = {at: self._spawn(at) for at in self._restarts_due if at not in born_down}
+        down_at_start = {at for c in schedule if c.time == 0 for at in self._killed(c.fault)}
+        later = {at: self._spawn(at) for at in self._restarts_due if at not in down_at_start}
         while not all(process.is_ready for process in (*first.values(), *later.values())):
-            self._attend(1.0)
+            self._handle_reports(1.0)
         self._origin = time.monotonic() + _SECONDS_TO_GREET + _SECONDS_TO_GREET_EACH * len(everyone)
         while schedule and schedule[0].time == 0:
-            self._note(schedule.pop(0))
+            self._record_change(schedule.pop(0))
         for at in everyone:
-            self._review(at, later.get(at))
+            self._enforce_faults(at, later.get(at))
         for change in schedule:
             while (wait := change.time / SECOND + self._origin - time.monotonic()) > 0:
-                self._attend(wait)
-            self._note(change)
+                self._handle_reports(wait)
+            self._record_change(change)
             for at in change.fault.agents or self._killed(change.fault):
-                self._review(at)
+                self._enforce_faults(at)
         end = self._origin + self._plan.timing.end / SECOND
         while (wait := end + _SECONDS_TO_FINISH - time.monotonic()) > 0 and (
             time.monotonic() < end or any(not each.is_paused for each in self._running.values())
         ):
-            self._attend(min(wait, 0.1))
-        self._is_whole = True
+            self._handle_reports(min(wait, 0.1))
+        self._has_run_to_end = True
 
     def _spawn(self, index: int) -> Process:
         name = self._plan.roles[index].name if index < len(self._plan.roles) else None
@@ -129,7 +129,7 @@ class _Supervisor:
             return (len(self._plan.roles),)
         return fault.agents if fault.stops_agents and fault.kind != "pause" else ()
 
-    def _note(self, change: Change) -> None:
+    def _record_change(self, change: Change) -> None:
         fault = change.fault
         self.changes.append(change)
         self._faults.apply(change)
@@ -138,8 +138,8 @@ class _Supervisor:
         who = self._names[fault.agents[0]] if len(fault.agents) == 1 else ""
         self._watchers.tell(change.time, who, "fault" if change.begins else "fault-end", fault.kind)
 
-    def _review(self, index: int, next_spare: Process | None = None) -> None:
-        """Bring one process into line with the faults that are active."""
+    def _enforce_faults(self, index: int, next_spare: Process | None = None) -> None:
+        """Kill, start, pause or instruct one process, as the active faults require."""
         if any(index in self._killed(fault) for fault in self._faults.active):
             if index in self._running:
                 killed = self._running.pop(index).popen
@@ -148,7 +148,7 @@ class _Supervisor:
             return
         if index not in self._running and index in self._spares:
             process = self._running[index] = self._spares.pop(index)
-            process.order(Start(self._key, self._level, self._origin, self._models(index)))
+            process.order(Start(self._key, self._level, self._origin, self._models_into(index)))
             self._watchers.tell(self._now, self._names[index], "process", process.popen.pid)
             if self._restarts_due[index]:
                 self._spares[index] = next_spare or self._spawn(index)
@@ -158,21 +158,20 @@ class _Supervisor:
             process.set_paused("pause" in kinds)
             if not process.is_paused:  # or its pipe could fill
                 row = as_row(self._faults.reported[index])
-                process.order(Conditions(row, self._link_faults(index), "withhold" in kinds))
+                process.order(Conditions(row, self._faults_into(index), "withhold" in kinds))
 
-    def _models(self, index: int) -> dict[int, LinkModel]:
+    def _models_into(self, index: int) -> dict[int, LinkModel]:
         topology, resets = self._plan.topology, self._plan.settings.coordinator
         models = {a: topology.model_of((a, b)) for a, b in topology.graph.edges if b == index}
         return models | {topology.graph.size: LinkModel(parse_delay(resets.delay), resets.loss)}
 
-    def _link_faults(self, index: int) -> dict[int, tuple[LinkFault, ...]]:
+    def _faults_into(self, index: int) -> dict[int, tuple[LinkFault, ...]]:
         senders = [a for a, b in self._plan.topology.graph.edges if b == index]
         active = [(f.link_fault, f.covers) for f in self._faults.active if f.link_fault]
         return {a: tuple(each for each, covers in active if covers((a, index))) for a in senders}
 
-    def _attend(self, seconds: float) -> None:
-        """Wait up to this long for the processes' reports, and act on them."""
-        for process, kind, content in self.processes.reports(seconds):
+    def _handle_reports(self, wait_seconds: float) -> None:
+        for process, kind, content in self.processes.reports(wait_seconds):
             name = self._names[process.index]
             if kind == "ready":
                 process.is_ready = True
@@ -186,7 +185,7 @@ class _Supervisor:
                 raise OSError(f"the process of {quote(name)} failed: {content}")
             elif self._running.get(process.index) is process:
                 del self._running[process.index]
-                if content:
+                if content:  # the exit status of a process that has ended
                     self._note_death(process.index, content)
 
     def _note_death(self, index: int, status: int) -> None:
@@ -197,4 +196,4 @@ class _Supervisor:
         if index < len(self._plan.roles):
             fault = Fault("crash", now, None, {"agent": name}, (index,))
         self._unplanned.append(fault)
-        self._note(Change(now, fault, True))
+        self._record_change(Change(now, fault, True))

@@ -91,7 +91,7 @@ def _reward_settings(rewards: Any) -> dict[str, object]:
         return _frame_settings(rewards)
     is_numeric = isinstance(rewards, np.ndarray) and rewards.dtype.kind in "buif"
     if is_numeric or hasattr(rewards, "tocoo"):
-        return {"rewards.file": _array_file("rewards", rewards)}
+        return {"rewards.file": _as_npy_or_mtx("rewards", rewards)}
     if isinstance(rewards, Mapping):
         return {"rewards.file": _json("rewards.json", rewards), "rewards.layout": "agents-in-rows"}
     return {"rewards.values": as_setting(rewards)}
@@ -118,14 +118,14 @@ def _table_setting(name: str, table: Any) -> object:
 def _graph_settings(graph: Any) -> dict[str, object]:
     """Convert a networkx graph, a square matrix, or a list of edges."""
     if hasattr(graph, "is_directed"):
-        return {"network.graph": _node_link(graph)}
+        return {"network.graph": _as_node_link_json(graph)}
     is_square = isinstance(graph, np.ndarray) and graph.ndim == 2 and len(graph) == len(graph.T)
     if is_square or hasattr(graph, "tocoo"):
-        return {"network.graph": _array_file("graph", graph)}
+        return {"network.graph": _as_npy_or_mtx("graph", graph)}
     return {"network.edges": as_setting(graph)}
 
 
-def _node_link(graph: Any) -> InputFile:
+def _as_node_link_json(graph: Any) -> InputFile:
     try:
         limits.check_size(len(graph))
     except ValueError as error:
@@ -164,8 +164,7 @@ def _is_row_numbers(index: Any) -> bool:
     return index.name is None and index.dtype.kind in "iu"
 
 
-def _array_file(stem: str, array: Any) -> InputFile:
-    """Save a numpy array as .npy, and one of scipy's sparse arrays as Matrix Market."""
+def _as_npy_or_mtx(stem: str, array: Any) -> InputFile:
     file = io.BytesIO()
     if isinstance(array, np.ndarray):
         np.save(file, np.ma.filled(array.astype(float), np.nan), allow_pickle=False)

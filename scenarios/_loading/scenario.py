@@ -135,6 +135,7 @@ class Scenario:
         return f"{self.source.file.where(line_of(self.source, key))}: {dotted(key)}"
 
     def override_of(self, key: Key) -> Override | None:
+        """Return the latest override of this key, of a table around it, or of a key inside it."""
         for override in reversed(self.overrides):
             shared = min(len(key), len(override.key))
             if key[:shared] == override.key[:shared]:

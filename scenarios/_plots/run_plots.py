@@ -19,7 +19,7 @@ Spots = dict[int, Any]  # x and y of each agent that is drawn
 _TIME = "virtual time (ms)"
 BLUE, RED, ORANGE = COLOURS[0], COLOURS[1], COLOURS[4]
 _MOST_RESETS, _MOST_NAMED, _MOST_TASKS_IN_A_NAME = 100, 30, 3
-_MOST_POINTS, _MOST_TALKERS, _MOST_MESSAGES = 4000, 24, 5000
+_MOST_POINTS, _MOST_AGENT_ROWS, _MOST_MESSAGES = 4000, 24, 5000
 _DASHES = {"M": "-", "S": ":"}
 _FATES = {"delivered": ("0.7", "-"), "stale": (ORANGE, "--"), "lost": (RED, ":")}
 
@@ -46,7 +46,7 @@ def plot_value(axes: Axes, summary: dict[str, Any], name: str, best: Sequence[fl
 
 
 def plot_task(axes: Axes, plan: Plan, task: int, agents: Sequence[int], names: str) -> Axes:
-    """Run a plan, and plot some agents' values for a task. `names` is "w" or "MS"."""
+    """Run a plan, and plot agents' weights for a task (`names` "w"), or their M and S ("MS")."""
     recorder = TaskRecorder(plan, {task: agents}, _MOST_POINTS)
     simulation = insight.observed(plan, [recorder], agents)
     simulation.run()
@@ -96,7 +96,6 @@ def plot_graph(axes: Axes, plan: Plan, time: int) -> Axes:
 
 
 def _draw_links(axes: Axes, spots: Spots, edges: set[Edge], text: str, **look: Any) -> None:
-    """Draw one line for each linked pair of agents that both have a spot."""
     pairs = sorted({(min(edge), max(edge)) for edge in edges if spots.keys() >= set(edge)})
     lines = [(spots[a], spots[b]) for a, b in pairs]
     axes.add_collection(LineCollection(lines, zorder=1, label=text if lines else None, **look))
@@ -127,7 +126,7 @@ def _draw_agents(axes: Axes, spots: Spots, simulation: Simulation) -> None:
 
 def plot_messages(axes: Axes, plan: Plan, period: int) -> Axes:
     """Run a plan, and draw each message of a period from its sender's row to its receiver's."""
-    agents = insight.neighbourhood(plan.topology.graph, 0, _MOST_TALKERS)
+    agents = insight.neighbourhood(plan.topology.graph, 0, _MOST_AGENT_ROWS)
     recorder = MessageRecorder(plan, agents, [period], _MOST_MESSAGES)
     insight.observed(plan, [recorder], agents).run()
     row = {agent: at for at, agent in enumerate(agents)}

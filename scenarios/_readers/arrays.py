@@ -26,13 +26,13 @@ def read_npy(source: Source) -> Table:
             shape, is_by_columns, dtype = read_header(file)
         except (TokenError, SyntaxError, TypeError):
             raise ValueError("the header of this .npy file is damaged; save it again") from None
-        if len(shape) != 2 or dtype.kind not in "buif" or min(shape) < 1:
+        if len(shape) != 2 or dtype.kind not in "buif" or min(shape) < 1:  # bool, int or float
             raise ValueError(f"needs rows and columns of numbers, not {dtype} of shape {shape}")
         source.check_count(math.prod(shape), limits.REWARDS, "values")
         # Not copied, since the array may yet be refused for its size.
         cells = np.frombuffer(source.data, dtype, math.prod(shape), file.tell())
     has_more = file.tell() + cells.nbytes < len(source.data)
-    source.ledger.enter("further array", [2] if has_more else [])
+    source.ledger.enter("further array", [2] if has_more else [])  # the second, by its number
     return cells.reshape(shape, order="F" if is_by_columns else "C")
 
 

@@ -26,8 +26,8 @@ _UNIX_TOTALS = re.compile(r"[^\d=:]*(\d{1,12})[^\d=:]*?[,，、] ?\D*(\d{1,12})\
 _WINDOWS_TOTALS = re.compile(r"[^=]*\D= ?(\d{1,12})[,，、][^=]*= ?\d+([,，、]|$)")
 _HEADING = re.compile(r"PING6?[ (]")
 _SHELL = re.compile(r"(PS )?[A-Za-z]:\\.*>|\S*[$#%>]( |$)|\^C|\w+[-+]C$|ping6? ", re.I)
-_WRAP = 2**16
-_FAR = 1000  # from all its neighbours, a reply's number is that of another run
+_WRAP = 2**16  # ping numbers its requests in 16 bits
+_FAR = 1000  # a reply whose number is this far from all its neighbours is of another run
 
 
 class _Samples(NamedTuple):
@@ -142,7 +142,7 @@ def _runs(source: Source) -> list[_Run]:
             if "DUP!" in text or not value >= 0:
                 source.ledger.enter("line", [line])
             else:
-                value /= 2 if time[1] == "<" else 1
+                value /= 2 if time[1] == "<" else 1  # "<1ms" counts as half of that
                 run.requests.append(_Request(line, int(number[1]) if number else None, value))
         elif number:
             run.requests.append(_Request(line, int(number[1]), None))
@@ -152,7 +152,7 @@ def _runs(source: Source) -> list[_Run]:
             runs[-1].sent = int(totals[1])
             if totals.re is _UNIX_TOTALS:  # Windows counts "unreachable" as a reply
                 runs[-1].received = int(totals[2])
-        elif text and not (is_heading or _is_frame(text)):
+        elif text and not (is_heading or _is_boilerplate(text)):
             run.other_lines.append(line)
         elif text.endswith((":", "：")) and not run.requests:  # Windows' heading
             source.ledger.enter("line", run.other_lines)
@@ -160,7 +160,7 @@ def _runs(source: Source) -> list[_Run]:
     return runs
 
 
-def _is_frame(text: str) -> bool:
+def _is_boilerplate(text: str) -> bool:
     """Tell whether a line is a heading, a statistic or the shell's prompt."""
     is_statistics = text.startswith((" ", "\t", "---")) or re.search(r"= ?[\d.,]+/[\d.,]+", text)
     return bool(text.endswith((":", "：")) or is_statistics or _SHELL.match(text))

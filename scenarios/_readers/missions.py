@@ -70,7 +70,7 @@ def sheet_of(grid: Grid, kind: str) -> Sheet:
     source, grid = grid.source, grid.with_header(True)
     most = limits.ROBOTS if kind == "agents" else limits.MISSION_TASKS
     source.check_count(grid.height, most, kind)
-    names = _names(grid)
+    names = _row_names(grid)
     places = find_places(grid, names=names)
     if places is None:
         columns = "name, x and y, or latitude and longitude"
@@ -105,7 +105,7 @@ def _end_points(grid: Grid, names: list[str], starts_are_on_earth: bool) -> dict
     return dict(zip(("end_x", "end_y"), ends.points.T.tolist(), strict=True))
 
 
-def _names(grid: Grid) -> list[str]:
+def _row_names(grid: Grid) -> list[str]:
     column = grid.titled("name", _NAME)
     if column is None:
         grid.source.note("there is no column of names, so the rows are numbered from 1.")
@@ -127,7 +127,7 @@ def _numbers(grid: Grid, column: int, key: str, names: list[str]) -> list[float]
     only, units = only.with_suffixed(_WITH_UNIT) if key in _TIMES else (only, {})
     numbers = only.numbers[:, 0] * scale
     for (row, _), unit in units.items():
-        numbers[row] = only.numbers[row, 0] * _seconds(unit)
+        numbers[row] = only.numbers[row, 0] * _seconds_in(unit)
     most = _LATEST_TIME if key in _TIMES else LARGEST_NUMBER
     for row, (number, text) in enumerate(zip(numbers.tolist(), grid.column(column), strict=True)):
         if key in ("latest", "budget") and (text.casefold() in _ENDLESS or number > most):
@@ -147,18 +147,19 @@ def _scale(grid: Grid, column: int, key: str) -> float:
     if titled is None or key in ("value", "decay") or titled[1].lower() in ("m", "m/s", "mps"):
         return 1.0
     if key in _TIMES and _WITH_UNIT.fullmatch(f"1{titled[1]}"):
-        return _seconds(titled[1])
+        return _seconds_in(titled[1])
     if key == "speed" and titled[1].lower() == "km/h":
-        return 1 / 3.6
+        return 1 / 3.6  # to metres a second
     raise grid.source.error(f"{grid.mention(column)} has an unknown unit; give metres and seconds")
 
 
-def _seconds(unit: str) -> float:
+def _seconds_in(unit: str) -> float:
     return {"min": 60.0, "h": 3600.0}.get(unit.lower()) or parse_duration(f"1{unit.lower()}") / 1e6
 
 
 @accounted
 def read_benchmark(source: Source, _: object) -> Benchmark:
+    """Read a file in Chao's or Solomon's format, whichever its first lines show."""
     source.check_format("a benchmark", ("text",))
     source.ledger.enter("line")
     rows = ((n, re.split(r"[\s;]+", text.strip(" \t;\xa0"))) for n, text in source.numbered_lines())
@@ -179,7 +180,7 @@ def _chao(source: Source, lines: list[_Line]) -> Benchmark:
     settings = (_Line(number, cells[1:]) for number, cells in lines[:3])
     (count,), (robots,), (budget,) = (_numbers_on(source, line, 1) for line in settings)
     points = [_numbers_on(source, line, 3) for line in lines[3:]]
-    _check_count(source, lines[0].number, count, len(points), 3)
+    _check_count(source, lines[0].number, count, len(points), least=3)
     if robots < 1 or robots % 1:
         raise source.error("m must be a whole number of robots from 1 up", lines[1].number)
     robot = {"x": points[0][0], "y": points[0][1], "end_x": points[-1][0], "end_y": points[-1][1]}
@@ -190,13 +191,14 @@ def _chao(source: Source, lines: list[_Line]) -> Benchmark:
 def _solomon(source: Source, lines: list[_Line]) -> Benchmark:
     """Read `id x y service value … earliest latest` for the depot, and then for each task."""
     rows = [_numbers_on(source, line, 7, or_more=True) for line in lines[2:]]
-    _check_count(source, lines[0].number, _numbers_on(source, lines[0], 4)[2] + 1, len(rows), 2)
+    _, _, task_count, _ = _numbers_on(source, lines[0], 4)
+    _check_count(source, lines[0].number, task_count + 1, len(rows), least=2)
     _, x, y, *_, budget = rows[0]
     keys = ["x", "y", "service", "value", "earliest", "latest"]
     tasks = _tasks(source, lines[3:], keys, [[*row[1:5], *row[-2:]] for row in rows[1:]])
     robot = _robot(source, lines[2].number, {"x": x, "y": y, "end_x": x, "end_y": y}, budget)
-    is_cordeau = any(number % 1 for row in rows for number in row[1:3])
-    return Benchmark(robot, None, tasks, 2 if is_cordeau else 1)
+    is_cordeau = any(number % 1 for row in rows for number in row[1:3])  # his places have fractions
+    return Benchmark(robot, None, tasks, decimals=2 if is_cordeau else 1)
 
 
 def _robot(source: Source, line: int, numbers: dict[str, float], budget: float) -> Sheet:

@@ -43,6 +43,7 @@ class _Command(NamedTuple):
 
 @accounted
 def read_motion(source: Source, options: Motion) -> NamedGraph:
+    """Read a trace of either format as a graph with no edges, whose nodes have a track."""
     if re.search(r"(?m)^\s*\$(ns_?\s|node_\()", source.start):
         names, samples = _read_ns2(source)
     else:

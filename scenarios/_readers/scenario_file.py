@@ -20,6 +20,7 @@ _STRING_OR_SPACE = re.compile(r"""("(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')|[\xa0\u2009\
 
 
 def read_scenario(source: Source) -> dict[str, Any]:
+    """Parse a scenario. An error names its line, and how to mend the likeliest slip."""
     if len(source.data) > limits.SCENARIO_BYTES:
         problem = f"over the limit of {limits.SCENARIO_BYTES >> 20} MiB for a scenario"
         raise source.error(f"{problem}; move tables into files")

@@ -143,7 +143,7 @@ class LineFile:
         self._path = path
         self._buffer_size = buffer_size
         self._lines: deque[bytes] = deque()
-        self._waiting = 0
+        self._waiting = 0  # the length of the lines that are not yet written
         self._lock = threading.Lock()
         path.touch()
 

@@ -121,7 +121,7 @@ def resolved_settings(plan: Plan) -> dict[str, Any]:
 def write_scenario(scenario: Scenario, settings: dict[str, Any], path: Path) -> None:
     """Write `settings`, with copies of the scenario's input files in a folder beside them."""
     for key, file in scenario.files.items():
-        endings = filter(None, map(safe_name, PurePath(file.name).suffixes[-2:]))
+        endings = filter(None, map(safe_name, PurePath(file.name).suffixes[-2:]))  # such as .csv.gz
         copy = PurePath("inputs", ".".join([safe_name("-".join(map(str, key))), *endings]))
         (path.parent / copy).parent.mkdir(exist_ok=True)
         (path.parent / copy).write_bytes(file.data)
@@ -163,17 +163,17 @@ def save_understood(understood: Understood, path: Path) -> None:
         arrays[name] = array
         return name
 
-    index = [[key, *_fields(value, stored)] for key, (value, _) in understood.items()]
+    index = [[key, *_kind_and_fields(value, stored)] for key, (value, _) in understood.items()]
     np.savez_compressed(path, index=np.frombuffer(json.dumps(index).encode(), np.uint8), **arrays)
 
 
 def load_understood(path: Path) -> Understood:
     with np.load(path, allow_pickle=False) as arrays:
         index = json.loads(arrays["index"].tobytes())
-        return {tuple(key): (_value(kind, fields, arrays), []) for key, kind, fields in index}
+        return {tuple(key): (_from_fields(kind, fields, arrays), []) for key, kind, fields in index}
 
 
-def _fields(value: Any, stored: Callable[[Any], str | None]) -> tuple[str, list[Any]]:
+def _kind_and_fields(value: Any, stored: Callable[[Any], str | None]) -> tuple[str, list[Any]]:
     """Return a value's kind and its fields for JSON. `stored` keeps an array, and names it."""
     match value:
         case Problem():
@@ -196,8 +196,7 @@ def _fields(value: Any, stored: Callable[[Any], str | None]) -> tuple[str, list[
     return "samples", [_delay_fields(delay), loss]
 
 
-def _value(kind: str, fields: list[Any], arrays: Mapping[str, Any]) -> object:
-    """Rebuild a value from what `_fields` gave for it."""
+def _from_fields(kind: str, fields: list[Any], arrays: Mapping[str, Any]) -> object:
     if kind == "table":
         agents, tasks, are_costs, values, errors = fields
         errors = arrays[errors] if errors else None

@@ -24,8 +24,8 @@ from allocsim.scenarios._settings import FORMAT
 from allocsim.scenarios._summary import summarise, versions
 
 _FIRST_RELEASE = "0.1.0"
-_READERS = "readers account for all of a file, and {} may be read otherwise than then"
-_REFEREE = "the referee's optimum is exact"
+_READER_FIX = "readers account for all of a file, and {} may be read otherwise than then"
+_REFEREE_FIX = "the referee's optimum is exact"
 
 
 class OutdatedError(InputError):
@@ -52,6 +52,7 @@ class SavedRun:
 
     @classmethod
     def open(cls, path: Path, algorithm: Algorithms | None = None) -> "SavedRun":
+        """Read a run folder's summary, and refuse one that is damaged or of a later format."""
         path = path.parent if path.name == SUMMARY else path
         file, remedy = path / SUMMARY, f"run {path / SCENARIO} again"
         try:
@@ -111,9 +112,9 @@ class SavedRun:
         texts = [] if plan is None or is_same_course else plan.profile.corrections()
         inputs = [name for name in self.summary["files"] if name != SCENARIO]
         if is_same_course and (self.summary["capacity"] or self.summary["costs"]):
-            texts.append(_REFEREE)
+            texts.append(_REFEREE_FIX)
         elif inputs and not texts:
-            texts.append(_READERS.format(" and ".join(inputs)))
+            texts.append(_READER_FIX.format(" and ".join(inputs)))
         return [f"A correction since allocsim {_FIRST_RELEASE}: {text}." for text in texts]
 
     @cached_property

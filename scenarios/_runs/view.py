@@ -182,13 +182,12 @@ class TableView(RunView):
         if summary["impossible_tasks"]:
             yield "Left", f"no live agent can do {named('task', summary['impossible_tasks'])}"
         yield "Nash", _describe_equilibrium(summary["equilibrium"])
-        yield self._settling()
+        yield self._describe_settling()
         over_time = summary.get("over_time")
         if over_time and (over_time["shared_ms"] or summary["faults"]):
             yield "Overall", _describe_over_time(over_time)
 
-    def _settling(self) -> Fact:
-        """Tell when the allocation last changed, and whether it has come to rest."""
+    def _describe_settling(self) -> Fact:
         summary = self.summary
         last, settled = summary["periods"][-1], summary["settled"]
         when = f"at {milliseconds(settled['time_ms'])} of {milliseconds(last['time_ms'])}"

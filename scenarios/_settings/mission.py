@@ -15,7 +15,7 @@ def _file_rows_or_count(value: object) -> object:
     return value
 
 
-def _or_random(value: object) -> object:
+def _also_random_table(value: object) -> object:
     return value if isinstance(value, dict) else _file_rows_or_count(value)
 
 
@@ -36,7 +36,7 @@ class RandomTasks(Section):
 class MissionSettings(FileOptions):
     file: Text | None = None
     agents: Annotated[Any, PlainValidator(_file_rows_or_count)] = None
-    tasks: Annotated[Any, PlainValidator(_or_random)] = None
+    tasks: Annotated[Any, PlainValidator(_also_random_table)] = None
     execute: bool | None = None
     side: Annotated[Positive, Field(le=1e9)] = 100.0  # of the square in which random places lie
     # A robot has this speed, sensing and budget unless its own row says otherwise.

@@ -136,7 +136,7 @@ def validate(raw: Mapping[str, Any]) -> Settings:
     except ValidationError as error:
         # A misspelt key also makes the right one go missing, so it is the more useful to hear of.
         first = min(error.errors(), key=lambda problem: problem["type"] != "extra_forbidden")
-        raise _reword(first) from None
+        raise _in_plain_words(first) from None
     if "periods" in raw and "duration" in raw:
         raise SettingError("duration", "cannot stand beside periods; keep one")
     if settings.algorithm.period == "none" and settings.duration is None:
@@ -152,8 +152,8 @@ def validate(raw: Mapping[str, Any]) -> Settings:
     return settings
 
 
-def _reword(problem: ErrorDetails) -> SettingError:
-    model, key = _follow(problem["loc"])
+def _in_plain_words(problem: ErrorDetails) -> SettingError:
+    model, key = _section_and_key(problem["loc"])
     kind, value = problem["type"], problem["input"]
     shown = quote(value) if isinstance(value, str) else quote(repr(value))[1:-1]
     if kind == "extra_forbidden":
@@ -172,7 +172,7 @@ def _reword(problem: ErrorDetails) -> SettingError:
     return SettingError(key, rule if kind.startswith("too_") else f"{rule}, not {shown}")
 
 
-def _follow(location: Key) -> tuple[type[BaseModel], Key]:
+def _section_and_key(location: Key) -> tuple[type[BaseModel], Key]:
     """Return the section that holds the last key, and the path without a fault's kind in it."""
     model: type[BaseModel] = Settings
     if location[0] == "fault" and len(location) > 2:

@@ -11,7 +11,7 @@ from allocsim.scenarios._common import clean_name
 
 
 def _as_list(value: object) -> object:
-    if value is False:
+    if value is False:  # as in name_column = false
         return []
     return value if isinstance(value, list) else [value]
 
@@ -31,7 +31,7 @@ def _probability(value: object) -> float:
     return float(value)
 
 
-def _ticks_or(*words: str, least: int) -> PlainValidator:
+def _ticks_or_words(*words: str, least: int) -> PlainValidator:
     def check(value: object) -> object:
         value = _as_whole(value)
         if value not in words and not (type(value) is int and value >= least):
@@ -42,7 +42,7 @@ def _ticks_or(*words: str, least: int) -> PlainValidator:
     return PlainValidator(check)
 
 
-def _column(value: object) -> object:
+def _name_or_place(value: object) -> object:
     if not (isinstance(value, str) or (type(value) is int and value > 0)):
         raise ValueError(f"{value!r} must be a name in quotes, or a place counted from 1")
     return clean_name(value) if isinstance(value, str) else value
@@ -52,7 +52,7 @@ def _skipped_rows(value: object) -> object:
     if type(value) is int and value >= 0:
         return value
     rows = value if isinstance(value, list) else [value]
-    return [_column(row) for row in rows]
+    return [_name_or_place(row) for row in rows]
 
 
 def _capacity(value: object) -> object:
@@ -80,11 +80,11 @@ Duration = Annotated[Text, readable_by(parse_duration)]
 PositiveDuration = Annotated[Text, readable_by(_positive_duration)]
 DelaySpec = Annotated[Text, readable_by(parse_delay)]
 Rate = Annotated[Text, readable_by(parse_rate)]
-Period = Annotated[int | Literal["auto", "none"], _ticks_or("auto", "none", least=1)]
-Window = Annotated[int | Literal["auto"], _ticks_or("auto", least=0)]
+Period = Annotated[int | Literal["auto", "none"], _ticks_or_words("auto", "none", least=1)]
+Window = Annotated[int | Literal["auto"], _ticks_or_words("auto", least=0)]
 Edges = list[Annotated[list[Name], Field(min_length=2, max_length=2)]]
 Encoding = Annotated[str, readable_by(_encoding)]
-Column = Annotated[int | str, PlainValidator(_column)]
+Column = Annotated[int | str, PlainValidator(_name_or_place)]
 Columns = Annotated[list[Column], BeforeValidator(_as_list)]
 SkippedRows = Annotated[int | list[int | str], PlainValidator(_skipped_rows)]
 Capacity = Annotated[Any, PlainValidator(_capacity)]

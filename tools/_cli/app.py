@@ -64,6 +64,7 @@ def allocsim(
 
 
 def main() -> None:
+    """Run the command line. SIGTERM acts like Ctrl-C, and an expected error sets the status."""
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # any name, on any terminal

@@ -100,6 +100,7 @@ class ScenarioFlags:
     assignments: Texts = optional("KEY=VALUE", "Set any scenario key. May be repeated.", "--set")
 
     def load(self) -> "Scenario":
+        """Load the scenario with the flags as overrides, and note an overruled --algorithm."""
         from allocsim.scenarios import _loading as loading
         from allocsim.scenarios._loading import SHORTCUTS, Override
         from allocsim.tools._common import parse_value, split_assignment

@@ -49,17 +49,17 @@ class ComparisonGrid(SweepGrid):
         if self.axes.keys() & {ALGORITHM, "algorithm.name"}:
             raise InputError("--vary: name the algorithms with --algorithms")
         combinations = list(itertools.product(*self.axes.values()))
-        plans = self._plan_algorithms(combinations)
+        plans = self._plans_by_algorithm(combinations)
         self.axes[ALGORITHM] = list(plans)
         self._check_size()
         points = []
         for texts, *rivals in zip(combinations, *plans.values(), strict=True):
-            fair = study_of(rivals[0].scenario).with_equal_lengths(rivals)
-            for name, plan in zip(plans, fair, strict=True):
+            equally_long = study_of(rivals[0].scenario).with_equal_lengths(rivals)
+            for name, plan in zip(plans, equally_long, strict=True):
                 points.append(self._point((*texts, name), plan))
         return points
 
-    def _plan_algorithms(self, combinations: list[tuple[str, ...]]) -> dict[str, list[Plan]]:
+    def _plans_by_algorithm(self, combinations: list[tuple[str, ...]]) -> dict[str, list[Plan]]:
         """Return a plan for each combination of values, by the name of each algorithm."""
         own = self.base.settings.algorithm.name
         keeps_own = not self.algorithms and own not in study_of(self.base).must_be_named

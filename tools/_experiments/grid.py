@@ -148,6 +148,7 @@ class SweepGrid:
         return [self._point(texts, self._plan_at(texts)) for texts in combinations]
 
     def _plan_at(self, texts: tuple[str, ...], *more: Override) -> Plan:
+        """Plan the scenario with one value of each axis. An error names those values."""
         chosen = dict(zip(self._values, texts, strict=True))
         given = ((key, self._values[key][text], text) for key, text in chosen.items())
         changes = [Override.of(key, value, f"--vary {key}={text}") for key, value, text in given]
@@ -156,8 +157,8 @@ class SweepGrid:
             plan = self.method.checked_plan(scenario)
         except InputError as error:
             where = ", ".join(f"{key}={text}" for key, text in chosen.items())
-            is_placed = not chosen or str(error).startswith(("--vary", "--require"))
-            raise InputError(str(error) if is_placed else f"with {where}: {error}") from None
+            names_its_place = not chosen or str(error).startswith(("--vary", "--require"))
+            raise InputError(str(error) if names_its_place else f"with {where}: {error}") from None
         for key, file in scenario.files.items():  # so that the next point need not read them again
             if not any(key[: len(change.key)] == change.key for change in changes):
                 self.base.files[key] = file

@@ -77,11 +77,10 @@ class _Case:
         if row["verdict"] in GOOD:
             return None
         if schedule and self.plan.kind.has_guarantees:
-            return "verdict" if self._is_worse_than_without(schedule, row) else None
+            return "verdict" if self._does_better_without_faults(schedule, row) else None
         return "verdict" if row["verdict"] == "invalid" else None
 
-    def _is_worse_than_without(self, schedule: Schedule, row: Record) -> bool:
-        """Tell whether a run that is not optimal does better without its faults."""
+    def _does_better_without_faults(self, schedule: Schedule, row: Record) -> bool:
         timing = {"algorithm.period": row["period"] or "none", "algorithm.window": row["window"]}
         same_but_faults = self.with_faults(schedule).with_settings("hunt", timing | {"fault": []})
         control = self.method.run(same_but_faults)
@@ -164,7 +163,7 @@ def run_hunt(
         hunt.found = True
         hunt.faults = schedule
         hunt.folder = make_folder() if make_folder else None
-        _run_find(case.with_faults(schedule), hunt, method)
+        _run_shrunk_failure(case.with_faults(schedule), hunt, method)
     return hunt
 
 
@@ -205,7 +204,7 @@ def _shrink(case: _Case, schedule: Schedule, how: str) -> tuple[_Case, Schedule]
             return case, schedule
 
 
-def _run_find(scenario: Scenario, hunt: Hunt, method: Method) -> None:
+def _run_shrunk_failure(scenario: Scenario, hunt: Hunt, method: Method) -> None:
     """Run the shrunk failure, save it if the hunt has a folder, and note its result and causes."""
     plan = make_plan(scenario)
     try:

@@ -20,7 +20,7 @@ from allocsim.tools._common import Monitor, find_name
 from allocsim.tools._experiments.rows import Job, Method
 from allocsim.tools._experiments.workers import open_workers
 
-_FACTORS = (2, 1.1, 0.9, 0.5)
+_BID_FACTORS = (2, 1.1, 0.9, 0.5)
 
 
 class _Deviation(NamedTuple):
@@ -45,7 +45,7 @@ def run_incentives(
     names = plan.problem.agents
     chosen = [find_name("--agent", name, names, "agent") for name in agents] or range(len(names))
     runs = _Runs(plan, chosen)
-    runs.make(workers, monitor)
+    runs.simulate_all(workers, monitor)
     runs.folder = claim_folder(out) if out else None
     verdict, payoffs = runs.rows[_HONEST]["verdict"], runs.rows[_HONEST]["payoffs"]
     if verdict != "optimal":
@@ -77,7 +77,7 @@ class _Runs:
         self.rows: dict[_Deviation, Record] = {}
         self.folder: Path | None = None
 
-    def make(self, workers: int | None, monitor: Monitor) -> None:
+    def simulate_all(self, workers: int | None, monitor: Monitor) -> None:
         method = Method(also_kept=("payoffs", "allocation"))
         seed = self._plan.settings.seed
         jobs = (Job(each, {n: seed}, method) for n, each in enumerate(self._scenarios.values()))
@@ -129,14 +129,14 @@ class _Runs:
     def withholding(self, agent: int) -> Record:
         """Return what the agent spoils by passing nothing on, and the links that prevent it."""
         alone, bypassed = _Deviation(agent, "withhold"), _Deviation(agent, "withhold, with links")
-        spoiled, remedy = self._spoiled(alone), None
-        if spoiled and bypassed in self.rows and not self._spoiled(bypassed):
+        spoiled, remedy = self._spoiled_tasks(alone), None
+        if spoiled and bypassed in self.rows and not self._spoiled_tasks(bypassed):
             links = self._scenarios[bypassed].raw["network"]["extra_edges"]
             given = self._plan.settings.network.extra_edges or ()
             remedy = {"links": links[len(given) :], **self.outcome(bypassed)}
         return {"spoiled_tasks": spoiled, **self.outcome(alone), "remedy": remedy}
 
-    def _spoiled(self, deviation: _Deviation) -> list[str]:
+    def _spoiled_tasks(self, deviation: _Deviation) -> list[str]:
         honest, allocation = self.rows[_HONEST]["allocation"], self.rows[deviation]["allocation"]
         return [task for task, holders in allocation.items() if holders != honest[task]]
 
@@ -150,7 +150,7 @@ def _deviations(plan: Plan, agent: int) -> Iterator[tuple[str, Record]]:
         return {"fault": [*written, *own]}
 
     yield "bid for just what pays", doing(*_best_bids(plan.problem, agent))
-    for factor in _FACTORS:
+    for factor in _BID_FACTORS:
         yield f"bid {factor:g} times the truth", doing({"kind": "misreport", "factor": factor})
     yield "withhold", doing({"kind": "withhold"})
     links = _links_around(plan.topology.graph, agent) if plan.topology.changing is None else []
@@ -165,8 +165,8 @@ def _best_bids(problem: Problem, agent: int) -> list[Record]:
     own = problem.as_rewards(problem.values[agent])
     wanted = np.argsort(-own, kind="stable")[: problem.slots[agent]]
     wanted = wanted[own[wanted] > 0]
-    beyond = min(2 * float(np.nanmax(np.abs(problem.values))) or 1.0, LARGEST)
-    winning, losing = (-beyond, beyond) if problem.are_costs else (beyond, 0.0)
+    extreme = min(2 * float(np.nanmax(np.abs(problem.values))) or 1.0, LARGEST)
+    winning, losing = (-extreme, extreme) if problem.are_costs else (extreme, 0.0)
     if len(wanted) == np.isfinite(own).sum():
         return [{"kind": "misreport", "value": winning}]
     wins = [{"kind": "misreport", "value": winning, "task": problem.tasks[task]} for task in wanted]

@@ -43,7 +43,7 @@ def plot_shares(stem: Path, varied: Mapping[str, Sequence[str]], points: Sequenc
     combinations = itertools.product(*(varied[key] for key in others))
     down = [", ".join(map(label, values)) for values in combinations]
     shares = np.array([point["share"] for point in points])
-    width = 3.6 + 0.5 * min(max(len(across), 4), 24)
+    width = 3.6 + 0.5 * min(max(len(across), 4), 24)  # inches, growing with the labels
     height = 2.2 + 0.3 * min(max(len(down), 3), _MOST_LABELS)
     with saved_figure(stem, (width, height)) as figure:
         axes = figure.subplots()
@@ -167,7 +167,7 @@ def _shade(axes: Axes, x: NDArray[Any], band: NDArray[Any], colour: Any, is_join
 def _scale_y_axis(axes: Axes, lowest: float, highest: float, *, is_share: bool) -> None:
     """Show shares as percentages up to 100%, and widely spread values on a logarithmic scale."""
     if is_share:
-        reach = max(0.04, 1 - lowest)
+        reach = max(0.04, 1 - lowest)  # how far the axis goes below 100%, without its margins
         axes.set_ylim(1 - 1.07 * reach, 1 + 0.07 * reach)
         axes.yaxis.set_major_locator(ticker.MaxNLocator(6, steps=[1, 2, 5, 10], min_n_ticks=3))
         axes.yaxis.set_major_formatter(ticker.PercentFormatter(1, decimals=0))

@@ -65,6 +65,7 @@ class Method(NamedTuple):
             return [error_row(f"{type(error).__name__}: {error}")]
 
     def _row(self, summary: Summary, study: Study) -> Record:
+        """Flatten a run's summary into the columns of results.csv."""
         settled, is_valid = summary["settled"], summary["verdict"] in study.valid_verdicts
         known = summary | summary["messages"] | summary["over_time"]
         known |= {

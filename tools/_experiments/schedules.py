@@ -26,36 +26,39 @@ def random_schedule(plan: Plan, attempt: int) -> Schedule:
 
 
 def _random_fault(plan: Plan, rng: np.random.Generator) -> WrittenFault:
+    """Draw a fault of a kind that the plan allows, with its times, as a scenario writes it."""
+
     def pick(items: Any) -> Any:
         return items[rng.integers(len(items))]
 
-    def time_within(periods: int) -> int:
-        return int(rng.integers(1, periods * plan.timing.period + 1)) * plan.timing.tick
+    def random_time(most_periods: int) -> int:  # in whole ticks, and at least one
+        return int(rng.integers(1, most_periods * plan.timing.period + 1)) * plan.timing.tick
 
     agents, values, edges = plan.problem.agents, plan.problem.values, plan.topology.graph.edges
-    work_periods = int(plan.kind.work_seconds * SECOND / plan.timing.period_time)
-    at = time_within(max(_START_WITHIN, work_periods)) - plan.timing.tick
-    span = {"at": format_duration(at), "until": format_duration(at + time_within(_LAST_UP_TO))}
+    periods_of_work = int(plan.kind.work_seconds * SECOND / plan.timing.period_time)
+    at = random_time(max(_START_WITHIN, periods_of_work)) - plan.timing.tick
+    span = {"at": format_duration(at), "until": format_duration(at + random_time(_LAST_UP_TO))}
     kinds = (*_KINDS, *_LINK_KINDS) if edges else _KINDS
     kind = pick([kind for kind in kinds if kind not in plan.kind.refused_faults])
     link = {}
     if edges:
         sender, receiver = pick(edges)
         link = {"from": agents[sender], "to": agents[receiver]}
+    one_or_all = [link, {}]  # a fault that names no link strikes all
     details: WrittenFault = {}
     match kind:
         case "crash" | "pause":
             details = {"agent": pick(agents)}
         case "join":
             details = {"agent": pick(agents)}
-            span = {"at": span["until"]}
+            span = {"at": span["until"]}  # the agent is absent until then
         case "reward":
             agent, task = pick(np.argwhere(~np.isnan(values)))
-            reward = rng.uniform(0, 2) * (np.nanmax(np.abs(values)) or 1)
+            reward = rng.uniform(0, 2) * (np.nanmax(np.abs(values)) or 1)  # up to twice the largest
             value = min(float(f"{reward:.2g}"), LARGEST)
             details = {"agent": agents[agent], "task": plan.problem.tasks[task], "value": value}
         case "churn":
-            up, down = time_within(3), time_within(1)
+            up, down = random_time(most_periods=3), random_time(most_periods=1)
             details = {"up": format_duration(up), "down": format_duration(down)}
         case "partition":
             side = rng.permutation(len(agents))[: rng.integers(1, len(agents))]
@@ -63,9 +66,9 @@ def _random_fault(plan: Plan, rng: np.random.Generator) -> WrittenFault:
         case "cut":
             details = link
         case "delay":
-            details = {"delay": format_duration(time_within(2)), **pick([link, {}])}
+            details = {"delay": format_duration(random_time(most_periods=2)), **pick(one_or_all)}
         case "loss":
-            details = {"loss": pick([0.5, 0.9, 1.0]), **pick([link, {}])}
+            details = {"loss": pick([0.5, 0.9, 1.0]), **pick(one_or_all)}
     return {"kind": kind, **details, **span}
 
 

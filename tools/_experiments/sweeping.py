@@ -32,7 +32,7 @@ _ABOUT = "sweep.json"
 def run_sweep(grid: SweepGrid, run_all: Runner, folder: Path | None, monitor: Monitor) -> GridRows:
     sweep = run_grid(grid, run_all, folder, monitor, [grid.study.good_verdict])
     groups = zip(grid.points, grid.by_point(sweep), strict=True)
-    sweep.summary = [point.settings | _summarise(rows, grid) for point, rows in groups]
+    sweep.summary = [point.settings | _summarise_point(rows, grid) for point, rows in groups]
     if folder is not None:
         points = grid.as_typed(sweep.summary)
         write_csv(folder / "summary.csv", list(points[0]), [list(p.values()) for p in points])
@@ -80,7 +80,7 @@ def run_grid(
     return rows
 
 
-def _summarise(rows: list[Record], grid: SweepGrid) -> Record:
+def _summarise_point(rows: list[Record], grid: SweepGrid) -> Record:
     optimal = sum(row["verdict"] in GOOD for row in rows)
     share_low, share_high = share_interval(optimal, len(rows))
     return {

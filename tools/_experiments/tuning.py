@@ -50,6 +50,7 @@ class Tuner:
     monitor: Monitor
 
     def run(self, workers: int | None) -> Tuning:
+        """Search for the shortest period that passes, and then confirm it on fresh seeds."""
         check_runs(self.seeds, "seeds")
         if self.scenario.settings.algorithm.period == "none":
             raise InputError('algorithm.period is "none", so there is no period to tune')

@@ -126,6 +126,7 @@ class _LocalPool:
         self._executor.shutdown(kill_workers=True)
 
     def run(self, jobs: Iterable[Job]) -> Iterator[tuple[int, Record]]:
+        """Yield each run's row as it ends. If a worker dies, go on with a new pool."""
         waiting, ahead = iter(jobs), _JOBS_AHEAD * self._count
         while True:
             pending: Pending = {}

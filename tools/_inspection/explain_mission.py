@@ -35,7 +35,7 @@ class MissionInspector(Inspector):
         causes = causes_of(story)
         remedies = [remedy for cause in causes for remedy in cause.remedies]
         finding = Trials(story.plan, ends_well).finding(causes, remedies)
-        lines = [("Outcome", _outcome(story)), ("Task", _describe_task(story))]
+        lines = [("Outcome", _describe_outcome(story)), ("Task", _describe_task(story))]
         lines += _history(story, None if asked is None else story.mission.robots[asked])
         return self.explanation(task, story.holders, lines, finding)
 
@@ -56,7 +56,7 @@ def task_visited_twice(run: SavedRun) -> str | None:
     return next((event.get("task") for event in events if event["event"] == "wasted-visit"), None)
 
 
-def _outcome(story: TaskStory) -> str:
+def _describe_outcome(story: TaskStory) -> str:
     task = f"task {quote(story.mission.tasks[story.task])}"
     if not story.holders:
         return f"{task} was missed"

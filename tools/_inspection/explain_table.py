@@ -23,6 +23,7 @@ _HOPS_AT_EACH_END = 4  # of a path that has more
 
 class TableInspector(Inspector):
     def explain(self, task: int, asked: int | None) -> Record:
+        """Replay the run while tracing the task, and find the causes if it ended wrongly."""
         run, monitor, result = self.run, self.monitor, self.run.result()
         try:
             plan = run.plan()
@@ -83,7 +84,7 @@ class _Story:
         self.is_wrong = judgement.wrong[task] or (differs and judgement.verdict != "optimal")
 
     def lines(self, asked: int | None, found: Sequence[Cause]) -> Iterator[Fact]:
-        yield "Outcome", self._outcome()
+        yield "Outcome", self._describe_outcome()
         yield from self._leaders()
         if self._better_but_down:
             yield "Down", f"{named('agent', self._better_but_down)} would be best"
@@ -92,10 +93,10 @@ class _Story:
             yield from self._route(focus, found)
             first = (self._claimants or self._ranked)[0]
             for agent in dict.fromkeys([first, focus]):
-                yield from self._weight(agent)
-        yield "Claims", self._claims()
+                yield from self._describe_weight(agent)
+        yield "Claims", self._describe_claims()
 
-    def _outcome(self) -> str:
+    def _describe_outcome(self) -> str:
         judgement = self._referee.judgement
         task = f"task {quote(self._problem.tasks[self._task])}"
         if judgement.wrong[self._task]:
@@ -166,8 +167,7 @@ class _Story:
             lack = f"has {timing.period} ticks, and this network needs {timing.needed_period}"
             yield "Path", f"from {quote(self._names[best])} it is {hops} away; the period {lack}"
 
-    def _weight(self, agent: int) -> Iterator[Fact]:
-        """Tell where an agent's weight for the task ended, and since when it has been there."""
+    def _describe_weight(self, agent: int) -> Iterator[Fact]:
         weight = self._trace.weights.get(self._names[agent])
         if weight is None or not self._referee.live[agent]:
             return
@@ -182,7 +182,7 @@ class _Story:
             course = f"has for two periods been {weight.value:g}"
         yield "Weight", f"w of {quote(self._names[agent])} {course}"
 
-    def _claims(self) -> str:
+    def _describe_claims(self) -> str:
         earlier = self._trace.claim_count - len(self._trace.claims)
         parts = [counted(earlier, "earlier change")] if earlier else []
         for event in self._trace.claims:

@@ -53,7 +53,7 @@ class TaskStory:
         self._claimants: set[str] = set()
         self._changed_ms = 0.0
 
-        self.simulation = observed(plan, [self._see], (), on_progress=on_progress)
+        self.simulation = observed(plan, [self._record_event], (), on_progress=on_progress)
         assert isinstance(self.simulation.world, MissionWorld)
         self._world = self.simulation.world
         self.simulation.run()
@@ -79,7 +79,7 @@ class TaskStory:
     def was_cut_short(self) -> bool:
         return not self._world.is_over()
 
-    def _see(self, event: Event) -> None:
+    def _record_event(self, event: Event) -> None:
         name, robot = event["event"], event["agent"]
         if name == "fault" and event["kind"] in _OUTAGES and robot in self._claimants:
             self.failure = event

@@ -55,7 +55,7 @@ def replay_run(run: SavedRun, engine: str, monitor: Monitor) -> list[str]:
     is_same_course = False
     if saved and plan:
         result = execute(plan, observers, engine)
-        differences += _compare_results(run, saved, result, monitor)
+        differences += _list_mismatches(run, saved, result, monitor)
         is_same_course = result.digest == saved.digest
     else:
         if plan:
@@ -72,8 +72,7 @@ def replay_run(run: SavedRun, engine: str, monitor: Monitor) -> list[str]:
     return differences + (reasons or ["No input file or version has changed."])
 
 
-def _compare_results(run: SavedRun, saved: Result, result: Result, monitor: Monitor) -> list[str]:
-    """Return how the replay's `result` differs from the `saved` one, in sentences."""
+def _list_mismatches(run: SavedRun, saved: Result, result: Result, monitor: Monitor) -> list[str]:
     before = {key: value for key, value in run.summary.items() if key not in _NOT_COMPARED}
     if run.summary["versions"].get("allocsim") == versions()["allocsim"]:  # no key may be missing
         before = {key: None for key in result.summary if key not in _NOT_COMPARED} | before

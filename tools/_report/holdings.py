@@ -121,7 +121,7 @@ class Holdings:
         agent = change.agent
         self._down[agent] += change.step
         if change.step > 0 and self._down[agent] == 1:
-            self.outages.append([agent, change.time, self.end + 1])
+            self.outages.append([agent, change.time, self.end + 1])  # until it is seen to end
         elif change.step < 0 and not self._down[agent]:
             latest = next(outage for outage in reversed(self.outages) if outage[0] == agent)
             latest[-1] = change.time

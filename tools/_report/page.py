@@ -123,6 +123,7 @@ class Findings:
         self._data["scene"] = self.story.scene(simulation)
 
     def read_logs(self, run: SavedRun, monitor: Monitor) -> None:
+        """Take events from the run's logs, or with none, from its weights in each period."""
         level, plan, story = run.summary["log_level"], self.plan, self.story
         if plan is not None:
             self._data["scene"] = scene_of(plan, story.left_out, None)
@@ -165,14 +166,13 @@ class Findings:
             "knownEvents": [*INFO_EVENTS, *story.view.events],
             "details": self._details.data(left_out) if self._details else None,
         }
-        return data | self._labels(data)
+        return data | self._labels_of_shown(data)
 
     def _fault_mark(self, fault: Data, end: float) -> list[Any]:
         until = min(fault["until_ms"] or end, end)
         return [fault["kind"], fault["at_ms"], until, short(self.story.describe_fault(fault), 120)]
 
-    def _labels(self, data: Data) -> Data:
-        """Return the labels of just those agents and tasks that the page shows."""
+    def _labels_of_shown(self, data: Data) -> Data:
         agents = {agent for _, agent, *_ in data["logs"]} - {LogLines.COORDINATOR_PLACE}
         agents.update(agent for agent, _ in data.get("scene", {}).get("tracks", ()))
         tasks = set(self.story.tasks_on_map)
@@ -192,7 +192,7 @@ class Findings:
 def _timing(plan: Plan | None, end: float) -> Data:
     """Return the length of a tick, of a period and of the referee's lag, or stand-ins for them."""
     if plan is None:
-        return {"tick": end / 1000, "period": end, "lag": 0}
+        return {"tick": end / 1000, "period": end, "lag": 0}  # one period of 1,000 ticks
     tick, period = plan.timing.tick, plan.timing.period_time
     lag = plan.timing.judging_lag * tick
     return {"tick": tick / MILLISECOND, "period": period / MILLISECOND, "lag": lag / MILLISECOND}

@@ -67,9 +67,9 @@ class Details:
     def _choose_periods(self) -> list[int]:
         """Return the most telling periods, as many as are quick to record and fit the page."""
         timing, summary = self._plan.timing, self._view.summary
-        sent = summary["messages"]["sent"] / summary["agents"] / timing.periods  # by each, in each
-        events = len(self.agents) * (timing.period + 2 * sent)
-        messages = min(_MESSAGES_IN_A_PERIOD, 1 + len(self._talkers) * sent)
+        sent_each = summary["messages"]["sent"] / summary["agents"] / timing.periods  # in a period
+        events = len(self.agents) * (timing.period + 2 * sent_each)  # ticks, sends and receipts
+        messages = min(_MESSAGES_IN_A_PERIOD, 1 + len(self._talkers) * sent_each)
         affordable = max(_FREE_EVENTS / events, _SHARE_IN_DETAIL * timing.periods)
         room = math.floor(min(affordable, _MESSAGES / messages, _MOST_PERIODS))
         wanted = [at for at in dict.fromkeys(self._periods_by_interest()) if at <= timing.periods]

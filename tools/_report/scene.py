@@ -34,7 +34,7 @@ def scene_of(plan: Plan, left_out: list[str], track_of: Callable[[int, int], Tra
     has_places = bool(track_of or moving or topology.points is not None)
     first_agents = list(range(min(count, MOST_DRAWN)))
     nodes = first_agents if has_places else neighbourhood(topology.graph, 0, MOST_DRAWN)
-    scene: Data = {"hasPlaces": has_places, "cuts": _cuts(plan), "reach": None, "links": []}
+    scene: Data = {"hasPlaces": has_places, "cuts": _link_outages(plan), "reach": None, "links": []}
     if track_of:
         tracks = [track_of(agent, _MOST_POINTS // count) for agent in nodes]
     elif moving:
@@ -45,7 +45,7 @@ def scene_of(plan: Plan, left_out: list[str], track_of: Callable[[int, int], Tra
     scene["tracks"] = list(zip(nodes, tracks, strict=True))
     if moving:
         path_loss = plan.radio.path_loss if plan.radio else None
-        scene["reach"] = path_loss.reach(0.5) if path_loss else moving.reach
+        scene["reach"] = path_loss.reach(0.5) if path_loss else moving.reach  # where half arrive
     elif not (track_of and topology.graph.link_count == count * (count - 1)):
         scene["links"] = _link_frames(plan, nodes, left_out)
     if len(nodes) < count:
@@ -78,7 +78,7 @@ def _flat(topology: Topology) -> Points:
 
 
 def _moving_tracks(moving: Moving, nodes: Sequence[int], end: int) -> list[Track]:
-    steps = end // moving.every + 2
+    steps = end // moving.every + 2  # from time 0 to just past the end
     stride = ceil_div(steps, min(_MOST_FRAMES, _MOST_POINTS // len(nodes)))
     tracks: list[Track] = [[] for _ in nodes]
     places = itertools.islice(enumerate(moving.movement.places(moving.every)), steps)
@@ -111,13 +111,14 @@ def _link_frames(plan: Plan, nodes: Sequence[int], left_out: list[str]) -> list[
     return frames
 
 
-def _cuts(plan: Plan) -> list[Data]:
+def _link_outages(plan: Plan) -> list[Data]:
+    """Return when each partition or cut lasts, with the sides or the links that it severs."""
     return [
         {
             "from": fault.at / MILLISECOND,
             "until": None if fault.until is None else fault.until / MILLISECOND,
             "sides": fault.sides or None,
-            "links": fault.edges and sorted(fault.edges),
+            "links": None if fault.edges is None else sorted(fault.edges),
         }
         for fault in plan.faults
         if fault.cuts_links

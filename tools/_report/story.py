@@ -83,7 +83,8 @@ class Story(ABC):
             links = "The scenario added {} to the real network."
         if plan is None:
             return f"{text}."
-        return f"{text}, {_graph(plan)}. {links.format(in_a_sentence(list(_qualities(plan))))}"
+        effects = in_a_sentence(list(_link_effects(plan)))
+        return f"{text}, {_describe_network(plan)}. {links.format(effects)}"
 
     def course(self) -> Iterator[str]:
         """Tell of the first faults, and then of what went wrong."""
@@ -152,7 +153,7 @@ class TableStory(Story):
         is_right = is_held_by_best & ~holding.overheld(claims)
         was_overheld = holding.overheld(result.history == 1).any(axis=0)
         tasks = np.lexsort([~was_overheld, is_right])[:MOST_TASKS].tolist()
-        return {q: leading_agents(rewards, result.weights, q, AGENTS_FOR_A_TASK) for q in tasks}
+        return {at: leading_agents(rewards, result.weights, at, AGENTS_FOR_A_TASK) for at in tasks}
 
     def ending(self) -> str:
         summary, end, since = self.summary, self.view.end_ms, self.summary["optimal_since"]
@@ -198,8 +199,7 @@ def _span(start: float, until: float | None, end: float) -> str:
     return f"from {when(start)} to {'the end' if until is None or until >= end else when(until)}"
 
 
-def _graph(plan: Plan) -> str:
-    """Word who can hear whom."""
+def _describe_network(plan: Plan) -> str:
     topology, name = plan.topology, plan.settings.network.graph
     if isinstance(topology.changing, Moving):
         if plan.radio and plan.radio.path_loss:
@@ -215,8 +215,7 @@ def _graph(plan: Plan) -> str:
     return f"over {kind} with {links} and diameter {graph.diameter}"
 
 
-def _qualities(plan: Plan) -> Iterator[str]:
-    """Word each thing that the links do to messages."""
+def _link_effects(plan: Plan) -> Iterator[str]:
     network, usual = plan.settings.network, plan.topology.model
     models = [usual, *plan.topology.exceptions.values()]
     if network.measured:

@@ -31,7 +31,7 @@ def read_graph(source: Source, options: Network) -> NamedGraph:
     """Read a graph in the format that its content shows. `options.format` says what a table is."""
     source.check_format("graphs", (*TABLES, *_READERS))
     if source.format in ("GraphML", "GEXF", "GML"):
-        _refuse_long_markup(source)
+        _refuse_oversized_markup(source)
     if source.format in _READERS:
         return _READERS[source.format](source, options)
     if source.format == "text":
@@ -41,7 +41,7 @@ def read_graph(source: Source, options: Network) -> NamedGraph:
         graph = edge_list.read_networkx_edges(source, options)
         if graph:
             return graph
-    _refuse_long_table(source, options)
+    _refuse_oversized_table(source, options)
     document = read_json(source) if source.format == "JSON" else None
     if isinstance(document, dict):
         return networkx_formats.read_node_link(source, options, document)
@@ -51,21 +51,22 @@ def read_graph(source: Source, options: Network) -> NamedGraph:
     return numeric.read_matrix_grid(grid, options) or edge_list.read_edge_list(grid, options)
 
 
-def _refuse_long_markup(source: Source) -> None:
+def _refuse_oversized_markup(source: Source) -> None:
     is_gml = source.format == "GML"
     with source.blamed():
-        _check_nodes(re.finditer(rb"node\s*\[" if is_gml else rb"<node[\s/>]", source.data))
+        _check_node_count(re.finditer(rb"node\s*\[" if is_gml else rb"<node[\s/>]", source.data))
         check_link_count(source.data.count(b"edge [" if is_gml else b"<edge "))
 
 
-def _check_nodes(nodes: Iterator[object]) -> None:
+def _check_node_count(nodes: Iterator[object]) -> None:
     previews.check_at_least(previews.count_up_to(2 * limits.AGENTS, nodes), limits.AGENTS, "agents")
 
 
-def _refuse_long_table(source: Source, options: Network) -> None:
+def _refuse_oversized_table(source: Source, options: Network) -> None:
+    """Refuse a table with too many agents or links, from a preview and before it is parsed."""
     with previews.previewing(source):
         if source.format == "JSON":
-            _check_nodes(previews.items_of_list(source, "nodes"))
+            _check_node_count(previews.items_of_list(source, "nodes"))
         preview = previews.preview_of(source)
         if preview and options.range is not None:
             previews.check_at_least(preview.count_rows(), limits.AGENTS, "agents")

@@ -41,7 +41,7 @@ def read_networkx_edges(source: Source, options: Network) -> NamedGraph | None:
                 connections.append(Connection(sender, receiver, _dict_of(attributes), line))
             except _NOT_A_DICT:
                 raise source.error("expected two names without spaces, and a dict", line) from None
-    return _graph(source, options, connections)
+    return _graph_of_edges(source, options, connections)
 
 
 def _dict_of(text: str) -> dict[str, Any]:
@@ -83,7 +83,7 @@ def read_edge_list(grid: Grid, options: Network) -> NamedGraph:
         kind = None
     structure = [column for column in (sender, receiver, kind) if column is not None]
     others = [column for column in range(grid.width) if column not in structure]
-    titles = _quality_titles(grid, others, options)
+    titles = _delay_and_loss_titles(grid, others, options)
     if options.format is None and _looks_like_positions(grid):
         remedy = source.remedy("range = …", 'format = "edges"')
         raise source.error(f"these look like positions, not edges; {remedy}")
@@ -101,7 +101,7 @@ def read_edge_list(grid: Grid, options: Network) -> NamedGraph:
         attributes = {title: _value(grid, row, column) for column, title in titles.items()}
         two_way = kind is not None and str(grid.cells[row, kind]).lower() == "undirected"
         connections.append(Connection(a, b, attributes, grid.lines[row], two_way))
-    return _graph(source, options, connections)
+    return _graph_of_edges(source, options, connections)
 
 
 def _note_size_line(grid: Grid, options: Network) -> None:
@@ -114,13 +114,12 @@ def _note_size_line(grid: Grid, options: Network) -> None:
             source.note(f"took line {line} as an edge; if it gives the size, {remedy}.")
 
 
-def _graph(source: Source, options: Network, connections: list[Connection]) -> NamedGraph:
-    """Build the graph of these edges, whose nodes are the names that stand in them."""
+def _graph_of_edges(source: Source, options: Network, connections: list[Connection]) -> NamedGraph:
     names = one_spelling(source, [name for c in connections for name in (c.sender, c.receiver)])
     ends = zip(names[::2], names[1::2], connections, strict=True)
     connections = [Connection(a, b, c.attributes, c.line, c.two_way) for a, b, c in ends]
-    may_say = options.two_way is None and source.format not in WORKBOOKS
-    if may_say and re.search(r"(?im)^#.*\bundirected\b|^% sym\b", source.text[:2000]):
+    heeds_comment = options.two_way is None and source.format not in WORKBOOKS
+    if heeds_comment and re.search(r"(?im)^#.*\bundirected\b|^% sym\b", source.text[:2000]):
         source.note("its comment says that it is undirected, so its edges go both ways.")
         options = options.model_copy(update={"two_way": True})
     return build_graph(source, options, {name: {} for name in ordered(names)}, connections)
@@ -132,8 +131,8 @@ def _value(grid: Grid, row: int, column: int) -> Any:
     if np.isnan(number):
         return cell
     # Under a plain title, a workbook's 20% is the 0.2 that it holds.
-    is_shown = isinstance(cell, Percentage) and fits(_PERCENT_TITLE, grid.title(column))
-    return f"{100 * number:.12g}%" if is_shown or "%" in str(cell) else float(number)
+    is_shown_in_percent = isinstance(cell, Percentage) and fits(_PERCENT_TITLE, grid.title(column))
+    return f"{100 * number:.12g}%" if is_shown_in_percent or "%" in str(cell) else float(number)
 
 
 def _with_titles(grid: Grid) -> Grid:
@@ -161,8 +160,7 @@ def _with_titles(grid: Grid) -> Grid:
     return grid.with_header(False)
 
 
-def _quality_titles(grid: Grid, columns: list[int], options: Network) -> dict[int, str]:
-    """Return the titles of those columns that hold a delay or a loss."""
+def _delay_and_loss_titles(grid: Grid, columns: list[int], options: Network) -> dict[int, str]:
     if grid.header is not None:
         last = {grid.header[column]: column for column in columns}
         return {column: title for title, column in last.items() if Title.QUALITY.fullmatch(title)}
@@ -187,8 +185,9 @@ def _check_percentages(grid: Grid, column: int) -> None:
 
 
 def _looks_like_positions(grid: Grid) -> bool:
+    """Tell whether the rows look like a distinct name and its coordinates, rather than edges."""
     names = grid.column(0)
     if grid.width not in (3, 4) or len(set(names)) < len(names) or grid.is_text[:, 1:].any():
         return False
-    strangers = len(set(grid.column(1)) - set(names))
-    return strangers > 1 and grid.titled(_SENDER) is None
+    unlisted_receivers = len(set(grid.column(1)) - set(names))
+    return unlisted_receivers > 1 and grid.titled(_SENDER) is None

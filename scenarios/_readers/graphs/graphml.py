@@ -71,6 +71,7 @@ class _Walk:
         return clean_name(element.attrib[key])
 
     def defaults(self, tag: str) -> Iterator[tuple[str, Any]]:
+        """Yield the title and default value of each key that applies to a "node" or an "edge"."""
         for key in self.keys.values():
             text = key.findtext("default", "").strip()
             is_name = _title(key).lower() in ("label", "name")  # one for all would name none

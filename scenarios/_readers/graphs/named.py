@@ -66,7 +66,7 @@ class NamedGraph:
         return replace(
             self,
             nodes=tuple(self.nodes[old] for old in order),
-            ids=self.ids and tuple(self.ids[old] for old in order),
+            ids=tuple(self.ids[old] for old in order) if self.ids else (),
             edges=tuple(sorted(moved.values())),
             delays={moved[edge]: x for edge, x in self.delays.items() if edge in moved},
             losses={moved[edge]: x for edge, x in self.losses.items() if edge in moved},
@@ -120,7 +120,7 @@ def build_graph(
         if options.range is not None:
             unused = [f"{c.sender} → {c.receiver}" for c in edges]
             source.ledger.enter("edge", unused, "The range decides the links.")
-            links = dict.fromkeys(_in_range(list(nodes), points, options.range), Quality())
+            links = dict.fromkeys(_edges_in_range(list(nodes), points, options.range), Quality())
         return NamedGraph(
             _labels(nodes),
             tuple(sorted(links)),
@@ -209,7 +209,7 @@ def _loss(title: re.Match[str], value: Any) -> float:
     if not 0 <= share <= 1:
         problem = f"the {title[0]} {value} is not a probability"
         raise ValueError(f"{problem}; give 0 to 1, or a percentage")
-    return 1 - share if title["loss"].lower() == "pdr" else share
+    return 1 - share if title["loss"].lower() == "pdr" else share  # a packet delivery ratio
 
 
 def _with_axes(own: Attributes) -> Attributes:
@@ -217,12 +217,13 @@ def _with_axes(own: Attributes) -> Attributes:
     position = own.get("pos")
     if isinstance(position, str):
         position = re.split(r"[\s,]+", position.strip("[]() !"))
-    if not isinstance(position, list | tuple) or len(position) not in (2, 3) or _key(own, "x"):
+    if not isinstance(position, list | tuple) or len(position) not in (2, 3) or _key_for(own, "x"):
         return own
     return {**own, **dict(zip("xyz", position, strict=False)), "pos": position}
 
 
 def _unused_attributes(options: Network, nodes: Iterable[Attributes], on_earth: bool) -> list[str]:
+    """Return the nodes' keys that are neither a label nor a place that the options need."""
     patterns = [_LABEL]
     if on_earth and (options.range is not None or options.delay_per_km is not None):
         patterns += [Title.LATITUDE, Title.LONGITUDE]
@@ -230,7 +231,7 @@ def _unused_attributes(options: Network, nodes: Iterable[Attributes], on_earth: 
         patterns += ["x", "y", "z"]
     unused = []
     for own in filter(None, nodes):
-        used = {_key(own, pattern) for pattern in patterns}
+        used = {_key_for(own, pattern) for pattern in patterns}
         if isinstance(own.get("pos"), list | tuple) and own.get("x") in own["pos"][:1]:
             used |= {"pos"} if "x" in patterns else {"x", "y", "z"}  # one place, named twice
         unused += [key for key, value in own.items() if key not in used and value not in (None, "")]
@@ -239,17 +240,17 @@ def _unused_attributes(options: Network, nodes: Iterable[Attributes], on_earth: 
 
 def _labels(nodes: Nodes) -> tuple[str, ...]:
     """Name each node by its label, and add its id where several share that label."""
-    labels = [clean_name(str(_find(own, _LABEL) or node)) for node, own in nodes.items()]
+    labels = [clean_name(str(_value_of(own, _LABEL) or node)) for node, own in nodes.items()]
     uses = Counter(labels)
     names = [x if uses[x] == 1 else f"{x} ({node})" for node, x in zip(nodes, labels, strict=True)]
     return tuple(names) if len(set(names)) == len(names) else tuple(nodes)
 
 
-def _key(attributes: Attributes, pattern: str) -> str | None:
+def _key_for(attributes: Attributes, pattern: str) -> str | None:
     return next((key for key in attributes if re.fullmatch(pattern, key, re.I)), None)
 
 
-def _find(attributes: Attributes, pattern: str) -> Any:
+def _value_of(attributes: Attributes, pattern: str) -> Any:
     return next((attributes[key] for key in attributes if re.fullmatch(pattern, key, re.I)), None)
 
 
@@ -257,7 +258,7 @@ def _points(nodes: Nodes) -> tuple[Table, bool]:
     """Return each node's x, y and z, NaN where unknown, and whether these lie on Earth."""
 
     def column(pattern: str) -> Table:
-        values = [as_number(_find(own, pattern)) if own else math.nan for own in nodes.values()]
+        values = [as_number(_value_of(own, pattern)) if own else math.nan for own in nodes.values()]
         return np.array(values)
 
     latitude, longitude = np.radians(column(Title.LATITUDE)), np.radians(column(Title.LONGITUDE))
@@ -266,7 +267,7 @@ def _points(nodes: Nodes) -> tuple[Table, bool]:
     return EARTH_RADIUS * on_unit_sphere(longitude, latitude), True
 
 
-def _in_range(nodes: list[str], points: Table, reach: float) -> tuple[Edge, ...]:
+def _edges_in_range(nodes: list[str], points: Table, reach: float) -> tuple[Edge, ...]:
     unplaced = [nodes[at] for at in np.flatnonzero(np.isnan(points).any(axis=1))]
     if unplaced:
         problem = "a range needs x and y, or latitude and longitude, for every node"

@@ -96,6 +96,7 @@ def read_gml(source: Source, options: Network) -> NamedGraph:
 
 
 def read_gexf(source: Source, options: Network) -> NamedGraph:
+    """Read the first graph of a GEXF file, after recasting it in a form that networkx takes."""
     root = read_xml(source)
     graphs = root.findall("graph")
     source.ledger.enter("graph", range(2, len(graphs) + 1))
@@ -168,7 +169,7 @@ def _pajek_sections(source: Source) -> list[_Section]:
 def _pajek_nodes(source: Source, section: _Section) -> _Nodes:
     """Read lines of a number, a label, up to three coordinates, a shape, and keys with values."""
     count = section.heading[1] if len(section.heading) > 1 else ""
-    if not (count.isdecimal() and len(count) < 19):
+    if not (count.isdecimal() and len(count) < 19):  # such a number fits 64 bits
         raise source.error("not valid Pajek: *Vertices needs their number; add it", section.line)
     source.check_size(int(count))
     listed: _Nodes = {}

@@ -32,11 +32,11 @@ def read_matrix_grid(grid: Grid, options: Network) -> NamedGraph | None:
 
 
 def _read_square(grid: Grid, options: Network) -> NamedGraph | None:
-    """Read a square of numbers, which may have names above it, beside it or both."""
+    """Read a square of numbers, perhaps with names above or beside it, or else return None."""
     rows, columns = grid.cells.shape
     if abs(rows - columns) > 1:
         return None
-    if rows > 1 and str(grid.cells[-1, -1]).lower() in ("true", "false"):
+    if rows > 1 and str(grid.cells[-1, -1]).lower() in ("true", "false"):  # these count as 1 and 0
         truth = np.char.lower(grid.cells.astype(str))
         numbers = np.select([truth == "true", truth == "false"], [1, 0], grid.numbers)
         grid = replace(grid, numbers=numbers)
@@ -46,12 +46,15 @@ def _read_square(grid: Grid, options: Network) -> NamedGraph | None:
     names: list[str] = []
     below, beside = grid.without_first_row(), grid.only(columns=range(1, columns))
     is_titled = grid.is_text[0].all() or options.header or options.format or _counts_up(across)
-    if rows == columns > 2 and options.header is not False and _has_names_on_both_sides(grid):
+    has_extra_row, has_extra_column = rows == columns + 1, columns == rows + 1
+    may_have_names = min(rows, columns) > 2
+    may_have_both = may_have_names and rows == columns and options.header is not False
+    if may_have_both and _has_names_on_both_sides(grid):
         names = down[1:]
         grid = below.only(columns=[across.index(name, 1) for name in names])
-    elif rows == columns + 1 > 3 and is_titled and (options.format or _is_matrix(below)):
+    elif may_have_names and has_extra_row and is_titled and (options.format or _is_matrix(below)):
         names, grid = across, below
-    elif rows == columns - 1 > 2 and grid.is_text[:, 0].all() and _is_matrix(beside):
+    elif may_have_names and has_extra_column and grid.is_text[:, 0].all() and _is_matrix(beside):
         names, grid = down, beside
     elif rows != columns or not (options.format or _is_matrix(grid)):
         return None
@@ -60,8 +63,8 @@ def _read_square(grid: Grid, options: Network) -> NamedGraph | None:
             raise grid.cell_error(row, column, "is not a number; leave it empty for no link")
     grid.source.check_distinct("name", names)
     whole.use()
-    timed = [str(cell).lower().endswith("s") for cell in grid.cells[grid.numbers > 0]]
-    if options.unit is None and timed and all(timed):
+    have_units = [str(cell).lower().endswith("s") for cell in grid.cells[grid.numbers > 0]]
+    if options.unit is None and have_units and all(have_units):
         options = options.model_copy(update={"unit": "ms"})
     return _graph_of(grid.source, options, grid.numbers, names)
 
@@ -132,7 +135,6 @@ def _counts_up(names: list[str]) -> bool:
 
 
 def _has_names_on_both_sides(square: Grid) -> bool:
-    """Tell whether the first row and the first column hold the same names."""
     across, down = square.row(0)[1:], square.column(0)[1:]
     if sorted(across) != sorted(down) or "" in across or not np.isnan(square.numbers[0, 0]):
         return False
@@ -144,7 +146,7 @@ def _has_names_on_both_sides(square: Grid) -> bool:
 def _is_matrix(square: Grid) -> bool:
     """Tell a matrix from a few edges with a delay and a loss, which also make a small square."""
     numbers = square.numbers
-    if square.is_text.mean() > 0.25:
+    if square.is_text.mean() > 0.25:  # too many words for a table of numbers
         return False
     is_binary = np.isin(numbers[~np.isnan(numbers)], (0, 1)).all()
     has_empty_diagonal = not np.nan_to_num(numbers.diagonal()).any()

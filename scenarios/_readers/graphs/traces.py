@@ -69,7 +69,7 @@ def _contacts(source: Source, unit: int) -> list[tuple[int, tuple[str, str], boo
             if pair[0] == pair[1]:
                 source.ledger.enter("self-loop", pair[:1])
             if rest.split("#")[0].strip():
-                source.ledger.enter("column", [6])
+                source.ledger.enter("column", [6])  # whatever follows the five fields
         elif not _OTHER.fullmatch(text):
             raise source.error("expected: time CONN a b up|down", line)
         elif text.strip() and not text.lstrip().startswith("#"):
@@ -82,7 +82,7 @@ def read_k7(source: Source, options: Network) -> NamedGraph:
 
     A trace has no row for a round in which nothing arrived, so such a round counts as 0.
     """
-    _refuse_long_k7(source)
+    _refuse_oversized_k7(source)
     header = _take_header(source)
     grid = read_grid(source).with_header(True)
     *keys, pdr = (grid.find(title) for title in ("src", "dst", "datetime", "channel", "pdr"))
@@ -110,7 +110,7 @@ def read_k7(source: Source, options: Network) -> NamedGraph:
     return build_graph(source, one_way, {node: {} for node in nodes}, connections)
 
 
-def _refuse_long_k7(source: Source) -> None:
+def _refuse_oversized_k7(source: Source) -> None:
     source.check_lines()
     rows = (line.strip().split(",") for line in source.rough_lines() if not line.startswith("{"))
     titles = next((row for row in rows if "src" in row and "dst" in row), [])

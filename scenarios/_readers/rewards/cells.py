@@ -159,7 +159,7 @@ def _lines_to_keep(
 
 
 def _is_sum_or_mean(line: Table, others: Table) -> bool:
-    """Tell whether `line` sums up the others, as nearly as its own rounding allows."""
+    """Tell whether `line` is the others' sum or mean, to within 0.5% and its own last digit."""
     given = ~np.isnan(line)
     values = line[given]
     with warnings.catch_warnings(action="ignore"):  # a task that nobody can do has no mean
@@ -170,7 +170,7 @@ def _is_sum_or_mean(line: Table, others: Table) -> bool:
 
 def _adds_up_unmistakably(line: Table, others: Table) -> bool:
     """Tell whether `line` is the others' sum, and not by chance among a few small whole numbers."""
-    is_telling = len(others) > 2 or not are_whole(line) or line.min() > 20
-    if len(others) < 2 or len(line) < 2 or not is_telling or not (others > 0).sum(axis=0).max() > 1:
+    is_no_fluke = len(others) > 2 or not are_whole(line) or line.min() > 20
+    if min(len(others), len(line)) < 2 or not is_no_fluke or (others > 0).sum(axis=0).max() < 2:
         return False
     return bool(np.allclose(line, np.nansum(others, axis=0), rtol=1e-3, atol=0))

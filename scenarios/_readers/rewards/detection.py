@@ -30,7 +30,7 @@ def read_rewards(source: Source, options: Rewards) -> Problem:
     if source.format == "npy":
         return bare_problem(source, options, arrays.read_npy(source), are_costs=False)
     if source.format == "Matrix Market":
-        return bare_problem(source, options, _matrix_market(source, options), are_costs=False)
+        return bare_problem(source, options, _dense_matrix_market(source, options), are_costs=False)
     if source.format == "text" and options.format != "table":
         problem = read_or_library(source, options)
         if problem is not None:
@@ -43,7 +43,7 @@ def read_rewards(source: Source, options: Rewards) -> Problem:
     return read_long(grid, options) if is_long(grid, options) else read_wide(grid, options)
 
 
-def _matrix_market(source: Source, options: Rewards) -> Table:
+def _dense_matrix_market(source: Source, options: Rewards) -> Table:
     shape = arrays.matrix_market_shape(source)
     source.check_size(*(shape[::-1] if options.layout == "agents-in-columns" else shape))
     matrix = arrays.read_matrix_market(source)
@@ -64,7 +64,7 @@ def _matrix_market(source: Source, options: Rewards) -> Table:
 def _refuse_too_large(source: Source, options: Rewards) -> None:
     source.check_lines()
     with previews.previewing(source):
-        if source.format == "JSON" and len(source.data) >= 4 * limits.AGENTS:
+        if source.format == "JSON" and len(source.data) >= 4 * limits.AGENTS:  # a row takes 4 bytes
             _check_json_object(source, options)
         preview = previews.preview_of(source)
         if preview:
@@ -72,12 +72,11 @@ def _refuse_too_large(source: Source, options: Rewards) -> None:
             with suppress(ValueError):  # a doubt about one line does not change the size
                 is_titled = has_header(preview.grid)
             grid = preview.grid.with_header(is_titled)
-            check = _check_long if is_long(grid, options) else _check_wide
+            check = _check_size_of_long if is_long(grid, options) else _check_size_of_wide
             check(preview, grid, options)
 
 
-def _check_wide(preview: previews.Preview, grid: Grid, options: Rewards) -> None:
-    """Count the rows of a wide table against the limits."""
+def _check_size_of_wide(preview: previews.Preview, grid: Grid, options: Rewards) -> None:
     if grid.width == 3 and grid.is_word[:, 0].all() and options.layout is None:
         names, others = ({*grid.column(column)} for column in (0, 1))
         if len(names) < grid.height or (len(others) == 1 and grid.is_word[:, 1].all()):
@@ -91,8 +90,7 @@ def _check_wide(preview: previews.Preview, grid: Grid, options: Rewards) -> None
         previews.check_at_least((rows - _SPARE_ROWS) * width, limits.REWARDS, _CELLS)
 
 
-def _check_long(preview: previews.Preview, grid: Grid, options: Rewards) -> None:
-    """Count the distinct agents and tasks of a long table against the limits."""
+def _check_size_of_long(preview: previews.Preview, grid: Grid, options: Rewards) -> None:
     naming, task, _ = long_columns(grid, options)
     agents: set[object] = set()
     tasks: set[object] = set()

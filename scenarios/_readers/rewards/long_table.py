@@ -13,16 +13,17 @@ from allocsim.scenarios._readers.text import Source
 from allocsim.scenarios._settings import Rewards
 
 _VALUE_TITLE = r"(reward|value|score|cost|profit|utility)s?|f"
+_ROWS_PER_ID = 1.3  # the least, on average, for a column's numbers to count as recurring
 
 
 def is_long(grid: Grid, options: Rewards) -> bool:
-    """Tell a long table from a wide one. Warn of a guess, and ask if there is real doubt."""
+    """Tell whether each row is an agent, a task and a value. Warn of a guess; raise if in doubt."""
     if options.layout or options.task_column or options.value_column or options.name_column:
         return options.layout == "long" or bool(options.task_column or options.value_column)
     if grid.width < 3:
         return False
 
-    def repeats(column: int) -> bool:
+    def has_repeats(column: int) -> bool:
         return len(set(grid.cells[:, column])) < grid.height
 
     agent, task = grid.titled(Title.AGENT), grid.titled(Title.TASK)
@@ -30,15 +31,16 @@ def is_long(grid: Grid, options: Rewards) -> bool:
         if (grid.numbers[:, task] % 1 > 0).any():  # a wide table may have a task called "target"
             return False
         has_values = grid.titled(_VALUE_TITLE) is not None
-        return has_values or repeats(agent) or repeats(task) or bool(grid.is_text[:, task].all())
+        has_named_tasks = bool(grid.is_text[:, task].all())
+        return has_values or has_repeats(agent) or has_repeats(task) or has_named_tasks
     source = grid.source
     remedy = source.remedy('layout = "long"', 'layout = "agents-in-rows"')
     for pair in itertools.combinations(range(min(grid.width, 4)), 2):
         if _are_crossed_ids(grid, pair):
             both = " and ".join(map(grid.mention, pair))
             raise source.error(f"{both} may be the ids of agents and tasks, or two tasks; {remedy}")
-    if grid.width > 3 or (grid.cells[:, :2] == "").any() or not (repeats(0) and repeats(1)):
-        return False
+    if grid.width > 3 or (grid.cells[:, :2] == "").any() or not (has_repeats(0) and has_repeats(1)):
+        return False  # with no titles to go by, only two full columns that recur can be the names
     if grid.is_word[:, 0].all() and (grid.is_text[:, 1].all() or grid.header):
         source.note(f"took the columns as agent, task and reward; {remedy} to be sure.")
         return True
@@ -46,8 +48,8 @@ def is_long(grid: Grid, options: Rewards) -> bool:
     if not are_whole(ids):
         return False
     is_sorted = len(ids) > 3 and (np.diff(ids[:, 0]) >= 0).all()
-    are_pairs = len(set(map(tuple, ids))) == len(ids) and ids.max() <= len(ids)
-    if (is_sorted and are_pairs) or (values % 1 > 0).any():
+    are_distinct_small_pairs = len(set(map(tuple, ids))) == len(ids) and ids.max() <= len(ids)
+    if (is_sorted and are_distinct_small_pairs) or (values % 1 > 0).any():
         raise source.error(f"the columns may be agent, task and reward, or three tasks; {remedy}")
     if is_sorted:
         source.note(f"took the columns as three tasks, not as ids; {remedy} to be sure.")
@@ -55,20 +57,21 @@ def is_long(grid: Grid, options: Rewards) -> bool:
 
 
 def _are_crossed_ids(grid: Grid, columns: tuple[int, int]) -> bool:
-    """Tell whether two columns hold whole numbers that recur and pair up, as rewards hardly do."""
+    """Tell whether two columns look like ids: whole numbers that recur, each with each other."""
     ids = grid.numbers[:, columns]
-    if len(ids) < 4 or not are_whole(ids):
+    if len(ids) < 4 or not are_whole(ids):  # two agents and two tasks take four rows
         return False
     first, second = ({*column.tolist()} for column in ids.T)
-    if min(len(first), len(second)) < 2 or max(len(first), len(second)) * 1.3 > len(ids):
+    if min(len(first), len(second)) < 2 or max(len(first), len(second)) * _ROWS_PER_ID > len(ids):
         return False
     pairs = len({*map(tuple, ids.tolist())})
-    is_complete = pairs == len(first) * len(second)
-    is_apart = max(first) < min(second) or max(second) < min(first)
-    if is_apart and min(first | second) >= 100:
-        return is_complete or pairs == len(ids)
-    is_likely = is_apart or (columns == (0, 1) and (pairs > 4 or max(first | second) > 9))
-    return is_complete and pairs == len(ids) and is_likely
+    has_every_pair, has_no_pair_twice = pairs == len(first) * len(second), pairs == len(ids)
+    ranges_are_apart = max(first) < min(second) or max(second) < min(first)
+    if ranges_are_apart and min(first | second) >= 100:  # such as 101, 102 beside 201, 202
+        return has_every_pair or has_no_pair_twice
+    may_be_chance = pairs <= 4 and max(first | second) <= 9  # two by two, in single digits
+    is_likely = ranges_are_apart or (columns == (0, 1) and not may_be_chance)
+    return has_every_pair and has_no_pair_twice and is_likely
 
 
 def read_long(grid: Grid, options: Rewards) -> Problem:

@@ -12,7 +12,7 @@ from allocsim.scenarios._readers.text import Source
 from allocsim.scenarios._settings import Rewards
 
 _COMMENT = re.compile(r"(?m)(?:^|(?<=\s))(?:#|%|//).*")
-_LONG_LINE = 400_000
+_LONG_LINE = 400_000  # characters that are read of one line, for a first look
 _NOT_IN_A_NUMBER = re.compile(r"[^\d\s.-]")
 _INFINITY = re.compile(r"(?i)\+?(inf(inity)?|∞)")
 
@@ -20,7 +20,7 @@ _INFINITY = re.compile(r"(?i)\+?(inf(inity)?|∞)")
 def read_or_library(source: Source, options: Rewards) -> Problem | None:
     """Read either kind. Return None for a plain matrix, or a file whose counts do not add up."""
     is_asked = options.format is not None
-    lines = _lines(source, unless_matrix=not is_asked)
+    lines = _lines_of_numbers(source, unless_matrix=not is_asked)
     try:
         numbers = np.array(" ".join(lines).split(), dtype=float)
     except ValueError:
@@ -37,7 +37,7 @@ def read_or_library(source: Source, options: Rewards) -> Problem | None:
     return problem
 
 
-def _lines(source: Source, *, unless_matrix: bool) -> list[str]:
+def _lines_of_numbers(source: Source, *, unless_matrix: bool) -> list[str]:
     """Return the lines, or none if any has words or, with `unless_matrix`, they form a matrix."""
 
     def number_lines(text: str) -> list[str]:
@@ -47,22 +47,25 @@ def _lines(source: Source, *, unless_matrix: bool) -> list[str]:
 
     def is_matrix(lines: list[str]) -> bool:
         widths = [len(line.split()) for line in lines]
-        is_one_strip = sum(widths) > 9 and (len(widths) == 1 or max(widths) == 1)
-        return unless_matrix and len(set(widths)) == 1 and not is_one_strip
+        is_one_long_strip = sum(widths) > 9 and (len(widths) == 1 or max(widths) == 1)
+        return unless_matrix and len(set(widths)) == 1 and not is_one_long_strip
 
     if not number_lines(source.start):
         return []
-    if len(source.data) > 10 * len(source.start) and unless_matrix:  # its ends are enough to tell
+    is_large = len(source.data) > 10 * len(source.start)
+    if is_large and unless_matrix:  # its first two lines and its last are enough to tell a matrix
         first = (line for text in source.rough_lines() for line in number_lines(text[:_LONG_LINE]))
-        last = source.data[-_LONG_LINE:]
-        ends = [*itertools.islice(first, 2), *last.decode(errors="ignore").strip().split("\n")[-1:]]
-        is_cut = len(ends) > 2 and min(map(len, ends)) > _LONG_LINE - 9  # several endless lines
-        if is_cut or (len(ends[0].split()) > 1 and len(ends) > 2 and is_matrix(ends)):
+        last = source.data[-_LONG_LINE:].decode(errors="ignore").strip().split("\n")[-1]
+        ends = [*itertools.islice(first, 2), last]
+        are_endless = min(map(len, ends)) > _LONG_LINE - 9  # each was cut off at about that length
+        if len(ends) == 3 and (are_endless or (len(ends[0].split()) > 1 and is_matrix(ends))):
             return []
-    size = number_lines(source.start)[0].split()[0]
-    if not (size.isdecimal() and len(size) < 5 and int(size) ** 2 > limits.ROWS):
-        source.check_lines()  # unless each cost of a large problem may have its own line
-    source.check_count(len(source.data) // 10, limits.CELLS, "numbers, at the least,")
+    size = number_lines(source.start)[0].split()[0]  # an assignment problem begins with its size
+    may_need_more_lines = size.isdecimal() and len(size) < 5 and int(size) ** 2 > limits.ROWS
+    if not may_need_more_lines:  # as it would with each cost on a line of its own
+        source.check_lines()
+    least_numbers = len(source.data) // 10  # at up to ten bytes each
+    source.check_count(least_numbers, limits.CELLS, "numbers, at the least,")
     lines = number_lines(source.text)
     return [] if is_matrix(lines) else lines
 
@@ -99,7 +102,7 @@ def _are_places(pairs: Table, size: int) -> bool:
 
 
 def _read_gap(source: Source, options: Rewards, numbers: Table) -> Problem | None:
-    """Read one problem's profits. The file may begin with the number of its problems."""
+    """Read the profits of one generalized assignment problem, of which a file may hold several."""
     tables = _gap_profits(numbers[1:], numbers[0]) or _gap_profits(numbers, 1)
     if not tables:
         return None
@@ -116,7 +119,7 @@ def _gap_profits(numbers: Table, problems: float) -> list[Table]:
     tables: list[Table] = []
     while len(tables) < problems and len(numbers) > 2:
         agents, tasks = (int(np.clip(count, 0, len(numbers))) for count in numbers[:2])
-        end = 2 + 2 * agents * tasks + agents
+        end = 2 + 2 * agents * tasks + agents  # two counts, two tables, and a limit for each agent
         if 0 in (agents, tasks) or end > len(numbers):
             return []
         tables.append(numbers[2 : 2 + agents * tasks].reshape(agents, tasks))

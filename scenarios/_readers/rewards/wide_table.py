@@ -33,7 +33,7 @@ def read_wide(grid: Grid, options: Rewards) -> Problem:
         remedy = "If it is a task, begin the header with a title for the names; if not, "
         remedy += source.remedy("name_column = 1")
         raise source.error(f"the header has one cell fewer than the rows, so {doubt}. {remedy}")
-    grid = _without_units(grid, naming)
+    grid = _without_row_of_units(grid, naming)
     rows = tuple(one_spelling(source, grid.joined(naming))) or numbered(grid.height)
     columns = _value_columns(grid, naming, options)
     titles = tuple(map(grid.title, columns)) if grid.header else numbered(len(columns))
@@ -55,8 +55,7 @@ def read_wide(grid: Grid, options: Rewards) -> Problem:
     return problem.transposed() if is_transposed else problem
 
 
-def _without_units(grid: Grid, naming: list[int]) -> Grid:
-    """Drop a row of units below the header."""
+def _without_row_of_units(grid: Grid, naming: list[int]) -> Grid:
     is_wordy = grid.header and grid.height > 1 and np.isnan(grid.numbers[0]).all()
     if not (is_wordy and naming and fits(r"\W*(units?|text)?\W*", grid.row(0)[naming[0]])):
         return grid
@@ -150,7 +149,7 @@ def _note_outsized(source: Source, problem: Problem) -> None:
 def _note_margins(source: Source, problem: Problem, keep: list[str]) -> None:
     """Warn of rows and columns that look like the constraints in a sheet for a solver."""
     values = problem.values
-    is_framed = min(values.shape) > 2 and np.isnan(values[-1, -1])
+    is_framed = min(values.shape) > 2 and np.isnan(values[-1, -1])  # by a row and column of limits
     is_framed = is_framed and len(set(values[-1, :-1])) == len(set(values[:-1, -1])) == 1
     found, skips = [], []
     for noun, names in (("row", problem.agents), ("column", problem.tasks)):
@@ -187,55 +186,56 @@ def _are_labels(first: Table, rest: Table) -> Literal["yes", "maybe", "no"]:
         return "no"
     steps = np.diff(first)
     counts_up = (steps == 1).all()
-    stands_out = (rest != rest.round()).mean() > 0.5
-    is_above = first.min() > rest.max() * (1 if (steps > 0).all() else 5)
+    rest_is_fractional = (rest != rest.round()).mean() > 0.5
+    is_above = first.min() > rest.max() * (1 if (steps > 0).all() else 5)  # far above, if unsorted
     if len(first) == 2:
-        return "maybe" if stands_out and (counts_up or is_above) else "no"
-    if counts_up and stands_out and first[0] in (0, 1):
+        return "maybe" if rest_is_fractional and (counts_up or is_above) else "no"
+    if counts_up and rest_is_fractional and first[0] in (0, 1):
         return "yes"
-    return "maybe" if counts_up or stands_out or is_above else "no"
+    return "maybe" if counts_up or rest_is_fractional or is_above else "no"
 
 
 def has_header(grid: Grid) -> bool:
-    """Tell whether the first row holds names. Warn of a guess, and ask if there is real doubt."""
+    """Tell whether the first row holds names. Warn of a guess, and raise if there is real doubt."""
     source, first, line = grid.source, grid.row(0), grid.lines[0]
     if grid.header is not None or source.options.header is not None:
         return bool(source.options.header)
     is_word = grid.is_word[0]
     if grid.height == 1:
         return bool(is_word[-1])
-    names_below = grid.is_word[1:].mean(axis=0) > 0.5
-    has_corner = fits(Title.NAME, first[0]) and (bool(first[0]) or names_below[0])
-    if has_corner or is_word.all():
+    is_name_column = grid.is_word[1:].mean(axis=0) > 0.5  # mostly words below the first row
+    has_title_of_names = fits(Title.NAME, first[0]) and (bool(first[0]) or is_name_column[0])
+    if has_title_of_names or is_word.all():
         return True
 
-    words_over_numbers = is_word & ~names_below
-    numeric = ~names_below & ~np.isnan(grid.numbers[0])
-    labels = grid.numbers[0, numeric]
-    verdict = _are_labels(labels, grid.numbers[1:, numeric])
-    could_be_names = len(set(labels)) == len(labels) and are_whole(labels)
+    words_over_numbers = is_word & ~is_name_column
+    is_numeric = ~is_name_column & ~np.isnan(grid.numbers[0])
+    numbers = grid.numbers[0, is_numeric]  # of the first row, which may be the ids of tasks
+    verdict = _are_labels(numbers, grid.numbers[1:, is_numeric])
+    could_be_names = len(set(numbers)) == len(numbers) and are_whole(numbers)
     remedy = source.remedy("header = true", "header = false")
     is_mostly_words = words_over_numbers[1:].sum() * 2 > len(first[1:])
     hints_at_names = words_over_numbers.any() or (not first[0] and verdict != "no")
     if is_mostly_words or (could_be_names and hints_at_names):
-        counts_up = len(labels) > 1 and labels[0] in (0, 1) and (np.diff(labels) == 1).all()
-        if len(labels) and not counts_up:
+        counts_up = len(numbers) > 1 and numbers[0] in (0, 1) and (np.diff(numbers) == 1).all()
+        if len(numbers) and not counts_up:
             source.note(f"took line {line} as names, numbers too; {remedy} to be sure.")
         return True
-    if names_below.any() and verdict == "no":
-        rises = len(labels) > 1 and (np.diff(labels) > 0).all()
-        verdict = "maybe" if rises and (could_be_names or len(labels) > 3) else "no"
+    if is_name_column.any() and verdict == "no":  # beside named rows, rising numbers raise a doubt
+        rises = len(numbers) > 1 and (np.diff(numbers) > 0).all()
+        verdict = "maybe" if rises and (could_be_names or len(numbers) > 3) else "no"
     if verdict == "maybe":
         raise source.error(f"these numbers may be names or rewards; {remedy}", line)
+    begins_like_a_count = numbers[:2].tolist() == [0, 1] and np.nanmax(grid.numbers) > 1
     if verdict == "yes":
         source.note(f"took the numbers on line {line} as names; {remedy} to be sure.")
-    elif names_below.any() or (labels[:2].tolist() == [0, 1] and np.nanmax(grid.numbers) > 1):
+    elif is_name_column.any() or begins_like_a_count:
         source.note(f"took line {line} as rewards, not as a header; {remedy} to be sure.")
     return verdict == "yes"
 
 
 def _name_columns(grid: Grid, options: Rewards) -> list[int]:
-    """Return the columns that name the rows. Warn of a guess, and ask if there is real doubt."""
+    """Return the columns that name the rows. Warn of a guess, and raise if in real doubt."""
     source = grid.source
     if options.name_column is not None:
         return [grid.find(column) for column in options.name_column]

@@ -20,11 +20,11 @@ def split_rows(source: Source) -> tuple[Rows, str]:
     announced = re.match(r'"?sep=(.)"?\n', text)
     if announced:
         text, separator = text[announced.end() - 1 :], separator or announced[1]
-    separator = separator or _sniff(source, text)
+    separator = separator or _guess_separator(source, text)
     if separator == "|":
         text = _TABLE_RULE.sub("", text)
     source.check_count(text.count("\n"), limits.ROWS, "lines")
-    cells = text.count(separator) // (4 if separator == " " else 1)
+    cells = text.count(separator) // (4 if separator == " " else 1)  # spaces may come in runs
     source.check_count(cells, limits.CELLS, "cells")
     rows, comments = _by_space(text) if separator == " " else _by_sign(source, text, separator)
     widths = Counter(len(row) for _, row in rows[:1000] if row)
@@ -78,7 +78,7 @@ def _by_space(text: str) -> tuple[Rows, Rows]:
     return rows, comments
 
 
-def _sniff(source: Source, text: str) -> str:
+def _guess_separator(source: Source, text: str) -> str:
     """Return the separator that gives most lines the same number of cells."""
     lines = [line for line in text[:2_000_000].split("\n", 200)[:200] if line.strip()]
     lines = [line[:100_000] for line in lines if not _COMMENT.match(line.lstrip())][:60]
@@ -90,7 +90,7 @@ def _sniff(source: Source, text: str) -> str:
             continue
         split = Counter(width for width in widths if width > 1)
         share = max(split.values(), default=0) / max(1, len(widths))
-        if split.total() * 3 > len(widths) and share > best_share:
+        if split.total() * 3 > len(widths) and share > best_share:  # it splits a third of them
             best, best_share = separator, share
     spaced = Counter(len(line.split(" #")[0].split()) for line in lines)
     if best == "\t" and max(spaced.values()) / len(lines) > best_share:

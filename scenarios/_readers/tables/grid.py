@@ -86,7 +86,7 @@ class Grid:
         return words
 
     def use(self, columns: Iterable[int] | None = None) -> None:
-        """Account for these columns, or else for all, and for the rows that this grid has."""
+        """Mark the rows and these columns, or else all, as used, so that no warning names them."""
         places = self.places if columns is None else [self.places[c] for c in columns]
         self.source.ledger.settle("column", places)
         self.source.ledger.settle("line", self.lines)
@@ -134,12 +134,13 @@ class Grid:
         return f"column {quote(self.title(column)) if self.title(column) else self.places[column]}"
 
     def only(self, rows: _Indices | None = None, columns: _Indices | None = None) -> "Grid":
+        """Return the part of the grid in these rows and columns. None stands for all of them."""
         rows = range(self.height) if rows is None else rows
         columns = range(self.width) if columns is None else columns
         block = np.ix_(rows, columns)
         part = replace(self, cells=self.cells[block], numbers=self.numbers[block])
         lines, places = [self.lines[at] for at in rows], [self.places[at] for at in columns]
-        header = self.header and [self.header[at] for at in columns]
+        header = None if self.header is None else [self.header[at] for at in columns]
         return replace(part, lines=lines, places=places, header=header)
 
     def without_first_row(self) -> "Grid":
@@ -237,7 +238,7 @@ def number_parser(source: Source, rows: Rows, separator: str = "") -> Callable[[
 
 
 def _decimal_sign(source: Source, rows: Rows, separator: str) -> str:
-    """Return the decimal sign that most of the numbers show, and ask if none shows it."""
+    """Return the decimal sign that most numbers show. Raise if all are ambiguous, like 1,234."""
     votes = {".": 0, ",": 0}
     doubtful: dict[str, tuple[int, str]] = {}  # by sign, the first line and cell such as 1,234
     has_whole = False

@@ -29,9 +29,9 @@ def read_table(source: Source) -> Grid:
 def plain_grid(source: Source, document: Any) -> Grid:
     """Make a grid of a list of rows, or of a list of records, whose keys become its header."""
     if _is_list_of(list, document):
-        return _grid(source, document)
+        return _grid_of_json(source, document)
     if _is_list_of(dict, document):
-        titles, rows = _spread(source, document)
+        titles, rows = _as_rows(source, document)
         return _grid_with_header(source, [titles, *rows])
     raise source.error(f"this JSON is not a table; give {_SHAPES}")
 
@@ -56,7 +56,7 @@ def json_grid(source: Source, document: Any) -> Grid:
     if getattr(source.options, "layout", None) is None:
         remedy = source.remedy('layout = "agents-in-columns"', otherwise="swap them")
         source.note(f"took the outer keys as agents; if they are tasks, {remedy}.")
-    titles, rows = _spread(source, inner) if _is_list_of(dict, inner) else (None, inner)
+    titles, rows = _as_rows(source, inner) if _is_list_of(dict, inner) else (None, inner)
     return _named(source, rows, list(document), titles)
 
 
@@ -64,7 +64,7 @@ def _is_list_of(kind: type, items: Any) -> bool:
     return isinstance(items, list) and bool(items) and all(isinstance(item, kind) for item in items)
 
 
-def _spread(source: Source, records: list[dict[str, Any]]) -> tuple[list[str], list[list[Any]]]:
+def _as_rows(source: Source, records: list[dict[str, Any]]) -> tuple[list[str], list[list[Any]]]:
     """Return all the keys of the records, and each record as a row with a value for each key."""
     keys = list(dict.fromkeys(key for record in records for key in record))
     source.check_count(len(keys) * len(records), limits.CELLS, "cells")
@@ -86,23 +86,23 @@ def _named(source: Source, rows: list[list[Any]], names: Any = None, titles: Any
 
 
 def _grid_with_header(source: Source, rows: list[list[Any]]) -> Grid:
-    grid = _grid(source, rows)
+    grid = _grid_of_json(source, rows)
     if grid.height < 2:
         raise source.error("every record is empty; add the data")
     return replace(grid.without_first_row(), header=grid.row(0))
 
 
-def _grid(source: Source, rows: list[list[Any]]) -> Grid:
+def _grid_of_json(source: Source, rows: list[list[Any]]) -> Grid:
     # JSON has no lines to speak of, so rows are named in messages by their names alone.
-    return grid_of(source, [(0, [_cell(value) for value in row]) for row in rows], tidy=False)
+    return grid_of(source, [(0, [_as_cell(value) for value in row]) for row in rows], tidy=False)
 
 
-def _cell(value: Any) -> Cell:
+def _as_cell(value: Any) -> Cell:
     if value is None or (isinstance(value, float) and math.isnan(value)):
         return ""
     if isinstance(value, str):
         return as_name(value)
-    is_finite = type(value) in (int, float) and abs(value) < 1e308
+    is_finite = type(value) in (int, float) and abs(value) < 1e308  # so that a float holds it
     return float(value) if is_finite else json.dumps(value)
 
 
@@ -171,7 +171,7 @@ def _without_skipped(source: Source, rows: Rows) -> Rows:
         return rows
     if isinstance(skipped, int):
         return [(line, row) for line, row in rows if line > skipped]
-    keys = [{line, *map(as_name, row[:3] + row[-1:])} for line, row in rows]
+    keys = [{line, *map(as_name, row[:3] + row[-1:])} for line, row in rows]  # where names stand
     unknown = set(skipped).difference(*keys)
     if unknown:
         missing = listing(sorted(map(str, unknown)))

@@ -234,32 +234,32 @@ def _first_strings(member: IO[bytes], count: int) -> bytes:
 
 
 def _sheet_paths(book: ZipFile) -> dict[str, str]:
-    links = _elements(book, "xl/_rels/workbook.xml.rels", "{*}Relationship")
+    links = _find_xml(book, "xl/_rels/workbook.xml.rels", "{*}Relationship")
     targets = {link.get("Id"): posixpath.join("/xl", link.get("Target", "")) for link in links}
-    sheets = _elements(book, "xl/workbook.xml", "{*}sheets/{*}sheet")
+    sheets = _find_xml(book, "xl/workbook.xml", "{*}sheets/{*}sheet")
     ids = ((sheet, link) for sheet in sheets for key, link in sheet.items() if key.endswith("}id"))
     return {sheet.get("name", ""): targets[link].lstrip("/") for sheet, link in ids}
 
 
 def filled_rows(book: ZipFile, sheet: str) -> int:
     """Return a lower bound on the sheet's filled rows."""
-    return sum(piece.count(b"</c></row>") for piece in _pieces(book, sheet))
+    return sum(piece.count(b"</c></row>") for piece in _sheet_xml_pieces(book, sheet))
 
 
 def column_values(book: ZipFile, sheet: str, places: Sequence[int]) -> Iterator[list[list[Any]]]:
     """Yield these columns' cells in batches, as they are stored: enough to count distinct ones."""
     cell = rb'<c r="%b\d+"[^>]*><(?:v|is><t[^>]*)>([^<]*)<'
     patterns = [re.compile(cell % _column_letters(place)) for place in places]
-    for piece in _pieces(book, sheet):
+    for piece in _sheet_xml_pieces(book, sheet):
         yield [pattern.findall(piece) for pattern in patterns]
 
 
-def _pieces(book: ZipFile, sheet: str) -> Iterator[bytes]:
+def _sheet_xml_pieces(book: ZipFile, sheet: str) -> Iterator[bytes]:
     with book.open(_sheet_paths(book)[sheet]) as member:
         yield from iter(lambda: member.read(_PIECE), b"")
 
 
-def _elements(book: ZipFile, path: str, query: str) -> list[ElementTree.Element]:
+def _find_xml(book: ZipFile, path: str, query: str) -> list[ElementTree.Element]:
     if path not in book.namelist():
         return []
     part = book.read(path)
@@ -271,11 +271,11 @@ def _elements(book: ZipFile, path: str, query: str) -> list[ElementTree.Element]
 def _percent_styles(book: ZipFile) -> bytes:
     """Return a pattern for the numbers of the styles that show a cell in percent."""
     formats: list[str | None] = ["9", "10"]  # built in: 0% and 0.00%
-    for form in _elements(book, "xl/styles.xml", "{*}numFmts/{*}numFmt"):
+    for form in _find_xml(book, "xl/styles.xml", "{*}numFmts/{*}numFmt"):
         # A sign in quotes is only shown: it does not scale the number.
         if "%" in re.sub(r'"[^"]*"|[\\_*].', "", form.get("formatCode", "")):
             formats.append(form.get("numFmtId"))
-    styles = enumerate(_elements(book, "xl/styles.xml", "{*}cellXfs/{*}xf"))
+    styles = enumerate(_find_xml(book, "xl/styles.xml", "{*}cellXfs/{*}xf"))
     return b"|".join(b"%d" % at for at, style in styles if style.get("numFmtId") in formats)
 
 

@@ -42,7 +42,7 @@ class InputFile:
 
     def unpacked(self) -> bytes:
         """Return the bytes, decompressed if this is a gzip file."""
-        if not self.data.startswith(b"\x1f\x8b"):
+        if not self.data.startswith(b"\x1f\x8b"):  # gzip's mark
             return self.data
         try:
             with gzip.open(io.BytesIO(self.data)) as file:
@@ -94,6 +94,7 @@ def decode(data: bytes, encoding: str | None) -> tuple[str, str | None]:
 
 
 def _likely_code_pages(data: bytes, first_bad_byte: int) -> list[str]:
+    """Return the encodings to try on bytes that are not UTF-8, the likeliest first."""
     as_utf8 = data[:_SAMPLE_BYTES].decode(errors="replace")
     if len(re.findall("[^\0-\x7f\ufffd]", as_utf8)) > 2 * as_utf8.count("\ufffd"):
         return []  # UTF-8 with a stray byte, which any code page would turn to nonsense

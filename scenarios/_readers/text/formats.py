@@ -65,7 +65,7 @@ _SUFFIXES = {".json": "JSON", ".gml": "GML", ".graphml": "GraphML"}
 
 
 def binary_format(data: bytes) -> str | None:
-    if not data.startswith(b"PK\x03\x04"):
+    if not data.startswith(b"PK\x03\x04"):  # the mark of a zip file
         return next((name for name, mark in _BINARY.items() if re.match(mark, data, re.S)), None)
     try:
         members = zipfile.ZipFile(io.BytesIO(data)).namelist()

@@ -82,7 +82,7 @@ class Source:
             problem = f"the byte {self.data[error.start]:#04x} is not {encoding or 'UTF-8'} text"
             line = self.data.count(b"\n", 0, error.start) + 1
             raise self.error(f"{problem}; {remedy}", line) from None
-        if len(_CONTROL_CHARACTER.findall(text[:2000])) > 20:
+        if len(_CONTROL_CHARACTER.findall(text[:2000])) > 20:  # over 1% of its start
             raise self.error(f"this is not a text file of any known kind; {remedy}")
         if guess:
             self.note(f"not UTF-8, so it was read as {guess}. If names look wrong, {remedy}.")

@@ -20,7 +20,7 @@ def test_a_frame_that_is_rejected_moves_no_epoch():
     own, other = deployed(PAIR | {"algorithm": {"name": "dpbrag-async", "period": 100_000}})
     with LiveAgent(own) as agent, StandIn(other) as stand_in:
         node = agent._node
-        until(lambda: stand_in.poll() and stand_in.heard and node._has_met)
+        until(lambda: stand_in.poll() and stand_in.heard and node._has_met_all)
         stand_in.log.epoch = stand_in.endpoint.last_epoch = 5000
         _, (values, holder) = decode(stand_in.heard[0])
         stand_in.endpoint.send(stand_in.peer, 1, b"no frame")

@@ -42,13 +42,13 @@ class MissionCheck(PlanCheck):
         speed = _span("speed", (vehicle.speed for vehicle in vehicles))
         budget = _span("budget", (vehicle.budget for vehicle in vehicles), " s")
         sensing = _span("sensing", (vehicle.sensing for vehicle in vehicles), unit)
-        ends = _count(own["robots_with_end"], "with an end point")
+        ends = _if_any(own["robots_with_end"], "with an end point")
         yield "", _joined(speed, budget, sensing, ends)
 
         yield "Tasks", f"{len(mission.tasks):,}: {listing(mission.tasks)}"
         value, service = _span("value", table[VALUE]), _span("service", table[SERVICE], " s")
-        decaying = _count(own["decaying_tasks"], "with decay")
-        yield "", _joined(value, service, decaying, _count(own["later_tasks"], "appearing later"))
+        decaying = _if_any(own["decaying_tasks"], "with decay")
+        yield "", _joined(value, service, decaying, _if_any(own["later_tasks"], "appearing later"))
 
         width, height = np.ptp(points_of(list(mission.area)), axis=0)
         yield "Area", f"{width:.6g} by {height:.6g}{unit}"
@@ -76,7 +76,7 @@ def _span(name: str, numbers: Iterable[float | None], unit: str = "") -> str:
     return f"{name} {least}{unit}" if least == most else f"{name} {least} to {most}{unit}"
 
 
-def _count(count: int, words: str) -> str:
+def _if_any(count: int, words: str) -> str:
     return f"{count:,} {words}" if count else ""
 
 

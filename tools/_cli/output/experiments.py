@@ -27,6 +27,7 @@ _FAILURES = {
 
 
 def show_sweep(flags: commands.Sweep) -> None:
+    """Run a sweep and print it. Exit with 1 if any run fails a requirement."""
     scenario = flags.load()
     method = Method.of(flags.engine.value, flags.require)
     axes = map(Axis.parse, flags.vary or [])
@@ -119,19 +120,20 @@ def _show_table(
 
 
 def show_tuning(flags: commands.Tune) -> None:
+    """Tune the period and print it, or else advice. Exit with 1 if none is good enough."""
     scenario, share, seeds = flags.load(), flags.share, flags.seeds
     method = Method.of(flags.engine.value, flags.require)
     with monitored("Tuning") as monitor:
         tuning = experiments.Tuner(scenario, share, seeds, method, monitor).run(flags.workers)
-    hits, interval = tuning.optimal_runs, tuning.interval
+    good_runs, interval = tuning.optimal_runs, tuning.interval
     good = experiments.study_of(scenario).good_verdict
     if method.requirements:
         good += ", and as required,"
     if flags.as_json:
         periods = {"period": tuning.period, "automatic_period": tuning.automatic_period}
-        counts = {"share": share, "runs": seeds, "optimal_runs": hits, "interval": interval}
+        counts = {"share": share, "runs": seeds, "optimal_runs": good_runs, "interval": interval}
         show_json(periods | counts)
-    elif hits is None or interval is None:
+    elif good_runs is None or interval is None:
         say(f"No period up to {tuning[-1]['period']} ticks is {good} in {share:.4g} of the runs.")
         enough = [trial["period"] for trial in tuning if trial["passed"]]
         if method.requirements and enough:
@@ -144,15 +146,16 @@ def show_tuning(flags: commands.Tune) -> None:
         say(f"algorithm.period = {tuning.period}")
         if scenario.settings.algorithm.window != "auto":
             say('algorithm.window = "auto"')
-        shares = f"{hits / seeds:.1%}; 95% interval {low:.1%} to {high:.1%}"
-        say(f"On fresh seeds it is {good} in {hits} of {seeds} runs ({shares}).")
+        shares = f"{good_runs / seeds:.1%}; 95% interval {low:.1%} to {high:.1%}"
+        say(f"On fresh seeds it is {good} in {good_runs} of {seeds} runs ({shares}).")
         say(f"The automatic period is {tuning.automatic_period}.")
         if low < share:
             say(f"The interval reaches below {share:.4g}; more --seeds would narrow it.")
-    raise Exit(1 if hits is None else 0)
+    raise Exit(1 if good_runs is None else 0)
 
 
 def show_hunt(flags: commands.Hunt) -> None:
+    """Hunt for faults that break the run, and print any find. Exit with 1 if there is one."""
     scenario, tries, require = flags.load(), flags.tries, flags.require or []
     check_unused(flags.out)
     make_folder = partial(output_folder, flags.out, f"hunt-{scenario.name}")
@@ -171,11 +174,11 @@ def show_hunt(flags: commands.Hunt) -> None:
         outcome = experiments.study_of(scenario).recovered.format(time=time)
         say(f"No failure in {counted(tries, 'schedule')}: each {outcome}.")
     else:
-        _show_find(hunt, hunt.folder, terminal.own_algorithm_flags(scenario))
+        _show_shrunk_failure(hunt, hunt.folder, terminal.own_algorithm_flags(scenario))
     raise Exit(1 if hunt.found else 0)
 
 
-def _show_find(hunt: experiments.Hunt, folder: Path, own_flags: list[str]) -> None:
+def _show_shrunk_failure(hunt: experiments.Hunt, folder: Path, own_flags: list[str]) -> None:
     attempt, how = hunt[-1]["try"], hunt[-1]["failure"]
     if hunt.faults:
         say(f"Try {attempt} {_FAILURES[how]}. It shrinks to {counted(len(hunt.faults), 'fault')}.")

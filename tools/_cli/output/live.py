@@ -64,7 +64,7 @@ def show_deployment(flags: commands.Deploy) -> None:
     say(f"Wrote {counted(len(folders), 'folder')}. Each holds the key, so keep them private.")
     say("There, in any order:")
     for folder, role in zip(folders[:_MOST_LISTED], [*plan.roles, None], strict=False):
-        own = ("--algorithm", role.name) if role and ":" in role.name else ()
+        own = ("--algorithm", role.name) if role and ":" in role.name else ()  # as in FILE.py:Class
         say(f"  {command('agent', folder, *own)}")
     if len(folders) > _MOST_LISTED:
         say("  and so on")

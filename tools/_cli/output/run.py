@@ -72,16 +72,15 @@ def show_result(
     if flags.as_json:
         print(layout.format_summary(result.summary), end="")
     else:
-        _show_allocation(view)
+        _show_set_up_and_allocation(view)
         terminal.say_labelled([*view.facts(), ("Saved", folder)])
-        terminal.say_labelled(_next_commands(view, folder, own))
+        terminal.say_labelled(_suggested_commands(view, folder, own))
     for failure in unmet:
         warn(failure, "required")
     raise Exit(1 if unmet or (flags.check and not view.is_good) else 0)
 
 
-def _show_allocation(view: RunView) -> None:
-    """Print a line on the set-up, and a table of the agents that have tasks."""
+def _show_set_up_and_allocation(view: RunView) -> None:
     summary = view.summary
     extent = "links by range" if summary.get("is_moving") else f"diameter {summary['diameter']}"
     period = "no periods"
@@ -90,7 +89,7 @@ def _show_allocation(view: RunView) -> None:
     size = f"{counted(summary['agents'], 'agent')}, {counted(summary['tasks'], 'task')}"
     say(f"{summary['algorithm']}, seed {summary['seed']}: {size}, {extent}, {period}")
     say()
-    rows = [(agent, _joined(tasks)) for agent, tasks in view.tasks_by_agent().items() if tasks]
+    rows = [(agent, _task_list(tasks)) for agent, tasks in view.tasks_by_agent().items() if tasks]
     if rows:
         terminal.table(("Agent", "Tasks"), rows[:_MOST_ROWS])
         if len(rows) > _MOST_ROWS:
@@ -98,7 +97,7 @@ def _show_allocation(view: RunView) -> None:
         say()
 
 
-def _next_commands(view: RunView, folder: Path, own_flags: list[str]) -> Iterator[runs.Fact]:
+def _suggested_commands(view: RunView, folder: Path, own_flags: list[str]) -> Iterator[runs.Fact]:
     busy_agents = (agent for agent, tasks in view.tasks_by_agent().items() if tasks)
     agent = next(busy_agents, view.summary["agent_names"][0])
     yield "Next", command("logs", folder, "--agent", agent)
@@ -111,7 +110,7 @@ def _next_commands(view: RunView, folder: Path, own_flags: list[str]) -> Iterato
         yield "", command(name, folder, *own_flags)
 
 
-def _joined(tasks: list[str]) -> str:
+def _task_list(tasks: list[str]) -> str:
     more = f" and {len(tasks) - _MOST_ROWS:,} more" if len(tasks) > _MOST_ROWS else ""
     return ", ".join(tasks[:_MOST_ROWS]) + more
 

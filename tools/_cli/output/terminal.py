@@ -124,6 +124,6 @@ def own_algorithm_flags(scenario: Scenario) -> list[str]:
     """Return the flags for the user's own algorithms, which a saved scenario may not name."""
     options = scenario.raw.get("algorithm", {})
     name = str(options.get("name"))
-    own = [name] if ":" in name else []
+    own = [name] if ":" in name else []  # as in FILE.py:Class
     own += [f"{agent}={each}" for agent, each in options.get("agents", {}).items() if ":" in each]
     return [word for each in own for word in ("--algorithm", each)]
