@@ -210,3 +210,10 @@ def test_a_planner_takes_any_collection_of_tasks_and_cannot_be_altered():
         planner.can_do = planner.can_do & [True, False]
     with pytest.raises(ValueError, match="since now or earlier"):
         robot.planner(1, since=1e4)
+
+
+def test_each_planner_discounts_by_its_own_rate_and_from_its_own_time():
+    robot = robot_of(row("a", 0), [row("p", 3)])
+    for rate, since in [(0.1, 0), (0.1, -2), (0.2, -2), (0, -2), (0.2, -1)]:
+        pays = robot.planner(rate, since).schedule([0]).pays
+        assert pays == pytest.approx([math.exp(-rate * (3 - since))])

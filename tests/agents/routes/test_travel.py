@@ -205,3 +205,13 @@ def test_a_robot_that_stops_on_the_way_has_driven_its_share():
     result, events = traced(settings)
     seconds = 5 - events["depart"][0]["time_ms"] / 1000
     assert result.summary["mission"]["distance"] == pytest.approx(seconds)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_an_explorer_is_back_at_its_end_within_its_budget(seed):
+    robot = row("a", 0, 0, end_x=0, end_y=0, budget=60, sensing=0.1)
+    rows = [robot], [row("p", 30, 30, needs="key"), row("q", 1, 0, appears=200)]
+    more = {"mission": {"briefed": False, "explore": True}, "tick": "2s", "seed": seed}
+    summary = outcome(*rows, "cbba", **more)
+    assert summary["distance"] > 0
+    assert summary["makespan_s"] <= 60
