@@ -34,6 +34,7 @@ class _GradientProfile(Profile):
     periods_to_plan = 20
 
     def tie(self, failed: FailedTask) -> Cause | None:
+        """Blame a tie with doing nothing. Subclasses add the ties between agents."""
         is_worthless = failed.rewards[failed.best[0]] == 0 and not self.setup.are_costs
         if is_worthless and not failed.claimants:
             return _TIE.because("its best reward is 0, the same as not doing it")

@@ -43,7 +43,7 @@ def weights_by_tick(plan: Plan) -> tuple[Table, Simulation]:
         if event["event"] == "tick":
             rows[event["agent"]].append(event["w"])
 
-    simulation = observed(plan, [keep], range(len(rows)))
+    simulation = observed(plan, [keep], verbose=range(len(rows)))
     simulation.run()
     return np.array(list(rows.values())).swapaxes(0, 1), simulation
 

@@ -6,6 +6,7 @@ import tomllib
 from pathlib import Path
 
 import pytest
+from records import as_far_as_recorded
 
 from allocsim.scenarios import run
 
@@ -20,15 +21,6 @@ def summary_of(name):
         None if "rewards" in settings or "rewards.values" in settings else "table-1",
         settings=settings,
     ).summary
-
-
-def as_far_as_recorded(value, record):
-    """Later releases may add keys."""
-    if isinstance(value, dict) and isinstance(record, dict):
-        return {key: as_far_as_recorded(value[key], record[key]) for key in record if key in value}
-    if isinstance(value, list) and isinstance(record, list) and len(value) == len(record):
-        return list(map(as_far_as_recorded, value, record))
-    return value
 
 
 @pytest.mark.parametrize("name", SCENARIOS)

@@ -192,7 +192,7 @@ class Tally:
         self._pending: dict[int, dict[str, Indices]] = defaultdict(dict)  # by period and name
 
     def count_sent(self, periods: Indices, sizes: Sequence[int]) -> None:
-        """Count a frame of each size as sent, in its period, on all the links of every run."""
+        """Count a frame on every link at each tick, given each tick's period and frame size."""
         rows = periods - self.periods.start
         self._add("sent", np.outer(np.bincount(rows), self._links_by_run))
         self._add("bytes", np.outer(np.bincount(rows, sizes).astype(np.int64), self._links_by_run))
