@@ -96,12 +96,14 @@ class MissionReferee(Referee):
         assert options is not None
         limits = None if capacity is None or mission.executes else capacity.tolist()
         reached = scored.value if self.judgement.is_good else 0.0
+        iterations = options.reference_iterations
+        reference = find_reference(mission, limits, iterations, reached, self._bound)
         routes = [[mission.tasks[visit.task] for visit in route] for route in self.routes]
         return {
             "executed": mission.executes,
             "routes": dict(zip(mission.robots, routes, strict=True)),
             "value": scored.value,
-            "reference": find_reference(mission, limits, options.reference_iterations, reached),
+            "reference": reference,
             "done": done,
             "missed": len(mission.tasks) - done,
             "wasted_visits": self.world.wasted_visits,

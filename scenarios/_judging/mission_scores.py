@@ -80,13 +80,13 @@ def upper_bound(mission: Mission) -> float:
 
 
 def find_reference(
-    mission: Mission, capacities: list[int] | None, iterations: int, reached: float
+    mission: Mission, capacities: list[int] | None, iterations: int, reached: float, bound: float
 ) -> dict[str, Any]:
     """Return the `value` with which to compare a run that `reached` some value, and its `kind`.
 
-    `capacities` limit whole routes. A run that beats the search is itself the best found.
+    `capacities` limit whole routes, and `bound` is the mission's `upper_bound`. A run that beats
+    the search is itself the best found.
     """
-    bound = upper_bound(mission)
     if not iterations or reached >= bound or not _is_worth_searching(mission, capacities):
         return {"value": bound, "kind": "upper bound"}
     tasks = mission.table.tobytes(), mission.appears.tobytes()
