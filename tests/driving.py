@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from allocsim.agents import Algorithm
 from allocsim.scenarios import run
 from allocsim.scenarios._runs.execution import execute
 from support import plan_of
@@ -74,3 +75,11 @@ def pay_of(robot, route, starts=None, length=math.dist):
     if "end_x" in robot:
         time += length(place, (robot["end_x"], robot["end_y"])) / speed
     return pay if time <= robot.get("budget", math.inf) + 1e-6 else None
+
+
+class Idle(Algorithm):
+    def reset(self, epoch, z):
+        pass
+
+    def step(self, z, inbox):
+        return None

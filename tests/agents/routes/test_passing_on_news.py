@@ -1,21 +1,13 @@
 """Which tasks a robot tells the others of. Only ada is near enough to sense any."""
 
 import pytest
+from driving import Idle
 from outputs import logged
 from small_missions import settings_of
 
-from allocsim.agents import Algorithm
 from allocsim.scenarios import run
 
 TEAM = {"ada": 0, "bolt": 100, "cog": 200}
-
-
-class Idle(Algorithm):
-    def reset(self, epoch, z):
-        pass
-
-    def step(self, z, inbox):
-        return None
 
 
 class AdaWorks(Idle):

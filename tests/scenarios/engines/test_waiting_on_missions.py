@@ -1,20 +1,11 @@
 """How long robots and missions wait, on lines where that can be worked out by hand."""
 
 import pytest
+from driving import Idle
 from outputs import logged
 from small_missions import run_mission
 
-from allocsim.agents import Algorithm
-
 HOMEBOUND = {"x": 0, "end_x": 10, "end_y": 0}
-
-
-class Idle(Algorithm):
-    def reset(self, epoch, z):
-        pass
-
-    def step(self, z, inbox):
-        return None
 
 
 def run_with(algorithm, robots, tasks, **more):

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from outputs import logged
 
+from allocsim.scenarios import load_run, run
 from support import shell
 
 TEAM = """
@@ -51,3 +52,12 @@ def test_a_partition_cuts_the_links_between_its_sides_until_it_ends(cli):
     for link, own in found.items():
         first_sent, first_read = min(own)
         assert first_sent < 1400 if link in ("2>3", "3>2") else first_read > 1400, link
+
+
+def test_links_that_lose_everything_split_a_live_run_as_they_do_a_simulated_one():
+    dead = [f"{{ from = 3, to = {other}, two_way = true, loss = 1 }}" for other in (1, 2)]
+    Path("s.toml").write_text(f"{TEAM}network.link = [{', '.join(dead)}]\n")
+    done = shell("allocsim live s.toml --out out")
+    assert done.returncode == 0, done.stderr
+    for result in (load_run("out"), run("s.toml")):
+        assert [part["agents"] for part in result.summary["parts"]] == [["1", "2"], ["3"]]
