@@ -74,8 +74,12 @@ def run(
     for note in plan.notes:
         warnings.warn(note, stacklevel=2)
     if out is None:
-        return execute(plan, engine=chosen)
-    return execute_into(claim_folder(Path(out)), plan, log_level, engine=chosen)
+        result = execute(plan, engine=chosen)
+    else:
+        result = execute_into(claim_folder(Path(out)), plan, log_level, engine=chosen)
+    for note in result.summary["warnings"][len(plan.notes) :]:
+        warnings.warn(note, stacklevel=2)
+    return result
 
 
 def load_run(folder: str | os.PathLike[str], *, algorithm: Algorithms | None = None) -> Result:

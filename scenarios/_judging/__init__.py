@@ -1,6 +1,7 @@
 """The referee, who gives the verdict on each period. Every engine reports to it."""
 
 from .mission_referee import MissionReferee
-from .mission_scores import Visit, upper_bound
+from .mission_reference import Reference, reference_of, upper_bound
+from .mission_scores import Visit
 from .referee import Record, Referee, TableReferee
 from .verdict import GOOD, Mask, TableJudgement, judge

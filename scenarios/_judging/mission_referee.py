@@ -1,13 +1,15 @@
 """Judges a mission: its routes while they are planned, or what was done while it is executed."""
 
 import math
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
 
 from allocsim.agents._protocol import Table
 from allocsim.scenarios._common import named, quote
-from allocsim.scenarios._judging.mission_scores import Visit, evaluate, find_reference, upper_bound
+from allocsim.scenarios._judging.mission_reference import Reference, reference_of, upper_bound
+from allocsim.scenarios._judging.mission_scores import Visit, evaluate
 from allocsim.scenarios._judging.referee import Record, Referee
 from allocsim.scenarios._judging.verdict import Judgement, Mask, Standing, Verdict
 from allocsim.scenarios._planning import Plan, mission_of
@@ -87,23 +89,24 @@ class MissionReferee(Referee):
         held = f"Planning ended with {named('task', tasks)} held more than once"
         return [f"{held}: {quote(tasks[0])} by {named('robot', robots)}.", *breaches]
 
+    @cached_property
+    def reference(self) -> Reference:
+        return reference_of(self.plan)
+
+    def warnings(self) -> list[str]:
+        return self.reference.warnings(self.evaluation.value if self.judgement.is_good else 0.0)
+
     def report(self, most_messages: int) -> Record:
         """Return the `mission` section of the summary."""
-        mission, plan, scored = self.mission, self.plan, self.evaluation
+        mission, scored, reference = self.mission, self.evaluation, self.reference
         distances = self.world.distances() if mission.executes else scored.distances
         done = int(self.claims.any(axis=0).sum())
-        capacity, options = plan.problem.capacity, plan.settings.mission
-        assert options is not None
-        limits = None if capacity is None or mission.executes else capacity.tolist()
-        reached = scored.value if self.judgement.is_good else 0.0
-        iterations = options.reference_iterations
-        reference = find_reference(mission, limits, iterations, reached, self._bound)
         routes = [[mission.tasks[visit.task] for visit in route] for route in self.routes]
         return {
             "executed": mission.executes,
             "routes": dict(zip(mission.robots, routes, strict=True)),
             "value": scored.value,
-            "reference": reference,
+            "reference": {"value": reference.value, "kind": reference.kind},
             "done": done,
             "missed": len(mission.tasks) - done,
             "wasted_visits": self.world.wasted_visits,

@@ -196,6 +196,10 @@ class Referee(ABC):
         """Return what the run's digest must cover beside the agents' messages and weights."""
         return []
 
+    def warnings(self) -> list[str]:
+        """Return the warnings that only the finished run could show to be due."""
+        return []
+
     def follow(self, now: int, sent: int, size: int) -> None:
         """Bring the record up to date within a run with no resets, whose claims count at once."""
         is_good, changed_at = self.timeline.standing.is_good, self.timeline.changed_at

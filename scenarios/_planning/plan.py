@@ -48,8 +48,10 @@ class Plan:
     timing: Timing
     notes: Sequence[str]  # what the user should hear: warnings, and how input was understood
 
-    def stopped_after(self, periods: int) -> "Plan":
-        return replace(self, timing=replace(self.timing, periods=periods, is_cut_short=True))
+    def stopped_after(self, periods: int, at: int | None = None) -> "Plan":
+        """Return the plan of a run that ended early. `at` is a time within its last period."""
+        timing = replace(self.timing, periods=periods, is_cut_short=True, stopped_at=at)
+        return replace(self, timing=timing)
 
     @property
     def is_built_in(self) -> bool:

@@ -30,6 +30,7 @@ class Timing:
     judging_lag: int = 0  # ticks after a period's end by which every agent has committed
     is_cut_short: bool = False  # by `stop`, so that the agents are not told of the end
     duration: int | None = None  # of a run with no resets, whose periods only space its records
+    stopped_at: int | None = None  # the time at which the run ended, if that was within a period
 
     @property
     def has_resets(self) -> bool:
@@ -58,7 +59,8 @@ class Timing:
     def judging_time(self, period: int) -> int:
         """Return the time at which a period, counted from 1, is judged."""
         time = (period * self.period + self.judging_lag) * self.tick
-        return time if self.duration is None else min(time, self.duration)
+        end = self.stopped_at or self.duration
+        return time if end is None else min(time, end)
 
     @property
     def end(self) -> int:

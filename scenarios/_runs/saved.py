@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from allocsim.network._base import MILLISECOND
 from allocsim.scenarios._common import InputError, counted
 from allocsim.scenarios._engines import Observers, Simulation
 from allocsim.scenarios._loading import Algorithms, Override, Scenario, algorithm_settings, load
@@ -126,8 +127,9 @@ class SavedRun:
         plan = self.plan_to_replay()
         if not self.is_finished or not (plan.settings.stop or plan.kind.is_executed):
             return plan
-        last = self.summary["periods"][-1]["period"]
-        return plan.stopped_after(last) if last < plan.timing.periods else plan
+        last = self.summary["periods"][-1]
+        end = round(last["time_ms"] * MILLISECOND)
+        return plan.stopped_after(last["period"], end) if end < plan.timing.end else plan
 
     def plan_to_replay(self) -> Plan:
         """Return the plan to run again. An unfinished run's ends with its last whole period."""

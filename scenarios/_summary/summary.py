@@ -58,6 +58,7 @@ def summarise(final: FinalState) -> Summary:
     holders = [[agents[agent] for agent in claims.nonzero()[0]] for claims in referee.claims.T]
     return opening_summary(plan) | {
         "finished": True,
+        "warnings": [*plan.notes, *referee.warnings()],
         "engine": final.engine,
         "verdict": judgement.verdict,
         "value": judgement.value,

@@ -58,6 +58,8 @@ def run_scenario(flags: Run) -> None:
         warn(f"{error}. The logs are kept in {folder}", "error")
         warn(command("run", folder / runs.SCENARIO, *own_flags), "to repeat it")
         raise Exit(terminal.STOPPED) from None
+    for note in result.summary["warnings"][len(plan.notes) :]:
+        warn(note)
     show_result(flags, result, folder, own_flags, requirements.unmet(result.summary))
 
 
