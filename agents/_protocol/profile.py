@@ -137,6 +137,10 @@ class Profile:
         """Return the corrections since release 0.1.0 that can change a run of this scenario."""
         return []
 
+    def mission_corrections(self) -> list[str]:
+        """Return its own corrections since release 0.2.0 that can change a run of this mission."""
+        return []
+
     def tie(self, failed: FailedTask) -> Cause | None:
         """Return a cause if the task failed on a tie that the algorithm cannot break."""
         return None
