@@ -2,6 +2,6 @@
 
 from .mission_referee import MissionReferee
 from .mission_reference import Reference, reference_of, upper_bound
-from .mission_scores import Visit
+from .mission_scores import Ending, Shift, Visit, time_to_spare
 from .referee import Record, Referee, TableReferee
 from .verdict import GOOD, Mask, TableJudgement, judge

@@ -2,8 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any, Generic, TypeVar
 
@@ -11,8 +10,9 @@ import numpy as np
 
 from allocsim.agents._protocol import Table
 from allocsim.network._base import MILLISECOND, ceil_div
+from allocsim.scenarios._judging.recoveries import Recoveries
 from allocsim.scenarios._judging.verdict import Judge, Judgement, Mask, Standing, TableJudgement
-from allocsim.scenarios._planning import Fault, Plan
+from allocsim.scenarios._planning import Plan
 
 Record = dict[str, Any]
 Entry = TypeVar("Entry")
@@ -77,67 +77,6 @@ class Timeline:
             self._unclaimed_time += span
 
 
-@dataclass
-class _Recovery:
-    """Watches the verdict from `start` until `stop`, when some fault next begins or ends."""
-
-    start: int
-    stop: float
-    period: int
-    optimal_since: int | None = None
-    was_disturbed: bool = False
-    is_confirmed: bool = False  # by a whole period after the start, so the fault had time to bite
-
-    def observe(self, now: int, is_optimal: bool) -> None:
-        # Once another fault has struck, only a recovery still in doubt is followed further.
-        if now < self.start or (now >= self.stop and self.is_confirmed):
-            return
-        self.is_confirmed = is_optimal and now >= self.start + self.period
-        self.was_disturbed |= not is_optimal
-        self.optimal_since = (self.optimal_since or now) if is_optimal else None  # keeps the first
-
-    @property
-    def milliseconds(self) -> float | None:
-        if self.optimal_since is None:
-            return None
-        return (self.optimal_since - self.start) / MILLISECOND if self.was_disturbed else 0.0
-
-
-class Recoveries:
-    """Times the recovery from each fault: from its end, or from its start if it never ends."""
-
-    def __init__(self, faults: Sequence[Fault], end: int, period: int) -> None:
-        moments = {time for fault in faults for time in (fault.at, fault.until) if time is not None}
-        self._recoveries = []
-        for fault in faults:
-            start = fault.written_at if fault.until is None or fault.until >= end else fault.until
-            stop = min((time for time in moments if start < time < end), default=math.inf)
-            if start >= end:
-                start = end + 1  # it never happens, so it is never recovered from
-            self._recoveries.append((fault, _Recovery(start, stop, period)))
-        self._last = 0, True  # the time and the verdict of the latest observation
-
-    def observe(self, now: int, is_optimal: bool) -> None:
-        before, was_optimal = self._last
-        for _, recovery in self._recoveries:
-            if before < recovery.start <= now:  # the state that the fault left behind counts too
-                recovery.was_disturbed = not was_optimal
-            recovery.observe(now, is_optimal)
-        self._last = now, is_optimal
-
-    def report(self) -> list[dict[str, Any]]:
-        return [
-            {
-                "kind": fault.kind,
-                **fault.details,
-                "at_ms": fault.at / MILLISECOND,
-                "until_ms": None if fault.until is None else fault.until / MILLISECOND,
-                "recovery_ms": recovery.milliseconds,
-            }
-            for fault, recovery in self._recoveries
-        ]
-
-
 class History(Generic[Entry]):
     """Keeps an entry for every period if there is room, or else evenly spaced ones and the last."""
 
@@ -173,7 +112,12 @@ class Referee(ABC):
         self.timeline = Timeline(true_values.shape)
         self.history: History[Table] = History(tables_kept, periods)
         self.records: History[Record] = History(MOST_RECORDS, periods)
-        self.recoveries = Recoveries(plan.faults, plan.timing.end, plan.timing.period_time)
+        self.recoveries = Recoveries(
+            plan.faults,
+            plan.timing.end,
+            plan.timing.period_time,
+            may_end_early=plan.kind.is_executed,
+        )
         self.settled: Record = {}  # the moment since which the allocation has not changed
         self.optimal_since: Record | None = None
         self.is_settled = self.is_over = False
@@ -191,6 +135,15 @@ class Referee(ABC):
     @abstractmethod
     def _may_stop(self, now: int) -> bool:
         """Tell whether the run can end with the period that was just judged."""
+
+    def is_work_over(self) -> bool:
+        """Tell whether the run can end now, within a period. Only work that is executed ends so."""
+        return False
+
+    def _close(self, period: int, now: int) -> None:
+        """End the plan with the period that was just judged."""
+        if period < self.plan.timing.periods:
+            self.plan = self.plan.stopped_after(period)
 
     def outcome_to_digest(self) -> list[object]:
         """Return what the run's digest must cover beside the agents' messages and weights."""
@@ -214,14 +167,22 @@ class Referee(ABC):
         self._followed_until = now
 
     def judge_period(
-        self, period: int, weights: Table, *, sent: int, size: int, last_news: int
+        self,
+        period: int,
+        weights: Table,
+        *,
+        sent: int,
+        size: int,
+        last_news: int,
+        at: int | None = None,
     ) -> Record:
         """Judge the weights at the end of a period, counted from 1, and return its record.
 
         So far `sent` messages of `size` bytes have gone out, and none changed after `last_news`.
+        A period in which the work ends is judged `at` that time.
         """
         timing = self.plan.timing
-        now, self.live = timing.judging_time(period), self.timeline.live
+        now, self.live = at or timing.judging_time(period), self.timeline.live
         self.timeline.set_claims(now, slice(None), weights == 1)
         self.judgement, weights, claims = self._judge(weights)
         is_good = self.judgement.is_good
@@ -238,9 +199,9 @@ class Referee(ABC):
             self.follow(now, sent, size)
             time_unchanged = now - self.settled["time_ms"] * MILLISECOND
             self.is_settled = time_unchanged >= timing.period_time and (is_good or self.is_settled)
-        self.is_over = period == timing.periods or self._may_stop(now)
-        if self.is_over and period < timing.periods:
-            self.plan = self.plan.stopped_after(period)
+        self.is_over = self._may_stop(now) or period == timing.periods
+        if self.is_over:
+            self._close(period, now)
         self.history.offer(period, weights, is_last=self.is_over)
         self.records.offer(period, record, is_last=self.is_over)
         return record

@@ -1,8 +1,8 @@
 """The [mission] section. Rows that are written inline are checked as those of a file are."""
 
-from typing import Annotated, Any
+from typing import Annotated, Any, Self
 
-from pydantic import Field, PlainValidator
+from pydantic import AfterValidator, Field, PlainValidator, model_validator
 
 from allocsim.agents._protocol import Positive, Section, Text
 from allocsim.scenarios._settings.types import FileOptions, Whole
@@ -33,6 +33,39 @@ class RandomTasks(Section):
     decay: Amount = 0.0
 
 
+def _ascending(ends: list[float]) -> list[float]:
+    if ends[0] > ends[1]:
+        raise ValueError("must have the lower end first")
+    return ends
+
+
+_TWO = Field(min_length=2, max_length=2)
+Extent = Annotated[
+    list[Annotated[float, Field(ge=-1e12, le=1e12)]], _TWO, AfterValidator(_ascending)
+]
+Latitudes = Annotated[
+    list[Annotated[float, Field(ge=-90, le=90)]], _TWO, AfterValidator(_ascending)
+]
+Longitudes = Annotated[list[Annotated[float, Field(ge=-180, le=360)]], _TWO]  # they may cross 180°
+
+
+class Area(Section):
+    """The box in which explorers search, in the coordinates of the two tables."""
+
+    x: Extent | None = None
+    y: Extent | None = None
+    latitude: Latitudes | None = None
+    longitude: Longitudes | None = None
+
+    @model_validator(mode="after")
+    def _has_one_pair(self) -> Self:
+        given = set(self.model_dump(exclude_none=True))
+        if given not in ({"x", "y"}, {"latitude", "longitude"}):
+            example = "{ x = [0, 100], y = [0, 50] }"
+            raise ValueError(f"needs x and y, or latitude and longitude, such as {example}")
+        return self
+
+
 class MissionSettings(FileOptions):
     file: Text | None = None
     agents: Annotated[Any, PlainValidator(_file_rows_or_count)] = None
@@ -45,5 +78,6 @@ class MissionSettings(FileOptions):
     budget: Amount | None = None
     briefed: bool = True
     explore: bool = False
+    area: Area | None = None
     decimals: Annotated[Whole, Field(le=9)] | None = None
     reference_iterations: Annotated[Whole, Field(le=10_000_000)] = 2000

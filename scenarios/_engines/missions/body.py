@@ -1,18 +1,21 @@
 """A simulated robot's body. It drives, waits and serves in continuous time, between its ticks."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import numpy as np
+
 from allocsim.agents._routes import NEEDS, Knowledge, Leg, Place, Vehicle, coordinates
 from allocsim.network._base import SECOND, Log, ceil_div
 from allocsim.scenarios._engines.missions.ground import Surroundings
-from allocsim.scenarios._judging import Visit
+from allocsim.scenarios._engines.missions.search import Search
+from allocsim.scenarios._judging import Mask, Shift, Visit
 
 Action = Callable[[float], None]  # it is given the time
 _SLACK = 1e-7  # seconds: more than a planner allows itself, and less than the referee does
-_MOST_TRACK = 2000  # points, beyond which every other one is dropped
-_WAYPOINT_TRIES = 20
+_MOST_TRACK = 20_000  # points, beyond which every other one is dropped
 
 
 class Alarm(NamedTuple):
@@ -29,8 +32,7 @@ class RobotBody:
     log: Log
     drives: bool  # if not, it only holds the route that it is given
     patience: float  # seconds for which it awaits its first route, while the team agrees
-    draw_waypoint: Callable[[], Place] | None  # if it explores while it has no route
-    waypoint_interval: float  # the least seconds from one waypoint to the next
+    search: Search | None  # if it explores while it has no route
 
     def __post_init__(self) -> None:
         self.route: list[int] = []
@@ -41,6 +43,11 @@ class RobotBody:
         self.is_busy = False  # exploring does not count
         self.visits: list[Visit] = []
         self.finished = 0.0  # when it last completed a task, or reached its end
+        self.shifts: list[Shift] = []  # the spans of time for which it was up
+        self.ever_routed: set[int] = set()
+        self._awaits_orders = True  # from its start, or a restart, until it first acts
+        self._last_active = 0.0  # when it last drove or served, before this leg
+        self._driven_at_end = 0.0  # when it was last at its end
         self._knowledge = Knowledge(())  # each route brings its robot's own
         self._goal: int | None = None  # the task that it is driving to, or waiting at
         self._leg = Leg.standing(self.vehicle.start, 0.0)
@@ -58,10 +65,34 @@ class RobotBody:
         """Return how far it has driven."""
         return self._driven + self._leg.length_at(self.time)
 
+    @property
+    def place(self) -> Place:
+        return self._leg.place_at(self.time)
+
+    @property
+    def is_away(self) -> bool:
+        """Tell whether it has an end, and is not there."""
+        return self._is_away_at(self.time)
+
+    @property
+    def last_active(self) -> float:
+        """Return the last time at which it drove or served."""
+        if self.serving is not None:
+            return self.time
+        is_driving = self._leg.length > 0 and self.time > self._leg.leaves
+        return min(self.time, self._leg.arrives) if is_driving else self._last_active
+
     def track(self, most_corners: int = _MOST_TRACK) -> list[tuple[float, Place]]:
         """Return the time and place of the corners of its way, and then of the present."""
         corners = self._track[:: ceil_div(len(self._track), most_corners)]
-        return [*corners, (self.time, self._leg.place_at(self.time))]
+        if corners[-1][0] < self._leg.arrives < self.time:
+            corners.append((self._leg.arrives, self._leg.goal))
+        return [*corners, (self.time, self.place)]
+
+    def tasks_known(self) -> Mask:
+        """Return the tasks that it has been shown, and those that came with its routes."""
+        is_known = self.surroundings.tasks_seen()
+        return is_known | self._knowledge.is_known if self._knowledge.names else is_known
 
     def outset(self) -> tuple[Place, float]:
         now = self.surroundings.now
@@ -71,9 +102,9 @@ class RobotBody:
 
     def follow(self, route: list[int], knowledge: Knowledge) -> None:
         """Take a new route. If routes are driven, set out unless it serves or is on the way."""
-        self.route = list(route)
-        self._knowledge = knowledge
-        keeps_going = self.serving is not None or route[:1] == [self._goal]
+        keeps_going = self.serving is not None or route[:1] == [self._goal] or route == self.route
+        self.route, self._knowledge = list(route), knowledge
+        self.ever_routed.update(route)
         if self.drives and not keeps_going:
             self._proceed(self.time)
 
@@ -90,25 +121,55 @@ class RobotBody:
         if self.serving is not None:
             self.surroundings.abandon(self.serving)
             self._note(now, "abandon", self.serving)
-        if forgets:
-            self.route = []
+            self._last_active = now
+        if self.is_up:
+            self.shifts[-1] = self.shifts[-1]._replace(until=now)
         self.serving = self._goal = self.alarm = None
         self.is_up = self.is_busy = False
-        self._change_leg(Leg.standing(self._leg.place_at(now), now))
+        self._change_leg(Leg.standing(self.place, now))
+        self.note_if_at_end(now)
+        if forgets:
+            self.route, self._knowledge = [], Knowledge(())
+            self._awaits_orders = True
+            if self.search:
+                self.search.forget()
 
     def resume(self) -> None:
-        """Drive on. With no route, first wait for one, as far as the budget allows."""
+        """Drive on. If it has just started, first wait for a route, as far as the budget allows."""
         self.is_up = True
+        self.shifts.append(Shift(self.place, self.time, math.inf))
         if not self.drives:
             return
         now = self.time
-        if self.route:
+        if not self._awaits_orders:
             self._proceed(now)
             return
         vehicle = self.vehicle
         last_chance = vehicle.budget - vehicle.time_between(self._leg.place_at(now), vehicle.end)
-        self.is_busy = vehicle.end is not None
+        self.is_busy = self.is_away
         self._set_alarm(max(now, min(now + self.patience, last_chance)), self._proceed)
+
+    def call_off_search(self) -> None:
+        """Explore no more. If it is exploring now, go to its end."""
+        if self.search is None or self.search.is_called_off:
+            return
+        self.search.is_called_off = self.search.is_given_up = True
+        if self.is_up and not self.is_busy:
+            self._proceed(self.time)
+
+    def note_if_at_end(self, now: float) -> None:
+        """Log its arrival, if it has come to its end since it was last there."""
+        driven = self._driven + self._leg.length_at(now)
+        if (
+            self.vehicle.end is not None
+            and driven > self._driven_at_end
+            and not self._is_away_at(now)
+        ):
+            self.finished, self._driven_at_end = now, driven
+            self._note(now, "arrive", None)
+
+    def _is_away_at(self, now: float) -> bool:
+        return self.vehicle.time_between(self._leg.place_at(now), self.vehicle.end) > _SLACK
 
     def _proceed(self, now: float) -> None:
         """Set out for the next task that it can still do, or else explore, or go to its end."""
@@ -116,19 +177,22 @@ class RobotBody:
         while self.route and (obstacle := self._rule_in_the_way(now, here, self.route[0])):
             self._note(now, "skip", self.route.pop(0), reason=obstacle)
         self._goal = self.alarm = None
-        self.is_busy = False
+        self.is_busy = self._awaits_orders = False
         waypoint = None if self.route else self._waypoint(now, here)
         if self.route:
             self._goal = self.route[0]
             task = self._knowledge.task(self._goal)
             self._depart(now, Place(task.x, task.y), self._arrive)
         elif waypoint is not None:
-            legs = vehicle.legs(here, waypoint, now)
-            self._drive(legs, self._proceed, not_before=now + self.waypoint_interval)
-        elif vehicle.end is not None and here != vehicle.end:
+            self._explore(now, here, waypoint)
+        elif vehicle.end is not None and self._is_away_at(now):
             self._depart(now, vehicle.end, self._reach_end)
         else:
+            if now < self._leg.arrives:
+                x, y = coordinates(here)
+                self.log.info(round(now * SECOND), "halt", x=x, y=y)
             self._change_leg(Leg.standing(here, now))
+            self.note_if_at_end(now)
 
     def _rule_in_the_way(self, now: float, here: Place, number: int) -> str | None:
         """Name the rule that it would break by going to this task now, if there is one."""
@@ -143,17 +207,26 @@ class RobotBody:
         return "budget" if ends > vehicle.budget + _SLACK else None
 
     def _waypoint(self, now: float, here: Place) -> Place | None:
-        """Draw a place to explore, from which it can still reach its end in time."""
-        vehicle = self.vehicle
-        if self.draw_waypoint is None:
+        """Return the next place to explore, if it explores and has any reason and time to."""
+        if self.search is None:
             return None
-        for _ in range(_WAYPOINT_TRIES):
-            point = self.draw_waypoint()
-            arrives = now + vehicle.time_between(here, point)
-            back = arrives + vehicle.time_between(point, vehicle.end)
-            if back + self.waypoint_interval <= vehicle.budget:
-                return point
-        return None
+        is_known = self.tasks_known()
+        done_bits = np.frombuffer(self._knowledge.news[0], np.uint8)
+        is_accounted_for = is_known.copy()
+        is_accounted_for[np.flatnonzero(np.unpackbits(done_bits))] = True
+        missing = int(np.count_nonzero(~is_accounted_for))  # a robot is told the count of all tasks
+        driven = self._driven + self._leg.length_at(now)
+        return self.search.waypoint(
+            now, here, driven, self.surroundings.places_of(is_known), missing
+        )
+
+    def _explore(self, now: float, here: Place, waypoint: Place) -> None:
+        assert self.search is not None
+        legs = self.vehicle.legs(here, waypoint, now)
+        self._drive(legs, self._proceed, not_before=now + self.search.least_time)
+        (x, y), (to_x, to_y) = coordinates(here), coordinates(waypoint)
+        way = {"x": x, "y": y, "to_x": to_x, "to_y": to_y, "due_s": legs[-1].arrives}
+        self.log.info(round(now * SECOND), "explore", **way)
 
     def _depart(self, now: float, goal: Place, on_arrival: Action) -> None:
         """Set out for the place of its next task, or for its end."""
@@ -196,21 +269,24 @@ class RobotBody:
     def _complete(self, now: float, task: int, started: float) -> None:
         self.surroundings.finish(task)
         self.serving = None
-        self.finished = now
+        self.finished = self._last_active = now
         self.visits.append(Visit(task, started))
         self._note(now, "complete", task, started_s=started)
         self._proceed(now)
 
     def _reach_end(self, now: float) -> None:
         self.is_busy = False
-        self.finished = now
-        self._note(now, "arrive", None)
+        self._change_leg(Leg.standing(self._leg.goal, now))
+        self.note_if_at_end(now)
 
     def _change_leg(self, leg: Leg) -> None:
         """Change from its present leg to one that leaves now, from where it is."""
         self._add_to_track(min(leg.leaves, self._leg.arrives), leg.origin)
         self._add_to_track(leg.leaves, leg.origin)
-        self._driven += self._leg.length_at(leg.leaves)
+        length = self._leg.length_at(leg.leaves)
+        if length > 0:
+            self._driven += length
+            self._last_active = max(self._last_active, min(leg.leaves, self._leg.arrives))
         self._leg = leg
         self.surroundings.move(leg)
 

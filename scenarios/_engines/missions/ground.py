@@ -6,8 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from allocsim.agents._routes import Leg, Positions, Sight, places_of, separations
+from allocsim.agents._routes import Leg, Places, Positions, Sight, places_of, separations
 from allocsim.scenarios._common import Mission
+from allocsim.scenarios._judging import Mask
 
 _NOTHING = np.empty(0, np.intp)
 
@@ -35,6 +36,7 @@ class Ground:
         self.is_present = mission.appears <= 0
         self.present_count = int(self.is_present.sum())
         self.is_in_briefing = self.is_present & mission.is_briefed
+        self.was_shown = np.zeros(len(mission.tasks), dtype=bool)  # to any robot
         self.some_sense = any(vehicle.sensing is not None for vehicle in mission.vehicles)
         self.closed_until = np.zeros(len(mission.tasks))  # 0 for open, infinite for done
         self.served_by: dict[int, str] = {}
@@ -68,6 +70,14 @@ class Surroundings:
     def now(self) -> float:
         return self._ground.now
 
+    def tasks_seen(self) -> Mask:
+        """Return the tasks that `look` has shown since the robot last looked afresh."""
+        return self._is_seen.copy()
+
+    def places_of(self, tasks: Mask) -> Places:
+        """Return where these tasks are. A body may ask only about those that its robot knows."""
+        return self._ground.places[tasks]
+
     def wake(self, time: float) -> None:
         """Have the body's alarm rung at this time, unless it has set another by then."""
         heappush(self._ground.alarms, (time, self._robot))
@@ -88,14 +98,14 @@ class Surroundings:
             self._told_count = ground.present_count
             is_told = ground.is_present if self._sensing is None else ground.is_in_briefing
             told = np.flatnonzero(is_told & ~is_seen)
-            is_seen[told] = True
+            is_seen[told] = ground.was_shown[told] = True
         if self._sensing is not None:
             is_near = separations(self._leg.place_at(ground.now), ground.places) <= self._sensing
             is_near &= ground.is_present
             has_closed = ground.closed_until > self._seen_closed_until
             if np.count_nonzero(is_near & (has_closed | ~is_seen)):
                 sensed = np.flatnonzero(is_near & ~is_seen)
-                is_seen[sensed] = True
+                is_seen[sensed] = ground.was_shown[sensed] = True
                 closed += np.flatnonzero(is_near & has_closed).tolist()
         if not (closed or len(told) or len(sensed)):
             return None

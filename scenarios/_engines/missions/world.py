@@ -8,19 +8,23 @@ from heapq import heappop
 import numpy as np
 
 from allocsim.agents._protocol import Algorithm
-from allocsim.agents._routes import LATEST, Place, coordinates, points_of, separations
+from allocsim.agents._routes import points_of, separations
 from allocsim.agents._task import Pilot, RewardStream
 from allocsim.network._base import SECOND, Turn, VirtualTime, stream
 from allocsim.network._graphs import Nearby, Points, Steered
 from allocsim.network._links import Network
 from allocsim.scenarios._engines.missions.body import RobotBody
+from allocsim.scenarios._engines.missions.ending import WorkWatch
 from allocsim.scenarios._engines.missions.ground import Ground, Surroundings
+from allocsim.scenarios._engines.missions.outages import Outages
+from allocsim.scenarios._engines.missions.search import Search
 from allocsim.scenarios._engines.shared import Change, Equipment, Observers, World
-from allocsim.scenarios._judging import MissionReferee, Visit
-from allocsim.scenarios._planning import IDLE_PERIODS, Plan, mission_of
+from allocsim.scenarios._judging import Ending, MissionReferee, Shift, Visit
+from allocsim.scenarios._planning import Plan, mission_of
 
 MISSION_EVENTS = (
-    *("depart", "arrive", "complete", "wasted-visit", "skip", "abandon"),  # of a robot's body
+    *("depart", "explore", "halt", "arrive"),  # of a robot's body on its way
+    *("complete", "wasted-visit", "skip", "abandon"),  # and at its tasks
     *("learn", "learn-done"),  # of its pilot
 )
 _MOST_ALARMS = 16  # for each robot, before the stale ones are cleared out
@@ -36,30 +40,26 @@ class MissionWorld(World):
         there_and_back = (2 * plan.latency.crossing + 2) * self._tick  # for news to go round
         self.ground = Ground(mission, patience=there_and_back)
         self.bodies = [self._make_body(robot) for robot in range(len(mission.robots))]
-        self._is_doable = ~np.isnan(plan.problem.values).all(axis=0)
-        changes = [time for fault in plan.faults for time in (fault.at, fault.until) if time]
-        last_change = max((time for time in changes if time < plan.timing.end), default=0)
-        self._last_busy = max(mission.last_opening, last_change / SECOND)
+        self._outages = Outages(plan)
+        self._watch = WorkWatch(plan, self.ground, self.bodies, self._outages)
+        self._last_fault_change = -1.0
         self.referee = MissionReferee(plan, self)
 
     def _make_body(self, robot: int) -> RobotBody:
         mission, log = self.mission, self.logs[robot]
         vehicle = mission.vehicles[robot]
-        explores = mission.explores and vehicle.sensing is not None
-        rng = stream(self.plan.settings.seed, "explore", log.owner)
-
-        def draw_waypoint() -> Place:
-            low, high = mission.area
-            return Place(*rng.uniform(coordinates(low), coordinates(high)))
-
+        search = None
+        if robot in mission.explorers:
+            rng = stream(self.plan.settings.seed, "explore", log.owner)
+            team = len(mission.explorers)
+            search = Search(vehicle, mission.search_area, mission.depots, team, self._tick, rng)
         return RobotBody(
             vehicle,
             Surroundings(self.ground, robot),
             log,
             drives=mission.executes,
             patience=self.ground.patience,
-            draw_waypoint=draw_waypoint if explores else None,
-            waypoint_interval=self._tick,
+            search=search,
         )
 
     @property
@@ -82,12 +82,16 @@ class MissionWorld(World):
     def apply(self, change: Change, enact: Callable[[Change], None] | None = None) -> None:
         """Also halt the body of a robot that goes down, and let it drive on when it is back."""
         super().apply(change, enact)
+        self._last_fault_change = self.ground.now
         if change.fault.stops_agents:
             (robot,) = change.fault.agents
+            self._outages.apply(change)
+            self._watch.note_change()
             if change.begins:
                 self.bodies[robot].halt(forgets=change.fault.kind != "pause")
             elif self.faults.live[robot]:
                 self.bodies[robot].resume()
+            self.referee.see_world(change.time, self.faults.live)  # the robot may now be late
 
     def advance(self, until: int) -> None:
         """Ring the bodies' alarms that are due before this time, to the nearest microsecond."""
@@ -98,8 +102,7 @@ class MissionWorld(World):
             time, robot = heappop(alarms)
             body = self.bodies[robot]
             if body.alarm is not None and body.alarm.time == time:  # else it has changed its mind
-                if body.is_busy:
-                    self._last_busy = max(self._last_busy, time)
+                self._watch.note_change(was_work=body.is_busy)
                 body.ring()
         if len(alarms) > _MOST_ALARMS * len(self.bodies):
             bodies = enumerate(self.bodies)
@@ -138,15 +141,26 @@ class MissionWorld(World):
     def makespan(self) -> float:
         return max(body.finished for body in self.bodies)
 
+    def endings(self) -> list[Ending]:
+        """Return how each robot stands, were the run to end now."""
+        return [
+            Ending(body.place, body.last_active, self._outages.next_up(robot, self.ground.now))
+            for robot, body in enumerate(self.bodies)
+        ]
+
+    def shifts(self) -> list[list[Shift]]:
+        return [body.shifts for body in self.bodies]
+
+    def watch_work(self) -> None:
+        self._watch.look(self.faults.live)
+
     def is_over(self) -> bool:
-        """Return whether no robot has work, and no task is left or none has been taken for long."""
-        ground = self.ground
-        if any(body.is_busy for body in self.bodies):
-            self._last_busy = max(self._last_busy, ground.now)
-            return False
-        is_left = self._is_doable & np.isfinite(ground.closed_until)
-        if not (is_left & (self.mission.table[LATEST] >= ground.now)).any():
-            return True
-        idle_time = ground.now - max(self._last_busy, ground.last_reopening)
-        idle_periods = idle_time * SECOND / self.plan.timing.period_time
-        return idle_periods >= IDLE_PERIODS and all(body.alarm is None for body in self.bodies)
+        """Tell whether the work was over when `watch_work` last looked."""
+        # A fault at a run's last instant counts as one that never happened, so go on for a tick.
+        return self._watch.is_over and self._last_fault_change < self.ground.now
+
+    def close(self) -> None:
+        """Let a robot arrive that reaches its end at the run's very last instant."""
+        for body in self.bodies:
+            if body.is_busy and not body.route and body.serving is None:
+                body.note_if_at_end(self.ground.now)

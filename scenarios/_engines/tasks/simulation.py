@@ -190,22 +190,27 @@ class Simulation:
     def _messages_and_bytes_sent(self) -> tuple[int, int]:
         return sum(t.sent for t in self._tallies), sum(t.bytes for t in self._tallies)
 
-    async def _follow_claims(self, since: int, until: int) -> None:
-        """Let the referee look at every tick between two times."""
-        for now in range(since + self.plan.timing.tick, until, self.plan.timing.tick):
-            await self._time.sleep_until(now, Turn.REFEREE)
-            self._tell_claims()
-            self.referee.follow(now, *self._messages_and_bytes_sent())
+    async def _await_judging(self, period: int) -> int:
+        """Sleep until a period ends, or the work does, and return that time."""
+        timing = self.plan.timing
+        end = timing.judging_time(period)
+        if self.plan.kind.is_executed or not timing.has_resets:  # the referee looks at every tick
+            for now in range(timing.judging_time(period - 1) + timing.tick, end, timing.tick):
+                await self._time.sleep_until(now, Turn.REFEREE)
+                if self.referee.is_work_over():
+                    return now
+                if not timing.has_resets:
+                    self._tell_claims()
+                    self.referee.follow(now, *self._messages_and_bytes_sent())
+        await self._time.sleep_until(end, Turn.REFEREE)
+        return end
 
     async def _judge_periods(self, nursery: trio.Nursery) -> None:
         """Have the referee judge each period, and end the run after the last."""
         timing, agents = self.plan.timing, self.agents
         for period in range(1, timing.periods + 1):
-            now = timing.judging_time(period)
-            if not timing.has_resets:
-                await self._follow_claims(timing.judging_time(period - 1), now)
-            await self._time.sleep_until(now, Turn.REFEREE)
-            is_the_end = period == timing.periods and not timing.is_cut_short
+            now = await self._await_judging(period)
+            is_the_end = now == timing.end and period == timing.periods and not timing.is_cut_short
             if is_the_end or not timing.has_resets:
                 for agent in agents:
                     agent.finish(now)
@@ -214,7 +219,9 @@ class Simulation:
             sent, size = self._messages_and_bytes_sent()
             news = max((agent.evidence.last_news for agent in agents if agent.evidence), default=0)
             self._observers.on_period(
-                self.referee.judge_period(period, weights, sent=sent, size=size, last_news=news)
+                self.referee.judge_period(
+                    period, weights, sent=sent, size=size, last_news=news, at=now
+                )
             )
             if self.referee.is_over:
                 break

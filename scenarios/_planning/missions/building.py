@@ -41,7 +41,7 @@ def build_mission(draft: Draft, options: MissionSettings) -> Mission:
         raise SettingError("mission.decimals", "a robot drives true distances; remove it")
     decimals = customary_decimals if options.decimals is None else options.decimals
     travel = StraightLines(None if executes else decimals)
-    depots, places = _places(robots, tasks)
+    depots, places, corners = _places(robots, tasks, _area_corners(options, tasks))
 
     needs = [text.casefold() for text in tasks.texts]
     skills = {skill: number for number, skill in enumerate(dict.fromkeys(["", *needs]))}
@@ -50,6 +50,10 @@ def build_mission(draft: Draft, options: MissionSettings) -> Mission:
     vehicles = tuple(_vehicles(robots, depots, skills, options, travel))
     if options.explore and any(vehicle.sensing is None for vehicle in vehicles):
         draft.note("A robot without sensing is told of every task, so it does not explore.")
+    if options.explore and any(vehicle.sensing == 0 for vehicle in vehicles):
+        draft.note("A robot with a sensing of 0 would find nothing, so it does not explore.")
+    if options.area and not options.explore:
+        draft.note("Only explorers use mission.area; set mission.explore = true, or remove it.")
     return Mission(
         robots=tuple(robots.names),
         tasks=tuple(tasks.names),
@@ -59,6 +63,7 @@ def build_mission(draft: Draft, options: MissionSettings) -> Mission:
         executes=executes,
         is_briefed=options.briefed,
         explores=options.explore,
+        search_area=routing.bounding_box(corners) if len(corners) else None,
         is_on_earth=tasks.is_on_earth,
     )
 
@@ -69,16 +74,30 @@ def _column(sheet: Sheet, key: str, default: float | Floats | None = None) -> Fl
     return given if default is None else np.where(np.isnan(given), default, given)
 
 
-def _places(robots: Sheet, tasks: Sheet) -> list[Places]:
-    """Return the robots' starts and then their ends (NaN if missing), and the tasks' places."""
+def _area_corners(options: MissionSettings, tasks: Sheet) -> Floats:
+    """Return x and y of each corner of the area that robots are told to search, if there is one."""
+    area = options.area
+    if area is None:
+        are_random = options.file is None and not isinstance(options.tasks, str | list)
+        return np.array([[0.0, 0.0], [options.side] * 2]) if are_random else np.empty((0, 2))
+    xs, ys = (area.longitude, area.latitude) if tasks.is_on_earth else (area.x, area.y)
+    if xs is None or ys is None:
+        keys = "latitude and longitude" if tasks.is_on_earth else "x and y"
+        raise SettingError("mission.area", f"the tasks have {keys}; give the area so too")
+    return np.array([(x, y) for x in xs for y in ys])
+
+
+def _places(robots: Sheet, tasks: Sheet, corners: Floats) -> list[Places]:
+    """Return the robots' starts and then ends (NaN if missing), the tasks' places, and corners."""
     if robots.is_on_earth != tasks.is_on_earth:
         message = "give the robots and the tasks both as x and y, or both in degrees"
         raise SettingError("mission", message)
     x = np.concatenate([_column(robots, "x"), _column(robots, "end_x"), _column(tasks, "x")])
     y = np.concatenate([_column(robots, "y"), _column(robots, "end_y"), _column(tasks, "y")])
+    x, y = np.append(x, corners[:, 0]), np.append(y, corners[:, 1])
     if tasks.is_on_earth:
         x, y = in_metres(np.column_stack([x, y])).T
-    return np.split(routing.places_at(x, y), [2 * len(robots.names)])
+    return np.split(routing.places_at(x, y), [2 * len(robots.names), len(x) - len(corners)])
 
 
 def _task_table(tasks: Sheet, places: Places, appears: Floats, needs: list[int]) -> Floats:

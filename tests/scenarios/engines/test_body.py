@@ -48,7 +48,7 @@ def test_a_body_drives_a_route_by_what_its_robot_knows():
     knowledge = Knowledge(mission.tasks)
     knowledge.learn(np.arange(3), mission.table, passes_on=False)
     events, surroundings = [], Scripted()
-    habits = {"drives": True, "patience": 1.0, "draw_waypoint": None, "waypoint_interval": 1.0}
+    habits = {"drives": True, "patience": 1.0, "search": None}
     body = RobotBody(mission.vehicles[0], surroundings, Log("a", events.append), **habits)
 
     body.follow([0, 1, 2], knowledge)

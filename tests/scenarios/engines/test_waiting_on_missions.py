@@ -62,15 +62,29 @@ def test_a_service_is_taken_to_be_in_hand_until_news_of_its_end_is_overdue(robot
     assert closed[-1] + 0.5 == 10 + 20 + round_trip_s
 
 
-@pytest.mark.parametrize(("appears", "period", "periods"), [(0, 20, 12), (0, 30, 12), (30, 20, 15)])
-def test_a_mission_ends_after_twelve_periods_in_which_nobody_takes_a_task(appears, period, periods):
+def end_of(result):
+    return result.summary["periods"][-1]["time_ms"] / 1000
+
+
+@pytest.mark.parametrize(("appears", "period"), [(0, 20), (0, 30), (30, 20)])
+def test_a_mission_ends_after_four_periods_in_which_nobody_takes_a_task(appears, period):
     tasks = {"t": {"x": 500, "appears": appears}}
     result = run_with(Idle, {"ada": 0, "bolt": 0}, tasks, algorithm__period=period)
-    assert len(result.summary["periods"]) == periods
+    round_trip_s = 2
+    assert end_of(result) == appears + round_trip_s + 4 * period * 0.5
 
 
-def test_a_mission_ends_in_the_period_in_which_its_last_window_closes():
+def test_it_waits_twelve_periods_for_a_task_that_a_robot_has_let_go():
+    class LetsGo(Idle):
+        def step(self, z, inbox):
+            self.me.robot.follow([0] if self.me.robot.time < 3 else [])
+
+    result = run_with(LetsGo, {"ada": 0, "bolt": 0}, {"t": 500}, algorithm__period=20)
+    assert end_of(result) == pytest.approx(3 + 2 + 12 * 10, abs=0.5)
+
+
+def test_a_mission_ends_once_no_robot_can_get_to_its_last_window():
     result = run_with(
         Idle, {"ada": 0, "bolt": 500}, {"t": {"x": 5, "latest": 35}}, algorithm__period=20
     )
-    assert result.summary["periods"][-1]["time_ms"] == 40_000
+    assert end_of(result) == 30.5

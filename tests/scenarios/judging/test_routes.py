@@ -84,5 +84,9 @@ def test_executed_routes_keep_the_rules_under_faults(name, seed):
     settings = settings_of(*rows, name, seed=seed, network=NETWORK, tick="250ms")
     result, events = traced(with_faults(settings, seed))
     starts = {event["task"]: event["started_s"] for event in events["complete"]}
-    assert (result.verdict, len(starts)) == ("feasible", len(events["complete"]))
+    assert len(starts) == len(events["complete"])
+    home = {event["agent"]: event["time_ms"] / 1000 for event in events["arrive"] if "to" in event}
+    late = [r for r in rows[0] if home.get(r["name"], 0) > r.get("budget", float("inf")) + 1e-6]
+    assert result.verdict == ("invalid" if late else "feasible")
+    assert len(result.summary["causes"]) == len(late)  # an outage can make a robot late
     check(*rows, result.summary["mission"], starts)

@@ -7,7 +7,7 @@ import numpy as np
 
 from allocsim.agents._routes import DECAY, EARLIEST, LATEST, NEEDS, SERVICE, VALUE, points_of
 from allocsim.network._base import MILLISECOND
-from allocsim.scenarios._common import counted, listing, named
+from allocsim.scenarios._common import Mission, counted, listing, named
 from allocsim.scenarios._judging import Record, upper_bound
 from allocsim.scenarios._planning import mission_of
 from allocsim.scenarios._runs import Fact
@@ -52,6 +52,11 @@ class MissionCheck(PlanCheck):
 
         width, height = np.ptp(points_of(list(mission.area)), axis=0)
         yield "Area", f"{width:.6g} by {height:.6g}{unit}"
+        if mission.explorers:
+            yield (
+                "Search",
+                f"{counted(len(mission.explorers), 'explorer')}, {_search_area(mission, unit)}",
+            )
         skills = f"{own['skills']:,}, needed by {counted(own['skilled_tasks'], 'task')}"
         yield "Skills", skills if own["skills"] else "none needed"
         closing = _span("closing at", table[LATEST], " s")
@@ -65,6 +70,13 @@ class MissionCheck(PlanCheck):
         if mission_of(self.plan).executes:
             return f"executed for at most {length}"
         return f"planned in {length}"
+
+
+def _search_area(mission: Mission, unit: str) -> str:
+    if mission.search_area is None:
+        return "ever further from the places that they know; mission.area would bound that"
+    width, height = np.ptp(points_of(list(mission.search_area)), axis=0)
+    return f"in an area of {width:.6g} by {height:.6g}{unit}"
 
 
 def _span(name: str, numbers: Iterable[float | None], unit: str = "") -> str:
