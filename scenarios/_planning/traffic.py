@@ -1,27 +1,25 @@
 """Foresees the agents' traffic: how long news takes to cross, and whether a radio can carry it."""
 
-import itertools
 import math
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
-from allocsim.agents._protocol import Profile, Remedy
-from allocsim.network._base import Clock, format_duration, parse_duration, stream
+from allocsim.network._base import Clock, parse_duration, stream
 from allocsim.network._graphs import Edge
 from allocsim.network._links import LinkFault, Sending, crossing, parse_delay
-from allocsim.network._radio import MOST_LOAD, Contention, Load, Radio, sending_share
-from allocsim.scenarios._common import named, quote
+from allocsim.network._radio import MOST_LOAD, Contention, Load, Radio
+from allocsim.scenarios._common import named
 from allocsim.scenarios._planning.draft import Draft
 from allocsim.scenarios._planning.faults import Fault
+from allocsim.scenarios._planning.mission_radio import with_untried_advice
+from allocsim.scenarios._planning.radio_advice import describe_load, lighter_settings
 from allocsim.scenarios._planning.roles import Roster
 from allocsim.scenarios._settings import Settings
 
 _CHURN_SAMPLES = 20
 _DOWN = LinkFault("down", loss=1.0)
-_ADVISED_LOAD = 0.35
-_HEARTBEATS = (5, 10, 20)
 
 
 @dataclass(frozen=True)
@@ -48,8 +46,7 @@ class Forecast:
         if radio is not None:
             contention = Contention(links, radio, sending, [clock.real_tick for clock in clocks])
             links, sending = contention.as_links()  # its waits and collisions, as delay and loss
-            self.load = contention.load
-            _note_overload(draft, self.load, roster.main_profile, agents)
+            self.load = _note_overload(draft, roster, contention.load)
         edges = crossing.hopeless_edges(links, sending)
         hopeless = [f"{agents[a]} → {agents[b]}" for a, b in edges]
         if hopeless:
@@ -137,69 +134,19 @@ def _touches(agents: frozenset[int], edge: Edge) -> bool:
     return not agents.isdisjoint(edge)
 
 
-def _note_overload(draft: Draft, load: Load, profile: Profile, agents: Sequence[str]) -> None:
-    advice = "; or ".join(remedy.text for remedy in lighter_settings(draft.settings, load, profile))
-    if advice:
-        draft.note(
-            f"The radio is overloaded: this needs {describe_load(load, agents)}. Above "
-            f"{MOST_LOAD:.0%}, expect collisions and full queues, which the automatic period does "
-            f"not wait for. To fit, {advice}."
-        )
-
-
-def describe_load(load: Load, agents: Sequence[str]) -> str:
-    share = f"{load.highest:,.0%} of the air time at agent {quote(agents[load.agent])}"
-    senders = f"{load.senders:.0f} {'agent sends' if round(load.senders) == 1 else 'agents send'}"
-    frames = f"frames of about {load.frame_size:,} bytes"
-    air_time = f"{load.air_time / 1000:,.3g} ms"
-    return f"{share}, where about {senders} {frames}, which take {air_time} each"
-
-
-def lighter_settings(settings: Settings, load: Load, profile: Profile) -> list[Remedy]:
-    """Return the remedies under which the load would fit, or none if it fits as it is."""
+def _note_overload(draft: Draft, roster: Roster, load: Load) -> Load:
+    """Warn of a load that the radio cannot carry. Return the load, with any advice of its own."""
     if load.highest <= MOST_LOAD:
-        return []
-    tick = parse_duration(settings.tick)
-    at_every_tick = load.highest / sending_share(settings.algorithm.ticks_between_repeats)
-
-    def tick_for(heartbeat: int) -> int:
-        """Return the shortest round tick at which the load fits with this heartbeat."""
-        least = tick * at_every_tick * sending_share(heartbeat) / _ADVISED_LOAD
-        return tick if least <= tick else next(t for t in _round_times() if t >= least)
-
-    longer = tick_for(settings.algorithm.ticks_between_repeats)
-    ticks = _slower_ticks(settings, longer)
-    remedies = [Remedy(f"set {_assignments(ticks)}", ticks)]
-    heartbeat = min(_HEARTBEATS, key=tick_for)
-    if tick_for(heartbeat) < longer and not profile.addresses_messages:
-        text = f'set algorithm.send = "on-change" and algorithm.heartbeat = {heartbeat}'
-        changes: dict[str, object] = {"algorithm.send": "on-change"}
-        changes["algorithm.heartbeat"] = heartbeat
-        if profile.for_sending_on_change:
-            changes["algorithm.name"] = profile.for_sending_on_change
-            text = f'use "{profile.for_sending_on_change}", and {text}'
-        if tick_for(heartbeat) > tick:
-            ticks = _slower_ticks(settings, tick_for(heartbeat))
-            changes |= ticks
-            text += f", with {_assignments(ticks)}"
-        remedies.append(Remedy(text, changes))
-    return remedies
-
-
-def _slower_ticks(settings: Settings, tick: int) -> dict[str, object]:
-    """Return the settings for this tick, with the agents' own ticks slowed down alike."""
-    ticks = {"tick": tick}
-    for at, clock in enumerate(settings.clocks.agent):
-        if clock.tick is not None:
-            own = parse_duration(clock.tick) * tick // parse_duration(settings.tick)
-            ticks[f"clocks.agent.{at}.tick"] = own
-    return {key: format_duration(time) for key, time in ticks.items()}
-
-
-def _assignments(changes: Mapping[str, object]) -> str:
-    return " and ".join(f'{key} = "{value}"' for key, value in changes.items())
-
-
-def _round_times() -> Iterator[int]:
-    """Yield 10, 15, 20, 30, 50, 75, 100, 150, … microseconds, without end."""
-    return (step * 10**power for power in itertools.count() for step in (10, 15, 20, 30, 50, 75))
+        return load
+    if roster.kind.is_executed:
+        advised = with_untried_advice(draft, roster, load)
+        if advised.warning:
+            draft.note(advised.warning)
+        return advised
+    remedies = lighter_settings(draft.settings, load, roster.main_profile)
+    draft.note(
+        f"The radio is overloaded: this needs {describe_load(load, roster.problem.agents)}. Above "
+        f"{MOST_LOAD:.0%}, expect collisions and full queues, which the automatic period does "
+        f"not wait for. To fit, {'; or '.join(remedy.text for remedy in remedies)}."
+    )
+    return load

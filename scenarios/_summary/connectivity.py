@@ -10,9 +10,10 @@ import numpy as np
 from allocsim.agents._protocol import Cause, causes
 from allocsim.network._graphs import Edge, Graph, reached
 from allocsim.network._links import Fixed
+from allocsim.network._radio import MOST_LOAD
 from allocsim.scenarios._common import counted
 from allocsim.scenarios._engines import FinalState
-from allocsim.scenarios._planning import Fault, lighter_settings
+from allocsim.scenarios._planning import FASTER_RADIO, Fault, lighter_settings
 
 _CONGESTED = 0.5  # of all messages
 _CONGESTED_IF_OVERLOADED = 0.1  # less will do where the load was foreseen to be too high
@@ -102,10 +103,13 @@ def congestion(final: FinalState) -> Iterator[Cause]:
     collided = traffic.lost["collision"]
     unsent = traffic.lost["queue-full"] + traffic.lost["replaced"]
     remedies = lighter_settings(plan.settings, plan.load, plan.profile)
-    is_stuck = bool(remedies) and final.in_flight + traffic.stale > _CONGESTED * traffic.sent
-    most_lost = traffic.sent * (_CONGESTED_IF_OVERLOADED if remedies else _CONGESTED)
+    is_overloaded = plan.load.highest > MOST_LOAD
+    is_stuck = is_overloaded and final.in_flight + traffic.stale > _CONGESTED * traffic.sent
+    most_lost = traffic.sent * (_CONGESTED_IF_OVERLOADED if is_overloaded else _CONGESTED)
     if is_stuck or collided + unsent > most_lost:
-        hint = remedies[0].text if remedies else causes.CONGESTION.hint
+        hint = causes.CONGESTION.hint
+        if is_overloaded:
+            hint = remedies[0].text if remedies else FASTER_RADIO
         yield replace(causes.CONGESTION, remedies=tuple(remedies), hint=hint).because(
             f"the air was crowded, and of {traffic.sent:,} messages {collided:,} collided, "
             f"{unsent:,} were dropped from a queue, and {traffic.stale + final.in_flight:,} "

@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 from allocsim.scenarios import run
-from allocsim.scenarios._planning.traffic import lighter_settings
+from allocsim.scenarios._planning import lighter_settings
 from support import plan_of, real_file
 
 PLACES = 'graph = "places.csv"\n'

@@ -45,6 +45,7 @@ def run_scenario(flags: Run) -> None:
     plan = make_plan(scenario)
     requirements.check(plan)
     engine = choose_engine(plan, flags.engine.value, logs_debug=level == "debug")
+    plan = runs.with_tried_advice(plan)
     folder = runs.output_folder(flags.out, scenario.name)
     own_flags = terminal.own_algorithm_flags(scenario)
     for note in plan.notes:
@@ -118,7 +119,7 @@ def _task_list(tasks: list[str]) -> str:
 
 
 def check_scenario(flags: Check) -> None:
-    plan = make_plan(flags.load())
+    plan = runs.with_tried_advice(make_plan(flags.load()))
     for note in plan.notes:
         warn(note)
     check = _CHECKS[plan.kind.name](plan)
