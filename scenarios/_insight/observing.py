@@ -9,7 +9,7 @@ import numpy as np
 
 from allocsim.agents._protocol import Table
 from allocsim.network._base import MILLISECOND, STAMP, Event, Log, Sink
-from allocsim.network._graphs import Edge
+from allocsim.network._graphs import Edge, Points
 from allocsim.scenarios._engines import Observers, OnProgress, Simulation
 from allocsim.scenarios._planning import Plan
 
@@ -35,6 +35,33 @@ def observed(
     return Simulation(plan, Observers(log_for, on_progress=on_progress))
 
 
+@dataclass(frozen=True)
+class Snapshot:
+    """A run at one moment."""
+
+    time: int
+    points: Points | None  # where the agents are, if they have places
+    edges: set[Edge]
+    working_edges: set[Edge]
+    claims: dict[int, list[int]]  # of each agent that is up
+
+
+def snapshot_by_replay(plan: Plan, time: int) -> Snapshot:
+    """Run a plan until `time`, or until its end if that is sooner."""
+    simulation = observed(plan, [], ())
+    if time < plan.timing.end:
+        simulation.stop_at(time)
+    simulation.run()
+    now, network = min(time, plan.timing.end), simulation.network
+    claims = {
+        at: np.flatnonzero(agent.weights == 1).tolist()
+        for at, agent in enumerate(simulation.agents)
+        if agent.is_up
+    }
+    edges = set(network.edges()), set(network.working_edges(now))
+    return Snapshot(now, simulation.world.points(), *edges, claims)
+
+
 def weights_by_tick(plan: Plan) -> tuple[Table, Simulation]:
     """Run a small plan whose agents tick together, for its weights: ticks × agents × tasks."""
     rows: dict[str, list[Table]] = {name: [] for name in plan.problem.agents}
@@ -46,6 +73,17 @@ def weights_by_tick(plan: Plan) -> tuple[Table, Simulation]:
     simulation = observed(plan, [keep], verbose=range(len(rows)))
     simulation.run()
     return np.array(list(rows.values())).swapaxes(0, 1), simulation
+
+
+def with_arrays(event: Event) -> Event:
+    """Give a logged tick its rows of numbers as arrays again, as the recorders expect."""
+    if event["event"] != "tick":
+        return event
+    return event | {key: np.array(event[key], float) for key in "MSw" if _is_row(event.get(key))}
+
+
+def _is_row(value: object) -> bool:
+    return isinstance(value, list) and all(isinstance(each, int | float | None) for each in value)
 
 
 @dataclass(slots=True)

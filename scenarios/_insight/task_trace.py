@@ -12,6 +12,7 @@ from allocsim.scenarios._engines import FinalState
 from allocsim.scenarios._planning import Plan
 
 Series = list[tuple[float, float | None]]  # (ms, value) wherever the value changes
+TaskSeries = dict[tuple[int, int, str], Series]  # by task, agent and the quantity's name
 _MOST_CLAIMS, _MOST_CARRIED = 12, 200_000
 
 
@@ -115,7 +116,7 @@ class TaskRecorder:
     """A sink that keeps w, M and S of the agents given `by_task`, in about `points` steps."""
 
     def __init__(self, plan: Plan, by_task: Mapping[int, Sequence[int]], points: int) -> None:
-        self.series: dict[tuple[int, int, str], Series] = defaultdict(list)  # by task, agent, name
+        self.series: TaskSeries = defaultdict(list)
         self._span_ms = plan.timing.end / MILLISECOND / points
         self._sign = plan.problem.sign
         self._tasks = len(plan.problem.tasks)

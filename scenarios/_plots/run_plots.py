@@ -10,8 +10,8 @@ from matplotlib.collections import LineCollection
 from allocsim.network._base import MILLISECOND
 from allocsim.network._graphs import Edge
 from allocsim.scenarios import _insight as insight
-from allocsim.scenarios._engines import Simulation
-from allocsim.scenarios._insight import MessageRecorder, TaskRecorder
+from allocsim.scenarios._common import Problem
+from allocsim.scenarios._insight import Flight, Snapshot, TaskSeries
 from allocsim.scenarios._planning import Plan
 from allocsim.scenarios._plots.style import COLOURS, label, line_style
 
@@ -19,7 +19,6 @@ Spots = dict[int, Any]  # x and y of each agent that is drawn
 _TIME = "virtual time (ms)"
 BLUE, RED, ORANGE = COLOURS[0], COLOURS[1], COLOURS[4]
 _MOST_RESETS, _MOST_NAMED, _MOST_TASKS_IN_A_NAME = 100, 30, 3
-_MOST_POINTS, _MOST_AGENT_ROWS, _MOST_MESSAGES = 4000, 24, 5000
 _DASHES = {"M": "-", "S": ":"}
 _FATES = {"delivered": ("0.7", "-"), "stale": (ORANGE, "--"), "lost": (RED, ":")}
 
@@ -45,16 +44,14 @@ def plot_value(axes: Axes, summary: dict[str, Any], name: str, best: Sequence[fl
     return axes
 
 
-def plot_task(axes: Axes, plan: Plan, task: int, agents: Sequence[int], names: str) -> Axes:
-    """Run a plan, and plot agents' weights for a task (`names` "w"), or their M and S ("MS")."""
-    recorder = TaskRecorder(plan, {task: agents}, _MOST_POINTS)
-    simulation = insight.observed(plan, [recorder], agents)
-    simulation.run()
-    recorder.finish(simulation.final_state())
+def plot_task(
+    axes: Axes, plan: Plan, task: int, agents: Sequence[int], names: str, found: TaskSeries
+) -> Axes:
+    """Plot agents' weights for a task (`names` "w"), or their M and S ("MS")."""
     end_ms = plan.timing.end / MILLISECOND
     for turn, agent in enumerate(agents):
         for name in names:
-            series = recorder.series.get((task, agent, name))
+            series = found.get((task, agent, name))
             if not series:
                 continue
             times, values = zip(*series, (end_ms, series[-1][1]), strict=True)
@@ -69,17 +66,11 @@ def plot_task(axes: Axes, plan: Plan, task: int, agents: Sequence[int], names: s
     return axes
 
 
-def plot_graph(axes: Axes, plan: Plan, time: int) -> Axes:
-    """Run a plan until `time`, and draw its network and claims as they are then."""
-    simulation = insight.observed(plan, [], ())
-    if time < plan.timing.end:
-        simulation.stop_at(time)
-    simulation.run()
-    now = min(time, plan.timing.end)
-    present = set(simulation.network.edges())
-    cut = present.difference(simulation.network.working_edges(now))
+def plot_graph(axes: Axes, plan: Plan, snapshot: Snapshot) -> Axes:
+    """Draw the network and the claims as they were at one moment."""
+    now, points, present = snapshot.time, snapshot.points, snapshot.edges
+    cut = present - snapshot.working_edges
     nodes = insight.neighbourhood(plan.topology.graph, 0, insight.MOST_DRAWN)
-    points = simulation.world.points()
     if points is None:
         spots = dict(zip(nodes, insight.lay_out(plan.topology.graph, nodes), strict=True))
     else:
@@ -87,7 +78,7 @@ def plot_graph(axes: Axes, plan: Plan, time: int) -> Axes:
         spots = {node: points[node] / (points.max() or 1) for node in nodes}
     _draw_links(axes, spots, present - cut, "link", colors="0.75", linestyles="-")
     _draw_links(axes, spots, cut, "link down", colors=RED, linestyles="--")
-    _draw_agents(axes, spots, simulation)
+    _draw_agents(axes, spots, plan.problem, snapshot.claims)
     axes.set_title(f"At {now / MILLISECOND:g} ms")
     axes.set(aspect="equal", xlim=(-0.1, 1.2), ylim=(-0.1, 1.2))
     axes.set_axis_off()
@@ -101,16 +92,14 @@ def _draw_links(axes: Axes, spots: Spots, edges: set[Edge], text: str, **look: A
     axes.add_collection(LineCollection(lines, zorder=1, label=text if lines else None, **look))
 
 
-def _draw_agents(axes: Axes, spots: Spots, simulation: Simulation) -> None:
+def _draw_agents(axes: Axes, spots: Spots, problem: Problem, held: dict[int, list[int]]) -> None:
     """Mark each agent by its state. Name them all if they are few, and otherwise some claimants."""
 
     def mark(nodes: list[int], text: str, **look: Any) -> None:
         if nodes:
             axes.scatter(*np.array([spots[node] for node in nodes]).T, label=text, zorder=2, **look)
 
-    problem, agents = simulation.plan.problem, simulation.agents
-    up = [node for node in spots if agents[node].is_up]
-    held = {node: np.flatnonzero(agents[node].weights == 1).tolist() for node in up}
+    up = [node for node in spots if node in held]
     claimants = [node for node in up if held[node]]
     mark(claimants, "claims", color=BLUE)
     mark([node for node in up if not held[node]], "claims nothing", color="0.6", s=12)
@@ -124,15 +113,14 @@ def _draw_agents(axes: Axes, spots: Spots, simulation: Simulation) -> None:
         axes.annotate(text, spots[node], (5, 5), textcoords="offset points", fontsize="small")
 
 
-def plot_messages(axes: Axes, plan: Plan, period: int) -> Axes:
-    """Run a plan, and draw each message of a period from its sender's row to its receiver's."""
-    agents = insight.neighbourhood(plan.topology.graph, 0, _MOST_AGENT_ROWS)
-    recorder = MessageRecorder(plan, agents, [period], _MOST_MESSAGES)
-    insight.observed(plan, [recorder], agents).run()
+def plot_messages(
+    axes: Axes, plan: Plan, period: int, agents: Sequence[int], flights: Sequence[Flight]
+) -> Axes:
+    """Draw each message of a period from its sender's row to its receiver's."""
     row = {agent: at for at, agent in enumerate(agents)}
     half_tick_ms = plan.timing.tick / MILLISECOND / 2
     lines: dict[str, list[Any]] = {fate: [] for fate in _FATES}
-    for flight in recorder.in_order(period):
+    for flight in flights:
         sender, receiver = row[flight.sender], row[flight.receiver]
         halfway = flight.sent_ms + half_tick_ms, (sender + receiver) / 2  # if it was lost at once
         end = (flight.ended_ms, receiver) if flight.ended_ms else halfway

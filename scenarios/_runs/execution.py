@@ -13,11 +13,12 @@ from trio.lowlevel import enable_ki_protection
 
 from allocsim.network._base import Log, SinkError, to_json
 from allocsim.scenarios._common import InputError, WriteError
-from allocsim.scenarios._engines import Observers, OnProgress, simulate
+from allocsim.scenarios._engines import Observers, OnProgress
 from allocsim.scenarios._judging import Record
 from allocsim.scenarios._planning import Plan
 from allocsim.scenarios._runs import folder as layout
-from allocsim.scenarios._runs.result import Result, result_of
+from allocsim.scenarios._runs.mission_source import run_and_keep
+from allocsim.scenarios._runs.result import Result
 from allocsim.scenarios._summary import Summary, opening_summary, versions
 
 LogLevel = Literal["off", "info", "debug"]
@@ -27,7 +28,7 @@ _LEAST_BUFFER, _LARGEST_BUFFER, _ALL_BUFFERS = 512, 16_384, 4 * 2**20  # in byte
 
 
 def execute(plan: Plan, observers: Observers | None = None, engine: str = "trio") -> Result:
-    return result_of(simulate(plan, observers or Observers(), engine))
+    return run_and_keep(plan, observers or Observers(), engine, is_saved=False)
 
 
 def execute_into(
@@ -38,7 +39,7 @@ def execute_into(
         folder = RunFolder(path, plan, level)
         observers = Observers(folder.log_for, folder.add_period, on_progress)
         with folder.flushing():
-            result = execute(plan, observers, engine)
+            result = run_and_keep(plan, observers, engine, is_saved=True)
         folder.finish(result)
     except (OSError, SinkError) as error:
         reason = str(error)
@@ -124,6 +125,7 @@ class RunFolder:
         periods, weights, rewards = result.history_periods, result.history, result.rewards
         file = self.path / layout.HISTORY
         np.savez_compressed(file, periods=periods, weights=weights, rewards=rewards)
+        result._source.save(self.path)
         self._replace_summary(result.summary)
         result.folder = self.path
 

@@ -3,6 +3,8 @@
 import copy
 import html
 import os
+import warnings
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, partial
 from pathlib import Path
@@ -15,9 +17,11 @@ from allocsim.agents._protocol import Table
 from allocsim.network._base import parse_duration
 from allocsim.scenarios._common import InputError, index_of, printable, write_csv
 from allocsim.scenarios._engines import FinalState
-from allocsim.scenarios._insight import leading_agents
+from allocsim.scenarios._insight import leading_agents, neighbourhood
+from allocsim.scenarios._planning import Plan
 from allocsim.scenarios._runs.mission_view import MissionView
-from allocsim.scenarios._runs.view import GetPlan, RunView, TableView
+from allocsim.scenarios._runs.source import Source
+from allocsim.scenarios._runs.view import RunView, TableView
 from allocsim.scenarios._summary import summarise
 
 if TYPE_CHECKING:
@@ -25,6 +29,7 @@ if TYPE_CHECKING:
 
 _MOST_ROWS = 60
 _AGENTS_IN_A_PLOT = 6
+_MOST_AGENT_ROWS = 24  # in a plot of messages
 
 
 def view_of(summary: dict[str, Any]) -> RunView:
@@ -36,8 +41,9 @@ def view_of(summary: dict[str, Any]) -> RunView:
 class Result:
     """A finished run. Get one from `run` or `load_run`; the constructor is not public.
 
-    Every `plot_` method but `plot_value` may run the scenario again to get its detail, and raises
-    `InputError` if that cannot be done, as for a live run.
+    For a table, every `plot_` method but `plot_value` runs the scenario again to get its detail,
+    and raises `InputError` if that cannot be done, as for a live run. A mission is drawn from the
+    course that its run kept, with a warning of anything that a folder did not save.
 
     Example:
         >>> from allocsim.scenarios import run
@@ -60,7 +66,7 @@ class Result:
     """The number, from 1, of each period in `history`. A long run keeps evenly spaced ones."""
     folder: Path | None
     """The run folder, or None if none was written."""
-    _plan: GetPlan
+    _source: Source
 
     @property
     def verdict(self) -> str:
@@ -119,12 +125,13 @@ class Result:
     def export_csv(self, folder: str | os.PathLike[str]) -> None:
         """Write allocation.csv and history.csv, in place of any earlier ones.
 
-        A mission also gets routes.csv, for which one that was executed is run again.
+        A mission also gets routes.csv.
 
         Args:
             folder: Where to write them. It is made if it does not exist.
         """
         self._write_tables(Path(folder))
+        self._warn_of_gaps()
 
     def plot_value(self, ax: "Axes | None" = None) -> "Axes":
         """Plot the value against the optimum over time, with resets and faults.
@@ -151,7 +158,9 @@ class Result:
         Raises:
             InputError: The run is not a mission.
         """
-        return self._view.plot_routes(ax, self._plan)
+        axes = self._source.plot_routes(ax, self._view)
+        self._warn_of_gaps()
+        return axes
 
     def plot_weights(self, task: str | int, ax: "Axes | None" = None) -> "Axes":
         """Plot the weights of a task's claimants and best agents, tick by tick.
@@ -194,7 +203,8 @@ class Result:
             moment = plan.timing.end if time is None else parse_duration(str(time))
         except ValueError as error:
             raise InputError(f"time: {error}") from None
-        return plot_graph(axes_or_new(ax), plan, moment)
+        snapshot = self._source.snapshot(plan, moment)
+        return plot_graph(axes_or_new(ax), plan, snapshot)
 
     def plot_messages(self, period: int = 1, ax: "Axes | None" = None) -> "Axes":
         """Draw a space-time diagram of one period's messages, among at most 24 agents.
@@ -211,20 +221,25 @@ class Result:
         plan = self._plan()
         if not 1 <= period <= plan.timing.periods:
             raise InputError(f"period: must be from 1 to {plan.timing.periods}, not {period}")
-        return plot_messages(axes_or_new(ax), plan, period)
+        agents = neighbourhood(plan.topology.graph, 0, _MOST_AGENT_ROWS)
+        flights = self._source.flights(plan, agents, period)
+        return plot_messages(axes_or_new(ax), plan, period, agents, flights)
 
     @cached_property
     def _view(self) -> RunView:
         return view_of(self.summary)
 
+    def _plan(self) -> Plan:
+        return self._source.plan()
+
     def _write_tables(self, folder: Path) -> list[str]:
         """Write the CSV files, and return their names."""
-        earnings = self._view.earnings(self.rewards, self._plan)
         folder.mkdir(parents=True, exist_ok=True)
-        own_files = self._view.write_tables(folder, self._plan)
+        own_files = self._source.write_tables(folder)
         row_of = {name: row for row, name in enumerate(self.agents)}
+        earning = partial(self._source.earning, self.rewards)
         claims = (
-            (task, agent, float(earnings[row_of[agent], column]) if agent else "")
+            (task, agent, earning(row_of[agent], column) if agent else "")
             for column, (task, claimants) in enumerate(self.allocation.items())
             for agent in claimants or [""]
         )
@@ -245,13 +260,18 @@ class Result:
         plan = self._plan()
         rewards = plan.problem.as_rewards(self.rewards)
         agents = leading_agents(rewards, self.weights, column, _AGENTS_IN_A_PLOT)
+        series = self._source.series(plan, column, agents, quantities)
         axes = axes_or_new(ax)
         lines_before = len(axes.lines)
-        plot_task(axes, plan, column, agents, quantities)
+        plot_task(axes, plan, column, agents, quantities, series)
         if len(axes.lines) == lines_before and self._view.refuses_empty_plots:
             lack = f"{self.summary['algorithm']} shows no {' or '.join(quantities)} for this task"
             raise InputError(f"{lack}; `allocsim explain` tells who claimed it")
         return axes
+
+    def _warn_of_gaps(self) -> None:
+        for gap in self._source.gaps():
+            warnings.warn(gap, stacklevel=3)
 
     def _repr_html_(self) -> str:
         outcome = self._view.outcome()
@@ -276,12 +296,17 @@ def result_of(final: FinalState) -> Result:
     rewards, kept = final.referee.true_values, final.referee.history.entries
     weights, periods = np.array(list(kept.values())), np.array(list(kept), dtype=np.int64)
     get_plan = partial(copy.copy, final.plan)  # unlike a lambda, this can be pickled
-    return Result(summarise(final), rewards, weights, periods, None, get_plan)
+    return Result(summarise(final), rewards, weights, periods, None, Source(get_plan))
 
 
-def export_result(result: Result, folder: Path) -> list[str]:
+def export_result(
+    result: Result, folder: Path, warn: Callable[[str], None] = warnings.warn
+) -> list[str]:
     """Write all of a result's tables and figures, and return the names of the files."""
-    return result._write_tables(folder) + result._view.write_figures(folder, result._plan)
+    names = result._write_tables(folder) + result._source.write_figures(folder, result._view)
+    for gap in result._source.gaps():
+        warn(gap)
+    return names
 
 
 def _html(text: str) -> str:

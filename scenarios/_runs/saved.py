@@ -2,7 +2,7 @@
 
 import itertools
 import json
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from allocsim.agents._protocol import Algorithm, Inbox, Row
 from allocsim.network._base import MILLISECOND
 from allocsim.scenarios._common import InputError, counted
 from allocsim.scenarios._engines import Observers, Simulation
@@ -19,7 +20,12 @@ from allocsim.scenarios._planning import Plan, make_plan
 from allocsim.scenarios._runs import folder as layout
 from allocsim.scenarios._runs.execution import execute
 from allocsim.scenarios._runs.folder import HISTORY, PERIODS, SCENARIO, SUMMARY, UNDERSTOOD
+from allocsim.scenarios._runs.mission_corrections import CORRECTED_RELEASE, mission_corrections
+from allocsim.scenarios._runs.mission_folder import MissionFolder
+from allocsim.scenarios._runs.mission_source import MissionSource
+from allocsim.scenarios._runs.mission_unfinished import unfinished_result
 from allocsim.scenarios._runs.result import Result, view_of
+from allocsim.scenarios._runs.source import Source
 from allocsim.scenarios._runs.summary_schema import damage_in
 from allocsim.scenarios._settings import FORMAT
 from allocsim.scenarios._summary import summarise, versions
@@ -27,10 +33,24 @@ from allocsim.scenarios._summary import summarise, versions
 _FIRST_RELEASE = "0.1.0"
 _READER_FIX = "readers account for all of a file, and {} may be read otherwise than then"
 _REFEREE_FIX = "the referee's optimum is exact"
+_OTHER_COURSE = (
+    "This comes from running the mission again, and corrections since the run may give it another "
+    "course. What happened then is in its saved logs, its report and its export."
+)
 
 
 class OutdatedError(InputError):
     """A corrected reader no longer finds this run's problem in its input."""
+
+
+class _StandIn(Algorithm):
+    """Takes the place of a run's algorithm in a plan that is only drawn, and never run."""
+
+    def reset(self, epoch: int, z: Row) -> None:
+        raise NotImplementedError
+
+    def step(self, z: Row, inbox: Inbox) -> object:
+        raise NotImplementedError
 
 
 def scenario_with(path: Path, algorithm: Algorithms | None) -> Scenario:
@@ -49,7 +69,8 @@ class SavedRun:
         self.tasks: list[str] = summary["task_names"]
         self.is_finished: bool = summary["finished"]
         self.is_live: bool = summary.get("engine") == "live"
-        self.is_of_first_release: bool = summary["versions"].get("allocsim") == _FIRST_RELEASE
+        self.release: str | None = summary["versions"].get("allocsim")
+        self.is_of_first_release: bool = self.release == _FIRST_RELEASE
 
     @classmethod
     def open(cls, path: Path, algorithm: Algorithms | None = None) -> "SavedRun":
@@ -85,11 +106,18 @@ class SavedRun:
 
     def caveats(self) -> list[str]:
         """Return warnings for the reader of anything that comes from running it again."""
+        caveats = [*self.unfinished_note(), *self.changes()]
+        with suppress(InputError):  # whoever goes on to run it will meet that error
+            if self.release == CORRECTED_RELEASE and self.corrections(self.whole_plan()):
+                caveats.append(_OTHER_COURSE)
+        return caveats
+
+    def unfinished_note(self) -> list[str]:
+        """Return the warning that the run is unfinished, if it is."""
         if self.is_finished:
-            return self.changes()
+            return []
         done = counted(self.whole_periods, "whole period")
-        unfinished = f"{self.path} is an unfinished run, with {done}; this is what there is."
-        return [unfinished, *self.changes()]
+        return [f"{self.path} is an unfinished run, with {done}; this is what there is."]
 
     def changes(self) -> list[str]:
         """Tell of the changes since the run that could give it another course today."""
@@ -106,17 +134,32 @@ class SavedRun:
         files = self.summary["files"]
         return [name for name in files if layout.fingerprint(self.path / name) != files[name]]
 
-    def corrections(self, plan: Plan | None, *, is_same_course: bool = False) -> list[str]:
-        """Return a sentence for each later bug fix in allocsim that may change its result."""
-        if not self.is_of_first_release:
-            return []
+    def corrections(
+        self,
+        plan: Plan | None,
+        *,
+        is_same_course: bool = False,
+        changed: Collection[str] = (),
+    ) -> list[str]:
+        """Return a sentence for each later bug fix in allocsim that may change its result.
+
+        `changed` has the summary's keys whose values differ in a replay, as far as they are known.
+        """
+        texts = []
+        if self.is_of_first_release:
+            texts = self._corrections_of_tables(plan, is_same_course=is_same_course)
+        elif self.release == CORRECTED_RELEASE and plan is not None:
+            texts = mission_corrections(plan, changed, is_same_course=is_same_course)
+        return [f"A correction since allocsim {self.release}: {text}." for text in texts]
+
+    def _corrections_of_tables(self, plan: Plan | None, *, is_same_course: bool) -> list[str]:
         texts = [] if plan is None or is_same_course else plan.profile.corrections()
         inputs = [name for name in self.summary["files"] if name != SCENARIO]
         if is_same_course and (self.summary["capacity"] or self.summary["costs"]):
             texts.append(_REFEREE_FIX)
         elif inputs and not texts:
             texts.append(_READER_FIX.format(" and ".join(inputs)))
-        return [f"A correction since allocsim {_FIRST_RELEASE}: {text}." for text in texts]
+        return texts
 
     @cached_property
     def whole_periods(self) -> int:
@@ -134,15 +177,27 @@ class SavedRun:
     def plan_to_replay(self) -> Plan:
         """Return the plan to run again. An unfinished run's ends with its last whole period."""
         self.refuse_if_live()
-        plan = self.whole_plan()
-        if (list(plan.problem.agents), list(plan.problem.tasks)) != (self.agents, self.tasks):
-            raise self._outdated(f"{self.path}: its input now gives other agents or tasks")
+        plan = self._checked(self.whole_plan())
         if self.is_finished:
             return plan
-        if not self.whole_periods:
+        return replace(plan, timing=replace(plan.timing, periods=self.whole_periods))
+
+    def plan_to_draw(self) -> Plan:
+        """Return the plan as far as it was run, with a stand-in for the run's algorithm."""
+        stand_in = {"algorithm.name": _StandIn, "algorithm.agents": {}}
+        scenario = load(self.path / SCENARIO).with_settings("--algorithm", stand_in)
+        plan = self._checked(self._plan_of(scenario))
+        *_, last = self.summary["periods"] if self.is_finished else self.periods()
+        return plan.stopped_after(last["period"], round(last["time_ms"] * MILLISECOND))
+
+    def _checked(self, plan: Plan) -> Plan:
+        """Refuse a plan that is not this run's, or a run that did not get through a period."""
+        if (list(plan.problem.agents), list(plan.problem.tasks)) != (self.agents, self.tasks):
+            raise self._outdated(f"{self.path}: its input now gives other agents or tasks")
+        if not (self.is_finished or self.whole_periods):
             problem = f"{self.path} is an unfinished run that stopped within its first period"
             raise InputError(f"{problem}; `allocsim logs` shows all that there is")
-        return replace(plan, timing=replace(plan.timing, periods=self.whole_periods))
+        return plan
 
     def replay(self, observers: Observers, *, with_last_part: bool = False) -> Simulation:
         """Return the same run, not yet started. An unfinished one will stop about where it did."""
@@ -155,7 +210,9 @@ class SavedRun:
 
     def whole_plan(self) -> Plan:
         """Plan the saved scenario, with its inputs as understood then, unless one was edited."""
-        scenario = scenario_with(self.path / SCENARIO, self.algorithm)
+        return self._plan_of(scenario_with(self.path / SCENARIO, self.algorithm))
+
+    def _plan_of(self, scenario: Scenario) -> Plan:
         changed = self._changed_files
         is_edited = UNDERSTOOD in changed or any((self.path / name).exists() for name in changed)
         if UNDERSTOOD in self.summary["files"] and not is_edited:
@@ -181,12 +238,23 @@ class SavedRun:
         return []
 
     def result(self) -> Result:
-        """Return the run's checked result. An unfinished run is run again to get one."""
-        if not self.is_finished:
-            result = execute(self.plan())
-            result.summary["finished"] = False
-            result.folder = self.path
+        """Return the run's checked result. An unfinished table is run again to get one."""
+        folder = MissionFolder(
+            self.path, self.summary, self.plan_to_draw, self.history, self.changed_files
+        )
+        if self.is_finished:
+            result = self._checked_history()
+            if folder.has_robots:
+                result._source = MissionSource(folder, result.digest, self.plan_to_replay)
             return result
+        if folder.has_robots:
+            return unfinished_result(folder, list(self.periods()), self.plan_to_replay)
+        result = execute(self.plan())
+        result.summary["finished"] = False
+        result.folder = self.path
+        return result
+
+    def _checked_history(self) -> Result:
         result = self.history()
         uncounted = [] if self.view.counts_agents_down else self.summary["agents_down"]
         claims = ((result.weights == 1) & ~np.isin(self.agents, uncounted)[:, None]).T
@@ -203,7 +271,7 @@ class SavedRun:
                 periods = arrays["periods"].astype(np.int64)
         except Exception:  # numpy, zipfile and zlib raise all manner of things on damaged bytes
             raise self._damaged("is missing or damaged") from None
-        result = Result(self.summary, rewards, weights, periods, self.path, self.plan)
+        result = Result(self.summary, rewards, weights, periods, self.path, Source(self.plan))
         shape, digest = (len(self.agents), len(self.tasks)), layout.history_digest(result)
         if (
             (rewards.shape, weights.shape) != (shape, (periods.size, *shape))

@@ -3,13 +3,10 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from functools import cached_property
-from pathlib import Path
-from typing import TYPE_CHECKING, Any, ClassVar, cast
+from typing import Any, ClassVar, cast
 
-from allocsim.agents._protocol import Table
 from allocsim.scenarios._common import (
     HoldingRule,
-    InputError,
     byte_size,
     counted,
     listing,
@@ -18,14 +15,9 @@ from allocsim.scenarios._common import (
     quote,
 )
 from allocsim.scenarios._judging import GOOD
-from allocsim.scenarios._planning import Plan
 from allocsim.scenarios._summary import Summary, describe_split
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
 Fact = tuple[str, str]  # a label and its text
-GetPlan = Callable[[], Plan]  # called only if the run must be run again, which can fail
 
 _MOST_FAULTS, _MOST_PARTS = 40, 8
 
@@ -88,21 +80,6 @@ class RunView(ABC):
         """Return sentences on what `outcome` does not show."""
         return []
 
-    def earnings(self, rewards: Table, get_plan: GetPlan) -> Table:
-        """Return what each agent gets for each task that it holds, given the true rewards."""
-        return rewards
-
-    def write_tables(self, folder: Path, get_plan: GetPlan) -> list[str]:
-        """Write the CSV files that only this kind has, and return their names."""
-        return []
-
-    def write_figures(self, folder: Path, get_plan: GetPlan) -> list[str]:
-        """Write the figures that only this kind has, and return the names of their files."""
-        return []
-
-    def plot_routes(self, axes: "Axes | None", get_plan: GetPlan) -> "Axes":
-        raise InputError("plot_routes: only a mission has routes; for a table, use plot_graph")
-
     def facts(self) -> Iterator[Fact]:
         """Word the run's figures, for the terminal and the report."""
         summary, reference = self.summary, self.reference()[0]
@@ -112,7 +89,7 @@ class RunView(ABC):
         yield from self._own_facts()
         for fault in self.summary["faults"][:_MOST_FAULTS]:
             yield "Fault", self._describe_fault(fault)
-        yield "Traffic", _describe_traffic(self.summary["messages"])
+        yield "Traffic", _describe_traffic(summary["messages"])
         if self.summary.get("live"):
             yield "Live", _describe_live(self.summary["live"])
         if self.summary.get("radio"):
@@ -226,6 +203,8 @@ def _describe_over_time(over_time: dict[str, float]) -> str:
 
 
 def _describe_traffic(messages: dict[str, Any]) -> str:
+    if messages["delivered"] is None:  # an unfinished run has only counted what it sent
+        return f"{messages['sent']:,} sent ({byte_size(messages['bytes'])})"
     reasons = ", ".join(f"{reason} {n:,}" for reason, n in messages["lost_by_reason"].items())
     duplicated = f"{messages['duplicated']:,} duplicated, " if messages["duplicated"] else ""
     return (

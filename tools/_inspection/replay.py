@@ -39,9 +39,12 @@ def replay_run(run: SavedRun, engine: str, monitor: Monitor) -> list[str]:
     """Return what differs and why that may be, in sentences. The same run gives none."""
     recorded = run.periods()
     differences: list[str] = []
+    changed: set[str] = set()  # the keys whose values differ
 
     def compare_period(record: Record) -> None:
         before = next(recorded, None)
+        if before is not None:
+            changed.update(_changed_keys(before, record))
         if before is not None and not differences:
             where = f"In period {record['period']}, "
             differences.extend(_differences(dict.fromkeys(record) | before, record, where))
@@ -55,7 +58,7 @@ def replay_run(run: SavedRun, engine: str, monitor: Monitor) -> list[str]:
     is_same_course = False
     if saved and plan:
         result = execute(plan, observers, engine)
-        differences += _list_mismatches(run, saved, result, monitor)
+        differences += _list_mismatches(run, saved, result, changed, monitor)
         is_same_course = result.digest == saved.digest
     else:
         if plan:
@@ -68,11 +71,15 @@ def replay_run(run: SavedRun, engine: str, monitor: Monitor) -> list[str]:
     more = len(differences) - _MOST_DIFFERENCES
     if more > 0:
         differences[_MOST_DIFFERENCES:] = [f"And {counted(more, 'more difference')}."]
-    reasons = [*run.corrections(plan, is_same_course=is_same_course), *run.changes()]
+    corrections = run.corrections(plan, is_same_course=is_same_course, changed=changed)
+    reasons = [*corrections, *run.changes()]
     return differences + (reasons or ["No input file or version has changed."])
 
 
-def _list_mismatches(run: SavedRun, saved: Result, result: Result, monitor: Monitor) -> list[str]:
+def _list_mismatches(
+    run: SavedRun, saved: Result, result: Result, changed: set[str], monitor: Monitor
+) -> list[str]:
+    """Return a sentence on each difference from the saved run, and add its key to `changed`."""
     before = {key: value for key, value in run.summary.items() if key not in _NOT_COMPARED}
     if run.summary["versions"].get("allocsim") == versions()["allocsim"]:  # no key may be missing
         before = {key: None for key in result.summary if key not in _NOT_COMPARED} | before
@@ -81,6 +88,7 @@ def _list_mismatches(run: SavedRun, saved: Result, result: Result, monitor: Moni
     if run.is_of_first_release and before.pop("causes") != result.summary["causes"]:
         monitor.warn("causes are now named more carefully; `allocsim explain` has this run's")
     before = _inspector_of(run, monitor).repeatable(before)
+    changed.update(_changed_keys(before, result.summary))
     differences = list(_differences({"digest": saved.digest} | before, result.summary, ""))
     if not differences and layout.history_digest(saved) != layout.history_digest(result):
         differences.append(f"{layout.HISTORY} has other weights or rewards.")
@@ -88,6 +96,21 @@ def _list_mismatches(run: SavedRun, saved: Result, result: Result, monitor: Moni
     if run.whole_periods != periods:
         differences.append(f"{layout.PERIODS} has {run.whole_periods:,} of {periods:,} periods.")
     return differences
+
+
+def _changed_keys(before: Record, after: Record) -> Iterator[str]:
+    """Yield the keys whose values differ. Those of sections and periods stand for themselves."""
+    for key, value in before.items():
+        other = after.get(key)
+        if isinstance(value, dict) and isinstance(other, dict):
+            for inner in value:
+                if value[inner] != other.get(inner):
+                    yield inner
+        elif key == "periods" and len(value) == len(other or ()):
+            for old, new in zip(value, other or (), strict=True):
+                yield from _changed_keys(old, new)
+        elif value != other:
+            yield key
 
 
 def _differences(before: Any, after: Any, where: str) -> Iterator[str]:

@@ -6,6 +6,9 @@ function placeAt(track, time) {
   return [1, 2].map(axis => track[at + axis] + (track[next + axis] - track[at + axis]) * share);
 }
 
+// A folder may not have saved where a robot was for a while.
+const isUnseen = (agent, time) => data.scene.blanks?.[agent].some(([since, until]) => since < time && (time < until || until >= data.end));
+
 // From places to pixels, with north up.
 function projection(width, mostHeight, margin) {
   const { tracks, sites = [], ends = [] } = data.scene;
@@ -44,15 +47,23 @@ const SITES = {
   done: { r: 2.8, fill: "#aaa" },
 };
 const CROSS = { stroke: RED, "stroke-width": 2.5 }, CUT = { stroke: RED, "stroke-dasharray": "5 3", "stroke-width": 1.6 };
+const OUTLINE = { "stroke-dasharray": "2 4", "stroke-width": 1.5 };
 
 function drawMission(svg, view, time, places) {
-  const { sites, ends, routes, tracks, sensing } = data.scene;
+  const { sites, ends, routes, tracks, sensing, blanks, outlines } = data.scene;
   const line = points => `M${points.map(view.pixel).join("L")}`;
   for (const [x, y] of ends.map(view.pixel)) shape(svg, "path", { d: `M${x} ${y - 9}l8 14h-16z`, fill: "none", stroke: "#444" });
   for (const [robot, track] of tracks) {
-    const stroke = COLOURS[robot % COLOURS.length], here = places.get(robot), past = [];
-    for (let n = 0; n < track.length && track[n] <= time; n += 3) past.push([track[n + 1], track[n + 2]]);
-    shape(svg, "path", { d: line([...past, here]), stroke, opacity: 0.3, fill: "none" });
+    const stroke = COLOURS[robot % COLOURS.length], here = places.get(robot), isSeen = !isUnseen(robot, time), past = [];
+    for (let n = 0; n < track.length && track[n] <= time; n += 3) past.push(track.slice(n, n + 3));
+    if (isSeen) past.push([time, ...here]);
+    const isBlank = (from, to) => blanks[robot].some(([since, until]) => since < to && from < until);
+    const way = past.map(([at, ...place], n) => `${n && !isBlank(past[n - 1][0], at) ? "L" : "M"}${view.pixel(place)}`);
+    shape(svg, "path", { d: way.join(""), stroke, opacity: 0.3, fill: "none", class: "way" });
+    if (outlines[robot].length > 1) {
+      shape(shape(svg, "path", { d: line(outlines[robot]), stroke, ...OUTLINE, fill: "none", class: "outline" }), "title", {}, agentName(robot));
+    }
+    if (!isSeen) continue;
     const ahead = (rowAt(routes[robot], time)?.[1] ?? []).filter(task => rowAt(segmentsOf.get(task) ?? [], time)?.[1] !== "done");
     shape(svg, "path", { d: line([here, ...ahead.map(task => sites[task])]), stroke, "stroke-width": 1.8, "stroke-dasharray": "6 3", fill: "none", class: "route" });
     const [cx, cy] = view.pixel(here);
@@ -89,8 +100,9 @@ function drawMap(section) {
   legend(plot, sites ? [
     ["robot", { x: 7, width: 12, height: 12, fill: BLUE }, "rect"], ["planned route", { stroke: BLUE, "stroke-dasharray": "6 3" }],
     ["way so far", { stroke: BLUE, opacity: 0.3 }], ...(reach === null ? [] : [["radio link", { stroke: GREY }]]),
-    ["open task", dot(SITES.open), "circle"], ["claimed", dot(SITES.held), "circle"], ["claimed twice", dot(SITES.twice), "circle"],
+    [data.scene.knowsStops ? "open task" : "task", dot(SITES.open), "circle"], ["claimed", dot(SITES.held), "circle"], ["claimed twice", dot(SITES.twice), "circle"],
     ["done", dot(SITES.done), "circle"], ["missed", crossed, "path"],
+    ...(data.scene.outlines.some(points => points.length > 1) ? [["order of stops", { stroke: BLUE, ...OUTLINE }]] : []),
     ...(data.scene.ends.length ? [["end point", { d: "M13 0l7 12h-14z", fill: "none", stroke: "#444" }, "path"]] : []),
   ] : [
     ["claims tasks", dot({ r: 5, fill: BLUE }), "circle"], ["claims nothing", dot({ r: 4, fill: "#fff", stroke: "#666" }), "circle"],
@@ -114,11 +126,13 @@ function drawMap(section) {
       for (const agent of rowAt(segments, time)?.[2] ?? []) held.set(agent, [...(held.get(agent) ?? []), data.tasks[task]]);
     }
     svg.replaceChildren();
-    const [working, cut] = linksAt(time, places).map(pairs => pairs.filter(pair => !sites || !pair.some(end => down.has(end))));
+    const [working, cut] = linksAt(time, places).map(pairs => pairs.filter(pair => !sites || !pair.some(end => down.has(end) || isUnseen(end, time))));
     shape(svg, "path", { d: working.map(pair => linkPath(spots, pair)).join(""), stroke: GREY, fill: "none", class: "links" });
     shape(svg, "path", { d: cut.map(pair => linkPath(spots, pair)).join(""), fill: "none", class: "cut", ...CUT });
     if (sites) drawMission(svg, view, time, places);
+    const unseen = [...spots.keys()].filter(agent => isUnseen(agent, time));
     for (const [agent, [x, y]] of spots) {
+      if (unseen.includes(agent)) continue;
       const tasks = held.get(agent) ?? [], fill = sites ? COLOURS[agent % COLOURS.length] : tasks.length ? BLUE : "#fff";
       const mark = down.has(agent) ? shape(svg, "path", { d: cross(x, y, Math.max(radius, 5)), ...CROSS, ...(sites && { stroke: fill, "stroke-width": 4 }) })
         : sites ? shape(svg, "rect", { x: x - 6, y: y - 6, width: 12, height: 12, fill, stroke: "#fff" })
@@ -135,6 +149,7 @@ function drawMap(section) {
       shape(svg, "text", { x: 8, y: view.height - 9, class: "halo" }, +length.toPrecision(2));
     }
     section.querySelector("output").textContent =
-      `At ${duration(time, 4)}: ${counted(down.size, data.noun)} down, ${counted(cut.length, "one-way link")} cut.`;
+      `At ${duration(time, 4)}: ${counted(down.size, data.noun)} down, ${counted(cut.length, "one-way link")} cut.` +
+      (unseen.length ? ` The run did not save the place of ${unseen.length > 3 ? counted(unseen.length, data.noun) : unseen.map(agentName).join(", ")}.` : "");
   };
 }

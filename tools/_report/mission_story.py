@@ -1,22 +1,20 @@
 """What the report tells of a mission."""
 
 from collections.abc import Iterator
-from functools import partial
 
-import numpy as np
-
-from allocsim.agents._routes import LATEST, X, Y, coordinates
-from allocsim.network._base import MILLISECOND, Turn
-from allocsim.scenarios._common import counted, named, quote
-from allocsim.scenarios._engines import MissionWorld, Simulation
-from allocsim.scenarios._runs import Result, RunView
+from allocsim.network._base import Event, ceil_div
+from allocsim.scenarios._common import InputError, counted, named, quote
+from allocsim.scenarios._insight import MOST_POINTS, Course, Journey
+from allocsim.scenarios._planning import Plan
+from allocsim.scenarios._runs import MissionSource, Result, RunView
 from allocsim.tools._report.holdings import Change, Holdings
-from allocsim.tools._report.recorders import Data, sample_times
+from allocsim.tools._report.recorders import Data, flight_rows
 from allocsim.tools._report.scene import Track, rounded, scene_of
 from allocsim.tools._report.story import Story, label, when
 
-_ROUTE_SAMPLES, _MOST_ROUTE_STOPS = 300, 100_000
-_STOPS_FOR_A_CHANGE = 4  # the room that a changed route takes on the page, beside its stops
+_MS_IN_A_SECOND = 1000
+_OUTAGE_EVENTS = {"down": "fault", "up": "fault-end"}
+_FOR_ALL_MESSAGES = "a run with --log-level debug keeps all"
 
 
 class MissionHoldings(Holdings):
@@ -45,51 +43,81 @@ class MissionHoldings(Holdings):
 
 class MissionStory(Story):
     template = "mission.html"
+    is_replayed = False
 
     def __init__(self, result: Result, view: RunView) -> None:
         super().__init__(result, view)
+        assert isinstance(result._source, MissionSource)
+        self._kept = result._source.kept
         self._mission = self.summary["mission"]
-        self._routes: list[list[tuple[float, list[int]]]] = [[] for _ in result.agents]
-        self._room = _MOST_ROUTE_STOPS
         self.verb = "worked on" if self._mission["executed"] else "planned routes to"
         self.tasks_on_map = range(self.summary["tasks"])
         self.holdings = MissionHoldings(view)
 
-    def watch(self, simulation: Simulation) -> None:
-        assert isinstance(simulation.world, MissionWorld)
-        self._world = simulation.world
-        end = simulation.plan.timing.end
-        for now in {*sample_times(simulation, _ROUTE_SAMPLES), end}:
-            simulation.call_at(now, Turn.RUN_AHEAD, partial(self._note_routes, now, now == end))
+    def draw_saved(self) -> tuple[Plan | None, Data]:
+        try:
+            course = self._kept.course
+        except InputError as error:
+            self.caveats.append(f"The mission's places cannot be read, so it has no map: {error}")
+            return None, {}
+        self.caveats += course.gaps
+        self.left_out += course.left_out
+        for event in _events_of(course):
+            self.holdings(event)
+        try:
+            plan = self._kept.plan
+        except InputError as error:
+            self.caveats.append(f"The scenario cannot be read, so the map has no links: {error}")
+            plan = None
+        data: Data = {"scene": self._scene(course, plan)}
+        if course.air is not None:
+            data["air"] = course.air
+        if self.summary["log_level"] != "debug":
+            data["details"] = self._sample_of_messages(course, plan)
+        return plan, data
 
-    def _note_routes(self, now: int, is_last: bool) -> None:
-        """Keep each robot's planned route if it has changed. The last is kept even without room."""
-        for kept, body in zip(self._routes, self._world.bodies, strict=True):
-            route = body.route if body.is_up else []
-            before = kept[-1][1] if kept else []
-            if route != before and (self._room > 0 or is_last):
-                kept.append((now / MILLISECOND, list(route)))
-                self._room -= len(route) + _STOPS_FOR_A_CHANGE
-
-    def scene(self, simulation: Simulation) -> Data:
-        """Add a mission's fixed points. A site is a task's x and y, and when it comes and goes."""
-        mission, table = self._world.mission, self._world.mission.table
-        sites = np.column_stack([table[X], table[Y], mission.appears * 1000, table[LATEST] * 1000])
-        return scene_of(simulation.plan, self.left_out, self._track) | {
-            "sites": [list(map(rounded, site)) for site in sites.tolist()],
-            "ends": [coordinates(v.end) for v in mission.vehicles if v.end is not None],
-            "sensing": [vehicle.sensing for vehicle in mission.vehicles],
-            "isExecuted": mission.executes,
-            "routes": self._routes,
+    def _scene(self, course: Course, plan: Plan | None) -> Data:
+        """Return what the map draws. A site is a task's x and y, and when it comes and goes."""
+        journeys = course.journeys
+        tracks = [_track(journey, MOST_POINTS // len(journeys)) for journey in journeys]
+        scene: Data = {"hasPlaces": True, "cuts": [], "reach": None, "links": []}
+        if plan is not None:
+            scene = scene_of(plan, self.left_out, tracks)
+        return scene | {
+            "tracks": list(enumerate(tracks)),
+            "sites": [
+                [rounded(x), rounded(y), _in_ms(appears), _in_ms(latest)]
+                for x, y, appears, latest in course.sites
+            ],
+            "ends": [journey.end for journey in journeys if journey.end is not None],
+            "sensing": [journey.sensing for journey in journeys],
+            "isExecuted": course.executes,
+            "knowsStops": course.knows_stops,
+            "routes": [journey.routes for journey in journeys],
+            "blanks": [[list(map(_in_ms, span)) for span in each.blanks] for each in journeys],
+            "outlines": [each.outline if course.executes else [] for each in journeys],
         }
 
-    def _track(self, robot: int, most_corners: int) -> Track:
-        track = self._world.bodies[robot].track(most_corners)
-        return [rounded(n) for time, place in track for n in (time * 1000, *coordinates(place))]
+    def _sample_of_messages(self, course: Course, plan: Plan | None) -> Data | None:
+        """Return the messages that the run saved, as `Details` would, and say what they lack."""
+        if not (course.flights and plan):
+            self.left_out.append(f"No messages were saved; {_FOR_ALL_MESSAGES}.")
+            return None
+        if course.partial_periods or len(course.flights) < plan.timing.periods:
+            kept = f"{len(course.flights)} of {counted(plan.timing.periods, 'period')}"
+            part = "the first part of " if course.partial_periods else ""
+            self.left_out.append(f"Messages were saved for {part}{kept}; {_FOR_ALL_MESSAGES}.")
+        if len(course.talkers) < len(course.robots):
+            among = f"{len(course.talkers)} of {len(course.robots):,} robots"
+            self.left_out.append(f"Messages are shown among {among}.")
+        periods = [[period, flight_rows(own)] for period, own in course.flights.items()]
+        return {"series": [], "talkers": course.talkers, "periods": periods}
 
     def trouble_times(self, scene: Data) -> list[float]:
         if not self._mission["executed"]:
             return super().trouble_times(scene)
+        if self._mission["missed"] is None:
+            return []
         end = self.view.end_ms
         sites = zip(scene.get("sites", ()), self.result.allocation.values(), strict=False)
         misses = [min(closes or end, end) for (*_, closes), robots in sites if not robots]
@@ -107,11 +135,13 @@ class MissionStory(Story):
             first = f"first at {when(time)}, when robot {who} came to task {where}"
             yield f"{counted(len(wasted), 'visit')} found the task already taken, {first}."
         missed = [task for task, robots in self.result.allocation.items() if not robots]
-        if missed:
+        if missed and self.summary["finished"]:
             yield f"The robots missed {named('task', missed)}."
 
     def ending(self) -> str:
         summary, mission = self.summary, self._mission
+        if not summary["finished"]:
+            return self._unfinished_ending()
         if mission["executed"]:
             fate = f"were done, and the last robot finished at {when(mission['makespan_s'] * 1000)}"
         else:
@@ -122,8 +152,42 @@ class MissionStory(Story):
         pay = f"That pays {summary['value']:.6g}, against {against} of {summary['optimum']:.6g}."
         return self._with_causes(f"{tasks} {fate}. {pay}")
 
+    def _unfinished_ending(self) -> str:
+        summary, done = self.summary, self._mission["done"]
+        text = f"The run stopped after {when(self.view.end_ms)}"
+        if done is not None:
+            fate = "done" if self._mission["executed"] else "in the plan"
+            text += f", with {done:,} of {counted(summary['tasks'], 'task')} {fate}"
+        bound = f"an upper bound of {summary['optimum']:.6g}"
+        return f"{text}. Its value was {summary['value']:.6g}, against {bound}."
+
     def outcome_rows(self) -> list[list[str]]:
+        is_in_order = self.summary["finished"] or self._mission["executed"]
+        joint = " → " if is_in_order else ", "
+        if_empty = "not saved" if self._mission["done"] is None else "no task"
         return [
-            [label("robot", robot), " → ".join(label("task", task) for task in route) or "no task"]
+            [label("robot", robot), joint.join(label("task", task) for task in route) or if_empty]
             for robot, route in self._mission["routes"].items()
         ]
+
+
+def _events_of(course: Course) -> Iterator[Event]:
+    """Yield the course's changes as the log events that `Holdings` takes."""
+    for robot, journey in zip(course.robots, course.journeys, strict=True):
+        for time_ms, kind, task in journey.changes:
+            stamp = {"time_ms": time_ms, "agent": robot}
+            if task is None:
+                yield stamp | {"event": _OUTAGE_EVENTS[kind], "kind": "crash"}
+            else:
+                yield stamp | {"event": kind, "task": course.tasks[task]}
+
+
+def _track(journey: Journey, most_fixes: int) -> Track:
+    """Return a robot's track for the page. If it is too long, evenly chosen fixes stand for it."""
+    *earlier, last = journey.track
+    fixes = [*earlier[:: ceil_div(len(earlier), most_fixes) or 1], last]
+    return [number for time, x, y in fixes for number in (_in_ms(time), rounded(x), rounded(y))]
+
+
+def _in_ms(seconds: float | None) -> float | None:
+    return None if seconds is None else rounded(seconds * _MS_IN_A_SECOND)

@@ -1,12 +1,12 @@
 // One cursor, which every section follows.
 
 const SECTIONS = {
-  timeline: drawTimeline,
+  timeline: data.scene?.knowsStops !== false && drawTimeline,
   map: data.scene && drawMap,
   air: data.air && drawAir,
   agreement: data.details?.series.length && drawAgreement,
   messages: data.details && drawMessages,
-  logs: drawLogs,
+  logs: data.logs.length && drawLogs,
   value: drawValue,
 };
 const [slider, playButton, speed, nextTrouble] = ["time", "play", "speed", "next-trouble"].map(id => document.getElementById(id));

@@ -1,4 +1,4 @@
-"""Gathers what the page shows, from one replay or else from the logs, and fills its template."""
+"""Gathers what the page shows, from a replay or from what was saved, and fills its template."""
 
 import math
 from collections.abc import Iterator
@@ -10,9 +10,9 @@ import numpy as np
 
 from allocsim.network._base import INFO_EVENTS, MILLISECOND, Event
 from allocsim.scenarios._common import AlgorithmError, InputError, printable
-from allocsim.scenarios._insight import observed
+from allocsim.scenarios._insight import air_shares, observed, with_arrays
 from allocsim.scenarios._planning import Plan
-from allocsim.scenarios._runs import Result, SavedRun, view_of
+from allocsim.scenarios._runs import Result, RunView, SavedRun, view_of
 from allocsim.tools._common import Monitor
 from allocsim.tools._inspection import from_files
 from allocsim.tools._report.mission_story import MissionStory
@@ -23,16 +23,18 @@ from allocsim.tools._report.story import Story, TableStory, label
 _STORIES: dict[str, type[Story]] = {"table": TableStory, "mission": MissionStory}
 _MOST_FAULTS, _MOST_MARKS = 100, 2000
 _NO_DETAILS = "M, S and messages are not in the logs; --log-level debug keeps them."
+_NO_LOGS = "The run kept no logs; --log-level info keeps them."
 
 
 def write_report(run: SavedRun, out: Path | None, gif: Path | None, monitor: Monitor) -> Path:
     """Write a run's page, and its map as a GIF if one is asked for. Return the page's path."""
-    path = _checked_path(run, out, gif)
-    caveats, result = run.caveats(), run.result()
+    result = run.result()
     found = Findings(result)
+    path = _checked_path(run, found.story.view, out, gif)
+    caveats = run.caveats() if found.story.is_replayed else run.unfinished_note()
     with monitor.drawing("the details"):
         found = gather(run, result, monitor)
-    caveats += found.caveats
+    caveats += found.story.caveats
     monitor.warn_of(caveats)
 
     story = found.story
@@ -54,14 +56,14 @@ def write_report(run: SavedRun, out: Path | None, gif: Path | None, monitor: Mon
     path.write_text(page, encoding="utf-8")
     if gif is not None:
         if "scene" not in data:
-            raise InputError("--gif: the run must be replayed for this, and could not be")
+            raise InputError("--gif: the map could not be drawn; see the warning above")
         from allocsim.tools._report.mission_gif import write_gif
 
         write_gif(gif, data, story.holdings)
     return path
 
 
-def _checked_path(run: SavedRun, out: Path | None, gif: Path | None) -> Path:
+def _checked_path(run: SavedRun, view: RunView, out: Path | None, gif: Path | None) -> Path:
     """Return the page's path, after making sure that it and the GIF may be written."""
     path = out or run.path / "report.html"
     if path.is_dir():
@@ -71,14 +73,17 @@ def _checked_path(run: SavedRun, out: Path | None, gif: Path | None) -> Path:
     for each in filter(None, (path, gif)):
         if not each.parent.is_dir():
             raise InputError(f"{each.parent} is not a folder; make it first")
-    if gif is not None and gif.suffix.lower() not in run.view.animation_formats:
+    if gif is not None and gif.suffix.lower() not in view.animation_formats:
         raise InputError("--gif: give a name that ends in .gif, for the run of a mission")
     return path
 
 
 def gather(run: SavedRun, result: Result, monitor: Monitor) -> "Findings":
-    """Replay a run for its details. Read its logs instead if it is live or cannot be replayed."""
+    """Replay a table for its details, if it can be. Read any other run from what it saved."""
     found = Findings(result)
+    if not found.story.is_replayed:
+        found.read_saved(run, monitor)
+        return found
     try:
         found.plan = run.whole_plan() if run.is_live else run.plan()
         if not run.is_live:
@@ -86,7 +91,9 @@ def gather(run: SavedRun, result: Result, monitor: Monitor) -> "Findings":
             return found
     except (InputError, AlgorithmError) as error:
         found = Findings(result)
-        found.caveats.append(f"The run cannot be replayed, so only its logs are shown: {error}")
+        found.story.caveats.append(
+            f"The run cannot be replayed, so only its logs are shown: {error}"
+        )
     found.read_logs(run, monitor)
     return found
 
@@ -98,7 +105,6 @@ class Findings:
         view = view_of(result.summary)
         self.story = _STORIES[view.kind](result, view)
         self.plan: Plan | None = None
-        self.caveats: list[str] = []
         self._logs = LogLines(result.agents)
         self._details: Details | None = None
         self._data: Data = {}
@@ -114,13 +120,29 @@ class Findings:
         self._details = Details(plan, self.story.view, self.story.agents_to_follow(plan))
         simulation = observed(plan, [self], (), on_progress=monitor.on_progress)
         self._details.schedule_debug_events(simulation)
-        if simulation.channel:
-            self._data["air"] = watch_air(simulation)
-        self.story.watch(simulation)
+        air = watch_air(simulation) if simulation.channel else None
         simulation.run()
+        if air is not None:
+            self._data["air"] = air_shares(air)
         self._details.tasks.finish(simulation.final_state())
-        self.caveats += run.doubts_about(simulation)
-        self._data["scene"] = self.story.scene(simulation)
+        self.story.caveats += run.doubts_about(simulation)
+        self._data["scene"] = scene_of(plan, self.story.left_out, None) | {"routes": None}
+
+    def read_saved(self, run: SavedRun, monitor: Monitor) -> None:
+        """Take the map and the timeline from the story, and the lines from the logs, if any."""
+        story, level = self.story, run.summary["log_level"]
+        self.plan, self._data = story.draw_saved()
+        if level == "off":
+            story.left_out.append(_NO_LOGS)
+            return
+        if level == "debug" and self.plan is not None:
+            self._details = Details(self.plan, story.view, {})
+        owners = [None, *range(len(run.agents))]
+        for event in from_files(run, owners, story.view.end_ms, monitor.warn):
+            if event.get("level") == "info":
+                self._logs(event)
+            elif self._details:
+                self._details(with_arrays(event))
 
     def read_logs(self, run: SavedRun, monitor: Monitor) -> None:
         """Take events from the run's logs, or with none, from its weights in each period."""
@@ -136,9 +158,7 @@ class Findings:
         else:
             events = from_files(run, [None, *range(len(run.agents))], math.inf, monitor.warn)
         for event in events:
-            if event["event"] == "tick":  # as the recorders get them in a replay
-                event |= {k: np.array(event[k], float) for k in "MSw" if _is_row(event.get(k))}
-            self(event)
+            self(with_arrays(event))
 
     def page_data(self) -> Data:
         """Return all that the page's script draws from. Times are in milliseconds."""
@@ -164,7 +184,7 @@ class Findings:
             "faults": [self._fault_mark(fault, holdings.end) for fault in faults[:_MOST_FAULTS]],
             "logs": self._logs.data(left_out),
             "knownEvents": [*INFO_EVENTS, *story.view.events],
-            "details": self._details.data(left_out) if self._details else None,
+            "details": self._details.data(left_out) if self._details else self._data.get("details"),
         }
         return data | self._labels_of_shown(data)
 
@@ -196,10 +216,6 @@ def _timing(plan: Plan | None, end: float) -> Data:
     tick, period = plan.timing.tick, plan.timing.period_time
     lag = plan.timing.judging_lag * tick
     return {"tick": tick / MILLISECOND, "period": period / MILLISECOND, "lag": lag / MILLISECOND}
-
-
-def _is_row(value: object) -> bool:
-    return isinstance(value, list) and all(isinstance(each, int | float | None) for each in value)
 
 
 def _claims_by_period(result: Result) -> Iterator[Event]:

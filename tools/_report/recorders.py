@@ -7,13 +7,19 @@ from collections.abc import Iterator, Sequence
 from functools import partial
 from typing import Any
 
-import numpy as np
-
-from allocsim.network._base import MILLISECOND, Event, Turn
+from allocsim.agents._protocol import Row
+from allocsim.network._base import Event, Turn
 from allocsim.network._links import COORDINATOR
 from allocsim.scenarios._common import printable
 from allocsim.scenarios._engines import Simulation
-from allocsim.scenarios._insight import MessageRecorder, TaskRecorder, neighbourhood
+from allocsim.scenarios._insight import (
+    AIR_SAMPLES,
+    Flight,
+    MessageRecorder,
+    TaskRecorder,
+    air_totals,
+    neighbourhood,
+)
 from allocsim.scenarios._planning import Plan
 from allocsim.scenarios._runs import RunView
 from allocsim.tools._common import describe_event
@@ -27,8 +33,6 @@ _FREE_EVENTS = 15_000  # debug events, which take about as long as the command n
 _SHARE_IN_DETAIL = 0.12  # of the periods
 _MOST_LINES, _MOST_BYTES, _MOST_AGENTS = 20_000, 2_500_000, 1000
 _Newest = dict[int, deque[tuple[int, Event]]]  # for each agent, lines with their numbers
-_AIR_SAMPLES = 120
-_LOST_ON_AIR = ("collision", "queue-full", "replaced")
 
 
 class Details:
@@ -109,7 +113,7 @@ class Details:
             [task, [[agent, *self._series(task, agent)] for agent in own]]
             for task, own in self._agents_by_task.items()
         ]
-        periods = [[period, self._flights(period)] for period in self.periods]
+        periods = [[period, flight_rows(messages.in_order(period))] for period in self.periods]
         return {"series": series, "talkers": self._talkers, "periods": periods}
 
     def _series(self, task: int, agent: int) -> Iterator[list[float | None]]:
@@ -120,12 +124,14 @@ class Details:
                 flat += [time, None if value is None else float(f"{value:.6g}")]
             yield flat
 
-    def _flights(self, period: int) -> list[list[Any]]:
-        return [
-            [f.sender, f.receiver, f.sent_ms, f.ended_ms, "news" if f.brought_news else f.fate]
-            for f in self._messages.in_order(period)
-            if f.fate != "in flight"
-        ]
+
+def flight_rows(flights: Sequence[Flight]) -> list[list[Any]]:
+    """Return the messages whose fate is known, as the page's script takes them."""
+    return [
+        [f.sender, f.receiver, f.sent_ms, f.ended_ms, "news" if f.brought_news else f.fate]
+        for f in flights
+        if f.fate != "in flight"
+    ]
 
 
 def short(text: str, most: int = 60) -> str:
@@ -175,32 +181,20 @@ class LogLines:
         return lines
 
 
-def sample_times(simulation: Simulation, count: int) -> range:
+def _sample_times(simulation: Simulation, count: int) -> range:
     """Return about `count` times that are spread evenly over the run, each on a tick."""
     timing = simulation.plan.timing
     step = max(1, timing.end // timing.tick // count) * timing.tick
     return range(step, timing.end + 1, step)
 
 
-def watch_air(simulation: Simulation) -> list[list[float]]:
-    """Return a list that gains a row for each stretch of time as the simulation runs.
-
-    A row has the stretch's start, the busiest and the mean share of the air, and the share lost.
-    """
-    rows: list[list[float]] = []
-    before = np.zeros(3 + len(simulation.agents))  # the last sample's `totals`
+def watch_air(simulation: Simulation) -> list[Row]:
+    """Return a list that gains the `air_totals` now and then, as the simulation runs."""
+    totals: list[Row] = []
 
     def sample(now: int) -> None:
-        assert simulation.channel is not None
-        tallies = [port.outbox.traffic for port in simulation.network.ports]
-        sent = sum(tally.sent for tally in tallies)
-        lost = sum(tally.lost[reason] for tally in tallies for reason in _LOST_ON_AIR)
-        totals = np.array([now, sent, lost, *simulation.channel.busy_times(now)])
-        span, sent, lost, *busy = (totals - before).tolist()
-        shares = max(busy) / span, sum(busy) / len(busy) / span, min(1.0, lost / max(sent, 1))
-        rows.append([(now - span) / MILLISECOND, *(round(100 * share, 1) for share in shares)])
-        before[:] = totals
+        totals.append(air_totals(simulation, now))
 
-    for now in sample_times(simulation, _AIR_SAMPLES):
+    for now in _sample_times(simulation, AIR_SAMPLES):
         simulation.call_at(now, Turn.OBSERVERS, partial(sample, now))
-    return rows
+    return totals

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -23,20 +23,20 @@ _SETTLING_ROUNDS = 30
 _LEAST_EARTH_RADIUS = 1e6  # metres; points that lie nearer to the origin are not on Earth
 
 
-def scene_of(plan: Plan, left_out: list[str], track_of: Callable[[int, int], Track] | None) -> Data:
+def scene_of(plan: Plan, left_out: list[str], driven: list[Track] | None) -> Data:
     """Return what the page draws, and add to `left_out` a sentence on each part that is cut.
 
-    If agents go where they choose, `track_of(agent, most_points)` tells where each one went.
+    If agents go where they choose, `driven` has the track of each.
     """
     topology = plan.topology
     count = len(plan.problem.agents)
     moving = topology.changing if isinstance(topology.changing, Moving) else None
-    has_places = bool(track_of or moving or topology.points is not None)
+    has_places = bool(driven or moving or topology.points is not None)
     first_agents = list(range(min(count, MOST_DRAWN)))
     nodes = first_agents if has_places else neighbourhood(topology.graph, 0, MOST_DRAWN)
     scene: Data = {"hasPlaces": has_places, "cuts": _link_outages(plan), "reach": None, "links": []}
-    if track_of:
-        tracks = [track_of(agent, _MOST_POINTS // count) for agent in nodes]
+    if driven:
+        tracks = driven
     elif moving:
         tracks = _moving_tracks(moving, nodes, plan.timing.end)
     else:
@@ -46,7 +46,7 @@ def scene_of(plan: Plan, left_out: list[str], track_of: Callable[[int, int], Tra
     if moving:
         path_loss = plan.radio.path_loss if plan.radio else None
         scene["reach"] = path_loss.reach(0.5) if path_loss else moving.reach  # where half arrive
-    elif not (track_of and topology.graph.link_count == count * (count - 1)):
+    elif not (driven and topology.graph.link_count == count * (count - 1)):
         scene["links"] = _link_frames(plan, nodes, left_out)
     if len(nodes) < count:
         left_out.append(f"The graph shows {len(nodes):,} of {count:,} agents.")

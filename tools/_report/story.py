@@ -10,13 +10,11 @@ import numpy as np
 from allocsim.network._graphs import Moving, is_generator
 from allocsim.network._links import NO_DELAY
 from allocsim.scenarios._common import counted, in_a_sentence, listing, named, quote
-from allocsim.scenarios._engines import Simulation
 from allocsim.scenarios._insight import leading_agents
 from allocsim.scenarios._planning import Plan
 from allocsim.scenarios._runs import Result, RunView
 from allocsim.tools._report.holdings import TROUBLES, Holdings
 from allocsim.tools._report.recorders import AGENTS_FOR_A_TASK, MOST_TASKS, Data, short
-from allocsim.tools._report.scene import scene_of
 
 _MOST_TOLD = 3  # of faults, of spells, and of the tasks in a spell
 _MOST_CAUSES, _MOST_ROWS, _MOST_CLAIMANTS = 2, 1000, 5
@@ -40,6 +38,7 @@ class Story(ABC):
     """The parts of a report that depend on the kind of problem. Each kind has a subclass."""
 
     template: ClassVar[str] = "page.html"
+    is_replayed: ClassVar[bool] = True  # for the page's details; if not, it has `draw_saved`
     verb: str  # what the agents did with the tasks
     holdings: Holdings  # the record of who held each task, which begins empty
     tasks_on_map: Sequence[int] = ()
@@ -47,6 +46,7 @@ class Story(ABC):
     def __init__(self, result: Result, view: RunView) -> None:
         self.result, self.summary, self.view = result, result.summary, view
         self.left_out: list[str] = []  # a sentence on each thing that the page has no room for
+        self.caveats: list[str] = []  # a warning on each thing that the page cannot be sure of
         self.faults = [fault for fault in self.summary["faults"] if fault["at_ms"] < view.end_ms]
 
     @abstractmethod
@@ -61,12 +61,9 @@ class Story(ABC):
         """Return the tasks whose agreement is shown tick by tick, each with the agents to show."""
         return {}
 
-    def watch(self, simulation: Simulation) -> None:  # noqa: B027
-        """Prepare a replay that has not yet begun to record what `scene` needs."""
-
-    def scene(self, simulation: Simulation) -> Data:
-        """Return what the page's map draws, from a finished replay."""
-        return scene_of(simulation.plan, self.left_out, None) | {"routes": None}
+    def draw_saved(self) -> tuple[Plan | None, Data]:
+        """Fill in the holdings from what the run saved. Return its plan and the page's data."""
+        raise NotImplementedError
 
     def trouble_times(self, scene: Data) -> list[float]:
         """Return the times to which the button "Next trouble" leads, beside those of faults."""

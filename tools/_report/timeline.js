@@ -29,7 +29,7 @@ function definePatterns(svg) {
 // On a mission, a task begins when it appears, and is missed once its window has closed.
 const segmentsOf = new Map(data.holdings.map(([task, segments]) => {
   const site = data.scene?.sites?.[task];
-  if (!site || !data.scene.isExecuted) return [task, segments];
+  if (!site || !data.scene.isExecuted || !data.scene.knowsStops) return [task, segments];
   const [, , appears, closes] = site, isDone = segments.at(-1)[1] === "done";
   const over = isDone ? Infinity : Math.min(closes ?? Infinity, data.end);
   const own = segments.map(([start, ...rest]) => [Math.max(start, appears), ...rest]).filter(([start]) => start < over);

@@ -5,10 +5,10 @@ import itertools
 import numpy as np
 import pytest
 from driving import outcome, pay_of, random_rows, row, settings_of
+from matplotlib.figure import Figure
 
 from allocsim.agents._algorithms.market_routes import _reversal_savings
 from allocsim.agents._routes.travel import Corner
-from allocsim.scenarios._insight.mission_course import course_of
 from allocsim.scenarios._judging.mission_scores import Visit, evaluate
 from support import plan_of, traced
 
@@ -194,7 +194,9 @@ def test_a_robot_drives_through_the_corners(execute):
     result, events = traced(settings)
     summary = result.summary["mission"]
     assert summary["distance"] == pytest.approx(4 + 1 + 12 + 4)
-    (track,) = course_of(plan_of(settings), summary["routes"]).tracks
+    track = [
+        complex(x, y) for x, y in result.plot_routes(Figure().subplots()).lines[0].get_xydata()
+    ]
     assert [place for place, _ in itertools.groupby(track)] == [0, 8, 8 + 4j, 4j, 0]
     assert all(x in (0, 8) or y in (0, 4) for x, y in (tick["place"] for tick in events["tick"]))
 
