@@ -32,6 +32,12 @@ Routes = list[tuple[float, list[int]]]  # each time in ms, with a robot's planne
 
 MOST_POINTS = 50_000  # of all tracks together
 OUTAGES = ("crash", "pause", "join", "churn")
+_NUMBERS = {  # that each of these events of a body has
+    "depart": ("x", "y", "due_s"),
+    "explore": ("x", "y", "to_x", "to_y", "due_s"),
+    "halt": ("x", "y"),
+    "complete": ("started_s",),
+}
 _MOST_CHANGES = 200_000  # of all robots together
 _MOST_ROUTE_STOPS = 100_000
 _STOPS_FOR_A_ROUTE = 4  # the room that a changed route takes, beside its stops
@@ -218,7 +224,6 @@ class JourneyWriter:
 
 def is_of_body(event: Event) -> bool:
     """Tell a body's event by its keys, since an algorithm may log one of the same name."""
-    numbers = {"depart": ("x", "y", "due_s"), "complete": ("started_s",)}.get(event["event"], ())
     if event["event"] == "wasted-visit" and not {"found", "by"} <= event.keys():
         return False
-    return all(isinstance(event.get(key), int | float) for key in numbers)
+    return all(isinstance(event.get(key), int | float) for key in _NUMBERS.get(event["event"], ()))

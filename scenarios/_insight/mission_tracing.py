@@ -12,6 +12,7 @@ from allocsim.scenarios._insight.mission_course import (
     OUTAGES,
     Course,
     Fix,
+    Journey,
     JourneyWriter,
     is_of_body,
     stop_at,
@@ -22,11 +23,20 @@ _ROUNDING = 4 / SECOND  # seconds: a log's times are whole microseconds
 
 
 def trace_journey(
-    course: Course, mission: Mission, robot: int, events: Iterable[Event], end_ms: float
+    course: Course,
+    mission: Mission,
+    robot: int,
+    events: Iterable[Event],
+    end_ms: float,
+    *,
+    logs_exploring: bool,
 ) -> None:
     """Fill in a robot's journey from the events of its log. The run ends at `end_ms`."""
+    explores = mission.executes and mission.explores and mission.vehicles[robot].sensing is not None
     writer = JourneyWriter(course, robot)
-    tracer = _Tracer(course, mission, robot, writer)
+    tracer = _Tracer(
+        course.journeys[robot], mission, robot, writer, explores and not logs_exploring
+    )
     for time_ms, instant in itertools.groupby(events, itemgetter("time_ms")):
         for event in instant:
             writer.note_event(event)
@@ -36,20 +46,22 @@ def trace_journey(
 
 
 class _Tracer:
-    """Follows one robot. A log tells where each trip begins, but not that one is broken off."""
+    """Follows one robot. A trip ends with the next one, a fault, or the release of its task."""
 
-    def __init__(self, course: Course, mission: Mission, robot: int, writer: JourneyWriter) -> None:
-        self._mission, self._writer = mission, writer
-        self._journey, self._vehicle = course.journeys[robot], mission.vehicles[robot]
+    def __init__(
+        self, journey: Journey, mission: Mission, robot: int, writer: JourneyWriter, strays: bool
+    ) -> None:
+        """A robot that `strays` may drive on with no word in its log, whenever it has no task."""
+        self._journey, self._mission, self._writer = journey, mission, writer
+        self._vehicle = mission.vehicles[robot]
         self._places = places_of(mission.table).tolist()
-        self._explores = mission.executes and mission.explores and self._vehicle.sensing is not None
+        self._strays = strays
         self._legs = [Leg.standing(self._vehicle.start, 0.0)]  # of its present trip
         self._goal: int | None = None  # the task that it is driving to, waiting at or serving
         self._claims: set[int | None] = set()
         self._outages = 0
         self._logs_ticks = False
-        # An explorer with no task may drive on with no word in its log. This is since when.
-        self._unseen_since = 0.0 if self._explores else None
+        self._unseen_since = 0.0 if strays else None  # since when it may have strayed
 
     def follow(self, event: Event) -> None:
         kind, task = event["event"], self._writer.task_of(event)
@@ -78,14 +90,19 @@ class _Tracer:
             self._see_at(now, here)
             self._set_out(now, self._vehicle.legs(here, here if goal is None else goal, now))
             self._goal = task
-            self._unseen_since = now if task is None and self._explores else None
+            self._unseen_since = now if task is None and self._strays else None
+        elif kind == "explore":
+            here = Place(event["x"], event["y"])
+            self._see_at(now, here)
+            self._set_out(now, self._vehicle.legs(here, Place(event["to_x"], event["to_y"]), now))
+            self._goal = None
         elif kind == "arrive" and is_about_its_end and self._vehicle.end is not None:
             self._see_at(now, self._vehicle.end)
             self._stand(now)
         elif kind == "complete" and task is not None:
             self._journey.stops.append(stop_at(self._mission, task, event["started_s"]))
             self._stand(now)
-        elif kind == "wasted-visit":
+        elif kind in ("wasted-visit", "halt"):
             self._stand(now)
 
     def end_instant(self, time_ms: float) -> None:
@@ -112,7 +129,7 @@ class _Tracer:
             self._legs = [Leg.standing(self._place_at(self._unseen_since), now)]
             return
         self._set_out(now, [Leg.standing(self._place_at(now), now)])
-        self._unseen_since = now if self._explores and not self._outages else None
+        self._unseen_since = now if self._strays and not self._outages else None
 
     def _see_at(self, now: float, place: Place) -> None:
         """Take in a logged place. If its trip does not lead there, it went by an unknown way."""

@@ -4,7 +4,7 @@ from collections.abc import Collection
 
 from allocsim.scenarios._planning import MissionKind, Plan
 
-CORRECTED_RELEASE = "0.2.0"  # the first with missions; its folders have no course
+CORRECTED_RELEASE = "0.2.0"
 _REFERENCE_KEYS = {"optimum", "reference"}
 _REFERENCE = "the reference and the upper bound allow for skills, capacities and late tasks"
 _REFEREE = "a mission ends with its work, and the referee takes the robots' true arrivals"

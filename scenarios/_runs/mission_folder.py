@@ -45,6 +45,8 @@ class MissionFolder:
 
     def __post_init__(self) -> None:
         self._damaged_logs: set[str] = set()
+        # The first release with missions saved no course, and did not log an explorer's way.
+        self._is_new = self.summary["versions"].get("allocsim") != CORRECTED_RELEASE
 
     @cached_property
     def has_robots(self) -> bool:
@@ -66,7 +68,7 @@ class MissionFolder:
             return load_course(self.path / COURSE, self.summary)
         except ValueError as error:
             course = self._rebuilt_course()
-            if self.summary["versions"].get("allocsim") != CORRECTED_RELEASE:
+            if self._is_new:
                 source = "its summary" if self.summary["log_level"] == "off" else "its logs"
                 problem = f"{self.path / COURSE} {error}"
                 course.gaps.insert(0, f"{problem}, so the mission is drawn from {source}.")
@@ -104,7 +106,7 @@ class MissionFolder:
             until_ms = (plan.timing.end - 1) / MILLISECOND if drives_on else end_ms
             for robot in range(len(course.robots)):
                 events = (each for each in self._events_of(robot) if each["time_ms"] <= until_ms)
-                trace_journey(course, mission, robot, events, end_ms)
+                trace_journey(course, mission, robot, events, end_ms, logs_exploring=self._is_new)
             self._note_what_logs_lack(course)
         else:
             self._fill_without_logs(course)
