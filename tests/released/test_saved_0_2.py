@@ -9,6 +9,7 @@ import struct
 from contextlib import ExitStack
 from pathlib import Path
 
+import numpy as np
 import pytest
 from outputs import logged, report_data
 from records import (
@@ -85,14 +86,25 @@ def test_the_report_shows_the_saved_values_and_holders(cli, name):
     assert len(data["scene"]["tracks"]) == len(result.agents)
 
 
-@pytest.mark.parametrize("name", ["executed", "planned"])
-def test_a_mission_runs_again_as_it_was_saved(cli, name):
-    folder = copied(name)
-    saved = load_run(folder)
-    assert (
-        run(folder / "scenario.toml").summary["mission"]["routes"]
-        == (saved.summary["mission"]["routes"])
-    )
+def test_the_executed_mission_is_drawn_as_that_release_drove_it(cli):
+    folder = copied("executed")
+    data, mission = report_data(cli, folder), load_run(folder).summary["mission"]
+    tracks = [np.reshape(track, (-1, 3))[:, 1:] for _, track in data["scene"]["tracks"]]
+    distances = [np.hypot(*np.diff(track, axis=0).T).sum() for track in tracks]
+    assert sum(distances) == pytest.approx(mission["distance"])
+    assert max(distances) == pytest.approx(mission["longest_distance"])
+    assert len(data["wasted"]) == mission["wasted_visits"]
+
+
+def test_replay_names_a_correction_of_the_executed_mission(cli):
+    outcome = cli("replay", copied("executed"))
+    assert (outcome.status, "A correction since allocsim 0.2.0" in outcome.out) == (1, True)
+
+
+def test_the_planned_mission_runs_again_as_it_was_saved(cli):
+    folder = copied("planned")
+    saved, again = load_run(folder), run(folder / "scenario.toml")
+    assert again.summary["mission"]["routes"] == saved.summary["mission"]["routes"]
     if rounds_as_recorded():
         outcome = cli("replay", folder, "--json")
         assert json.loads(outcome.out) == {"same": True, "digest": saved.digest, "differences": []}

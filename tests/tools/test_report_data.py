@@ -112,11 +112,11 @@ def test_a_mission_has_its_times_in_milliseconds_and_its_places_as_given(cli):
     scene = data["scene"]
     assert scene["sites"] == [[10, 0, 0, 40_000], [2, 7, 12_500, 13_000]]
     assert (scene["ends"], scene["sensing"]) == ([[4, 0]], [50])
-    assert (data["tick"], data["period"], data["end"]) == (500, 10_000, 20_000)
+    assert (data["tick"], data["period"], data["end"]) == (500, 10_000, 11_500)
     ((_, track),) = scene["tracks"]
     corners = list(zip(track[::3], track[1::3], track[2::3], strict=True))
     assert corners[:3] == [(0, 0, 0), (5000, 10, 0), (8000, 10, 0)]
-    assert corners[-1] == (20_000, 4, 0)
+    assert corners[-2:] == [(11_000, 4, 0), (11_500, 4, 0)]
     assert scene["routes"] == [[[500, [0]], [5500, []]]]  # sampled at the tick after each change
     assert dict(data["holdings"])[0][-1] == [8000, "done", [0]]
 

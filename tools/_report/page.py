@@ -34,7 +34,7 @@ def write_report(run: SavedRun, out: Path | None, gif: Path | None, monitor: Mon
     caveats = run.caveats() if found.story.is_replayed else run.unfinished_note()
     with monitor.drawing("the details"):
         found = gather(run, result, monitor)
-    caveats += found.story.caveats
+    caveats = list(dict.fromkeys(caveats + found.story.caveats))
     monitor.warn_of(caveats)
 
     story = found.story
@@ -131,6 +131,7 @@ class Findings:
     def read_saved(self, run: SavedRun, monitor: Monitor) -> None:
         """Take the map and the timeline from the story, and the lines from the logs, if any."""
         story, level = self.story, run.summary["log_level"]
+        story.caveats += run.changed_files()
         self.plan, self._data = story.draw_saved()
         if level == "off":
             story.left_out.append(_NO_LOGS)
