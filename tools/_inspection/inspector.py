@@ -27,6 +27,7 @@ class Finding:
     in_vain: Sequence[str] = ()  # the changes that did not mend it
     proof: str = ""  # the change that took the causes away, and mended it
     remedy: Remedy | None = None
+    side_effect: str = ""  # what else the remedy did, as the end of a sentence
 
     def lines(self) -> Iterator[Fact]:
         for cause in self.causes:
@@ -36,19 +37,28 @@ class Finding:
         if self.proof and not (self.remedy and self.remedy.text == self.proof):
             yield "Tried", f"{self.proof}: that mends it"
         if self.remedy:
-            yield "Remedy", f"{self.remedy.text}; run again that way, the task is mended"
+            result = f"run again that way, the task is mended{self.side_effect}"
+            yield "Remedy", f"{self.remedy.text}; {result}"
 
 
 class Trials:
     """Tests causes and remedies. A seed fixes a run, so it can be run again with just one change.
 
-    `ends_well` runs a plan, and judges the task in question.
+    `ends_well` runs a plan, and judges the task in question. `side_effect` words what else came of
+    the latest such run.
     """
 
-    def __init__(self, plan: Plan, ends_well: Callable[[Plan], bool]) -> None:
+    def __init__(
+        self,
+        plan: Plan,
+        ends_well: Callable[[Plan], bool],
+        side_effect: Callable[[], str] = lambda: "",
+    ) -> None:
         self._plan = plan
         self._ends_well = ends_well
         self._mended: dict[tuple[str, ...], bool] = {}  # by the texts of the changes
+        self._side_effect = side_effect
+        self._side_effects: dict[tuple[str, ...], str] = {}
 
     def confirm(self, controls: Mapping[Cause, Change | None]) -> list[Cause]:
         """Return the first cause without which the task ends well, or else the fewest that do it.
@@ -71,7 +81,9 @@ class Trials:
         """Try the remedies in order until one mends the task, and sum up all trials so far."""
         remedy = next((r for r in remedies if self._mends([Change(r.text, r.settings)])), None)
         failures = [texts for texts, mended in self._mended.items() if not mended]
-        return Finding(causes, [texts[0] for texts in failures if len(texts) == 1], proof, remedy)
+        in_vain = [texts[0] for texts in failures if len(texts) == 1]
+        side_effect = self._side_effects[(remedy.text,)] if remedy else ""
+        return Finding(causes, in_vain, proof, remedy, side_effect)
 
     def _mends(self, changes: list[Change]) -> bool:
         """Tell whether the task ends well in a trial run with these changes. Answers are kept."""
@@ -87,6 +99,7 @@ class Trials:
                 for change in changes:
                     plan = change.edit(plan)
                 self._mended[texts] = self._ends_well(plan)
+                self._side_effects[texts] = self._side_effect()
             except (InputError, AlgorithmError):
                 self._mended[texts] = False
         return self._mended[texts]

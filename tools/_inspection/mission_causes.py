@@ -1,237 +1,241 @@
-"""What befell one task of a mission, and why it was missed, visited twice or held twice."""
+"""Why a task of a mission was missed: the causes for which its story holds evidence."""
 
-import itertools
 import math
-from collections import Counter, defaultdict
-from typing import NamedTuple
-
-import numpy as np
+from collections.abc import Iterator
+from dataclasses import replace
 
 from allocsim.agents._protocol import Cause
-from allocsim.agents._routes import LATEST, NEEDS, VALUE, Router
-from allocsim.network._base import MILLISECOND, Event
-from allocsim.network._graphs import reached
-from allocsim.scenarios._common import milliseconds, named, quote
-from allocsim.scenarios._engines import MissionWorld, OnProgress
-from allocsim.scenarios._insight import observed
-from allocsim.scenarios._planning import Plan, mission_of
+from allocsim.agents._routes import NEEDS, VALUE
+from allocsim.network._base import SECOND, Event
+from allocsim.scenarios._common import counted, in_a_sentence, quote
+from allocsim.tools._inspection import mission_remedies as remedies
+from allocsim.tools._inspection.mission_left_out import Suspect, why_left_out
+from allocsim.tools._inspection.mission_news import Follow
+from allocsim.tools._inspection.mission_room import (
+    Chance,
+    chances_of,
+    fit_of,
+    had_its_say,
+    rule_in_the_way,
+    waits_of,
+)
+from allocsim.tools._inspection.mission_story import Hold, Outage, TaskStory, seconds, time_of
+from allocsim.tools._inspection.mission_unheard import why_unheard_of
 
-_OUTAGES = ("crash", "pause", "churn")
-_MOST_WASTED = 8
-_CUT_OFF = Cause("held-twice", "they could not agree")
-
-
-class WastedVisit(NamedTuple):
-    event: Event
-    set_out: Event
-    had_path: bool  # from the robot that served the task, when the late one arrived
-
-
-class TaskStory:
-    """Runs a plan, and keeps what befell one task in bounded memory.
-
-    Robots are given by their names. Only this class looks into the mission's world.
-    """
-
-    def __init__(self, plan: Plan, task: int, on_progress: OnProgress) -> None:
-        self.plan = plan
-        self.task = task
-        self.mission = mission = mission_of(plan)
-        self.numbers = {robot: number for number, robot in enumerate(mission.robots)}
-        self.able = [r for r, number in self.numbers.items() if mission.router(number).can_do[task]]
-        is_there = mission.appears[task] <= 0
-        is_told = [mission.is_briefed or each.sensing is None for each in mission.vehicles]
-        self.briefed = list(itertools.compress(mission.robots, is_told)) if is_there else []
-        self.knew_in_time = set(self.briefed).intersection(self.able)
-        # These three are by the name of an event, and then by its robot.
-        self.first: dict[str, dict[str, Event]] = defaultdict(dict)
-        self.last: dict[str, dict[str, Event]] = defaultdict(dict)
-        self.counts: dict[str, Counter[str]] = defaultdict(Counter)
-        self.wasted: list[WastedVisit] = []
-        self.failure: Event | None = None  # of the robot that last held it, while it did
-        self.shared_ms = 0.0  # for which too many robots held it
-        self._claimants: set[str] = set()
-        self._changed_ms = 0.0
-
-        self.simulation = observed(plan, [self._record_event], (), on_progress=on_progress)
-        assert isinstance(self.simulation.world, MissionWorld)
-        self._world = self.simulation.world
-        self.simulation.run()
-        referee = self.simulation.referee
-        self.end_ms = referee.plan.timing.end / MILLISECOND
-        self._count_shared(self.end_ms)
-        self.holders = list(itertools.compress(mission.robots, referee.claims[:, task]))
-        self.is_overheld = plan.problem.holding.is_overheld(task, self.holders)
-
-    def in_order(self, events: dict[str, Event]) -> list[Event]:
-        """Sort the robots' events by time, and within an instant by robot."""
-        return sorted(events.values(), key=lambda e: (e["time_ms"], self.numbers[e["agent"]]))
-
-    def is_up(self, robot: str) -> bool:
-        return bool(self._world.faults.live[self.numbers[robot]])
-
-    def route_of(self, robot: str) -> list[int]:
-        return self._world.bodies[self.numbers[robot]].route
-
-    def is_serving(self, robot: str) -> bool:
-        return self._world.bodies[self.numbers[robot]].serving == self.task
-
-    def was_cut_short(self) -> bool:
-        return not self._world.is_over()
-
-    def _record_event(self, event: Event) -> None:
-        name, robot = event["event"], event["agent"]
-        if name == "fault" and event["kind"] in _OUTAGES and robot in self._claimants:
-            self.failure = event
-        if event.get("task") != self.mission.tasks[self.task] or robot not in self.numbers:
-            return
-        self.first[name].setdefault(robot, event)
-        self.last[name][robot] = event
-        self.counts[name][robot] += 1
-        if name == "claim":
-            self._count_shared(event["time_ms"])
-            self._claimants.add(robot)
-            self.failure = None
-        elif name == "release":
-            self._count_shared(event["time_ms"])
-            self._claimants.discard(robot)
-        elif name == "learn" and self._could_still_go(robot):
-            self.knew_in_time.add(robot)
-        elif name == "wasted-visit" and len(self.wasted) < _MOST_WASTED and "by" in event:
-            edges = self.simulation.network.working_edges(round(event["time_ms"] * MILLISECOND))
-            had_path = self.numbers[robot] in reached(edges, self.numbers[event["by"]])
-            self.wasted.append(WastedVisit(event, self.last["depart"][robot], had_path))
-
-    def _could_still_go(self, robot: str) -> bool:
-        body = self._world.bodies[self.numbers[robot]]
-        is_present = self.mission.appears <= body.time
-        router = Router(body.vehicle, self.mission.table, is_present, body.outset())
-        return bool(router.can_do[self.task])
-
-    def _count_shared(self, now_ms: float) -> None:
-        """Add the time since the claims last changed to `shared_ms`, if they were too many."""
-        if self.plan.problem.holding.is_overheld(self.task, self._claimants):
-            self.shared_ms += now_ms - self._changed_ms
-        self._changed_ms = now_ms
+_MOST_OUTAGES_TOLD = 3
 
 
-def causes_of(story: TaskStory) -> list[Cause]:
-    """Return what went wrong with the task, or nothing if it ended well."""
-    if story.is_overheld:
-        return [_why_held_twice(story)]
-    wasted = [_visited_twice(visit) for visit in story.wasted]
-    if story.holders:
-        return wasted
-    missed = _hopeless(story) or _dropped(story) or _unheard_of(story) or _passed_over(story)
-    return [missed, *wasted]
-
-
-def time_of(event: Event) -> str:
-    return f"at {milliseconds(event['time_ms'])}"
-
-
-def _visited_twice(visit: WastedVisit) -> Cause:
-    late, other = quote(visit.event["agent"]), quote(visit.event["by"])
-    news = f"{other} had done it" if visit.event["found"] == "done" else f"{other} had begun it"
-    if visit.had_path:
-        why = "a path of links joined them then, so the news was lost or still on its way"
-    else:
-        why = f"no path of links led from {other} to it then"
-    trip = f"{late} set out {time_of(visit.set_out)}, and {time_of(visit.event)}"
-    return Cause("visited-twice", f"{trip} had not heard that {news}; {why}")
-
-
-def _why_held_twice(story: TaskStory) -> Cause:
-    edges = story.simulation.final_state().working_edges
-    first, *others = story.holders
-    for other in others:
-        for sender, receiver in ((first, other), (other, first)):
-            if story.numbers[receiver] not in reached(edges, story.numbers[sender]):
-                way = f"from {quote(sender)} to {quote(receiver)}"
-                return _CUT_OFF.because(f"no path of links led {way} in the last period")
-    problem = "links joined them, but planning ended before they agreed"
-    return Cause("held-twice", f"{problem}; more periods, or longer ones, may mend it")
-
-
-def _hopeless(story: TaskStory) -> Cause | None:
-    """Return the cause if no algorithm could have had the task done in this run."""
+def hopeless(story: TaskStory) -> Cause | None:
+    """Return the cause if the mission alone shows that no algorithm could have done the task."""
     mission, task = story.mission, story.task
-    appears = float(mission.appears[task])
-    if math.isinf(appears):
-        return Cause("not-there", "it appears after the start, when the routes are planned")
+    if math.isinf(story.appears):
+        late = "it appears after the start, when the routes are planned"
+        return Cause("not-there", late, remedies=(remedies.setting({"mission.execute": True}),))
     if not any(vehicle.has_skill(mission.table[NEEDS])[task] for vehicle in mission.vehicles):
         return Cause("no-skill", "no robot has the skill that it needs")
     if not story.able:
         attempt = "even by going straight there, no robot with the skill could keep"
         limits = "both its window and the robot's own budget"
         return Cause("out-of-reach", f"it is out of reach: {attempt} {limits}")
-    if appears * 1000 >= story.end_ms:
-        return _run_ended(story, f"before it appeared at {appears:.6g} s")
+    if story.appears >= story.outcome.end and story.was_cut_short:
+        return _run_ended(story, f"before it appeared at {seconds(story.appears)}")
     return None
 
 
-def _dropped(story: TaskStory) -> Cause | None:
-    """Return the cause if a robot meant to do the task and did not, or all able ones failed."""
-    for robot in filter(story.is_up, story.mission.robots):
-        if story.is_serving(robot):
-            return _run_ended(story, f"while {quote(robot)} was serving it")
-        if story.task in story.route_of(robot):
-            return _run_ended(story, f"while {quote(robot)} still had it in its route")
-    skips, failure = story.in_order(story.last["skip"]), story.failure
-    last_claim_ms = max((event["time_ms"] for event in story.last["claim"].values()), default=0)
-    if skips and skips[-1]["time_ms"] >= last_claim_ms:
-        skip = skips[-1]
-        when = time_of(skip)
-        if failure and failure["agent"] == skip["agent"]:
-            when += f", after its {failure['kind']}"
-        gave_up = f"{when}, {quote(skip['agent'])} could no longer"
-        if skip["reason"] == "budget":
-            return Cause("budget", f"time ran out on the way: {gave_up} do it within its budget")
-        if skip["reason"] == "window":
-            closes = f"{story.mission.table[LATEST, story.task]:.6g}"
-            return Cause("window", f"its window closed on the way: {gave_up} arrive by {closes} s")
-    if failure:
-        held = f"{quote(failure['agent'])} held it at its {failure['kind']} {time_of(failure)}"
-        return Cause("robot-failed", f"its robot failed: {held}, and no robot took it over")
-    if not any(story.simulation.referee.live[story.numbers[robot]] for robot in story.able):
-        able = named("robot", story.able)
-        return Cause("robot-failed", f"all that could do it were down at the end: {able}")
-    return None
+def suspects_of(story: TaskStory, follow: Follow) -> Iterator[Suspect]:
+    """Yield what may have made the task be missed. The first that holds is the cause.
 
-
-def _unheard_of(story: TaskStory) -> Cause | None:
-    """Return the cause if no robot that could do the task knew of it in time."""
-    if story.knew_in_time or story.first["claim"]:
-        return None
-    knew = {*story.briefed, *story.first["learn"]}
-    if not knew:
-        return Cause("never-found", "it was never found: no robot sensed it while it was there")
-    if knew.isdisjoint(story.able):
-        return Cause("never-found", f"no news of it reached {named('robot', story.able)}")
-    why = "no robot that learned of it could still serve it"
-    return Cause("found-late", f"it was found too late: {why}")
-
-
-def _passed_over(story: TaskStory) -> Cause:
-    """Return why the algorithm left out a task that a robot knew of and could do."""
-    mission, task = story.mission, story.task
-    if not mission.table[VALUE, task]:
-        return Cause("passed-over", "it is worth nothing")
-    if mission.executes:
-        if story.was_cut_short() and mission.table[LATEST, task] * 1000 >= story.end_ms:
-            return _run_ended(story, "while it was still open")
-        knew = [robot for robot in mission.robots if robot in story.knew_in_time] or story.able
-        why = "knew of it in time, but the algorithm sent nobody all the way"
-        return Cause("no-room", f"it found no room in any route: {named('robot', knew)} {why}")
-    for robot in filter(story.is_up, story.able):
-        number, route = story.numbers[robot], story.route_of(robot)
-        gains = mission.router(number).insertions(route, np.array([task])).gains
-        if len(route) < story.plan.problem.slots[number] and gains.max() > 0:
-            fits = f"it fits into the route of {quote(robot)}, which did not take it"
-            return Cause("passed-over", fits)
-    harm = "break a window, a budget or a capacity, or cost the later tasks more than it pays"
-    return Cause("no-room", f"there is no room in any route: it would {harm}")
+    The last always holds. Without `follow` the run cannot be repeated, so no control will be run.
+    """
+    cause = hopeless(story)
+    if cause:
+        yield Suspect(cause)
+    chances, hold = chances_of(story), story.last_hold()
+    if chances and not hold and not story.mission.table[VALUE, story.task]:
+        yield Suspect(Cause("passed-over", "it is worth nothing"))
+    if hold:
+        yield from _held_up(story, hold, chances, can_try=follow is not None)
+    if story.mission.executes:
+        yield from _waited(story, chances)
+        if hold and hold.skip:
+            yield Suspect(_skipped(story, hold))
+        yield from _still_open(story, chances, can_try=follow is not None)
+    yield from _were_down(story, chances, can_try=follow is not None)
+    if not chances and not hold:
+        yield Suspect(why_unheard_of(story, follow))
+    yield from why_left_out(story, chances, hold)
 
 
 def _run_ended(story: TaskStory, circumstance: str) -> Cause:
-    return Cause("run-ended", f"the run ended at {milliseconds(story.end_ms)}, {circumstance}")
+    text = f"the run ended at {seconds(story.outcome.end)}, {circumstance}"
+    return Cause("run-ended", text, remedies=(remedies.longer_run(story.plan),))
+
+
+def _held_up(
+    story: TaskStory, hold: Hold, chances: list[Chance], *, can_try: bool
+) -> Iterator[Suspect]:
+    """Yield the cause if the run's end or a fault stopped the last robot that held the task."""
+    robot, outage = quote(hold.robot), hold.outage
+    position = story.last_positions.get(hold.robot)
+    if math.isinf(hold.given_up) and position and story.mission.executes:
+        if story.task not in position.route:
+            yield Suspect(_run_ended(story, f"while {robot} was serving it"))
+        if fit_of(story, hold.robot, position) != "late":
+            yield Suspect(_run_ended(story, f"while {robot} still had it in its route"))
+    if outage is None:
+        return
+    skip = hold.skip or _skip_to_come(story, outage)
+    if skip:
+        yield Suspect(_skipped(story, replace(hold, skip=skip)))
+    mends = remedies.without_outages(story, [hold.robot])
+    if story.was_cut_short and story.closes > story.outcome.end:
+        mends += (remedies.longer_run(story.plan),)
+    doing = "was serving it" if _was_serving(story, outage) else "held it"
+    held = f"{robot} {doing} at its {outage.noun} at {seconds(outage.since)}"
+    cause = Cause("robot-failed", "its robot failed", remedies=mends)
+    if hold.ended_in_outage:
+        held += ", and no robot took it over"
+        if _was_serving(story, outage) and len(story.able) > 1:
+            held += "; any that knew of that service took it to be in hand until it was due to end"
+        cause = cause.because(held)
+        was_left = any(each.moment.time > outage.since and each.fit == "fits" for each in chances)
+        is_sure = not (can_try and was_left)
+        is_sure &= story.mission.executes or not story.is_up(hold.robot)
+    else:
+        cause = cause.because(
+            f"{held}, and did not do it when that ended at {seconds(outage.until)}"
+        )
+        resumed = [m for m in story.moments.get(hold.robot, ()) if m.time >= outage.until]
+        is_sure = bool(resumed) and fit_of(story, hold.robot, resumed[0].position) == "late"
+    yield Suspect(cause, None if is_sure else mends[0])
+
+
+def _skip_to_come(story: TaskStory, outage: Outage) -> Event | None:
+    """Return what a robot would log after its pause, if the run ended since that was too late."""
+    number, position = story.numbers[outage.robot], outage.position
+    end = round(story.outcome.end * SECOND)
+    faults = [f for f in story.plan.faults if f.stops_agents and number in f.agents]
+    faults = [fault for fault in faults if fault.is_active(end)]
+    if story.was_cut_short or position is None or len(faults) != 1:
+        return None
+    if faults[0].kind != "pause" or faults[0].until is None:
+        return None
+    resumes = faults[0].until / SECOND
+    reason = rule_in_the_way(story, outage.robot, position.place, resumes)
+    return {"time_ms": resumes * 1000, "reason": reason} if reason else None
+
+
+def _was_serving(story: TaskStory, outage: Outage) -> bool:
+    abandon = story.last["abandon"].get(outage.robot)
+    return abandon is not None and time_of(abandon) == outage.since
+
+
+def _skipped(story: TaskStory, hold: Hold) -> Cause:
+    """Return the cause of a task that its robot passed by, since it would have broken a rule."""
+    assert hold.skip is not None
+    robot, reason = quote(hold.robot), hold.skip["reason"]
+    mends, when = remedies.other_planning(story.plan), f"at {seconds(time_of(hold.skip))}"
+    if reason == "skill":
+        text = f"the algorithm gave it to {robot}, which lacks the skill that it needs"
+        return Cause("passed-over", text, remedies=mends)
+    if hold.outage:
+        mends = remedies.without_outages(story, [hold.robot])
+        when += f", after its {hold.outage.noun}"
+    where = "on the way" if hold.has_set_out else f"before {robot} set out for it"
+    if reason == "budget":
+        title, aim = f"time ran out {where}", "do it within its budget"
+    else:
+        title, aim = f"its window closed {where}", f"arrive by {seconds(story.closes)}"
+    evidence = f"{when}, {robot} could no longer {aim}"
+    if hold.since == time_of(hold.skip):
+        title, evidence = (
+            "it was assigned too late",
+            f"{when}, {robot} was given it, and could not {aim}",
+        )
+        mends += (remedies.shorter_period(story.plan, 0.0), *remedies.better_links(story.plan))
+    return Cause(reason, title, evidence=evidence, remedies=mends)
+
+
+def _waited(story: TaskStory, chances: list[Chance]) -> Iterator[Suspect]:
+    """Yield the wait for a period or for its window, if a robot's time ran out during it."""
+    plan = story.plan
+    went = {hold.robot for hold in story.holds if hold.since < hold.given_up}
+    wait = next((wait for wait in waits_of(story, chances) if wait.robot not in went), None)
+    if wait is None:
+        return
+    shorter = remedies.shorter_period(plan, wait.leave_by - wait.since)
+    mends = (*remedies.automatic_timing(plan), shorter, *remedies.better_links(plan))
+    cause = Cause(
+        "waiting", "it could not wait", remedies=(*mends, *remedies.other_algorithms(plan))
+    )
+    had_to = f"{quote(wait.robot)} had room for it at {seconds(wait.since)}, and had to set out"
+    had_to += f" by {seconds(max(wait.since, wait.leave_by))}"
+    if not plan.timing.has_resets:
+        waited = f"waited out a window of {counted(plan.timing.window, 'tick')}"
+    elif wait.period_began <= wait.leave_by:
+        window = counted(plan.timing.window, "tick")
+        waited = f"waited out a window of {window}, until {seconds(wait.window_ended)}"
+    else:
+        waited = f"waited for the next period, which was due at {seconds(wait.period_began)}"
+    # Not every algorithm waits for the period or its window, so a trial must show that it did.
+    yield Suspect(cause.because(f"{had_to}, but {waited}"), shorter)
+    if wait.stood_idle and plan.is_built_in and not (story.holds or had_its_say(story, chances)):
+        evidence = f"{had_to}, but still stood idle then"
+        if plan.timing.has_resets and wait.period_began <= wait.leave_by:
+            evidence += f", within a window of {counted(plan.timing.window, 'tick')}"
+        yield Suspect(cause.because(evidence))
+
+
+def _still_open(story: TaskStory, chances: list[Chance], *, can_try: bool) -> Iterator[Suspect]:
+    """Yield the run's end, if a robot could still have done the task then."""
+    fits = {fit_of(story, robot, at) for robot, at in story.last_positions.items()}
+    if story.was_cut_short and fits - {"late", "unknown"}:
+        cause = _run_ended(story, "while a robot could still have done it")
+        if can_try:
+            yield Suspect(cause, cause.remedies[0])
+        if chances and not (can_try and had_its_say(story, chances)):
+            yield Suspect(cause)
+
+
+def _were_down(story: TaskStory, chances: list[Chance], *, can_try: bool) -> Iterator[Suspect]:
+    """Yield the outages of robots that could still have done the task when they went down."""
+    outages = [
+        outage
+        for outage in story.outages
+        if outage.robot in story.able
+        and outage.until > story.appears
+        and outage.since <= story.closes
+        and (not story.mission.executes or fit_of(story, outage.robot, outage.position) != "late")
+    ]
+    if not outages:
+        return
+    outages.sort(key=lambda outage: (outage.since, story.numbers[outage.robot]))
+    told = list(map(_describe_outage, outages[:_MOST_OUTAGES_TOLD]))
+    if len(outages) > len(told):
+        told.append(f"there {'was' if len(outages) == len(told) + 1 else 'were'} more such")
+    mends = remedies.without_outages(story, (outage.robot for outage in outages))
+    cause = Cause("robot-failed", "a robot that could do it was down", remedies=mends)
+    cause = cause.because("; ".join(told))
+    if can_try:
+        yield Suspect(cause, mends[0])
+    # No trial is needed if every able robot was down until it was too late.
+    last_start = min(story.closes, story.outcome.end) if story.mission.executes else math.inf
+    gone = {outage.robot for outage in outages if outage.until >= last_start}
+    if gone.issuperset(story.able) and not had_its_say(story, chances):
+        yield Suspect(cause)
+
+
+def _describe_outage(outage: Outage) -> str:
+    robot, is_for_good = quote(outage.robot), math.isinf(outage.until)
+    if outage.kind == "join":
+        return f"{robot} " + (
+            "had not joined by the end" if is_for_good else f"joined at {seconds(outage.until)}"
+        )
+    verb = {"crash": "crashed", "pause": "paused"}.get(outage.kind, "went down")
+    parts = [f"{robot} {verb} at {seconds(outage.since)}"]
+    if outage.forgot and not is_for_good:
+        parts.append("forgot the task")
+    parts.append(
+        "was still down at the end" if is_for_good else f"came back at {seconds(outage.until)}"
+    )
+    return in_a_sentence(parts)
