@@ -8,14 +8,14 @@ from typing import NamedTuple
 import numpy as np
 
 from allocsim.agents._routes import NEEDS, Knowledge, Leg, Place, Vehicle, coordinates
-from allocsim.network._base import SECOND, Log, ceil_div
+from allocsim.network._base import SECOND, Log
 from allocsim.scenarios._engines.missions.ground import Surroundings
 from allocsim.scenarios._engines.missions.search import Search
+from allocsim.scenarios._engines.missions.way import MOST_CORNERS, Way
 from allocsim.scenarios._judging import Mask, Shift, Visit
 
 Action = Callable[[float], None]  # it is given the time
 _SLACK = 1e-7  # seconds: more than a planner allows itself, and less than the referee does
-_MOST_TRACK = 20_000  # points, beyond which every other one is dropped
 
 
 class Alarm(NamedTuple):
@@ -46,14 +46,12 @@ class RobotBody:
         self.shifts: list[Shift] = []  # the spans of time for which it was up
         self.ever_routed: set[int] = set()
         self._awaits_orders = True  # from its start, or a restart, until it first acts
-        self._last_active = 0.0  # when it last drove or served, before this leg
+        self.is_recalled = False  # if so it takes no route, and goes to its end
+        self._last_served = 0.0
         self._driven_at_end = 0.0  # when it was last at its end
         self._knowledge = Knowledge(())  # each route brings its robot's own
         self._goal: int | None = None  # the task that it is driving to, or waiting at
-        self._leg = Leg.standing(self.vehicle.start, 0.0)
-        self._driven = 0.0  # before this leg
-        self._track = [(0.0, self.vehicle.start)]
-        self._track_gap = 0.0  # the least seconds between two points of the track
+        self._way = Way(self.vehicle.start)
         self.resume()
 
     @property
@@ -63,11 +61,11 @@ class RobotBody:
     @property
     def distance(self) -> float:
         """Return how far it has driven."""
-        return self._driven + self._leg.length_at(self.time)
+        return self._way.distance_at(self.time)
 
     @property
     def place(self) -> Place:
-        return self._leg.place_at(self.time)
+        return self._way.place_at(self.time)
 
     @property
     def is_away(self) -> bool:
@@ -77,17 +75,12 @@ class RobotBody:
     @property
     def last_active(self) -> float:
         """Return the last time at which it drove or served."""
-        if self.serving is not None:
-            return self.time
-        is_driving = self._leg.length > 0 and self.time > self._leg.leaves
-        return min(self.time, self._leg.arrives) if is_driving else self._last_active
+        last_served = self._last_served if self.serving is None else self.time
+        return max(last_served, self._way.last_drove(self.time))
 
-    def track(self, most_corners: int = _MOST_TRACK) -> list[tuple[float, Place]]:
+    def track(self, most_corners: int = MOST_CORNERS) -> list[tuple[float, Place]]:
         """Return the time and place of the corners of its way, and then of the present."""
-        corners = self._track[:: ceil_div(len(self._track), most_corners)]
-        if corners[-1][0] < self._leg.arrives < self.time:
-            corners.append((self._leg.arrives, self._leg.goal))
-        return [*corners, (self.time, self.place)]
+        return self._way.track(self.time, most_corners)
 
     def tasks_known(self) -> Mask:
         """Return the tasks that it has been shown, and those that came with its routes."""
@@ -97,11 +90,13 @@ class RobotBody:
     def outset(self) -> tuple[Place, float]:
         now = self.surroundings.now
         if self.serving is not None and self.alarm is not None:
-            return self._leg.place_at(now), self.alarm.time
-        return self._leg.place_at(now), now
+            return self._way.place_at(now), self.alarm.time
+        return self._way.place_at(now), now
 
     def follow(self, route: list[int], knowledge: Knowledge) -> None:
         """Take a new route. If routes are driven, set out unless it serves or is on the way."""
+        if self.is_recalled:
+            return
         keeps_going = self.serving is not None or route[:1] == [self._goal] or route == self.route
         self.route, self._knowledge = list(route), knowledge
         self.ever_routed.update(route)
@@ -121,7 +116,7 @@ class RobotBody:
         if self.serving is not None:
             self.surroundings.abandon(self.serving)
             self._note(now, "abandon", self.serving)
-            self._last_active = now
+            self._last_served = now
         if self.is_up:
             self.shifts[-1] = self.shifts[-1]._replace(until=now)
         self.serving = self._goal = self.alarm = None
@@ -141,11 +136,11 @@ class RobotBody:
         if not self.drives:
             return
         now = self.time
-        if not self._awaits_orders:
+        if self.is_recalled or not self._awaits_orders:
             self._proceed(now)
             return
         vehicle = self.vehicle
-        last_chance = vehicle.budget - vehicle.time_between(self._leg.place_at(now), vehicle.end)
+        last_chance = vehicle.budget - vehicle.time_between(self._way.place_at(now), vehicle.end)
         self.is_busy = self.is_away
         self._set_alarm(max(now, min(now + self.patience, last_chance)), self._proceed)
 
@@ -159,21 +154,18 @@ class RobotBody:
 
     def note_if_at_end(self, now: float) -> None:
         """Log its arrival, if it has come to its end since it was last there."""
-        driven = self._driven + self._leg.length_at(now)
-        if (
-            self.vehicle.end is not None
-            and driven > self._driven_at_end
-            and not self._is_away_at(now)
-        ):
+        driven = self._way.distance_at(now)
+        has_moved = driven > self._driven_at_end
+        if has_moved and self.vehicle.end is not None and not self._is_away_at(now):
             self.finished, self._driven_at_end = now, driven
             self._note(now, "arrive", None)
 
     def _is_away_at(self, now: float) -> bool:
-        return self.vehicle.time_between(self._leg.place_at(now), self.vehicle.end) > _SLACK
+        return self.vehicle.time_between(self._way.place_at(now), self.vehicle.end) > _SLACK
 
     def _proceed(self, now: float) -> None:
         """Set out for the next task that it can still do, or else explore, or go to its end."""
-        vehicle, here = self.vehicle, self._leg.place_at(now)
+        vehicle, here = self.vehicle, self._way.place_at(now)
         while self.route and (obstacle := self._rule_in_the_way(now, here, self.route[0])):
             self._note(now, "skip", self.route.pop(0), reason=obstacle)
         self._goal = self.alarm = None
@@ -188,7 +180,7 @@ class RobotBody:
         elif vehicle.end is not None and self._is_away_at(now):
             self._depart(now, vehicle.end, self._reach_end)
         else:
-            if now < self._leg.arrives:
+            if now < self._way.leg.arrives:
                 x, y = coordinates(here)
                 self.log.info(round(now * SECOND), "halt", x=x, y=y)
             self._change_leg(Leg.standing(here, now))
@@ -215,10 +207,8 @@ class RobotBody:
         is_accounted_for = is_known.copy()
         is_accounted_for[np.flatnonzero(np.unpackbits(done_bits))] = True
         missing = int(np.count_nonzero(~is_accounted_for))  # a robot is told the count of all tasks
-        driven = self._driven + self._leg.length_at(now)
-        return self.search.waypoint(
-            now, here, driven, self.surroundings.places_of(is_known), missing
-        )
+        found = self.surroundings.places_of(is_known)
+        return self.search.waypoint(now, here, self._way.distance_at(now), found, missing)
 
     def _explore(self, now: float, here: Place, waypoint: Place) -> None:
         assert self.search is not None
@@ -230,7 +220,7 @@ class RobotBody:
 
     def _depart(self, now: float, goal: Place, on_arrival: Action) -> None:
         """Set out for the place of its next task, or for its end."""
-        here = self._leg.place_at(now)
+        here = self._way.place_at(now)
         legs = self.vehicle.legs(here, goal, now)
         self.is_busy = True
         self._drive(legs, on_arrival)
@@ -269,35 +259,20 @@ class RobotBody:
     def _complete(self, now: float, task: int, started: float) -> None:
         self.surroundings.finish(task)
         self.serving = None
-        self.finished = self._last_active = now
+        self.finished = self._last_served = now
         self.visits.append(Visit(task, started))
         self._note(now, "complete", task, started_s=started)
         self._proceed(now)
 
     def _reach_end(self, now: float) -> None:
         self.is_busy = False
-        self._change_leg(Leg.standing(self._leg.goal, now))
+        self._change_leg(Leg.standing(self._way.leg.goal, now))
         self.note_if_at_end(now)
 
     def _change_leg(self, leg: Leg) -> None:
         """Change from its present leg to one that leaves now, from where it is."""
-        self._add_to_track(min(leg.leaves, self._leg.arrives), leg.origin)
-        self._add_to_track(leg.leaves, leg.origin)
-        length = self._leg.length_at(leg.leaves)
-        if length > 0:
-            self._driven += length
-            self._last_active = max(self._last_active, min(leg.leaves, self._leg.arrives))
-        self._leg = leg
+        self._way.turn(leg)
         self.surroundings.move(leg)
-
-    def _add_to_track(self, time: float, place: Place) -> None:
-        """Add a point to its track, which is thinned out as it grows."""
-        last_time, _ = self._track[-1]
-        if time > last_time + self._track_gap:
-            self._track.append((time, place))
-        if len(self._track) > _MOST_TRACK:
-            self._track = self._track[::2]
-            self._track_gap = time / _MOST_TRACK
 
     def _set_alarm(self, time: float, action: Action) -> None:
         self.alarm = Alarm(time, action)

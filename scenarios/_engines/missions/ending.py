@@ -71,6 +71,17 @@ class WorkWatch:
         expected = np.flatnonzero(self._is_expected)
         self.is_over = all(self._has_finished(robot) for robot in expected.tolist())
 
+    def recall_if_done(self, robot: int) -> None:
+        """Send a robot that restarts to its end, if no task is left.
+
+        Under churn that lasts it would else forget, and go back to tasks that are done, for ever.
+        """
+        if not self._mission.executes:
+            return
+        ups = self._next_ups()
+        if not self._can_do(self._times_to_spare(ups)).any():
+            self._bodies[robot].is_recalled = True
+
     def _call_off_searches(self) -> None:
         """End the searches, now that the work is over.
 
@@ -92,11 +103,11 @@ class WorkWatch:
     def _review_tasks(self, now: float) -> None:
         """Find the tasks that could still be done, and how long to wait for a robot to take one."""
         ground, bodies = self._ground, self._bodies
-        ups = [self._outages.next_up(robot, now) for robot in range(len(bodies))]
+        ups = self._next_ups()
         self._is_expected = np.isfinite(ups)
         is_searching = any(map(self._is_searching, range(len(bodies))))
         spare = self._times_to_spare(ups)
-        can_do = (spare >= 0) & np.isfinite(ground.closed_until)
+        can_do = self._can_do(spare)
         if not is_searching:
             can_do &= self._can_be_known()
         is_left = can_do.any(axis=0)
@@ -112,6 +123,12 @@ class WorkWatch:
         was_let_go = any(can_do[:, list(body.ever_routed)].any() for body in bodies)
         periods = IDLE_PERIODS if was_let_go else _PERIODS_TO_TAKE
         self._wait = ground.patience + periods * self._plan.timing.period_time / SECOND
+
+    def _next_ups(self) -> list[float]:
+        return [self._outages.next_up(at, self._ground.now) for at in range(len(self._bodies))]
+
+    def _can_do(self, spare: Floats) -> Mask:
+        return (spare >= 0) & np.isfinite(self._ground.closed_until)
 
     def _times_to_spare(self, ups: list[float]) -> Floats:
         """Return, by robot and task, how long it could put off going there once it is up."""

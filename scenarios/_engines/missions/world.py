@@ -90,6 +90,8 @@ class MissionWorld(World):
             if change.begins:
                 self.bodies[robot].halt(forgets=change.fault.kind != "pause")
             elif self.faults.live[robot]:
+                if change.fault.kind == "churn" and change.fault.until is None:
+                    self._watch.recall_if_done(robot)
                 self.bodies[robot].resume()
             self.referee.see_world(change.time, self.faults.live)  # the robot may now be late
 
