@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from allocsim.agents._protocol import Cause, causes
+from allocsim.agents._protocol import Cause
 from allocsim.scenarios._common import listing, named, quote
 from allocsim.tools._inspection import mission_remedies as remedies
 from allocsim.tools._inspection.mission_news import Follow, Passage
@@ -30,7 +30,8 @@ def why_unheard_of(story: TaskStory, follow: Follow) -> Cause:
         return Cause("never-found", "it was never found", evidence=why, remedies=mends)
     able = [robot for robot in knew if robot in story.able]
     if able and not story.mission.executes:
-        return causes.UNKNOWN.because(f"{named('robot', able)} knew of it, but not in the end")
+        why = f"{named('robot', able)} knew of it, but went down"
+        return Cause("robot-failed", "it was lost in an outage", evidence=why, remedies=mends)
     if able:
         when = f"when {quote(able[0])} learned of it at {seconds(knew[able[0]])}"
         others = ", nor could any other that learned of it" if len(able) > 1 else ""
