@@ -53,7 +53,11 @@ def _had_not_heard(story: TaskStory, visit: WastedVisit, passages: list[Passage]
     event, plan = visit.event, story.plan
     late, other = quote(event["agent"]), quote(event["by"])
     set_out, arrived = time_of(visit.set_out), time_of(event)
-    mends = [*remedies.better_links(plan), *remedies.without_outages(story, story.numbers)]
+    lacks_a_path = any(passage.lacks_a_path for passage in passages[:1])
+    mends = [
+        *remedies.better_links(plan, lacks_a_path=lacks_a_path),
+        *remedies.without_outages(story, story.numbers),
+    ]
     mends += remedies.other_planning(plan)
     cause = Cause("visited-twice", "", remedies=tuple(mends))
     if arrived - story.service_began(visit) <= story.tick:
@@ -74,8 +78,8 @@ def why_held_twice(story: TaskStory, follow: Follow) -> Cause:
     agreeing = [*remedies.automatic_timing(plan), remedies.longer_run(plan)]
     agreeing += [*remedies.other_algorithms(plan), *remedies.longer_window(plan)]
     outages = remedies.without_outages(story, story.numbers)
-    hindrances = [*remedies.better_links(plan), *outages]
-    cause = Cause("held-twice", "they did not agree", remedies=(*agreeing, *hindrances))
+    mends = (*agreeing, *remedies.better_links(plan), *outages)
+    cause = Cause("held-twice", "they did not agree", remedies=mends)
     if follow is None:
         return cause.because(f"planning ended with it in the routes of {listing(story.holders)}")
     since, until = plan.timing.last_period_began / SECOND, story.outcome.end
@@ -84,7 +88,8 @@ def why_held_twice(story: TaskStory, follow: Follow) -> Cause:
     for (receiver, passage), sender in zip(ways.items(), pair, strict=True):
         if not passage.has_arrived:
             unheard = f"in the last period, nothing from {quote(sender)} reached {quote(receiver)}"
-            cause = replace(cause, remedies=(*hindrances, *agreeing))
+            links = remedies.better_links(plan, lacks_a_path=passage.lacks_a_path)
+            cause = replace(cause, remedies=(*links, *outages, *agreeing))
             return cause.because(f"{unheard}; {passage.hindrance()}")
     return cause.because(
         f"{listing(pair)} heard from each other in the last period, yet both kept it"

@@ -48,6 +48,10 @@ class Passage:
     def has_arrived(self) -> bool:
         return any(target in self._knows for target in self._targets)
 
+    @property
+    def lacks_a_path(self) -> bool:
+        return self._linked.keys().isdisjoint(self._targets)
+
     def record(self, event: Event) -> None:
         name, robot, now = event["event"], event["agent"], time_of(event)
         if not self.since <= now <= self.until:
@@ -99,7 +103,7 @@ class Passage:
             return ""
         way = f"from {listing(story.in_team_order(self._sources))} to {to}"
         linked = min(self._linked.get(target, math.inf) for target in self._targets)
-        if math.isinf(linked):
+        if self.lacks_a_path:
             next_in_line = [at for r, at in self._linked.items() if r not in self._had_a_turn]
             if any(self.until - time <= hop for time in next_in_line):
                 return "there was too little time for the news to come"

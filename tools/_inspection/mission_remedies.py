@@ -6,7 +6,7 @@ from dataclasses import replace
 from allocsim.agents._algorithms import BUILT_IN
 from allocsim.agents._protocol import Remedy, causes
 from allocsim.network._base import SECOND, ceil_div, format_duration
-from allocsim.scenarios._common import InputError
+from allocsim.scenarios._common import InputError, in_a_sentence
 from allocsim.scenarios._planning import (
     AdvisedLoad,
     Fault,
@@ -47,7 +47,7 @@ def fitted(plan: Plan, remedy: Remedy) -> Remedy | None:
             length = timing.periods * timing.period_time
             more["periods"] = ceil_div(length, trial.timing.period_time)
     more = {key: value for key, value in more.items() if key not in remedy.settings}
-    text = f"{remedy.text} (with {assignments(more)})" if more else remedy.text
+    text = f"{remedy.text} (with {_in_words(more)})" if more else remedy.text
     return Remedy(text, {**remedy.settings, **more})
 
 
@@ -65,7 +65,11 @@ def _ample_periods(plan: Plan) -> int:
 
 
 def setting(settings: Mapping[str, object]) -> Remedy:
-    return Remedy(f"set {assignments(settings)}", settings)
+    return Remedy(f"set {_in_words(settings)}", settings)
+
+
+def _in_words(settings: Mapping[str, object]) -> str:
+    return in_a_sentence([assignments({key: value}) for key, value in settings.items()])
 
 
 def longer_run(plan: Plan) -> Remedy:
@@ -132,23 +136,23 @@ def _without_faults(plan: Plan, is_to_blame: Callable[[Fault], bool]) -> Iterato
         yield Remedy(f"remove {places}{more}", {"fault": rest})
 
 
-def better_links(plan: Plan) -> Iterator[Remedy]:
-    """Yield a remedy for each flaw of the network, and then one for all of them."""
-    network = plan.settings.network
-    single = list(_without_faults(plan, _strikes_links))
-    if isinstance(plan.load, AdvisedLoad):
-        single += plan.load.candidates[:_MOST_FOR_A_RADIO]
-    elif plan.load is not None:
-        single += lighter_settings(plan.settings, plan.load, plan.profile)
-    if network.loss:
-        single.append(setting({"network.loss": 0}))
-    reach = int(mission_of(plan).span) + 1
+def better_links(plan: Plan, *, lacks_a_path: bool = False) -> Iterator[Remedy]:
+    """Yield a remedy for each flaw of the network, the likeliest first, and then one for all."""
+    network, reach = plan.settings.network, int(mission_of(plan).span) + 1
+    paths, carriage = [], list(_without_faults(plan, _strikes_links))
     if network.range is not None and network.range < reach:
-        single.append(setting({"network.range": reach}))
+        paths.append(setting({"network.range": reach}))
     if network.radio and network.radio.range is not None and network.radio.range < reach:
-        single.append(setting({"network.radio.range": reach}))
+        paths.append(setting({"network.radio.range": reach}))
+    if isinstance(plan.load, AdvisedLoad):
+        carriage += plan.load.candidates[:_MOST_FOR_A_RADIO]
+    elif plan.load is not None:
+        carriage += lighter_settings(plan.settings, plan.load, plan.profile)
+    if network.loss:
+        carriage.append(setting({"network.loss": 0}))
     if network.delay != "none":
-        single.append(setting({"network.delay": "none"}))
+        carriage.append(setting({"network.delay": "none"}))
+    single = paths + carriage if lacks_a_path else carriage + paths
     yield from single
     has_other_flaws = network.model_dump(exclude_defaults=True).keys() - {"loss", "range", "delay"}
     if len(single) > 1 or has_other_flaws:

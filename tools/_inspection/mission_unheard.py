@@ -48,10 +48,11 @@ def why_unheard_of(story: TaskStory, follow: Follow) -> Cause:
     sources = {robot: knew[robot] for robot in finders if knew[robot] + story.tick < until}
     if not (sources and unaware):
         return replace(cause, remedies=mends)
-    cause = replace(cause, remedies=(*remedies.better_links(plan), *mends))
     if follow is None:
         return cause
     passage = Passage(story, sources, unaware, until)
     follow([passage])
+    links = remedies.better_links(plan, lacks_a_path=passage.lacks_a_path)
+    cause = replace(cause, remedies=(*links, *mends))
     why = passage.hindrance(to=listing(unaware))
     return replace(cause, title=f"{cause.title}; {why}") if why else cause

@@ -90,12 +90,13 @@ def test_a_task_held_twice(cli):
 
 
 def test_a_remedy_is_advised_only_after_it_has_worked(cli):
-    run_deaf_pair("run", mission__execute=False, network__loss=1e-9)
+    run_deaf_pair("run", mission__execute=False, network__loss=1)
     facts = json.loads(cli("explain", "run", "--task", "t", "--json").out)
-    (_, tried), (_, remedy) = facts["lines"][-2:]
-    assert tried.startswith("set network.loss = 0")
-    assert tried.endswith("that does not mend it")
-    assert remedy.startswith("set network.range = 31")
+    (_, longer_range), (_, no_loss), (_, remedy) = facts["lines"][-3:]
+    assert longer_range.startswith("set network.range = 31")
+    assert no_loss.startswith("set network.loss = 0")
+    assert all(line.endswith("that does not mend it") for line in (longer_range, no_loss))
+    assert remedy.startswith("remove the table [network]")
     assert run("run", settings=facts["remedy"]).verdict == "feasible"
 
 

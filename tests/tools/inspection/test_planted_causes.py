@@ -135,6 +135,15 @@ def total_loss(trial):
     trial.settings["network.loss"] = 1
 
 
+@plant("never-found", words="lost on the crowded radio")
+def crowded_radio(trial):
+    """With no carrier sense, frames that fill the whole tick always overlap."""
+    trial.scout()
+    trial.task["latest"] = 60
+    trial.settings["network.radio"] = {"rate": "1kbit/s", "carrier_sense": False, "jitter": "0s"}
+    trial.settings["algorithm.period"] = 20
+
+
 @plant("never-found", words="dropped as stale")
 def stale_news(trial):
     trial.scout()
