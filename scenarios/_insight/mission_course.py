@@ -165,7 +165,7 @@ def stop_at(mission: Mission, task: int, start: float | None) -> Stop:
     if start is None:
         return Stop(task, None, None, None if column[DECAY] else column[VALUE])
     pay = column[VALUE] * math.exp(-column[DECAY] * max(0.0, start - column[EARLIEST]))
-    return Stop(task, float(start), float(start) + column[SERVICE], pay)
+    return Stop(int(task), float(start), float(start) + column[SERVICE], pay)
 
 
 def fill_as_planned(journey: Journey, mission: Mission, robot: int, route: Sequence[int]) -> None:
@@ -218,7 +218,7 @@ class JourneyWriter:
         routes = self._journey.routes
         before = routes[-1][1] if routes else []
         if list(route) != before and (self._room_for_stops > 0 or is_last):
-            routes.append((time_ms, list(route)))
+            routes.append((time_ms, [int(task) for task in route]))
             self._room_for_stops -= len(route) + _STOPS_FOR_A_ROUTE
 
 

@@ -2,7 +2,6 @@
 
 import gzip
 import zlib
-from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -35,10 +34,23 @@ def load_course(path: Path, summary: Summary) -> Course:
         raise ValueError("is missing") from None
     except (OSError, EOFError, ValueError, zlib.error):
         raise ValueError("is damaged") from None
-    course = saved.course
-    with suppress(IndexError, ValueError):
-        routes = [[course.tasks[stop.task] for stop in each.stops] for each in course.journeys]
-        by_robot = dict(zip(course.robots, routes, strict=True))
-        if (saved.digest, by_robot) == (summary["digest"], summary["mission"]["routes"]):
-            return course
-    raise ValueError("is not the course of this run")
+    if saved.digest != summary["digest"] or not _fits(saved.course, summary):
+        raise ValueError("is not the course of this run")
+    return saved.course
+
+
+def _fits(course: Course, summary: Summary) -> bool:
+    """Tell whether a course has the summary's robots and routes, and no task beyond its own."""
+    numbers = {name: task for task, name in enumerate(summary["task_names"])}
+    routes = [list(map(numbers.get, route)) for route in summary["mission"]["routes"].values()]
+    tasks: set[int | None] = set()
+    for journey in course.journeys:
+        tasks.update(change.task for change in journey.changes)
+        tasks.update(task for _, route in journey.routes for task in route)
+    return (
+        (course.robots, course.tasks) == (summary["agent_names"], summary["task_names"])
+        and len(course.sites) == len(numbers)
+        and [[stop.task for stop in journey.stops] for journey in course.journeys] == routes
+        and all(journey.track for journey in course.journeys)
+        and tasks <= {None, *numbers.values()}
+    )

@@ -26,7 +26,7 @@ from allocsim.scenarios._runs.mission_source import MissionSource
 from allocsim.scenarios._runs.mission_unfinished import unfinished_result
 from allocsim.scenarios._runs.result import Result, view_of
 from allocsim.scenarios._runs.source import Source
-from allocsim.scenarios._runs.summary_schema import damage_in
+from allocsim.scenarios._runs.summary_schema import damage_in, is_period
 from allocsim.scenarios._settings import FORMAT
 from allocsim.scenarios._summary import summarise, versions
 
@@ -103,6 +103,13 @@ class SavedRun:
         with suppress(OSError, ValueError, TypeError), (self.path / PERIODS).open("rb") as file:
             for line in file:
                 yield {**json.loads(line)}
+
+    def _sound_periods(self) -> list[dict[str, Any]]:
+        """Return the periods' records for a reader who has nothing to check them against."""
+        records = list(self.periods())
+        if not all(map(is_period, records)):
+            raise InputError(f"{self.path / PERIODS} is damaged; run {self.path / SCENARIO} again")
+        return records
 
     def caveats(self) -> list[str]:
         """Return warnings for the reader of anything that comes from running it again."""
@@ -186,8 +193,10 @@ class SavedRun:
         """Return the plan as far as it was run, with a stand-in for the run's algorithm."""
         stand_in = {"algorithm.name": _StandIn, "algorithm.agents": {}}
         scenario = load(self.path / SCENARIO).with_settings("--algorithm", stand_in)
-        plan = self._checked(self._plan_of(scenario))
-        *_, last = self.summary["periods"] if self.is_finished else self.periods()
+        # An input that was edited since is still drawn as it was understood then.
+        is_edited = not {SCENARIO, UNDERSTOOD}.isdisjoint(self._changed_files)
+        plan = self._checked(self._plan_of(scenario, is_edited=is_edited))
+        *_, last = self.summary["periods"] if self.is_finished else self._sound_periods()
         return plan.stopped_after(last["period"], round(last["time_ms"] * MILLISECOND))
 
     def _checked(self, plan: Plan) -> Plan:
@@ -210,17 +219,19 @@ class SavedRun:
 
     def whole_plan(self) -> Plan:
         """Plan the saved scenario, with its inputs as understood then, unless one was edited."""
-        return self._plan_of(scenario_with(self.path / SCENARIO, self.algorithm))
-
-    def _plan_of(self, scenario: Scenario) -> Plan:
         changed = self._changed_files
         is_edited = UNDERSTOOD in changed or any((self.path / name).exists() for name in changed)
+        return self._plan_of(
+            scenario_with(self.path / SCENARIO, self.algorithm), is_edited=is_edited
+        )
+
+    def _plan_of(self, scenario: Scenario, *, is_edited: bool) -> Plan:
         if UNDERSTOOD in self.summary["files"] and not is_edited:
             scenario.understood.update(layout.load_understood(self.path / UNDERSTOOD))
         try:
             plan = make_plan(scenario)
         except InputError as error:
-            has_other_cause = changed or "--algorithm" in str(error)
+            has_other_cause = self._changed_files or "--algorithm" in str(error)
             if self.corrections(None) and not has_other_cause:
                 raise self._outdated(str(error)) from None
             raise
@@ -248,7 +259,7 @@ class SavedRun:
                 result._source = MissionSource(folder, result.digest, self.plan_to_replay)
             return result
         if folder.has_robots:
-            return unfinished_result(folder, list(self.periods()), self.plan_to_replay)
+            return unfinished_result(folder, self._sound_periods(), self.plan_to_replay)
         result = execute(self.plan())
         result.summary["finished"] = False
         result.folder = self.path

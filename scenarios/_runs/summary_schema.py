@@ -172,6 +172,15 @@ def damage_in(summary: dict[str, Any]) -> str | None:
     return None
 
 
+def is_period(record: object) -> bool:
+    """Tell whether a line of periods.jsonl has all that a period's record must."""
+    try:
+        _Period.model_validate(record)
+    except ValidationError:
+        return False
+    return True
+
+
 def number_keys(plan: Plan, *, is_live: bool = False) -> list[str]:
     """Return the dotted keys of the numbers that a run of this plan has in its summary."""
     faults, agents = range(len(plan.faults)), plan.problem.agents

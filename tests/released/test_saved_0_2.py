@@ -96,6 +96,13 @@ def test_the_executed_mission_is_drawn_as_that_release_drove_it(cli):
     assert len(data["wasted"]) == mission["wasted_visits"]
 
 
+def test_an_input_that_was_edited_since_does_not_move_the_map(cli):
+    folder = copied("executed")
+    scene = report_data(cli, folder)["scene"]
+    (folder / "inputs/mission-tasks.csv").write_text("name,x,y\nother,1,1\n")
+    assert report_data(cli, folder)["scene"] == scene
+
+
 def test_replay_names_a_correction_of_the_executed_mission(cli):
     outcome = cli("replay", copied("executed"))
     assert (outcome.status, "A correction since allocsim 0.2.0" in outcome.out) == (1, True)

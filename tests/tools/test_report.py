@@ -11,7 +11,7 @@ from playwright.sync_api import sync_playwright
 from allocsim.scenarios import run
 from allocsim.tools._report import mission_gif
 from allocsim.tools._report import page as report_page
-from support import AWKWARD_NAMES, EVERY_FAULT
+from support import AWKWARD_NAMES, EVERY_FAULT, ROOT
 
 
 @pytest.fixture(scope="module")
@@ -33,11 +33,11 @@ def open_report(browser, cli, request):
     page.on("dialog", troubles.append)
     page.on("request", lambda r: r.url.endswith("report.html") or troubles.append(r))
 
-    def show(*arguments, flags=(), **options):
+    def show(*arguments, flags=(), warning="", **options):
         if arguments or options:
             run(*arguments, out="out", log_level="off", **options)
         outcome = cli("report", "out", *flags)
-        assert (outcome.status, outcome.err) == (0, "")
+        assert (outcome.status, bool(outcome.err), warning in outcome.err) == (0, bool(warning), True)
         page.goto(Path("out/report.html").absolute().as_uri())
         return page
 
@@ -179,6 +179,19 @@ def test_a_mission_plays_and_its_names_stay_text(open_report):
     assert page.inner_text("#logs output") == "3 lines"
     assert (page.locator("script").count(), page.locator("img").count()) == (2, 0)
     assert all(AWKWARD_NAMES[0] in page.text_content(f"#{part}") for part in ("map", "logs"))
+
+
+@wide_only
+def test_a_robot_is_not_drawn_where_its_folder_did_not_save_it(open_report, cli, monkeypatch):
+    shutil.copytree(ROOT / "tests/released/corrected/explorer", "out")
+    page = open_report(warning="The logs do not tell")
+    for time, counts in (("9000", [0, 1]), ("33000", [1, 0]), ("38000", [0, 1])):
+        page.fill("#time", time)
+        assert [page.locator(f"#map .{kind}").count() for kind in ("agent", "unseen")] == counts
+    assert page.get_attribute("#map .way", "d").count("M") == 2
+    assert "did not save the place of a." in page.inner_text("#map output")
+    monkeypatch.setattr(mission_gif, "_FRAMES", 7)
+    assert cli("report", "out", "--gif", "map.gif").status == 0
 
 
 def test_a_mission_is_saved_as_a_gif(cli, monkeypatch):

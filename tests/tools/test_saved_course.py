@@ -174,6 +174,10 @@ def test_the_load_on_the_air_is_saved(cli, forbid_runs):
     assert mean == pytest.approx(100 * radio["channel_share"], rel=0.05)
 
 
+def edit_course(old, new):
+    COURSE.write_bytes(gzip.compress(gzip.decompress(COURSE.read_bytes()).replace(old, new)))
+
+
 def swap_course():
     run_stubborn(out="other", fault=[])
     shutil.copy("other/course.json.gz", COURSE)
@@ -185,6 +189,7 @@ def swap_course():
         (COURSE.unlink, "is missing"),
         (lambda: COURSE.write_bytes(COURSE.read_bytes()[:-30]), "is damaged"),
         (lambda: COURSE.write_bytes(gzip.compress(b'{"course": 1}')), "is damaged"),
+        (lambda: edit_course(b'"claim",0', b'"claim",9'), "is not the course of this run"),
         (swap_course, "is not the course of this run"),
     ],
 )
@@ -257,6 +262,17 @@ def test_an_unfinished_run_is_drawn_from_its_logs(cli, forbid_runs, periods, rou
     assert np.array_equal(result.history, whole.history[:periods])
     assert result.summary["mission"]["distance"] is None
     assert "Robot" in result._repr_html_()
+
+
+@pytest.mark.parametrize(
+    ("periods", "phrase"), [("", "within its first period"), ("{}\n", "periods.jsonl is damaged")]
+)
+def test_an_unfinished_run_with_no_sound_period_is_refused(cli, periods, phrase):
+    run_stubborn()
+    stop_after(1)
+    Path("out/periods.jsonl").write_text(periods)
+    outcome = cli("report", "out")
+    assert (outcome.status, phrase in outcome.err) == (2, True)
 
 
 def test_an_unfinished_run_with_no_logs_calls_no_task_missed(cli, forbid_runs):

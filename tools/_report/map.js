@@ -102,6 +102,7 @@ function drawMap(section) {
     ["way so far", { stroke: BLUE, opacity: 0.3 }], ...(reach === null ? [] : [["radio link", { stroke: GREY }]]),
     [data.scene.knowsStops ? "open task" : "task", dot(SITES.open), "circle"], ["claimed", dot(SITES.held), "circle"], ["claimed twice", dot(SITES.twice), "circle"],
     ["done", dot(SITES.done), "circle"], ["missed", crossed, "path"],
+    ...(data.scene.blanks.some(own => own.length) ? [["last known place", { x: 8, y: 1, width: 10, height: 10, fill: "none", stroke: BLUE }, "rect"]] : []),
     ...(data.scene.outlines.some(points => points.length > 1) ? [["order of stops", { stroke: BLUE, ...OUTLINE }]] : []),
     ...(data.scene.ends.length ? [["end point", { d: "M13 0l7 12h-14z", fill: "none", stroke: "#444" }, "path"]] : []),
   ] : [
@@ -131,6 +132,13 @@ function drawMap(section) {
     shape(svg, "path", { d: cut.map(pair => linkPath(spots, pair)).join(""), fill: "none", class: "cut", ...CUT });
     if (sites) drawMission(svg, view, time, places);
     const unseen = [...spots.keys()].filter(agent => isUnseen(agent, time));
+    for (const agent of unseen) {
+      const [since] = data.scene.blanks[agent].findLast(([since]) => since < time);
+      const [x, y] = view.pixel(placeAt(tracks[agent][1], since)), text = `${agentName(agent)} (at ${duration(since, 3)})`;
+      const look = { x: x - 5, y: y - 5, width: 10, height: 10, fill: "none", stroke: COLOURS[agent % COLOURS.length], class: "unseen" };
+      shape(shape(svg, "rect", look), "title", {}, text);
+      if (isSmall) labels.push([x, y, text]);
+    }
     for (const [agent, [x, y]] of spots) {
       if (unseen.includes(agent)) continue;
       const tasks = held.get(agent) ?? [], fill = sites ? COLOURS[agent % COLOURS.length] : tasks.length ? BLUE : "#fff";

@@ -62,8 +62,11 @@ class MissionStory(Story):
             return None, {}
         self.caveats += course.gaps
         self.left_out += course.left_out
-        for event in _events_of(course):
+        events = list(_events_of(course))
+        for event in events:
             self.holdings(event)
+        if course.knows_claims:  # and so their times
+            self.saved_lines = [event for event in events if "task" in event]
         try:
             plan = self._kept.plan
         except InputError as error:
@@ -175,7 +178,7 @@ def _events_of(course: Course) -> Iterator[Event]:
     """Yield the course's changes as the log events that `Holdings` takes."""
     for robot, journey in zip(course.robots, course.journeys, strict=True):
         for time_ms, kind, task in journey.changes:
-            stamp = {"time_ms": time_ms, "agent": robot}
+            stamp = {"time_ms": time_ms, "agent": robot, "epoch": ""}  # a course has no epochs
             if task is None:
                 yield stamp | {"event": _OUTAGE_EVENTS[kind], "kind": "crash"}
             else:

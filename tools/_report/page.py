@@ -23,7 +23,7 @@ from allocsim.tools._report.story import Story, TableStory, label
 _STORIES: dict[str, type[Story]] = {"table": TableStory, "mission": MissionStory}
 _MOST_FAULTS, _MOST_MARKS = 100, 2000
 _NO_DETAILS = "M, S and messages are not in the logs; --log-level debug keeps them."
-_NO_LOGS = "The run kept no logs; --log-level info keeps them."
+_NO_LOGS = "The run kept no logs, so most events are not listed; --log-level info keeps them."
 
 
 def write_report(run: SavedRun, out: Path | None, gif: Path | None, monitor: Monitor) -> Path:
@@ -135,6 +135,8 @@ class Findings:
         self.plan, self._data = story.draw_saved()
         if level == "off":
             story.left_out.append(_NO_LOGS)
+            for event in story.saved_lines:
+                self._logs(event)
             return
         if level == "debug" and self.plan is not None:
             self._details = Details(self.plan, story.view, {})

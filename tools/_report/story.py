@@ -7,6 +7,7 @@ from typing import ClassVar
 
 import numpy as np
 
+from allocsim.network._base import Event
 from allocsim.network._graphs import Moving, is_generator
 from allocsim.network._links import NO_DELAY
 from allocsim.scenarios._common import counted, in_a_sentence, listing, named, quote
@@ -42,6 +43,7 @@ class Story(ABC):
     verb: str  # what the agents did with the tasks
     holdings: Holdings  # the record of who held each task, which begins empty
     tasks_on_map: Sequence[int] = ()
+    saved_lines: Sequence[Event] = ()  # which stand in for the logs, if `draw_saved` finds some
 
     def __init__(self, result: Result, view: RunView) -> None:
         self.result, self.summary, self.view = result, result.summary, view
