@@ -126,7 +126,7 @@ class Course:
     air: list[list[float]] | None = None  # the rows of `air_shares`
     talkers: list[int] = field(default_factory=list)  # the robots whose messages were sampled
     flights: dict[int, list[Flight]] = field(default_factory=dict)  # by period
-    partial_periods: list[int] = field(default_factory=list)  # whose later messages were not kept
+    has_whole_periods: bool = True  # if not, `flights` has only the first ticks of each
     gaps: list[str] = field(default_factory=list)  # a warning on each thing that is not known
     left_out: list[str] = field(default_factory=list)  # the same for details of the report
 

@@ -23,7 +23,8 @@ from allocsim.scenarios._insight.observing import MessageRecorder
 from allocsim.scenarios._planning import Plan, mission_of
 
 _LOOKS = 300  # the time between two looks at the run is at most its time so far, over this
-_TALKERS, _DEBUG_EVENTS = 12, 10_000  # of the sample of messages; the events take about 0.1 s
+# The sample of messages begins no further period once it has had this many debug events.
+_DEBUG_EVENTS, _TALKERS, _MOST_PERIODS = 8000, 12, 200
 
 
 def record_mission(
@@ -115,49 +116,54 @@ def _times_to_look(tick: int, latest_end: int) -> Iterator[int]:
 
 
 class _MessageSample:
-    """Keeps the messages among a few robots: in the first periods, and around the first fault."""
+    """Keeps the messages among a few robots: in the first periods, and at the first fault."""
 
     def __init__(self, plan: Plan) -> None:
         timing, graph = plan.timing, plan.topology.graph
         self._timing = timing
         self._talkers = neighbourhood(graph, 0, _TALKERS)
+        self._names = {plan.problem.agents[robot] for robot in self._talkers}
+        self._struck = [fault.at // timing.period_time + 1 for fault in plan.faults[:1]]
         # At each tick a robot logs its state, and sends to and reads from each neighbour.
-        events_in_a_tick = len(self._talkers) * (1 + 2 * graph.link_count / graph.size)
-        ticks = max(1, int(_DEBUG_EVENTS / events_in_a_tick))
-        count = max(1, ticks // timing.period)
-        struck = [fault.at // timing.period_time + 1 for fault in plan.faults[:1]]
-        wanted = dict.fromkeys([1, *struck, *(at + 1 for at in struck), *range(2, count + 1)])
-        self._periods = sorted(list(wanted)[:count])
-        self._is_partial = ticks < timing.period
-        self._span = min(ticks, timing.period) * timing.tick  # of the sample in each period
+        most_in_a_tick = len(self._talkers) * (1 + 2 * graph.link_count / graph.size)
+        self._ticks = min(timing.period, max(1, int(_DEBUG_EVENTS / most_in_a_tick)))
         # It goes on a little longer, to show what becomes of the last messages.
-        self._overtime = min(plan.latency.crossing, timing.period // 4, ticks) * timing.tick
-        self._messages = MessageRecorder(plan, self._talkers, self._periods, _DEBUG_EVENTS)
-        self._is_on = False
+        self._overtime = min(plan.latency.crossing, timing.period // 4, self._ticks)
+        self._messages = MessageRecorder(plan, self._talkers, (), _DEBUG_EVENTS)
+        self._quiet_logs: list[Log] = []  # which make debug events only for the sample
+        self._is_on, self._on_until, self._events = False, 0, 0
 
     def schedule(self, simulation: Simulation) -> None:
-        """Have the robots make debug events while the sample is taken, if they do not anyway."""
         logs = [simulation.agents[robot].log for robot in self._talkers]
-        quiet_logs = [log for log in logs if not log.verbose]
+        self._quiet_logs = [log for log in logs if not log.verbose]
+        timing = self._timing
+        for period in sorted({*range(1, min(timing.periods, _MOST_PERIODS) + 1), *self._struck}):
+            begins = (period - 1) * timing.period_time
+            ends = begins + (self._ticks + self._overtime) * timing.tick
+            simulation.call_at(begins, Turn.OBSERVERS, partial(self._begin, period, ends))
+            simulation.call_at(ends, Turn.OBSERVERS, partial(self._end, ends))
 
-        def switch(*, is_on: bool) -> None:
-            self._is_on = is_on
-            for log in quiet_logs:
-                log.verbose = is_on
+    def _begin(self, period: int, ends: int) -> None:
+        if self._events < _DEBUG_EVENTS or period in self._struck:
+            self._messages.flights[period] = []
+            self._on_until = ends
+            self._switch(is_on=True)
 
-        for period in self._periods:
-            begins = (period - 1) * self._timing.period_time
-            simulation.call_at(begins, Turn.OBSERVERS, partial(switch, is_on=True))
-            if period + 1 not in self._periods:
-                ends = begins + self._span + self._overtime
-                simulation.call_at(ends, Turn.OBSERVERS, partial(switch, is_on=False))
+    def _end(self, now: int) -> None:
+        if now == self._on_until:  # or else the next period's sample has begun
+            self._switch(is_on=False)
+
+    def _switch(self, *, is_on: bool) -> None:
+        self._is_on = is_on
+        for log in self._quiet_logs:
+            log.verbose = is_on
 
     def note_event(self, event: Event) -> None:
-        if self._is_on:
+        if self._is_on and event["agent"] in self._names:
+            self._events += 1
             self._messages(event)
 
     def add_to(self, course: Course) -> None:
-        flights = {period: self._messages.in_order(period) for period in self._periods}
         course.talkers = self._talkers
-        course.flights = {period: own for period, own in flights.items() if own}
-        course.partial_periods = list(course.flights) if self._is_partial else []
+        course.flights = {at: self._messages.in_order(at) for at in self._messages.flights}
+        course.has_whole_periods = self._ticks == self._timing.period

@@ -1,6 +1,7 @@
 """The file in which a run folder keeps a mission's course."""
 
 import gzip
+import json
 import zlib
 from dataclasses import dataclass
 from pathlib import Path
@@ -21,18 +22,20 @@ class _CourseFile:
 
 
 def save_course(course: Course, digest: str, folder: Path) -> None:
-    text = TypeAdapter(_CourseFile).dump_json(_CourseFile(digest, course))
-    (folder / COURSE).write_bytes(gzip.compress(text, mtime=0))
+    fields = TypeAdapter(_CourseFile).dump_python(_CourseFile(digest, course))
+    text = json.dumps(fields, separators=(",", ":"))  # unlike pydantic's, it can write any name
+    (folder / COURSE).write_bytes(gzip.compress(text.encode(), mtime=0))
 
 
 def load_course(path: Path, summary: Summary) -> Course:
     """Return the course in a file, or raise ValueError with what is wrong with it."""
     try:
         with gzip.open(path) as file:
-            saved = TypeAdapter(_CourseFile).validate_json(file.read(_LARGEST_COURSE))
+            fields = json.loads(file.read(_LARGEST_COURSE))
+        saved = TypeAdapter(_CourseFile).validate_python(fields)
     except FileNotFoundError:
         raise ValueError("is missing") from None
-    except (OSError, EOFError, ValueError, zlib.error):
+    except (OSError, EOFError, ValueError, RecursionError, zlib.error):
         raise ValueError("is damaged") from None
     if saved.digest != summary["digest"] or not _fits(saved.course, summary):
         raise ValueError("is not the course of this run")

@@ -122,8 +122,7 @@ class MissionSource(Source):
 
     def flights(self, plan: Plan, agents: list[int], period: int) -> list[Flight]:
         course = self.kept.course
-        is_whole = period in course.flights and period not in course.partial_periods
-        if is_whole and course.talkers == agents:
+        if period in course.flights and course.has_whole_periods and course.talkers == agents:
             return course.flights[period]
         return super().flights(plan, agents, period)
 

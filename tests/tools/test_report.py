@@ -37,7 +37,11 @@ def open_report(browser, cli, request):
         if arguments or options:
             run(*arguments, out="out", log_level="off", **options)
         outcome = cli("report", "out", *flags)
-        assert (outcome.status, bool(outcome.err), warning in outcome.err) == (0, bool(warning), True)
+        assert (outcome.status, bool(outcome.err), warning in outcome.err) == (
+            0,
+            bool(warning),
+            True,
+        )
         page.goto(Path("out/report.html").absolute().as_uri())
         return page
 

@@ -18,7 +18,7 @@ from small_missions import settings_of
 from allocsim.agents import Algorithm
 from allocsim.scenarios import InputError, load_run, run
 from allocsim.scenarios._engines import Simulation
-from allocsim.scenarios._insight import mission_course
+from allocsim.scenarios._insight import mission_course, mission_recording
 from allocsim.tools._report import mission_gif
 
 COURSE = Path("out/course.json.gz")
@@ -148,6 +148,15 @@ def test_the_saved_messages_are_those_of_the_debug_logs(cli, forbid_runs):
     assert sampled[:2] == whole[:2] and len(sampled[0][1]) == 20
     assert segments(load_run("off").plot_messages(2, axes())) == replayed
     assert load_run("debug").plot_agreement("t", axes()).lines
+
+
+@pytest.mark.parametrize(("events", "part"), [(90, ""), (30, "the first part of ")])
+def test_the_sample_is_bounded_and_has_the_first_fault(cli, monkeypatch, events, part):
+    monkeypatch.setattr(mission_recording, "_DEBUG_EVENTS", events)
+    run_talkers("out", fault=[PAUSE | {"at": "16s", "until": "18s"}])
+    periods = [period for period, _ in report_data(cli, "out")["details"]["periods"]]
+    assert periods == ([1, 4] if part else [1, 2, 4])
+    assert f"Messages were saved for {part}{len(periods)} of" in Path("out/report.html").read_text()
 
 
 def test_the_sample_of_messages_stays_out_of_the_logs():

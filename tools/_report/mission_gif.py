@@ -47,7 +47,8 @@ def write_gif(path: Path, data: Data, holdings: Holdings) -> None:
         ncols=len(keys),
         frameon=False,
         fontsize=8,
-        columnspacing=0.8, handletextpad=0.4,
+        columnspacing=0.8,
+        handletextpad=0.4,
     )
     tracks = [np.reshape(track, (-1, 3)) for _, track in data["scene"]["tracks"]]
     sites = np.array(data["scene"]["sites"], dtype=float)
@@ -66,7 +67,7 @@ def write_gif(path: Path, data: Data, holdings: Holdings) -> None:
             canvas.draw()
         frames.append(Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB"))
     # Every robot is in the first frame, though a later one may not know its place.
-    first_and_middle = np.vstack([frames[0], frames[len(frames) // 2]])
+    first_and_middle = np.vstack([np.asarray(frames[at]) for at in (0, len(frames) // 2)])
     palette = Image.fromarray(first_and_middle).quantize(128)
     first, *rest = (frame.quantize(palette=palette, dither=Image.Dither.NONE) for frame in frames)
     durations = [_FRAME_MS] * len(rest) + [_LAST_FRAME_MS]

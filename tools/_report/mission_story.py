@@ -106,14 +106,16 @@ class MissionStory(Story):
         if not (course.flights and plan):
             self.left_out.append(f"No messages were saved; {_FOR_ALL_MESSAGES}.")
             return None
-        if course.partial_periods or len(course.flights) < plan.timing.periods:
-            kept = f"{len(course.flights)} of {counted(plan.timing.periods, 'period')}"
-            part = "the first part of " if course.partial_periods else ""
+        # A run's last instant may begin another period.
+        sample = {at: own for at, own in course.flights.items() if at <= plan.timing.periods}
+        if len(sample) < plan.timing.periods or not course.has_whole_periods:
+            kept = f"{len(sample)} of {counted(plan.timing.periods, 'period')}"
+            part = "" if course.has_whole_periods else "the first part of "
             self.left_out.append(f"Messages were saved for {part}{kept}; {_FOR_ALL_MESSAGES}.")
         if len(course.talkers) < len(course.robots):
             among = f"{len(course.talkers)} of {len(course.robots):,} robots"
             self.left_out.append(f"Messages are shown among {among}.")
-        periods = [[period, flight_rows(own)] for period, own in course.flights.items()]
+        periods = [[period, flight_rows(own)] for period, own in sample.items()]
         return {"series": [], "talkers": course.talkers, "periods": periods}
 
     def trouble_times(self, scene: Data) -> list[float]:
