@@ -189,11 +189,12 @@ class SweepGrid:
         return [row | values for row, values in zip(summary, typed, strict=True)]
 
     def jobs(self, done: Collection[int]) -> Iterator[Job]:
-        """Yield jobs for all runs but those that are `done`."""
+        """Yield jobs for all runs but those that are `done`. Their rows also have the warnings."""
+        method = self.method._replace(also_kept=("warnings",))
         for first in range(0, self.runs, self.seeds):
             point, runs = self.point(first), range(first, first + self.seeds)
             seeds = ((run, self.seed(run)) for run in runs if run not in done)
-            yield from jobs_of(point.scenario, seeds, self.method, point.batch_size)
+            yield from jobs_of(point.scenario, seeds, method, point.batch_size)
 
     def check_row(self, run: int, row: Record) -> None:
         """Raise if this row must end the experiment. A sweep keeps every row, even an error."""

@@ -1,10 +1,11 @@
 """Experiments on a mission, which ask what its robots get done and what that costs them."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import ClassVar
 
 from allocsim.agents._algorithms import BUILT_IN
-from allocsim.scenarios._judging import Record
+from allocsim.scenarios._common import counted
+from allocsim.scenarios._judging import Record, Reference
 from allocsim.scenarios._loading import Scenario
 from allocsim.scenarios._summary import Summary
 from allocsim.tools._experiments.study import Study, count_column, mean_column
@@ -23,6 +24,11 @@ class MissionStudy(Study):
     valid_verdicts = ("feasible",)
     good_verdict = "feasible"
     recovered = "ended feasible"
+    version_risk = (
+        "its digests may not replay, and its earlier rows may have another reference; "
+        "choose another --out to make all runs anew"
+    )
+    passed_on = frozenset([Reference.STRUGGLED])
 
     own_figures: ClassVar[Mapping[str, type]] = {
         **dict.fromkeys(("done", "missed", "wasted_visits"), int),
@@ -54,6 +60,21 @@ class MissionStudy(Study):
 
     def comparison_notes(self, summary: list[Record], shown: list[Record]) -> list[str]:
         return ["Means over all runs, with their 95% intervals."]
+
+    def share(self, value: float, optimum: float) -> float:
+        """Return the share of the reference, which is above 1 for a run that beat the search."""
+        if optimum and Reference.beats(value, optimum):
+            return value / optimum
+        return super().share(value, optimum)
+
+    def warnings(self, rows: list[Record]) -> Iterator[str]:
+        valid = (row for row in rows if row["verdict"] in self.valid_verdicts)
+        better = sum(Reference.beats(row["value"], row["optimum"]) for row in valid)
+        if better:
+            yield (
+                f"{better:,} of {counted(len(rows), 'run')} beat the search for the reference, so "
+                f"the best found is too low, and a share can be above 1. {Reference.ADVICE}"
+            )
 
     def figures_in(self, summary: Summary) -> Record:
         return {key: summary["mission"][key] for key in self.own_figures}

@@ -124,7 +124,8 @@ def plot_lines(axes: Axes, rows: GridRows, column: str) -> None:
     places = _place_values(axes, list(dict.fromkeys(row.get(last, "") for row in rows)), last)
     is_joined = last not in ("algorithm", "algorithm.name")  # nothing lies between algorithms
     floor = -np.inf if column in _SIGNED else 0
-    ceiling = 1 if column in _SHARES else np.inf
+    # A run on a mission can beat its reference.
+    ceiling = max(1, *(row[column] or 0 for row in rows)) if column in _SHARES else np.inf
     heights = []
     for turn, (name, samples) in enumerate(lines.items()):
         values = sorted(samples, key=lambda value: places[value])
@@ -143,7 +144,8 @@ def plot_lines(axes: Axes, rows: GridRows, column: str) -> None:
         axes.text(0.5, 0.5, text, ha="center", transform=axes.transAxes)
         axes.set_yticks([])
     else:
-        _scale_y_axis(axes, np.nanmin(heights), np.nanmax(heights), is_share=column in _SHARES)
+        highest = ceiling if column in _SHARES else np.nanmax(heights)
+        _scale_y_axis(axes, np.nanmin(heights), highest, is_share=column in _SHARES)
     if column.endswith("bytes"):
         axes.yaxis.set_major_formatter(ticker.EngFormatter("B"))
     axes.set_ylabel(rows._study.axis_titles.get(column, column))
@@ -165,10 +167,10 @@ def _shade(axes: Axes, x: NDArray[Any], band: NDArray[Any], colour: Any, is_join
 
 
 def _scale_y_axis(axes: Axes, lowest: float, highest: float, *, is_share: bool) -> None:
-    """Show shares as percentages up to 100%, and widely spread values on a logarithmic scale."""
+    """Show shares as percentages, and widely spread values on a logarithmic scale."""
     if is_share:
-        reach = max(0.04, 1 - lowest)  # how far the axis goes below 100%, without its margins
-        axes.set_ylim(1 - 1.07 * reach, 1 + 0.07 * reach)
+        reach = max(0.04, highest - lowest)  # of the axis, without its margins
+        axes.set_ylim(highest - 1.07 * reach, highest + 0.07 * reach)
         axes.yaxis.set_major_locator(ticker.MaxNLocator(6, steps=[1, 2, 5, 10], min_n_ticks=3))
         axes.yaxis.set_major_formatter(ticker.PercentFormatter(1, decimals=0))
     elif 0 < _LOG_Y_RATIO * lowest < highest:

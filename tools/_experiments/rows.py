@@ -71,7 +71,7 @@ class Method(NamedTuple):
         known |= {
             "settled_ms": settled["time_ms"],
             "agreed_ms": settled["agreed_ms"],
-            "share_of_optimum": _share_of_optimum(summary),
+            "share_of_optimum": _share_of_optimum(summary, study),
             "settled_sent": settled["sent"],
             "settled_bytes": settled["bytes"],
             "is_settled": int(summary["verdict"] in GOOD or (is_valid and summary["is_settled"])),
@@ -112,12 +112,10 @@ def check_runs(count: int, what: str) -> None:
         raise InputError(f"{count:,} {what} are over the limit of {MOST_RUNS:,}; use fewer")
 
 
-def _share_of_optimum(summary: Summary) -> float:
-    """Return how near the run came to the optimum, from 0 to 1, for rewards and costs alike."""
+def _share_of_optimum(summary: Summary, study: Study) -> float:
     if summary["verdict"] == "invalid":  # it could look good by breaking the rules
         return 0.0
-    smaller, larger = sorted((summary["value"], summary["optimum"]), key=abs)
-    return max(0.0, float(smaller / larger)) if larger else 1.0
+    return study.share(summary["value"], summary["optimum"])
 
 
 class Rows(list[Record]):

@@ -71,6 +71,10 @@ class Study(ABC):
     valid_verdicts: ClassVar[tuple[str, ...]]
     good_verdict: ClassVar[str]
     recovered: ClassVar[str]  # what a hunt says of runs that came through, given their {time}
+    # What it means for a resumed sweep that it began under other versions.
+    version_risk: ClassVar[str] = "its digests may not replay"
+
+    passed_on: ClassVar[frozenset[str]] = frozenset()  # warnings of runs that a grid gives, once
 
     own_figures: ClassVar[Mapping[str, type]] = {}  # the columns that it adds to results.csv
     averaged: ClassVar[tuple[str, ...]] = ()  # the means that it adds to a summary
@@ -100,6 +104,15 @@ class Study(ABC):
             if column not in numbers:
                 problem = f"results.csv has no column of numbers {quote(column)}"
                 raise InputError(f"--plot: {problem}; {nearest(column, numbers)}")
+
+    def share(self, value: float, optimum: float) -> float:
+        """Return how near a valid run came to the optimum, from 0 to 1, for rewards and costs."""
+        smaller, larger = sorted((value, optimum), key=abs)
+        return max(0.0, float(smaller / larger)) if larger else 1.0
+
+    def warnings(self, rows: list[Record]) -> Iterable[str]:
+        """Return the warnings that the rows of a sweep or a comparison call for."""
+        return ()
 
     def figures_in(self, summary: Summary) -> Record:
         """Return the values of `own_figures` for one run."""

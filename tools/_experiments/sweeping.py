@@ -51,6 +51,7 @@ def run_grid(
     grid: SweepGrid, run_all: Runner, folder: Path | None, monitor: Monitor, timed: Sequence[str]
 ) -> GridRows:
     """Make the runs that the folder lacks. Plots count the efforts of the `timed` verdicts."""
+    told: set[str] = set()
     with _open_results(folder, grid, monitor.warn) as results:
         monitor.warn_of(itertools.islice(grid.notes, _MOST_NOTES))
         if len(grid.notes) > _MOST_NOTES:
@@ -66,6 +67,7 @@ def run_grid(
             for run, row in run_all(grid.jobs(results.done.keys() - results.outdated)):
                 grid.check_row(run, row)
                 results.add(run, row)
+                told.update(grid.study.passed_on.intersection(row.get("warnings", ())))
                 monitor.progress((len(results.done) - len(results.outdated)) / grid.runs)
         finally:  # a repeated run has two lines until now
             results.rewrite()
@@ -73,6 +75,7 @@ def run_grid(
         {"run": run, **grid.point(run).settings, "seed": grid.seed(run), **results.done[run]}
         for run in range(grid.runs)
     )
+    monitor.warn_of([*sorted(told), *grid.study.warnings(rows)])
     rows.folder = folder
     rows.varied = list(grid.axes)
     rows._study = grid.study
@@ -162,7 +165,7 @@ def _open_results(folder: Path | None, grid: SweepGrid, warn: Warn) -> Iterator[
         return
     about = {"format": FORMAT, "fingerprint": grid.fingerprint(), "versions": versions()}
     if (folder / _ABOUT).is_file():
-        _check_same_sweep(folder, about, warn)
+        _check_same_sweep(folder, about, warn, grid.study.version_risk)
     else:
         claim_folder(folder)
         text = json.dumps(about | {"vary": grid.axes, "seeds": grid.seeds}, indent=2)
@@ -181,7 +184,7 @@ def _open_results(folder: Path | None, grid: SweepGrid, warn: Warn) -> Iterator[
         yield _Results(folder / RESULTS, grid)
 
 
-def _check_same_sweep(folder: Path, about: dict[str, object], warn: Warn) -> None:
+def _check_same_sweep(folder: Path, about: dict[str, object], warn: Warn, risk: str) -> None:
     try:
         before = dict(json.loads((folder / _ABOUT).read_bytes()))
     except (ValueError, TypeError):
@@ -190,4 +193,4 @@ def _check_same_sweep(folder: Path, about: dict[str, object], warn: Warn) -> Non
         reason = "the scenario, its files or the flags have changed since this sweep began"
         raise InputError(f"{folder}: cannot resume, because {reason}; choose another --out")
     if before.get("versions") != about["versions"]:
-        warn("this sweep began under other versions, so its digests may not replay")
+        warn(f"this sweep began under other versions, so {risk}")

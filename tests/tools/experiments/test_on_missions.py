@@ -1,10 +1,13 @@
 import csv
+from functools import partial
 from pathlib import Path
 
 import pytest
+from driving import Idle
 from small_missions import APART, settings_of
 
-from allocsim.scenarios import InputError
+from allocsim.scenarios import InputError, run
+from allocsim.scenarios._judging import Reference, mission_referee
 from allocsim.scenarios._loading.arguments import scenario_from
 from allocsim.tools import compare, hunt, sweep, tune
 from allocsim.tools._experiments.comparing import ComparisonGrid
@@ -82,3 +85,42 @@ def test_a_hunt_shrinks_the_faults_and_keeps_the_mission():
 def test_a_hunt_finds_a_plan_that_is_invalid():
     found = hunt(settings=PLANNED | {"network.range": 1}, tries=1, workers=1)
     assert (found.found, found[-1]["failure"], found.faults) == (True, "verdict", [])
+
+
+def test_a_comparison_holds_all_algorithms_to_one_reference():
+    """A robot that takes the near task has no time for the two far ones."""
+    tasks = {"near": {"x": -1, "value": 3}, "far": {"x": 9, "value": 5}, "next": 10}
+    settings = settings_of({"ada": {"x": 0, "budget": 10}}, tasks, mission__execute=False)
+    settings |= {"mission.reference_iterations": 50}
+    rows = compare(settings=settings, algorithms=["market", "hungarian", Idle], seeds=2, workers=1)
+    assert {row["optimum"] for row in rows} == {6}
+    assert [row["share_of_optimum"] for row in rows] == [row["value"] / 6 for row in rows]
+    assert {6, 0} <= {row["value"] for row in rows}
+
+
+@pytest.fixture
+def _poor_search(monkeypatch):
+    poor = Reference(0.8, "best found", (Reference.STRUGGLED,))
+    monkeypatch.setattr(mission_referee, "reference_of", lambda plan: poor)
+
+
+@pytest.mark.usefixtures("_poor_search")
+def test_a_run_that_beats_the_search_says_so_and_keeps_the_reference():
+    summary = run(settings=PAIR).summary
+    assert (summary["value"], summary["optimum"]) == (1, 0.8)
+    (beaten,) = (text for text in summary["warnings"] if "beat the search" in text)
+    assert ("by 0.2" in beaten, "mission.reference_iterations" in beaten) == (True, True)
+
+
+@pytest.mark.usefixtures("_poor_search")
+@pytest.mark.parametrize("experiment", [sweep, partial(compare, algorithms="cbba")])
+def test_an_experiment_warns_once_of_a_poor_reference_and_shows_the_true_share(experiment):
+    for doubts in (1, 0):  # the second time, it resumes and makes no run
+        with pytest.warns(UserWarning, match="3 of 3 runs beat the search") as caught:
+            rows = experiment(settings=PAIR, seeds=3, workers=1, out="s")
+        told = [str(warning.message) for warning in caught]
+        assert sum("beat the search" in text for text in told) == 1
+        assert told.count(Reference.STRUGGLED) == doubts
+        assert [row["share_of_optimum"] for row in rows] == [1.25] * 3
+    low, high = rows.plot().get_ylim()
+    assert low < 1.25 < high
