@@ -40,6 +40,7 @@ def test_a_missed_task_is_offered_for_explaining_before_an_impossible_one(tasks,
 
 def test_a_task_is_missed_when_its_window_closes_or_else_when_the_run_ends(cli):
     tasks = {"right": RIGHT, "left": LEFT, "locked": LOCKED, "far": {"x": 1, "latest": 0.5}}
+    tasks["late"] = {"x": 0, "appears": 20}  # so that the run outlasts the windows
     run_mission({"ada": 0}, tasks, "out", algorithm__period=20)
     data = report_data(cli, "out")
     assert data["troubles"] == [500, 14_000, data["end"]]
