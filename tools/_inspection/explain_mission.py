@@ -56,8 +56,11 @@ class MissionInspector(Inspector):
         summary = summarise(replay.final_state())
         if self.run.is_finished:
             return bool(summary["digest"] == self.run.summary["digest"])
-        *_, last = self.run.periods()
-        return all(last.get(key) == summary["periods"][-1][key] for key in ("value", "bytes"))
+        # The replay's robots are told that its last period is the last, so they send less in it.
+        recorded = {record["period"]: record for record in self.run.periods()}
+        *earlier, last = summary["periods"]
+        sent_alike = all(recorded[each["period"]].get("bytes") == each["bytes"] for each in earlier)
+        return sent_alike and recorded[last["period"]].get("value") == last["value"]
 
     def _as_recorded(self, plan: Plan, task: int, asked: int | None) -> Record:
         """Explain a run that cannot be repeated, and so name only causes that need no trial."""

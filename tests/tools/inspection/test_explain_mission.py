@@ -226,3 +226,18 @@ def test_a_released_folder_tells_what_happened_then(cli):
         'it was assigned too late: at 16 s, "bolt" was given it, and could not arrive by 20 s'
     )
     assert "cannot be repeated" in outcome.err
+
+
+def test_an_unfinished_run_is_explained_as_far_as_it_got(cli):
+    class Interrupts(Prefers):
+        def reset(self, epoch, z):
+            if epoch == 4:
+                raise KeyboardInterrupt
+            super().reset(epoch, z)
+
+    robots, tasks = {"ada": 0, "bolt": -50}, {"u": 0, "t": 90}
+    with pytest.raises(KeyboardInterrupt):
+        run_mission(robots, tasks, "run", algorithm__name=Interrupts, algorithm__period=20)
+    outcome = cli("explain", "run", "--task", "t", "--json", "--algorithm", f"{__file__}:Prefers")
+    assert json.loads(outcome.out)["cause"] == "run-ended"
+    assert "unfinished" in outcome.err
