@@ -21,7 +21,6 @@ _SPARE_PATHS = 64  # whose candidates are remembered, beside two for each task o
 _PICKS_UNDER_WAY = 8  # the size of a bundle on an executed mission that has no capacity
 _CROSSINGS_PER_PICK = 2  # a bid goes out, and its withdrawal may follow
 _CROSSINGS_PER_PICK_UNDER_WAY = 3  # a robot bids on while it drives
-_LEAST_TICKS_UNDER_WAY = 98  # of the window, which gives a period of 100
 
 
 def rule(
@@ -85,7 +84,7 @@ class RouteBidder:
         # A robot sets out for a task only once a higher bid would have come back.
         self._patience = 0
         if me.options["executes"]:
-            self._patience = min(2 * me.crossing, me.window, _LONGEST_WAIT)
+            self._patience = min(me.window, _LONGEST_WAIT)
         self._follow_until = self._patience  # the tick by which every task won is held long enough
 
     def step(self, agent: Briefing, news: Sequence[tuple[int, bytes, bytes]]) -> object:
@@ -203,10 +202,13 @@ class RouteProfile(Profile):
 
     keys = _Keys
     periods_to_plan = 1
+    ticks_under_way, usual_periods, fewest_periods = 100, 7, 3
+    plans_between_resets = True
 
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
         mission, options = setup.mission, setup.options
+        self._executes = False
         if mission is None:
             for key in _Keys.model_fields:
                 if getattr(options, key) is not None:
@@ -226,9 +228,18 @@ class RouteProfile(Profile):
         self._options = [shared | {"bundle": limit} for limit in limits]
 
     def window_on_mission(self, crossing: int) -> int:
-        """Return the ticks for agreement: some crossings of the network for each task picked."""
-        picks = min(self.tasks, self.slots)
+        """Return the ticks for some crossings for each task picked, or for one under way."""
+        if self._executes:
+            return crossing
+        return _CROSSINGS_PER_PICK * crossing * min(self.tasks, self.slots)
+
+    def mission_corrections(self) -> list[str]:
+        return ["cbba sets out after one exchange of bids"] if self._executes else []
+
+    def ticks_after_window(self, crossing: int) -> int:
+        """Leave time for whole bundles where robots have set out after the first bids."""
+        least = super().ticks_after_window(crossing)
         if not self._executes:
-            return _CROSSINGS_PER_PICK * crossing * picks
-        picks = min(picks, _PICKS_UNDER_WAY)
-        return max(_CROSSINGS_PER_PICK_UNDER_WAY * crossing * picks, _LEAST_TICKS_UNDER_WAY)
+            return least
+        picks = min(self.tasks, self.slots, _PICKS_UNDER_WAY)
+        return max(least, (_CROSSINGS_PER_PICK_UNDER_WAY * picks - 1) * crossing)

@@ -40,6 +40,8 @@ class DPBRAG(Algorithm):
         """Start the agreement afresh from the agent's own estimates, and keep the weights."""
         self._unable = out_of_reach(z)
         self.e = self.M = self.S = self._finite(z)  # (11d) and (12)
+        if self.me.robot is not None:
+            self.S = np.zeros_like(z)  # the reward if nobody does the task
         self._alpha, self._beta = map(np.asarray, self.me.options["steps"].of_period(epoch))
         self._t = 0
 

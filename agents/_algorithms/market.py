@@ -1,22 +1,19 @@
 """A market in tasks: robots keep improving their routes, and buy tasks from each other."""
 
 from collections.abc import Mapping
-from typing import Annotated, Any, NamedTuple
+from typing import Annotated
 
 import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field
 
 from allocsim.agents import _protocol as protocol
-from allocsim.agents._algorithms.consensus import NOBODY, Holders, nobody
+from allocsim.agents._algorithms.consensus import NOBODY
 from allocsim.agents._algorithms.market_routes import RouteSearch
+from allocsim.agents._algorithms.market_trading import ITEM, Offer, holdings_of, stock_of, trade
 from allocsim.agents._protocol import SAME, Algorithm, Briefing, Inbox, Profile, Row, Setup
 
-# A robot's tasks in the order of their numbers, which tells nothing of its place or speed.
-Stock = NDArray[Any]
-_ITEM = np.dtype([("task", "<u2"), ("price", "<f4"), ("pay", "<f4")])
 _FRAME_BYTES, _OFFER_BYTES = 32, 24  # apart from the items
-_LEAST_PRICE = 1e-30  # a price of 0 would mean that the task has no owner
 
 # While routes are only planned, the search anneals in cycles.
 _TEAM_STEPS, _LEAST_STEPS = 160, 3  # in a period: of all robots together, and of each
@@ -30,26 +27,13 @@ _SPACING_FACTOR = 3  # about right for tasks that are spread evenly over a squar
 # While the mission is under way, it only improves.
 _STEPS_UNDER_WAY = 6  # of a robot in a period
 _EAGER_PERIODS = 3  # of search after a change
-_MEMORY = 8  # periods for which an absent robot keeps its tasks
+_MEMORY = 8  # periods for which an absent robot keeps its tasks, once it is overdue
 _FADING = 0.85  # what each of them leaves of its prices
-
-
-class _Offer(NamedTuple):
-    """What a robot floods in one period. The bytes are stocks."""
-
-    robot: int
-    held: bytes
-    proposed: bytes | None  # None if it proposes to hold the same
-    gain: float  # from the proposal
-    kept: bytes  # its part of the team's best plan so far, while routes are only planned
-
-
-class _Holdings(NamedTuple):
-    """Each task's owner and price, and what the owned tasks pay together."""
-
-    owners: Holders
-    prices: Row
-    pay: float
+# Value comes first, so time costs little. These two are what a time scale costs.
+_DISCOUNT = 0.05  # as a share of a task's pay, if its start is put off for so long
+_TOLL_UNDER_WAY = 0.5  # as a share of the least value, if the robot drives for so long
+_MARKUP = 5e-5  # of a task's pay; a buyer must gain more, so that rounding sells nothing
+_LARGEST_EXPONENT = 10  # of the discount, which then starts anew so that no price underflows
 
 
 class Market(Algorithm):
@@ -67,16 +51,18 @@ class Market(Algorithm):
         self._robot.follow([])
         self._executes = me.options["executes"]
         self._route: list[int] = []  # the one that it trades with
-        self._market = _holdings({}, me.tasks)
-        self._absences = np.zeros(me.tasks)  # periods since each task's owner was heard
-        self._is_open = me.robot.is_open
+        self._market = holdings_of({}, me.tasks)
+        self._absences = np.zeros(me.agents, int)  # periods since each robot was heard
+        self._usual_absence = 0  # the longest that has ended, as by loss or by distance
+        self._is_open = np.zeros(me.tasks, dtype=bool)
+        self._least_value = 0.0  # of the open tasks that pay, when one last opened
         self._eager_periods = _EAGER_PERIODS  # those that are left
         self._owners_searched_with = self._market.owners
 
     def reset(self, epoch: int, z: Row) -> None:
         """Search for a better route at the last period's prices, and make it this robot's offer."""
         robot, me = self._robot, self.me
-        planner = robot.planner(me.options["discount"])
+        planner = robot.planner(me.options["discount"], self._discounted_since())
         self._held = planner.feasible_part(robot.route if self._executes else self._route)
         self._kept = [] if self._executes else robot.route
         prices = np.where(self._market.owners == me.index, 0.0, self._market.prices)
@@ -84,16 +70,28 @@ class Market(Algorithm):
         search = RouteSearch(planner, prices, me.capacity, me.random)
         found = self._improve(search) if self._executes else self._anneal(search, epoch)
         self._proposed = search.filled(found)
-        own_offer = _Offer(
+        markup = 0.0
+        if self._executes:
+            markup = _MARKUP
+            # A free task that fits is worth doing, however much it delays the others.
+            undiscounted = RouteSearch(robot.planner(), prices, me.capacity, me.random)
+            self._proposed = undiscounted.filled(self._proposed)
+        is_content = self._proposed == self._held
+        own_offer = Offer(
             robot=me.index,
-            held=_stock(search, self._held),
-            proposed=None if self._proposed == self._held else _stock(search, self._proposed),
+            held=stock_of(search, self._held, markup),
+            proposed=None if is_content else stock_of(search, self._proposed, markup),
             gain=search.score(self._proposed) - search.score(self._held),
-            kept=_stock(search, self._kept),
+            kept=stock_of(search, self._kept, markup),
         )
         self._offers = {me.index: own_offer}
         self._last_period = self._market, self._absences
         self._t = self._offers_sent = self._offers_settled = 0
+
+    def _discounted_since(self) -> float:
+        """Return the time from which all robots discount, so that their prices compare."""
+        rate, now = self.me.options["discount"], self._robot.time
+        return now - now % (_LARGEST_EXPONENT / rate) if rate else now
 
     def _improve(self, search: RouteSearch) -> list[int]:
         """Search for a better route under way, but only soon after a task opened or was sold."""
@@ -101,6 +99,7 @@ class Market(Algorithm):
         if (self._market.owners != self._owners_searched_with).any():
             self._owners_searched_with = self._market.owners
             self._eager_periods = _EAGER_PERIODS
+        search.toll = self._least_value * self.me.options["toll"]
         steps = self.me.options["steps"] if self._eager_periods > 0 else 0
         self._eager_periods -= 1
         best, _ = search.anneal(self._held, steps, temperature=0.0)
@@ -111,6 +110,8 @@ class Market(Algorithm):
         is_open = self._robot.is_open
         if (is_open & ~self._is_open).any():
             self._eager_periods = _EAGER_PERIODS
+            values = [task.value for task in self._robot.tasks(only_doable=False).values()]
+            self._least_value = min(filter(None, values), default=0.0)
         self._is_open = is_open
 
     def _anneal(self, search: RouteSearch, epoch: int) -> list[int]:
@@ -139,7 +140,7 @@ class Market(Algorithm):
                 for fields in message:
                     robot = fields[0]
                     if robot not in offers:
-                        offers[robot] = _Offer._make(fields)
+                        offers[robot] = Offer._make(fields)
         is_time = self._t >= self.me.window or len(offers) == self.me.agents
         if is_time and self._offers_settled < len(offers):
             self._offers_settled = len(offers)
@@ -154,15 +155,15 @@ class Market(Algorithm):
         """Work out who owns what after this period's offers, and follow this robot's part."""
         me = self.me.index
         offers = [self._offers[robot] for robot in sorted(self._offers)]
-        self._market, granted = _trade(offers, self.me.tasks)
+        self._market, granted = trade(offers, self.me.tasks, grants_parts=self._executes)
         route = self._proposed if me in granted else self._held
         self._route = [task for task in route if self._market.owners[task] == me]
         if self._executes:
             self._remember_absent()
             self._robot.follow(self._route)
             return
-        kept = {offer.robot: np.frombuffer(offer.kept, _ITEM) for offer in offers}
-        best_plan = _holdings(kept, self.me.tasks)
+        kept = {offer.robot: np.frombuffer(offer.kept, ITEM) for offer in offers}
+        best_plan = holdings_of(kept, self.me.tasks)
         route = self._route
         if self._market.pay < best_plan.pay:  # the trades made it worse, so show the best so far
             route = [task for task in self._kept if best_plan.owners[task] == me]
@@ -171,11 +172,17 @@ class Market(Algorithm):
     def _remember_absent(self) -> None:
         """Let a silent robot keep its tasks for a few periods, since it may be on its way."""
         before, absences = self._last_period
-        is_absent = ~np.isin(before.owners, [*self._offers, NOBODY])
-        stays = is_absent & (self._market.owners == NOBODY) & (absences < _MEMORY)
-        self._market.owners[stays] = before.owners[stays]
-        self._market.prices[stays] = before.prices[stays] * _FADING
-        self._absences = np.where(stays, absences + 1, 0)
+        heard = list(self._offers)
+        self._usual_absence = min(max(self._usual_absence, absences[heard].max()), _MEMORY)
+        self._absences = absences + 1
+        self._absences[heard] = 0
+        tasks = np.flatnonzero((before.owners != NOBODY) & (self._market.owners == NOBODY))
+        absence = self._absences[before.owners[tasks]]
+        overdue = absence - self._usual_absence
+        stays = (absence > 0) & (overdue <= _MEMORY)
+        fading = np.where(overdue[stays] > 0, _FADING, 1.0)
+        self._market.owners[tasks[stays]] = before.owners[tasks[stays]]
+        self._market.prices[tasks[stays]] = before.prices[tasks[stays]] * fading
 
     def state(self) -> Mapping[str, object]:
         return {"price": self._market.prices, "offers": len(self._offers)}
@@ -186,49 +193,6 @@ def _spacing(points: NDArray[np.complex128]) -> float:
     return float(_SPACING_FACTOR * points.std() / np.sqrt(len(points))) if len(points) else 0.0
 
 
-def _stock(search: RouteSearch, route: list[int]) -> bytes:
-    """Encode a route's tasks, each with its asking price and its pay."""
-    score = search.score(route)
-    pays = search.planner.schedule(route).pays
-    items = []
-    for at, (task, pay) in enumerate(zip(route, pays, strict=True)):
-        loss = score + search.prices[task] - search.score(route[:at] + route[at + 1 :])
-        items.append((task, min(max(loss, _LEAST_PRICE), pay + _LEAST_PRICE), pay))
-    return np.array(sorted(items), _ITEM).tobytes()
-
-
-def _trade(offers: list[_Offer], tasks: int) -> tuple[_Holdings, list[int]]:
-    """Grant proposals in order of gain, but none that wants a task which was just bought.
-
-    Return the new holdings, and the robots whose proposals were granted.
-    """
-    stocks = {offer.robot: np.frombuffer(offer.held, _ITEM) for offer in offers}
-    owners = _holdings(stocks, tasks).owners
-    buyers = nobody(tasks)
-    granted = []
-    for offer in sorted(offers, key=lambda offer: -offer.gain):
-        if offer.proposed is not None:
-            stock = np.frombuffer(offer.proposed, _ITEM)
-            wanted = stock["task"][owners[stock["task"]] != offer.robot]
-            if (buyers[wanted] == NOBODY).all():
-                buyers[wanted] = offer.robot
-                stocks[offer.robot] = stock
-                granted.append(offer.robot)
-    owners = np.where(buyers == NOBODY, owners, buyers)
-    stocks = {robot: stock[owners[stock["task"]] == robot] for robot, stock in stocks.items()}
-    return _holdings(stocks, tasks), granted
-
-
-def _holdings(stocks: Mapping[int, Stock], tasks: int) -> _Holdings:
-    """Join the robots' stocks. Of two that hold one task, the one with the higher price owns it."""
-    owners, prices, pays = nobody(tasks), np.zeros(tasks), np.zeros(tasks)
-    for robot, stock in stocks.items():
-        stock = stock[stock["price"] > prices[stock["task"]]]
-        own = stock["task"]
-        owners[own], prices[own], pays[own] = robot, stock["price"], stock["pay"]
-    return _Holdings(owners, prices, float(pays.sum()))
-
-
 class _Keys(protocol.Section):
     search_steps: Annotated[int, Field(ge=0, le=100_000)] | None = None
 
@@ -237,6 +201,7 @@ class MarketProfile(Profile):
     name, algorithm, keys = "market", Market, _Keys
     needs_mission = True
     periods_to_plan = 3 * _CYCLE
+    fewest_periods = 14  # robots trade only once in each
 
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
@@ -250,14 +215,20 @@ class MarketProfile(Profile):
         planning_steps = max(_LEAST_STEPS, min(self.tasks, _TEAM_STEPS // self.agents))
         self._usual_steps = _STEPS_UNDER_WAY if mission.executes else planning_steps
         steps = self._usual_steps if steps is None else steps
-        discount = 1 / mission.time_scale if mission.executes else 0.0
-        options = {"steps": steps, "discount": discount, "executes": mission.executes}
+        haste = 1 / mission.time_scale if mission.executes else 0.0
+        options = {"steps": steps, "discount": _DISCOUNT * haste, "executes": mission.executes}
+        options["toll"] = _TOLL_UNDER_WAY * haste
         self._options = [options] * self.agents
 
     @property
     def frame_size(self) -> int:
         items = 2 * min(self.tasks, self.slots)  # each task is held, and proposed or kept
-        return _FRAME_BYTES + _OFFER_BYTES * self.agents + _ITEM.itemsize * items
+        return _FRAME_BYTES + _OFFER_BYTES * self.agents + ITEM.itemsize * items
+
+    def mission_corrections(self) -> list[str]:
+        if not self._options[0]["executes"]:
+            return []
+        return ["market puts value before haste, and its prices no longer drift between periods"]
 
     def defaults(self) -> dict[str, object]:
         return {"search_steps": self._usual_steps}

@@ -23,6 +23,8 @@ _STEPS = Cause("steps", "steps still too small", f"run more periods, or {_UNITLE
 _MORE_PERIODS = 20  # that a remedy adds
 _MOST_STEPS = 2_000  # of PBRAG in one period; its weights carry over to the next
 _ALPHA, _BETA = "10^-(k+1)", "10^k"  # the default vanishing steps
+# Robots cannot wait for steps to grow: their weights rest in the window, and then go all the way.
+_ROBOTS_ALPHA, _ROBOTS_BETA = "1e-100", "1e100"
 _MOST_PERIODS_CHECKED = 10_000
 _Formula = Annotated[protocol.Text, protocol.readable_by(StepFormula)]
 
@@ -109,7 +111,7 @@ class DPBRAGProfile(_GradientProfile):
 
     name, algorithm, keys = "dpbrag", DPBRAG, _DPBRAGKeys
     optimized, array_form = Memoized, AllAtOnce
-    agrees_on_top_two = follows_estimates = True
+    agrees_on_top_two = follows_estimates = needs_distinct_rewards = True
     largest_steps = MappingProxyType(
         {
             "algorithm.steps": "vanishing",
@@ -130,6 +132,9 @@ class DPBRAGProfile(_GradientProfile):
             )
         self._scale = setup.steps("scale")
         self._is_constant = options.steps == "constant"
+        self._usual_steps = {"alpha": _ALPHA, "beta": _BETA}
+        if setup.mission is not None:
+            self._usual_steps = {"alpha": _ROBOTS_ALPHA, "beta": _ROBOTS_BETA}
         if self._is_constant and options.beta is not None:
             raise protocol.OptionError("beta", "constant steps have no beta; remove it")
         if self._is_constant and "k" in (options.alpha or ""):
@@ -164,7 +169,8 @@ class DPBRAGProfile(_GradientProfile):
             alpha = beta = "1"
             scale = self._constant_steps(crossing)
         else:
-            alpha, beta = options.alpha or _ALPHA, options.beta or _BETA
+            alpha = options.alpha or self._usual_steps["alpha"]
+            beta = options.beta or self._usual_steps["beta"]
             scale = self._scale
         steps = Steps(StepFormula(alpha), StepFormula(beta), float(scale.min()))
         floor = FLOOR_OF_COSTS if self.setup.are_costs else 0.0
@@ -177,8 +183,11 @@ class DPBRAGProfile(_GradientProfile):
             return []
         return ["an agent that cannot do a task is no longer told the others' largest cost"]
 
+    def mission_corrections(self) -> list[str]:
+        return ['dpbrag breaks ties, and counts "nobody does it" as a second value']
+
     def defaults(self) -> dict[str, object]:
-        return {} if self._is_constant else {"alpha": _ALPHA, "beta": _BETA}
+        return {} if self._is_constant else dict(self._usual_steps)
 
     @property
     def _f(self) -> Table:

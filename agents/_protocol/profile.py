@@ -98,6 +98,14 @@ class Profile:
     for_sending_on_change: ClassVar[str | None] = None
     needs_mission: ClassVar[bool] = False
     periods_to_plan: ClassVar[int] = 2  # on a mission that is not executed
+    # On an executed mission, a period has this many ticks, since each costs robots a new plan.
+    ticks_under_way: ClassVar[int] = 20
+    # It is shorter if the mission's horizon would not hold the usual number of periods, and it
+    # grows under loss until the horizon holds the fewest.
+    usual_periods: ClassVar[int] = 25
+    fewest_periods: ClassVar[int] = 6
+    plans_between_resets: ClassVar[bool] = False  # so that a long period keeps no robot waiting
+    needs_distinct_rewards: ClassVar[bool] = False  # so robots break ties for it
     sends_to_one: ClassVar[bool] = False  # a random listener at each tick
 
     def __init__(self, setup: Setup) -> None:

@@ -8,6 +8,7 @@ from .travel import (
     Floats,
     Indices,
     Leg,
+    Mask,
     Place,
     Places,
     Positions,

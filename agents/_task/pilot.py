@@ -1,5 +1,6 @@
 """Runs any algorithm on a mission: keeps the robot's knowledge, and turns claims into a route."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -7,16 +8,32 @@ from functools import partial
 import numpy as np
 
 from allocsim.agents._protocol import SAME, Algorithm, Briefing, Inbox, Row
-from allocsim.agents._routes import Body, Knowledge, Navigator, Robot, Router
+from allocsim.agents._routes import Body, Knowledge, Mask, Navigator, Robot, Router
 from allocsim.agents._task.streams import RewardStream
 from allocsim.agents._task.wrapping import Wrapper, check_weights
 
 _TICKS_TO_CLAIM = 2  # by which the shortest period outlasts its window
+_TIE_BREAK = 1e-9  # the share of a reward that sets one robot apart from the next
 
 
 def place_rewards(router: Router, now: float, time_scale: float) -> Row:
     """Return the paper's f = r·φ, with a φ that falls with the robot's time to get to a task."""
     return router.pays_alone / (1 + (router.time - now + router.times_to_tasks) / time_scale)
+
+
+def _extended(router: Router, route: list[int], is_wanted: Mask, capacity: int) -> list[int]:
+    """Return a route with as many of the wanted tasks as fit, each time adding the best."""
+    route, is_wanted = list(route), is_wanted.copy()
+    is_wanted[route] = False
+    while is_wanted.any() and len(route) < capacity:
+        tasks = np.flatnonzero(is_wanted)
+        gains = router.insertions(route, tasks).gains
+        position, column = divmod(int(gains.argmax()), len(tasks))
+        if gains[position, column] == -np.inf:
+            break
+        route.insert(position, int(tasks[column]))
+        is_wanted[tasks[column]] = False
+    return route
 
 
 def _send_without_news(me: Briefing, to: str, message: object) -> None:
@@ -35,6 +52,7 @@ class Pilot(Wrapper):
     time_scale: float
     task_names: Sequence[str]
     has_periods: bool
+    breaks_ties: bool = False
     replaces_w = True
 
     def __post_init__(self) -> None:
@@ -116,9 +134,11 @@ class Pilot(Wrapper):
 
     def _estimate(self) -> None:
         """Work out the rewards that the algorithm sees, from where the robot is now."""
-        self.rewards.change(
-            place_rewards(self._navigator.router(), self.body.time, self.time_scale)
-        )
+        rewards = place_rewards(self._navigator.router(), self.body.time, self.time_scale)
+        if self.breaks_ties:  # the robots take turns, task by task, to come first
+            ranks = (self.me.index - np.arange(self.me.tasks)) % self.me.agents
+            rewards *= 1 - _TIE_BREAK * ranks
+        self.rewards.change(rewards)
         self._z = self.rewards.estimate(0)
 
     def _route_claims(self) -> None:
@@ -130,19 +150,13 @@ class Pilot(Wrapper):
             return
         self._routed_claims = is_claimed.tobytes()
         router = self._navigator.router(1 / self.time_scale, self.body.time)
-        route = router.feasible_part([task for task in self.body.route if is_claimed[task]])
+        kept = router.feasible_part([task for task in self.body.route if is_claimed[task]])
         is_wanted = is_claimed & router.can_do
-        if self.me.capacity <= len(route) < is_wanted.sum():  # a new claim may be the better one
-            route = []
-        is_wanted[route] = False
-        while is_wanted.any() and len(route) < self.me.capacity:
-            tasks = np.flatnonzero(is_wanted)
-            gains = router.insertions(route, tasks).gains
-            position, column = divmod(int(gains.argmax()), len(tasks))
-            if gains[position, column] == -np.inf:
-                break
-            route.insert(position, int(tasks[column]))
-            is_wanted[tasks[column]] = False
+        route = _extended(router, kept, is_wanted, self.me.capacity)
+        if kept and len(route) < is_wanted.sum():  # a claim that is left out may be the better one
+            rebuilt = _extended(router, [], is_wanted, self.me.capacity)
+            pays = self._navigator.router().schedule
+            route = max(route, rebuilt, key=lambda each: math.fsum(pays(each).pays))
         self._navigator.drive(route)
 
     def _show_claims(self) -> None:

@@ -29,6 +29,7 @@ class Sending:
     share: float = 1.0  # the chance that a given link is used at a tick
     slack: int = 0  # by which a real process may be late
     wait: int = 0  # for a shared radio, before a message is on its link
+    ignores_loss: bool = False  # to ask how long a message takes if it arrives at all
 
 
 def ticks_across(topology: Topology, sending: Sending, link_faults: LinkFaults = ()) -> int:
@@ -91,6 +92,8 @@ def ticks_to_cross(
     survival *= sending.share
     if not survival or model.loses_all:
         return None
+    if sending.ignores_loss:
+        survival, model = 1.0, replace(model, burst=None)
     gap = sending.heartbeat * sending.tick  # between two copies
     wait = model.sending_time(sending.frame_size)  # that every copy has on top of its delay
     if wait > sending.shortest_tick:  # the queue fills, and takes a message only as one leaves

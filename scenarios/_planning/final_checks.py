@@ -14,20 +14,18 @@ from allocsim.scenarios._planning.faults import Fault
 from allocsim.scenarios._planning.roles import Roster
 from allocsim.scenarios._planning.table import for_each_reward
 from allocsim.scenarios._planning.timing import Timing
-from allocsim.scenarios._planning.traffic import Latency
 
 _LONG_RUN = 20_000_000  # steps of all agents together; some minutes
 
 
 def prepare_briefings(
-    draft: Draft, roster: Roster, latency: Latency, timing: Timing
+    draft: Draft, roster: Roster, timing: Timing
 ) -> tuple[list[dict[str, Any]], Table]:
     """Return each agent's options and initial weights, and note the algorithms' doubts."""
-    crossing = latency.crossing + latency.skew
     if roster.kind.has_guarantees:
         for role in roster.roles:
-            draft.notes.extend(role.profile.doubts(timing.window, crossing))
-    options = {role.name: role.profile.options_for(crossing) for role in roster.roles}
+            draft.notes.extend(role.profile.doubts(timing.window, timing.crossing))
+    options = {role.name: role.profile.options_for(timing.crossing) for role in roster.roles}
     for role in roster.roles:
         clashes = options[role.name][0].keys() & draft.settings.algorithm.options.keys()
         if clashes and not role.is_built_in:

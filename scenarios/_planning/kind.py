@@ -13,7 +13,9 @@ from allocsim.scenarios._settings import Settings
 
 if TYPE_CHECKING:
     from allocsim.scenarios._planning.faults import Fault
-    from allocsim.scenarios._planning.timing import Timing
+    from allocsim.scenarios._planning.roles import Roster
+    from allocsim.scenarios._planning.timing import PeriodSearch, Timing
+    from allocsim.scenarios._planning.traffic import Forecast
 
 Algorithms = Mapping[str, type[Algorithm]]  # by name, with the main one first
 Defaults = dict[Key, object]
@@ -33,7 +35,6 @@ class Kind(ABC):
 
     is_executed = False  # the agents also do the work, and the run ends when that is done
     work_seconds = 0.0  # about how long that takes
-    least_period = 0  # in ticks
     news_size = 0  # the bytes that each message carries beside the algorithm's own
     mission_setup: MissionSetup | None = None  # what the algorithms' profiles are told
 
@@ -55,6 +56,12 @@ class Kind(ABC):
 
     def own_window(self, profile: Profile, crossing: int) -> int | None:
         """Return the ticks that agreement takes, or None to ask the algorithm's `window_needed`."""
+        return None
+
+    def own_period_search(
+        self, roster: "Roster", forecast: "Forecast", faults: "Sequence[Fault]"
+    ) -> "PeriodSearch | None":
+        """Return its way to choose the period, or None to wait until agreement is sure."""
         return None
 
     def with_length(

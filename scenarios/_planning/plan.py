@@ -77,7 +77,7 @@ def make_plan(given: Scenario, *, slack: int = 0) -> Plan:
         roster = Roster(kind, draft, algorithms, problem, topology)
         forecast = Forecast(draft, roster, radio, clocks, slack)
         latency, timing = find_timing(draft, roster, forecast, faults)
-        options, initial_weights = prepare_briefings(draft, roster, latency, timing)
+        options, initial_weights = prepare_briefings(draft, roster, timing)
         review_run(draft, roster, timing, clocks, faults)
     return Plan(
         scenario=given,

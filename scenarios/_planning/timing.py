@@ -12,7 +12,7 @@ from allocsim.scenarios._planning.faults import Fault, Span
 from allocsim.scenarios._planning.roles import Role, Roster
 from allocsim.scenarios._planning.traffic import Forecast, Latency
 
-_TICKS_TO_CLAIM = 2  # the fewest between a window's end and the next reset
+TICKS_TO_CLAIM = 2  # the fewest between a window's end and the next reset
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -24,6 +24,7 @@ class Timing:
     window: int
     periods: int
     automatic: tuple[str, ...]  # which of the period and the window were not given
+    crossing: int  # the ticks for which agents wait for news from everyone
     needed_window: int
     needed_period: int = 0
     grace: int = 0  # ticks that an agent waits for a reset before it trusts its own timer
@@ -70,23 +71,19 @@ class Timing:
 def find_timing(
     draft: Draft, roster: Roster, forecast: Forecast, faults: Sequence[Fault]
 ) -> tuple[Latency, Timing]:
-    """Choose what the scenario leaves open, and warn of what it sets too short."""
-    search, asked = _PeriodSearch(roster, forecast, faults), draft.settings.algorithm.period
+    """Choose what the scenario leaves open, and warn of what it sets badly."""
+    search = roster.kind.own_period_search(roster, forecast, faults)
+    search = search or PeriodSearch(roster, forecast, faults)
+    asked = draft.settings.algorithm.period
     if asked == "none":
         return search.without_resets()
     timing = search.automatic() if asked == "auto" else search.given(asked)
-    too_short = "ticks is too short for this network, which needs"
-    if asked != "auto" and timing.period < timing.needed_period:
-        advice = 'It is run as given; algorithm.period = "auto" chooses a safe one.'
-        draft.note(f"A period of {timing.period} {too_short} {timing.needed_period}. {advice}")
-    elif timing.window < timing.needed_window:
-        advice = "It is run as given."
-        draft.note(f"A window of {timing.window} {too_short} {timing.needed_window}. {advice}")
+    draft.notes.extend(search.doubts(timing))
     latency = search.latency(timing.period)
     return latency, roster.kind.with_length(draft, timing, faults, roster.main_profile)
 
 
-class _PeriodSearch:
+class PeriodSearch:
     """Works out the timing for each way in which `algorithm.period` can be set."""
 
     def __init__(self, roster: Roster, forecast: Forecast, faults: Sequence[Fault]) -> None:
@@ -120,7 +117,7 @@ class _PeriodSearch:
         needed_window, needed_period = self._needs(latency)
         window = needed_window
         if period < needed_period:
-            window = max(0, min(window, period - _TICKS_TO_CLAIM - latency.skew))
+            window = max(0, min(window, period - TICKS_TO_CLAIM - latency.skew))
         return self._timing(period, window, needed_window, needed_period)
 
     def without_resets(self) -> tuple[Latency, Timing]:
@@ -129,19 +126,35 @@ class _PeriodSearch:
         latency = replace(self.latency(period=1), lateness=0, skew=0)
         needed_window, _ = self._needs(latency)
         window = needed_window if self._own_window is None else self._own_window
-        period = window + _TICKS_TO_CLAIM
+        period = window + TICKS_TO_CLAIM
         periods = ceil_div(self._duration, period * self._tick)
-        timing = self._plain_timing(period, window, needed_window)
+        timing = self._plain_timing(period, window, needed_window, latency)
         return latency, replace(timing, periods=periods, duration=self._duration)
+
+    def doubts(self, timing: Timing) -> list[str]:
+        """Warn of a period or a window that the scenario sets too short."""
+        if "period" not in timing.automatic and timing.period < timing.needed_period:
+            return [self._too_short(timing.period, timing.needed_period)]
+        if timing.window < timing.needed_window:
+            needs = f"too short for this network, which needs {timing.needed_window}"
+            return [f"A window of {timing.window} ticks is {needs}. It is run as given."]
+        return []
+
+    def _too_short(self, period: int, needed: int) -> str:
+        problem = f"A period of {period} ticks is too short for this network, which needs {needed}."
+        return f'{problem} It is run as given; algorithm.period = "auto" chooses a safe one.'
 
     def _timing(self, period: int, window: int, needed_window: int, needed_period: int) -> Timing:
         """Return the timing of a run with resets, which allows for their lateness."""
-        latency, timing = self.latency(period), self._plain_timing(period, window, needed_window)
+        latency = self.latency(period)
+        timing = self._plain_timing(period, window, needed_window, latency)
         grace = latency.lateness + math.ceil(latency.drift * (period + latency.lateness))
         lag = min(latency.skew, period - 1)
         return replace(timing, needed_period=needed_period, grace=grace, judging_lag=lag)
 
-    def _plain_timing(self, period: int, window: int, needed_window: int) -> Timing:
+    def _plain_timing(
+        self, period: int, window: int, needed_window: int, latency: Latency
+    ) -> Timing:
         asked = self._settings.algorithm
         return Timing(
             tick=self._tick,
@@ -149,6 +162,7 @@ class _PeriodSearch:
             window=window if self._own_window is None else self._own_window,
             periods=self._period_count(period),
             automatic=tuple(key for key in ("period", "window") if getattr(asked, key) == "auto"),
+            crossing=self._awaited(latency),
             needed_window=needed_window,
         )
 
@@ -167,24 +181,35 @@ class _PeriodSearch:
             self._latencies[spans] = self._forecast.latency(within)
         return self._latencies[spans]
 
+    def _awaited(self, latency: Latency) -> int:
+        """Return the ticks for which agents wait until they have heard from everyone."""
+        return latency.crossing + latency.skew
+
     def _needs(self, latency: Latency) -> tuple[int, int]:
+        """Return the window and the period that are chosen where the scenario gives none."""
+        return self._ticks_to_agree(self._awaited(latency), latency)
+
+    def _ticks_to_agree(self, crossing: int, latency: Latency) -> tuple[int, int]:
         """Return the window that agreement needs, and a period that holds it or the user's own."""
-        roster, crossing = self._roster, latency.crossing + latency.skew
-        try:
-            window = max(0, *(self._window_of(role, crossing) for role in roster.roles))
-        except Exception as error:
-            message = f"window_needed must return a whole number, but: {error!r}"
-            raise SettingError("algorithm.name", message) from error
-        ticks_after = max(role.profile.ticks_after_window(crossing) for role in roster.roles)
-        ticks_after = max(ticks_after, roster.kind.least_period - window)
+        roles = self._roster.roles
+        window = max(0, *(self._window_of(role, crossing) for role in roles))
+        ticks_after = max(role.profile.ticks_after_window(crossing) for role in roles)
         window = math.ceil(window * (1 + latency.drift))  # so that it suffices on a fast clock
+        return window, self._period_around(window, ticks_after, latency) + latency.skew
+
+    def _period_around(self, window: int, ticks_after: int, latency: Latency) -> int:
+        """Return the ticks in which a slow clock gets through the window and some more."""
         slow_window = math.ceil(max(window, self._own_window or 0) / (1 - latency.drift))
-        return window, slow_window + math.ceil(ticks_after * latency.slowest_tick) + latency.skew
+        return slow_window + math.ceil(ticks_after * latency.slowest_tick)
 
     def _window_of(self, role: Role, crossing: int) -> int:
         profile = role.profile
         window = self._roster.kind.own_window(profile, crossing)
-        if window is None:
-            sizes = profile.agents, profile.tasks, profile.slots
-            window = role.algorithm.window_needed(crossing, *sizes)
-        return operator.index(window)
+        sizes = profile.agents, profile.tasks, profile.slots
+        try:
+            if window is None:
+                window = role.algorithm.window_needed(crossing, *sizes)
+            return operator.index(window)
+        except Exception as error:
+            message = f"window_needed must return a whole number, but: {error!r}"
+            raise SettingError("algorithm.name", message) from error

@@ -76,6 +76,7 @@ class MissionWorld(World):
             time_scale=self.mission.time_scale,
             task_names=self.mission.tasks,
             has_periods=self.plan.timing.has_resets,
+            breaks_ties=self.plan.profile.needs_distinct_rewards,
         )
         return Equipment(rewards, make_pilot)
 

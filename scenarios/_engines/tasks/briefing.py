@@ -30,7 +30,7 @@ def brief(plan: Plan, index: int) -> Briefing:
         agents=len(problem.agents),
         tasks=len(problem.tasks),
         capacity=int(problem.slots[index]),
-        crossing=math.ceil((latency.crossing + latency.skew) * (1 + latency.drift) * own_ticks),
+        crossing=math.ceil(plan.timing.crossing * (1 + latency.drift) * own_ticks),
         window=math.ceil(plan.timing.window * own_ticks),
         initial_weights=plan.initial_weights[index].copy(),
         options={**plan.options[index], **users},

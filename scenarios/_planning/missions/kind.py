@@ -18,8 +18,11 @@ from allocsim.scenarios._planning.draft import Draft, graph_key
 from allocsim.scenarios._planning.faults import Fault
 from allocsim.scenarios._planning.kind import Defaults, Kind, Links
 from allocsim.scenarios._planning.missions.building import build_mission
+from allocsim.scenarios._planning.missions.timing import SearchUnderWay, horizon_of
+from allocsim.scenarios._planning.roles import Roster
 from allocsim.scenarios._planning.table import with_capacities
 from allocsim.scenarios._planning.timing import Timing
+from allocsim.scenarios._planning.traffic import Forecast
 from allocsim.scenarios._readers import NamedGraph
 from allocsim.scenarios._settings import MissionSettings, Settings
 
@@ -30,7 +33,6 @@ IDLE_PERIODS = 12  # after which a mission in which nothing moves is over
 _DEFAULT_ALGORITHM = "market"
 _LEAST_TICKS, _MOST_TICKS = 1000, 20_000  # in a mission's time scale
 _ROUND_TICKS: list[int] = [step * 10**power for power in range(4, 12) for step in (1, 2, 5)]
-_LEAST_PERIOD = 20  # ticks, while robots drive: each period costs them a new plan
 _NEWS_BYTES, _SERVED_TASK_BYTES, _FOUND_TASK_BYTES = 12, 16, 72
 
 
@@ -53,7 +55,6 @@ class MissionKind(Kind):
         if mission.executes:
             self.is_executed = True
             self.work_seconds = mission.time_scale
-            self.least_period = _LEAST_PERIOD
             self.news_size = _news_size(mission)
 
     def with_defaults(self, scenario: Scenario) -> Scenario:
@@ -88,6 +89,13 @@ class MissionKind(Kind):
 
     def own_window(self, profile: Profile, crossing: int) -> int | None:
         return profile.window_on_mission(crossing)
+
+    def own_period_search(
+        self, roster: Roster, forecast: Forecast, faults: Sequence[Fault]
+    ) -> SearchUnderWay | None:
+        if not self.is_executed:
+            return None
+        return SearchUnderWay(roster, forecast, faults, horizon_of(self.mission))
 
     def with_length(
         self, draft: Draft, timing: Timing, faults: Sequence[Fault], profile: Profile

@@ -1,0 +1,109 @@
+"""The window and the period of an executed mission, on which waiting costs more than discord."""
+
+import copy
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from allocsim.agents._routes import DECAY, LATEST
+from allocsim.network._base import SECOND
+from allocsim.network._links import crossing
+from allocsim.scenarios._common import Mission
+from allocsim.scenarios._planning.faults import Fault
+from allocsim.scenarios._planning.roles import Roster
+from allocsim.scenarios._planning.timing import TICKS_TO_CLAIM, PeriodSearch, Timing
+from allocsim.scenarios._planning.traffic import Forecast, Latency
+
+_URGENT_SHARE = 0.25  # of the tasks, which set the horizon
+_SLACKS_IN_HORIZON = 4
+_LEAST_HORIZON = 1 / 20  # of the time scale
+# Robots wait for news for this share of the horizon if it is lost, and for this if it is slow.
+_WAIT_FOR_LOST, _WAIT_FOR_SLOW = 1 / 100, 1 / 8
+_LONG_PERIOD = 1 / 3  # of the horizon
+_NEGLIGIBLE_PERIOD = SECOND // 10
+
+
+def horizon_of(mission: Mission) -> float:
+    """Return the seconds against which a wait is measured.
+
+    This is the time scale, unless the budgets, the windows or the decay leave less time.
+    """
+    routers = [mission.router(robot) for robot in range(len(mission.robots))]
+    ways = np.min([np.where(r.can_do, r.times_to_tasks, np.inf) for r in routers], axis=0)
+    is_doable = np.isfinite(ways)
+    limits = [mission.time_scale, float(np.median([v.budget for v in mission.vehicles]))]
+    if is_doable.any():
+        soonest = np.maximum(ways, mission.appears)[is_doable]
+        latest, decay = mission.table[[LATEST, DECAY]][:, is_doable]
+        lives = np.divide(1, decay, out=np.full(len(decay), np.inf), where=decay > 0)
+        spans = np.minimum(_SLACKS_IN_HORIZON * (latest - soonest), lives)
+        limits.append(float(np.quantile(spans, _URGENT_SHARE, method="lower")))
+    return max(min(limits), _LEAST_HORIZON * mission.time_scale)
+
+
+class SearchUnderWay(PeriodSearch):
+    """Waits for agreement only as long as the horizon allows, and plans again often enough."""
+
+    def __init__(
+        self, roster: Roster, forecast: Forecast, faults: Sequence[Fault], horizon: float
+    ) -> None:
+        super().__init__(roster, forecast, faults)
+        self._seconds = horizon
+        self._horizon = horizon * SECOND / self._tick  # in ticks
+        self._lossless = copy.copy(forecast)
+        self._lossless.sending = replace(forecast.sending, ignores_loss=True)
+        self._usual = self._lossless.latency(faults)
+
+    def _awaited(self, latency: Latency) -> int:
+        if_slow = min(super()._awaited(self._usual), _WAIT_FOR_SLOW * self._horizon)
+        bearable = max(1, int(if_slow), int(_WAIT_FOR_LOST * self._horizon))
+        return min(super()._awaited(latency), bearable)
+
+    def _needs(self, latency: Latency) -> tuple[int, int]:
+        """Return a short window, and a period in which news crosses at least if none is lost."""
+        profile = self._roster.main_profile
+        awaited, if_lossless = self._awaited(latency), super()._awaited(self._usual)
+        window, _ = self._ticks_to_agree(awaited, latency)
+        lossless_window, lossless = self._ticks_to_agree(if_lossless, self._usual)
+        if profile.plans_between_resets:  # it loses little by a reset that comes too soon
+            lossless = lossless_window + TICKS_TO_CLAIM
+        least = self._period_around(window, TICKS_TO_CLAIM, latency) + latency.lateness
+        _, sure = self._ticks_to_agree(super()._awaited(latency), latency)
+        usual = min(profile.ticks_under_way, int(self._horizon / profile.usual_periods))
+        surer = min(sure, int(self._horizon / profile.fewest_periods))
+        return window, max(least, lossless, usual, surer)
+
+    def doubts(self, timing: Timing) -> list[str]:
+        """Warn of a period that keeps robots waiting, or in which they cannot be heard."""
+        is_given = "period" not in timing.automatic
+        if self._is_long(timing.period) or self._is_long(timing.window, is_wait=True):
+            return [self._describe_long(timing)]
+        least = self._least_period()
+        if is_given and timing.period < least and not self._is_long(least):
+            return [self._too_short(timing.period, least)]
+        return []
+
+    def _is_long(self, ticks: int, *, is_wait: bool = False) -> bool:
+        keeps_waiting = is_wait or not self._roster.main_profile.plans_between_resets
+        longest = _LONG_PERIOD * self._horizon if keeps_waiting else self._horizon
+        return ticks > longest and ticks * self._tick > _NEGLIGIBLE_PERIOD
+
+    def _least_period(self) -> int:
+        """Return the ticks in which a message crosses one link, or a user's algorithm agrees."""
+        hop = crossing.longest_hop(self._lossless.links, self._lossless.sending)
+        hop = math.ceil(hop * self._usual.slowest_tick)
+        own = [self._window_of(role, hop) for role in self._roster.roles if not role.is_built_in]
+        return max([hop, *own]) + 1
+
+    def _describe_long(self, timing: Timing) -> str:
+        if "window" not in timing.automatic and self._is_long(timing.window, is_wait=True):
+            remedy = 'Shorten algorithm.window, or leave it at "auto".'
+        elif "period" not in timing.automatic and timing.period > timing.needed_period:
+            remedy = f'algorithm.period = "auto" chooses {timing.needed_period:,} ticks.'
+        else:
+            remedy = "A shorter one takes a shorter tick, or faster links."
+        period = f"A period of {timing.period:,} ticks, or {timing.period_time / SECOND:,.4g} s,"
+        horizon = f"whose work, budgets and windows leave about {self._seconds:,.3g} s"
+        return f"{period} is long beside this mission, {horizon}, so robots may wait. {remedy}"
