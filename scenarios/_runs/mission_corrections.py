@@ -2,6 +2,7 @@
 
 from collections.abc import Collection
 
+from allocsim.agents._protocol import Profile
 from allocsim.scenarios._planning import MissionKind, Plan
 
 CORRECTED_RELEASE = "0.2.0"
@@ -9,6 +10,7 @@ _REFERENCE_KEYS = {"optimum", "reference"}
 _REFERENCE = "the reference and the upper bound allow for skills, capacities and late tasks"
 _REFEREE = "a mission ends with its work, and the referee takes the robots' true arrivals"
 _SETTING_OUT = "robots set out sooner, on the best that they know"
+_CLAIMS = "a route of claims is rebuilt when a better claim does not fit"
 _EXPLORERS = "an explorer keeps exploring, gets home, and is not led by tasks that it has not seen"
 
 
@@ -31,6 +33,13 @@ def mission_corrections(plan: Plan, changed: Collection[str], *, is_same_course:
         texts.append(_SETTING_OUT)
         if mission.explores and any(each.sensing is not None for each in mission.vehicles):
             texts.append(_EXPLORERS)
+    if not all(_plans_own_routes(role.profile) for role in plan.roles):
+        texts.append(_CLAIMS)
     # A user's subclass has the profile of its parent, and a team may mix it with others.
     own = (text for role in plan.roles for text in role.profile.mission_corrections())
     return texts + list(dict.fromkeys(own))
+
+
+def _plans_own_routes(profile: Profile) -> bool:
+    """Tell whether an algorithm is known to give its robot routes, and not just claims."""
+    return profile.needs_mission or profile.window_on_mission(crossing=1) is not None

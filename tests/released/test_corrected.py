@@ -137,6 +137,22 @@ def test_replay_names_only_the_reference_if_nothing_else_differs(cli, execute):
     assert (named.count("A correction"), REFERENCE in named) == (1, True)
 
 
+@pytest.mark.parametrize("algorithm", ["market", "cbba", "dpbrag-async"])
+@pytest.mark.parametrize("execute", [True, False])
+def test_replay_names_only_the_corrections_that_can_apply(cli, algorithm, execute):
+    def as_released(summary):
+        summary["versions"]["allocsim"] = "0.2.0"
+        summary["digest"] = "of another course"
+
+    mission = {"agents": 1, "tasks": 1, "side": 5, "execute": execute, "reference_iterations": 0}
+    run(mission=mission, algorithm=algorithm, periods=2, settings={"tick": "1s"}, out="old")
+    edit_summary("old", as_released)
+    named = named_corrections(cli, "old")
+    assert (REFEREE in named, "set out sooner" in named) == (execute, execute)
+    assert ("a route of claims" in named) == (algorithm == "dpbrag-async")
+    assert (REFERENCE in named, EXPLORERS in named) == (False, False)
+
+
 def test_a_table_of_that_release_needs_no_correction(cli):
     run("table-1", periods=2, out="old")
     edit_summary("old", lambda summary: summary["versions"].update(allocsim="0.2.0"))
