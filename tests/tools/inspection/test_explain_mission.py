@@ -29,7 +29,12 @@ MISSES = [
         'at 30 s, after its pause, "ada" could no longer arrive by 20 s',
     ),
     ({"t": 10}, {"fault": [PAUSE], "mission__budget": 32}, "budget", "within its budget"),
-    ({"t": 90}, {"periods": 1}, "run-ended", 'at 50 s, while "ada" still had it'),
+    (
+        {"t": 90},
+        {"periods": 1, "algorithm__period": 100},
+        "run-ended",
+        'at 50 s, while "ada" still had it',
+    ),
     ({"t": {"x": 1, "appears": 90}}, {"periods": 1}, "run-ended", "before it appeared at 90 s"),
     (
         {"t": {"x": 1, "appears": 9}},

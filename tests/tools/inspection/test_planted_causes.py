@@ -213,6 +213,7 @@ def no_room(trial):
 
 @plant("no-room", words="rewards.capacity")
 def capacity(trial):
+    del trial.robots[1:]
     trial.tasks[1:] = [{"name": f"u{at}", "x": at, "y": 0, "value": 100} for at in range(3)]
     trial.settings |= {"rewards.capacity": 1, "mission.execute": False}
 
