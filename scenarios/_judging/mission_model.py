@@ -16,7 +16,6 @@ LEVEL_PRIZE, MOST_PRIZE = 10**5, 10**9
 _TIME_UNITS, MOST_PENALTY = 10**12, 1000.0
 _NO_DEADLINE = 2**62
 _FORBIDDEN = 10 * MOST_PRIZE  # the toll on the way to a task for which a robot lacks the skill
-_TOLL = 0.1 * LEVEL_PRIZE  # on a typical leg. It keeps routes short, so that more tasks fit
 _SETTLED = 1000  # a missed task that is this many times dearer than the level stays missed
 _NEIGHBOURS = 25
 _WAIT_WEIGHT = 0.2  # a wait between two tasks sets them less far apart than a drive does
@@ -30,7 +29,7 @@ class Model:
     start and its end. Robots with the same speed and skills share a profile.
     """
 
-    def __init__(self, planner: CentralPlanner, routes: Routes, level: float) -> None:
+    def __init__(self, planner: CentralPlanner, routes: Routes, level: float, toll: float) -> None:
         self._planner, self._mission = planner, planner.mission
         missed = planner.left_out(routes)
         self._tasks = np.setdiff1d(planner.tasks, missed[planner.values[missed] > _SETTLED * level])
@@ -41,6 +40,7 @@ class Model:
         self._lengths = self._measure_lengths()
         self._horizon = self._find_horizon()
         self.typical_leg = max(float(self._units(planner.typical_leg(routes))), 1.0)
+        self._toll = toll * LEVEL_PRIZE / self.typical_leg  # for a unit of time
         self.data = self._problem(level)
         self.neighbours = self._find_neighbours()
 
@@ -116,7 +116,7 @@ class Model:
         return pyvrp.ProblemData(locations, clients, depots, types, tolls, durations)
 
     def _tolls(self, vehicle: routing.Vehicle, durations: Any) -> Any:
-        tolls = np.minimum(durations * (_TOLL / self.typical_leg), MOST_PRIZE).astype(np.int64)
+        tolls = np.minimum(durations * self._toll, MOST_PRIZE).astype(np.int64)
         lacks_skill = np.flatnonzero(~vehicle.has_skill(self._table[NEEDS]))
         tolls[:, self._depots + lacks_skill] = _FORBIDDEN
         np.fill_diagonal(tolls, 0)

@@ -78,9 +78,11 @@ def _find_reference(mission: Mission, capacities: list[int], iterations: int) ->
         elif _cells_needed(planner) > _MOST_CELLS:
             return bound
         else:
-            from allocsim.scenarios._judging.mission_search import improved  # PyVRP loads slowly
+            from allocsim.scenarios._judging.mission_search import Search  # PyVRP loads slowly
 
-            routes, has_struggled = improved(planner, routes, iterations)
+            search = Search(planner, routes)
+            search.run(iterations)
+            routes, has_struggled = search.routes, search.has_struggled
     value = planner.score(routes)
     if value >= bound.value:
         return bound

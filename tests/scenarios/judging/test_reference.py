@@ -219,7 +219,7 @@ def test_the_search_reaches_a_proved_value(name, proved):
 
 def test_a_search_that_cannot_keep_its_routes_in_time_says_so(monkeypatch):
     monkeypatch.setattr(mission_search, "MOST_PENALTY", 1e-12)  # lateness costs next to nothing
-    keys = {"agents": 1, "tasks": 20, "budget": 100, "reference_iterations": 300}
+    keys = {"agents": 1, "tasks": 20, "budget": 100, "reference_iterations": 600}
     with pytest.warns(UserWarning, match="search for the reference struggled"):
         assert run(mission=keys, algorithm=Idle, periods=1).summary["optimum"] > 0
 
