@@ -3,10 +3,12 @@ import shutil
 from pathlib import Path
 
 import pytest
+from outputs import logged
 from small_missions import APART, run_deaf_pair, run_mission
 
 from allocsim.agents import Algorithm
 from allocsim.scenarios import run
+from allocsim.scenarios._common import milliseconds
 from support import CASES, ROOT
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -74,12 +76,14 @@ def test_why_a_task_was_missed(cli, tasks, more, cause, words):
 
 def test_what_the_late_robot_had_not_heard(cli):
     run_deaf_pair("run")
+    start = logged(cli, "run", "--event", "depart", "--task", "t")[0]["time_ms"] / 1000
+    left, done, late = (milliseconds(1000 * (start + way)) for way in (0, 10, 20))
     cause, lines = explained(cli)
     assert cause == "visited-twice"
-    assert lines["Outcome"] == 'task "t" was done by "ada" at 11 s, with 1 wasted visit'
-    assert '"bolt" set out at 1 s and came in vain at 21 s' in lines["Went"]
+    assert lines["Outcome"] == f'task "t" was done by "ada" at {done}, with 1 wasted visit'
+    assert f'"bolt" set out at {left} and came in vain at {late}' in lines["Went"]
     assert lines["Cause"] == (
-        '"bolt" set out at 1 s, and at 21 s had not heard that "ada" had done it; '
+        f'"bolt" set out at {left}, and at {late} had not heard that "ada" had done it; '
         'no path of links led from "ada" to it then'
     )
 
