@@ -64,6 +64,7 @@ class Pilot(Wrapper):
         self._sent: tuple[object, object] | None = None  # the last news and message to go out
         self._claims: list[int] | None = None
         self._t = -1  # ticks since the reset
+        self.body.follow(self.body.route, self._knowledge)  # an explorer goes by what it knows
         self._look(afresh=True)
         host = replace(self.me._host, send=partial(_send_without_news, self.me))
         self.inner = self.algorithm(replace(self.me, robot=self._robot, _host=host))

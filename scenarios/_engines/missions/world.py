@@ -46,7 +46,7 @@ class MissionWorld(World):
         self.referee = MissionReferee(plan, self)
 
     def _make_body(self, robot: int) -> RobotBody:
-        mission, log = self.mission, self.logs[robot]
+        mission, timing, log = self.mission, self.plan.timing, self.logs[robot]
         vehicle = mission.vehicles[robot]
         search = None
         if robot in mission.explorers:
@@ -58,7 +58,7 @@ class MissionWorld(World):
             Surroundings(self.ground, robot),
             log,
             drives=mission.executes,
-            patience=self.ground.patience,
+            patience=(max(2 * timing.crossing, timing.window) + 2) * self._tick,
             search=search,
         )
 

@@ -110,8 +110,10 @@ class MissionKind(Kind):
             return replace(timing, periods=periods + to_recover + profile.periods_to_plan)
         mission = self.mission
         lost = len(faults) * float(mission.table[SERVICE].max())  # each may break off a service
-        periods += math.ceil((mission.longest_time + lost) * SECOND / timing.period_time)
-        periods += IDLE_PERIODS + 2 * len(mission.tasks)
+        work = math.ceil((mission.longest_time + lost) * SECOND / timing.period_time)
+        work += IDLE_PERIODS + 2 * len(mission.tasks)
+        churns = [fault for fault in faults if fault.kind == "churn" and fault.until is None]
+        periods += math.ceil(work * math.prod(1 + 2 * c.mean_down / c.mean_up for c in churns))
         most = min(limits.TICKS // timing.period, LONGEST // timing.period_time) // 2
         if mission.time_scale * SECOND > most * timing.period_time:
             draft.note(

@@ -21,6 +21,7 @@ _SLACKS_IN_HORIZON = 4
 _LEAST_HORIZON = 1 / 20  # of the time scale
 # Robots wait for news for this share of the horizon if it is lost, and for this if it is slow.
 _WAIT_FOR_LOST, _WAIT_FOR_SLOW = 1 / 100, 1 / 8
+_LIKELY = 0.5  # of the period in which agreement is almost sure
 _LONG_PERIOD = 1 / 3  # of the horizon
 _NEGLIGIBLE_PERIOD = SECOND // 10
 
@@ -72,8 +73,8 @@ class SearchUnderWay(PeriodSearch):
         least = self._period_around(window, TICKS_TO_CLAIM, latency) + latency.lateness
         _, sure = self._ticks_to_agree(super()._awaited(latency), latency)
         usual = min(profile.ticks_under_way, int(self._horizon / profile.usual_periods))
-        surer = min(sure, int(self._horizon / profile.fewest_periods))
-        return window, max(least, lossless, usual, surer)
+        likely = min(int(_LIKELY * sure), int(self._horizon / profile.fewest_periods))
+        return window, max(least, lossless, usual, likely)
 
     def doubts(self, timing: Timing) -> list[str]:
         """Warn of a period that keeps robots waiting, or in which they cannot be heard."""
