@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 from numpy.typing import NDArray
 
+from allocsim.agents._algorithms.dpbrag_missions import first_S
 from allocsim.agents._algorithms.equations import NONE, next_M, next_S, next_w
 from allocsim.agents._protocol import LARGEST, Algorithm, Inbox, Row, Table
 
@@ -23,7 +24,8 @@ class DPBRAG(Algorithm):
     Attributes:
         e: The agent's estimates at the last reset.
         M: The largest estimate that it has heard of in this period, for each task.
-        S: The second largest distinct one, or M if it has heard of no other.
+        S: The second largest distinct one, or M if it has heard of no other. On a mission it is
+            at least 0, so that a robot that hears nobody still claims.
 
     Example:
         >>> from allocsim.scenarios import run
@@ -39,9 +41,8 @@ class DPBRAG(Algorithm):
     def reset(self, epoch: int, z: Row) -> None:
         """Start the agreement afresh from the agent's own estimates, and keep the weights."""
         self._unable = out_of_reach(z)
-        self.e = self.M = self.S = self._finite(z)  # (11d) and (12)
-        if self.me.robot is not None:
-            self.S = np.zeros_like(z)  # the reward if nobody does the task
+        self.e = self.M = self._finite(z)  # (11d) and (12)
+        self.S = first_S(self.me, self.e)
         self._alpha, self._beta = map(np.asarray, self.me.options["steps"].of_period(epoch))
         self._t = 0
 

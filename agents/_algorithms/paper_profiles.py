@@ -12,6 +12,7 @@ from allocsim.agents import _protocol as protocol
 from allocsim.agents._algorithms import equations
 from allocsim.agents._algorithms.dpbrag import DPBRAG, FLOOR_OF_COSTS
 from allocsim.agents._algorithms.dpbrag_fast import AllAtOnce, Memoized
+from allocsim.agents._algorithms.dpbrag_missions import default_steps
 from allocsim.agents._algorithms.pbrag import PBRAG
 from allocsim.agents._algorithms.steps import StepFormula, Steps
 from allocsim.agents._protocol import Cause, FailedTask, Profile, Remedy, Setup, Table, causes
@@ -22,9 +23,6 @@ _UNITLESS = causes.switch_to("dpbrag-async", ", whose steps have no unit")
 _STEPS = Cause("steps", "steps still too small", f"run more periods, or {_UNITLESS.text}")
 _MORE_PERIODS = 20  # that a remedy adds
 _MOST_STEPS = 2_000  # of PBRAG in one period; its weights carry over to the next
-_ALPHA, _BETA = "10^-(k+1)", "10^k"  # the default vanishing steps
-# Robots cannot wait for steps to grow: their weights rest in the window, and then go all the way.
-_ROBOTS_ALPHA, _ROBOTS_BETA = "1e-100", "1e100"
 _MOST_PERIODS_CHECKED = 10_000
 _Formula = Annotated[protocol.Text, protocol.readable_by(StepFormula)]
 
@@ -132,9 +130,7 @@ class DPBRAGProfile(_GradientProfile):
             )
         self._scale = setup.steps("scale")
         self._is_constant = options.steps == "constant"
-        self._usual_steps = {"alpha": _ALPHA, "beta": _BETA}
-        if setup.mission is not None:
-            self._usual_steps = {"alpha": _ROBOTS_ALPHA, "beta": _ROBOTS_BETA}
+        self._usual_steps = default_steps(setup)
         if self._is_constant and options.beta is not None:
             raise protocol.OptionError("beta", "constant steps have no beta; remove it")
         if self._is_constant and "k" in (options.alpha or ""):

@@ -9,7 +9,6 @@ CORRECTED_RELEASE = "0.2.0"
 _REFERENCE_KEYS = {"optimum", "reference"}
 _REFERENCE = "the reference and the upper bound allow for skills, capacities and late tasks"
 _REFEREE = "a mission ends with its work, and the referee takes the robots' true arrivals"
-_SETTING_OUT = "robots set out sooner, on the best that they know"
 _CLAIMS = "a route of claims is rebuilt when a better claim does not fit"
 _EXPLORERS = "an explorer keeps exploring, gets home, and is not led by tasks that it has not seen"
 
@@ -29,10 +28,8 @@ def mission_corrections(plan: Plan, changed: Collection[str], *, is_same_course:
         texts.append(_REFEREE)
     if is_same_course:
         return texts
-    if mission.executes:
-        texts.append(_SETTING_OUT)
-        if mission.explores and any(each.sensing is not None for each in mission.vehicles):
-            texts.append(_EXPLORERS)
+    if mission.executes and mission.explorers:
+        texts.append(_EXPLORERS)
     if not all(_plans_own_routes(role.profile) for role in plan.roles):
         texts.append(_CLAIMS)
     # A user's subclass has the profile of its parent, and a team may mix it with others.

@@ -148,7 +148,7 @@ def test_replay_names_only_the_corrections_that_can_apply(cli, algorithm, execut
     run(mission=mission, algorithm=algorithm, periods=2, settings={"tick": "1s"}, out="old")
     edit_summary("old", as_released)
     named = named_corrections(cli, "old")
-    assert (REFEREE in named, "set out sooner" in named) == (execute, execute)
+    assert (REFEREE in named) == execute
     assert ("a route of claims" in named) == (algorithm == "dpbrag-async")
     assert (REFERENCE in named, EXPLORERS in named) == (False, False)
 

@@ -82,7 +82,7 @@ def show_replay(flags: commands.Replay) -> None:
 
 def show_report(flags: commands.Report) -> None:
     run, gif = _opened(flags.folder, flags.algorithm), flags.gif
-    with monitored("Replaying") as monitor:
+    with monitored("Drawing") as monitor:
         path = write_report(run, flags.out, gif, monitor)
     say(f"Wrote {path} ({byte_size(path.stat().st_size)}). It works offline in any browser.")
     if gif is not None:
@@ -93,5 +93,5 @@ def show_export(flags: commands.Export) -> None:
     run = _opened(flags.folder, flags.algorithm)
     if not run.is_finished:
         warn(run.caveats()[0])
-    names = export_result(run.result(), run.path)
+    names = export_result(run.result(), run.path, warn)
     say(f"Wrote {in_a_sentence(names)} in {run.path}.")
