@@ -31,7 +31,7 @@ def _inspector_of(run: SavedRun, monitor: Monitor) -> Inspector:
 def explain_task(run: SavedRun, task_name: str, agent_name: str | None, monitor: Monitor) -> Record:
     task = find_name("--task", task_name, run.tasks, "task")
     asked = None if agent_name is None else find_name("--agent", agent_name, run.agents, "agent")
-    monitor.warn_of(run.caveats())
+    monitor.warn_of([*run.unfinished_note(), *run.changes()])
     return _inspector_of(run, monitor).explain(task, asked)
 
 
