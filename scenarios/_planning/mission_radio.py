@@ -7,9 +7,8 @@ leave the load near the usual limit or above it, and the periods stay short besi
 import itertools
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict, replace
-from typing import TYPE_CHECKING, cast
 
-from allocsim.agents._protocol import Profile, Remedy
+from allocsim.agents._protocol import Remedy
 from allocsim.network._base import SECOND, format_duration, parse_duration
 from allocsim.network._radio import MOST_LOAD, Load
 from allocsim.scenarios._loading import Scenario
@@ -17,29 +16,32 @@ from allocsim.scenarios._planning.draft import Draft
 from allocsim.scenarios._planning.radio_advice import (
     FASTER_RADIO,
     AdvisedLoad,
-    assignments,
     describe_load,
+    remedy_of,
     round_times,
 )
 from allocsim.scenarios._planning.roles import Roster
 from allocsim.scenarios._settings import Settings
 
-if TYPE_CHECKING:
-    from allocsim.scenarios._planning.missions import MissionKind
-
 _TICKS_TRIED = 4  # each about half as long as the one before
 _LEAST_PERIOD, _MOST_PERIOD = 3, 20  # in ticks
-_USUAL_SHARE = 1 / 3  # of the longest period that the work allows
+_LONGEST_PERIOD = 1 / 5  # of the mission's horizon
+_USUAL_SHARE = 1 / 3  # of the longest period
+_MOST_EXTRA_TICKS = 2
 _HEARTBEAT = 5
 _BEARABLE_LOAD = 2.0  # missions often do best with a load up to this
 
 
 def with_untried_advice(draft: Draft, roster: Roster, load: Load) -> AdvisedLoad:
     """Return the load with the settings that are worth a trial, and advise the likeliest."""
-    settings, kind = draft.settings, cast("MissionKind", roster.kind)
-    longest_period = kind.work_seconds * SECOND / 5
+    # The missions' timing builds on the forecast of traffic, which imports this module.
+    from allocsim.scenarios._planning.missions import MissionKind, horizon_of
+
+    settings, kind = draft.settings, roster.kind
+    assert isinstance(kind, MissionKind)
+    longest_period = _LONGEST_PERIOD * horizon_of(kind.mission) * SECOND
     ticks = _ticks_to_try(load, longest_period)
-    candidates = tuple(_candidates(settings, roster.main_profile, ticks, longest_period))
+    candidates = tuple(_candidates(settings, roster, ticks, longest_period))
     tick = parse_duration(settings.tick)
     is_slowed = tick > parse_duration(kind.with_defaults(Scenario("defaults")).raw["tick"])
     advised = AdvisedLoad(**asdict(load), candidates=candidates, is_slowed=is_slowed)
@@ -63,23 +65,26 @@ def overload_warning(load: Load, agents: Sequence[str], advice: str) -> str:
 
 
 def _candidates(
-    settings: Settings, profile: Profile, ticks: Sequence[int], longest_period: float
+    settings: Settings, roster: Roster, ticks: Sequence[int], longest_period: float
 ) -> Iterator[Remedy]:
     """Yield settings with ever shorter ticks, of which none is shorter than the present one."""
+    profile, is_built_in = roster.main_profile, all(role.is_built_in for role in roster.roles)
     may_send_on_change = not (profile.addresses_messages or profile.for_sending_on_change)
     for place, tick in enumerate(ticks):
         if tick < parse_duration(settings.tick):
             return
         changes = _no_ticks_shorter_than(tick, settings)
-        if settings.algorithm.period != "none":
+        if settings.algorithm.period != "none" and not is_built_in:
+            changes["algorithm.period"] = "auto"  # which leaves it the ticks that it asks for
+        elif settings.algorithm.period != "none":
             period = int(_USUAL_SHARE * longest_period / tick)
             changes["algorithm.period"] = max(_LEAST_PERIOD, min(period, _MOST_PERIOD))
         if settings.algorithm.window != "auto":  # it was counted in other ticks
             changes["algorithm.window"] = "auto"
-        yield Remedy(f"set {assignments(changes)}", changes)
+        yield remedy_of(changes)
         if place == 1 and may_send_on_change and settings.algorithm.send == "always":
             changes = changes | {"algorithm.send": "on-change", "algorithm.heartbeat": _HEARTBEAT}
-            yield Remedy(f"set {assignments(changes)}", changes)
+            yield remedy_of(changes)
 
 
 def _ticks_to_try(load: Load, longest_period: float) -> list[int]:
@@ -100,8 +105,18 @@ def _no_ticks_shorter_than(tick: int, settings: Settings) -> dict[str, object]:
     return dict.fromkeys(keys, format_duration(tick))
 
 
-def _is_followed(remedy: Remedy, settings: Settings) -> bool:
-    """Tell whether the scenario already has the remedy's tick and period."""
-    period = remedy.settings.get("algorithm.period", "none")
-    tick = parse_duration(str(remedy.settings["tick"]))
-    return (tick, period) == (parse_duration(settings.tick), settings.algorithm.period)
+def with_longer_periods(candidate: Remedy) -> list[Remedy]:
+    """Return the candidate, and then the same with a few more ticks for slow links or robots."""
+    period = candidate.settings.get("algorithm.period")
+    if not isinstance(period, int):
+        return [candidate]
+    periods = range(period, period + _MOST_EXTRA_TICKS + 1)
+    return [remedy_of({**candidate.settings, "algorithm.period": each}) for each in periods]
+
+
+def _is_followed(candidate: Remedy, settings: Settings) -> bool:
+    """Tell whether the scenario already has the candidate's tick and period."""
+    is_same_tick = parse_duration(str(candidate.settings["tick"])) == parse_duration(settings.tick)
+    variants = with_longer_periods(candidate)
+    periods = [each.settings.get("algorithm.period", "none") for each in variants]
+    return is_same_tick and settings.algorithm.period in periods

@@ -50,7 +50,7 @@ def lighter_settings(settings: Settings, load: Load, profile: Profile) -> list[R
 
     longer = tick_for(settings.algorithm.ticks_between_repeats)
     ticks = _slower_ticks(settings, longer)
-    remedies = [Remedy(f"set {assignments(ticks)}", ticks)]
+    remedies = [remedy_of(ticks)]
     heartbeat = min(_HEARTBEATS, key=tick_for)
     if tick_for(heartbeat) < longer and not profile.addresses_messages:
         text = f'set algorithm.send = "on-change" and algorithm.heartbeat = {heartbeat}'
@@ -75,6 +75,10 @@ def _slower_ticks(settings: Settings, tick: int) -> dict[str, object]:
             own = parse_duration(clock.tick) * tick // parse_duration(settings.tick)
             ticks[f"clocks.agent.{at}.tick"] = own
     return {key: format_duration(time) for key, time in ticks.items()}
+
+
+def remedy_of(changes: Mapping[str, object]) -> Remedy:
+    return Remedy(f"set {assignments(changes)}", changes)
 
 
 def assignments(changes: Mapping[str, object]) -> str:

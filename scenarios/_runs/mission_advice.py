@@ -14,15 +14,17 @@ from allocsim.scenarios._planning import (
     FASTER_RADIO,
     AdvisedLoad,
     Plan,
-    assignments,
     make_plan,
     mission_of,
     overload_warning,
+    remedy_of,
+    with_longer_periods,
 )
 
 # Work is counted in steps. One is a robot's tick in a small team, which takes about 15 µs.
-_ALL_STEPS = 400_000  # for all trials together
-_MOST_STEPS = _ALL_STEPS // 2  # for one
+_ALL_STEPS = 300_000  # for all trials together
+_MOST_STEPS = 180_000  # for one
+_MOST_STEPS_IN_SILENCE = 100_000
 _ROBOTS_PER_STEP = 8  # whose messages add a step to a tick
 _STEPS_TO_PLAN, _STEPS_PER_TASK = 40, 1.5  # for a robot's new plan in each period
 _USUAL_LENGTH = 2  # of a run, in time scales
@@ -38,6 +40,7 @@ _CLEAR_GAIN = 1.1  # the factor by which advice must beat a longer tick that the
 class _Outcome(NamedTuple):
     value: float
     is_feasible: bool
+    end: int
 
 
 @dataclass
@@ -98,15 +101,16 @@ class _Trials:
             )
             return (), "" if is_slowed else enough
 
-        silent = self._value_in_silence()
+        silence = self._try_silence(as_it_is.end)
         tried = self._try_candidates(must_be_feasible=as_it_is.is_feasible)
-        if silent is None or not tried:
+        if silence is None or not tried:
             return None
+        silent, where = silence
         is_worse_than_silence = as_it_is.value < silent
         best = self._best(tried, silent if is_worse_than_silence else to_beat)
         baselines = (
             f"In trials, the mission earned {as_it_is.value:.6g} as it is, "
-            f"and {silent:.6g} with every message lost."
+            f"and {silent:.6g} with every message lost{where}."
         )
         if best:
             ways = (f"{each.remedy.text}, which earned {each.values[0]:.6g}" for each in best)
@@ -117,25 +121,31 @@ class _Trials:
         failure = f"No lighter setting helped beyond that, of {len(tried)} tried"
         return (), f"{baselines} {failure}; {FASTER_RADIO}."
 
-    def _value_in_silence(self) -> float | None:
-        """Return what the mission earns if no message arrives: at a longer tick, if need be."""
-        for changes in ({}, self._load.candidates[0].settings):
-            outcome = self._run(self._variant({**changes, **_SILENCE}))
+    def _try_silence(self, usual_end: int) -> tuple[float, str] | None:
+        """Return what the mission earns if no message arrives, and words for any other change.
+
+        The tick matters little then, so a longer one stands in where that saves much work.
+        """
+        plan = self._variant(_SILENCE)
+        if plan is not None and _steps_per_microsecond(plan) * usual_end <= _MOST_STEPS_IN_SILENCE:
+            outcome = self._run(plan)
             if outcome is not None:
-                return outcome.value
-        return None
+                return outcome.value, ""
+        lighter = self._lasting_as_long(self._load.candidates[0])
+        outcome = self._run(self._variant({**lighter.settings, **_SILENCE}))
+        return None if outcome is None else (outcome.value, " at a longer tick")
 
     def _try_candidates(self, *, must_be_feasible: bool) -> list[_Tried]:
         """Run each candidate once. One that makes a robot break a rule counts as worthless."""
         tried = []
         for candidate in self._load.candidates:
-            remedy = self._lasting_as_long(candidate)
+            remedy = self._lasting_as_long(self._without_new_warnings(candidate))
             plan = self._variant(remedy.settings)
             outcome = self._run(plan)
             if plan is not None and outcome is not None:
                 is_worthless = must_be_feasible and not outcome.is_feasible
                 tried.append(_Tried(remedy, plan, [0.0 if is_worthless else outcome.value]))
-            if sum(each.mean >= self._bound for each in tried) == _FINALISTS:
+            if sum(each.mean >= self._bound for each in tried) == _MOST_ADVISED:
                 break
         return tried
 
@@ -153,6 +163,14 @@ class _Trials:
         ranked = sorted((f for f in finalists if f.mean > to_beat), key=lambda each: -each.mean)
         return [each for each in ranked[:_MOST_ADVISED] if each.mean >= _NEARLY * ranked[0].mean]
 
+    def _without_new_warnings(self, candidate: Remedy) -> Remedy:
+        """Lengthen the period a little, if following the advice would otherwise bring a warning."""
+        for remedy in with_longer_periods(candidate):
+            plan = self._variant(remedy.settings)
+            if plan is not None and set(plan.notes) <= set(self._plan.notes):
+                return remedy
+        return candidate
+
     def _lasting_as_long(self, remedy: Remedy) -> Remedy:
         """Return the remedy with as many periods as keep the run's length, if the user set it."""
         if "periods" not in self._plan.scenario.raw:
@@ -161,8 +179,7 @@ class _Trials:
         if changed is None:
             return remedy
         periods = ceil_div(timing.periods * timing.period_time, changed.timing.period_time)
-        changes = {**remedy.settings, "periods": periods}
-        return Remedy(f"set {assignments(changes)}", changes)
+        return remedy_of({**remedy.settings, "periods": periods})
 
     def _variant(self, changes: Mapping[str, object]) -> Plan | None:
         """Plan the scenario with these changes, or return None if it cannot take them."""
@@ -190,7 +207,7 @@ class _Trials:
         self._steps_left -= rate * min(time_allowed, referee.plan.timing.end)
         if not referee.is_over:
             return None
-        return _Outcome(referee.judgement.value, referee.judgement.is_good)
+        return _Outcome(referee.judgement.value, referee.judgement.is_good, referee.plan.timing.end)
 
 
 def _steps_per_microsecond(plan: Plan) -> float:
