@@ -20,7 +20,6 @@ _LEAST_DELAY = 1e-9  # seconds, so that a task on the way has a finite rate
 _SPARE_PATHS = 64  # whose candidates are remembered, beside two for each task of the present path
 _PICKS_UNDER_WAY = 8  # the size of a bundle on an executed mission that has no capacity
 _CROSSINGS_PER_PICK = 2  # a bid goes out, and its withdrawal may follow
-_CROSSINGS_PER_PICK_UNDER_WAY = 3  # a robot bids on while it drives
 
 
 def rule(
@@ -84,7 +83,7 @@ class RouteBidder:
         # A robot sets out for a task only once a higher bid would have come back.
         self._patience = 0
         if me.options["executes"]:
-            self._patience = min(me.window, _LONGEST_WAIT)
+            self._patience = min(2 * me.crossing, me.window, _LONGEST_WAIT)
         self._follow_until = self._patience  # the tick by which every task won is held long enough
 
     def step(self, agent: Briefing, news: Sequence[tuple[int, bytes, bytes]]) -> object:
@@ -101,8 +100,9 @@ class RouteBidder:
             self._built_for = self._table.tobytes()
             self._follow_until = self._t + self._patience
         if self._patience <= self._t <= self._follow_until:
-            ripe = [task for task in self._path if self._t - self._won_at[task] >= self._patience]
-            if ripe != self._robot.route:
+            route, won_by = self._robot.route, self._t - self._patience
+            ripe = [task for task in self._path if self._won_at[task] <= won_by or task in route]
+            if ripe != route:
                 self._robot.follow(ripe)
         self._t += 1
         if is_disputed or news:
@@ -167,7 +167,7 @@ class RouteBidder:
             best = winning[0]
             task, last_bid = int(tasks[best]), offered[best]
             bids[task], winners[task] = last_bid, me
-            won_at[task] = self._won_at.get(task, self._t)
+            won_at[task] = self._won_at.get(task, self._t) if is_mine[task] else self._t
             path.insert(positions[best], task)
         self._path, self._won_at = path, won_at
 
@@ -228,18 +228,19 @@ class RouteProfile(Profile):
         self._options = [shared | {"bundle": limit} for limit in limits]
 
     def window_on_mission(self, crossing: int) -> int:
-        """Return the ticks for some crossings for each task picked, or for one under way."""
-        if self._executes:
-            return crossing
-        return _CROSSINGS_PER_PICK * crossing * min(self.tasks, self.slots)
-
-    def mission_corrections(self) -> list[str]:
-        return ["cbba sets out after one exchange of bids"] if self._executes else []
+        """Return the ticks for each task to be picked, or under way only for the first."""
+        picks = 1 if self._executes else min(self.tasks, self.slots)
+        return _CROSSINGS_PER_PICK * crossing * picks
 
     def ticks_after_window(self, crossing: int) -> int:
-        """Leave time for whole bundles where robots have set out after the first bids."""
+        """Leave time for whole bundles where robots have set out after the first pick."""
         least = super().ticks_after_window(crossing)
         if not self._executes:
             return least
         picks = min(self.tasks, self.slots, _PICKS_UNDER_WAY)
-        return max(least, (_CROSSINGS_PER_PICK_UNDER_WAY * picks - 1) * crossing)
+        return max(least, _CROSSINGS_PER_PICK * crossing * picks)
+
+    def mission_corrections(self) -> list[str]:
+        if not self._executes:
+            return []
+        return ["cbba keeps a task that it wins again, and waits anew for one that it had lost"]
