@@ -19,6 +19,7 @@ _LONGEST_WAIT = 10  # ticks; on poor links, waiting to be sure costs more than a
 _LEAST_DELAY = 1e-9  # seconds, so that a task on the way has a finite rate
 _SPARE_PATHS = 64  # whose candidates are remembered, beside two for each task of the present path
 _PICKS_UNDER_WAY = 8  # the size of a bundle on an executed mission that has no capacity
+_HASTE_UNDER_WAY = 3  # greedy picks go better if near tasks come first
 _CROSSINGS_PER_PICK = 2  # a bid goes out, and its withdrawal may follow
 
 
@@ -218,7 +219,8 @@ class RouteProfile(Profile):
             raise OptionError("discount", 'the score "value" has none; remove it')
         self._executes = mission.executes
         score = options.score or "discounted"
-        discount_rate = 1 / mission.time_scale if score == "discounted" else 0.0
+        haste = _HASTE_UNDER_WAY if mission.executes else 1
+        discount_rate = haste / mission.time_scale if score == "discounted" else 0.0
         if options.discount:
             discount_rate = -math.log(options.discount)
         limits = setup.capacities.tolist()

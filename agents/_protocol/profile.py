@@ -103,7 +103,7 @@ class Profile:
     # It is shorter if the mission's horizon would not hold the usual number of periods, and it
     # grows under loss until the horizon holds the fewest.
     usual_periods: ClassVar[int] = 25
-    fewest_periods: ClassVar[int] = 6
+    fewest_periods: ClassVar[int] = 5
     plans_between_resets: ClassVar[bool] = False  # so that a long period keeps no robot waiting
     needs_distinct_rewards: ClassVar[bool] = False  # so robots break ties for it
     sends_to_one: ClassVar[bool] = False  # a random listener at each tick

@@ -8,11 +8,12 @@ from functools import partial
 import numpy as np
 
 from allocsim.agents._protocol import SAME, Algorithm, Briefing, Inbox, Row
-from allocsim.agents._routes import Body, Knowledge, Mask, Navigator, Robot, Router
+from allocsim.agents._routes import Body, Indices, Knowledge, Mask, Navigator, Robot, Router
 from allocsim.agents._task.streams import RewardStream
 from allocsim.agents._task.wrapping import Wrapper, check_weights
 
 _TICKS_TO_CLAIM = 2  # by which the shortest period outlasts its window
+_IF_NO_ROOM = 0.5  # what is left of a reward, so that a robot that has room wins the task
 _TIE_BREAK = 1e-9  # the share of a reward that sets one robot apart from the next
 
 
@@ -34,6 +35,13 @@ def _extended(router: Router, route: list[int], is_wanted: Mask, capacity: int) 
         route.insert(position, int(tasks[column]))
         is_wanted[tasks[column]] = False
     return route
+
+
+def _without_room(router: Router, route: list[int]) -> Indices:
+    """Return the tasks that the robot could do, but not as well as those of its route."""
+    route = router.feasible_part(route)
+    tasks = np.setdiff1d(np.flatnonzero(router.can_do), route)
+    return np.asarray(tasks[router.insertions(route, tasks).gains.max(axis=0) == -np.inf])
 
 
 def _send_without_news(me: Briefing, to: str, message: object) -> None:
@@ -135,7 +143,10 @@ class Pilot(Wrapper):
 
     def _estimate(self) -> None:
         """Work out the rewards that the algorithm sees, from where the robot is now."""
-        rewards = place_rewards(self._navigator.router(), self.body.time, self.time_scale)
+        router = self._navigator.router()
+        rewards = place_rewards(router, self.body.time, self.time_scale)
+        if self.body.time:  # else it only plans, or has yet to set out
+            rewards[_without_room(router, self.body.route)] *= _IF_NO_ROOM
         if self.breaks_ties:  # the robots take turns, task by task, to come first
             ranks = (self.me.index - np.arange(self.me.tasks)) % self.me.agents
             rewards *= 1 - _TIE_BREAK * ranks
