@@ -16,8 +16,6 @@ LEVEL_PRIZE, MOST_PRIZE = 10**5, 10**9
 _TIME_UNITS, MOST_PENALTY = 10**12, 1000.0
 _NO_DEADLINE = 2**62
 _FORBIDDEN = 10 * MOST_PRIZE  # the toll on the way to a task for which a robot lacks the skill
-_SETTLED = 1000  # a missed task that is this many times dearer than the level stays missed
-_NEIGHBOURS = 25
 _WAIT_WEIGHT = 0.2  # a wait between two tasks sets them less far apart than a drive does
 
 
@@ -31,8 +29,11 @@ class Model:
 
     def __init__(self, planner: CentralPlanner, routes: Routes, level: float, toll: float) -> None:
         self._planner, self._mission = planner, planner.mission
-        missed = planner.left_out(routes)
-        self._tasks = np.setdiff1d(planner.tasks, missed[planner.values[missed] > _SETTLED * level])
+        self._dearest = level * MOST_PRIZE / LEVEL_PRIZE  # all dearer tasks get the same prize
+        # So a dearer one that is missed must stay out, unless it could stand in for its equal.
+        values = planner.values[planner.tasks]
+        earned = planner.values[[task for route in routes for task in route]]
+        self._tasks = planner.tasks[(values <= self._dearest) | np.isin(values, earned)]
         self._table = self._mission.table[:, self._tasks]
         self._openings = np.maximum(self._table[EARLIEST], self._mission.appears[self._tasks])
         self._depots = 2 * len(routes)
@@ -42,7 +43,6 @@ class Model:
         self.typical_leg = max(float(self._units(planner.typical_leg(routes))), 1.0)
         self._toll = toll * LEVEL_PRIZE / self.typical_leg  # for a unit of time
         self.data = self._problem(level)
-        self.neighbours = self._find_neighbours()
 
     def solution_of(self, routes: Routes) -> pyvrp.Solution:
         clients = [np.searchsorted(self._tasks, route).tolist() for route in routes]
@@ -55,6 +55,25 @@ class Model:
             clients = [activity.idx for activity in route if activity.is_client()]
             routes[route.vehicle_type()] = self._tasks[clients].tolist()
         return routes
+
+    def neighbours(self, count: int) -> dict[pyvrp.Activity, list[pyvrp.Activity]]:
+        """Return for each task the nearest ones in place and time that could share its route."""
+        speed = np.mean([vehicle.speed for vehicle in self._mission.vehicles])
+        drives = self._lengths[self._depots :, self._depots :] / speed
+        steps = self._table[SERVICE, :, None] + drives
+        waits = self._openings - (self._table[LATEST, :, None] + steps)
+        lateness = self._openings[:, None] + steps - self._table[LATEST]
+        gaps = drives + _WAIT_WEIGHT * np.maximum(waits, 0.0) + np.maximum(lateness, 0.0)
+        gaps = np.minimum(gaps, gaps.T)  # either may come first
+        can_do = self._planner.can_do[:, self._tasks].astype(float)
+        gaps[can_do.T @ can_do == 0] = np.inf
+        np.fill_diagonal(gaps, np.inf)
+        clients = [pyvrp.Activity(pyvrp.ActivityType.CLIENT, at) for at in range(len(gaps))]
+        nearest = np.argsort(gaps, kind="stable")[:, :count]
+        return {
+            client: [clients[other] for other in nearest[at] if np.isfinite(gaps[at, other])]
+            for at, client in enumerate(clients)
+        }
 
     def _units(self, seconds: Floats | float) -> Any:
         """Round down to time units. All that is well past the horizon is equally late."""
@@ -88,7 +107,7 @@ class Model:
         durations = [self._units(self._lengths / vehicle.speed) for vehicle in profiles.values()]
         tolls = [self._tolls(*pair) for pair in zip(profiles.values(), durations, strict=True)]
         has_loads = min(capacities) < len(self._tasks)
-        prizes = np.minimum(self._planner.values[self._tasks], level * MOST_PRIZE / LEVEL_PRIZE)
+        prizes = np.minimum(self._planner.values[self._tasks], self._dearest)
         clients = [
             pyvrp.Client(
                 self._depots + at,
@@ -121,22 +140,3 @@ class Model:
         tolls[:, self._depots + lacks_skill] = _FORBIDDEN
         np.fill_diagonal(tolls, 0)
         return tolls
-
-    def _find_neighbours(self) -> dict[pyvrp.Activity, list[pyvrp.Activity]]:
-        """Return for each task the nearest ones in place and time that could share its route."""
-        speed = np.mean([vehicle.speed for vehicle in self._mission.vehicles])
-        drives = self._lengths[self._depots :, self._depots :] / speed
-        steps = self._table[SERVICE, :, None] + drives
-        waits = self._openings - (self._table[LATEST, :, None] + steps)
-        lateness = self._openings[:, None] + steps - self._table[LATEST]
-        gaps = drives + _WAIT_WEIGHT * np.maximum(waits, 0.0) + np.maximum(lateness, 0.0)
-        gaps = np.minimum(gaps, gaps.T)  # either may come first
-        can_do = self._planner.can_do[:, self._tasks].astype(float)
-        gaps[can_do.T @ can_do == 0] = np.inf
-        np.fill_diagonal(gaps, np.inf)
-        clients = [pyvrp.Activity(pyvrp.ActivityType.CLIENT, at) for at in range(len(gaps))]
-        nearest = np.argsort(gaps, kind="stable")[:, :_NEIGHBOURS]
-        return {
-            client: [clients[other] for other in nearest[at] if np.isfinite(gaps[at, other])]
-            for at, client in enumerate(clients)
-        }

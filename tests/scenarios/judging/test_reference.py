@@ -162,6 +162,21 @@ def test_pyvrp_keeps_a_budget_that_is_met_exactly():
     assert reference({"mission": {"agents": [robot], "tasks": tasks}})["value"] == 3
 
 
+def test_the_toll_on_travel_hides_no_far_group_of_tasks():
+    near = [row(f"n{at}", -0.01 * at, service=1, latest=15) for at in range(12)]
+    far = [row(f"f{at}", 80, 0.01 * at, value=20) for at in range(12)]
+    keys = {"agents": [row("a", 0, budget=81)], "tasks": near + far, "reference_iterations": 100}
+    assert reference({"mission": keys})["value"] == 12 * 20
+
+
+def test_cheap_tasks_count_beside_far_dearer_ones():
+    """Only one dear task fits, and the cheap ones on the way to the left pay more."""
+    dear = [row("left", -8.5, value=1e12), row("right", 8.4, value=1e12)]
+    cheap = [row(f"t{x}", x, value=1 if x > 0 else 2) for x in range(-8, 9) if x]
+    keys = {"agents": [row("a", 0, budget=9)], "tasks": dear + cheap, "reference_iterations": 500}
+    assert reference({"mission": keys})["value"] == 1e12 + 16
+
+
 def test_with_only_capacities_the_dearest_tasks_that_skills_allow_count():
     """The robot with both skills must leave the digging, though dearer, to the other."""
     tasks = [row(f"d{at}", at, value=100 + at, needs="dig") for at in range(5)]
