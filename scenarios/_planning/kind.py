@@ -35,6 +35,8 @@ class Kind(ABC):
 
     is_executed = False  # the agents also do the work, and the run ends when that is done
     work_seconds = 0.0  # about how long that takes
+    horizon = 0.0  # the seconds of work against which a wait is measured
+    default_tick = 0  # that suits the work
     news_size = 0  # the bytes that each message carries beside the algorithm's own
     mission_setup: MissionSetup | None = None  # what the algorithms' profiles are told
 

@@ -11,7 +11,6 @@ from dataclasses import asdict, replace
 from allocsim.agents._protocol import Remedy
 from allocsim.network._base import SECOND, format_duration, parse_duration
 from allocsim.network._radio import MOST_LOAD, Load
-from allocsim.scenarios._loading import Scenario
 from allocsim.scenarios._planning.draft import Draft
 from allocsim.scenarios._planning.radio_advice import (
     FASTER_RADIO,
@@ -34,16 +33,12 @@ _BEARABLE_LOAD = 2.0  # missions often do best with a load up to this
 
 def with_untried_advice(draft: Draft, roster: Roster, load: Load) -> AdvisedLoad:
     """Return the load with the settings that are worth a trial, and advise the likeliest."""
-    # The missions' timing builds on the forecast of traffic, which imports this module.
-    from allocsim.scenarios._planning.missions import MissionKind, horizon_of
-
     settings, kind = draft.settings, roster.kind
-    assert isinstance(kind, MissionKind)
-    longest_period = _LONGEST_PERIOD * horizon_of(kind.mission) * SECOND
+    longest_period = _LONGEST_PERIOD * kind.horizon * SECOND
     ticks = _ticks_to_try(load, longest_period)
     candidates = tuple(_candidates(settings, roster, ticks, longest_period))
     tick = parse_duration(settings.tick)
-    is_slowed = tick > parse_duration(kind.with_defaults(Scenario("defaults")).raw["tick"])
+    is_slowed = tick > kind.default_tick
     advised = AdvisedLoad(**asdict(load), candidates=candidates, is_slowed=is_slowed)
     if any(_is_followed(each, settings) for each in candidates):
         return replace(advised, candidates=())

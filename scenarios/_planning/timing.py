@@ -134,13 +134,14 @@ class PeriodSearch:
     def doubts(self, timing: Timing) -> list[str]:
         """Warn of a period or a window that the scenario sets too short."""
         if "period" not in timing.automatic and timing.period < timing.needed_period:
-            return [self._too_short(timing.period, timing.needed_period)]
+            return [self._describe_short(timing)]
         if timing.window < timing.needed_window:
             needs = f"too short for this network, which needs {timing.needed_window}"
             return [f"A window of {timing.window} ticks is {needs}. It is run as given."]
         return []
 
-    def _too_short(self, period: int, needed: int) -> str:
+    def _describe_short(self, timing: Timing) -> str:
+        period, needed = timing.period, timing.needed_period
         problem = f"A period of {period} ticks is too short for this network, which needs {needed}."
         return f'{problem} It is run as given; algorithm.period = "auto" chooses a safe one.'
 

@@ -1,5 +1,6 @@
 """Foresees the agents' traffic: how long news takes to cross, and whether a radio can carry it."""
 
+import copy
 import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -54,6 +55,12 @@ class Forecast:
             draft.note(f"The automatic period does not wait for {named('link', hopeless)}: {why}.")
         self.settings, self.links, self.sending = draft.settings, links, sending
         self.drift = max(abs(clock.drift) for clock in clocks)
+
+    def without_loss(self) -> "Forecast":
+        """Return the forecast for the same links if they lost nothing, apart from dead ones."""
+        twin = copy.copy(self)
+        twin.sending = replace(self.sending, ignores_loss=True)
+        return twin
 
     def latency(self, faults: Sequence[Fault]) -> Latency:
         """Return the latency at the worst moment of a run that has these faults."""

@@ -55,6 +55,8 @@ class MissionKind(Kind):
         if mission.executes:
             self.is_executed = True
             self.work_seconds = mission.time_scale
+            self.horizon = horizon_of(mission)
+            self.default_tick = _round_tick(mission.time_scale * SECOND)
             self.news_size = _news_size(mission)
 
     def with_defaults(self, scenario: Scenario) -> Scenario:
@@ -62,7 +64,7 @@ class MissionKind(Kind):
         raw = dict(scenario.raw)
         raw["algorithm"] = {"name": _DEFAULT_ALGORITHM} | raw.get("algorithm", {})
         if self.is_executed:
-            raw.setdefault("tick", format_duration(_round_tick(self.work_seconds * SECOND)))
+            raw.setdefault("tick", format_duration(self.default_tick))
         if not self._has_length:
             raw["periods"] = limits.TICKS  # as long as can be, until the period is known
         return replace(scenario, raw=raw)
@@ -93,9 +95,7 @@ class MissionKind(Kind):
     def own_period_search(
         self, roster: Roster, forecast: Forecast, faults: Sequence[Fault]
     ) -> SearchUnderWay | None:
-        if not self.is_executed:
-            return None
-        return SearchUnderWay(roster, forecast, faults, horizon_of(self.mission))
+        return SearchUnderWay(roster, forecast, faults) if self.is_executed else None
 
     def with_length(
         self, draft: Draft, timing: Timing, faults: Sequence[Fault], profile: Profile

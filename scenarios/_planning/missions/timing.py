@@ -1,15 +1,11 @@
 """The window and the period of an executed mission, on which waiting costs more than discord."""
 
-import copy
-import math
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
 from allocsim.agents._routes import DECAY, LATEST
 from allocsim.network._base import SECOND
-from allocsim.network._links import crossing
 from allocsim.scenarios._common import Mission
 from allocsim.scenarios._planning.faults import Fault
 from allocsim.scenarios._planning.roles import Roster
@@ -47,27 +43,22 @@ def horizon_of(mission: Mission) -> float:
 class SearchUnderWay(PeriodSearch):
     """Waits for agreement only as long as the horizon allows, and plans again often enough."""
 
-    def __init__(
-        self, roster: Roster, forecast: Forecast, faults: Sequence[Fault], horizon: float
-    ) -> None:
+    def __init__(self, roster: Roster, forecast: Forecast, faults: Sequence[Fault]) -> None:
         super().__init__(roster, forecast, faults)
-        self._seconds = horizon
-        self._horizon = horizon * SECOND / self._tick  # in ticks
-        self._lossless = copy.copy(forecast)
-        self._lossless.sending = replace(forecast.sending, ignores_loss=True)
-        self._usual = self._lossless.latency(faults)
+        self._horizon = roster.kind.horizon * SECOND / self._tick  # in ticks
+        self._lossless = forecast.without_loss().latency(faults)
 
     def _awaited(self, latency: Latency) -> int:
-        if_slow = min(super()._awaited(self._usual), _WAIT_FOR_SLOW * self._horizon)
+        if_slow = min(super()._awaited(self._lossless), _WAIT_FOR_SLOW * self._horizon)
         bearable = max(1, int(if_slow), int(_WAIT_FOR_LOST * self._horizon))
         return min(super()._awaited(latency), bearable)
 
     def _needs(self, latency: Latency) -> tuple[int, int]:
         """Return a short window, and a period in which news crosses at least if none is lost."""
         profile = self._roster.main_profile
-        awaited, if_lossless = self._awaited(latency), super()._awaited(self._usual)
+        awaited, if_lossless = self._awaited(latency), super()._awaited(self._lossless)
         window, _ = self._ticks_to_agree(awaited, latency)
-        lossless_window, lossless = self._ticks_to_agree(if_lossless, self._usual)
+        lossless_window, lossless = self._ticks_to_agree(if_lossless, self._lossless)
         if profile.plans_between_resets:  # it loses little by a reset that comes too soon
             lossless = lossless_window + TICKS_TO_CLAIM
         least = self._period_around(window, TICKS_TO_CLAIM, latency) + latency.lateness
@@ -78,12 +69,12 @@ class SearchUnderWay(PeriodSearch):
 
     def doubts(self, timing: Timing) -> list[str]:
         """Warn of a period that keeps robots waiting, or in which they cannot be heard."""
-        is_given = "period" not in timing.automatic
         if self._is_long(timing.period) or self._is_long(timing.window, is_wait=True):
             return [self._describe_long(timing)]
-        least = self._least_period()
-        if is_given and timing.period < least and not self._is_long(least):
-            return [self._too_short(timing.period, least)]
+        automatic = timing.needed_period
+        is_shorter = "period" not in timing.automatic and timing.period < automatic
+        if is_shorter and self._is_too_short(timing.period) and not self._is_long(automatic):
+            return [self._describe_short(timing)]
         return []
 
     def _is_long(self, ticks: int, *, is_wait: bool = False) -> bool:
@@ -91,12 +82,13 @@ class SearchUnderWay(PeriodSearch):
         longest = _LONG_PERIOD * self._horizon if keeps_waiting else self._horizon
         return ticks > longest and ticks * self._tick > _NEGLIGIBLE_PERIOD
 
-    def _least_period(self) -> int:
-        """Return the ticks in which a message crosses one link, or a user's algorithm agrees."""
-        hop = crossing.longest_hop(self._lossless.links, self._lossless.sending)
-        hop = math.ceil(hop * self._usual.slowest_tick)
-        own = [self._window_of(role, hop) for role in self._roster.roles if not role.is_built_in]
-        return max([hop, *own]) + 1
+    def _is_too_short(self, period: int) -> bool:
+        """Tell whether most messages would come too late, or a user's algorithm cannot finish."""
+        links, roles = self._roster.topology, self._roster.roles
+        delays = (model.delay for model in {links.model, *links.exceptions.values()})
+        in_time = max(delay.chance_within((period - 1) * self._tick) for delay in delays)
+        own = [self._window_of(role, crossing=1) for role in roles if not role.is_built_in]
+        return len(self._roster.of_agents) > 1 and (in_time < 0.5 or period <= max(own, default=0))
 
     def _describe_long(self, timing: Timing) -> str:
         if "window" not in timing.automatic and self._is_long(timing.window, is_wait=True):
@@ -106,5 +98,5 @@ class SearchUnderWay(PeriodSearch):
         else:
             remedy = "A shorter one takes a shorter tick, or faster links."
         period = f"A period of {timing.period:,} ticks, or {timing.period_time / SECOND:,.4g} s,"
-        horizon = f"whose work, budgets and windows leave about {self._seconds:,.3g} s"
+        horizon = f"whose work, budgets and windows leave about {self._roster.kind.horizon:,.3g} s"
         return f"{period} is long beside this mission, {horizon}, so robots may wait. {remedy}"
