@@ -33,7 +33,8 @@ class CBBA(Algorithm):
     def reset(self, epoch: int, z: Row) -> None:
         """Forget all bids. On a table, the agent bids its estimates `z` in this period."""
         me = self.me
-        self._bidder = _TableBidder(z) if me.robot is None else RouteBidder(me, me.robot)
+        last = getattr(self, "_bidder", None)
+        self._bidder = _TableBidder(z) if me.robot is None else RouteBidder(me, me.robot, last)
         self._news = News()
 
     def step(self, z: Row, inbox: Inbox) -> object:

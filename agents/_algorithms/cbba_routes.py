@@ -16,6 +16,7 @@ Action = Literal["take", "clear", "leave"]
 Stamps = list[int]  # for each robot; the higher, the later the news of it
 _Candidates = tuple[NDArray[np.intp], Row, NDArray[np.intp]]  # tasks, gains and positions
 _LONGEST_WAIT = 10  # ticks; on poor links, waiting to be sure costs more than a false start
+_WAITS_TO_TAKE_OVER = 3
 _LEAST_DELAY = 1e-9  # seconds, so that a task on the way has a finite rate
 _SPARE_PATHS = 64  # whose candidates are remembered, beside two for each task of the present path
 _PICKS_UNDER_WAY = 8  # the size of a bundle on an executed mission that has no capacity
@@ -68,7 +69,8 @@ class RouteBidder:
     w = None  # it claims by following a route
     is_idle = False  # even without news, tasks open and close, and claims ripen
 
-    def __init__(self, me: Briefing, robot: Robot) -> None:
+    def __init__(self, me: Briefing, robot: Robot, last: "RouteBidder | None") -> None:
+        """`last` is the bidder of the period before, if there was one."""
         self._me = me
         self._robot = robot
         robot.follow(robot.route)
@@ -85,10 +87,14 @@ class RouteBidder:
         self._patience = 0
         if me.options["executes"]:
             self._patience = min(2 * me.crossing, me.window, _LONGEST_WAIT)
+        # It waits longer for a task that was another's in the last period, and may well be again.
+        self._waits = np.full(me.tasks, self._patience)
+        if last is not None:
+            self._waits[~np.isin(last._winners, [me.index, NOBODY])] *= _WAITS_TO_TAKE_OVER
         self._follow_until = self._patience  # the tick by which every task won is held long enough
 
     def step(self, agent: Briefing, news: Sequence[tuple[int, bytes, bytes]]) -> object:
-        """Merge the news, rebid if need be, and follow the tasks held for `_patience` ticks."""
+        """Merge the news, rebid if need be, and follow the tasks that it has held long enough."""
         me = agent.index
         old_stamps = self._stamps.tobytes()
         is_disputed = tasks_changed = self._robot.is_open is not self._is_open  # new at a change
@@ -99,10 +105,10 @@ class RouteBidder:
         if tasks_changed or (is_disputed and self._table.tobytes() != self._built_for):
             self._rebuild()
             self._built_for = self._table.tobytes()
-            self._follow_until = self._t + self._patience
+            self._follow_until = self._t + self._patience * _WAITS_TO_TAKE_OVER
         if self._patience <= self._t <= self._follow_until:
-            route, won_by = self._robot.route, self._t - self._patience
-            ripe = [task for task in self._path if self._won_at[task] <= won_by or task in route]
+            route = self._robot.route
+            ripe = [task for task in self._path if task in route or self._has_waited_for(task)]
             if ripe != route:
                 self._robot.follow(ripe)
         self._t += 1
@@ -110,6 +116,9 @@ class RouteBidder:
             self._stamps[me] = self._stamps.max() + int(is_disputed)
         stamps = self._stamps.tobytes()
         return SAME if stamps == old_stamps else (me, self._table.tobytes(), stamps)
+
+    def _has_waited_for(self, task: int) -> bool:
+        return bool(self._t - self._won_at[task] >= self._waits[task])
 
     def _review_tasks(self) -> None:
         """Drop the bids on closed tasks. Plan afresh, unless only others' tasks have closed."""
@@ -245,4 +254,6 @@ class RouteProfile(Profile):
     def mission_corrections(self) -> list[str]:
         if not self._executes:
             return []
-        return ["cbba keeps a task that it wins again, and waits anew for one that it had lost"]
+        return [
+            "cbba picks near tasks first, and no longer claims in each period what it then loses"
+        ]

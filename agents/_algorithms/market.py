@@ -26,13 +26,14 @@ _SPACING_FACTOR = 3  # about right for tasks that are spread evenly over a squar
 
 # While the mission is under way, it only improves.
 _STEPS_UNDER_WAY = 6  # of a robot in a period
+_STEPS_FOR_PAY = 2  # after so many of them comes one that looks at the pay alone
 _EAGER_PERIODS = 3  # of search after a change
 _MEMORY = 8  # periods for which an absent robot keeps its tasks, once it is overdue
-_FADING = 0.85  # what each of them leaves of its prices
-# Value comes first, so time costs little. These two are what a time scale costs.
-_DISCOUNT = 0.05  # as a share of a task's pay, if its start is put off for so long
-_TOLL_UNDER_WAY = 0.5  # as a share of the least value, if the robot drives for so long
-_MARKUP = 5e-5  # of a task's pay; a buyer must gain more, so that rounding sells nothing
+_FADING = 0.7  # what each of them leaves of its prices
+# Among routes that pay the same, the quicker wins. These two are what a time scale costs.
+_DISCOUNT = 0.5  # as a share of a task's pay, if its start is put off for so long
+_TOLL_UNDER_WAY = 0.1  # as a share of the least value, if the robot drives for so long
+_MARKUP = 5e-4  # of a task's pay; a buyer must gain more, so that rounding sells nothing
 _LARGEST_EXPONENT = 10  # of the discount, which then starts anew so that no price underflows
 
 
@@ -68,14 +69,8 @@ class Market(Algorithm):
         prices = np.where(self._market.owners == me.index, 0.0, self._market.prices)
         prices[self._held] = 0.0
         search = RouteSearch(planner, prices, me.capacity, me.random)
-        found = self._improve(search) if self._executes else self._anneal(search, epoch)
-        self._proposed = search.filled(found)
-        markup = 0.0
-        if self._executes:
-            markup = _MARKUP
-            # A free task that fits is worth doing, however much it delays the others.
-            undiscounted = RouteSearch(robot.planner(), prices, me.capacity, me.random)
-            self._proposed = undiscounted.filled(self._proposed)
+        self._proposed = self._improve(search) if self._executes else self._anneal(search, epoch)
+        markup = _MARKUP if self._executes else 0.0
         is_content = self._proposed == self._held
         own_offer = Offer(
             robot=me.index,
@@ -94,7 +89,7 @@ class Market(Algorithm):
         return now - now % (_LARGEST_EXPONENT / rate) if rate else now
 
     def _improve(self, search: RouteSearch) -> list[int]:
-        """Search for a better route under way, but only soon after a task opened or was sold."""
+        """Search for a better route under way, but only soon after the tasks or prices changed."""
         self._watch_tasks()
         if (self._market.owners != self._owners_searched_with).any():
             self._owners_searched_with = self._market.owners
@@ -103,7 +98,22 @@ class Market(Algorithm):
         steps = self.me.options["steps"] if self._eager_periods > 0 else 0
         self._eager_periods -= 1
         best, _ = search.anneal(self._held, steps, temperature=0.0)
-        return best
+        return self._with_most_pay(search.filled(best), search.prices, steps // _STEPS_FOR_PAY)
+
+    def _with_most_pay(self, route: list[int], prices: Row, steps: int) -> list[int]:
+        """Return a route with the free tasks that pay most, however much time they take.
+
+        It never pays less than the route that the robot holds.
+        """
+        if len(route) == self.me.capacity:  # the other tasks are not lost, but come later
+            return route
+        only_free = np.where(prices > 0, np.inf, 0.0)
+        only_free[route] = 0.0
+        search = RouteSearch(self._robot.planner(), only_free, self.me.capacity, self.me.random)
+        route = search.filled(route)
+        if np.count_nonzero(search.planner.can_do & (only_free == 0)) > len(route):
+            route, _ = search.anneal(route, steps, temperature=0.0)
+        return self._held if search.pay(route) < search.pay(self._held) else route
 
     def _watch_tasks(self) -> None:
         """Become eager to search if a task has opened since the last look."""
@@ -128,7 +138,7 @@ class Market(Algorithm):
         start = [] if epoch % _CYCLE == 0 else self._held
         best, last = search.anneal(start, self.me.options["steps"], temperature)
         found_no_better = best is start
-        return last if found_no_better and phase < _WANDERING else best
+        return search.filled(last if found_no_better and phase < _WANDERING else best)
 
     def step(self, z: Row, inbox: Inbox) -> object:
         """Flood the offers, and settle the trades once all are in or the window is over."""
@@ -180,6 +190,8 @@ class Market(Algorithm):
         absence = self._absences[before.owners[tasks]]
         overdue = absence - self._usual_absence
         stays = (absence > 0) & (overdue <= _MEMORY)
+        if (overdue[stays] == 1).any():  # its prices begin to fall
+            self._eager_periods = _EAGER_PERIODS
         fading = np.where(overdue[stays] > 0, _FADING, 1.0)
         self._market.owners[tasks[stays]] = before.owners[tasks[stays]]
         self._market.prices[tasks[stays]] = before.prices[tasks[stays]] * fading

@@ -44,6 +44,9 @@ class RouteSearch:
         price = float(self.prices.take(route).sum())
         return sum(schedule.pays) - self.toll * schedule.travel_time - price
 
+    def pay(self, route: list[int]) -> float:
+        return math.fsum(self.planner.schedule(route).pays)
+
     def anneal(
         self, route: list[int], steps: int, temperature: float
     ) -> tuple[list[int], list[int]]:

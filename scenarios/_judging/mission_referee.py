@@ -178,8 +178,8 @@ class MissionReferee(Referee):
         robots = [mission.robots[robot] for robot in np.flatnonzero(chances.any(axis=1))]
         task = quote(mission.tasks[int(chances.sum(axis=0).argmax())])
         return [
-            f"{named('Robot', robots)} did no task, though up and in reach of one that was missed, "
-            f"such as {task}; try `allocsim explain` on that task, or another algorithm."
+            f"{named('Robot', robots)} did no task, but could have done one that was missed, "
+            f"such as {task}. Try `allocsim explain` on that task, or another algorithm."
         ]
 
     def report(self, most_messages: int) -> Record:

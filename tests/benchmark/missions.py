@@ -93,8 +93,9 @@ def _run(settings: Mapping[str, object]) -> tuple[float, Any]:
 
 
 def _megabytes(seconds: int) -> float:
-    """Robots that see nothing never stop exploring, so the mission lasts as long as it may."""
-    mission = {"agents": 5, "tasks": 50, "sensing": 0, "briefed": False, "explore": True}
+    """Robots that see next to nothing explore for their whole budget."""
+    mission = {"agents": 5, "tasks": 50, "briefed": False, "explore": True}
+    mission |= {"sensing": 1e-6, "budget": seconds}
     settings = {"mission": mission, "tick": "500ms", "duration": f"{seconds}s", "network.range": 40}
     command = [sys.executable, "-m", "benchmark.one_run", json.dumps(settings)]
     return float(json.loads(subprocess.run(command, capture_output=True, check=True).stdout)[1])

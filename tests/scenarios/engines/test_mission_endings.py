@@ -179,7 +179,7 @@ def test_lasting_churn_does_not_hold_the_run_open():
 def test_one_warning_names_the_robots_that_could_have_worked():
     robots = {"ada": 0, "bolt": 1, "cog": {"x": 0, "budget": 9}, "dot": 0, "echo": 0, "fox": 0}
     more = {"fault": [outage("crash", 9, agent="dot")], "algorithm__name": Idle}
-    more["rewards__capacity"] = [1, 1, 1, 1, 0, 1]
+    more |= {"rewards__capacity": [1, 1, 1, 1, 0, 1], "algorithm__period": 20}
     robots["fox"] = {"x": 0, "speed": 0.01}
     (warning,) = warnings_with(
         "did no task", run_mission(robots, {"t": {"x": 10, "latest": 99}}, **more)

@@ -26,7 +26,7 @@ def test_a_robot_awaits_orders_while_news_goes_there_and_back(
     cli, robots, delay, tick_s, ticks_across
 ):
     team = {"ada": HOMEBOUND} | {f"other{at}": 0 for at in range(1, robots)}
-    run_with(Idle, team, {"t": 50}, tick=f"{tick_s}s", network={"graph": "line", "delay": delay})
+    run_with(Idle, team, {"t": 500}, tick=f"{tick_s}s", network={"graph": "line", "delay": delay})
     one_way = ticks_across + 1  # the last tick is for the answer
     assert times_of(cli, "depart", "ada") == [2 * one_way * tick_s]
 
