@@ -50,6 +50,10 @@ def as_far_as_recorded(value, record):
     return value
 
 
+def records_in(path):
+    return dict(map(json.loads, path.read_text().splitlines())) if path.exists() else {}
+
+
 def assert_as_recorded(file, name, value, *, is_exact=True):
     """Compare a value with the record of this name in one of the release's JSON Lines files.
 
@@ -58,7 +62,7 @@ def assert_as_recorded(file, name, value, *, is_exact=True):
     __tracebackhide__ = True
     path = RELEASE / file
     value = json.loads(json.dumps(value))
-    records = dict(map(json.loads, path.read_text().splitlines())) if path.exists() else {}
+    records = records_in(path) | records_in(RELEASE / f"corrected-{file}")
     if name not in records and os.environ.get("ALLOCSIM_RECORD"):
         with path.open("a") as lines:
             print(json.dumps([name, value], separators=(",", ":")), file=lines)
@@ -69,7 +73,7 @@ def assert_as_recorded(file, name, value, *, is_exact=True):
     if not is_exact:
         keys = [key for key in keys if not differs_by_rounding(key, found, recorded)]
     differences = [
-        f"{key}: {found.get(key, 'nothing')}, but the release gave {recorded.get(key, 'nothing')}"
+        f"{key}: {found.get(key, 'nothing')}, but the record has {recorded.get(key, 'nothing')}"
         for key in keys
     ]
     assert not differences, "\n".join(differences[:30])

@@ -51,7 +51,8 @@ class MissionKind(Kind):
         _refuse_what_needs_a_table(draft.settings)
         self.mission = mission = build_mission(draft, options)
         self.mission_setup = MissionSetup(mission.executes, mission.time_scale)
-        self._has_length = "periods" in draft.scenario.raw or "duration" in draft.scenario.raw
+        self._counts_periods = "periods" in draft.scenario.raw
+        self._has_length = self._counts_periods or "duration" in draft.scenario.raw
         if mission.executes:
             self.is_executed = True
             self.work_seconds = mission.time_scale
@@ -95,7 +96,10 @@ class MissionKind(Kind):
     def own_period_search(
         self, roster: Roster, forecast: Forecast, faults: Sequence[Fault]
     ) -> SearchUnderWay | None:
-        return SearchUnderWay(roster, forecast, faults) if self.is_executed else None
+        if not self.is_executed:
+            return None
+        sets_length = self._counts_periods and forecast.settings.algorithm.period == "auto"
+        return SearchUnderWay(roster, forecast, faults, sets_length=sets_length)
 
     def with_length(
         self, draft: Draft, timing: Timing, faults: Sequence[Fault], profile: Profile

@@ -43,8 +43,12 @@ def horizon_of(mission: Mission) -> float:
 class SearchUnderWay(PeriodSearch):
     """Waits for agreement only as long as the horizon allows, and plans again often enough."""
 
-    def __init__(self, roster: Roster, forecast: Forecast, faults: Sequence[Fault]) -> None:
+    def __init__(
+        self, roster: Roster, forecast: Forecast, faults: Sequence[Fault], *, sets_length: bool
+    ) -> None:
+        """If the period `sets_length`, as where `periods` is given, it is not shortened."""
         super().__init__(roster, forecast, faults)
+        self._sets_length = sets_length
         self._horizon = roster.kind.horizon * SECOND / self._tick  # in ticks
         self._lossless = forecast.without_loss().latency(faults)
 
@@ -54,18 +58,28 @@ class SearchUnderWay(PeriodSearch):
         return min(super()._awaited(latency), bearable)
 
     def _needs(self, latency: Latency) -> tuple[int, int]:
-        """Return a short window, and a period in which news crosses at least if none is lost."""
-        profile = self._roster.main_profile
-        awaited, if_lossless = self._awaited(latency), super()._awaited(self._lossless)
+        awaited = self._awaited(latency)
         window, _ = self._ticks_to_agree(awaited, latency)
-        lossless_window, lossless = self._ticks_to_agree(if_lossless, self._lossless)
-        if profile.plans_between_resets:  # it loses little by a reset that comes too soon
-            lossless = lossless_window + TICKS_TO_CLAIM
+        if all(role.is_built_in for role in self._roster.roles):  # whose early claims are usable
+            window = min(window, max(2 * awaited + 1, int(_WAIT_FOR_LOST * self._horizon)))
         least = self._period_around(window, TICKS_TO_CLAIM, latency) + latency.lateness
+        return window, max(least, self._period_if_lossless(), self._best_period(latency))
+
+    def _period_if_lossless(self) -> int:
+        """Return the ticks in which robots agree if no message is lost."""
+        window, period = self._ticks_to_agree(super()._awaited(self._lossless), self._lossless)
+        loses_little_by_a_reset = self._roster.main_profile.plans_between_resets
+        return window + TICKS_TO_CLAIM if loses_little_by_a_reset else period
+
+    def _best_period(self, latency: Latency) -> int:
+        """Return the algorithm's usual period, or a longer one in which agreement is likely."""
+        profile = self._roster.main_profile
         _, sure = self._ticks_to_agree(super()._awaited(latency), latency)
+        if self._sets_length:
+            return max(profile.ticks_under_way, sure)
         usual = min(profile.ticks_under_way, int(self._horizon / profile.usual_periods))
         likely = min(int(_LIKELY * sure), int(self._horizon / profile.fewest_periods))
-        return window, max(least, lossless, usual, likely)
+        return max(usual, likely)
 
     def doubts(self, timing: Timing) -> list[str]:
         """Warn of a period that keeps robots waiting, or in which they cannot be heard."""
@@ -95,6 +109,8 @@ class SearchUnderWay(PeriodSearch):
             remedy = 'Shorten algorithm.window, or leave it at "auto".'
         elif "period" not in timing.automatic and timing.period > timing.needed_period:
             remedy = f'algorithm.period = "auto" chooses {timing.needed_period:,} ticks.'
+        elif self._sets_length:
+            remedy = "It is shortened if you give a duration in place of periods."
         else:
             remedy = "A shorter one takes a shorter tick, or faster links."
         period = f"A period of {timing.period:,} ticks, or {timing.period_time / SECOND:,.4g} s,"

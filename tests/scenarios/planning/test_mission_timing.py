@@ -83,6 +83,19 @@ def test_the_automatic_period_holds_a_window_that_is_given():
     assert (timing.period, timing.window) == (32, 30)
 
 
+@pytest.mark.parametrize(
+    ("algorithm", "loss", "period"), [("market", 0, 20), ("market", 0.9, 90), ("cbba", 0, 100)]
+)
+def test_the_period_is_not_shortened_where_it_sets_the_length_of_the_run(algorithm, loss, period):
+    plan = plan_with(each(PAIR, budget=200), algorithm=algorithm, network__loss=loss, periods=3)
+    assert (plan.timing.period, plan.timing.window) in [(period, 1), (period, 2)]
+
+
+def test_robots_set_out_before_a_slow_built_in_algorithm_has_finished():
+    timing = plan_with(each(PAIR, budget=200), algorithm="auction", rewards__capacity=1).timing
+    assert timing.window == 3 < 50 < timing.period
+
+
 def test_planning_alone_still_waits_until_agreement_is_almost_sure():
     timing = plan_with(each(PAIR, budget=200), network__loss=0.9, execute=False).timing
     assert (timing.period, timing.window) == (90, 88)
@@ -99,7 +112,7 @@ def test_an_algorithm_is_told_the_crossing_that_its_window_was_made_for():
         def reset(self, epoch, z):
             told.add((self.me.crossing, self.me.window))
 
-    settings = settings_of(each(PAIR, budget=200), TASKS, tick="1s", network__loss=0.9, periods=1)
+    settings = settings_of(each(PAIR, budget=200), TASKS, tick="1s", network__loss=0.9)
     del settings["algorithm.name"]
     run(algorithm=Slow, settings=settings)
     assert told == {(2, 14)}
@@ -113,6 +126,7 @@ def test_an_algorithm_is_told_the_crossing_that_its_window_was_made_for():
         ({"algorithm__period": 334}, '"auto" chooses 20 ticks'),
         ({"algorithm__period": 1001, "algorithm": "cbba"}, '"auto" chooses 100 ticks'),
         ({"algorithm__window": 334, "algorithm": "cbba"}, "Shorten algorithm.window"),
+        ({"tick": "20s", "periods": 2}, "a duration in place of periods"),
         ({"tick": "200s"}, "a shorter tick"),
     ],
 )
