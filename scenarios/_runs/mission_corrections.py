@@ -9,7 +9,7 @@ CORRECTED_RELEASE = "0.2.0"
 _REFERENCE_KEYS = {"optimum", "reference"}
 _REFERENCE = "the reference and the upper bound allow for skills, capacities and late tasks"
 _REFEREE = "a mission ends with its work, and the referee takes the robots' true arrivals"
-_CLAIMS = "a route of claims is rebuilt when a better claim does not fit"
+_CLAIMS = "a route of claims is rebuilt for a better claim, and a robot with room wins a task"
 _EXPLORERS = "an explorer keeps exploring, gets home, and is not led by tasks that it has not seen"
 
 
