@@ -8,21 +8,17 @@ import numpy as np
 
 from allocsim.network._base import MILLISECOND, SECOND
 from allocsim.network._graphs import Graph, Moving, Nearby, Points
-from allocsim.scenarios._common import InputError, quote
 from allocsim.scenarios._insight.mission_course import Course
 from allocsim.scenarios._insight.observing import Snapshot
 from allocsim.scenarios._insight.task_trace import Series, TaskSeries
 from allocsim.scenarios._planning import Plan
 
 
-def snapshot_of(course: Course, plan: Plan, time: int) -> Snapshot:
-    """Return the robots' places, links and claims at `time`, or at the end if that is sooner."""
-    now = min(time, plan.timing.end)
+def snapshot_of(course: Course, plan: Plan, now: int) -> Snapshot | None:
+    """Return the robots' places, links and claims, or None if a robot's place is not known."""
     places = [journey.place_at(now / SECOND) for journey in course.journeys]
     if None in places:
-        who = quote(course.robots[places.index(None)])
-        lack = f"the run did not save where robot {who} was at {now / SECOND:g} s"
-        raise InputError(f"time: {lack}; give another time, or use plot_routes")
+        return None
     points = np.array(places)
     edges = _graph_at(plan, points, now).edges
     active = [fault for fault in plan.faults if fault.is_active(min(now, plan.timing.end - 1))]

@@ -1,6 +1,7 @@
 """Draws and exports a mission from the course that its run kept."""
 
 import copy
+import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -8,8 +9,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Protocol
 
 from allocsim.agents._protocol import Table
-from allocsim.network._base import Event, Sink
-from allocsim.scenarios._common import InputError, write_csv
+from allocsim.network._base import MILLISECOND, Event, Sink
+from allocsim.scenarios._common import write_csv
 from allocsim.scenarios._engines import FinalState, Observers, choose_engine, simulate
 from allocsim.scenarios._insight import (
     Course,
@@ -32,6 +33,10 @@ if TYPE_CHECKING:
 
 _ROUTE_COLUMNS = ("agent", "order", "task", "start_s", "end_s", "value")
 _MAP_INCHES = (6.8, 5.0)
+_FROM_A_REPLAY = (
+    "The run did not save what this plot shows, so it comes from running the mission again, which "
+    "may take another course. `allocsim replay` tells what has changed."
+)
 
 
 class Kept(Protocol):
@@ -69,7 +74,7 @@ def run_and_keep(plan: Plan, observers: Observers, engine: str, *, is_saved: boo
 
 
 class MissionSource(Source):
-    """Only the messages, and M and S, may need a replay. It must then have the run's `digest`."""
+    """What the run did not keep takes a replay, with a warning unless it has the run's `digest`."""
 
     def __init__(self, kept: Kept, digest: str, get_plan_to_replay: GetPlan) -> None:
         super().__init__(get_plan_to_replay)
@@ -113,12 +118,20 @@ class MissionSource(Source):
         return plot_routes(axes_or_new(axes), course, title)
 
     def snapshot(self, plan: Plan, time: int) -> Snapshot:
-        return snapshot_of(self._course_with_claims(), plan, time)
+        course, now = self.kept.course, min(time, plan.timing.end)
+        saved = snapshot_of(course, plan, now) if course.knows_claims else None
+        if saved is None:
+            warnings.warn(_FROM_A_REPLAY, stacklevel=3)
+        return saved or super().snapshot(self._get_plan(), now)
 
     def series(self, plan: Plan, task: int, agents: list[int], quantities: str) -> TaskSeries:
-        if quantities == "w":
-            return claims_as_weights(self._course_with_claims(), task, agents)
-        return super().series(plan, task, agents, quantities)
+        if quantities == "w" and self.kept.course.knows_claims:
+            return claims_as_weights(self.kept.course, task, agents)
+        found, end_ms = (
+            super().series(plan, task, agents, quantities),
+            plan.timing.end / MILLISECOND,
+        )
+        return {key: [point for point in found[key] if point[0] <= end_ms] for key in found}
 
     def flights(self, plan: Plan, agents: list[int], period: int) -> list[Flight]:
         course = self.kept.course
@@ -126,21 +139,14 @@ class MissionSource(Source):
             return course.flights[period]
         return super().flights(plan, agents, period)
 
-    def _course_with_claims(self) -> Course:
-        if not self.kept.course.knows_claims:
-            lack = "this run kept no logs and no course, so it is not known who claimed what"
-            raise InputError(f"{lack}; plot_routes shows what there is")
-        return self.kept.course
-
     def _listen(self, plan: Plan, sink: Sink, agents: Sequence[int]) -> FinalState | None:
-        """Take the events from the debug logs, or else from a replay that proves to be the run."""
+        """Take the events from the debug logs, or else from a replay."""
         events = self.kept.debug_events()
         if events is not None:
             for event in events:
                 sink(event)
             return None
-        final = super()._listen(self._get_plan(), sink, agents) if self._digest else None
+        final = super()._listen(self._get_plan(), sink, agents)
         if final is None or summarise(final)["digest"] != self._digest:
-            problem = "this plot needs debug logs, or a replay that has the run's digest"
-            raise InputError(f"{problem}; `allocsim replay` tells what has changed")
+            warnings.warn(_FROM_A_REPLAY, stacklevel=2)
         return final

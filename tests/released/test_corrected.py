@@ -9,7 +9,7 @@ import pytest
 from matplotlib.figure import Figure
 from outputs import report_data
 
-from allocsim.scenarios import InputError, load_run, run
+from allocsim.scenarios import load_run, run
 from allocsim.scenarios._engines import Simulation
 
 REFERENCE, REFEREE, EXPLORERS = "the upper bound", "true arrivals", "an explorer keeps exploring"
@@ -91,8 +91,29 @@ def test_an_explorers_unlogged_legs_are_not_made_up(cli, no_runs):
     assert np.isnan(way.get_xdata()).tolist() == [False, True, False, False]
     assert unknown.get_gid() == "unknown"
     assert result.plot_graph("33s", Figure().subplots()).texts[0].get_text() == "a\nt"
-    with pytest.raises(InputError, match='did not save where robot "a" was at 9 s'):
-        result.plot_graph("9s")
+
+
+@pytest.mark.parametrize(
+    ("name", "log_level", "draw"),
+    [
+        ("explorer", "info", lambda result, ax: result.plot_graph("9s", ax).texts),
+        ("market-pingpong", "info", lambda result, ax: result.plot_messages(2, ax).collections),
+        ("market-pingpong", "off", lambda result, ax: result.plot_graph("9s", ax).texts),
+        ("late-home", "off", lambda result, ax: result.plot_weights("t", ax).lines),
+    ],
+)
+def test_a_plot_of_what_was_not_saved_is_still_drawn_with_a_warning(name, log_level, draw):
+    copy_to_old(name)
+    edit_summary("old", lambda summary: summary.update(log_level=log_level))
+    result, ax = load_run("old"), Figure().subplots()
+    with pytest.warns(UserWarning, match="comes from running the mission again"):
+        assert draw(result, ax)
+    assert all(np.all(np.diff(line.get_xdata()) >= 0) for line in ax.lines)
+
+
+def test_replay_counts_the_periods_of_a_mission_that_now_lasts_longer(cli):
+    copy_to_old("late-home")
+    assert "periods had 18 records, and has " in cli("replay", "old").out
 
 
 def test_with_no_logs_there_is_only_the_order_of_the_stops(cli, no_runs):
@@ -108,8 +129,6 @@ def test_with_no_logs_there_is_only_the_order_of_the_stops(cli, no_runs):
     assert dict(data["holdings"])[0][-1] == [20_000, "done", [0]]
     with pytest.warns(UserWarning, match="only the order of each robot's stops"):
         assert stop_rows() == ["a,1,t,,,1.0"]
-    with pytest.raises(InputError, match="not known who claimed what"):
-        load_run("old").plot_weights("t")
 
 
 def named_corrections(cli, folder):

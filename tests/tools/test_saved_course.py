@@ -4,6 +4,7 @@ import gzip
 import json
 import pickle
 import shutil
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -16,7 +17,7 @@ from outputs import logged, report_data
 from small_missions import settings_of
 
 from allocsim.agents import Algorithm
-from allocsim.scenarios import InputError, load_run, run
+from allocsim.scenarios import load_run, run
 from allocsim.scenarios._engines import Simulation
 from allocsim.scenarios._insight import mission_course, mission_recording
 from allocsim.tools._report import mission_gif
@@ -165,13 +166,14 @@ def test_the_sample_of_messages_stays_out_of_the_logs():
     assert {json.loads(line)["level"] for line in lines} == {"info"}
 
 
-def test_a_plot_that_needs_a_replay_refuses_another_course():
+def test_a_plot_that_needs_a_replay_warns_of_another_course():
     run_talkers("out")
-    assert load_run("out").plot_agreement("t", axes()).lines
+    with warnings.catch_warnings(action="error"):
+        assert load_run("out").plot_agreement("t", axes()).lines
     scenario = Path("out/scenario.toml")
     scenario.write_text(scenario.read_text().replace("loss = 0.3", "loss = 0.6"))
-    with pytest.raises(InputError, match="needs debug logs, or a replay"):
-        load_run("out").plot_agreement("t", axes())
+    with pytest.warns(UserWarning, match="may take another course"):
+        assert load_run("out").plot_agreement("t", axes()).lines
 
 
 def test_the_load_on_the_air_is_saved(cli, forbid_runs):

@@ -123,7 +123,9 @@ def _differences(before: Any, after: Any, where: str) -> Iterator[str]:
         dot = "." if where and not where.endswith(" ") else ""
         for key in before:
             yield from _differences(before[key], after.get(key), f"{where}{dot}{key}")
-    elif has_records and len(before) == len(after or ()):
+    elif has_records and len(before) != len(after or ()):
+        yield f"{where} had {counted(len(before), 'record')}, and has {len(after or ()):,}."
+    elif has_records:
         pairs = enumerate(zip(before, after, strict=True))
         changes = (_differences(old, new, f"{where}[{at}]") for at, (old, new) in pairs)
         yield from itertools.islice(itertools.chain.from_iterable(changes), 1)
