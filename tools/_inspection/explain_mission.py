@@ -20,7 +20,7 @@ from allocsim.tools._inspection.logs import from_files
 from allocsim.tools._inspection.mission_causes import hopeless, suspects_of
 from allocsim.tools._inspection.mission_clashes import why_held_twice, why_visited_twice
 from allocsim.tools._inspection.mission_news import Follow
-from allocsim.tools._inspection.mission_remedies import fitted
+from allocsim.tools._inspection.mission_settings import fitted, originals_of
 from allocsim.tools._inspection.mission_sources import from_logs, replayed, saved_outcome
 from allocsim.tools._inspection.mission_story import TaskStory, seconds, time_of
 
@@ -109,6 +109,7 @@ class _Inquiry:
         self._story, self._on_progress = story, on_progress
         self._trials = Trials(story.plan, self._ends_well, self._side_effect)
         self._trial_outcome = story.outcome  # of the latest trial
+        self._fitted = partial(fitted, story.plan, originals_of(story.plan))
 
     def finding(self) -> Finding:
         story, proof = self._story, ""
@@ -126,14 +127,14 @@ class _Inquiry:
         for cause, control in suspects_of(self._story, follow):
             if control is None:
                 return cause, ""
-            change = fitted(self._story.plan, control)
+            change = self._fitted(control)
             if change and self._trials.confirm({cause: Change(change.text, change.settings)}):
                 return cause, change.text
         raise AssertionError("the last suspect needs no trial")
 
     def _to_try(self, remedies: Iterable[Remedy]) -> Iterator[Remedy]:
         distinct = {remedy.text: remedy for remedy in remedies}.values()
-        possible = filter(None, (fitted(self._story.plan, remedy) for remedy in distinct))
+        possible = filter(None, (self._fitted(remedy) for remedy in distinct))
         return itertools.islice(possible, _MOST_REMEDIES)
 
     def _ends_well(self, plan: Plan) -> bool:

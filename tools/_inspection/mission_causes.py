@@ -30,7 +30,7 @@ def hopeless(story: TaskStory) -> Cause | None:
     mission, task = story.mission, story.task
     if math.isinf(story.appears):
         late = "it appears after the start, when the routes are planned"
-        return Cause("not-there", late, remedies=(remedies.setting({"mission.execute": True}),))
+        return Cause("not-there", late, remedies=(remedies.execution(),))
     if not any(vehicle.has_skill(mission.table[NEEDS])[task] for vehicle in mission.vehicles):
         return Cause("no-skill", "no robot has the skill that it needs")
     if not story.able:
@@ -98,7 +98,7 @@ def _held_up(
         if _was_serving(story, outage) and len(story.able) > 1:
             held += "; any that knew of that service took it to be in hand until it was due to end"
         cause = cause.because(held)
-        was_left = any(each.moment.time > outage.since and each.fit == "fits" for each in chances)
+        was_left = any(each.moment.time > outage.since for each in chances)
         is_sure = not (can_try and was_left)
         is_sure &= story.mission.executes or not story.is_up(hold.robot)
     else:
@@ -152,7 +152,7 @@ def _skipped(story: TaskStory, hold: Hold) -> Cause:
             "it was assigned too late",
             f"{when}, {robot} was given it, and could not {aim}",
         )
-        mends += (remedies.shorter_period(story.plan, 0.0), *remedies.better_links(story.plan))
+        mends += (remedies.shorter_period(story.plan, 0.0), *remedies.better_links(story))
     return Cause(reason, title, evidence=evidence, remedies=mends)
 
 
@@ -164,7 +164,7 @@ def _waited(story: TaskStory, chances: list[Chance]) -> Iterator[Suspect]:
     if wait is None:
         return
     shorter = remedies.shorter_period(plan, wait.leave_by - wait.since)
-    mends = (*remedies.automatic_timing(plan), shorter, *remedies.better_links(plan))
+    mends = (*remedies.automatic_timing(plan), shorter, *remedies.better_links(story))
     cause = Cause(
         "waiting", "it could not wait", remedies=(*mends, *remedies.other_algorithms(plan))
     )

@@ -55,7 +55,7 @@ def _had_not_heard(story: TaskStory, visit: WastedVisit, passages: list[Passage]
     set_out, arrived = time_of(visit.set_out), time_of(event)
     lacks_a_path = any(passage.lacks_a_path for passage in passages[:1])
     mends = [
-        *remedies.better_links(plan, lacks_a_path=lacks_a_path),
+        *remedies.better_links(story, lacks_a_path=lacks_a_path),
         *remedies.without_outages(story, story.numbers),
     ]
     mends += remedies.other_planning(plan)
@@ -78,7 +78,7 @@ def why_held_twice(story: TaskStory, follow: Follow) -> Cause:
     agreeing = [*remedies.automatic_timing(plan), remedies.longer_run(plan)]
     agreeing += [*remedies.other_algorithms(plan), *remedies.longer_window(plan)]
     outages = remedies.without_outages(story, story.numbers)
-    mends = (*agreeing, *remedies.better_links(plan), *outages)
+    mends = (*agreeing, *remedies.better_links(story), *outages)
     cause = Cause("held-twice", "they did not agree", remedies=mends)
     if follow is None:
         return cause.because(f"planning ended with it in the routes of {listing(story.holders)}")
@@ -88,7 +88,7 @@ def why_held_twice(story: TaskStory, follow: Follow) -> Cause:
     for (receiver, passage), sender in zip(ways.items(), pair, strict=True):
         if not passage.has_arrived:
             unheard = f"in the last period, nothing from {quote(sender)} reached {quote(receiver)}"
-            links = remedies.better_links(plan, lacks_a_path=passage.lacks_a_path)
+            links = remedies.better_links(story, lacks_a_path=passage.lacks_a_path)
             cause = replace(cause, remedies=(*links, *outages, *agreeing))
             return cause.because(f"{unheard}; {passage.hindrance()}")
     return cause.because(

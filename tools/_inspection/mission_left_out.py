@@ -46,8 +46,8 @@ def why_left_out(story: TaskStory, chances: list[Chance], hold: Hold | None) -> 
         )
     else:
         evidence = f"it fits into the route of {quote(room.robot)}, which did not take it"
-    for control in remedies.perfect_links(plan):
-        cause = Cause("links", "poor links", remedies=tuple(remedies.better_links(plan)))
+    for control in remedies.perfect_links(story):
+        cause = Cause("links", "poor links", remedies=tuple(remedies.better_links(story)))
         losses = describe_losses(story)
         yield Suspect(cause.because(f"{evidence}; {losses}" if losses else evidence), control)
     mends = remedies.other_planning(story.plan)
@@ -80,7 +80,11 @@ def _no_room(story: TaskStory, chances: list[Chance], before: str, early: list[s
     unaware = [r for r in story.able if r not in story.briefed and r not in story.first["learn"]]
     if unaware:
         why += f"; {listing(unaware)} never learned of it"
-        mends = (*remedies.better_links(plan), *remedies.better_knowledge(plan, story.task), *mends)
+        mends = (
+            *remedies.better_links(story),
+            *remedies.better_knowledge(plan, story.task),
+            *mends,
+        )
     title = "there was no room in any route"
     if unaware:
         title = "there was no room in the route of any robot that knew of it"

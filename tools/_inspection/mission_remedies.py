@@ -1,21 +1,12 @@
 """The changes of a mission's settings that may mend a task. None is advised before it is tried."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import replace
+from collections.abc import Callable, Iterable, Iterator
 
 from allocsim.agents._algorithms import BUILT_IN
 from allocsim.agents._protocol import Remedy, causes
-from allocsim.network._base import SECOND, ceil_div, format_duration
-from allocsim.scenarios._common import InputError, in_a_sentence
-from allocsim.scenarios._planning import (
-    AdvisedLoad,
-    Fault,
-    Plan,
-    assignments,
-    lighter_settings,
-    make_plan,
-    mission_of,
-)
+from allocsim.network._base import SECOND, format_duration
+from allocsim.scenarios._planning import AdvisedLoad, Fault, Plan, lighter_settings, mission_of
+from allocsim.tools._inspection.mission_settings import ample_periods, setting
 from allocsim.tools._inspection.mission_story import TaskStory
 
 _PLANNERS = ("market", "cbba")
@@ -25,51 +16,8 @@ _MOST_FOR_A_RADIO = 2
 _LONGER = 4  # times a period, a window or the number of periods
 
 
-def fitted(plan: Plan, remedy: Remedy) -> Remedy | None:
-    """Complete a remedy, or return None if the scenario does not allow it or already has it.
-
-    A saved scenario has its period, window and length written out. Those that were automatic
-    must follow the change, so that it does the same to the user's own file and to the run folder.
-    """
-    timing = plan.timing
-    automatic = {f"algorithm.{key}": "auto" for key in timing.automatic}
-    trial = _plan_with(plan, automatic | dict(remedy.settings))
-    if trial is None:
-        return None
-    is_timed_alike = (trial.timing.period, trial.timing.window) == (timing.period, timing.window)
-    if is_timed_alike and causes.AUTOMATIC_TIMING.keys() >= remedy.settings.keys():
-        return None
-    more: dict[str, object] = {} if is_timed_alike else dict(automatic)
-    if trial.kind.is_executed and trial.timing.has_resets:
-        if not plan.kind.is_executed:
-            more["periods"] = _ample_periods(trial)
-        elif trial.timing.period_time != timing.period_time:
-            length = timing.periods * timing.period_time
-            more["periods"] = ceil_div(length, trial.timing.period_time)
-    more = {key: value for key, value in more.items() if key not in remedy.settings}
-    text = f"{remedy.text} (with {_in_words(more)})" if more else remedy.text
-    return Remedy(text, {**remedy.settings, **more})
-
-
-def _plan_with(plan: Plan, settings: Mapping[str, object]) -> Plan | None:
-    try:
-        return make_plan(plan.scenario.with_settings("a trial", settings))
-    except InputError:
-        return None
-
-
-def _ample_periods(plan: Plan) -> int:
-    """Return the periods that the run would have if no length were set."""
-    raw = {key: value for key, value in plan.scenario.raw.items() if key != "periods"}
-    return make_plan(replace(plan.scenario, raw=raw)).timing.periods
-
-
-def setting(settings: Mapping[str, object]) -> Remedy:
-    return Remedy(f"set {_in_words(settings)}", settings)
-
-
-def _in_words(settings: Mapping[str, object]) -> str:
-    return in_a_sentence([assignments({key: value}) for key, value in settings.items()])
+def execution() -> Remedy:
+    return setting({"mission.execute": True})
 
 
 def longer_run(plan: Plan) -> Remedy:
@@ -78,7 +26,7 @@ def longer_run(plan: Plan) -> Remedy:
     if not timing.has_resets:
         ample = timing.end + round(mission_of(plan).longest_time * SECOND)
         return setting({"duration": format_duration(max(ample, _LONGER * timing.end))})
-    return setting({"periods": max(_ample_periods(plan), 2 * timing.periods)})
+    return setting({"periods": max(ample_periods(plan), 2 * timing.periods)})
 
 
 def automatic_timing(plan: Plan) -> Iterator[Remedy]:
@@ -122,12 +70,13 @@ def without_outages(story: TaskStory, robots: Iterable[str]) -> tuple[Remedy, ..
     def stops_one(fault: Fault) -> bool:
         return fault.stops_agents and not numbers.isdisjoint(fault.agents)
 
-    return tuple(_without_faults(story.plan, stops_one))
+    return tuple(_without_faults(story, stops_one))
 
 
-def _without_faults(plan: Plan, is_to_blame: Callable[[Fault], bool]) -> Iterator[Remedy]:
-    """Yield the removal of these faults, if the run has any."""
-    met = [at for at, fault in enumerate(plan.faults) if fault.at < plan.timing.end]
+def _without_faults(story: TaskStory, is_to_blame: Callable[[Fault], bool]) -> Iterator[Remedy]:
+    """Yield the removal of these faults, if any began before the mission ended."""
+    plan, end = story.plan, round(story.outcome.end * SECOND)
+    met = [at for at, fault in enumerate(plan.faults) if fault.at < end]
     guilty = [at for at in met if is_to_blame(plan.faults[at])]
     if guilty:
         rest = [fault for at, fault in enumerate(plan.scenario.raw["fault"]) if at not in guilty]
@@ -136,10 +85,11 @@ def _without_faults(plan: Plan, is_to_blame: Callable[[Fault], bool]) -> Iterato
         yield Remedy(f"remove {places}{more}", {"fault": rest})
 
 
-def better_links(plan: Plan, *, lacks_a_path: bool = False) -> Iterator[Remedy]:
+def better_links(story: TaskStory, *, lacks_a_path: bool = False) -> Iterator[Remedy]:
     """Yield a remedy for each flaw of the network, the likeliest first, and then one for all."""
+    plan = story.plan
     network, reach = plan.settings.network, int(mission_of(plan).span) + 1
-    paths, carriage = [], list(_without_faults(plan, _strikes_links))
+    paths, carriage = [], list(_without_faults(story, _strikes_links))
     if network.range is not None and network.range < reach:
         paths.append(setting({"network.range": reach}))
     if network.radio and network.radio.range is not None and network.radio.range < reach:
@@ -156,16 +106,16 @@ def better_links(plan: Plan, *, lacks_a_path: bool = False) -> Iterator[Remedy]:
     yield from single
     has_other_flaws = network.model_dump(exclude_defaults=True).keys() - {"loss", "range", "delay"}
     if len(single) > 1 or has_other_flaws:
-        yield from perfect_links(plan)
+        yield from perfect_links(story)
 
 
-def perfect_links(plan: Plan) -> Iterator[Remedy]:
+def perfect_links(story: TaskStory) -> Iterator[Remedy]:
     """Yield the change by which every robot hears every other at once, unless that is so."""
-    for removal in _without_faults(plan, _strikes_links):
+    for removal in _without_faults(story, _strikes_links):
         text = f"{removal.text} and the table [network], so that all links are perfect"
         yield Remedy(text, {"network": {}, **removal.settings})
         return
-    if plan.settings.network.model_dump(exclude_defaults=True):
+    if story.plan.settings.network.model_dump(exclude_defaults=True):
         yield Remedy("remove the table [network], so that all links are perfect", {"network": {}})
 
 

@@ -52,7 +52,7 @@ def why_unheard_of(story: TaskStory, follow: Follow) -> Cause:
         return cause
     passage = Passage(story, sources, unaware, until)
     follow([passage])
-    links = remedies.better_links(plan, lacks_a_path=passage.lacks_a_path)
+    links = remedies.better_links(story, lacks_a_path=passage.lacks_a_path)
     cause = replace(cause, remedies=(*links, *mends))
     why = passage.hindrance(to=listing(unaware))
     return replace(cause, title=f"{cause.title}; {why}") if why else cause
