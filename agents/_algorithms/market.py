@@ -98,7 +98,12 @@ class Market(Algorithm):
         steps = self.me.options["steps"] if self._eager_periods > 0 else 0
         self._eager_periods -= 1
         best, _ = search.anneal(self._held, steps, temperature=0.0)
-        return self._with_most_pay(search.filled(best), search.prices, steps // _STEPS_FOR_PAY)
+        steps //= _STEPS_FOR_PAY
+        route = self._with_most_pay(search.filled(best), search.prices, steps)
+        # Free tasks may put off one that it buys, so far that the seller would buy it back.
+        if search.prices[route].any() and search.score(route) <= search.score(self._held):
+            return self._with_most_pay(self._held, search.prices, steps)
+        return route
 
     def _with_most_pay(self, route: list[int], prices: Row, steps: int) -> list[int]:
         """Return a route with the free tasks that pay most, however much time they take.
