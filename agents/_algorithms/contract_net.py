@@ -129,6 +129,7 @@ class ContractNet(Algorithm):
 class ContractNetProfile(Profile):
     name, algorithm = "contract-net", ContractNet
     addresses_messages = True
+    crossings_to_claim = 2 * _RETRY  # else the manager would call again before it has awarded
 
     @property
     def frame_size(self) -> int:

@@ -32,6 +32,7 @@ class _GradientProfile(Profile):
 
     largest_steps: ClassVar[Mapping[str, object]]  # settings that test whether steps are to blame
     periods_to_plan = 20
+    claims_gradually = True
 
     def tie(self, failed: FailedTask) -> Cause | None:
         """Blame a tie with doing nothing. Subclasses add the ties between agents."""

@@ -14,6 +14,7 @@ from allocsim.scenarios._planning import IDLE_PERIODS, Plan
 
 # An algorithm gets three whole periods to take a task: to bid, to outbid and to try again. For a
 # task that a robot has let go it gets IDLE_PERIODS, since the others may long take it for sold.
+# So does an algorithm whose weights rise in steps, or a user's own, which may take its time.
 _PERIODS_TO_TAKE = 4
 
 
@@ -32,6 +33,7 @@ class WorkWatch:
             for fault in plan.faults
             if fault.link_fault and fault.until
         ]
+        self._may_be_slow = plan.profile.claims_gradually or not plan.is_built_in
         self._last_look = 0.0
         self._idle_times = np.zeros(len(bodies))  # for which each was up since there was work
         # What the last review of the tasks found, and until when that holds.
@@ -121,7 +123,7 @@ class WorkWatch:
         if is_searching and (can_do & ~np.array([body.tasks_known() for body in bodies])).any():
             self._wait_from = math.inf
         was_let_go = any(can_do[:, list(body.ever_routed)].any() for body in bodies)
-        periods = IDLE_PERIODS if was_let_go else _PERIODS_TO_TAKE
+        periods = IDLE_PERIODS if was_let_go or self._may_be_slow else _PERIODS_TO_TAKE
         self._wait = ground.patience + periods * self._plan.timing.period_time / SECOND
 
     def _next_ups(self) -> list[float]:

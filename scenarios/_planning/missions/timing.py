@@ -61,7 +61,8 @@ class SearchUnderWay(PeriodSearch):
         awaited = self._awaited(latency)
         window, _ = self._ticks_to_agree(awaited, latency)
         if all(role.is_built_in for role in self._roster.roles):  # whose early claims are usable
-            window = min(window, max(2 * awaited + 1, int(_WAIT_FOR_LOST * self._horizon)))
+            to_claim = self._roster.main_profile.crossings_to_claim * awaited + 1
+            window = min(window, max(to_claim, int(_WAIT_FOR_LOST * self._horizon)))
         least = self._period_around(window, TICKS_TO_CLAIM, latency) + latency.lateness
         return window, max(least, self._period_if_lossless(), self._best_period(latency))
 
