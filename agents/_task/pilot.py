@@ -182,4 +182,6 @@ class Pilot(Wrapper):
 
     def state(self) -> Mapping[str, object]:
         route = [self.task_names[task] for task in self.body.route]
-        return {**self.inner.state(), "place": self._robot.place, "route": route}
+        shown = {"place": self._robot.place, "route": route}
+        own = self.inner.state().items()
+        return {f"own_{key}" if key in shown else key: value for key, value in own} | shown

@@ -115,6 +115,9 @@ class Mission:
         """Return a router for this robot at its start, which knows every task that ever comes."""
         table = self.table.copy()
         appears = np.nan_to_num(self.appears, posinf=0.0)
+        # A task that appears after its window has opened has lost some of its value by then.
+        delays = np.maximum(appears - table[routing.EARLIEST], 0.0)
+        table[routing.VALUE] *= np.exp(-table[routing.DECAY] * delays)
         table[routing.EARLIEST] = np.maximum(table[routing.EARLIEST], appears)
         vehicle = self.vehicles[robot]
         return Router(vehicle, table, np.isfinite(self.appears), (vehicle.start, 0.0))

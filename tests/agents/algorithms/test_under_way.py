@@ -153,3 +153,46 @@ def test_the_plant_keeps_its_value_when_nine_messages_in_ten_are_lost(algorithm,
         for seed in range(5)
     ]
     assert np.mean(values) >= least
+
+
+def test_the_market_does_not_buy_a_task_that_a_free_one_then_puts_off():
+    robots = [row("a", 23, 17, speed=2), row("b", 10, 10, speed=2, skills="dig")]
+    tasks = [
+        row("t0", 1, 16, service=8, latest=43),
+        row("dear", 9, 22, value=100, service=8),
+        row("t2", 17, 26, service=3, earliest=10, latest=41, needs="dig"),
+        row("t3", 19, 26, value=5, needs="dig"),
+        row("t4", 6, 26, latest=14),
+    ]
+    result, events = traced(settings_of(robots, tasks, tick="250ms", algorithm__period=3))
+    assert result.value == 108
+    assert Counter(event["task"] for event in events["claim"])["dear"] <= 2
+
+
+@pytest.mark.parametrize("delay", ["2s", "4s", "8s"])
+def test_the_contract_net_awards_tasks_on_links_that_are_slow_for_the_mission(delay):
+    more = {"tick": "500ms", "network__delay": delay}
+    assert outcome([row("a", 0), row("b", 9)], [row("t", 20)], "contract-net", **more)["done"] == 1
+
+
+def test_dpbrag_gets_the_time_to_break_ties_by_the_growing_steps_of_a_released_scenario():
+    steps = {"algorithm.alpha": "10^-(k+1)", "algorithm.beta": "10^k"}
+    assert case("depot-dpbrag", tick="500ms", **steps)[0]["done"] == 2
+
+
+def test_a_plug_in_gets_twelve_periods_to_take_a_task():
+    class Slow(Idle):
+        def reset(self, epoch, z):
+            self.w = np.array([float(epoch >= 11)])
+
+    assert outcome([row("a", 0)], [row("t", 5)], Slow, tick="1s", algorithm__period=4)["done"] == 1
+
+
+def test_the_log_keeps_a_plug_ins_own_route_and_place():
+    class Shows(Idle):
+        def state(self):
+            return {"route": "mine", "place": "here"}
+
+    _, events = traced(settings_of([row("a", 3)], [row("t", 5)], Shows, tick="1s", periods=1))
+    shown = [events["tick"][0][key] for key in ("own_route", "own_place", "route")]
+    assert shown == ["mine", "here", []]

@@ -192,3 +192,13 @@ def test_a_robot_that_had_nothing_to_do_gets_no_warning(other):
     result = run_mission({"ada": 0, "bolt": 90}, {"t": 5, "u": {"x": 45} | other})
     assert result.summary["mission"]["routes"]["bolt"] == []
     assert not warnings_with("did no task", result)
+
+
+@pytest.mark.parametrize(("algorithm", "periods"), [("market", 4), ("cbba", 4), ("dpbrag", 12)])
+def test_the_periods_for_which_a_run_waits_for_a_task_that_nobody_takes(algorithm, periods):
+    robots = {"ada": {"x": 0, "sensing": 5}, "bolt": {"x": 20, "sensing": 5, "skills": "dig"}}
+    more = {"network__range": 10, "mission__briefed": False, "algorithm__period": 20}
+    tasks = {"t": {"x": 1, "needs": "dig"}}  # only ada sees it, and bolt never hears her
+    result = run_mission(robots, tasks, algorithm__name=algorithm, **more)
+    there_and_back = 4 * TICK
+    assert end_of(result) == there_and_back + periods * 20 * TICK

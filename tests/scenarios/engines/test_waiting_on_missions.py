@@ -67,11 +67,11 @@ def end_of(result):
 
 
 @pytest.mark.parametrize(("appears", "period"), [(0, 20), (0, 30), (30, 20)])
-def test_a_mission_ends_after_four_periods_in_which_nobody_takes_a_task(appears, period):
+def test_a_mission_ends_after_twelve_periods_in_which_a_plug_in_takes_no_task(appears, period):
     tasks = {"t": {"x": 500, "appears": appears}}
     result = run_with(Idle, {"ada": 0, "bolt": 0}, tasks, algorithm__period=period)
     round_trip_s = 2
-    assert end_of(result) == appears + round_trip_s + 4 * period * 0.5
+    assert end_of(result) == appears + round_trip_s + 12 * period * 0.5
 
 
 def test_it_waits_twelve_periods_for_a_task_that_a_robot_has_let_go():

@@ -1,5 +1,6 @@
 """The period and the window of an executed mission, and the warnings about them."""
 
+import math
 from pathlib import Path
 
 import pytest
@@ -158,3 +159,10 @@ def test_a_period_in_which_most_messages_cannot_arrive_gets_a_warning():
 
 def test_a_task_with_two_seconds_to_spare_is_done_under_heavy_loss():
     assert run(CASES / "explain-waiting.toml").value == 1
+
+
+@pytest.mark.parametrize(("earliest", "seconds_of_decay"), [(0, 20), (15, 5), (20, 0), (30, 0)])
+def test_a_task_that_appears_late_has_decayed_since_it_opened(earliest, seconds_of_decay):
+    tasks = [row("t", 1, value=10, decay=0.1, appears=20, earliest=earliest)]
+    router = plan_with(tasks=tasks).kind.mission.router(0)
+    assert router.schedule([0]).pays == pytest.approx([10 * math.exp(-0.1 * seconds_of_decay)])
