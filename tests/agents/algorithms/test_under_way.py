@@ -196,3 +196,8 @@ def test_the_log_keeps_a_plug_ins_own_route_and_place():
     _, events = traced(settings_of([row("a", 3)], [row("t", 5)], Shows, tick="1s", periods=1))
     shown = [events["tick"][0][key] for key in ("own_route", "own_place", "route")]
     assert shown == ["mine", "here", []]
+
+
+def test_claims_are_followed_though_the_window_outlasts_the_period():
+    more = {"tick": "1s", "algorithm__period": 4, "algorithm__window": 9}
+    assert outcome([row("a", 0)], [row("t", 5)], "auction", **more)["done"] == 1

@@ -202,3 +202,33 @@ def test_the_periods_for_which_a_run_waits_for_a_task_that_nobody_takes(algorith
     result = run_mission(robots, tasks, algorithm__name=algorithm, **more)
     there_and_back = 4 * TICK
     assert end_of(result) == there_and_back + periods * 20 * TICK
+
+
+def test_a_run_waits_twelve_periods_for_a_task_that_a_robot_has_let_go():
+    robots = {"ada": {"x": 0, "sensing": 5}, "bolt": {"x": 50, "sensing": 5}}
+    more = {"network__range": 10, "mission__briefed": False, "algorithm__period": 20}
+    result = run_mission(robots, {"t": 5}, fault=[outage("crash", 4)], **more)
+    assert end_of(result) == pytest.approx(4 + 4 * TICK + 12 * 20 * TICK, abs=TICK)
+
+
+def test_a_run_waits_until_the_others_can_tell_that_a_service_was_broken_off():
+    more = {"fault": [outage("crash", 20)], "algorithm__period": 4}
+    result = run_mission({"ada": 0, "bolt": 30}, {"t": {"x": 1, "service": 100}}, **more)
+    assert result.allocation == {"t": ["bolt"]}
+
+
+def test_the_time_for_which_a_robot_is_down_does_not_count_as_idle():
+    result = run_mission({"ada": 0}, {"t": 5}, fault=[outage("join", 100)], algorithm__period=4)
+    assert result.allocation == {"t": ["ada"]}
+
+
+def test_a_run_does_not_wait_for_a_robot_with_no_capacity():
+    robots = {"ada": 0, "bolt": {"x": 0, "skills": "dig"}}
+    result = run_mission(robots, {"t": 5, "u": {"x": 9, "needs": "dig"}}, rewards__capacity=[1, 0])
+    assert end_of(result) <= figures(result)[0] + TICK
+
+
+def test_a_robot_that_a_short_run_gave_no_chance_is_not_called_idle():
+    result = run_mission({"ada": 0}, {"t": 50}, duration="20s")
+    assert warnings_with("cut short", result)
+    assert not warnings_with("did no task", result)

@@ -247,3 +247,21 @@ def test_pyvrp_is_not_loaded_if_greedy_routes_reach_the_bound():
     )
     shown = subprocess.run([sys.executable, "-c", program], capture_output=True, check=True).stdout
     assert shown.decode().strip() == "{'value': 20.0, 'kind': 'upper bound'} False"
+
+
+def test_one_mission_has_a_reference_for_each_capacity():
+    keys = {"agents": [row("a", 0)], "tasks": [row(f"t{x}", x) for x in (1, 2, 3)]}
+    for capacity in (1, 2, 3):
+        settings = {"rewards.capacity": capacity, "mission.execute": False}
+        assert run(mission=keys, algorithm="cbba", settings=settings).optimum == capacity
+
+
+def test_a_run_that_breaks_a_rule_is_not_said_to_beat_the_reference():
+    class TakesBoth(Idle):
+        def step(self, z, inbox):
+            self.me.robot.follow([0, 1])
+
+    keys = {"agents": [row("a", 0, budget=6)], "tasks": [row("t", 5), row("u", -5)]}
+    result = run(mission=keys | {"execute": False}, algorithm=TakesBoth)
+    assert (result.verdict, result.value, result.optimum) == ("invalid", 2, 1)
+    assert result.summary["warnings"] == []

@@ -166,3 +166,12 @@ def test_a_task_that_appears_late_has_decayed_since_it_opened(earliest, seconds_
     tasks = [row("t", 1, value=10, decay=0.1, appears=20, earliest=earliest)]
     router = plan_with(tasks=tasks).kind.mission.router(0)
     assert router.schedule([0]).pays == pytest.approx([10 * math.exp(-0.1 * seconds_of_decay)])
+
+
+def test_a_short_period_gets_no_warning_if_the_automatic_one_is_too_long():
+    assert notes_with(network__delay="500s", algorithm__period=20) == []
+
+
+def test_the_period_allows_for_late_resets():
+    plan = plan_with(coordinator__delay="100s")
+    assert plan.timing.period > plan.timing.window + 100
