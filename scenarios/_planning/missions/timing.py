@@ -18,6 +18,8 @@ _LEAST_HORIZON = 1 / 20  # of the time scale
 # Robots wait for news for this share of the horizon if it is lost, and for this if it is slow.
 _WAIT_FOR_LOST, _WAIT_FOR_SLOW = 1 / 100, 1 / 8
 _LIKELY = 0.5  # of the period in which agreement is almost sure
+# Bids that go on between resets drift apart under loss, and only a reset clears them.
+_TICKS_TO_REPAIR = 50
 _LONG_PERIOD = 1 / 3  # of the horizon
 _NEGLIGIBLE_PERIOD = SECOND // 10
 
@@ -80,6 +82,9 @@ class SearchUnderWay(PeriodSearch):
             return max(profile.ticks_under_way, sure)
         usual = min(profile.ticks_under_way, int(self._horizon / profile.usual_periods))
         likely = min(int(_LIKELY * sure), int(self._horizon / profile.fewest_periods))
+        _, lossless = self._ticks_to_agree(super()._awaited(self._lossless), self._lossless)
+        if profile.plans_between_resets and sure > lossless:
+            return min(max(usual, likely), max(_TICKS_TO_REPAIR, lossless))
         return max(usual, likely)
 
     def doubts(self, timing: Timing) -> list[str]:

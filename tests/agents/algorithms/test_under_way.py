@@ -100,6 +100,21 @@ def test_of_two_tasks_that_exclude_each_other_the_market_takes_the_dearer():
     assert outcome([row("a", 0)], tasks)["routes"] == {"a": ["far"]}
 
 
+@pytest.mark.parametrize("seed", range(6))
+def test_the_market_never_gives_up_a_dearer_route_that_it_holds(seed):
+    tasks = [row("near", -5, value=10, latest=46), row("far", 45, value=11, latest=46)]
+    more = {"algorithm__search_steps": 3, "seed": seed, "tick": "100ms"}
+    _, events = traced(settings_of([row("a", 0)], tasks, **more))
+    assert [event["task"] for event in events["claim"]] in (["near"], ["far"], ["near", "far"])
+
+
+def test_a_robot_that_would_gain_next_to_nothing_does_not_buy():
+    join = {"kind": "join", "agent": "b", "at": "0.1s"}
+    robots, tasks = [row("a", 0, speed=0.01), row("b", 0.002, speed=0.01)], [row("t", 10)]
+    routes = outcome(robots, tasks, fault=[join], tick="10ms", duration="2s")
+    assert routes["longest_distance"] == routes["distance"] == pytest.approx(0.02, rel=0.02)
+
+
 def test_a_capacity_does_not_send_the_market_after_a_far_task_first():
     tasks = [row("near", 1, value=10), row("next", 2, value=10), row("far", -50, value=11)]
     routes = outcome([row("a", 0)], tasks, rewards__capacity=1)["routes"]

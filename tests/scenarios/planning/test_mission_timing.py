@@ -54,7 +54,9 @@ def test_the_horizon_follows_the_budgets_the_windows_and_the_decay(robots, tasks
         ("dpbrag", 0.9, 200, 200 // 5, 2 * 2 + 1),
         ("cbba", 0, 2000, 100, 2),
         ("cbba", 0, 200, 200 // 7, 2),
-        ("cbba", 0.9, 200, 200 // 3, 2 * 2),
+        ("cbba", 0.9, 120, 120 // 3, 2),
+        ("cbba", 0.9, 200, 50, 2 * 2),
+        ("cbba", 0.1, 2000, 50, 2 * 4),
     ],
 )
 def test_robots_wait_for_lost_news_only_as_long_as_the_horizon_allows(
