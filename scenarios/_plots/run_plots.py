@@ -29,7 +29,9 @@ def plot_value(axes: Axes, summary: dict[str, Any], name: str, best: Sequence[fl
     times = [period["time_ms"] for period in periods]
     end = times[-1]
     for fault in summary["faults"]:
-        span = min(fault["at_ms"], end), min(fault["until_ms"] or end, end)
+        if fault["at_ms"] >= end:
+            continue
+        span = fault["at_ms"], min(fault["until_ms"] or end, end)
         axes.axvspan(*span, color=ORANGE, alpha=0.15, linewidth=0)
         corner = span[0], 0.02
         axes.annotate(fault["kind"], corner, xycoords=("data", "axes fraction"), rotation=90)

@@ -176,6 +176,13 @@ def test_a_plot_that_needs_a_replay_warns_of_another_course():
         assert load_run("out").plot_agreement("t", axes()).lines
 
 
+def test_a_fault_after_the_missions_end_is_told_as_such_and_not_drawn(cli):
+    late = {"kind": "crash", "agent": "ada", "at": "900s"}
+    result = run(settings=settings_of({"ada": 0}, {"t": 5}, fault=[late]), out="out")
+    assert "crash of ada from 900 s: after the run's end" in cli("run", "out/scenario.toml").out
+    assert not result.plot_value(axes()).texts
+
+
 def test_the_load_on_the_air_is_saved(cli, forbid_runs):
     radio = run_talkers("out", "off", network__radio={"rate": "20kbit/s"}).summary["radio"]
     forbid_runs()

@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from functools import partial
+from functools import cached_property, partial
 
 from allocsim.agents._protocol import Cause, Remedy, causes
 from allocsim.agents._routes import EARLIEST, LATEST, VALUE
@@ -13,7 +13,7 @@ from allocsim.scenarios._engines import OnProgress, Simulation
 from allocsim.scenarios._judging import Record
 from allocsim.scenarios._planning import Plan
 from allocsim.scenarios._runs import Fact, OutdatedError, SavedRun
-from allocsim.scenarios._summary import summarise, versions
+from allocsim.scenarios._summary import Summary, summarise, versions
 from allocsim.tools._inspection import mission_news
 from allocsim.tools._inspection.inspector import Change, Finding, Inspector, Trials
 from allocsim.tools._inspection.logs import from_files
@@ -52,6 +52,11 @@ class MissionInspector(Inspector):
         finding = _Inquiry(story, self.monitor.on_progress).finding()
         return self.explanation(task, story.holders, _lines(story, asked), finding)
 
+    @cached_property
+    def _summary(self) -> Summary:
+        """Return the summary, which for an unfinished run is worked out from its logs."""
+        return self.run.summary if self.run.is_finished else self.run.result().summary
+
     def _is_repeated_by(self, replay: Simulation) -> bool:
         summary = summarise(replay.final_state())
         if self.run.is_finished:
@@ -65,17 +70,18 @@ class MissionInspector(Inspector):
     def _as_recorded(self, plan: Plan, task: int, asked: int | None) -> Record:
         """Explain a run that cannot be repeated, and so name only causes that need no trial."""
         run, problem = self.run, "run again, this mission takes another course"
-        if not run.is_finished:
-            raise InputError(f"{run.path}: {problem}; `allocsim logs` shows all that there is")
+        if not run.is_finished and run.summary["log_level"] == "off":
+            raise InputError(f"{run.path}: {problem}, and the run kept no logs; run it anew")
         told = "Only what was recorded is told, and no remedy is tried."
         self.monitor.warn_of([f"The run cannot be repeated: {problem}. {told}"])
         self.monitor.warn_of(run.corrections(plan))
         if run.changed_files():  # so the plan may have other robots and tasks than the run had
             return self._from_summary(task, None)
-        story = from_logs(run, plan, task)
+        outcome = saved_outcome(self._summary)
+        story = from_logs(run, plan, task, outcome)
         if story is None:
             story = TaskStory(plan, task, lambda *_: None)
-            story.close(saved_outcome(run))
+            story.close(outcome)
             return self._from_summary(task, hopeless(story))
         found = _clashes(story, None)
         if not story.holders:
@@ -86,8 +92,8 @@ class MissionInspector(Inspector):
 
     def _from_summary(self, task: int, cause: Cause | None) -> Record:
         """Tell only the outcome, and the `cause` if the mission alone shows one."""
-        name, mission = self.run.tasks[task], self.run.summary["mission"]
-        holders = self.run.summary["allocation"][name]
+        name, mission = self.run.tasks[task], self._summary["mission"]
+        holders = self._summary["allocation"][name]
         outcome = _describe_outcome(name, mission["routes"], executes=mission["executed"])
         lines = [("Outcome", outcome), ("Source", "the saved summary; the run cannot be repeated")]
         cause = cause or causes.UNKNOWN.because("the summary does not show why")

@@ -86,6 +86,8 @@ def _no_room(story: TaskStory, chances: list[Chance], before: str, early: list[s
             *mends,
         )
     title = "there was no room in any route"
-    if unaware:
+    if early:
+        title = "there was no room in the routes that were chosen in time"
+    elif unaware:
         title = "there was no room in the route of any robot that knew of it"
     return Cause("no-room", title, evidence=before + why, remedies=mends)

@@ -10,6 +10,7 @@ from allocsim.scenarios._engines import MissionWorld, OnProgress, Simulation
 from allocsim.scenarios._insight import observed
 from allocsim.scenarios._planning import Plan, mission_of
 from allocsim.scenarios._runs import SavedRun
+from allocsim.scenarios._summary import Summary
 from allocsim.tools._inspection.logs import from_files
 from allocsim.tools._inspection.mission_story import (
     Outcome,
@@ -50,15 +51,14 @@ def _without_reference(plan: Plan) -> Plan:
     return replace(plan, settings=plan.settings.model_copy(update={"mission": mission}))
 
 
-def saved_outcome(run: SavedRun) -> Outcome:
-    summary = run.summary
+def saved_outcome(summary: Summary) -> Outcome:
     end = summary["periods"][-1]["time_ms"] / 1000
-    traffic = summary["messages"]["sent"], summary["messages"]["lost_by_reason"]
+    traffic = summary["messages"]["sent"], summary["messages"]["lost_by_reason"] or {}
     is_feasible = summary["verdict"] == "feasible"
     return Outcome(summary["mission"]["routes"], summary["value"], is_feasible, end, *traffic)
 
 
-def from_logs(run: SavedRun, plan: Plan, task: int) -> TaskStory | None:
+def from_logs(run: SavedRun, plan: Plan, task: int, outcome: Outcome) -> TaskStory | None:
     """Return the task's story as the run logged it, or None if its logs are not whole."""
     if run.summary["log_level"] == "off":
         return None
@@ -67,12 +67,14 @@ def from_logs(run: SavedRun, plan: Plan, task: int) -> TaskStory | None:
     story = TaskStory(plan, task, lambda robot, now: trackers[robot].position(now))
     try:
         for event in from_files(run, range(len(run.agents)), math.inf, damage.append):
+            if not run.is_finished and time_of(event) >= outcome.end:
+                break  # the rest is of a period that was never judged
             if not is_look_alike(event):
                 trackers[event["agent"]].record(event)
             story.record(event)
     except (LookupError, TypeError):  # a line is lost, or lacks a key
         return None
-    story.close(saved_outcome(run))
+    story.close(outcome)
     has_lost_its_end = mission.executes and set(story.holders) != story.last["complete"].keys()
     return None if damage or has_lost_its_end else story
 

@@ -237,7 +237,8 @@ def test_a_released_folder_tells_what_happened_then(cli):
     assert "cannot be repeated" in outcome.err
 
 
-def test_an_unfinished_run_is_explained_as_far_as_it_got(cli):
+@pytest.mark.parametrize("can_be_repeated", [True, False])
+def test_an_unfinished_run_is_explained_as_far_as_it_got(cli, can_be_repeated):
     class Interrupts(Prefers):
         def reset(self, epoch, z):
             if epoch == 4:
@@ -247,6 +248,11 @@ def test_an_unfinished_run_is_explained_as_far_as_it_got(cli):
     robots, tasks = {"ada": 0, "bolt": -50}, {"u": 0, "t": 90}
     with pytest.raises(KeyboardInterrupt):
         run_mission(robots, tasks, "run", algorithm__name=Interrupts, algorithm__period=20)
+    if not can_be_repeated:
+        periods = Path("run/periods.jsonl")
+        records = [json.loads(line) | {"bytes": 1} for line in periods.read_text().splitlines()]
+        periods.write_text("".join(f"{json.dumps(record)}\n" for record in records))
     outcome = cli("explain", "run", "--task", "t", "--json", "--algorithm", f"{__file__}:Prefers")
     assert json.loads(outcome.out)["cause"] == "run-ended"
     assert "unfinished" in outcome.err
+    assert ("cannot be repeated" not in outcome.err) == can_be_repeated
