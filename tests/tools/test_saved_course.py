@@ -183,6 +183,27 @@ def test_a_fault_after_the_missions_end_is_told_as_such_and_not_drawn(cli):
     assert not result.plot_value(axes()).texts
 
 
+def test_a_stops_pay_decays_from_when_the_task_opens():
+    tasks = {"t": {"x": 10, "earliest": 4, "decay": 0.1}}
+    result = run(settings=settings_of({"ada": 0}, tasks))
+    result.export_csv("out")
+    *_, start, _, pay = Path("out/routes.csv").read_text().splitlines()[1].split(",")
+    assert float(pay) == pytest.approx(np.exp(-0.1 * (float(start) - 4)))
+
+
+def test_a_robot_stops_where_it_lets_its_task_go_in_logs_with_no_halt(cli):
+    cut = {"kind": "partition", "groups": [["ada"], ["bolt"]], "at": "0s", "until": "5s"}
+    run(settings=settings_of({"ada": 0, "bolt": 50}, {"t": 20}, fault=[cut]), out="out")
+    (halt,) = logged(cli, "out", "--event", "halt")
+    COURSE.unlink()
+    (log,) = Path("out/logs").glob("*bolt*")
+    log.write_text("".join(x for x in log.read_text().splitlines(True) if '"halt"' not in x))
+    with pytest.warns(UserWarning, match="is missing"):
+        lines = load_run("out").plot_routes(axes()).lines
+    bolts = next(line for line in lines if line.get_xdata()[0] == 50)
+    assert bolts.get_xdata()[-1] == pytest.approx(halt["x"])
+
+
 def test_the_load_on_the_air_is_saved(cli, forbid_runs):
     radio = run_talkers("out", "off", network__radio={"rate": "20kbit/s"}).summary["radio"]
     forbid_runs()

@@ -21,6 +21,18 @@ MISSES = [
     ({"t": {"x": 10, "latest": 9}}, {}, "out-of-reach", "going straight there"),
     ({"t": 10}, BLIND, "never-found", "no robot sensed it"),
     ({"t": {"x": 4, "appears": 5, "latest": 6}}, {}, "found-late", "found too late"),
+    (
+        {"t": {"x": 1, "appears": 9, "latest": 15}, "u": {"x": 2, "service": 30}},
+        {},
+        "found-late",
+        "found too late",
+    ),
+    (
+        {"t": {"x": 2, "latest": 20}},
+        BLIND | {"algorithm__name": "dpbrag-async", "algorithm__window": 12, "fault": [PAUSE]},
+        "robot-failed",
+        '"ada" paused at 5 s and ',
+    ),
     (TWO_WAYS, {}, "no-room", 'beside the other tasks of "ada"'),
     (TWO_WAYS, {"mission__execute": False}, "no-room", "no room in any route"),
     ({"t": 10}, {"fault": [CRASH]}, "robot-failed", '"ada" held it at its crash at 5 s'),
@@ -209,6 +221,15 @@ def test_the_logs_alone_show_the_same_cause(cli, tasks, more, cause, words):
     assert (facts["cause"], facts["remedy"]) == (cause, None)
     assert words in dict(facts["lines"])["Cause"]
     assert "cannot be repeated" in outcome.err
+
+
+def test_an_idle_robot_is_not_said_to_lack_room(cli):
+    tasks = {"t": {"x": 10, "latest": 20}, "u": {"x": -10, "latest": 20, "value": 5}}
+    more = {"algorithm__name": "dpbrag-async", "algorithm__window": 6}
+    run_mission({"ada": 0, "bolt": 29}, tasks, "run", **more)
+    with_another_course("run")
+    lines = dict(json.loads(cli("explain", "run", "--task", "t", "--json").out)["lines"])
+    assert lines["Cause"].startswith("there was no room in the routes that were chosen in time")
 
 
 def test_an_edited_scenario_does_not_change_what_happened(cli):

@@ -49,10 +49,15 @@ def test_a_crash_is_not_blamed_for_a_task_that_had_no_room_either_way(cli):
 
 
 LATE = {"t": {"x": 10, "appears": 5, "latest": 25}, "u": 1}
+FAR = {"t": {"x": 10, "appears": 5}, "u": 1}
 CASES = {  # what the user wrote, and the change by hand which the remedy stands for
     "period": (({"ada": 0}, LATE), {"algorithm.name": "market", "algorithm.period": 99}, {}),
     "loss": ((APART, {"t": 10}), {"network.loss": 1}, {"network.loss": 0}),
-    "plan": (({"ada": 0}, LATE), {"mission.execute": False}, {"mission.execute": True}),
+    "plan": (
+        ({"ada": {"x": 0, "speed": 0.1}}, FAR),
+        {"mission.execute": False},
+        {"mission.execute": True},
+    ),
 }
 
 
@@ -68,6 +73,27 @@ def test_a_remedy_keeps_the_defaults_that_the_scenario_would_get(cli, name):
         assert pace(after) == pace(expected)
         assert after.summary["mission"]["routes"] == expected.summary["mission"]["routes"]
     assert all(f"{key} = {json.dumps(remedy[key])}" in lines["Remedy"] for key in remedy)
+
+
+def test_a_shorter_period_keeps_the_length_of_the_run(cli):
+    settings = settings_of({"ada": 0}, LATE, algorithm__name="market", algorithm__period=99)
+    _, remedy, _ = explained(cli, settings | {"periods": 2})
+    period = run("run", settings=remedy).summary["period"]
+    assert 2 * 99 <= remedy["periods"] * period < 2 * 99 + period
+
+
+def test_a_remedy_must_end_the_wasted_visits(cli):
+    settings = settings_of(APART, {"t": 10}, network__range=1, network__loss=1)
+    _, remedy, _ = explained(cli, settings)
+    assert run("run", settings=remedy).summary["mission"]["wasted_visits"] == 0
+
+
+def test_a_remedy_tells_of_an_invalid_verdict(cli):
+    robots = {"ada": {"x": 0, "skills": "lift"}, "bolt": {"x": 0, "end_x": 9, "end_y": 0}}
+    robots["bolt"]["budget"] = 15
+    faults = [CRASH, {"kind": "pause", "agent": "bolt", "at": "3s", "until": "30s"}]
+    settings = settings_of(robots, {"t": {"x": 10, "needs": "lift"}}, fault=faults)
+    assert "but the verdict is invalid" in explained(cli, settings)[2]["Remedy"]
 
 
 def test_a_longer_run_keeps_its_period(cli):
