@@ -108,11 +108,11 @@ def test_the_market_never_gives_up_a_dearer_route_that_it_holds(seed):
     assert [event["task"] for event in events["claim"]] in (["near"], ["far"], ["near", "far"])
 
 
-def test_a_robot_that_would_gain_next_to_nothing_does_not_buy():
-    join = {"kind": "join", "agent": "b", "at": "0.1s"}
-    robots, tasks = [row("a", 0, speed=0.01), row("b", 0.002, speed=0.01)], [row("t", 10)]
-    routes = outcome(robots, tasks, fault=[join], tick="10ms", duration="2s")
-    assert routes["longest_distance"] == routes["distance"] == pytest.approx(0.02, rel=0.02)
+@pytest.mark.parametrize("value", [1, 3, 7, 11])
+def test_the_rounding_of_a_price_sells_nothing(value):
+    tasks = [row("t", 0, earliest=100, value=value)]
+    _, events = traced(settings_of([row("a", 0), row("b", 0)], tasks, tick="1s"))
+    assert [event["agent"] for event in events["claim"]] == ["a"]
 
 
 def test_a_capacity_does_not_send_the_market_after_a_far_task_first():
