@@ -108,7 +108,7 @@ def test_the_market_never_gives_up_a_dearer_route_that_it_holds(seed):
     assert [event["task"] for event in events["claim"]] in (["near"], ["far"], ["near", "far"])
 
 
-@pytest.mark.parametrize("value", [1, 3, 7, 11])
+@pytest.mark.parametrize("value", [1.1, 2.3, 5.7, 9.9])
 def test_the_rounding_of_a_price_sells_nothing(value):
     tasks = [row("t", 0, earliest=100, value=value)]
     _, events = traced(settings_of([row("a", 0), row("b", 0)], tasks, tick="1s"))
