@@ -11,9 +11,9 @@ from allocsim.scenarios._judging import Record
 from allocsim.scenarios._runs import OutdatedError, Result, SavedRun, execute, layout
 from allocsim.scenarios._summary import versions
 from allocsim.tools._common import Monitor, find_name
-from allocsim.tools._inspection.explain_mission import MissionInspector
 from allocsim.tools._inspection.explain_table import TableInspector
 from allocsim.tools._inspection.inspector import Inspector
+from allocsim.tools._inspection.missions import MissionInspector
 
 _INSPECTORS: dict[str, type[Inspector]] = {"table": TableInspector, "mission": MissionInspector}
 # How the run was made and saved, which is no part of its result.

@@ -12,7 +12,7 @@ from allocsim.scenarios._planning import Plan, mission_of
 from allocsim.scenarios._runs import SavedRun
 from allocsim.scenarios._summary import Summary
 from allocsim.tools._inspection.logs import from_files
-from allocsim.tools._inspection.mission_story import (
+from allocsim.tools._inspection.missions.story import (
     Outcome,
     Position,
     TaskStory,

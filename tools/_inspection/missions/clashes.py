@@ -5,9 +5,9 @@ from dataclasses import replace
 from allocsim.agents._protocol import Cause
 from allocsim.network._base import SECOND
 from allocsim.scenarios._common import listing, quote
-from allocsim.tools._inspection import mission_remedies as remedies
-from allocsim.tools._inspection.mission_news import INSTANT, Follow, Passage
-from allocsim.tools._inspection.mission_story import TaskStory, WastedVisit, seconds, time_of
+from allocsim.tools._inspection.missions import remedies
+from allocsim.tools._inspection.missions.news import INSTANT, Follow, Passage
+from allocsim.tools._inspection.missions.story import TaskStory, WastedVisit, seconds, time_of
 
 
 def why_visited_twice(story: TaskStory, follow: Follow) -> list[Cause]:

@@ -8,7 +8,7 @@ from allocsim.network._base import SECOND, Event
 from allocsim.scenarios._common import counted, in_a_sentence, listing
 from allocsim.scenarios._engines import OnProgress
 from allocsim.scenarios._insight import observed
-from allocsim.tools._inspection.mission_story import TaskStory, seconds, time_of
+from allocsim.tools._inspection.missions.story import TaskStory, seconds, time_of
 
 INSTANT = 0.5 / SECOND  # less than any two times of a run are apart
 _TICKS_FOR_A_HOP = 2  # one until the sender's next tick, and one until the receiver's

@@ -8,10 +8,10 @@ from allocsim.agents._protocol import Cause
 from allocsim.agents._routes import NEEDS, VALUE
 from allocsim.network._base import SECOND, Event
 from allocsim.scenarios._common import counted, in_a_sentence, quote
-from allocsim.tools._inspection import mission_remedies as remedies
-from allocsim.tools._inspection.mission_left_out import Suspect, why_left_out
-from allocsim.tools._inspection.mission_news import Follow
-from allocsim.tools._inspection.mission_room import (
+from allocsim.tools._inspection.missions import remedies
+from allocsim.tools._inspection.missions.left_out import Suspect, why_left_out
+from allocsim.tools._inspection.missions.news import Follow
+from allocsim.tools._inspection.missions.room import (
     Chance,
     chances_of,
     fit_of,
@@ -19,8 +19,8 @@ from allocsim.tools._inspection.mission_room import (
     rule_in_the_way,
     waits_of,
 )
-from allocsim.tools._inspection.mission_story import Hold, Outage, TaskStory, seconds, time_of
-from allocsim.tools._inspection.mission_unheard import why_unheard_of
+from allocsim.tools._inspection.missions.story import Hold, Outage, TaskStory, seconds, time_of
+from allocsim.tools._inspection.missions.unheard import why_unheard_of
 
 _MOST_OUTAGES_TOLD = 3
 

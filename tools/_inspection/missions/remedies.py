@@ -6,8 +6,8 @@ from allocsim.agents._algorithms import BUILT_IN
 from allocsim.agents._protocol import Remedy, causes
 from allocsim.network._base import SECOND, format_duration
 from allocsim.scenarios._planning import AdvisedLoad, Fault, Plan, lighter_settings, mission_of
-from allocsim.tools._inspection.mission_settings import ample_periods, setting
-from allocsim.tools._inspection.mission_story import TaskStory
+from allocsim.tools._inspection.missions.settings import ample_periods, setting
+from allocsim.tools._inspection.missions.story import TaskStory
 
 _PLANNERS = ("market", "cbba")
 _LEAST_PERIOD = 2  # ticks

@@ -9,7 +9,7 @@ import numpy as np
 
 from allocsim.agents._routes import EARLIEST, SERVICE, Place, Router, places_of
 from allocsim.network._base import SECOND
-from allocsim.tools._inspection.mission_story import Moment, Position, TaskStory
+from allocsim.tools._inspection.missions.story import Moment, Position, TaskStory
 
 # "late" is too late even by going straight there, and "full" is in the way only by the capacity.
 Fit = Literal["fits", "full", "no-room", "late", "unknown"]

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 from allocsim.agents._protocol import Cause, Remedy, causes
 from allocsim.scenarios._common import listing, quote
-from allocsim.tools._inspection import mission_remedies as remedies
-from allocsim.tools._inspection.mission_news import describe_losses
-from allocsim.tools._inspection.mission_room import Chance, by_robot, deciding
-from allocsim.tools._inspection.mission_story import Hold, TaskStory, seconds
+from allocsim.tools._inspection.missions import remedies
+from allocsim.tools._inspection.missions.news import describe_losses
+from allocsim.tools._inspection.missions.room import Chance, by_robot, deciding
+from allocsim.tools._inspection.missions.story import Hold, TaskStory, seconds
 
 
 class Suspect(NamedTuple):

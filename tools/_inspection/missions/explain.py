@@ -14,15 +14,15 @@ from allocsim.scenarios._judging import Record
 from allocsim.scenarios._planning import Plan
 from allocsim.scenarios._runs import Fact, OutdatedError, SavedRun
 from allocsim.scenarios._summary import Summary, summarise, versions
-from allocsim.tools._inspection import mission_news
 from allocsim.tools._inspection.inspector import Change, Finding, Inspector, Trials
 from allocsim.tools._inspection.logs import from_files
-from allocsim.tools._inspection.mission_causes import hopeless, suspects_of
-from allocsim.tools._inspection.mission_clashes import why_held_twice, why_visited_twice
-from allocsim.tools._inspection.mission_news import Follow
-from allocsim.tools._inspection.mission_settings import fitted, originals_of
-from allocsim.tools._inspection.mission_sources import from_logs, replayed, saved_outcome
-from allocsim.tools._inspection.mission_story import TaskStory, seconds, time_of
+from allocsim.tools._inspection.missions import news
+from allocsim.tools._inspection.missions.causes import hopeless, suspects_of
+from allocsim.tools._inspection.missions.clashes import why_held_twice, why_visited_twice
+from allocsim.tools._inspection.missions.news import Follow
+from allocsim.tools._inspection.missions.settings import fitted, originals_of
+from allocsim.tools._inspection.missions.sources import from_logs, replayed, saved_outcome
+from allocsim.tools._inspection.missions.story import TaskStory, seconds, time_of
 
 _MOST_REMEDIES = 6  # that are tried
 _MOST_ROBOTS = 5  # in a line
@@ -119,7 +119,7 @@ class _Inquiry:
 
     def finding(self) -> Finding:
         story, proof = self._story, ""
-        follow = partial(mission_news.follow, story, on_progress=self._on_progress)
+        follow = partial(news.follow, story, on_progress=self._on_progress)
         found = _clashes(story, follow)
         if story.holders:
             remedies = [remedy for cause in found for remedy in cause.remedies]
@@ -241,9 +241,9 @@ def _history(story: TaskStory, asked: str | None) -> Iterator[Fact]:
     if story.mission.executes:
         yield "Went", "; ".join(told(story.last["depart"], _how_it_went)) or nobody
     if asked is not None and asked in story.first["learn-done"]:
-        news = story.first["learn-done"][asked]
-        source = f"from {quote(news['sender'])}" if "sender" in news else "by seeing it"
-        yield "Knew", f"{quote(asked)} knew {_at(news)} that it was done, {source}"
+        event = story.first["learn-done"][asked]
+        source = f"from {quote(event['sender'])}" if "sender" in event else "by seeing it"
+        yield "Knew", f"{quote(asked)} knew {_at(event)} that it was done, {source}"
 
 
 def _how_it_learned(_: TaskStory, event: Event) -> str:

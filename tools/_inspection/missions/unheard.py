@@ -4,9 +4,9 @@ from dataclasses import replace
 
 from allocsim.agents._protocol import Cause
 from allocsim.scenarios._common import listing, named, quote
-from allocsim.tools._inspection import mission_remedies as remedies
-from allocsim.tools._inspection.mission_news import Follow, Passage
-from allocsim.tools._inspection.mission_story import TaskStory, seconds, time_of
+from allocsim.tools._inspection.missions import remedies
+from allocsim.tools._inspection.missions.news import Follow, Passage
+from allocsim.tools._inspection.missions.story import TaskStory, seconds, time_of
 
 
 def why_unheard_of(story: TaskStory, follow: Follow) -> Cause:
