@@ -10,15 +10,7 @@ from allocsim.scenarios._common import InputError
 from allocsim.scenarios._engines import Engine, choose_engine
 from allocsim.scenarios._loading import Algorithms, scenario_from
 from allocsim.scenarios._planning import make_plan
-from allocsim.scenarios._runs import (
-    LogLevel,
-    Result,
-    SavedRun,
-    claim_folder,
-    execute,
-    execute_into,
-    with_tried_advice,
-)
+from allocsim.scenarios._runs import LogLevel, Result, SavedRun, claim_folder, execute, execute_into
 
 
 def run(
@@ -79,7 +71,6 @@ def run(
     given: Any = problem | method
     plan = make_plan(scenario_from(scenario, **given))
     chosen = choose_engine(plan, engine, logs_debug=out is not None and log_level == "debug")
-    plan = with_tried_advice(plan)
     for note in plan.notes:
         warnings.warn(note, stacklevel=2)
     if out is None:

@@ -3,10 +3,10 @@
 import json
 import re
 import warnings
+from pathlib import Path
 
 import pytest
 
-from allocsim.agents import Algorithm
 from allocsim.scenarios import run
 from support import CASES
 
@@ -22,18 +22,28 @@ RUSH = {
 }
 
 
+OWN = """
+from pathlib import Path
+
+from allocsim.agents import Algorithm
+
+
 class Idle(Algorithm):
     def reset(self, epoch, z):
-        pass
+        Path("was-run").touch()
 
     def step(self, z, inbox):
         return "x" * 200
+"""
 
 
-def checked(cli, settings):
+def flags_of(settings):
+    return [f"--set={key}={as_toml(value)}" for key, value in settings.items()]
+
+
+def checked(cli, settings, *flags):
     """Return the advice of `check`, and its warning of the load."""
-    flags = [f"--set={key}={as_toml(value)}" for key, value in settings.items()]
-    facts = json.loads(cli("check", "--json", *flags).out)
+    facts = json.loads(cli("check", "--json", *flags_of(settings), *flags).out)
     return facts["radio"]["advice"], "".join(w for w in facts["warnings"] if "overloaded" in w)
 
 
@@ -58,7 +68,7 @@ def test_the_advice_earns_what_it_says_and_ends_the_warning(cli):
     settings = RUSH | {"algorithm.name": "cbba", "periods": 30}
     settings |= {"algorithm.period": 20, "algorithm.window": 10}
     advice, warning = checked(cli, settings)
-    with pytest.warns(UserWarning, match="In trials"):
+    with pytest.warns(UserWarning, match="That is untried"):
         as_it_is = run(settings=settings).value
     (said,), (silent,) = numbers_after("mission earned", warning), numbers_after(", and", warning)
     assert said == as_it_is
@@ -80,6 +90,16 @@ def test_no_setting_is_advised_if_the_mission_reaches_its_bound(cli):
     assert "No lighter setting can help" in warning
 
 
-def test_your_own_algorithm_is_not_run_for_advice():
-    with pytest.warns(UserWarning, match='algorithm.period = "auto". That is untried'):
-        run(settings=RUSH | {"duration": "5s", "tick": "20ms"}, algorithm=Idle)
+def test_your_own_algorithm_is_not_run_for_advice(cli):
+    Path("own.py").write_text(OWN)
+    settings = RUSH | {"duration": "5s", "tick": "20ms"}
+    _, warning = checked(cli, settings, "--algorithm", "own.py:Idle")
+    assert 'algorithm.period = "auto". That is untried' in warning
+    assert not Path("was-run").exists()
+
+
+def test_the_command_run_gives_the_advice_that_check_does(cli):
+    settings = RUSH | {"algorithm.name": "cbba"}
+    _, warning = checked(cli, settings)
+    assert "In trials" in warning
+    assert warning in json.loads(cli("run", "--json", *flags_of(settings)).out)["warnings"]
