@@ -104,7 +104,7 @@ class Profile:
     # grows under loss until the horizon holds the fewest.
     usual_periods: ClassVar[int] = 25
     fewest_periods: ClassVar[int] = 5
-    crossings_to_claim: ClassVar[int] = 2  # below which its window is never shortened there
+    crossings_to_claim: ClassVar[int] = 1  # below which its window is never shortened there
     plans_between_resets: ClassVar[bool] = False  # so that a long period keeps no robot waiting
     claims_gradually: ClassVar[bool] = False  # so that a first claim may take many periods
     needs_distinct_rewards: ClassVar[bool] = False  # so robots break ties for it

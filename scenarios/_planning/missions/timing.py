@@ -17,7 +17,7 @@ _SLACKS_IN_HORIZON = 4
 _LEAST_HORIZON = 1 / 20  # of the time scale
 # Robots wait for news for this share of the horizon if it is lost, and for this if it is slow.
 _WAIT_FOR_LOST, _WAIT_FOR_SLOW = 1 / 100, 1 / 8
-_LIKELY = 0.5  # of the period in which agreement is almost sure
+_LIKELY = 0.5  # of the time in which news almost surely arrives
 # Bids that go on between resets drift apart under loss, and only a reset clears them.
 _TICKS_TO_REPAIR = 50
 _LONG_PERIOD = 1 / 3  # of the horizon
@@ -64,7 +64,8 @@ class SearchUnderWay(PeriodSearch):
         window, _ = self._ticks_to_agree(awaited, latency)
         if all(role.is_built_in for role in self._roster.roles):  # whose early claims are usable
             to_claim = self._roster.main_profile.crossings_to_claim * awaited + 1
-            window = min(window, max(to_claim, int(_WAIT_FOR_LOST * self._horizon)))
+            there_and_back = 2 * self._awaited(self._lossless) + 1
+            window = min(window, max(to_claim, there_and_back, int(_WAIT_FOR_LOST * self._horizon)))
         least = self._period_around(window, TICKS_TO_CLAIM, latency) + latency.lateness
         return window, max(least, self._period_if_lossless(), self._best_period(latency))
 
@@ -81,11 +82,13 @@ class SearchUnderWay(PeriodSearch):
         if self._sets_length:
             return max(profile.ticks_under_way, sure)
         usual = min(profile.ticks_under_way, int(self._horizon / profile.usual_periods))
-        likely = min(int(_LIKELY * sure), int(self._horizon / profile.fewest_periods))
+        longest = int(self._horizon / profile.fewest_periods)
+        if not profile.plans_between_resets:
+            to_cross = super()._awaited(latency) + TICKS_TO_CLAIM
+            return max(usual, min(int(_LIKELY * to_cross), longest))
+        period = max(usual, min(int(_LIKELY * sure), longest))
         _, lossless = self._ticks_to_agree(super()._awaited(self._lossless), self._lossless)
-        if profile.plans_between_resets and sure > lossless:
-            return min(max(usual, likely), max(_TICKS_TO_REPAIR, lossless))
-        return max(usual, likely)
+        return min(period, max(_TICKS_TO_REPAIR, lossless)) if sure > lossless else period
 
     def doubts(self, timing: Timing) -> list[str]:
         """Warn of a period that keeps robots waiting, or in which they cannot be heard."""

@@ -51,11 +51,12 @@ def test_the_horizon_follows_the_budgets_the_windows_and_the_decay(robots, tasks
         ("market", 0.9, 2000, 90 // 2, 1000 // 100),  # 0.9 ** 88 is below the risk of 1e-4
         ("market", 0.9, 200, 200 // 14, 2),
         ("dpbrag-async", 0.9, 200, 200 // 5, 2),
-        ("dpbrag", 0.9, 200, 200 // 5, 2 * 2 + 1),
+        ("dpbrag", 0, 2000, 20, 2 * 1 + 1),
+        ("dpbrag", 0.9, 2000, 90 // 2, 1000 // 100 + 1),
         ("cbba", 0, 2000, 100, 2),
         ("cbba", 0, 200, 200 // 7, 2),
         ("cbba", 0.9, 120, 120 // 3, 2),
-        ("cbba", 0.9, 200, 50, 2 * 2),
+        ("cbba", 0.9, 200, 50, 3),
         ("cbba", 0.1, 2000, 50, 2 * 4),
     ],
 )
