@@ -17,6 +17,7 @@ from .travel import (
     Vehicle,
     bounding_box,
     coordinates,
+    place_along,
     places_at,
     points_of,
     separations,

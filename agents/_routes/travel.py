@@ -129,6 +129,11 @@ class Leg(NamedTuple):
         return abs(self.place_at(time) - self.origin) * length_per_distance
 
 
+def place_along(legs: list[Leg], time: float) -> Place:
+    """Return where a robot that drives these legs in turn is at this time."""
+    return next((leg for leg in legs if time < leg.arrives), legs[-1]).place_at(time)
+
+
 @dataclass(frozen=True, kw_only=True)
 class Vehicle:
     """What one robot can do, and where it starts and ends."""

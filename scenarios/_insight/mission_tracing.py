@@ -5,7 +5,7 @@ import math
 from collections.abc import Iterable
 from operator import itemgetter
 
-from allocsim.agents._routes import Leg, Place, coordinates, places_of
+from allocsim.agents._routes import Leg, Place, coordinates, place_along, places_of
 from allocsim.network._base import MILLISECOND, SECOND, Event
 from allocsim.scenarios._common import Mission
 from allocsim.scenarios._insight.mission_course import (
@@ -118,22 +118,18 @@ class _Tracer:
         elif self._unseen_since < end:
             self._journey.blanks.append((self._unseen_since, end))
 
-    def _place_at(self, time: float) -> Place:
-        leg = next((leg for leg in self._legs if time < leg.arrives), self._legs[-1])
-        return leg.place_at(time)
-
     def _stand(self, now: float) -> None:
         """End its trip where it now is. If it may have been exploring, that place is unknown."""
         self._goal = None
         if self._unseen_since is not None and self._unseen_since < now:
-            self._legs = [Leg.standing(self._place_at(self._unseen_since), now)]
+            self._legs = [Leg.standing(place_along(self._legs, self._unseen_since), now)]
             return
-        self._set_out(now, [Leg.standing(self._place_at(now), now)])
+        self._set_out(now, [Leg.standing(place_along(self._legs, now), now)])
         self._unseen_since = now if self._strays and not self._outages else None
 
     def _see_at(self, now: float, place: Place) -> None:
         """Take in a logged place. If its trip does not lead there, it went by an unknown way."""
-        expected = coordinates(self._place_at(now))
+        expected = coordinates(place_along(self._legs, now))
         slack = self._vehicle.speed * _ROUNDING + math.ulp(max(map(abs, expected))) * 8
         if math.dist(expected, coordinates(place)) > slack:
             last_seen = self._journey.track[-1].time

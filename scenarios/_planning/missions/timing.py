@@ -53,6 +53,8 @@ class SearchUnderWay(PeriodSearch):
         self._sets_length = sets_length
         self._horizon = roster.kind.horizon * SECOND / self._tick  # in ticks
         self._lossless = forecast.without_loss().latency(faults)
+        agreement = self._ticks_to_agree(super()._awaited(self._lossless), self._lossless)
+        self._lossless_window, self._lossless_period = agreement
 
     def _awaited(self, latency: Latency) -> int:
         if_slow = min(super()._awaited(self._lossless), _WAIT_FOR_SLOW * self._horizon)
@@ -71,9 +73,9 @@ class SearchUnderWay(PeriodSearch):
 
     def _period_if_lossless(self) -> int:
         """Return the ticks in which robots agree if no message is lost."""
-        window, period = self._ticks_to_agree(super()._awaited(self._lossless), self._lossless)
-        loses_little_by_a_reset = self._roster.main_profile.plans_between_resets
-        return window + TICKS_TO_CLAIM if loses_little_by_a_reset else period
+        if self._roster.main_profile.plans_between_resets:  # so it loses little by an early reset
+            return self._lossless_window + TICKS_TO_CLAIM
+        return self._lossless_period
 
     def _best_period(self, latency: Latency) -> int:
         """Return the algorithm's usual period, or a longer one in which agreement is likely."""
@@ -87,8 +89,9 @@ class SearchUnderWay(PeriodSearch):
             to_cross = super()._awaited(latency) + TICKS_TO_CLAIM
             return max(usual, min(int(_LIKELY * to_cross), longest))
         period = max(usual, min(int(_LIKELY * sure), longest))
-        _, lossless = self._ticks_to_agree(super()._awaited(self._lossless), self._lossless)
-        return min(period, max(_TICKS_TO_REPAIR, lossless)) if sure > lossless else period
+        if sure > self._lossless_period:
+            return min(period, max(_TICKS_TO_REPAIR, self._lossless_period))
+        return period
 
     def doubts(self, timing: Timing) -> list[str]:
         """Warn of a period that keeps robots waiting, or in which they cannot be heard."""

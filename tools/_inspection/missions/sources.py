@@ -3,7 +3,7 @@
 import math
 from dataclasses import replace
 
-from allocsim.agents._routes import EARLIEST, SERVICE, Leg, Place, places_of
+from allocsim.agents._routes import EARLIEST, SERVICE, Leg, Place, place_along, places_of
 from allocsim.network._base import SECOND, Event
 from allocsim.scenarios._common import Mission
 from allocsim.scenarios._engines import MissionWorld, OnProgress, Simulation
@@ -120,12 +120,11 @@ class _Tracker:
         if self._goal is not None and self._begins <= now:
             ahead = ahead - {self._goal}
             free_at = self._begins + self._mission.table[SERVICE, self._goal]
-        return Position(self._place_at(now), free_at, tuple(sorted(ahead)), len(ahead) <= 1)
-
-    def _place_at(self, now: float) -> Place:
-        return next((leg for leg in self._legs if now < leg.arrives), self._legs[-1]).place_at(now)
+        return Position(
+            place_along(self._legs, now), free_at, tuple(sorted(ahead)), len(ahead) <= 1
+        )
 
     def _stop(self, now: float) -> None:
         if self._goal is not None or not self._explores:
-            self._legs = [Leg.standing(self._place_at(now), now)]
+            self._legs = [Leg.standing(place_along(self._legs, now), now)]
         self._goal, self._begins = None, math.inf
