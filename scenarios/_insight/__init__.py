@@ -4,6 +4,7 @@ from .air import AIR_SAMPLES, air_shares, air_totals
 from .layout import MOST_DRAWN, lay_out, leading_agents, neighbourhood
 from .mission_course import (
     MOST_POINTS,
+    OUTAGES,
     Change,
     Course,
     Journey,

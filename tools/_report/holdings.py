@@ -11,11 +11,11 @@ import numpy as np
 
 from allocsim.agents._protocol import Table
 from allocsim.network._base import Event
+from allocsim.scenarios._insight import OUTAGES
 from allocsim.scenarios._runs import RunView
 
 _MOST_EVENTS, _MOST_TASKS, _MOST_SEGMENTS = 2_000_000, 1000, 50_000
 _MOST_HOLDERS = 12
-_OUTAGES = ("crash", "pause", "join", "churn")
 TROUBLES = {
     "twice": "claimed more than once",
     "nobody": "claimed by nobody",
@@ -78,7 +78,7 @@ class Holdings:
             return
         step = -1 if kind == "fault-end" else 1
         if kind in ("fault", "fault-end"):
-            kind = "down" if event["kind"] in _OUTAGES else event["kind"]
+            kind = "down" if event["kind"] in OUTAGES else event["kind"]
         elif kind not in self.task_events:
             return
         task = self._tasks.get(str(event.get("task")))

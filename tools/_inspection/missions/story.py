@@ -12,9 +12,9 @@ from typing import NamedTuple
 from allocsim.agents._routes import EARLIEST, LATEST, Place
 from allocsim.network._base import SECOND, Event
 from allocsim.scenarios._common import milliseconds
+from allocsim.scenarios._insight import OUTAGES
 from allocsim.scenarios._planning import Plan, mission_of
 
-_OUTAGES = ("crash", "pause", "churn", "join")
 _MOMENTS = ("reset", "claim", "release", "learn", "fault-end")  # the events that may change a plan
 _MOST_WASTED = 8
 _MARKS = {  # a key of each of these events, by which to tell it from an algorithm's own
@@ -156,9 +156,9 @@ class TaskStory:
         name, robot, now = event["event"], event["agent"], time_of(event)
         if robot not in self.numbers or is_look_alike(event):
             return
-        if name == "fault" and event["kind"] in _OUTAGES:
+        if name == "fault" and event["kind"] in OUTAGES:
             self._go_down(event)
-        elif name == "fault-end" and event["kind"] in _OUTAGES:
+        elif name == "fault-end" and event["kind"] in OUTAGES:
             self._faults[robot] -= 1
             self._last_outage[robot].until = now if self.is_up(robot) else math.inf
         elif name == "reset":
